@@ -1,0 +1,1 @@
+"""Conventions and models as TOML, bootstrapped with QuantLib into immutable curves and smiles."""

@@ -1,0 +1,1 @@
+"""Trades, their cash flows, prices and bumped deltas."""

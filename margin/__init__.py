@@ -1,0 +1,1 @@
+"""Sibling margin methodologies, and beside them what they share."""

@@ -1,0 +1,1 @@
+"""Read users' files into checked values: tables, quotes, fixings, calendars and Bloomberg codes."""

@@ -1,0 +1,59 @@
+"""Dates as whole days since 1970-01-01, which is how arrays carry them."""
+
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from marketdata.arrays import Ints
+from marketdata.words import tenor_length
+
+NO_DAY = np.iinfo(np.int64).min
+FIRST_YEAR, LAST_YEAR = 1990, 2160
+_EPOCH = dt.date(1970, 1, 1).toordinal()
+
+
+def day(date: dt.date) -> int:
+    """The day number of a date."""
+    return date.toordinal() - _EPOCH
+
+
+def date_of(number: int | np.integer) -> dt.date:
+    """The date of a day number."""
+    return dt.date.fromordinal(int(number) + _EPOCH)
+
+
+def days(dates: "ArrayLike | pd.Series") -> Ints:
+    """Day numbers of a date column; a blank is `NO_DAY`."""
+    return np.asarray(dates).astype("datetime64[D]").astype(np.int64)
+
+
+def dates(numbers: ArrayLike) -> NDArray[np.datetime64]:
+    """A date column for day numbers; `NO_DAY` is a blank."""
+    return np.asarray(numbers, dtype=np.int64).astype("datetime64[D]").astype("datetime64[s]")
+
+
+# Month arithmetic by table look-up is several times faster than numpy's calendar conversions.
+# The tables reach a longest tenor beyond the last year.
+_MONTH_START = days(np.arange(0, 12 * (LAST_YEAR + 110 - 1970)).astype("datetime64[M]"))
+_MONTH_OF_DAY = np.repeat(np.arange(len(_MONTH_START) - 1), np.diff(_MONTH_START))
+
+
+def month_of(numbers: ArrayLike) -> Ints:
+    """Months since January 1970."""
+    return np.asarray(_MONTH_OF_DAY[np.asarray(numbers)])
+
+
+def add_months(numbers: ArrayLike, months: ArrayLike) -> Ints:
+    """The same day of a later or earlier month, or that month's last day. No end-of-month rule."""
+    month = month_of(numbers)
+    target = np.maximum(month + np.asarray(months), 0)
+    same_day = _MONTH_START[target] + (np.asarray(numbers) - _MONTH_START[month])
+    return np.asarray(np.minimum(same_day, _MONTH_START[target + 1] - 1))
+
+
+def add_tenor(start: int, tenor: str) -> int:
+    """`start` plus a tenor, unadjusted."""
+    months, extra = tenor_length(tenor)
+    return int(add_months(start, months)) + extra

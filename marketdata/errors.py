@@ -1,0 +1,65 @@
+"""The one exception for bad input, and the wording that its messages share."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+MOST_PROBLEMS_SHOWN = 200
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One thing wrong with the input: what came, the likely mend, and where, as far as that is known."""
+
+    message: str
+    file: str = ""
+    row: int | None = None
+    column: str = ""
+
+    def __str__(self) -> str:
+        row = "" if self.row is None else f"row {self.row}"
+        column = f"column {self.column}" if self.column else ""
+        place = ", ".join(part for part in (self.file, row, column) if part)
+        return f"{place}: {self.message}" if place else self.message
+
+
+class InputError(ValueError):
+    """Input that cannot be used. `problems` lists all that was found; the command line exits with 2."""
+
+    def __init__(self, problems: str | Problem | Iterable[Problem]) -> None:
+        if isinstance(problems, str):
+            problems = Problem(problems)
+        self.problems = (problems,) if isinstance(problems, Problem) else tuple(dict.fromkeys(problems))
+        super().__init__(self.problems)
+
+    def __str__(self) -> str:
+        if len(self.problems) == 1:
+            return str(self.problems[0])
+        lines = [f"{len(self.problems)} problems:", *(f"  {each}" for each in self.problems[:MOST_PROBLEMS_SHOWN])]
+        if len(self.problems) > MOST_PROBLEMS_SHOWN:
+            lines.append(f"  and {len(self.problems) - MOST_PROBLEMS_SHOWN} more")
+        return "\n".join(lines)
+
+
+def refuse(problems: Sequence[Problem]) -> None:
+    """Raise all the problems in one go, if there are any."""
+    if problems:
+        raise InputError(problems)
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The mend for an unknown word: the nearest known one, or else the list of them."""
+    by_upper = {str(name).upper(): str(name) for name in known}
+    near = difflib.get_close_matches(word.upper(), by_upper, n=1, cutoff=0.7)
+    return f"did you mean {by_upper[near[0]]}?" if near else f"use one of {some(list(by_upper.values()), 20)}"
+
+
+def some(names: Sequence[object], most: int = 5) -> str:
+    """The first few names, and how many more there are."""
+    shown = ", ".join(str(name) for name in names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def plural(count: int, noun: str) -> str:
+    """`1 trade`, `2 trades`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

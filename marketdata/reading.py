@@ -1,0 +1,43 @@
+"""What a user can say to settle an ambiguous file, and the limits on what is read."""
+
+import codecs
+from dataclasses import dataclass
+from typing import Literal
+
+from marketdata.errors import InputError
+
+MOST_ROWS = 5_000_000
+MOST_COLUMNS = 2_000
+MOST_FILE_BYTES = 2**30
+MOST_UNPACKED_BYTES = 2**30
+MOST_CELLS = 200_000_000
+MOST_WORKBOOK_CELLS = 40_000_000
+LONGEST_TENOR_YEARS = 100
+LARGEST_NUMBER = 1e18
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Settles what a file leaves open. Anything left as None is worked out from the file, or refused.
+
+    `decimal` is the decimal mark, `date_order` reads dates such as 03/04/2026, `encoding` is a text file's
+    code page, and `prefer` picks between two different values given for one quote or fixing.
+    """
+
+    decimal: Literal["point", "comma"] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    encoding: str | None = None
+    prefer: Literal["first", "last"] | None = None
+
+    def __post_init__(self) -> None:
+        choices = {"decimal": ("point", "comma"), "date_order": ("dmy", "mdy"), "prefer": ("first", "last")}
+        for name, allowed in choices.items():
+            if getattr(self, name) not in (None, *allowed):
+                raise InputError(f"{name} is {getattr(self, name)!r}; use {' or '.join(allowed)}")
+        try:
+            codecs.encode("", self.encoding or "utf-8")
+        except (LookupError, TypeError):
+            raise InputError(f"unknown encoding {self.encoding!r}; try utf-8, cp1251 or cp1252") from None
+
+
+AS_FOUND = Reading()

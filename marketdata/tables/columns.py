@@ -1,0 +1,107 @@
+"""Text cells to the values of a column's kind."""
+
+import re
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from marketdata import words
+from marketdata.arrays import Ints
+from marketdata.days import NO_DAY, dates, day
+from marketdata.errors import suggest
+from marketdata.reading import Reading
+from marketdata.tables.cells import PADDING, Parsed, distinct, is_blank
+from marketdata.tables.dates import date_order, parse_date
+from marketdata.tables.numbers import parse_numbers
+from marketdata.tables.schema import Column
+
+_NUMBER_KINDS = ("number", "percent", "bp", "fraction")
+_DATE_KINDS = ("date", "date_or_tenor")
+# Our own CSV files put an apostrophe before text that a spreadsheet would run as a formula.
+_FORMULA_GUARD = r"^'([=+\-@])"
+_ONLY_BLANK = pd.CategoricalDtype([""])
+
+
+def parse_columns(
+    cells: Mapping[str, pa.ChunkedArray], columns: Mapping[str, Column], reading: Reading, typed: bool
+) -> dict[str, Parsed]:
+    """Every column that the file has. Each distinct cell is parsed once."""
+    numbers = {name: each for name, each in cells.items() if columns[name].kind in _NUMBER_KINDS}
+    parsed = parse_numbers(numbers, columns, reading.decimal, typed)
+    encoded: dict[str, tuple[Ints, list[str]]] = {}
+    for name in (name for name in cells if name not in numbers):
+        if columns[name].kind == "id":
+            parsed[name] = _ids(cells[name])
+        else:
+            codes, texts = distinct(cells[name])
+            encoded[name] = codes, texts.to_pylist()
+    dated = (text for name, (_, texts) in encoded.items() if columns[name].kind in _DATE_KINDS for text in texts)
+    order = reading.date_order or date_order(dated)
+    for name, (codes, texts) in encoded.items():
+        parsed[name] = _by_distinct(codes, texts, columns[name], order)
+    return parsed
+
+
+def blank_column(column: Column, length: int) -> object:
+    """The values of a column that the file does not have."""
+    if column.kind in _NUMBER_KINDS:
+        return np.full(length, np.nan)
+    if column.kind == "date":
+        return np.full(length, np.datetime64("NaT", "s"))
+    return pd.Categorical.from_codes(np.zeros(length, dtype=np.int8), dtype=_ONLY_BLANK, validate=False)
+
+
+def _ids(cells: pa.ChunkedArray) -> Parsed:
+    text = pc.utf8_trim(cells.fill_null(""), PADDING)
+    if pc.any(pc.starts_with(text, "'")).as_py():
+        text = pc.replace_substring_regex(text, _FORMULA_GUARD, r"\1")
+    return Parsed(pd.array(text, dtype="str"), pc.equal(text, "").to_numpy())
+
+
+def _by_distinct(codes: Ints, texts: list[str], column: Column, order: str | None) -> Parsed:
+    parse = _parser(column, order)
+    values, wrong = [], {}
+    for position, text in enumerate(texts):
+        keep = column.kind == "text" or (column.choices and words.word(text) in column.spellings)
+        try:
+            values.append("" if not text or (is_blank(text, column.gaps) and not keep) else parse(text))
+        except ValueError as error:
+            values.append("")
+            wrong[position] = str(error)
+    blank = np.array([value == "" for value in values], dtype=bool)
+    if column.kind == "date":
+        numbers = np.array([NO_DAY if value == "" else value for value in values], dtype=np.int64)
+        return Parsed.spread(dates(numbers)[codes], blank, codes, wrong)
+    names, merged = np.unique(np.array(values, dtype=object), return_inverse=True)
+    kinds = pd.CategoricalDtype(pd.Index(names, dtype="str"))
+    return Parsed.spread(pd.Categorical.from_codes(merged[codes], dtype=kinds, validate=False), blank, codes, wrong)
+
+
+def _parser(column: Column, order: str | None) -> Callable[[str], str | int]:
+    def choice(text: str) -> str:
+        for spelling in (words.word(text), words.word(words.code(text))):
+            if spelling in column.spellings:
+                return column.spellings[spelling]
+        if column.kind == "choice":
+            raise ValueError(f"unknown {column.name} {text!r}; {suggest(text, column.choices)}")
+        if not words.code(text):
+            raise ValueError(f"{text!r} is not a name; correct it or leave the cell blank")
+        return words.code(text)
+
+    def date_or_tenor(text: str) -> str:
+        if re.fullmatch(r"\d+\s*[^\W\d]+\.?|\d+Y\d+M", text, re.IGNORECASE):
+            return words.tenor(text)
+        return parse_date(text, order).isoformat()
+
+    parsers: dict[str, Callable[[str], str | int]] = {
+        "text": lambda text: re.sub(_FORMULA_GUARD, r"\1", text),
+        "code": choice,
+        "choice": choice,
+        "tenor": words.tenor,
+        "date": lambda text: day(parse_date(text, order)),
+        "date_or_tenor": date_or_tenor,
+    }
+    return parsers[column.kind]

@@ -1,0 +1,75 @@
+"""Text cells to dates, with the order of day and month worked out from the whole table."""
+
+import datetime as dt
+import re
+from collections.abc import Iterable
+
+from marketdata.days import FIRST_YEAR, LAST_YEAR
+from marketdata.errors import InputError
+
+_MONTHS = (
+    "jan янв", "feb фев", "mar мар", "apr апр", "may май мая", "jun июн",
+    "jul июл", "aug авг", "sep сен", "oct окт", "nov ноя", "dec дек",
+)  # fmt: skip
+_MONTH_OF = {name: number for number, names in enumerate(_MONTHS, start=1) for name in names.split()}
+_TIME = re.compile(r"(?:T|,?\s+)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[AP]M)?\s*(?:Z|UTC|[+-]\d\d:?\d\d)?$", re.I)
+_YEAR_FIRST = re.compile(r"(\d{4})([-./])(\d\d?)\2(\d\d?)")
+_YEAR_LAST = re.compile(r"(\d\d?)([-./])(\d\d?)\2(\d{4}|\d\d)")
+_NAMED = re.compile(r"(?:(\d\d?)[-\s./]*([^\W\d]{3,})|([^\W\d]{3,})[-\s./]*(\d\d?)\b)[-\s.,/]*(\d{4}|\d\d)")
+_EXCEL_EPOCH = dt.date(1899, 12, 30)
+
+
+def date_order(texts: Iterable[str]) -> str | None:
+    """`dmy` or `mdy` if the dates with slashes prove one of them, else None."""
+    proofs = set()
+    for text in texts:
+        if "/" in text and (found := _YEAR_LAST.match(text)):
+            first, second = int(found[1]), int(found[3])
+            if min(first, second) <= 12 < max(first, second):
+                proofs.add("dmy" if first > 12 else "mdy")
+    return proofs.pop() if len(proofs) == 1 else None
+
+
+def parse_date(text: str, order: str | None = None) -> dt.date:
+    """One date. With points or dashes the day comes first; with slashes `order` must say. Raises ValueError."""
+    parts = _parts(_TIME.sub("", text).removesuffix(".").removesuffix("г").strip(), order)
+    if parts is None:
+        raise ValueError(f"{text!r} is not a date; write it as 2026-03-02 or 02.03.2026")
+    year, month, day = parts
+    try:
+        date = dt.date(year if year > 99 else year + (1900 if year >= FIRST_YEAR % 100 else 2000), month, day)
+    except ValueError:
+        raise ValueError(f"there is no such date as {text!r}; check the day and the month") from None
+    if not FIRST_YEAR <= date.year <= LAST_YEAR:
+        raise ValueError(f"{text!r} is outside the years {FIRST_YEAR} to {LAST_YEAR}; check the year")
+    return date
+
+
+def as_date(value: str | dt.date, name: str = "the date") -> dt.date:
+    """A date given as an argument or a flag."""
+    try:
+        return parse_date(value.isoformat() if isinstance(value, dt.date) else str(value).strip())
+    except ValueError as error:
+        raise InputError(f"{name}: {str(error).partition('; say')[0]}") from None
+
+
+def _parts(text: str, order: str | None) -> tuple[int, int, int] | None:
+    if found := _YEAR_FIRST.fullmatch(text):
+        return int(found[1]), int(found[3]), int(found[4])
+    if found := _YEAR_LAST.fullmatch(text):
+        first, second, year = int(found[1]), int(found[3]), int(found[4])
+        if order is None and found[2] == "/":
+            if first != second and max(first, second) <= 12:
+                mend = "say which with --date-order dmy or --date-order mdy"
+                raise ValueError(f"{text!r} could be day first or month first; {mend}")
+            order = "dmy" if first > 12 else "mdy"
+        return (year, first, second) if order == "mdy" and found[2] != "." else (year, second, first)
+    if found := _NAMED.fullmatch(text):
+        month = _MONTH_OF.get((found[2] or found[3])[:3].lower())
+        return None if month is None else (int(found[5]), month, int(found[1] or found[4]))
+    if re.fullmatch(r"\d{8}", text):
+        return int(text[:4]), int(text[4:6]), int(text[6:])
+    if re.fullmatch(r"\d{5}([.,]\d+)?", text):
+        date = _EXCEL_EPOCH + dt.timedelta(int(text[:5]))
+        return date.year, date.month, date.day
+    return None

@@ -1,0 +1,80 @@
+"""What a table should hold, and finding its header in a sheet."""
+
+import difflib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+from marketdata.words import word
+
+Kind = Literal["id", "text", "code", "choice", "number", "percent", "bp", "fraction", "date", "tenor", "date_or_tenor"]
+"""`id` and `text` stay as typed (`id` for values that are all different). `code` is capitals without punctuation.
+`percent`, `bp` and `fraction` are numbers in that unit, into which a cell with a % sign is converted."""
+
+_UNIT_WORDS = {"percent": ("pct", "percent", "pct_годовых"), "bp": ("bp", "bps", "б_п", "бп")}
+_SCALE_WORDS = {"pct", "percent", "bp", "bps", "б_п", "бп", "k", "m", "mm", "mln", "mn", "bn", "тыс", "млн", "млрд"}
+_CURRENCY_WORDS = {"rub", "usd", "eur", "cny", "chf", "руб"}
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column. A `required` one must be there and filled; with `gaps`, cells may be blank or `#N/A`."""
+
+    name: str
+    kind: Kind
+    required: bool = False
+    aliases: Sequence[str] = ()
+    choices: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """Each value with its other spellings. A `choice` takes no other value; a `code` takes any."""
+    gaps: bool = False
+
+    @cached_property
+    def spellings(self) -> dict[str, str]:
+        """The value that each spelling stands for."""
+        return {word(each): value for value, others in self.choices.items() for each in (value, *others)}
+
+
+@dataclass(frozen=True)
+class Schema:
+    """A kind of table. A publisher's layout is not `guarded`: its other columns are not users' slips."""
+
+    name: str
+    columns: Sequence[Column]
+    guarded: bool = True
+
+    @cached_property
+    def headers(self) -> dict[str, Column]:
+        """The column that each header stands for."""
+        found: dict[str, Column] = {}
+        for column in self.columns:
+            for name in (word(each) for each in (column.name, *column.aliases)):
+                units = (f"{name}_{unit}" for unit in _UNIT_WORDS.get(column.kind, ()))
+                found.update(dict.fromkeys((name, name.replace("_", ""), *units), column))
+        return found
+
+    def header_row(self, head: Sequence[Sequence[str]]) -> tuple[int, list[Column]]:
+        """The row that looks most like the header, and the required columns that it lacks."""
+        best: tuple[int, int, list[Column]] = (-1, 0, [column for column in self.columns if column.required])
+        for position, row in enumerate(head):
+            names = {self.headers[key].name for key in map(word, row) if key in self.headers}
+            missing = [column for column in self.columns if column.required and column.name not in names]
+            if names and not missing:
+                return position, []
+            if len(names) > best[0]:
+                best = (len(names), position, missing)
+        return best[1], best[2]
+
+    def fits(self, head: Sequence[Sequence[str]]) -> bool:
+        """Whether a sheet that starts with these rows has every required column."""
+        return not self.header_row(head)[1]
+
+    def meant(self, header: str) -> Column | None:
+        """The column that an unknown header was probably meant to be: a near miss, or one in another unit."""
+        key = word(header)
+        for name, column in self.headers.items():
+            if key.startswith(f"{name}_") and key[len(name) + 1 :] in _SCALE_WORDS | _CURRENCY_WORDS:
+                return column
+        alike = [name for name in self.headers if name[0] == key[:1] or name[1:] in (key, key[1:])]
+        near = difflib.get_close_matches(key, [name for name in alike if name[0] == key[:1] or len(name) > 4], 1, 0.75)
+        return self.headers[near[0]] if near and abs(len(near[0]) - len(key)) <= 2 else None

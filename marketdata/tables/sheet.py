@@ -1,0 +1,58 @@
+"""A grid of text cells: the form that every source takes before its columns are understood."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+
+import pyarrow as pa
+
+from marketdata.errors import InputError, Problem
+from marketdata.reading import MOST_CELLS, MOST_COLUMNS, MOST_ROWS
+
+HEAD_ROWS = 50
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Cells as Arrow string columns, title rows and header included, so that position + 1 is the row number."""
+
+    name: str
+    form: str
+    """The encoding and separator, or the file format."""
+    columns: Sequence[pa.ChunkedArray]
+    typed: bool = False
+    """Numbers came as numbers, so their points say nothing about the decimal mark of cells typed as text."""
+    tab: str = ""
+    """The sheet's name within a workbook."""
+
+    def head(self) -> list[list[str]]:
+        """The first rows, among which the header stands."""
+        cells = (column.slice(0, HEAD_ROWS).to_pylist() for column in self.columns)
+        return [[(cell or "").strip() for cell in row] for row in zip(*cells, strict=True)]
+
+
+def columns_of(rows: Sequence[Sequence[str]], name: str, width: int = 0) -> list[pa.ChunkedArray]:
+    """Rows of any lengths as at least `width` columns."""
+    width = max(width, max(map(len, rows), default=0))
+    check_size(name, len(rows), width)
+    columns = [pa.chunked_array([pa.array(cells, pa.string())]) for cells in zip_longest(*rows, fillvalue="")]
+    return columns + [pa.chunked_array([pa.repeat("", len(rows))])] * (width - len(columns))
+
+
+def check_size(name: str, rows: int, columns: int) -> None:
+    """Refuse a table beyond the stated limits."""
+    if rows > MOST_ROWS + HEAD_ROWS or columns > MOST_COLUMNS or rows * columns > MOST_CELLS:
+        limits = f"{MOST_ROWS:,} rows, {MOST_COLUMNS:,} columns and {MOST_CELLS:,} cells"
+        raise InputError(Problem(f"has {rows:,} rows of {columns:,} columns; the limits are {limits}; split it", name))
+
+
+def cell_text(value: object) -> str:
+    """A typed cell as text that reads back as the same value."""
+    if isinstance(value, str):
+        return value
+    if value is None or value != value:
+        return ""
+    if isinstance(value, float):
+        return str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(float(value))
+    return value.isoformat() if isinstance(value, dt.date) else str(value)

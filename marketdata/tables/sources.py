@@ -1,0 +1,79 @@
+"""Any source of a table, a file of any form or a DataFrame, as sheets. Files are told apart by content."""
+
+import os
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from marketdata.errors import InputError, Problem
+from marketdata.reading import AS_FOUND, Reading
+from marketdata.tables.delimited import delimited_sheet
+from marketdata.tables.sheet import Sheet, cell_text, check_size
+from marketdata.tables.workbooks import XLS_MARK, ZIP_MARK, workbook_sheets
+from marketdata.text import read_bytes
+
+Source = str | os.PathLike[str] | pd.DataFrame | Sheet
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet")
+
+
+def open_sheets(source: Source, reading: Reading = AS_FOUND, label: str = "table") -> list[Sheet]:
+    """The sheets of a source. `label` names a DataFrame in messages, where its header counts as row 1."""
+    if isinstance(source, Sheet):
+        return [source]
+    if isinstance(source, pd.DataFrame):
+        frame = (
+            source.reset_index() if any(name not in (None, *source.columns) for name in source.index.names) else source
+        )
+        columns = [(str(header), _frame_column(column)) for header, column in frame.items()]
+        return [_typed_sheet(f"the {label} DataFrame", "DataFrame", columns)]
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"the {label} must be a path or a DataFrame, not {type(source).__name__}")
+    data, name = read_bytes(Path(source)), str(source)
+    if data.startswith((ZIP_MARK, XLS_MARK)):
+        sheets = workbook_sheets(data, name)
+    elif data.startswith(b"PAR1"):
+        sheets = [_parquet_sheet(data, name)]
+    else:
+        sheets = [delimited_sheet(data, name, reading.encoding)]
+    if not any(sheet.columns for sheet in sheets):
+        raise InputError(Problem("is empty; it needs at least a header row", name))
+    return sheets
+
+
+def table_files(folder: Path, suffixes: tuple[str, ...] = TABLE_SUFFIXES) -> list[Path]:
+    """The tables in a folder, by name, without hidden files and the lock files of open workbooks."""
+    files = (path for path in sorted(folder.iterdir()) if path.is_file() and path.suffix.lower() in suffixes)
+    return [path for path in files if not path.name.startswith((".", "~$"))]
+
+
+def _frame_column(column: pd.Series) -> pa.Array:
+    if column.dtype == object:
+        return pa.array([cell_text(value) for value in column.where(column.notna(), None)], pa.string())
+    return pa.array(column, from_pandas=True)
+
+
+def _parquet_sheet(data: bytes, name: str) -> Sheet:
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+        check_size(name, file.metadata.num_rows, file.metadata.num_columns)
+        table = file.read()
+        table.validate(full=True)
+        return _typed_sheet(name, "parquet", list(zip(table.column_names, table.columns, strict=True)))
+    except (pa.ArrowException, OSError, UnicodeError) as error:
+        raise InputError(Problem(f"is not readable Parquet ({str(error)[:100]}); export it again", name)) from None
+
+
+def _typed_sheet(name: str, form: str, columns: list[tuple[str, pa.Array]]) -> Sheet:
+    check_size(name, len(columns[0][1]) if columns else 0, len(columns))
+    texts = []
+    for header, values in columns:
+        try:
+            text = values.cast(pa.string())
+        except pa.ArrowException:
+            text = pa.array([cell_text(value) for value in values.to_pylist()], pa.string())
+        chunks = text.chunks if isinstance(text, pa.ChunkedArray) else [text]
+        texts.append(pa.chunked_array([pa.array([header], pa.string()), *chunks]))
+    return Sheet(name, form, texts, typed=True)

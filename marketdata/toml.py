@@ -1,0 +1,50 @@
+"""TOML files, checked against a pydantic model, with each mistake named by its key."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from marketdata.errors import InputError, Problem, suggest
+from marketdata.text import decode, read_bytes
+
+
+class Settings(BaseModel):
+    """A frozen table of a TOML file that takes no unknown key and no NaN."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+SettingsT = TypeVar("SettingsT", bound=Settings)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The tables of a TOML file in any usual encoding."""
+    text, _ = decode(read_bytes(path), str(path))
+    try:
+        return tomllib.loads("\n".join(text.splitlines()))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(Problem(f"is not valid TOML: {error}; decimals take a point", str(path))) from None
+
+
+def validate(kind: type[SettingsT], tables: Mapping[str, Any], name: str) -> SettingsT:
+    """`tables` as `kind`, or an InputError that names every wrong key of the file `name`."""
+    try:
+        return kind.model_validate(tables)
+    except ValidationError as error:
+        schema = kind.model_json_schema()
+        keys = {key for part in (schema, *schema.get("$defs", {}).values()) for key in part.get("properties", {})}
+        problems = []
+        for each in error.errors():
+            key = ".".join(str(part) for part in each["loc"])
+            if each["type"] == "extra_forbidden":
+                message = f"unknown key {key}; {suggest(str(each['loc'][-1]), sorted(keys - {each['loc'][-1]}))}"
+            elif each["type"] == "missing":
+                message = f"the key {key} is missing; add it"
+            else:
+                came = "" if isinstance(each["input"], dict | list) else f" is {each['input']!r}"
+                message = f"{key}{came}: {each['msg'].removeprefix('Value error, ')}".removeprefix(": ")
+            problems.append(Problem(message, name))
+        raise InputError(problems) from None

@@ -1,0 +1,73 @@
+"""Usual spellings of codes, headers and tenors, brought to one form."""
+
+import re
+import unicodedata
+
+from marketdata.reading import LONGEST_TENOR_YEARS
+
+_LOOKALIKES = str.maketrans("АВЕКМНОРСТХУ", "ABEKMHOPCTXY")
+_UNITS = {
+    "D": r"D|DAYS?|Д|ДН|ДЕНЬ|ДНЯ|ДНЕЙ",
+    "W": r"W|WKS?|WEEKS?|Н|НЕД|НЕДЕЛ[ЯИЬ]",
+    "M": r"M|MOS?|MTHS?|MONTHS?|М|МЕС|МЕСЯЦ|МЕСЯЦА|МЕСЯЦЕВ",
+    "Y": r"Y|YRS?|YEARS?|У|Г|Л|ГОДА?|ЛЕТ",
+}
+_PER_YEAR = {"D": 366, "W": 53, "M": 12}
+_OVERNIGHT = {"ON": "ON", "OVERNIGHT": "ON", "TN": "TN", "TOMNEXT": "TN"}
+
+
+def word(text: str) -> str:
+    """A header or a choice without its case, padding and punctuation: `Pay Fixed` is `pay_fixed`."""
+    plain = unicodedata.normalize("NFKC", text).casefold().replace("ё", "е").replace("%", " pct ")
+    return re.sub(r"[\W_]+", "_", plain).strip("_")
+
+
+def code(text: str) -> str:
+    """A market code in capitals without spaces or punctuation: `USD/RUB` is `USDRUB`, `€STR` is `ESTR`."""
+    upper = re.sub(r"[^\w@]+|_", "", unicodedata.normalize("NFKC", text).upper().replace("€", "E"))
+    latin = upper.translate(_LOOKALIKES)
+    return latin if latin.isascii() else upper
+
+
+def tenor(text: str) -> str:
+    """A tenor in its one spelling: `ON`, `TN`, `1W`, `18M`, `1Y`, or `3x6` for a FRA. Raises ValueError."""
+    if code(text) in _OVERNIGHT:
+        return _OVERNIGHT[code(text)]
+    plain = re.sub(r"\s+", "", unicodedata.normalize("NFKC", text).upper()).rstrip(".")
+    if fra := re.fullmatch(r"(\d{1,3})[MМ]?[XХ×*](\d{1,3})[MМ]?|(\d{1,3})[MМ]/(\d{1,3})[MМ]", plain):
+        near, far = (int(months) for months in fra.groups() if months is not None)
+        if near >= far:
+            raise ValueError(f"the FRA {text!r} does not end after it starts; write it as 3x6")
+        return f"{near}x{far}"
+    if both := re.fullmatch(r"(\d{1,3})Y(\d{1,2})M", plain):
+        plain = f"{12 * int(both[1]) + int(both[2])}M"
+    for unit, spellings in _UNITS.items():
+        if found := re.fullmatch(rf"(\d{{1,9}})(?:{spellings})", plain):
+            return _shortest(int(found[1]), unit, text)
+    raise ValueError(f"{text!r} is not a tenor; write it as ON, 1W, 3M, 5Y or 3x6")
+
+
+def _shortest(count: int, unit: str, text: str) -> str:
+    if not 0 < count <= LONGEST_TENOR_YEARS * _PER_YEAR.get(unit, 1):
+        raise ValueError(f"the tenor {text!r} must be above zero and at most {LONGEST_TENOR_YEARS} years")
+    if unit == "M" and count % 12 == 0:
+        return f"{count // 12}Y"
+    if unit == "D" and count % 7 == 0:
+        return f"{count // 7}W"
+    return f"{count}{unit}"
+
+
+def tenor_length(name: str) -> tuple[int, int]:
+    """Months and calendar days in a tenor spelled by `tenor`. A FRA counts to its end, `TN` as two days."""
+    if name in ("ON", "TN"):
+        return 0, 1 if name == "ON" else 2
+    if "x" in name:
+        return int(name.partition("x")[2]), 0
+    months, days = {"D": (0, 1), "W": (0, 7), "M": (1, 0), "Y": (12, 0)}[name[-1]]
+    return months * int(name[:-1]), days * int(name[:-1])
+
+
+def tenor_years(name: str) -> float:
+    """A tenor's rough length in years, for sorting and plots."""
+    months, days = tenor_length(name)
+    return months / 12 + days / 365
