@@ -1,0 +1,28 @@
+"""The `kopeck` program: its commands, in the order of the help page."""
+
+import io
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from kopeck.cli.command import app
+from kopeck.version import __version__
+
+for _commands in ("otc", "exchange"):
+    import_module(f"kopeck.cli.{_commands}")
+
+
+@app.callback(invoke_without_command=True)
+def _version(version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False) -> None:
+    if version:
+        print(f"kopeck {__version__}")
+        raise typer.Exit
+
+
+def main() -> None:
+    """Run the command line."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # A Windows pipe may have no Cyrillic.
+    app(prog_name="kopeck")

@@ -1,0 +1,1 @@
+"""Commands for curves, prices, deltas and margin of OTC derivatives."""

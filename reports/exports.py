@@ -1,0 +1,93 @@
+"""Results for machines and spreadsheets: JSON, CSV and Excel, with unrounded numbers."""
+
+import codecs
+import json
+from pathlib import Path
+from typing import TextIO
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from reports.formats import USUAL, Format
+from reports.result import Result
+
+MOST_EXCEL_ROWS = 100_000
+"""A longer table takes minutes to write and to open, so its sheet points to the CSV file instead."""
+_JSON_ROWS_AT_A_TIME = 50_000
+
+
+def _plain(frame: pd.DataFrame) -> pa.Table:
+    """Categories as text, NaN as null, and dates without a time where they have none."""
+    columns = {}
+    for name, column in frame.items():
+        values = pa.array(column, from_pandas=True)
+        if pa.types.is_dictionary(values.type) or pa.types.is_large_string(values.type):
+            values = values.cast(pa.string())
+        elif pa.types.is_timestamp(values.type) and (column.dropna() == column.dropna().dt.normalize()).all():
+            values = values.cast(pa.date32())
+        columns[str(name)] = values
+    return pa.table(columns)
+
+
+def write_json(result: Result, stream: TextIO) -> None:
+    """One object, `{table: [rows]}`, with ISO dates and null for a blank."""
+    for position, (name, frame) in enumerate(result.items()):
+        stream.write(f"{', ' if position else '{'}{json.dumps(name)}: [")
+        table = _plain(frame)
+        for start in range(0, len(table), _JSON_ROWS_AT_A_TIME):
+            rows = table.slice(start, _JSON_ROWS_AT_A_TIME).to_pylist()
+            text = json.dumps(rows, default=lambda date: date.isoformat(), allow_nan=False)
+            stream.write(f"{', ' if start else ''}{text[1:-1]}")
+        stream.write("]")
+    stream.write("}\n")
+
+
+def write_csv(frame: pd.DataFrame, path: Path) -> None:
+    """UTF-8, marked only when Excel needs that to show it. Text that would run as a formula gets an apostrophe."""
+    table, ascii_only = _plain(frame), True
+    for position, column in enumerate(table.columns):
+        if pa.types.is_string(column.type):
+            ascii_only &= pc.all(pc.string_is_ascii(column)).as_py() is not False
+            guarded = pc.replace_substring_regex(column, r"^([=+\-@\t\r])", r"'\1")
+            table = table.set_column(position, table.column_names[position], guarded)
+    with path.open("wb") as file:
+        file.write((b"" if ascii_only else codecs.BOM_UTF8) + ",".join(table.column_names).encode() + b"\n")
+        pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False))
+
+
+def write_excel(result: Result, path: Path) -> None:
+    """A sheet a table, with real numbers and dates. Text is always written as text."""
+    import xlsxwriter
+
+    with path.open("wb") as file, xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
+        bold = book.add_format({"bold": True, "bottom": 1})
+        for name, frame in result.items():
+            sheet = book.add_worksheet(name[:31])
+            if len(frame) > MOST_EXCEL_ROWS:
+                sheet.write_string(0, 0, f"This table has {len(frame):,} rows. It stands whole in {name}.csv.")
+                continue
+            table, writers = _plain(frame), []
+            for position, (header, column) in enumerate(zip(table.column_names, table.columns, strict=True)):
+                method, number_format = _excel_kind(column.type, result.formats.get(header) or USUAL.get(header))
+                style = book.add_format({"num_format": number_format})
+                writers.append((getattr(sheet, method), style))
+                sheet.set_column(position, position, 100 if header == "message" else max(len(header) + 4, 19))
+                sheet.write_string(0, position, header, bold)
+            for row, values in enumerate(zip(*(column.to_pylist() for column in table.columns), strict=True), start=1):
+                for position, (value, (write, style)) in enumerate(zip(values, writers, strict=True)):
+                    if value is not None:
+                        write(row, position, value, style)
+            sheet.freeze_panes(1, 0)
+            sheet.autofilter(0, 0, len(table), max(table.num_columns - 1, 0))
+
+
+def _excel_kind(kind: pa.DataType, style: Format | None) -> tuple[str, str]:
+    if pa.types.is_floating(kind):
+        return "write_number", f"#,##0.{'0' * (style or Format()).decimals}".rstrip(".")
+    if pa.types.is_integer(kind):
+        return "write_number", "#,##0"
+    if pa.types.is_temporal(kind):
+        return "write_datetime", "yyyy-mm-dd" if pa.types.is_date(kind) else "yyyy-mm-dd hh:mm:ss"
+    return ("write_boolean", "General") if pa.types.is_boolean(kind) else ("write_string", "@")

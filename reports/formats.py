@@ -1,0 +1,68 @@
+"""How a column reads for people: its heading, its unit and its decimals."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Format:
+    """A column's unit, decimals and heading. The heading defaults to the column's name."""
+
+    unit: str = ""
+    decimals: int = 2
+    label: str = ""
+
+
+ROUBLES = Format("RUB")
+PERCENT = Format("%", 4)
+
+_AMOUNTS = (
+    "market_risk liquidity_risk requirement risk_netting collateral security_level requirement_before "
+    "requirement_after security_level_before security_level_after call excess margin_share margin_saved"
+)
+USUAL: Mapping[str, Format] = {
+    **dict.fromkeys(_AMOUNTS.split(), ROUBLES),
+    **dict.fromkeys(("zero", "forward", "par_rate", "rate"), PERCENT),
+    **{
+        name: Format("RUB", label=name.replace("im", "IM", 1).replace("_", " "))
+        for name in ("im", "im_before", "im_after", "im_change")
+    },
+    "mtm": Format("RUB", label="MtM"),
+    "npv": Format("pool currency", label="NPV"),
+    "npv_rub": Format("RUB", label="NPV"),
+    "vm": Format("pool currency", label="VM"),
+    "vm_accumulated": Format("pool currency", label="VM accumulated"),
+    "discount": Format(decimals=9),
+    "quote": Format(decimals=4),
+    "residual_bp": Format("bp", 6, "residual"),
+}
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def printable(text: str) -> str:
+    """Users' text without the control characters that would steer a terminal or reorder a line."""
+    return _UNPRINTABLE.sub(" ", text)
+
+
+def heading(column: str, formats: Mapping[str, Format]) -> tuple[str, str]:
+    """A column's heading and its unit."""
+    style = formats.get(column) or USUAL.get(column, Format())
+    return printable(style.label or column.replace("_", " ")), style.unit
+
+
+def is_number(column: pd.Series) -> bool:
+    """Whether a column is aligned to the right."""
+    return column.dtype.kind in "fiu"
+
+
+def cell_texts(column: pd.Series, formats: Mapping[str, Format]) -> list[str]:
+    """A column's cells as people read them; a blank is an empty string."""
+    decimals = (formats.get(str(column.name)) or USUAL.get(str(column.name), Format())).decimals
+    pattern = {"f": f"{{:z,.{decimals}f}}", "i": "{:,}", "u": "{:,}", "M": "{:%Y-%m-%d}"}.get(column.dtype.kind, "{}")
+    if column.dtype.kind == "M" and (column.dropna() != column.dropna().dt.normalize()).any():
+        pattern = "{:%Y-%m-%d %H:%M:%S}"
+    values = column.map({True: "yes", False: "no"}) if column.dtype.kind == "b" else column
+    return ["" if pd.isna(value) else printable(pattern.format(value)) for value in values]

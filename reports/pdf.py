@@ -1,0 +1,171 @@
+"""Blocks as a landscape A4 PDF, in a font that prints Cyrillic."""
+
+import io
+import warnings
+from collections.abc import Iterator, Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+from xml.sax.saxutils import escape
+
+import matplotlib as mpl
+from reportlab.lib import colors
+from reportlab.lib.enums import TA_LEFT, TA_RIGHT
+from reportlab.lib.pagesizes import A4, landscape
+from reportlab.lib.styles import ParagraphStyle
+from reportlab.pdfbase import pdfmetrics
+from reportlab.pdfbase.ttfonts import TTFont
+from reportlab.pdfgen.canvas import Canvas
+from reportlab.platypus import CondPageBreak, Flowable, Image, Paragraph, SimpleDocTemplate, Spacer, Table
+
+from reports.blocks import Block, Chart, Grid, Heading, Text
+from reports.formats import Format, cell_texts, heading, is_number, printable
+from reports.result import Result
+from reports.style import BLUE, PAGE_WIDTH_INCHES, RED, new_figure
+
+DISCLAIMER = "Kopeck is independent of NCC. It follows the published methodology; its figures are not a margin call."
+_PAGE = landscape(A4)
+_WIDTH = PAGE_WIDTH_INCHES * 72
+_SIDE = (_PAGE[0] - _WIDTH) / 2
+_TOP, _BOTTOM = 26, 32
+_REGULAR, _BOLD = "DejaVuSans", "DejaVuSans-Bold"
+_PADDING = 4
+_LONGEST_CELL = 300
+_MOST_REMARKS = 25
+
+
+def write_pdf(result: Result, path: Path) -> None:
+    """The title, the warnings, the result's own pages, and last the notes."""
+    _register_fonts()
+    facts = "   ".join(f"{key.replace('_', ' ')}: {value}" for key, value in result.facts.items())
+    story: list[Flowable] = [_paragraph(result.title, 16, _BOLD, BLUE, after=2), _paragraph(facts, 8.5, after=6)]
+    story += [_paragraph(f"Warning: {text}", 8, colour=RED, after=2) for text in _remarks(result, "warning")]
+    blocks = list(result.pages(result) if result.pages else _every_table(result))
+    if notes := _remarks(result, "note"):
+        blocks += [Heading("Notes"), *map(Text, notes)]
+    for position, block in enumerate(blocks):
+        if isinstance(block, Heading):
+            story.append(CondPageBreak(_room_for(blocks[position:])))
+        story.extend(_flowables(block, result.formats))
+
+    def footer(canvas: Canvas, _: object) -> None:
+        canvas.setFont(_REGULAR, 7)
+        canvas.setFillColor(colors.grey)
+        canvas.drawString(_SIDE, 18, DISCLAIMER)
+        canvas.drawRightString(_PAGE[0] - _SIDE, 18, f"{result.facts.get('date', '')}   page {canvas.getPageNumber()}")
+
+    # The page's frame pads by 6 points of its own.
+    margins = {"leftMargin": _SIDE - 6, "rightMargin": _SIDE - 6, "topMargin": _TOP, "bottomMargin": _BOTTOM}
+    document = SimpleDocTemplate(str(path), pagesize=_PAGE, title=result.title, author="Kopeck", **margins)  # type: ignore[arg-type]
+    document.build(story, onFirstPage=footer, onLaterPages=footer)
+
+
+@cache
+def _register_fonts() -> None:
+    for name in (_REGULAR, _BOLD):
+        pdfmetrics.registerFont(TTFont(name, str(Path(mpl.get_data_path()) / "fonts" / "ttf" / f"{name}.ttf")))
+
+
+def _remarks(result: Result, level: str) -> list[str]:
+    texts = list(dict.fromkeys(note.message for note in result.remarks if note.level == level))
+    more = len(texts) - _MOST_REMARKS
+    return texts[:_MOST_REMARKS] + ([f"{more:,} more stand in notes.csv."] if more > 0 else [])
+
+
+def _every_table(result: Result) -> Iterator[Block]:
+    for name, frame in result.tables.items():
+        yield Heading(name.replace("_", " ").capitalize())
+        yield Grid(frame)
+
+
+def _room_for(blocks: list[Block]) -> float:
+    """The points that a heading needs so as not to be parted from its chart or from the top of its table."""
+    room, whole_page = 0.0, _PAGE[1] - _TOP - _BOTTOM - 13
+    for block in blocks:
+        if isinstance(block, Heading) and block.new_page:
+            return whole_page if block is blocks[0] else room
+        if isinstance(block, Chart):
+            return min(room + 72 * block.height, whole_page)
+        if isinstance(block, Grid):
+            return room + 36 + 13 * min(len(block.frame), block.most, 10)
+        room += 30
+    return min(room, 60)
+
+
+def _paragraph(
+    text: str, size: float, font: str = _REGULAR, colour: str = "#000000", after: float = 0, right: bool = False
+) -> Paragraph:
+    style = ParagraphStyle("text", fontName=font, fontSize=size, leading=size * 1.25, spaceAfter=after)
+    style.textColor, style.alignment = colors.HexColor(colour), TA_RIGHT if right else TA_LEFT
+    return Paragraph("<br/>".join(escape(printable(line)) for line in text.split("\n")), style)
+
+
+def _flowables(block: Block, formats: Mapping[str, Format]) -> list[Flowable]:
+    if isinstance(block, Heading):
+        return [
+            Spacer(0, 6),
+            _paragraph(block.text[:_LONGEST_CELL], 12 if block.level == 1 else 9.5, _BOLD, BLUE, after=3),
+        ]
+    if isinstance(block, Text):
+        return [_paragraph(block.text, 8, after=4)]
+    if isinstance(block, Chart):
+        picture = io.BytesIO()
+        # A name in a script that the font lacks prints as boxes; that is no reason to alarm the terminal.
+        with new_figure(block.height) as figure, warnings.catch_warnings(action="ignore", category=UserWarning):
+            block.draw(figure)
+            figure.savefig(picture, dpi=150, format="png")
+        return [Image(picture, _WIDTH, block.height * 72)]
+    if block.frame.empty:
+        return [_paragraph("None.", 8, after=4)]
+    flowables: list[Flowable] = [_table(block, {**formats, **block.formats}), Spacer(0, 5)]
+    if (more := len(block.frame) - block.most) > 0:
+        flowables.append(_paragraph(f"{more:,} more rows stand in the CSV files.", 7.5, after=4))
+    return flowables
+
+
+def _table(grid: Grid, formats: Mapping[str, Format]) -> Table:
+    frame = grid.frame.head(grid.most)
+    numeric = [is_number(column) for _, column in frame.items()]
+    titles = ["\n".join(filter(None, heading(str(name), formats))) for name in frame.columns]
+    columns = [[text[:_LONGEST_CELL] for text in cell_texts(column, formats)] for _, column in frame.items()]
+    size, widths = _fit(titles, columns, numeric, _BOLD if grid.total else _REGULAR)
+    header = [
+        _paragraph(title, size, _BOLD, "#ffffff", right=right) for title, right in zip(titles, numeric, strict=True)
+    ]
+
+    def cell(text: str, width: float) -> str | Paragraph:
+        return text if pdfmetrics.stringWidth(text, _REGULAR, size) <= width - 2 * _PADDING else _paragraph(text, size)
+
+    rows = [list(map(cell, row, widths)) for row in zip(*columns, strict=True)]
+    everywhere = ((0, 0), (-1, -1))
+    style: list[Any] = [
+        ("FONT", *everywhere, _REGULAR, size, size * 1.25),
+        ("VALIGN", *everywhere, "TOP"),
+        *((side, *everywhere, _PADDING) for side in ("LEFTPADDING", "RIGHTPADDING")),
+        *((side, *everywhere, 1.5) for side in ("TOPPADDING", "BOTTOMPADDING")),
+        ("BACKGROUND", (0, 0), (-1, 0), colors.HexColor(BLUE)),
+        ("ROWBACKGROUNDS", (0, 1), (-1, -1), [colors.white, colors.HexColor("#f0f4f8")]),
+        *(("ALIGN", (at, 1), (at, -1), "RIGHT") for at, right in enumerate(numeric) if right),
+    ]
+    if grid.total:
+        last = ((0, len(rows)), (-1, len(rows)))
+        style += [("FONT", *last, _BOLD, size, size * 1.25), ("LINEABOVE", *last, 0.5, colors.black)]
+    return Table([header, *rows], colWidths=widths, style=style, repeatRows=1, hAlign="LEFT")
+
+
+def _fit(titles: list[str], columns: list[list[str]], numeric: list[bool], font: str) -> tuple[float, list[float]]:
+    """The font size and column widths that fit the page. Text wraps; a number never does."""
+
+    def widest(texts: list[str], face: str) -> float:
+        return max((pdfmetrics.stringWidth(text, face, 1) for text in texts), default=0) + 0.1
+
+    natural = [
+        max(widest(title.split(), _BOLD), widest(cells, font)) for title, cells in zip(titles, columns, strict=True)
+    ]
+    least = [width if number else min(width, 14) for width, number in zip(natural, numeric, strict=True)]
+    room = _WIDTH - 2 * _PADDING * len(columns)
+    size = min(7.5, room / sum(least))
+    spare = min(1.0, (room / size - sum(least)) / max(sum(natural) - sum(least), 1e-9))
+    widths = [size * (low + spare * (full - low)) + 2 * _PADDING for low, full in zip(least, natural, strict=True)]
+    air = min(24.0, (_WIDTH - sum(widths)) / len(widths))
+    return size, [width + air for width in widths]

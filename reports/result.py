@@ -1,0 +1,63 @@
+"""The one table model behind every output format."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from marketdata.notes import Note
+from reports.blocks import Block
+from reports.formats import Format
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Mapping[str, pd.DataFrame]):
+    """A job's tables by name, as `result["accounts"]` or `result.accounts`.
+
+    Every result also has `run`, one row of facts such as the date and the model, and `notes(level, message)`.
+    """
+
+    name: str
+    """The stem of the workbook's and the PDF's file names."""
+    title: str
+    tables: Mapping[str, pd.DataFrame]
+    facts: Mapping[str, str] = field(default_factory=dict)
+    remarks: Sequence[Note] = ()
+    shown: Sequence[str] = ()
+    """The tables that the terminal shows; all of them if empty."""
+    formats: Mapping[str, Format] = field(default_factory=dict)
+    """Units and decimals of the columns that `reports.formats.USUAL` does not know, or knows otherwise."""
+    pages: Callable[["Result"], Iterable[Block]] | None = None
+    """Lays out the PDF below its title and warnings; without it the PDF lists the tables."""
+    inputs: Sequence[object] = ()
+    """What the job was given. Files among them are never overwritten by `save`."""
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if name == "run":
+            return pd.DataFrame([dict(self.facts)])
+        if name == "notes":
+            rows = [(note.level, note.message) for note in dict.fromkeys(self.remarks)]
+            return pd.DataFrame(rows, columns=["level", "message"])
+        return self.tables[name]
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        if name in ("run", "notes", *self.__dict__.get("tables", ())):
+            return self[name]
+        raise AttributeError(f"no table {name!r}; there are {', '.join(self.__dict__.get('tables', ()))}")
+
+    def __iter__(self) -> Iterator[str]:
+        return iter((*self.tables, "run", "notes"))
+
+    def __len__(self) -> int:
+        return len(self.tables) + 2
+
+    def __repr__(self) -> str:
+        return f"<{self.title}: {', '.join(f'{name} ({len(table):,})' for name, table in self.items())}>"
+
+    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write each table as CSV, all as one workbook, and the PDF. Returns the paths, the PDF's last."""
+        from reports.files import save
+
+        return save(self, Path(folder))

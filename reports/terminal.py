@@ -1,0 +1,53 @@
+"""Results as short tables for people. Users' text goes out as `Text`, so it is never taken for markup."""
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from reports.formats import cell_texts, heading, is_number, printable
+from reports.result import Result
+
+MOST_ROWS = 60
+_NEVER_WRAP = 10_000
+
+
+def show(result: Result) -> None:
+    """Print the title, the main tables and the notes."""
+    console = Console(highlight=False)
+    console.print(Text(printable(result.title), style="bold"), soft_wrap=True)
+    console.print(Text(printable(", ".join(f"{key} {value}" for key, value in result.facts.items()))), soft_wrap=True)
+    for name in result.shown or result.tables:
+        if len(result[name]) or name == next(iter(result.shown or result.tables)):
+            _show_table(console, name, result[name], result)
+    if result.remarks:
+        console.print()
+    for note in dict.fromkeys(result.remarks):
+        style = "yellow" if note.level == "warning" else "dim"
+        console.print(Text(f"{note.level}: {printable(note.message)}", style=style), soft_wrap=True)
+
+
+def _show_table(console: Console, name: str, frame: pd.DataFrame, result: Result) -> None:
+    """A figure is never cut: on a narrow terminal the columns go on below, beside the first one again."""
+    head = frame.head(MOST_ROWS)
+    cells = {column: cell_texts(head[column], result.formats) for column in head.columns}
+    titles = {column: "\n".join(filter(None, heading(column, result.formats))) for column in cells}
+    widths = {column: 3 + max(map(len, [*texts, *titles[column].split("\n")])) for column, texts in cells.items()}
+    room = console.width if console.is_terminal else _NEVER_WRAP
+    first, *others = cells
+    bands = [[first]]
+    for column in others:
+        if len(bands[-1]) > 1 and sum(widths[each] for each in (*bands[-1], column)) > room:
+            bands.append([first])
+        bands[-1].append(column)
+    console.print(Text(f"\n{name}", style="bold"))
+    for band in bands:
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+        for column in band:
+            table.add_column(Text(titles[column]), justify="right" if is_number(head[column]) else "left", no_wrap=True)
+        for row in zip(*(cells[column] for column in band), strict=True):
+            table.add_row(*map(Text, row))
+        Console(highlight=False, width=_NEVER_WRAP).print(table, end="\n" if band is bands[-1] else "\n\n")
+    if len(frame) > MOST_ROWS:
+        console.print(f"and {len(frame) - MOST_ROWS:,} more rows: use --out or --json for all of them")

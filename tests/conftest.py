@@ -1,0 +1,35 @@
+import json
+import os
+from pathlib import Path
+from types import SimpleNamespace
+
+import pandas as pd
+import pytest
+from hypothesis import HealthCheck, settings
+from typer.testing import CliRunner
+
+from kopeck.cli.app import app
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The folder of publishers' files, which the project may not ship."""
+    if not os.environ.get("KOPECK_REFERENCE"):
+        pytest.skip("KOPECK_REFERENCE is not set")
+    return Path(os.environ["KOPECK_REFERENCE"])
+
+
+@pytest.fixture(scope="session")
+def cli():
+    """Run a command in this process. With `--json`, its tables come back as DataFrames in `.tables`."""
+
+    def run(*arguments):
+        done = CliRunner().invoke(app, [str(each) for each in arguments], catch_exceptions=False)
+        printed = json.loads(done.stdout) if "--json" in arguments and done.stdout else {}
+        tables = {name: pd.DataFrame(rows) for name, rows in printed.items()}
+        return SimpleNamespace(code=done.exit_code, out=done.stdout, err=done.stderr, tables=tables)
+
+    return run
