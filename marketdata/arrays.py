@@ -1,8 +1,18 @@
 """Names for the array types that every layer passes around."""
 
+from typing import TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+
+ArrayT = TypeVar("ArrayT", bound=np.ndarray)
+
+
+def read_only(array: ArrayT) -> ArrayT:
+    """The same array, locked against writing."""
+    array.setflags(write=False)
+    return array

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 
 import pyarrow as pa
@@ -30,6 +30,12 @@ class Sheet:
         """The first rows, among which the header stands."""
         cells = (column.slice(0, HEAD_ROWS).to_pylist() for column in self.columns)
         return [[(cell or "").strip() for cell in row] for row in zip(*cells, strict=True)]
+
+    def headed(self, row: int, headers: Sequence[str]) -> "Sheet":
+        """The sheet with `headers` in the row at that position and nothing above. Row numbers stay."""
+        tops = (pa.array([""] * row + [header], pa.string()) for header in headers)
+        rests = (column.slice(row + 1).chunks for column in self.columns)
+        return replace(self, columns=[pa.chunked_array([top, *rest]) for top, rest in zip(tops, rests, strict=True)])
 
 
 def columns_of(rows: Sequence[Sequence[str]], name: str, width: int = 0) -> list[pa.ChunkedArray]:

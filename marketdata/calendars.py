@@ -1,0 +1,102 @@
+"""Business-day calendars as immutable arrays, so that a million dates roll at once."""
+
+import datetime as dt
+from collections.abc import Iterable, Mapping
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from marketdata.arrays import Ints, Mask, read_only
+from marketdata.days import FIRST_YEAR, LAST_YEAR, day, month_of
+
+# A year's room on both sides lets any accepted date roll.
+FIRST_DAY, LAST_DAY = day(dt.date(FIRST_YEAR - 1, 1, 1)), day(dt.date(LAST_YEAR + 1, 12, 31))
+EVERY_DAY = read_only(np.arange(FIRST_DAY, LAST_DAY + 1))
+WEEKDAY = read_only((EVERY_DAY + 3) % 7 < 5)
+_QUANTLIB_EPOCH = 25569
+
+
+class Calendar:
+    """Which days are business days. Methods take and return day numbers."""
+
+    def __init__(self, working: Mask) -> None:
+        self.working = read_only(working)
+        self.business_days = read_only(EVERY_DAY[working])
+        self._before = read_only(np.cumsum(working) - working)
+
+    def is_business_day(self, days: ArrayLike) -> Mask:
+        """Whether each day is a business day."""
+        return np.asarray(self.working[np.asarray(days) - FIRST_DAY])
+
+    def following(self, days: ArrayLike) -> Ints:
+        """The day itself or the next business day."""
+        return np.asarray(self.business_days[self._before[np.asarray(days) - FIRST_DAY]])
+
+    def preceding(self, days: ArrayLike) -> Ints:
+        """The day itself or the business day before."""
+        return np.asarray(self.business_days[self._before[np.asarray(days) + 1 - FIRST_DAY] - 1])
+
+    def roll(self, days: ArrayLike) -> Ints:
+        """Modified following."""
+        later = self.following(days)
+        return np.where(month_of(later) == month_of(days), later, self.preceding(days))
+
+    def advance(self, days: ArrayLike, count: ArrayLike) -> Ints:
+        """`count` business days later, or earlier if negative. From a day off, the next business day is the first."""
+        at, count = np.asarray(days) - FIRST_DAY, np.asarray(count)
+        return np.asarray(self.business_days[self._before[at] + count - ((count > 0) & ~self.working[at])])
+
+    def amended(self, changes: Mapping[int, bool]) -> "Calendar":
+        """A copy in which the given days are business days (true) or days off (false)."""
+        if not changes:
+            return self
+        working = self.working.copy()
+        working[np.array(list(changes)) - FIRST_DAY] = list(changes.values())
+        return Calendar(working)
+
+
+def joint(calendars: Iterable[Calendar]) -> Calendar:
+    """Open when all of them are."""
+    first, *others = calendars
+    return Calendar(np.logical_and.reduce([first.working, *(each.working for each in others)])) if others else first
+
+
+@cache
+def weekends_only() -> Calendar:
+    """Monday to Friday."""
+    return Calendar(WEEKDAY)
+
+
+@cache
+def production_calendar(country: str) -> Calendar:
+    """A country's calendar from `holidays`, with the weekends that it works. Raises ValueError if unknown."""
+    import holidays
+
+    try:
+        last_known = holidays.country_holidays(country).end_year
+    except NotImplementedError:
+        raise ValueError(f"the holidays package knows no country {country!r}") from None
+    known = holidays.country_holidays(country, years=range(FIRST_YEAR - 1, last_known + 1), language="en_US")
+    repeated = [date for date in known if date.year == last_known]
+    later = (date.replace(year=year) for year in range(last_known + 1, LAST_YEAR + 2) for date in repeated)
+    changes = {day(date): False for date in (*known, *later)} | {day(date): True for date in known.weekend_workdays}
+    return weekends_only().amended(changes)
+
+
+@cache
+def quantlib_calendar(name: str) -> Calendar:
+    """One of QuantLib's calendars, such as `TARGET` or `UnitedStates.SOFR`. Raises ValueError if unknown."""
+    import QuantLib as ql
+
+    family, _, market = name.partition(".")
+    kind = getattr(ql, family, None)
+    try:
+        if not (isinstance(kind, type) and issubclass(kind, ql.Calendar)):
+            raise TypeError
+        calendar = kind(getattr(kind, market)) if market else kind()
+    except (AttributeError, TypeError):
+        raise ValueError(f"QuantLib has no calendar {name!r}; write it like TARGET or UnitedStates.SOFR") from None
+    first, last = ql.Date(FIRST_DAY + _QUANTLIB_EPOCH), ql.Date(LAST_DAY + _QUANTLIB_EPOCH)
+    closed = [date.serialNumber() - _QUANTLIB_EPOCH for date in calendar.holidayList(first, last)]
+    return weekends_only().amended(dict.fromkeys(closed, False))
