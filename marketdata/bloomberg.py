@@ -63,7 +63,9 @@ def is_wide(head: list[list[str]]) -> bool:
 def read_long(sheet: Sheet, reading: Reading) -> pd.DataFrame:
     """One value a row."""
     table = read_table(sheet, LONG, reading)
-    return _decode(observed(table, table.frame["date"], table.frame["ticker"], UNKNOWN_TICKER, "", table.frame["value"]))
+    return _decode(
+        observed(table, table.frame["date"], table.frame["ticker"], UNKNOWN_TICKER, "", table.frame["value"])
+    )
 
 
 def read_wide(sheet: Sheet, reading: Reading) -> pd.DataFrame:
@@ -76,7 +78,9 @@ def read_wide(sheet: Sheet, reading: Reading) -> pd.DataFrame:
     columns = [Column(word(name), "percent", gaps=True) for name in dict.fromkeys(names) if name]
     table = read_table(sheet.headed(top, ["date", *names]), Schema("Bloomberg values", (DATE, *columns)), reading)
     rows = table.frame
-    return _decode(pd.concat(observed(table, rows["date"], name, UNKNOWN_TICKER, "", rows[word(name)]) for name in names if name))
+    return _decode(
+        pd.concat(observed(table, rows["date"], name, UNKNOWN_TICKER, "", rows[word(name)]) for name in names if name)
+    )
 
 
 def _decode(rows: pd.DataFrame) -> pd.DataFrame:
@@ -86,4 +90,6 @@ def _decode(rows: pd.DataFrame) -> pd.DataFrame:
     known = meaning["ticker"].notna()
     quotes = rows.assign(curve=meaning["curve"], instrument=meaning["instrument"], tenor=meaning["tenor"])
     fixings = rows.assign(curve=meaning["index"], instrument=PAST_RATE)
-    return pd.concat([quotes[known & (meaning["curve"] != "")], fixings[known & (meaning["index"] != "")], rows[~known]])
+    return pd.concat(
+        [quotes[known & (meaning["curve"] != "")], fixings[known & (meaning["index"] != "")], rows[~known]]
+    )

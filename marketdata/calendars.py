@@ -14,7 +14,7 @@ from marketdata.days import FIRST_YEAR, LAST_YEAR, day, month_of
 FIRST_DAY, LAST_DAY = day(dt.date(FIRST_YEAR - 1, 1, 1)), day(dt.date(LAST_YEAR + 1, 12, 31))
 EVERY_DAY = read_only(np.arange(FIRST_DAY, LAST_DAY + 1))
 WEEKDAY = read_only((EVERY_DAY + 3) % 7 < 5)
-_QUANTLIB_EPOCH = 25569
+QUANTLIB_EPOCH = 25569
 
 
 class Calendar:
@@ -97,6 +97,6 @@ def quantlib_calendar(name: str) -> Calendar:
         calendar = kind(getattr(kind, market)) if market else kind()
     except (AttributeError, TypeError):
         raise ValueError(f"QuantLib has no calendar {name!r}; write it like TARGET or UnitedStates.SOFR") from None
-    first, last = ql.Date(FIRST_DAY + _QUANTLIB_EPOCH), ql.Date(LAST_DAY + _QUANTLIB_EPOCH)
-    closed = [date.serialNumber() - _QUANTLIB_EPOCH for date in calendar.holidayList(first, last)]
+    first, last = ql.Date(FIRST_DAY + QUANTLIB_EPOCH), ql.Date(LAST_DAY + QUANTLIB_EPOCH)
+    closed = [date.serialNumber() - QUANTLIB_EPOCH for date in calendar.holidayList(first, last)]
     return weekends_only().amended(dict.fromkeys(closed, False))

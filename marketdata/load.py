@@ -26,7 +26,9 @@ def _is_exchange_fixings(head: Head) -> bool:
     """A desk's own table may have the same Russian headers, but it is in percent and has plain index names."""
     marks = {"ruonia_comp", "ruonia_avg", "rub_keyrate", "rusfar_rub_o_n", "rusfar_rub_3m", "sofr_comp", "estr_comp"}
     names = {word(cell) for row in head for cell in row}
-    return spfi.FIXINGS.fits(head) and any(name in marks or name.startswith(("euribor_eur", "rusfarcny_comp")) for name in names)
+    return spfi.FIXINGS.fits(head) and any(
+        name in marks or name.startswith(("euribor_eur", "rusfarcny_comp")) for name in names
+    )
 
 
 LAYOUTS = (

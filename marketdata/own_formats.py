@@ -22,7 +22,9 @@ _INSTRUMENT_WORDS = {
     "RR": ("risk reversal",),
     "BF": ("butterfly",),
 }
-_INSTRUMENTS = {name: _INSTRUMENT_WORDS.get(name, ()) for name in kinds.RATE_QUOTES + kinds.FX_QUOTES + kinds.SMILE_QUOTES}
+_INSTRUMENTS = {
+    name: _INSTRUMENT_WORDS.get(name, ()) for name in kinds.RATE_QUOTES + kinds.FX_QUOTES + kinds.SMILE_QUOTES
+}
 _CURVE = Column("curve", "code", required=True, aliases=("кривая",), choices=INDICES)
 _TENOR_WORDS = ("срок", "тенор", "term")
 

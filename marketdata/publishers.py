@@ -36,7 +36,9 @@ def _mentions(head: Head, pattern: str) -> bool:
     return any(re.search(pattern, cell, re.IGNORECASE) for row in head for cell in row)
 
 
-def _series(name: str, index: str, kind: str, date: str, value: str, mark: str = "", month_first: bool = False) -> Layout:
+def _series(
+    name: str, index: str, kind: str, date: str, value: str, mark: str = "", month_first: bool = False
+) -> Layout:
     """One column of dates and one of values, whose header matches the pattern `value`."""
 
     def schema(head: Head) -> Schema:
@@ -48,7 +50,9 @@ def _series(name: str, index: str, kind: str, date: str, value: str, mark: str =
         table = read_table(sheet, schema(sheet.head()), replace(reading, date_order="mdy") if month_first else reading)
         return observed(table, table.frame["the date"], index, kind, "", table.frame["the value"])
 
-    return Layout(name, lambda head: _mentions(head, f"^({value})$") and _mentions(head, mark) and schema(head).fits(head), read)
+    return Layout(
+        name, lambda head: _mentions(head, f"^({value})$") and _mentions(head, mark) and schema(head).fits(head), read
+    )
 
 
 def _by_tenor(sheet: Sheet, reading: Reading, date: str, tenor_of: Callable[[str], str]) -> pd.DataFrame:

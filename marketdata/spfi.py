@@ -72,7 +72,9 @@ def read_quotes(sheet: Sheet, reading: Reading) -> pd.DataFrame:
         for name, typed in zip(names, rows["инструмент"], strict=True)
     ]
     tenors = [_tenor(name, str(tenor)) for name, tenor in zip(names, rows["срок"], strict=True)]
-    table.flag((product == "FRA") & ["x" not in tenor for tenor in tenors], "инструмент", "a FRA's name must end like 3M/6M")
+    table.flag(
+        (product == "FRA") & ["x" not in tenor for tenor in tenors], "инструмент", "a FRA's name must end like 3M/6M"
+    )
     table.raise_problems()
     quote = np.select(
         [product == "FXSWAP", product == "BASIS"],

@@ -1,0 +1,203 @@
+"""Build a market from a snapshot: curves in dependency order, then FX rates and smiles."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import reduce
+
+import numpy as np
+
+from curves import units
+from curves.calibrants import Setting
+from curves.calibration import Calibration, calibrate
+from curves.curve import Curve
+from curves.index_instruments import index_calibrants
+from curves.market import Frozen, Gap, Market, missing_fx_rate
+from curves.model import RUB, Model
+from curves.pair_instruments import pair_calibrants
+from curves.quotes import Quote, by_tenor, taken_by
+from curves.smile import Smile
+from curves.snapshot import Snapshot
+from marketdata.days import add_tenor, date_of
+from marketdata.errors import InputError, Problem, refuse
+from marketdata.notes import Note
+from marketdata.observations import SMILE_QUOTES
+
+_RECENT_DAYS = 14
+
+
+def build_market(
+    snapshot: Snapshot, curves: Iterable[str] | None = None, reuse: Mapping[str, Calibration] | None = None
+) -> Market:
+    """Build the named curves and what they rest on, or all that the quotes allow. Those in `reuse` are taken as they are."""
+    spots, notes = snapshot.spots()
+    builder = _Builder(snapshot, {RUB: 1.0} | {currency: quote.value for currency, quote in spots.items()}, reuse or {})
+    for name in snapshot.model.curve if curves is None else curves:
+        builder.build(name)
+    fx = {currency: builder.rolled_back(currency, notes) for currency in builder.spots}
+    central = builder.spots | {currency: quote.value for currency, quote in snapshot.fx_quotes("CENTRAL").items()}
+    smiles = {}
+    for pair in snapshot.model.pairs:
+        try:
+            if quotes := [
+                quote for quote in snapshot.quotes if quote.curve == pair and quote.instrument in SMILE_QUOTES
+            ]:
+                smiles[pair] = _smile(pair, quotes, snapshot)
+        except InputError as error:
+            builder.gaps[pair] = Gap(error.problems, faulty=True)
+    built = {name: builder.built[name] for name in snapshot.model.curve if name in builder.built}
+    return Market(
+        snapshot, Frozen(built), Frozen(smiles), Frozen(fx), Frozen(central), Frozen(builder.gaps), tuple(notes)
+    )
+
+
+def foundations(model: Model, market: Market, curve: str) -> set[str]:
+    """The curve itself and every curve that it was built on."""
+    below = model.dependencies(curve) if market.calibrations[curve].fits else _derived_from(model, curve)
+    return {curve}.union(*(foundations(model, market, each) for each in below if each in market.calibrations))
+
+
+def _derived_from(model: Model, curve: str) -> list[str]:
+    """A pool's own curve, and the RUB pool's curves for the currency and for the pool."""
+    currency, pool = model.currency_of(curve), model.curve[curve].pool or RUB
+    if pool == RUB:
+        return []
+    return [model.discount_curve(pool, pool), model.discount_curve(currency, RUB), model.discount_curve(pool, RUB)]
+
+
+class _Builder:
+    def __init__(self, snapshot: Snapshot, spots: dict[str, float], reuse: Mapping[str, Calibration]) -> None:
+        self.snapshot, self.model, self.spots = snapshot, snapshot.model, spots
+        self.term_fixings = snapshot.term_fixings()
+        self.built = dict(reuse)
+        self.gaps: dict[str, Gap] = {}
+
+    def build(self, name: str) -> bool:
+        """Whether the curve stands, now or already."""
+        if name not in self.built and name not in self.gaps:
+            try:
+                outcome = self._calibrated(name)
+            except InputError as error:
+                outcome = Gap(error.problems, faulty=True)
+            if isinstance(outcome, Gap):
+                self.gaps[name] = outcome
+                outcome = outcome if outcome.faulty else self._derived(name) or outcome
+            if isinstance(outcome, Calibration):
+                self.gaps.pop(name, None)
+                self.built[name] = outcome
+        return name in self.built
+
+    def _calibrated(self, name: str) -> Calibration | Gap:
+        snapshot, recipe = self.snapshot, self.model.curve[name]
+        taken = taken_by(name, snapshot.quotes, self.model, self.term_fixings)
+        if not taken:
+            return Gap((self._no_quotes(name),))
+        points = [quote for quote, _ in taken if quote.instrument == "FXSWAP"]
+        if points and (
+            lacking := [each for each in (str(recipe.pair)[:3], str(recipe.pair)[3:]) if each not in self.spots]
+        ):
+            return Gap(tuple(missing_fx_rate(currency, snapshot.today) for currency in lacking))
+        problems = self._unit_problems(name, [quote for quote, added in taken if not added], points)
+        needed = list(self.model.dependencies(name))
+        if recipe.pair and len(points) == len(taken):
+            needed = needed[:1]  # FX swaps alone project nothing.
+        gaps = [self.gaps[each] for each in needed if not self.build(each)]
+        if problems or gaps:
+            below = tuple(problem for gap in gaps for problem in gap.problems)
+            return Gap((*problems, *below), bool(problems) or any(gap.faulty for gap in gaps))
+        curves = {each: calibration.curve for each, calibration in self.built.items()}
+        setting = Setting(snapshot.today, self.model, snapshot.calendars, self.spots, curves)
+        return calibrate(
+            name, snapshot.today, (pair_calibrants if recipe.pair else index_calibrants)(name, taken, setting)
+        )
+
+    def _no_quotes(self, name: str) -> Problem:
+        recipe = self.model.curve[name]
+        mend = f"add FXSWAP or XCCY quotes under {recipe.pair}" if recipe.pair else "add its swap quotes"
+        if recipe.proxy:
+            mend += f", or its fixing with the fixing and quotes of {recipe.proxy}"
+        return Problem(f"missing quotes: none for the curve {name} on {date_of(self.snapshot.today)}; {mend}")
+
+    def _unit_problems(self, name: str, quotes: Sequence[Quote], points: Sequence[Quote]) -> list[Problem]:
+        recipe, currency, last = self.model.curve[name], self.model.currency_of(name), None
+        problems: list[Problem] = []
+        if recipe.pair:
+            floating = self.model.pairs[recipe.pair].xccy.index
+            currency = recipe.pair.replace(self.model.indices[floating].currency, "", 1) if floating else currency
+            if points:
+                spot = self.spots[recipe.pair[:3]] / self.spots[recipe.pair[3:]]
+                problems += units.points_problems(points, recipe.pair, spot, self.model.points_scale)
+        elif (fixings := self.snapshot.fixings.get(str(recipe.index))) and fixings.dates[
+            -1
+        ] > self.snapshot.today - _RECENT_DAYS:
+            last = 100 * float(fixings.rates[-1])
+        rates = [quote for quote in quotes if quote.instrument not in ("FXSWAP", "BASIS")]
+        for source in dict.fromkeys(quote.curve for quote in rates):
+            own = [quote for quote in rates if quote.curve == source]
+            problems += units.rate_problems(own, self.model.currency[currency].lowest_rate, last)
+        return problems
+
+    def _derived(self, name: str) -> Calibration | None:
+        """Where quotes do not determine a pool's curve, the one that gives the RUB pool's FX forwards."""
+        names = _derived_from(self.model, name)
+        if not names or not all(self.build(each) for each in names):
+            return None
+        own, currency, pool = curves = [self.built[each].curve for each in names]
+        nodes = reduce(np.union1d, (each.nodes for each in curves))
+        curve = Curve(nodes, own.log_discount(nodes) + currency.log_discount(nodes) - pool.log_discount(nodes))
+        note = Note(
+            "note", f"the quotes do not determine {name}: it is derived so that FX forwards equal the RUB pool's"
+        )
+        return Calibration(curve, notes=(note,))
+
+    def rolled_back(self, currency: str, notes: list[Note]) -> float:
+        """Today's rate. Where the model quotes for the spot date, the RUB pool's curves carry it back."""
+        if currency == RUB or self.model.fx_rate == "today":
+            return self.spots[currency]
+        foreign, rouble = names = [self.model.discount_curve(each, RUB) for each in (currency, RUB)]
+        if not all(self.build(name) for name in names):
+            notes.append(
+                Note(
+                    "note",
+                    f"without the curves {foreign} and {rouble}, the {currency}{RUB} spot rate stands for today's",
+                )
+            )
+            return self.spots[currency]
+        pair = self.model.pairs[f"{currency}{RUB}"]
+        spot = self.snapshot.calendars(pair.calendar).advance(self.snapshot.today, pair.spot_lag)
+        return self.spots[currency] * float(
+            self.built[rouble].curve.discount(spot) / self.built[foreign].curve.discount(spot)
+        )
+
+
+def _smile(pair: str, quotes: Sequence[Quote], snapshot: Snapshot) -> Smile:
+    """Clause 4.6: a pillar is the valuation date plus the tenor, rolled following."""
+    refuse(list(units.smile_problems(quotes)))
+    calendar = snapshot.calendars(snapshot.model.pairs[pair].calendar)
+    pillars, values = [], []
+    for kind in SMILE_QUOTES:
+        # Of two tenors that roll to one date, the longer comes later and stands.
+        own = by_tenor([quote for quote in quotes if quote.instrument == kind])
+        dated = {int(calendar.following(add_tenor(snapshot.today, quote.tenor))): quote.value / 100 for quote in own}
+        if not dated:
+            raise InputError(
+                f"the {pair} smile has no {kind} quote on {date_of(snapshot.today)}; add one, zero if it is flat"
+            )
+        pillars.append(np.array(list(dated)))
+        values.append(np.array(list(dated.values())))
+    smile = Smile(
+        pair,
+        snapshot.today,
+        (pillars[0], pillars[1], pillars[2]),
+        (values[0], values[1], values[2]),
+        snapshot.model.smile,
+    )
+    problems = []
+    for quote in (each for each in quotes if each.instrument == "RR"):
+        atm, rr, bf = smile.at(calendar.following(add_tenor(snapshot.today, quote.tenor)))
+        if (wing := 100 * float(atm + bf - abs(rr) / 2)) <= 0:
+            problems.append(
+                quote.problem(
+                    f"the wing volatility ATM + BF − |RR|/2 is {wing:.4g}%, below zero; check the three quotes"
+                )
+            )
+    refuse(problems)
+    return smile

@@ -1,0 +1,53 @@
+"""A model's calendars, with the user's changes."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from curves.model import Model
+from marketdata.calendars import Calendar, joint, production_calendar, quantlib_calendar, weekends_only
+from marketdata.days import day, days
+from marketdata.errors import InputError, Problem, refuse, suggest
+
+
+class Calendars:
+    """Calendars by name, each built when first asked for."""
+
+    def __init__(self, model: Model, changes: pd.DataFrame) -> None:
+        """`changes` are observations of working days."""
+        unknown = changes[~changes["curve"].isin(model.calendar)]
+        refuse(
+            [
+                Problem(f"unknown calendar {name!r}; {suggest(name, model.calendar)}", file, row, "calendar")
+                for name, file, row in zip(unknown["curve"], unknown["file"], unknown["row"], strict=True)
+            ]
+        )
+        self._model = model
+        self._changes: Mapping[object, dict[int, bool]] = {
+            name: dict(zip(days(rows["date"]).tolist(), rows["quote"] == 1, strict=True))
+            for name, rows in changes.groupby("curve")
+        }
+        self._built: dict[tuple[str, ...], Calendar] = {}
+
+    def __call__(self, names: Sequence[str] | None) -> Calendar:
+        """The calendar that is open when all the named ones are."""
+        key = tuple(names or ())
+        if key not in self._built:
+            self._built[key] = self._named(key[0]) if len(key) == 1 else joint(self([name]) for name in key)
+        return self._built[key]
+
+    def __getstate__(self) -> dict[str, object]:
+        """The arrays are megabytes to send and milliseconds to build again."""
+        return self.__dict__ | {"_built": {}}
+
+    def _named(self, name: str) -> Calendar:
+        source = self._model.calendar[name]
+        try:
+            if source.quantlib:
+                calendar = quantlib_calendar(source.quantlib)
+            else:
+                calendar = production_calendar(source.country) if source.country else weekends_only()
+        except ValueError as error:
+            raise InputError(f"model {self._model.name}, calendar.{name}: {error}") from None
+        changes = {day(date): False for date in source.holidays} | {day(date): True for date in source.working_days}
+        return calendar.amended(changes | self._changes.get(name, {}))

@@ -1,0 +1,123 @@
+"""The tables of a model file. docs/models.md describes each key for users."""
+
+import datetime as dt
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from marketdata import words
+from marketdata.toml import Settings
+
+DayCount = Literal["ACT/ACT", "ACT/360", "ACT/365F", "30E/360"]
+Period = Literal["1M", "3M", "6M", "1Y"]
+Lag = Annotated[int, Field(ge=0, le=30)]
+Calendars = Annotated[tuple[str, ...], Field(min_length=1)]
+
+
+def _plain_code(name: str) -> str:
+    if words.code(name) != name:
+        raise ValueError(f"a name takes capitals, digits and @ only; write {words.code(name)}")
+    return name
+
+
+def _three_letters(name: str) -> str:
+    if len(name) != 3:
+        raise ValueError("a currency has three letters, such as GBP")
+    return name
+
+
+Name = Annotated[str, AfterValidator(_plain_code)]
+CurrencyCode = Annotated[Name, AfterValidator(_three_letters)]
+
+
+class CalendarSource(Settings):
+    """Monday to Friday, less the holidays of a `country` or of a `quantlib` calendar, then amended."""
+
+    country: str | None = None
+    quantlib: str | None = None
+    holidays: tuple[dt.date, ...] = ()
+    working_days: tuple[dt.date, ...] = ()
+
+
+class Currency(Settings):
+    """A currency's overnight curve, and what its cross-currency legs and margin interest follow."""
+
+    overnight: str
+    calendar: str
+    fixed_day_count: DayCount = "ACT/360"
+    discount: str | None = None
+    """The curve that discounts it in a pool that has no curve of its own for it; by default the overnight curve."""
+    margin_index: str | None = None
+    lowest_rate: float = 0.0
+    """Percent. Positive rates below this are taken for decimals typed by mistake."""
+
+
+class NoFixing(Settings):
+    """Business days on which an index is known not to have fixed."""
+
+    dates: tuple[dt.date, ...] = ()
+    last_working_day: bool = False
+    working_weekends: bool = False
+
+
+class Index(Settings):
+    """A floating rate and the conventions of swaps on it."""
+
+    currency: str
+    kind: Literal["compounded", "averaged", "term", "weekly"]
+    curve: str | None = None
+    period: Period
+    other_tenors: dict[Name, Period] = Field(default_factory=dict)
+    spot_lag: Lag
+    payment_lag: Lag = 0
+    calendar: Calendars
+    fixing_calendar: Calendars | None = None
+    day_count: DayCount
+    fixed_day_count: DayCount | None = None
+    fixed_period: Period = "1Y"
+    in_force_until_changed: bool = False
+    no_fixing: NoFixing = NoFixing()
+
+
+class CrossCurrencySwap(Settings):
+    """A pair's cross-currency swaps. Those that are quoted pay `index` flat against a fixed rate or `index2`."""
+
+    spot_lag: Lag | None = None
+    calendar: Calendars | None = None
+    period: Period | None = None
+    fixed_period: Period = "1Y"
+    index: str | None = None
+    index2: str | None = None
+
+
+class Pair(Settings):
+    """A currency pair. Its calendar defaults to both currencies' own."""
+
+    spot_lag: Lag = 1
+    calendar: Calendars | None = None
+    filed_under: tuple[Name, ...] = ()
+    """Other names that its FX and cross-currency swaps may have in the quotes' `curve` column."""
+    xccy: CrossCurrencySwap = CrossCurrencySwap()
+
+
+class Recipe(Settings):
+    """How a curve is built: from swaps on an `index`, or from a `pair`'s swaps to discount a `currency`."""
+
+    index: str | None = None
+    payment_lag: Lag | None = None
+    day_count: DayCount | None = None
+    """The basis on which the curve holds its rates; calibration swaps accrue on it on both legs."""
+    fixed_day_count: DayCount | None = None
+    fixed_period: Period | None = None
+    fallback: str | None = None
+    proxy: str | None = None
+    currency: str | None = None
+    pool: str | None = None
+    pair: str | None = None
+
+
+class SmileConvention(Settings):
+    """Which delta the quoted wings and the at-the-money straddle refer to."""
+
+    delta: Literal["forward", "spot"] = "forward"
+    premium_adjusted: bool = False

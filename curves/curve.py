@@ -1,0 +1,48 @@
+"""A discount curve as plain arrays, and the key tenors at which curves are shown and bumped."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from marketdata.arrays import Floats, Ints, read_only
+from marketdata.days import add_tenor
+
+KEY_TENORS = ("ON", "1W", "2W", "1M", "2M", "3M", "6M", "9M", *(f"{years}Y" for years in range(1, 11)))
+"""Clause 2.3.1.1."""
+
+
+def key_dates(today: int) -> Ints:
+    """The valuation date plus each key tenor, unadjusted."""
+    return np.array([add_tenor(today, tenor) for tenor in KEY_TENORS])
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Log-linear discount factors. The first node is the valuation date; beyond the last the forward rate is flat."""
+
+    nodes: Ints
+    log_discounts: Floats
+
+    def __post_init__(self) -> None:
+        read_only(self.nodes)
+        read_only(self.log_discounts)
+
+    def log_discount(self, days: ArrayLike) -> Floats:
+        """ln DF at these dates."""
+        slope = (self.log_discounts[-1] - self.log_discounts[-2]) / (self.nodes[-1] - self.nodes[-2])
+        at = np.asarray(days, dtype=float)
+        return np.asarray(np.interp(at, self.nodes, self.log_discounts) + slope * np.maximum(at - self.nodes[-1], 0))
+
+    def discount(self, days: ArrayLike) -> Floats:
+        """Today's value of one unit paid on these dates."""
+        return np.exp(self.log_discount(days))
+
+    def zero(self, days: ArrayLike) -> Floats:
+        """The continuous Act/365F zero rate, as a fraction. For the valuation date it is the first day's."""
+        at = np.maximum(np.asarray(days), self.nodes[0] + 1)
+        return np.asarray(-self.log_discount(at) * 365 / (at - self.nodes[0]))
+
+    def growth(self, start: ArrayLike, end: ArrayLike) -> Floats:
+        """The interest that one unit earns from `start` to `end`: DF(start) / DF(end) − 1."""
+        return np.expm1(self.log_discount(start) - self.log_discount(end))

@@ -1,0 +1,26 @@
+"""Day-count fractions for arrays of dates."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from marketdata.arrays import Floats
+from marketdata.calendars import EVERY_DAY, FIRST_DAY
+from marketdata.days import days, month_of
+
+DAY_COUNTS = ("ACT/ACT", "ACT/360", "ACT/365F", "30E/360")
+
+_YEAR = month_of(EVERY_DAY) // 12
+_YEAR_START = days(_YEAR.astype("datetime64[Y]"))
+_PART_OF_YEAR = (EVERY_DAY - _YEAR_START) / (days((_YEAR + 1).astype("datetime64[Y]")) - _YEAR_START)
+_MONTH = month_of(EVERY_DAY)
+_DAYS_30E = 30 * _MONTH + np.minimum(EVERY_DAY - days(_MONTH.astype("datetime64[M]")) + 1, 30)
+
+
+def year_fraction(day_count: str, start: ArrayLike, end: ArrayLike) -> Floats:
+    """Years from `start` to `end`. ACT/ACT is the ISDA rule."""
+    first, last = np.asarray(start) - FIRST_DAY, np.asarray(end) - FIRST_DAY
+    if day_count == "ACT/ACT":
+        return np.asarray((_YEAR[last] - _YEAR[first]) + (_PART_OF_YEAR[last] - _PART_OF_YEAR[first]))
+    if day_count == "30E/360":
+        return np.asarray((_DAYS_30E[last] - _DAYS_30E[first]) / 360)
+    return np.asarray((last - first) / {"ACT/360": 360, "ACT/365F": 365}[day_count])

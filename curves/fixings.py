@@ -1,0 +1,83 @@
+"""An index's past fixings: which are missing, and the interest that they accrued."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from curves.conventions import Index
+from curves.day_counts import year_fraction
+from marketdata.arrays import Floats, Ints, Mask, read_only
+from marketdata.calendars import FIRST_DAY, WEEKDAY, Calendar
+from marketdata.days import date_of, day, month_of
+from marketdata.errors import Problem, some
+
+
+@dataclass(frozen=True, eq=False)
+class Fixings:
+    """Rates as fractions, by date."""
+
+    dates: Ints
+    rates: Floats
+
+    def __post_init__(self) -> None:
+        read_only(self.dates)
+        read_only(self.rates)
+
+    def before(self, date: int) -> "Fixings":
+        """Those of earlier days."""
+        return Fixings(self.dates[self.dates < date], self.rates[self.dates < date])
+
+    def in_force(self, days: ArrayLike) -> Floats:
+        """The latest fixing on or before each day; NaN before the first."""
+        return np.asarray(np.append(np.nan, self.rates)[np.searchsorted(self.dates, np.asarray(days), side="right")])
+
+    def missing(self, index: Index, calendar: Calendar, days: Ints) -> Ints:
+        """The business days whose fixings are needed to know the rate on `days`, and are not here."""
+        if not len(days):
+            return days
+        if index.in_force_until_changed:
+            return np.unique(days[np.isnan(self.in_force(days))])
+        business = calendar.business_days[: np.searchsorted(calendar.business_days, days.max(), side="right")]
+        business = business[max(np.searchsorted(business, days.min()) - 40, 0) :]
+        due = np.union1d(business[~_known_not_to_fix(index, calendar, business)], self.dates)
+        return np.setdiff1d(due[np.maximum(np.searchsorted(due, days, side="right") - 1, 0)], self.dates)
+
+    def compounded(self, day_count: str, start: Ints, end: Ints) -> Floats:
+        """What one unit grew to, compounding on the dates that the fixings hold. `start` must be before `end`."""
+        steps = np.log1p(self.rates[:-1] * year_fraction(day_count, self.dates[:-1], self.dates[1:]))
+        running = np.append(0, np.cumsum(steps.astype(np.longdouble)))
+        first = np.searchsorted(self.dates, start, side="right") - 1
+        last = np.searchsorted(self.dates, end, side="left") - 1
+        second = np.minimum(first + 1, last)
+        alone = first == last
+        head = 1 + self.rates[first] * year_fraction(day_count, start, np.where(alone, end, self.dates[second]))
+        tail = 1 + self.rates[last] * year_fraction(day_count, self.dates[last], end)
+        return np.asarray(head * np.where(alone, 1, np.exp((running[last] - running[second]).astype(float)) * tail))
+
+    def summed(self, day_count: str, calendar: Calendar | None, start: Ints, end: Ints) -> Floats:
+        """Simple interest Σ r·τ. With a `calendar`, a day off takes the rate of the business day before it."""
+        span = np.arange(start.min(), end.max())
+        rates = self.in_force(span if calendar is None else calendar.preceding(span))
+        running = np.append(0, np.cumsum(rates * year_fraction(day_count, span, span + 1)))
+        return np.asarray(running[end - span[0]] - running[start - span[0]])
+
+
+NO_FIXINGS = Fixings(np.zeros(0, dtype=np.int64), np.zeros(0))
+
+
+def _known_not_to_fix(index: Index, calendar: Calendar, days: Ints) -> Mask:
+    rule = index.no_fixing
+    skipped = np.isin(days, [day(date) for date in rule.dates])
+    if rule.last_working_day:
+        skipped |= month_of(calendar.advance(days, 1)) // 12 > month_of(days) // 12
+    if rule.working_weekends:
+        skipped |= ~WEEKDAY[days - FIRST_DAY]
+    return skipped
+
+
+def missing_problem(name: str, calendar: Calendar, missing: Ints) -> Problem:
+    """One message for all of an index's missing fixings, as ranges of dates."""
+    runs = np.split(missing, np.flatnonzero(missing[1:] > calendar.advance(missing[:-1], 1)) + 1)
+    ranges = [f"{date_of(run[0])}" + (f" to {date_of(run[-1])}" if len(run) > 1 else "") for run in runs]
+    return Problem(f"missing fixings of {name}: {some(ranges, 60)}; add them to a fixings file (date, index, rate)")

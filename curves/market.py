@@ -1,0 +1,101 @@
+"""A calibrated market: plain immutable values that threads can share and processes can pickle."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TypeVar
+
+from numpy.typing import ArrayLike
+
+from curves.calibration import Calibration
+from curves.curve import Curve
+from curves.model import RUB, Model
+from curves.smile import Smile
+from curves.snapshot import Snapshot
+from marketdata.arrays import Floats
+from marketdata.days import date_of
+from marketdata.errors import InputError, Problem, refuse, suggest
+from marketdata.notes import Note
+
+Value = TypeVar("Value")
+
+
+class Frozen(Mapping[str, Value]):
+    """A mapping that cannot be changed and, unlike a mapping proxy, can be pickled."""
+
+    def __init__(self, items: Mapping[str, Value]) -> None:
+        self._items = dict(items)
+
+    def __getitem__(self, key: str) -> Value:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Why a curve or a smile was not built: its quotes are absent, or they are `faulty`."""
+
+    problems: tuple[Problem, ...]
+    faulty: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """Curves, FX rates and smiles of one date. What could not be built is refused only when it is asked for."""
+
+    snapshot: Snapshot
+    calibrations: Frozen[Calibration]
+    smiles: Frozen[Smile]
+    fx: Frozen[float]
+    """Roubles per unit of each currency, for today."""
+    central: Frozen[float]
+    """The rates that value collateral (clause 3)."""
+    gaps: Frozen[Gap]
+    notes: tuple[Note, ...]
+
+    @property
+    def today(self) -> int:
+        """The valuation date."""
+        return self.snapshot.today
+
+    @property
+    def model(self) -> Model:
+        """The model that it was built under."""
+        return self.snapshot.model
+
+    def require(self, curves: Iterable[str] = (), currencies: Iterable[str] = (), smiles: Iterable[str] = ()) -> None:
+        """Refuse in one go all of these that the market lacks."""
+        problems = []
+        for name in (name for name in curves if name not in self.calibrations):
+            unknown = Problem(f"the model {self.model.name} has no curve {name!r}; {suggest(name, self.model.curve)}")
+            problems += self.gaps[name].problems if name in self.gaps else [unknown]
+        problems += [missing_fx_rate(currency, self.today) for currency in currencies if currency not in self.fx]
+        for pair in (pair for pair in smiles if pair not in self.smiles):
+            absent = Problem(f"no smile is quoted for {pair} on {date_of(self.today)}; add its ATM, RR and BF quotes")
+            problems += self.gaps[pair].problems if pair in self.gaps else [absent]
+        refuse(problems)
+
+    def curve(self, name: str) -> Curve:
+        """A curve by name."""
+        self.require(curves=[name])
+        return self.calibrations[name].curve
+
+    def fx_forward(self, pair: str, days: ArrayLike, pool: str = RUB) -> Floats:
+        """X(t) = X · DF_base(t) / DF_second(t) in a pool, in the pair's second currency (clause 3)."""
+        base, second = pair[:3], pair[3:]
+        if unknown := [each for each in (base, second, pool) if each not in self.model.currency]:
+            raise InputError(f"unknown currency {unknown[0]!r}; {suggest(unknown[0], self.model.currency)}")
+        names = [self.model.discount_curve(currency, pool) for currency in (base, second)]
+        self.require(names, (base, second))
+        return (
+            self.fx[base] / self.fx[second] * self.curve(names[0]).discount(days) / self.curve(names[1]).discount(days)
+        )
+
+
+def missing_fx_rate(currency: str, today: int) -> Problem:
+    """What to say where a currency has no rate."""
+    return Problem(f"missing FX rate: no {currency}{RUB} SPOT on {date_of(today)}; add that row to the quotes")

@@ -1,0 +1,97 @@
+"""A model: conventions, each curve's recipe, and which curve discounts which currency in which pool."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from curves.conventions import (
+    CalendarSource,
+    CrossCurrencySwap,
+    Currency,
+    CurrencyCode,
+    DayCount,
+    Index,
+    Name,
+    Pair,
+    Recipe,
+    SmileConvention,
+)
+from marketdata.toml import Settings
+
+RUB = "RUB"
+
+
+class Model(Settings):
+    """A model file after its `extends` chain has been merged."""
+
+    name: str
+    fx_rate: Literal["today", "spot"] = "spot"
+    """Whether a `SPOT` quote is today's rate, or the rate for the spot date that is rolled back to today."""
+    points_scale: Annotated[float, Field(gt=0)] = 10_000
+    smile: SmileConvention = SmileConvention()
+    calendar: dict[Name, CalendarSource]
+    currency: dict[CurrencyCode, Currency]
+    index: dict[Name, Index]
+    curve: dict[Name, Recipe]
+    pair: dict[Name, Pair] = Field(default_factory=dict)
+
+    @cached_property
+    def indices(self) -> dict[str, Index]:
+        """Every index, with the other tenors of term rates spelled out."""
+        others = {
+            name: index.model_copy(update={"period": period})
+            for index in self.index.values()
+            for name, period in index.other_tenors.items()
+        }
+        return others | self.index
+
+    @cached_property
+    def pairs(self) -> dict[str, Pair]:
+        """Each currency against the rouble and each listed pair, with the defaults filled in."""
+        pairs = {}
+        for name, pair in ({f"{each}{RUB}": Pair() for each in self.currency if each != RUB} | self.pair).items():
+            calendar = pair.calendar or (self.currency[name[3:]].calendar, self.currency[name[:3]].calendar)
+            lag = pair.spot_lag if pair.xccy.spot_lag is None else pair.xccy.spot_lag
+            xccy: CrossCurrencySwap = pair.xccy.model_copy(
+                update={"calendar": pair.xccy.calendar or calendar, "spot_lag": lag}
+            )
+            pairs[name] = pair.model_copy(update={"calendar": calendar, "xccy": xccy})
+        return pairs
+
+    def discount_curve(self, currency: str, pool: str) -> str:
+        """The curve that discounts flows in `currency` for a trade whose variation margin is in `pool`."""
+        own = (name for name, recipe in self.curve.items() if (recipe.currency, recipe.pool) == (currency, pool))
+        return next(own, self.currency[currency].discount or self.currency[currency].overnight)
+
+    def currency_of(self, curve: str) -> str:
+        """The currency that a curve projects or discounts."""
+        recipe = self.curve[curve]
+        return self.indices[recipe.index].currency if recipe.index else str(recipe.currency)
+
+    def overnight_curve(self, curve: str) -> str:
+        """The overnight curve of a curve's currency."""
+        return self.currency[self.currency_of(curve)].overnight
+
+    def basis(self, index: str) -> DayCount:
+        """The day count on which an index's curve holds its forward rates."""
+        convention = self.indices[index]
+        return (self.curve[convention.curve].day_count if convention.curve else None) or convention.day_count
+
+    def counterpart(self, curve: str) -> str:
+        """For a pair's curve, the one that discounts the pair's other currency in the same pool."""
+        recipe = self.curve[curve]
+        other = str(recipe.pair).replace(str(recipe.currency), "", 1)
+        return self.discount_curve(other, recipe.pool or other)
+
+    def dependencies(self, curve: str) -> Iterator[str]:
+        """The curves that must stand before this one is calibrated."""
+        recipe, currency = self.curve[curve], self.currency_of(curve)
+        if recipe.index:
+            if (discount := self.discount_curve(currency, currency)) != curve:
+                yield discount
+            return
+        yield self.counterpart(curve)
+        xccy = self.pairs[str(recipe.pair)].xccy
+        yield from (str(self.indices[index].curve) for index in (xccy.index, xccy.index2) if index)

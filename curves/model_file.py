@@ -1,0 +1,109 @@
+"""Load a built-in model or a user's file, and check that its names lead somewhere."""
+
+import datetime as dt
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
+from graphlib import CycleError, TopologicalSorter
+from pathlib import Path
+from typing import Any
+
+from curves.model import RUB, Model
+from marketdata.days import FIRST_YEAR, LAST_YEAR
+from marketdata.errors import InputError, Problem, refuse, suggest
+from marketdata.toml import read_toml, validate
+
+BUILT_IN = ("ncc-2020", "moex", "ois")
+FIRST_MOEX_DATE = dt.date(2023, 7, 1)
+_FOLDER = Path(__file__).parent / "models"
+
+ModelSource = str | os.PathLike[str] | None
+
+
+def load_model(source: ModelSource, date: dt.date) -> Model:
+    """A model by name or path. Without one, `ncc-2020` before 2023-07-01 and `moex` from then on."""
+    name = source or ("ncc-2020" if date < FIRST_MOEX_DATE else "moex")
+    return _built_in(name) if isinstance(name, str) and name in BUILT_IN else _from_file(Path(name))
+
+
+def model_from(tables: Mapping[str, Any], file: str) -> Model:
+    """A checked model from its merged tables."""
+    model = validate(Model, tables, file)
+    refuse([Problem(message, file) for message in _loose_ends(model)])
+    try:
+        TopologicalSorter({curve: list(model.dependencies(curve)) for curve in model.curve}).prepare()
+    except CycleError as error:
+        circle = " needs ".join(reversed(error.args[1]))
+        raise InputError(
+            Problem(f"circular dependency: {circle}; discount one of them on another curve", file)
+        ) from None
+    return model
+
+
+@cache
+def _built_in(name: str) -> Model:
+    return _from_file(_FOLDER / f"{name}.toml")
+
+
+def _from_file(path: Path) -> Model:
+    if not path.exists() and not path.suffix:
+        raise InputError(f"unknown model {str(path)!r}; {suggest(str(path), BUILT_IN)} Or give a TOML file's path")
+    own = read_toml(path)
+    return model_from(_extended(own, (path,)) | {"name": own.get("name", path.stem)}, str(path))
+
+
+def _extended(tables: dict[str, Any], chain: tuple[Path, ...]) -> dict[str, Any]:
+    if "extends" not in tables:
+        return tables
+    parent = str(tables["extends"])
+    path = _FOLDER / f"{parent}.toml" if parent in (*BUILT_IN, "conventions") else chain[-1].parent / parent
+    if path.resolve() in [each.resolve() for each in chain]:
+        raise InputError(Problem(f"circular dependency: extends leads back to {path.name}", str(chain[-1])))
+    if not path.is_file():
+        raise InputError(
+            Problem(f"extends {parent!r}, which is no model or file; {suggest(parent, BUILT_IN)}", str(chain[-1]))
+        )
+    own = {key: value for key, value in tables.items() if key != "extends"}
+    return _merged(_extended(read_toml(path), (*chain, path)), own)
+
+
+def _merged(base: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
+    both = (key for key in over if isinstance(over[key], dict) and isinstance(base.get(key), dict))
+    return base | over | {key: _merged(base[key], over[key]) for key in both}
+
+
+def _loose_ends(model: Model) -> Iterator[str]:
+    def known(key: str, names: Iterable[str | None] | None, table: Iterable[str]) -> Iterator[str]:
+        for name in names or ():
+            if name is not None and name not in table:
+                yield f"{key} names {name!r}, which the model does not define; {suggest(name, table)}"
+
+    projected = [name for name, index in model.indices.items() if index.curve]
+    yield from known("every model", [RUB], model.currency)
+    for name, source in model.calendar.items():
+        if any(not FIRST_YEAR <= date.year <= LAST_YEAR for date in source.holidays + source.working_days):
+            yield f"calendar.{name} has a date outside the years {FIRST_YEAR} to {LAST_YEAR}"
+    for name, currency in model.currency.items():
+        yield from known(f"currency.{name}", [currency.overnight, currency.discount], model.curve)
+        yield from known(f"currency.{name}.calendar", [currency.calendar], model.calendar)
+        yield from known(f"currency.{name}.margin_index", [currency.margin_index], model.indices)
+    for name, index in model.index.items():
+        yield from known(f"index.{name}.currency", [index.currency], model.currency)
+        yield from known(f"index.{name}.curve", [index.curve], model.curve)
+        yield from known(f"index.{name}.calendar", index.calendar + (index.fixing_calendar or ()), model.calendar)
+    for name, pair in model.pair.items():
+        yield from known(f"pair.{name}", [name[:3], name[3:]], model.currency)
+        yield from known(f"pair.{name}", (pair.calendar or ()) + (pair.xccy.calendar or ()), model.calendar)
+        yield from known(f"pair.{name}.xccy", [pair.xccy.index, pair.xccy.index2], projected)
+    pairs = [*model.pair, *(f"{each}{RUB}" for each in model.currency)]
+    for name, recipe in model.curve.items():
+        yield from known(f"curve.{name}.index", [recipe.index], model.indices)
+        yield from known(
+            f"curve.{name}", [recipe.fallback, recipe.proxy], [c for c in model.curve if model.curve[c].index]
+        )
+        yield from known(f"curve.{name}", [recipe.currency, recipe.pool], model.currency)
+        yield from known(f"curve.{name}.pair", [recipe.pair], pairs)
+        if bool(recipe.index) == bool(recipe.pair):
+            yield f"curve.{name} needs either an index, or a pair and a currency"
+        elif recipe.pair and recipe.currency not in (recipe.pair[:3], recipe.pair[3:]):
+            yield f"curve.{name}.currency must be one side of {recipe.pair}"

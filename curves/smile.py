@@ -1,0 +1,88 @@
+"""A pair's ATM, RR and BF curves (clause 4.6), and the volatilities that they imply."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from curves import vanna_volga
+from curves.conventions import SmileConvention
+from curves.vanna_volga import WING_DELTA, Pivots
+from marketdata.arrays import Floats, Ints, read_only
+from marketdata.days import date_of
+from marketdata.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Smile:
+    """Pillar dates and quotes as fractions, in the order ATM, RR, BF."""
+
+    pair: str
+    today: int
+    pillars: tuple[Ints, Ints, Ints]
+    quotes: tuple[Floats, Floats, Floats]
+    convention: SmileConvention
+
+    def __post_init__(self) -> None:
+        for array in (*self.pillars, *self.quotes):
+            read_only(array)
+
+    def at(self, expiry: ArrayLike) -> tuple[Floats, Floats, Floats]:
+        """ATM is linear in total variance, RR and BF are linear in time, and all are flat outside their pillars."""
+        dates, inside = np.asarray(expiry, dtype=float), np.clip(np.asarray(expiry), *self.pillars[0][[0, -1]])
+        variance = np.interp(inside, self.pillars[0], self.quotes[0] ** 2 * (self.pillars[0] - self.today))
+        rr, bf = (np.asarray(np.interp(dates, self.pillars[each], self.quotes[each])) for each in (1, 2))
+        return np.sqrt(variance / (inside - self.today)), rr, bf
+
+    def pivots(self, expiry: Ints, atm: Floats, rr: Floats, bf: Floats, foreign_discount: Floats) -> Pivots:
+        """The three quoted options at these expiries and quotes, which may be bumped ones."""
+        lowest = np.minimum(atm, atm + bf - np.abs(rr) / 2)
+        if (lowest <= 0).any():
+            date = date_of(np.broadcast_to(expiry, lowest.shape)[lowest <= 0][0])
+            raise InputError(f"{self.pair} has a wing volatility ATM + BF ± RR/2 below zero at {date}; check RR and BF")
+        delta = WING_DELTA / self._delta_discount(foreign_discount)
+        with np.errstate(all="ignore"):
+            found = vanna_volga.pivots(
+                (expiry - self.today) / 365, atm, rr, bf, delta, self.convention.premium_adjusted
+            )
+        if not (
+            ordered := (found.put < found.middle)
+            & (found.middle < found.call)
+            & np.isfinite(found.put_cost + found.call_cost)
+        ).all():
+            date = date_of(np.broadcast_to(expiry, ordered.shape)[~ordered][0])
+            raise InputError(f"the {self.pair} quotes give no three strikes in order at {date}; check ATM, RR and BF")
+        return found
+
+    def volatility_at_strike(self, expiry: Ints, strike: Floats, foreign_discount: Floats) -> Floats:
+        """The Black-Scholes volatility of the Vanna-Volga price at ln(K/F); NaN where that price is floored."""
+        at = self.pivots(expiry, *self.at(expiry), foreign_discount)
+        sign = np.where(strike < 0, -1.0, 1.0)
+        value = vanna_volga.price(at, strike, sign)
+        deviation = _root(lambda each, k, s, v: vanna_volga.black(k, each, s) - v, 1e-8, 20.0, strike, sign, value)
+        return np.where(value > 0, deviation / np.sqrt((expiry - self.today) / 365), np.nan)
+
+    def strike_at_delta(self, expiry: Ints, delta: Floats, foreign_discount: Floats) -> Floats:
+        """ln(K/F) of the call (positive `delta`) or the put that has this delta at its own volatility."""
+
+        def gap(deviation: Floats, size: Floats, sign: Floats, *pivots: Floats) -> Floats:
+            strike = vanna_volga.strike_at_delta(size, deviation, sign, self.convention.premium_adjusted)
+            return vanna_volga.black(strike, deviation, sign) - vanna_volga.price(Pivots(*pivots), strike, sign)
+
+        at = self.pivots(expiry, *self.at(expiry), foreign_discount)
+        size, sign = np.abs(delta) / self._delta_discount(foreign_discount), np.sign(delta)
+        with np.errstate(all="ignore"):
+            deviation = _root(gap, at.deviation / 4, at.deviation * 2.5, size, sign, *at)
+            return vanna_volga.strike_at_delta(size, deviation, sign, self.convention.premium_adjusted)
+
+    def _delta_discount(self, foreign_discount: Floats) -> Floats:
+        """A spot delta is the forward delta times the foreign discount factor."""
+        return foreign_discount if self.convention.delta == "spot" else np.ones_like(foreign_discount)
+
+
+def _root(function: Callable[..., Floats], low: Floats | float, high: Floats | float, *arguments: Floats) -> Floats:
+    from scipy.optimize.elementwise import find_root
+
+    found = find_root(function, (low, high), args=arguments)
+    return np.where(found.success, found.x, np.nan)

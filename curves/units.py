@@ -1,0 +1,74 @@
+"""Catch a quote typed in the wrong unit before it becomes a curve that looks right."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from curves.quotes import Quote
+from marketdata.errors import Problem
+from marketdata.words import tenor_years
+
+HIGHEST_RATE, LOWEST_RATE = 500.0, -50.0
+"""Percent a year."""
+_LOWEST_ATM = 0.9
+
+
+def is_decimal_of(value: float, level: float) -> bool:
+    """Whether a rate is about a hundredth of a level that is itself clearly in percent."""
+    return level > 1 and 0.5 < 100 * value / level < 2
+
+
+def rate_problems(quotes: Sequence[Quote], lowest_rate: float, last_fixing: float | None) -> Iterator[Problem]:
+    """Check a curve's rates, shortest first, against each other, the currency's floor and the latest fixing."""
+    values = [quote.value for quote in quotes]
+    too_low = bool(values) and all(0 < value < lowest_rate for value in values)
+    if too_low or (values and last_fixing and max(values) < 1 and is_decimal_of(values[0], last_fixing)):
+        yield quotes[0].problem(
+            f"{values[0]:g} and the curve's other quotes look like decimals; {in_percent(values[0])}"
+        )
+        return
+    for position, quote in enumerate(quotes):
+        near = sorted(values[max(position - 2, 0) : position] + values[position + 1 : position + 3])
+        if not LOWEST_RATE < quote.value < HIGHEST_RATE or (
+            near and quote.value > 20 and is_decimal_of(near[len(near) // 2], quote.value)
+        ):
+            yield quote.problem(
+                f"{quote.value:g} looks like basis points; rates are in percent, so write {quote.value / 100:g}"
+            )
+        elif near and (
+            is_decimal_of(quote.value, near[len(near) // 2])
+            and near[0] > 0
+            or 0 < quote.value < lowest_rate < max(values) / 10
+        ):
+            yield quote.problem(
+                f"{quote.value:g} looks like a decimal beside the other tenors; {in_percent(quote.value)}"
+            )
+        elif quote.value == 0 and lowest_rate and near and near[-1] > 2:
+            yield quote.problem("is zero beside rates that are not; remove the row if there is no quote")
+
+
+def in_percent(value: float) -> str:
+    """The mend for a rate typed as a decimal."""
+    return f"rates are in percent, so write {100 * value:.10g}"
+
+
+def points_problems(quotes: Sequence[Quote], pair: str, spot: float, scale: float) -> Iterator[Problem]:
+    """FX swap points whose carry no market could have."""
+    for quote in quotes:
+        years = 1 / 365 if quote.tenor in ("ON", "TN") else tenor_years(quote.tenor)
+        # Twelve days cover the longest holiday that a short swap can span.
+        if quote.value <= -spot or abs(math.log1p(quote.value / spot)) > 2 * min(years + 12 / 365, 1 + years / 4):
+            mend = f"points are in {pair[3:]} per {pair[:3]}, so write {quote.value / scale:g}"
+            yield quote.problem(f"{quote.value:g} looks like pips beside the rate {spot:g}; {mend}")
+
+
+def smile_problems(quotes: Sequence[Quote]) -> Iterator[Problem]:
+    """Volatilities that are not in percent."""
+    for quote in quotes:
+        if quote.instrument == "ATM" and quote.value <= 0:
+            yield quote.problem("a volatility must be above zero")
+        elif quote.instrument == "ATM" and quote.value < _LOWEST_ATM:
+            yield quote.problem(
+                f"{quote.value:g} looks like a decimal; volatilities are in percent, so write {100 * quote.value:g}"
+            )
+        elif abs(quote.value) >= HIGHEST_RATE:
+            yield quote.problem(f"{quote.value:g} looks like basis points; volatilities are in percent")
