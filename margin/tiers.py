@@ -1,0 +1,43 @@
+"""Concentration tiers: level 1 up to LK1, level 2 on the part up to LK2, level 3 on the rest.
+
+Futures 3.1, Single Limit 5.5 and 6.4, and stress collateral III steps 2 and 5 all use them.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from margin.columns import flag_below, numbers
+from marketdata.arrays import Floats
+from marketdata.tables.table import Table
+
+
+def tier_parts(position: Floats, lk1: Floats, lk2: Floats) -> Floats:
+    """The part of each position's size in each level, as three rows, in the units of the limits."""
+    size = np.abs(position)
+    to_first, to_second = np.minimum(size, lk1), np.minimum(size, lk2)
+    return np.stack([to_first, to_second - to_first, size - to_second])
+
+
+def tier_shares(position: Floats, lk1: Floats, lk2: Floats) -> Floats:
+    """The share of each position in each level, as three rows. They are all zero for no position."""
+    return tier_parts(position, lk1, lk2) / np.where(position == 0, 1.0, np.abs(position))
+
+
+def tiered(position: Floats, lk1: Floats, lk2: Floats, rates: Floats) -> Floats:
+    """Each part of a position times its level's rate, summed, with the position's sign. `rates` has three rows."""
+    return np.asarray(np.sign(position) * (tier_parts(position, lk1, lk2) * rates).sum(axis=0))
+
+
+def flag_tiers(table: Table, levels: Sequence[str]) -> None:
+    """Record the rows whose rates or limits are negative, or fall from one level to the next."""
+    flag_below(table, 0, *levels)
+    for lower, higher in pairwise(levels):
+        _flag_fall(table, lower, higher)
+
+
+def _flag_fall(table: Table, lower: str, higher: str) -> None:
+    low, high = numbers(table, lower), numbers(table, higher)
+    mend = "tiers are out of order: each level must be at least the one before"
+    table.flag(high < low, higher, lambda at: f"{high[at]:g} is below {lower}, {low[at]:g}; {mend}")
