@@ -1,0 +1,147 @@
+"""A member's positions and orders with its choices for firms and sections, ready for each level of accounts."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from margin.columns import (
+    among,
+    codes,
+    flag_below,
+    flag_not_count,
+    flag_outside,
+    flag_two_values,
+    flag_unknown,
+    names,
+    numbers,
+    places,
+)
+from margin.futures.holdings import Rows, Rules, settlement_code_rules
+from margin.futures.listing import Listing
+from margin.futures.market import Market
+from margin.inputs import Inputs, Stack
+from marketdata.arrays import Floats, Ints, Mask
+from marketdata.days import date_of
+from marketdata.tables.table import Table
+
+LEVELS = ("section", "firm", "settlement_code")
+
+
+@dataclass(frozen=True)
+class Book:
+    """Positions, then what-if orders. `sections` has a row for each section, with the settings that apply to it."""
+
+    names: dict[str, pd.Index]
+    """The accounts of each level."""
+    owner: dict[str, Ints]
+    """For each level, the account of each section."""
+    rules: dict[str, Rules]
+    rows: Rows
+    """At section level."""
+    proposed: Mask
+    """Which rows come from the what-if."""
+    sections: pd.DataFrame
+
+    def at(self, level: str, kept: Mask, filled: bool = False) -> Rows:
+        """Some rows as a level sees them; `filled` turns the what-if orders into positions."""
+        rows, account = self.rows, self.owner[level][self.rows.section]
+        by_section = self.rules[level].half_netted[account] | (level == "section")
+        order = rows.order & ~(self.proposed & filled)
+        seen = replace(rows, account=account, order=order, somc_factor=rows.somc_factor * by_section)
+        return seen[kept]
+
+
+def check_book(inputs: Inputs, listing: Listing) -> Table:
+    """Record the problems of the member's tables. Returns positions and what-if orders as one table."""
+    table = Stack([inputs["positions"], inputs["what_if"]])
+    firms, sections, variation = inputs["firms"], inputs["sections"], inputs["variation"]
+    flag_unknown(table, "contract", names(listing.contracts, "id"), "contracts, with its underlying in underlyings")
+    flag_two_values(table, [codes(table, "section")], "section", "firm")
+    flag_two_values(table, [codes(table, "firm")], "firm", "settlement_code")
+    for settings, level in ((firms, "firm"), (sections, "section")):
+        settings.flag_repeats([level])
+        flag_outside(settings, 0, 1, "weight")
+        flag_not_count(settings, 0, "exercise_periods")
+        if len(idle := names(settings, level).difference(names(table, level))):
+            inputs.warn(
+                f"{settings.name} has settings for {len(idle):,} {level}s without positions, such as {idle[0]}."
+            )
+    flag_outside(sections, 0, 5, "somc_factor")
+    flag_below(sections, 0, "reserve_coeff")
+    variation.flag_repeats(["section", "underlying"])
+    flag_unknown(variation, "section", names(table, "section"), "positions, with a quantity of 0 if it is closed")
+    flag_unknown(variation, "underlying", names(listing.underlyings, "underlying"), "underlyings")
+    return table
+
+
+def book_of(inputs: Inputs, table: Table, market: Market, listed: pd.DataFrame, today: int) -> Book:
+    """The checked tables against one day's contracts."""
+    contract = places(table, "contract", market.id)
+    table.flag(contract < 0, "contract", f"does not trade on {date_of(today)}; check its expiry and the date")
+    negative = (contract >= 0) & market.is_option[contract] & (numbers(table, "price") < 0)
+    table.flag(negative, "price", "an option's price cannot be negative; the quantity carries the sign")
+    inputs.settle()
+    accounts = {level: names(table, level) for level in LEVELS}
+    section = places(table, "section", accounts["section"])
+    first = np.unique(section, return_index=True)[1]
+    owner = {level: places(table, level, accounts[level])[first] for level in LEVELS}
+    firms = _settings(inputs["firms"], "firm", accounts["firm"])
+    sections = _settings(inputs["sections"], "section", accounts["section"])
+    for column in ("weight", "exercise_periods"):  # 3.7.1, 5.7.12: the firm's value stands in for the section's.
+        sections[column] = sections[column].fillna(pd.Series(firms[column].to_numpy()[owner["firm"]]))
+    sections["r_reserve"], sections["vm_close"] = _fx_reserve(inputs, listed, accounts["section"])
+
+    quantity, settlement = numbers(table, "quantity"), market.price[contract]
+    price = np.where(np.isnan(numbers(table, "price")), settlement, numbers(table, "price"))
+    if (far := ~market.is_option[contract] & (np.abs(price - settlement) > market.spot[contract] / 2)).any():
+        inputs.warn(f"{table.name}, row {table.rows[far][0]}: the price is far from the settlement price; check it.")
+    flagged = (sections["no_discount"] == "yes").to_numpy()[section] & ~market.is_option[contract]
+    price = np.where(flagged, no_discount(price, settlement, quantity), price)
+    proposed = np.arange(len(table)) >= len(inputs["positions"])
+    factor = sections["somc_factor"].fillna(1.0).to_numpy()[section]
+    rows = Rows(section, section, contract, quantity, price, among(table, "kind", "order") | proposed, factor)
+    return Book(accounts, owner, _rules(sections, firms, len(accounts["settlement_code"])), rows, proposed, sections)
+
+
+def no_discount(price: Floats, settlement: Floats, quantity: Floats) -> Floats:
+    """5.3: a future bought below the settlement price, or sold above it, counts at the settlement price."""
+    return np.where(quantity > 0, np.maximum(price, settlement), np.minimum(price, settlement))
+
+
+def _settings(table: Table, level: str, accounts: pd.Index) -> pd.DataFrame:
+    return table.frame.astype({level: "str"}).set_index(level).reindex(accounts).reset_index(drop=True)
+
+
+def _rules(sections: pd.DataFrame, firms: pd.DataFrame, settlement_codes: int) -> dict[str, Rules]:
+    """Assumption: a firm that has chosen nothing is half-netted, the dearer of the two rules."""
+
+    def chosen(settings: pd.DataFrame, **rules: Mask) -> Rules:
+        return replace(
+            settlement_code_rules(len(settings)),
+            exercise_periods=settings["exercise_periods"].to_numpy(),
+            weight=settings["weight"].fillna(0.0).to_numpy(),
+            window=False,
+            **rules,
+        )
+
+    always, spreads = np.ones(len(sections), dtype=bool), (sections["spreads"] != "no").to_numpy()
+    half_calendar, half_netted = ((firms[name] != "netting").to_numpy() for name in ("calendar", "aggregation"))
+    return {
+        "section": chosen(sections, half_calendar=always, spreads=spreads),
+        "firm": chosen(firms, half_calendar=half_calendar, half_netted=half_netted),
+        "settlement_code": settlement_code_rules(settlement_codes),
+    }
+
+
+def _fx_reserve(inputs: Inputs, listed: pd.DataFrame, sections: pd.Index) -> tuple[Floats, Floats]:
+    """6.2, 6.3, 7.3: R times the size of intraday and of closing variation margin, and the latter's sum, by section."""
+    table, underlyings = inputs["variation"], listed.drop_duplicates("underlying")
+    underlying = places(table, "underlying", pd.Index(underlyings["underlying"]))
+    table.flag(underlying < 0, "underlying", "has no contract on this date; add one, or remove the row")
+    inputs.settle()
+    section, closed = places(table, "section", sections), numbers(table, "vm_close", 0)
+    premium = underlyings["r"].fillna(0.0).to_numpy()[underlying] / 100
+    reserve = premium * (np.abs(numbers(table, "vm_intraday", 0)) + np.abs(closed))
+    totals = (np.bincount(section, each, len(sections)).astype(float) for each in (reserve, closed))
+    return next(totals), next(totals)

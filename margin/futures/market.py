@@ -1,0 +1,106 @@
+"""One date's contracts as arrays, a value for each contract, with rates as fractions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from margin.futures.listing import DAYS_A_YEAR
+from margin.futures.tables import RATES
+from margin.grouping import group_by
+from marketdata.arrays import Floats, Ints, Mask
+
+DEFAULTS = {"r": 0.0, "somc": 0.0, "window_size": 0.0, "volat_num": 3.0, "exercise_periods": 2.0, "spread_exit": 0.0}
+
+
+@dataclass(frozen=True)
+class Market:
+    """Prices are in a contract's own points. An option shares its future's `lot` and rate scenario."""
+
+    id: pd.Index
+    side: Floats
+    """+1 for a call, -1 for a put, 0 for a future."""
+    future: Ints
+    series: Ints
+    """The same for contracts on one future that expire together."""
+    price: Floats
+    strike: Floats
+    deviation: Floats
+    """Volatility times the root of the time to expiry."""
+    point_value: Floats
+    """Roubles for one point: step_value / step."""
+    lot: Floats
+    spot: Floats
+    mr: Floats
+    """MR1, MR2 and MR3 as three rows."""
+    lk1: Floats
+    lk2: Floats
+    rate_shift: Floats
+    """IR times the future's time to expiry."""
+    vr: Floats
+    vvr: Floats
+    volat_num: Ints
+    r: Floats
+    somc: Floats
+    window_size: Floats
+    periods: Ints
+    """Settlement periods left to expiry."""
+    exercise_periods: Floats
+    """ExpClearingSA."""
+    spread_exit: Floats
+    intermonth: Ints
+    """The place in `labels` of the contract's intermonth spread, or of its future if it is off the spread."""
+    risk_group: Ints
+    """Likewise of its inter-contract spread, or else the same as `intermonth`."""
+    labels: pd.Index
+    scen_down: Floats
+    scen_up: Floats
+    """What a stress test adds to MR1, MR2 and MR3 on each side; zero for margin."""
+
+    @property
+    def is_option(self) -> Mask:
+        """Whether each contract is an option."""
+        return np.asarray(self.side != 0)
+
+    @property
+    def expires_early(self) -> Mask:
+        """3.5.1: whether a contract is an option that expires before its future."""
+        return np.asarray(self.series != self.series[self.future])
+
+
+def market_of(contracts: pd.DataFrame, stressed: bool = False) -> Market:
+    """The arrays for a day's listing. `stressed` widens the price range by `scen_down` and `scen_up`."""
+    frame = contracts.fillna(DEFAULTS)
+
+    def column(name: str) -> Floats:
+        return np.asarray(frame[name], dtype=float)
+
+    ids = pd.Index(frame["id"], dtype="str")
+    future = np.asarray(ids.get_indexer(pd.Index(frame["future"])), dtype=np.int64)
+    leaving = (column("spread_exit") > 0) & (column("periods") <= column("spread_exit"))
+    off_spread = ((frame["spread"] == "no").to_numpy() | leaving)[future]  # 5.5
+    underlying, underlyings = pd.factorize(frame["underlying"])
+    group, groups = pd.factorize(frame["group"])
+    intermonth = np.where(off_spread, future, len(ids) + underlying)
+    grouped = ~off_spread & (frame["group"] != "").to_numpy()
+    down, up = (column(name) / 100 if stressed else np.zeros(len(ids)) for name in ("scen_down", "scen_up"))
+    return Market(
+        id=ids,
+        side=(frame["type"] == "call").to_numpy(dtype=float) - (frame["type"] == "put").to_numpy(dtype=float),
+        future=future,
+        series=group_by(future, column("days")).of,
+        point_value=column("step_value") / column("step"),
+        lot=column("lot")[future],
+        mr=np.stack([column(name) for name in RATES]) / 100,
+        rate_shift=(column("ir") / 100 * column("days") / DAYS_A_YEAR)[future],
+        volat_num=column("volat_num").astype(np.int64),
+        periods=column("periods").astype(np.int64),
+        intermonth=intermonth,
+        risk_group=np.where(grouped, len(ids) + len(underlyings) + group, intermonth),
+        labels=pd.Index([*ids, *underlyings, *groups], dtype="str"),
+        scen_down=down,
+        scen_up=up,
+        **{name: column(name) / 100 for name in ("vr", "vvr", "r")},
+        **{name: column(name) for name in ("price", "strike", "deviation", "spot", "lk1", "lk2")},
+        **{name: column(name) for name in ("somc", "window_size", "exercise_periods", "spread_exit")},
+    )

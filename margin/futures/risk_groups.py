@@ -1,0 +1,88 @@
+"""5.7.7 to 5.7.13: from intermonth spreads to the margin of each risk group.
+
+A risk group is an inter-contract spread, an intermonth spread outside one, or an off-spread group.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from margin.futures.holdings import Rows, Rules, net
+from margin.futures.spreads import Spreads, Valued, spread_results
+from margin.grouping import Groups, group_by
+from marketdata.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class RiskGroups:
+    """A row for each risk group of each account. Results are in roubles at each price scenario."""
+
+    spreads: Spreads
+    members: Groups
+    """The rows of `spreads` in each risk group."""
+    account: Ints
+    label: Ints
+    window: Floats
+    """For each row of `spreads`, the half-width of its window, a price range being 1."""
+    plain: Floats
+    exercised: Floats
+    weight: Floats
+
+    @property
+    def im_vol(self) -> Floats:
+        """5.7.8, 5.7.10: the worst loss without exercise scenarios, as a positive amount."""
+        return _worst_loss(self.plain)
+
+    @property
+    def im_exercise(self) -> Floats:
+        """5.7.8, 5.7.10: IM_volORexp, the worst loss with them."""
+        return _worst_loss(self.exercised)
+
+    @property
+    def im(self) -> Floats:
+        """5.7.11, 5.7.12: W * IM_volORexp + (1 - W) * IM_vol."""
+        return self.weight * self.im_exercise + (1 - self.weight) * self.im_vol
+
+    def by_account(self, amounts: Floats, count: int) -> Floats:
+        """5.7.13: an account's amount is the sum over its risk groups."""
+        return np.asarray(np.bincount(self.account, amounts, count), dtype=float)
+
+
+def risk_groups(prices: Valued, rows: Rows, rules: Rules) -> RiskGroups:
+    """The whole of article 5 for one level of accounts."""
+    market, spreads = prices.market, spread_results(prices, net(prices.market, rows, rules), rules)
+    label = np.where(rules.spreads[spreads.account], market.risk_group[spreads.contract], spreads.spread)
+    members = group_by(spreads.account, label)
+    shared = (np.bincount(members.of) > 1)[members.of]
+    # A lone underlying takes the window too, so that its results line up with other accounts' in a stress test.
+    window = np.where((label != spreads.spread) & rules.window, market.window_size[spreads.contract], 0.0)
+
+    def inter_contract(results: Floats) -> Floats:
+        if rules.window:
+            return members.sum(worst_in_window(results, prices.grid.moves, window))
+        return members.sum(np.where(shared[:, None], np.minimum(results, 0), results))  # 5.7.7.6
+
+    account = spreads.account[members.first]
+    plain, exercised = inter_contract(spreads.plain), inter_contract(spreads.exercised)
+    return RiskGroups(spreads, members, account, label[members.first], window, plain, exercised, rules.weight[account])
+
+
+def worst_in_window(results: Floats, moves: Floats, window: Floats) -> Floats:
+    """5.7.7.7: at each price scenario, the worst result within `window` ranges of it, inside the price range.
+
+    An end of the window that falls between two scenarios is interpolated.
+    """
+    worst, places = results.copy(), np.arange(len(moves))
+    for width in np.unique(window[window > 0]):
+        own = results[window == width]
+        reach, lowest = min(float(width), 2.0) / (moves[1] - moves[0]), own
+        for offset in (*range(1, int(reach) + 1), reach):
+            for at in (np.maximum(places - offset, 0), np.minimum(places + offset, places[-1])):
+                below, above = own[:, np.floor(at).astype(int)], own[:, np.ceil(at).astype(int)]
+                lowest = np.minimum(lowest, below + (at % 1) * (above - below))
+        worst[window == width] = lowest
+    return worst
+
+
+def _worst_loss(results: Floats) -> Floats:
+    return np.asarray(0.0 - np.minimum(results.min(axis=1), 0))

@@ -1,0 +1,1 @@
+"""Settlement prices, the risk radius and price limits (International Trading System)."""

@@ -1,0 +1,71 @@
+"""5.2 and 5.4: the radius from day to day, for all assets at once."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from margin.columns import numbers
+from margin.radius.history import History
+from margin.radius.intraday import TIE, Session, Trigger, triggers
+from marketdata.arrays import Floats, Mask
+
+
+class Radii(NamedTuple):
+    """RR on every row, and the intraday triggers by the row whose limits they pressed against."""
+
+    rr: Floats
+    triggers: dict[int, list[Trigger]]
+
+
+def carried_radius(previous: Floats, change: Floats, widened: Mask, chor: Floats, cexp: Floats) -> Floats:
+    """5.4.1: RR'. An intraday widening is kept only if the price then settled beyond the old limit."""
+    return np.where(widened & (change > previous / chor * (1 + TIE)), cexp * previous, previous)
+
+
+def next_radius(carried: Floats, floor: Floats, smallest: Floats, largest: Floats, terms: Floats) -> Floats:
+    """5.4.2: widen if each of the last DaysExp changes was large, else shrink if all of DaysShr were small.
+
+    `floor` is SP * MBIM. A window without its full number of changes is NaN, and fires nothing.
+    """
+    chor, cexp, cshr, cond_exp, cond_shr = terms
+    widen = smallest >= cond_exp * carried / chor * (1 - TIE)
+    shrink = largest <= cond_shr * carried / chor * (1 + TIE)
+    return np.asarray(np.maximum(floor, carried * np.where(widen, cexp, np.where(shrink, cshr, 1.0))))
+
+
+def trailing(extreme: np.ufunc, values: Floats, window: Floats) -> Floats:
+    """The minimum or maximum of each row's last `window` values, or NaN if one of them is.
+
+    Two overlapping spans of a power of two cover any window, so the cost grows with its logarithm.
+    """
+    found, spans, width = np.full(len(values), np.nan), values.copy(), 1
+    while width <= min(window.max(), len(values)):
+        rows = np.flatnonzero((window >= width) & (window < 2 * width))
+        found[rows] = extreme(spans[rows], spans[np.maximum(rows - (window[rows].astype(np.int64) - width), 0)])
+        spans[width:] = extreme(spans[width:], spans[:-width])
+        width *= 2
+    return found
+
+
+def radii(history: History, sp: Floats, sessions: Mapping[int, Session]) -> Radii:
+    """The recursion runs in day0's units, so that a split is no price change (3.6, 5.9)."""
+    scale = history.scale
+    price, expert = sp * scale, history.override("rr") * scale
+    change = np.where(history.first, np.nan, np.abs(np.diff(price, prepend=0)))
+    smallest = trailing(np.minimum, change, history.parameter("days_exp"))
+    largest = trailing(np.maximum, change, history.parameter("days_shr"))
+    terms = np.stack([numbers(history.assets, name) for name in ("chor", "cexp", "cshr", "cond_exp", "cond_shr")])
+    rr, widened, found = price * history.mbim(), np.zeros(len(sp), dtype=bool), {}  # 5.2
+    has_orders = np.isin(np.arange(len(sp)), list(sessions))
+    for step, rows in enumerate(history.steps):
+        own, radius = terms[:, history.asset[rows]], rr[rows]
+        if step:
+            carried = carried_radius(rr[rows - 1], change[rows], widened[rows - 1], own[0], own[1])
+            radius = next_radius(carried, radius, smallest[rows], largest[rows], own)
+        rr[rows] = np.where(np.isnan(expert[rows]), radius, expert[rows])  # 5.8
+        for row in rows[has_orders[rows]].tolist():
+            session, (chor, cexp) = sessions[row], terms[:2, history.asset[row]]
+            if fired := triggers(session, price[row] / session.scale, rr[row] / chor / session.scale, cexp):
+                found[row], widened[row] = fired, True
+    return Radii(rr / scale, found)

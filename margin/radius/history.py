@@ -1,0 +1,116 @@
+"""All assets' days as one sequence, by asset and then by date, with the overrides placed on it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from margin.columns import among, day_numbers, numbers, places
+from margin.grouping import group_by, in_force
+from margin.inputs import Inputs
+from marketdata.arrays import Floats, Ints, Mask
+from marketdata.days import NO_DAY, dates
+from marketdata.tables.table import Table
+
+
+@dataclass(frozen=True)
+class History:
+    """A row for each day of each asset. `asset` is a row of `assets`, and `row` one of `prices`."""
+
+    assets: Table
+    prices: Table
+    overrides: Table
+    row: Ints
+    asset: Ints
+    day: Ints
+
+    @cached_property
+    def names(self) -> pd.Index:
+        """The assets, in the order of their table."""
+        return pd.Index(self.assets.frame["asset"].astype("str"))
+
+    @cached_property
+    def first(self) -> Mask:
+        """Whether a row is its asset's day0."""
+        return np.asarray(np.diff(self.asset, prepend=-1) != 0)
+
+    @cached_property
+    def steps(self) -> list[Ints]:
+        """The rows of every asset's first day, of every asset's second, and so on: the order of a recursion."""
+        starts = np.flatnonzero(self.first)
+        lengths = np.diff(starts, append=len(self.asset))
+        return [starts[lengths > step] + step for step in range(lengths.max())]
+
+    @cached_property
+    def scale(self) -> Floats:
+        """3.6, 5.9: the product of the splits so far. A price times it is comparable with day0's."""
+        splits = np.nan_to_num(self.override("split"), nan=1.0)
+        return np.asarray(pd.Series(splits).groupby(self.asset).cumprod(), dtype=float)
+
+    def parameter(self, name: str) -> Floats:
+        """A number column of `assets` on every row."""
+        return numbers(self.assets, name)[self.asset]
+
+    def price(self, name: str) -> Floats:
+        """A number column of `prices` on every row."""
+        return numbers(self.prices, name)[self.row]
+
+    def marked(self, column: str, *values: str) -> Mask:
+        """Whether each row's asset has one of these values in a text column."""
+        return among(self.assets, column, *values)[self.asset]
+
+    def latest(self, asset: Ints, day: Ints) -> Ints:
+        """Each asset's last row on or before a day; -1 if there is none."""
+        return in_force(asset, day, self.asset, self.day) if len(asset) else asset
+
+    def override(self, name: str) -> Floats:
+        """A decision that holds for one day, on its row; NaN elsewhere."""
+        values, given = np.full(len(self.asset), np.nan), numbers(self.overrides, name)
+        values[self.override_rows[~np.isnan(given)]] = given[~np.isnan(given)]
+        return values
+
+    @cached_property
+    def override_rows(self) -> Ints:
+        """The row that each override is dated on; -1 if there is no such day."""
+        day = day_numbers(self.overrides)
+        rows = self.latest(places(self.overrides, "asset", self.names), day)
+        return np.where(self.day[rows] == day, rows, -1)
+
+    def mbim(self) -> Floats:
+        """5.5, 5.8: MBIM as a fraction. An override holds from its date to `until`, or until a later one."""
+        values, table = self.parameter("mbim"), self.overrides
+        given = table.frame.assign(place=places(table, "asset", self.names), start=day_numbers(table))
+        given = given.assign(end=day_numbers(table, "until"))[given["mbim"].notna()].sort_values("start")
+        for place, start, end, mbim in given[["place", "start", "end", "mbim"]].itertuples(index=False):
+            own = slice(*np.searchsorted(self.asset, [place, place + 1]))
+            values[own][(self.day[own] >= start) & ((self.day[own] <= end) | (end == NO_DAY))] = mbim
+        return values / 100
+
+    def flag(self, wrong: Mask, column: str, message: str) -> None:
+        """Record a problem on the rows of `prices` behind these rows."""
+        in_file = np.zeros(len(self.row), dtype=bool)
+        in_file[self.row[wrong]] = True
+        self.prices.flag(in_file, column, message)
+
+    def table(self, rows: Ints | Mask | slice, **columns: object) -> pd.DataFrame:
+        """A result table for some rows, starting with their date and asset."""
+        start = {"date": dates(self.day[rows]), "asset": self.names.array.take(self.asset[rows])}
+        return pd.DataFrame({**start, **columns}, copy=False)
+
+
+def history_of(inputs: Inputs, prices: Table) -> History:
+    """The prices in order, or an InputError."""
+    assets, overrides = inputs["assets"], inputs["overrides"]
+    asset, day = places(prices, "asset", pd.Index(assets.frame["asset"].astype("str"))), day_numbers(prices)
+    row = group_by(asset, day).first
+    if len(row) < len(prices):
+        prices.flag_repeats(["asset", "date"])
+    history = History(assets, prices, overrides, row, asset[row], day[row])
+    for_a_day = overrides.frame[["sp", "rr", "split", "execution_price"]].notna().any(axis=1).to_numpy()
+    overrides.flag(for_a_day & (history.override_rows < 0), "date", "prices has no row for this asset and day; add one")
+    inputs.settle()
+    unpriced = history.first & np.isnan(history.price("last")) & np.isnan(history.override("sp"))
+    history.flag(unpriced, "last", "an asset's first day needs a trade, or an sp in overrides; give one")
+    inputs.settle()
+    return history

@@ -1,0 +1,107 @@
+"""The whole calculation: each member's excess risk by day and market, and its calls."""
+
+from collections.abc import Iterator, Sequence
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+from margin.columns import day_numbers, names, places, spelt
+from margin.inputs import Inputs
+from margin.stress_collateral import spot_markets
+from margin.stress_collateral.assets import asset_rows, collateral_rates
+from margin.stress_collateral.calls import calls, periods
+from margin.stress_collateral.excess import Losses, worst_by_group
+from margin.stress_collateral.holdings import holdings_of
+from margin.stress_collateral.tables import MARKETS, check
+from margin.stress_collateral.tree import Tree, tree_of
+from marketdata.days import date_of
+from marketdata.errors import some
+from marketdata.progress import track
+from marketdata.tables.table import Table
+
+DERIVATIVES = MARKETS.get_loc("derivatives")
+_DESK = ["date", "member", "market"]
+_POOL_AMOUNTS = ["profile", "position_before", "collateral_before", "position", "collateral"]
+
+
+class Derivatives(Protocol):
+    """Part IV's revaluation, which belongs to the futures methodology and is passed in."""
+
+    @property
+    def contracts(self) -> pd.Index:
+        """Every contract's id."""
+
+    def losses(self, day: int, held: pd.DataFrame, table: Table, assets: pd.DataFrame) -> Losses:
+        """One day's holdings revalued. `assets` are those in force, with their risk `group` and its `discount`."""
+
+
+def calculate(inputs: Inputs, derivatives: Derivatives, on: Sequence[int] | None) -> dict[str, pd.DataFrame]:
+    """Every result table. `on` lists the calculation dates: the standard ones if empty, and none if None."""
+    table = check(inputs, derivatives.contracts)
+    inputs.settle()
+    tree = tree_of(inputs["groups"])
+    held = holdings_of(table)
+    risky = _with_asset_rows(inputs["assets"], table, held, derivatives.contracts)
+    inputs.settle()
+    spans = [] if on is None else periods(np.unique(day_numbers(table)), on)
+
+    accounts = held.drop_duplicates("liquidation_account").sort_values("liquidation_account")
+    desk, house = accounts["desk"].to_numpy(), accounts["house"].to_numpy()
+    found = [worst_by_group(each, desk, house) for each in _losses(inputs, table, risky, tree, derivatives)]
+    groups = pd.concat(found).sort_values("desk", kind="stable", ignore_index=True)
+    desks = _named(table, held.drop_duplicates("desk"), _DESK)
+    excess = desks.assign(excess_risk=np.bincount(groups["desk"], groups["excess_risk"], len(desks)).astype(float))
+    tables = {"excess_risk": excess}
+    if on is not None:
+        tables["calls"] = calls(excess, inputs["markets"].frame, spans)
+        _remark_on_calls(inputs, tables["calls"])
+    moved = held[held["profile"] != 0].reset_index(drop=True)
+    return tables | {
+        "risk_groups": desks.iloc[groups.pop("desk").to_numpy()].reset_index(drop=True).join(groups),
+        "pool": _named(table, moved, [*_DESK, "settlement_code", "account", "asset"]).join(moved[_POOL_AMOUNTS]),
+        "collateral_rates": collateral_rates(inputs["assets"]),
+    }
+
+
+def _named(table: Table, held: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    frame = table.frame[columns].iloc[held["row"].to_numpy()].reset_index(drop=True)
+    return frame.astype({name: "str" for name in columns if name != "date"})
+
+
+def _with_asset_rows(assets: Table, table: Table, held: pd.DataFrame, contracts: pd.Index) -> pd.DataFrame:
+    """The holdings other than roubles, each with the row of `assets` in force for it."""
+    held = held[~spelt(table, "asset", "RUB")[held["row"].to_numpy()]]
+    row, market = held["row"].to_numpy(), held["market"].to_numpy()
+    found = asset_rows(assets, places(table, "asset", names(assets, "asset"))[row], market, held["day"].to_numpy())
+    is_contract = (market == DERIVATIVES) & (places(table, "asset", contracts)[row] >= 0)
+    table.flag(
+        np.isin(np.arange(len(table)), row[(found < 0) & ~is_contract]),
+        "asset",
+        lambda at: f"assets has no row for it in this market on or before {date_of(day_numbers(table)[at])}; add one",
+    )
+    return held.assign(asset_row=found)
+
+
+def _losses(inputs: Inputs, table: Table, held: pd.DataFrame, tree: Tree, derivatives: Derivatives) -> Iterator[Losses]:
+    assets, spot = inputs["assets"], held[held["market"] != DERIVATIVES]
+    losses, unmoved = spot_markets.losses(spot, assets, tree)
+    if unmoved.any():
+        listed = some(table.frame["asset"].iloc[spot["row"].to_numpy()[unmoved]].unique().tolist())
+        inputs.warn(f"A member's accounts net to zero in {listed}, so by step 5 no scenario moves that price for it.")
+    yield losses
+    node = places(assets, "group", tree.name)
+    root, every = np.append(tree.root, -1)[node], np.arange(len(names(assets, "asset")))
+    described = assets.frame.assign(group=np.append(tree.name, "")[root], discount=np.append(tree.discount, 0.0)[root])
+    by_day = held[held["market"] == DERIVATIVES].groupby("day")
+    for _, rows in track(by_day, "Derivatives", by_day.ngroups):
+        day = int(rows["day"].iloc[0])
+        current = asset_rows(assets, every, np.full(len(every), DERIVATIVES), np.full(len(every), day))
+        yield derivatives.losses(day, rows, table, described.iloc[current[current >= 0]])
+
+
+def _remark_on_calls(inputs: Inputs, table: pd.DataFrame) -> None:
+    if table.empty:
+        inputs.warn("No standard calculation date falls within these days, so nothing is called. Choose one with --on.")
+    if absent := table["member"][table["days_absent"] > 0].unique().tolist():
+        inputs.warn(f"{some(absent)}: days of a period without positions count as days without excess risk.")

@@ -1,0 +1,1 @@
+"""PDF layouts and column formats of the four exchange-market methodologies."""

@@ -1,0 +1,66 @@
+"""The risk radius report: each price within its bands, and how often it left them."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from reports.blocks import Block, Chart, Heading, Text
+from reports.exchange.common import section
+from reports.formats import Format
+from reports.result import Result
+from reports.style import BLUE, GREY, ORANGE, RED, short_name
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_BANDS = {"band": "LR to UR", "forced": "LPC to UPC", "stress": "the stress range"}
+_SIGNS = ("sp", "rr", "ur", "lr", "upc", "lpc", "ual", "dal")
+FORMATS = {
+    **{name: Format(decimals=4, label=name.upper()) for name in _SIGNS},
+    **{f"{name}_stress": Format(decimals=4, label=f"{name.upper()} stress") for name in ("upc", "lpc")},
+    **dict.fromkeys(("repo_high", "repo_low", "limit", "execution_price", "market_price"), Format(decimals=4)),
+    **{f"left_{name}": Format("days", label=f"left {text}") for name, text in _BANDS.items()},
+    **{f"left_{name}_pct": Format("%", label="share") for name in _BANDS},
+    "previous_sp": Format(decimals=4, label="previous SP"),
+    "fx_rate": Format("USD", 6, "FX rate"),
+    "move": Format("%"),
+    "value": Format("USD"),
+}
+_MOST_PLOTS = 6
+_LOG_SCALE_FROM = 8
+
+
+def pages(result: Result) -> Iterator[Block]:
+    """The blocks of the PDF."""
+    yield from section(result, "latest", "The latest parameters", "In each asset's own price units.")
+    yield from section(result, "coverage", "Coverage", "How often the next settlement price left each band.")
+    parameters, breaches = result["parameters"], result["breaches"]
+    yield Heading("Price within its bands")
+    yield Text("Each band is drawn on the day that it was set. The assets with the most breaches come first.")
+    for asset in result["coverage"].nlargest(_MOST_PLOTS, "left_forced")["asset"]:
+        own = (table[table["asset"] == asset] for table in (parameters, breaches))
+        yield Chart(partial(_bands, asset, *own), 2.7)
+    triggers = "The first trigger of a day widens the radius; a second is left to an expert."
+    yield from section(result, "intraday", "Intraday widening", triggers)
+    yield from section(result, "breaches", "Breaches", "Days outside the previous day's forced closing prices.")
+    yield from section(result, "pauses", "Pauses in trading", "MBIM may be raised for a pause of three days or more.")
+    yield from section(result, "execution_prices", "Execution prices", "Review marks a market price over 10% away.")
+    yield from section(result, "collateral", "Collateral", "Value before any discount.")
+
+
+def _bands(asset: str, days: pd.DataFrame, breaches: pd.DataFrame, figure: "Figure") -> None:
+    plot = figure.add_subplot(title=short_name(asset), ylabel="price")
+    for lower, upper, colour, shade, label in (
+        ("lpc_stress", "upc_stress", GREY, 0.15, "stress range"),
+        ("lpc", "upc", ORANGE, 0.3, "LPC to UPC"),
+        ("lr", "ur", BLUE, 0.25, "LR to UR"),
+    ):
+        plot.fill_between(days["date"], days[lower], days[upper], color=colour, alpha=shade, linewidth=0, label=label)
+    plot.plot(days["date"], days["sp"], color=BLUE, linewidth=0.9, marker="." if len(days) < 40 else "", label="SP")
+    plot.plot(breaches["date"], breaches["sp"], "o", color=RED, markersize=3.5, label="breach")
+    if days["sp"].max() > _LOG_SCALE_FROM * days["sp"].min():
+        plot.set(yscale="log", ylim=(days["sp"].min() / 2, days["sp"].max() * 2))
+        plot.yaxis.set_major_formatter("{x:,g}")
+    plot.legend(loc="upper left", bbox_to_anchor=(1, 1))
