@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from marketdata.arrays import Floats, Ints
 
 _DAY_BITS = 20
+_KEY_BITS = 24
+"""The values of one key span less than this, as do the row numbers of any table that can be read."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class Groups:
     def sum(self, values: ArrayLike) -> Floats:
         """Each group's total. Rows run along the first axis."""
         rows = np.asarray(values, dtype=float)
+        if len(rows) == len(self):
+            return rows[self.first]
         if rows.ndim == 1:
             return np.bincount(self.of, rows, len(self)).astype(float, copy=False)
         return weighted_sums(self, np.ones(len(rows)), np.arange(len(rows)), rows)
@@ -36,15 +40,34 @@ def group_by(*keys: ArrayLike) -> Groups:
     combined, span = np.zeros(len(np.asarray(keys[0])), dtype=np.int64), 1
     if not len(combined):
         return Groups(combined, combined)
+    row_bits = len(combined).bit_length()
     for key in keys:
         column = np.asarray(key, dtype=np.int64)
-        column = column - column.min()
-        width = int(column.max()) + 1
-        if span * width >= 2**62:
+        least = int(column.min())
+        width = int(column.max()) - least + 1
+        combined *= width
+        combined += column - least
+        if (span := span * width) >= 2 ** (63 - max(row_bits, _KEY_BITS)):
             combined, span = pd.factorize(combined, sort=True)[0], len(combined)
-        combined, span = combined * width + column, span * width
-    _, first, of = np.unique(combined, return_index=True, return_inverse=True)
-    return Groups(of, first)
+    return _by_table(combined, span) if span <= 2 * len(combined) else _by_sorting(combined, row_bits)
+
+
+def _by_table(keys: Ints, span: int) -> Groups:
+    """Few possible keys need no sort."""
+    first = np.full(span, len(keys))
+    np.minimum.at(first, keys, np.arange(len(keys)))
+    present = first < len(keys)
+    return Groups((np.cumsum(present) - 1)[keys], first[present])
+
+
+def _by_sorting(combined: Ints, row_bits: int) -> Groups:
+    """With the row number in its low bits, a plain sort does the work of a stable argsort, and faster."""
+    packed = combined << row_bits | np.arange(len(combined))
+    if (packed[1:] < packed[:-1]).any():
+        packed.sort()
+    order, starts = packed & (2**row_bits - 1), np.diff(packed >> row_bits, prepend=-1) != 0
+    combined[order] = np.cumsum(starts) - 1
+    return Groups(combined, order[starts])
 
 
 def weighted_sums(groups: Groups, weights: Floats, picks: Ints, vectors: Floats) -> Floats:

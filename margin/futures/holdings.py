@@ -130,7 +130,7 @@ def _without_profit(results: Floats) -> Floats:
     """5.7.2: an order's profit is zero. A rate or a twist counts as far as it deepens the loss at that price."""
     curves, others = results[:, CURVES], results[:, RATE_LAYERS.start :]
     base = curves[:, curves.shape[1] // 2, None]
-    return np.minimum(np.concatenate([curves, others + np.maximum(base, 0)], axis=1), 0)
+    return np.asarray(np.minimum(np.concatenate([curves, others + np.maximum(base, 0)], axis=1), 0))
 
 
 def _within_price(results: Floats, price: Floats) -> Floats:

@@ -129,10 +129,10 @@ def _with_static_parameters(inputs: Inputs) -> Table:
 def _check_contracts(table: Table, underlyings: pd.Index) -> None:
     table.flag_repeats(["date", "id"] if table.frame["date"].notna().any() else ["id"])
     flag_unknown(table, "underlying", underlyings, "underlyings")
-    flag_not_positive(table, "step", "step_value", "lot", "strike")
+    flag_not_positive(table, "step", "step_value", "lot")
     flag_outside(table, 0, 2000, "vol")
     option, price, strike = among(table, "type", "call", "put"), numbers(table, "price"), numbers(table, "strike")
-    table.flag(option & np.isnan(strike), "strike", "an option needs a strike; fill it in")
+    table.flag(option & ~(strike > 0), "strike", "an option needs a strike above zero; fill it in")
     table.flag(among(table, "type", "future") & (strike > 0), "strike", "a future has none; is this a call or a put?")
     table.flag(option & (price < 0), "price", "an option's price cannot be negative; check the cell")
     unpriced = np.isnan(price) & (~option | np.isnan(numbers(table, "vol")))

@@ -12,6 +12,8 @@ from margin.futures.spreads import Spreads, Valued, spread_results
 from margin.grouping import Groups, group_by
 from marketdata.arrays import Floats, Ints
 
+_ROWS_IN_CACHE = 2048
+
 
 @dataclass(frozen=True)
 class RiskGroups:
@@ -63,7 +65,8 @@ def risk_groups(prices: Valued, rows: Rows, rules: Rules) -> RiskGroups:
         return members.sum(np.where(shared[:, None], np.minimum(results, 0), results))  # 5.7.7.6
 
     account = spreads.account[members.first]
-    plain, exercised = inter_contract(spreads.plain), inter_contract(spreads.exercised)
+    plain = inter_contract(spreads.plain)
+    exercised = plain if np.array_equal(spreads.plain, spreads.exercised) else inter_contract(spreads.exercised)
     return RiskGroups(spreads, members, account, label[members.first], window, plain, exercised, rules.weight[account])
 
 
@@ -72,16 +75,24 @@ def worst_in_window(results: Floats, moves: Floats, window: Floats) -> Floats:
 
     An end of the window that falls between two scenarios is interpolated.
     """
-    worst, places = results.copy(), np.arange(len(moves))
+    worst = results.copy()
     for width in np.unique(window[window > 0]):
-        own = results[window == width]
-        reach, lowest = min(float(width), 2.0) / (moves[1] - moves[0]), own
-        for offset in (*range(1, int(reach) + 1), reach):
-            for at in (np.maximum(places - offset, 0), np.minimum(places + offset, places[-1])):
-                below, above = own[:, np.floor(at).astype(int)], own[:, np.ceil(at).astype(int)]
-                lowest = np.minimum(lowest, below + (at % 1) * (above - below))
-        worst[window == width] = lowest
+        reach, rows = round(min(float(width), 2.0) / (moves[1] - moves[0]), 9), np.flatnonzero(window == width)
+        for block in np.array_split(rows, 1 + len(rows) // _ROWS_IN_CACHE):
+            worst[block] = _lowest_within(np.ascontiguousarray(results[block].T), reach).T
     return worst
+
+
+def _lowest_within(results: Floats, reach: float) -> Floats:
+    """The lowest value within `reach` rows of each row."""
+    lowest, whole = results.copy(), int(reach)
+    for seen, seeing in ((results, lowest), (results[::-1], lowest[::-1])):  # Up the range, then down it.
+        for offset in range(1, whole + 1):
+            np.minimum(seeing[:-offset], seen[offset:], out=seeing[:-offset])
+        if reach > whole:
+            between = (seen[:-1] + (reach - whole) * np.diff(seen, axis=0))[whole:]
+            np.minimum(seeing[: len(between)], between, out=seeing[: len(between)])
+    return lowest
 
 
 def _worst_loss(results: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """Settlement codes revalued over a widened price range, as Part IV of the stress collateral methodology asks."""
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -68,6 +69,9 @@ def covered(market: Market, account: Ints, contract: Ints, position: Floats, col
 
 def revalue(listed: pd.DataFrame, held: pd.DataFrame, contract: Ints, grid: Grid) -> Revaluation:
     """IV steps 1 to 3: position accounts' margin, summed, and liquidation accounts' results at MR + Scen."""
+    series = listed.groupby(["future", "days"]).ngroup().to_numpy()
+    needed = np.isin(series, series[contract]) | (listed["type"] == "future").to_numpy()
+    listed, contract = listed[needed], (np.cumsum(needed) - 1)[contract]
     market = market_of(listed)
     position_account, liquidation_account = (
         held[name].to_numpy() for name in ("position_account", "liquidation_account")
@@ -78,10 +82,11 @@ def revalue(listed: pd.DataFrame, held: pd.DataFrame, contract: Ints, grid: Grid
         rules = settlement_code_rules(int(account.max()) + 1)
         return risk_groups(valued(scenarios, grid), settled_rows(scenarios, account, contract, quantity), rules)
 
-    usual = groups(market, position_account)
+    with ThreadPoolExecutor(2) as pool:  # The two passes share nothing, and numpy lets them run side by side.
+        markets = (market, market_of(listed, stressed=True))
+        usual, stressed = pool.map(groups, markets, (position_account, liquidation_account))
     liquidated_as = np.zeros(position_account.max() + 1, dtype=np.int64)
     liquidated_as[position_account] = liquidation_account
     margin = group_by(liquidated_as[usual.account], usual.label).sum(usual.im)
-    stressed = groups(market_of(listed, stressed=True), liquidation_account)
     scenarios = pd.Index([f"{move:+.0%} of the range" for move in grid.moves], dtype="str")
     return Revaluation(stressed.account, stressed.label, market.labels, margin, stressed.exercised, scenarios)

@@ -114,9 +114,9 @@ def _with_asset(table: Table, name: str, known: pd.Index) -> Table:
 
 def _check_assets(assets: Table, with_orders: pd.Index) -> None:
     assets.flag_repeats(["asset"])
-    flag_not_positive(assets, "mbim", "chor", "cshr", "etf_coef")
+    flag_not_positive(assets, "mbim", "chor", "cshr", "cond_exp", "etf_coef")
     flag_below(assets, 1, "cexp", "up_coef")
-    flag_below(assets, 0, "mr_stress", "cond_exp", "cond_shr", "min_step", "time_exp")
+    flag_below(assets, 0, "mr_stress", "cond_shr", "min_step", "time_exp")
     flag_outside(assets, 0, 1, "cshr", "down_coef", "repo_coef")
     flag_outside(assets, 0, 100, "b")
     flag_not_count(assets, 1, "days_exp", "days_shr")

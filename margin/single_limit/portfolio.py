@@ -11,7 +11,7 @@ from margin.inputs import Inputs
 from margin.single_limit.tables import INTEREST_RATES, RATES
 from marketdata.arrays import Floats, Ints, Mask
 from marketdata.days import date_of
-from marketdata.errors import some
+from marketdata.errors import plural, some
 from marketdata.tables.table import Table
 
 
@@ -110,6 +110,8 @@ def legs_of(inputs: Inputs, table: Table, assets: Assets, today: int) -> pd.Data
     """
     collateral, asset = among(table, "kind", "collateral"), asset_of(table, assets)
     day = np.where(collateral, today, np.maximum(day_numbers(table), today))
+    if overdue := int((~collateral & (day_numbers(table) < today)).sum()):
+        inputs.warn(f"Settlement dates before {date_of(today)} count as due that day: {plural(overdue, 'row')}.")
     points, *interest = forward_terms(inputs, table, assets, asset, day, today)
     inputs.settle()
     quantity, forward = numbers(table, "quantity"), assets.price[asset] + points

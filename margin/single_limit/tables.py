@@ -27,7 +27,7 @@ _KINDS = {
     "fixing_order": ("fix_order",),
     "derivative": (),
 }
-_CLASSES = {"security": (), "currency": ("fx",), "metal": ("precious_metal",), "commodity": ()}
+_CLASSES = {"security": ("share", "bond"), "currency": ("fx",), "metal": ("precious_metal",), "commodity": ()}
 _LEG = [*required("text", "account asset"), *required("number", "quantity"), Column("trade_account", "text")]
 
 SCHEMAS = {

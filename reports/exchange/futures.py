@@ -38,7 +38,6 @@ def pages(result: Result) -> Iterator[Block]:
     yield from section(result, "accounts", "Accounts", "The margin of each section, firm and settlement code.")
     yield from section(result, "what_if", "What-if", "The margin now, while the orders rest, and once they are filled.")
     yield from section(result, "order_checks", "Order checks", "The orders against each section's trading limit.")
-    yield from section(result, "near_expiry", "Near expiry", "Rules that can raise the margin; 0 days means in force.")
     if len(result["accounts"]):
         ranked = result["accounts"].sort_values("im", ascending=False, kind="stable")
         largest = ranked.groupby("level").head(_MOST_PANELS - 2).head(_MOST_PANELS).sort_index()
@@ -52,6 +51,7 @@ def pages(result: Result) -> Iterator[Block]:
     yield from section(
         result, "worst_scenarios", "Worst scenarios", "Each spread's part in the worst scenario of its risk group.", 60
     )
+    yield from section(result, "near_expiry", "Near expiry", "Rules that can raise the margin; 0 days means in force.")
     yield from section(result, "limits", "Trading limits", "Available funds of the sections that have a limit.")
     yield from section(result, "base_margins", "Base margins", "For one contract; a synthetic is a covered sale.", 90)
     dearest = result["base_margins"].nlargest(_MOST_BARS, "sell")

@@ -35,7 +35,7 @@ def pages(result: Result) -> Iterator[Block]:
     worst = excess.sort_values("excess_risk").drop_duplicates(["member", "market"]).head(_MOST_PANELS)
     yield Heading("Daily excess risk")
     yield Text("Stress losses beyond margin, for the members and markets with the largest. Negative is a loss.")
-    yield Chart(partial(_days, worst, excess, result.tables.get("calls")), 0.3 + 2.1 * panel_rows(len(worst)))
+    yield Chart(partial(_days, worst, excess, result.tables.get("calls")), 0.3 + 1.9 * panel_rows(len(worst)))
     yield Heading("Risk groups on the last day")
     yield Text("Each group's worst scenario. Clients count only by their shortfalls.")
     yield Grid(groups[groups["date"] == excess["date"].max()].sort_values("excess_risk"), 40)
@@ -47,7 +47,7 @@ def _days(desks: pd.DataFrame, excess: pd.DataFrame, calls: pd.DataFrame | None,
     plots = panels(figure, len(desks))
     for plot, (member, market) in zip(plots, desks[["member", "market"]].itertuples(index=False), strict=True):
         own = excess[(excess["member"] == member) & (excess["market"] == market)]
-        plot.bar(own["date"], own["excess_risk"], color=BLUE, label="excess risk")
+        plot.bar(own["date"], own["excess_risk"], color=BLUE, alpha=0.35, label="excess risk")
         if calls is not None:
             own = calls[(calls["member"] == member) & (calls["market"] == market)]
             plot.plot(own["date"], -own["tail_average"], "D", color=ORANGE, label="tail average")

@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+
+import kopeck
+from margin.stress_collateral.calls import float_requirement
+from tests.margin.folders import refusal, remarks, table
+from tests.margin.stress_collateral.made_up import HEADER, TABLES
+
+
+def run(losses, *more, **options):
+    """A loss of so many roubles on each day of March 2026, whose Tuesdays are the 3rd, 10th and 17th."""
+    rows = (f"2026-03-{day:02},M,fx,own,house,A,{-2 * loss},0" for day, loss in losses.items())
+    return kopeck.stress_collateral(TABLES | {"positions": table(HEADER, *rows, *more)}, **options)
+
+
+def periods(days, **options):
+    calls = run(dict.fromkeys(days, 1), **options).calls
+    return list(zip(calls["date"].dt.day, calls["days"], strict=True))
+
+
+def test_the_call_is_the_tail_less_the_fund_rounded_down():
+    call = run({4: 100, 5: 10, 6: 80, 9: 20, 10: 69}).calls.iloc[0]
+    tail, buffer = (100 + 80 + 69) / 3, 0.1 * (100 + 140 - 2 * 20) / 2
+    assert (call.tail_average, call.mut_buffer) == pytest.approx((tail, buffer))
+    assert call.stress_collateral == 50  # 83 - 20 - 10 = 53, in steps of 5
+
+
+def test_an_even_period_takes_half_and_a_small_tail_calls_nothing():
+    call = run({5: 10, 6: 28, 9: 20, 10: 1}).calls.iloc[0]
+    assert (call.tail_average, call.stress_collateral) == pytest.approx((24, 0))
+
+
+def test_a_whole_number_of_steps_is_not_rounded_away():
+    amounts = float_requirement(np.array([0.3, 0.299, 7.7]), np.zeros(3), np.zeros(3), np.array([0.1, 0.1, 0]))
+    assert amounts == pytest.approx([0.3, 0.2, 7.7])
+
+
+@pytest.mark.parametrize(
+    ("days", "expected"),
+    [
+        ([4, 5, 6, 9, 10, 11, 12, 13, 16, 17, 18], [(10, 5), (17, 5)]),
+        ([4, 5, 6, 9, 11, 12, 13, 16, 17], [(11, 5), (17, 4)]),
+        ([2, 3, 4, 5, 6, 9, 10], [(10, 7)]),
+        ([5, 6, 9, 10, 16, 17], [(10, 4), (17, 3)]),
+    ],
+    ids=["Tuesdays", "a Tuesday off", "too early", "a short week"],
+)
+def test_calculation_dates(days, expected):
+    assert periods(days) == expected
+
+
+def test_chosen_dates():
+    assert periods([4, 5, 6, 9, 10, 11, 12], on=["2026-03-12", "2026-03-06"]) == [(6, 3), (12, 4)]
+
+
+def test_a_day_without_positions_counts_as_nothing_and_that_is_said():
+    result = run({6: 1, 9: 1, 10: 1}, "2026-03-09,N,fx,own,house,A,-200,0")
+    assert result.calls.set_index("member").loc["N", "tail_average"] == pytest.approx((100 + 0) / 2)
+    assert "N: days of a period without positions" in remarks(result)
+
+
+def test_days_without_a_calculation_date_are_said():
+    result = run({4: 1, 5: 1, 6: 1})
+    assert (len(result.excess_risk), len(result.calls)) == (3, 0)
+    assert "No standard calculation date" in remarks(result)
+
+
+@pytest.mark.parametrize(
+    ("days", "on", "expected"),
+    [
+        ([9, 10], (), "2 settlement days, too few"),
+        ([9, 10, 11], (), "2026-03-10 has 2 settlement days, too few"),
+        ([4, 5, 6], "2026-03-05", "too few"),
+        ([4, 5, 6], "2026-03-07", "no rows on 2026-03-07"),
+    ],
+)
+def test_too_few_days(days, on, expected):
+    assert expected in refusal(periods, days, on=on)

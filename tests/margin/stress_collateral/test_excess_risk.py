@@ -1,0 +1,177 @@
+from math import exp
+
+import numpy as np
+import pytest
+
+from tests.margin.folders import refusal, remarks, table
+from tests.margin.futures.made_up import black, market
+from tests.margin.stress_collateral.made_up import ASSETS, DAY, GROUPS, HEADER, MARKETS, excess, one_day
+
+EVERY_MARKET = pytest.mark.parametrize("venue", ["fx", "securities", "derivatives"])
+
+
+@EVERY_MARKET
+@pytest.mark.parametrize(
+    ("position", "collateral", "margin", "expected"),
+    [
+        (100, 500, 100, -100 * 10 * 0.08),
+        (101, 0, 100 + 2, -101 * 10 * 0.08),
+        (-301, 0, 100 + 400 + 5, -301 * 10 * 0.05),
+        (-100, 30, 70, -70 * 10 * 0.05),
+        (-100, 130, 0, 0),
+    ],
+)
+def test_a_lone_account_loses_the_stress_addition(venue, position, collateral, margin, expected):
+    found = one_day(f"own,house,X,{position},{collateral}", "own,house,RUB,-999,5", market=venue).risk_groups
+    assert found[["risk_req", "excess_risk"]].iloc[0].tolist() == pytest.approx([margin, expected])
+
+
+def test_a_price_falls_by_no_more_than_all_of_it():
+    assert excess("own,house,WILD,10,0") == pytest.approx(90 - 100)
+    assert excess("own,house,WILD,-10,0") == pytest.approx(90 - 120)
+
+
+@EVERY_MARKET
+def test_house_accounts_net_their_positions_but_keep_their_margin(venue):
+    assert excess("one,house,X,100,0", "two,house,X,-60,0", market=venue) == pytest.approx(100 + 60 - 40 * 10 * 0.18)
+
+
+def test_the_move_is_tiered_on_the_whole_member():
+    down = (100 * 0.18 + 100 * 0.28) / 200
+    assert excess("own,house,X,100,0", "c,client,X,100,0") == pytest.approx(2 * (100 - 1000 * down))
+
+
+@EVERY_MARKET
+@pytest.mark.parametrize("size", [1, 30, 90])
+def test_a_client_in_surplus_changes_nothing(venue, size):
+    rows = "own,house,X,60,0", "loser,client,X,40,0"
+    assert excess(*rows, f"winner,client,X,{-size},0", market=venue) == pytest.approx(-100 * 10 * 0.08)
+
+
+def test_the_house_surplus_covers_clients():
+    assert excess("own,house,X,-10,0", "c,client,X,100,0") == pytest.approx(10 + 18 - 80)
+
+
+def test_sub_accounts_of_one_client_are_liquidated_together():
+    positions = table(
+        f"{HEADER},settlement_code", f"{DAY},M,securities,a,client,X,100,0,C", f"{DAY},M,securities,b,client,X,-10,0,C"
+    )
+    assert excess(positions=positions) == pytest.approx(110 - 90 * 10 * 0.18)
+
+
+def test_accounts_that_net_to_zero_meet_no_move_and_that_is_said():
+    result = one_day("own,house,X,50,0", "c,client,X,-50,0")
+    assert result.excess_risk["excess_risk"].item() == 50
+    assert "net to zero in X" in remarks(result)
+
+
+def test_a_tree_of_three_levels():
+    found = one_day("o,house,A,100,0", "o,house,B,-40,0", "o,house,C,-90,0", "o,house,D,20,0").risk_groups.iloc[0]
+    # LOW offsets 40 and passes up +60; MID offsets those 60 and passes up -30; TOP offsets 20.
+    margin = 250 - 2 * 0.8 * 40 - 2 * 0.5 * 60 - 2 * 0.25 * 20
+    # The long side, 1,200 roubles down 18%, has more at stake than the short, 1,300 up 15%.
+    loss = 1200 * 0.18 + 1300 * 0.15 * (1 - 2 * 0.25)
+    assert found[["group", "scenario"]].tolist() == ["TOP", "long down, short up"]
+    assert (found.risk_req, found.excess_risk) == pytest.approx((margin, margin - loss))
+
+
+@EVERY_MARKET
+@pytest.mark.parametrize("discount", [0, 30, 80, 100])
+def test_without_stress_margin_covers_a_one_level_group_exactly(venue, discount):
+    tables = {
+        "assets": ASSETS.assign(scen_up=0, scen_down=0).replace(["MID", "TOP"], "LOW"),
+        "groups": table("group,discount", f"LOW,{discount}"),
+    }
+    found = one_day("o,house,A,70,0", "o,house,B,-100,0", market=venue, **tables).risk_groups.iloc[0]
+    assert (found.risk_req, found.excess_risk) == pytest.approx((170 - 2 * discount / 100 * 70, 0), abs=1e-9)
+
+
+def test_parameters_by_date_and_market():
+    assets = table(
+        "asset,price,s1,s2,s3,lk1,lk2,scen_up,scen_down,date,market",
+        *(f"X,{price},10,10,10,9,9,0,10,{rest}" for price, rest in ((1, ""), (2, "2026-03-02"), (3, "2026-03-04"))),
+        "X,4,10,10,10,9,9,0,10,,securities",
+    )
+    assert excess("o,house,X,10,0", assets=assets) == pytest.approx(-2)
+    assert excess("o,house,X,10,0", assets=assets, market="securities") == pytest.approx(-4)
+    assert "on or before 2026-03-03" in refusal(excess, "o,house,X,10,0", assets=assets[2:3])
+
+
+def listed(*rows, **tables):
+    positions = table(HEADER, *(f"2026-03-02,M,derivatives,{row}" for row in rows))
+    return excess(positions=positions, **{"assets": ASSETS[:1]} | tables)
+
+
+def test_derivatives_are_revalued_at_widened_rates():
+    tables = market(ir=10, scen_up=5, scen_down=8)
+    assert listed("o,house,NEAR,-1,0", **tables) == pytest.approx(-2 * 50 * exp(0.02))
+    expected = -2 * (black(-1, 820, 950, 0.36) - black(-1, 900, 950, 0.36))
+    assert listed("o,house,PUT,-1,0", **market(vr=20, scen_up=5, scen_down=8)) == pytest.approx(expected)
+
+
+def test_collateral_in_the_underlying_covers_sold_futures():
+    assets = table("asset,price,s1,s2,s3,lk1,lk2,scen_up,scen_down", "A,200,10,10,10,9,9,5,8")
+    assert listed("o,house,NEAR,-3,0", "o,house,A,0,20", **market(), assets=assets) == pytest.approx(-2 * 50)
+    assert listed("o,house,NEAR,-3,0", "o,house,A,0,99", **market(), assets=assets) == pytest.approx(0, abs=1e-9)
+
+
+def test_derivatives_need_stress_parameters_and_live_contracts():
+    assert "needs scen_up and scen_down" in refusal(listed, "o,house,NEAR,1,0", **market())
+    tables = market(scen_up=5, scen_down=8)
+    tables["contracts"] = tables["contracts"].replace("2026-03-03", "2026-03-01")
+    assert "does not trade on 2026-03-02" in refusal(listed, "o,house,WEEKLY,1,0", **tables)
+
+
+def transfers(*rows):
+    header = "date,member,settlement_code,kind,asset,amount,from_market,to_market,from_account,to_account"
+    return table(header, *(f"{DAY},M,own,house,{row}" for row in rows))
+
+
+def test_recipients_share_the_collateral_that_donors_had():
+    moved = transfers("X,60,securities,fx", "X,40,securities,derivatives")
+    result = one_day("own,house,X,0,50", market="securities", transfers=moved)
+    assert result.pool.set_index("market")[["position", "collateral"]].T.to_dict("list") == {
+        "derivatives": [40 - 20, 20],
+        "fx": [60 - 30, 30],
+        "securities": [-100 + 50, 0],
+    }
+    assert result.excess_risk["excess_risk"].tolist() == pytest.approx([-200 * 0.08, -300 * 0.08, -500 * 0.05])
+
+
+def test_pool_transfers_conserve_each_asset():
+    random, assets, accounts = np.random.default_rng(0), ["X", "A", "B"], [f"sub{at}" for at in range(6)]
+    held = {(account, asset): random.integers(-50, 100, 2) for account in accounts for asset in assets}
+    rows = (f"{DAY},M,securities,{key[0]},house,{key[1]},{pair[0]},{pair[1]},own" for key, pair in held.items())
+    ways = ["securities,fx,{},", "securities,derivatives,{},", "fx,securities,,{}"]
+    moved = [f"{asset},{random.uniform(1, 90)},{random.choice(ways).format(account)}" for account, asset in held]
+    pool = one_day(positions=table(f"{HEADER},settlement_code", *rows), transfers=transfers(*moved)).pool
+    for asset in assets:
+        after = pool[pool["asset"] == asset][["position", "collateral"]]
+        assert after.to_numpy().sum() == pytest.approx(sum(held[account, asset].sum() for account in accounts))
+        assert (after["collateral"] >= 0).all()
+
+
+def test_stress_rates_of_collateral():
+    rates = one_day("o,house,X,1,0", assets=ASSETS.assign(stress_asset=["5", "15", "", "", "", ""])).collateral_rates
+    expected = [[15, 25, 55, 8.5, 7.5, 4.5], [105, 105, 105, 0, 0, 0]]
+    assert rates.loc[:, "s1_stress":].to_numpy() == pytest.approx(np.array(expected))
+
+
+@pytest.mark.parametrize(
+    ("row", "tables", "expected"),
+    [
+        ("o,house,XX,1,0", {}, "row 3, column asset: unknown asset 'XX'"),
+        ("o,client,A,1,0", {}, "account 'o' has kind 'house' on row 2"),
+        ("o,house,A,1,-1", {}, "cannot be negative outside the Unified Pool"),
+        ("o,house,A,1,0", {"groups": GROUPS.replace("", "MID")}, "cycle, TOP > MID > TOP"),
+        ("o,house,A,1,0", {"groups": GROUPS.replace("", "TOP")}, "cycle, TOP > TOP"),
+        ("o,house,A,1,0", {"groups": GROUPS.replace("", "LOW")}, "cycle, LOW > MID > TOP > LOW"),
+        ("o,house,A,1,0", {"groups": GROUPS.replace("", "SKY")}, "unknown parent 'SKY'"),
+        ("o,house,A,1,0", {"assets": ASSETS.assign(s3=1)}, "tiers are out of order"),
+        ("o,house,A,1,0", {"markets": MARKETS[1:]}, "unknown market 'fx': add it to markets"),
+        ("o,house,A,1,0", {"transfers": transfers("X,1,fx,derivatives")}, "between securities and one other"),
+        ("o,house,A,1,0", {"transfers": transfers("Q,1,fx,securities")}, "transfers DataFrame, row 2, column asset"),
+    ],
+)
+def test_refusals(row, tables, expected):
+    assert expected in refusal(one_day, "o,house,X,1,0", row, **tables)
