@@ -1,6 +1,7 @@
 """Build a market from a snapshot: curves in dependency order, then FX rates and smiles."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -17,7 +18,7 @@ from curves.quotes import Quote, by_tenor, taken_by
 from curves.smile import Smile
 from curves.snapshot import Snapshot
 from marketdata.days import add_tenor, date_of
-from marketdata.errors import InputError, Problem, refuse
+from marketdata.errors import InputError, Problem, refuse, some
 from marketdata.notes import Note
 from marketdata.observations import SMILE_QUOTES
 
@@ -49,10 +50,10 @@ def build_market(
     )
 
 
-def foundations(model: Model, market: Market, curve: str) -> set[str]:
+def foundations(market: Market, curve: str) -> set[str]:
     """The curve itself and every curve that it was built on."""
-    below = model.dependencies(curve) if market.calibrations[curve].fits else _derived_from(model, curve)
-    return {curve}.union(*(foundations(model, market, each) for each in below if each in market.calibrations))
+    below = market.model.dependencies(curve) if market.calibrations[curve].fits else _derived_from(market.model, curve)
+    return {curve}.union(*(foundations(market, each) for each in below if each in market.calibrations))
 
 
 def _derived_from(model: Model, curve: str) -> list[str]:
@@ -105,9 +106,20 @@ class _Builder:
             return Gap((*problems, *below), bool(problems) or any(gap.faulty for gap in gaps))
         curves = {each: calibration.curve for each, calibration in self.built.items()}
         setting = Setting(snapshot.today, self.model, snapshot.calendars, self.spots, curves)
-        return calibrate(
-            name, snapshot.today, (pair_calibrants if recipe.pair else index_calibrants)(name, taken, setting)
-        )
+        calibrants = (pair_calibrants if recipe.pair else index_calibrants)(name, taken, setting)
+        calibration = calibrate(name, snapshot.today, calibrants)
+        if borrowed := [quote for quote, _ in taken if quote.curve in (recipe.fallback, recipe.proxy)]:
+            how = (
+                "as they are (clause 4.5.5)"
+                if borrowed[0].curve == recipe.fallback
+                else "less the fixings' spread (clause 4.5.4)"
+            )
+            note = Note(
+                "note",
+                f"{name} takes the {borrowed[0].curve} quotes at {some([each.tenor for each in borrowed], 12)}, {how}",
+            )
+            return replace(calibration, notes=(*calibration.notes, note))
+        return calibration
 
     def _no_quotes(self, name: str) -> Problem:
         recipe = self.model.curve[name]

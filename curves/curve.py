@@ -1,20 +1,26 @@
 """A discount curve as plain arrays, and the key tenors at which curves are shown and bumped."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from marketdata.arrays import Floats, Ints, read_only
-from marketdata.days import add_tenor
+from marketdata.days import add_months
+from marketdata.words import tenor_length
 
 KEY_TENORS = ("ON", "1W", "2W", "1M", "2M", "3M", "6M", "9M", *(f"{years}Y" for years in range(1, 11)))
 """Clause 2.3.1.1."""
 
 
+_KEY_MONTHS, _KEY_DAYS = np.array([tenor_length(tenor) for tenor in KEY_TENORS]).T
+
+
+@lru_cache(maxsize=16)
 def key_dates(today: int) -> Ints:
     """The valuation date plus each key tenor, unadjusted."""
-    return np.array([add_tenor(today, tenor) for tenor in KEY_TENORS])
+    return read_only(np.asarray(add_months(today, _KEY_MONTHS) + _KEY_DAYS))
 
 
 @dataclass(frozen=True, eq=False)

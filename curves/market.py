@@ -69,7 +69,7 @@ class Market:
 
     def require(self, curves: Iterable[str] = (), currencies: Iterable[str] = (), smiles: Iterable[str] = ()) -> None:
         """Refuse in one go all of these that the market lacks."""
-        problems = []
+        problems: list[Problem] = []
         for name in (name for name in curves if name not in self.calibrations):
             unknown = Problem(f"the model {self.model.name} has no curve {name!r}; {suggest(name, self.model.curve)}")
             problems += self.gaps[name].problems if name in self.gaps else [unknown]

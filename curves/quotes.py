@@ -12,7 +12,7 @@ from marketdata.words import tenor_years
 
 SWAPS = ("OIS", "IRS", "XCCY", "BASIS")
 PAIR_QUOTES = ("FXSWAP", "XCCY", "BASIS")
-_NOT_QUOTES = (kinds.PAST_RATE, kinds.INDEX_LEVEL, kinds.WORKING_DAY, *kinds.CURVE_VALUES)
+NOT_QUOTES = (kinds.PAST_RATE, kinds.INDEX_LEVEL, kinds.WORKING_DAY, *kinds.CURVE_VALUES)
 
 
 @dataclass(frozen=True)
@@ -40,10 +40,10 @@ class Quote:
 
 
 def quotes_in(observations: pd.DataFrame, model: Model) -> tuple[Quote, ...]:
-    """The quotes among one day's observations, with a vendor's FX points brought to the model's unit."""
+    """One day's observations of quotes, with a vendor's FX points brought to the model's unit."""
     columns = (observations[name].tolist() for name in ("curve", "instrument", "tenor", "quote", "file", "row"))
     quotes: dict[str, Quote] = {}
-    for quote in (Quote(*row) for row in zip(*columns, strict=True) if row[1] not in _NOT_QUOTES):
+    for quote in (Quote(*row) for row in zip(*columns, strict=True)):
         if quote.instrument == kinds.PIPS:
             quote = replace(quote, instrument="FXSWAP", value=quote.value / model.points_scale)
         if abs((first := quotes.setdefault(str(quote), quote)).value - quote.value) > 1e-9:

@@ -8,10 +8,17 @@ from numpy.typing import ArrayLike
 
 from curves import vanna_volga
 from curves.conventions import SmileConvention
+from curves.model import RUB
 from curves.vanna_volga import WING_DELTA, Pivots
 from marketdata.arrays import Floats, Ints, read_only
 from marketdata.days import date_of
 from marketdata.errors import InputError
+from marketdata.observations import SMILE_QUOTES
+
+
+def smile_factors(pair: str) -> list[str]:
+    """A pair's three volatility factors. Those of USDRUB have the methodology's plain names."""
+    return [kind if pair == f"USD{RUB}" else f"{kind}:{pair}" for kind in SMILE_QUOTES]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,5 +91,5 @@ class Smile:
 def _root(function: Callable[..., Floats], low: Floats | float, high: Floats | float, *arguments: Floats) -> Floats:
     from scipy.optimize.elementwise import find_root
 
-    found = find_root(function, (low, high), args=arguments)
+    found = find_root(function, (np.asarray(low), np.asarray(high)), args=arguments)
     return np.where(found.success, found.x, np.nan)

@@ -10,7 +10,7 @@ import pandas as pd
 from curves.calendars import Calendars
 from curves.fixings import NO_FIXINGS, Fixings
 from curves.model import RUB, Model
-from curves.quotes import Quote, quotes_in
+from curves.quotes import NOT_QUOTES, Quote, quotes_in
 from marketdata import observations as kinds
 from marketdata.days import date_of, day, days
 from marketdata.errors import InputError
@@ -19,12 +19,12 @@ from marketdata.notes import Note
 _DATED_BY = tuple(kind for kind in (*kinds.RATE_QUOTES, kinds.PIPS) if kind != "FIXING")
 
 
-def latest_date(observations: pd.DataFrame) -> dt.date:
-    """The latest date of the quotes. Fixings and FX rates, whose files often run further, do not count."""
+def quote_dates(observations: pd.DataFrame) -> list[dt.date]:
+    """The dates that have quotes, earliest first. Fixings and FX rates, whose files often run further, do not count."""
     dates = observations.loc[observations["instrument"].isin(_DATED_BY), "date"]
     if dates.empty:
         raise InputError("the market files hold no quotes; add a table of date, curve, instrument, tenor, quote")
-    return date_of(days(dates).max())
+    return [date_of(each) for each in np.unique(days(dates))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,31 +42,29 @@ class Snapshot:
     @classmethod
     def of(cls, observations: pd.DataFrame, date: dt.date, model: Model) -> "Snapshot":
         """Take a date out of all that the files hold."""
-        today, dates, kind = day(date), days(observations["date"]), observations["instrument"]
-        changes = (kind == kinds.WORKING_DAY).to_numpy()
-        calendars = Calendars(model, observations[changes])
-        if not (kind.isin(_DATED_BY) & (dates == today)).any():
-            latest = latest_date(observations)
+        dates, kind = days(observations["date"]), observations["instrument"]
+        if not (kind.isin(_DATED_BY) & (dates == day(date))).any():
+            latest = quote_dates(observations)[-1]
             raise InputError(f"there are no quotes for {date}; the latest are of {latest}. Check --date and --market")
-        past = ((kind == kinds.PAST_RATE) & (dates <= today) & observations["curve"].isin(model.indices)).to_numpy()
-        quoted = ~kind.isin(
-            (kinds.PAST_RATE, kinds.WORKING_DAY, kinds.OFFICIAL, kinds.INDEX_LEVEL, *kinds.CURVE_VALUES)
-        )
+        bare = cls.without_quotes(observations, date, model)
         # An official rate stays in force over the days off that follow it.
-        last_business_day = calendars([model.currency[RUB].calendar]).preceding(today)
-        current = (quoted & (dates == today)) | ((kind == kinds.OFFICIAL) & (dates == last_business_day))
+        last_business_day = bare.calendars([model.currency[RUB].calendar]).preceding(bare.today)
+        due = np.where(kind == kinds.OFFICIAL, last_business_day, bare.today)
+        current = observations[(dates == due) & ~kind.isin(NOT_QUOTES)]
+        return replace(bare, quotes=quotes_in(current, model), observations=pd.concat([bare.observations, current]))
+
+    @classmethod
+    def without_quotes(cls, observations: pd.DataFrame, date: dt.date, model: Model) -> "Snapshot":
+        """The calendars and the fixings up to a date: enough to lay out trades."""
+        kind = observations["instrument"]
+        changes = kind == kinds.WORKING_DAY
+        past = (kind == kinds.PAST_RATE) & (days(observations["date"]) <= day(date))
+        past &= observations["curve"].isin(model.indices)
         fixings = {
             str(name): Fixings(days(rows["date"]), rows["quote"].to_numpy() / 100)
             for name, rows in observations[past].groupby("curve")
         }
-        return cls(
-            today,
-            model,
-            calendars,
-            quotes_in(observations[current], model),
-            fixings,
-            observations[current | past | changes],
-        )
+        return cls(day(date), model, Calendars(model, observations[changes]), (), fixings, observations[past | changes])
 
     def fixings_of(self, name: str) -> Fixings:
         """The fixings that pricing uses. Today's overnight rate is projected; today's term rate may come as a quote."""
@@ -88,10 +86,11 @@ class Snapshot:
         """By curve, the fixing that sets the first coupon of a swap that starts at spot, where the fixings hold it."""
         found = {}
         for curve, recipe in self.model.curve.items():
-            if recipe.index in self.fixings and (index := self.model.indices[recipe.index]).kind == "term":
+            name = str(recipe.index)
+            if name in self.fixings and (index := self.model.indices[name]).kind == "term":
                 spot = self.calendars(index.calendar).advance(self.today, index.spot_lag)
                 fixes_on = self.calendars(index.fixing_calendar or index.calendar).advance(spot, -index.spot_lag)
-                known = self.fixings[recipe.index]
+                known = self.fixings[name]
                 if fixes_on in known.dates:
                     found[curve] = Quote(
                         curve, "FIXING", index.period, round(100 * float(known.in_force(fixes_on)), 12)

@@ -35,8 +35,7 @@ def rate_problems(quotes: Sequence[Quote], lowest_rate: float, last_fixing: floa
                 f"{quote.value:g} looks like basis points; rates are in percent, so write {quote.value / 100:g}"
             )
         elif near and (
-            is_decimal_of(quote.value, near[len(near) // 2])
-            and near[0] > 0
+            (is_decimal_of(quote.value, near[len(near) // 2]) and near[0] > 0)
             or 0 < quote.value < lowest_rate < max(values) / 10
         ):
             yield quote.problem(

@@ -1,12 +1,14 @@
 """Names for the array types that every layer passes around."""
 
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Rows = NDArray[np.integer[Any]]
+"""Positions or codes, in whatever integer width they came."""
 Mask = NDArray[np.bool_]
 
 ArrayT = TypeVar("ArrayT", bound=np.ndarray)

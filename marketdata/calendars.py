@@ -23,7 +23,7 @@ class Calendar:
     def __init__(self, working: Mask) -> None:
         self.working = read_only(working)
         self.business_days = read_only(EVERY_DAY[working])
-        self._before = read_only(np.cumsum(working) - working)
+        self._before: Ints = read_only(np.cumsum(working) - working)
 
     def is_business_day(self, days: ArrayLike) -> Mask:
         """Whether each day is a business day."""

@@ -11,6 +11,8 @@ from marketdata.words import tenor_length
 
 NO_DAY = np.iinfo(np.int64).min
 FIRST_YEAR, LAST_YEAR = 1990, 2160
+DAY_BITS = 20
+"""A day number fits in this many bits, so it can share one integer key with another number."""
 _EPOCH = dt.date(1970, 1, 1).toordinal()
 
 

@@ -1,7 +1,8 @@
 """The one exception for bad input, and the wording that its messages share."""
 
 import difflib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 MOST_PROBLEMS_SHOWN = 200
@@ -45,6 +46,15 @@ def refuse(problems: Sequence[Problem]) -> None:
     """Raise all the problems in one go, if there are any."""
     if problems:
         raise InputError(problems)
+
+
+@contextmanager
+def gathering(problems: list[Problem]) -> Iterator[None]:
+    """Add the block's problems to a list instead of stopping, so that they can be refused together."""
+    try:
+        yield
+    except InputError as error:
+        problems.extend(error.problems)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

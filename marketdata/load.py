@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from marketdata import bloomberg, own_formats, spfi
-from marketdata.errors import InputError, Problem, refuse
+from marketdata.errors import InputError, Problem, gathering, refuse
 from marketdata.notes import Note
 from marketdata.observations import merge
 from marketdata.publishers import PUBLISHERS, Head, Layout
@@ -83,7 +83,7 @@ def load_market_data(sources: Sources, reading: Reading = AS_FOUND) -> MarketDat
     parts, files, notes = [], [], []
     problems: list[Problem] = []
     for source, named in _each_file(listed(sources)):
-        try:
+        with gathering(problems):
             sheets = open_sheets(source, reading, "market")
             layouts = [layout_of(sheet) for sheet in sheets]
             for sheet, layout in zip(sheets, layouts, strict=True):
@@ -91,12 +91,10 @@ def load_market_data(sources: Sources, reading: Reading = AS_FOUND) -> MarketDat
                     parts.append(layout.read(sheet, reading))
                     files.append(describe(sheet, layout.name, parts[-1]["row"].nunique(), parts[-1]["date"]))
                     continue
-                _refuse_near_miss(sheet, reading)
+                refuse_near_miss(sheet, reading)
                 if named and not any(layouts):
                     raise InputError(unrecognised(sheet))
                 notes.append(Note("warning", f"{sheet.name} is not a market table and was not used"))
-        except InputError as error:
-            problems.extend(error.problems)
     refuse(problems)
     if not parts:
         raise InputError("no market table was found; give --market a file of quotes, or a folder that holds one")
@@ -118,7 +116,7 @@ def _each_file(sources: Sequence[Source]) -> Iterator[tuple[Source, bool]]:
             yield source, True
 
 
-def _refuse_near_miss(sheet: Sheet, reading: Reading) -> None:
+def refuse_near_miss(sheet: Sheet, reading: Reading) -> None:
     """A market table with one wrong header must not pass for some other file. Reading it names the header."""
     head = sheet.head()
     for schema in _OWN_SCHEMAS:

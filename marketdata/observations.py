@@ -41,7 +41,7 @@ def observed(
 
     values = np.asarray(quote, dtype=float)
     columns = (np.asarray(date), texts(curve), texts(instrument), texts(tenor), values, texts(table.name), table.rows)
-    return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)))[~np.isnan(values)]
+    return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True))).dropna(subset="quote")
 
 
 def percent(fractions: pd.Series) -> pd.Series:

@@ -124,6 +124,8 @@ def _flag_other_column(
     if beyond:
         mend = "name the column, or put quotation marks around a value that holds the separator"
         table.flag(_has_text(cells), "", f"has more cells than the header; {mend}")
+    elif word(header) in schema.vague and _has_text(cells).any():
+        table.problems.append(Problem(f"is too vague; rename it {schema.vague[word(header)]}", table.name, row, header))
     elif header and (meant := schema.meant(header)) and meant.name not in table.headers and _has_text(cells).any():
         unit = {"percent": " (in percent)", "bp": " (in basis points)"}.get(meant.kind, "")
         mend = f"rename it {meant.name!r}{unit}, or to something unlike that if it is an extra column"

@@ -42,6 +42,8 @@ class Schema:
     name: str
     columns: Sequence[Column]
     guarded: bool = True
+    vague: Mapping[str, str] = field(default_factory=dict)
+    """Headers that could mean several columns, each with the columns to use instead."""
 
     @cached_property
     def headers(self) -> dict[str, Column]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from marketdata.arrays import Ints
+from marketdata.arrays import Ints, Mask
 from marketdata.errors import Problem, plural, refuse
 
 _MOST_ROWS_PER_FLAG = 50
@@ -31,6 +31,10 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def take(self, keep: Mask) -> "Table":
+        """Some of the rows."""
+        return Table(self.name, self.frame[keep].reset_index(drop=True), self.rows[keep], self.headers)
 
     def flag(self, wrong: ArrayLike, column: str, message: str | Callable[[int], str]) -> None:
         """Record a problem on each row where `wrong` is true. A callable gets the row's position in `frame`.

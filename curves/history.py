@@ -1,0 +1,186 @@
+"""Curves, smiles and FX rates day by day, from a history of quotes or of finished curves."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from curves.build import build_market
+from curves.calendars import Calendars
+from curves.curve import KEY_TENORS, Curve, key_dates
+from curves.model import RUB, Model
+from curves.quotes import Quote, quotes_in
+from curves.smile import smile_factors
+from curves.snapshot import Snapshot
+from marketdata import observations as kinds
+from marketdata.arrays import Floats, Ints
+from marketdata.days import add_tenor, date_of, days
+from marketdata.errors import InputError, Problem, plural, some
+from marketdata.notes import Note
+from marketdata.parallel import each_piece
+
+_DAYS_IN_A_PIECE = 150
+_GRACE_DAYS = 7
+"""A key date this little beyond the last pillar still counts as quoted."""
+_QUOTES = (*kinds.RATE_QUOTES, kinds.PIPS, *kinds.SMILE_QUOTES, "SPOT", kinds.OFFICIAL)
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One factor by date. `values` is dates by key tenors, as fractions, with NaN beyond that day's last quote.
+
+    For a currency it is one column: the logarithm of its rouble rate.
+    """
+
+    dates: Ints
+    values: Floats
+
+    def on(self, dates: Ints) -> Floats:
+        """The values on some of its dates."""
+        return np.asarray(self.values[np.searchsorted(self.dates, dates)])
+
+
+def model_for_history(model: Model, observations: pd.DataFrame) -> tuple[Model, list[Note]]:
+    """Where the history has nothing on a currency's discount curve, its overnight curve discounts instead."""
+    present, currencies, notes = (
+        set(observations["curve"][observations["instrument"] != kinds.PAST_RATE]),
+        dict(model.currency),
+        [],
+    )
+    for name, currency in model.currency.items():
+        if currency.discount and currency.discount not in present and currency.overnight in present:
+            currencies[name] = currency.model_copy(update={"discount": None})
+            notes.append(
+                Note(
+                    "note",
+                    f"the history has no {currency.discount} quotes, so {name} is discounted on {currency.overnight}",
+                )
+            )
+    return Model.model_validate(model.model_dump() | {"currency": currencies}), notes
+
+
+def factor_history(
+    observations: pd.DataFrame, model: Model, curves: Sequence[str] | None, executor: Executor | None
+) -> tuple[dict[str, Series], list[Note]]:
+    """Every factor that the history holds; of the curves that must be bootstrapped, only `curves` if given.
+
+    A finished curve is used on days without quotes. A day whose quotes cannot be calibrated is left out and reported.
+    """
+    kind = observations["instrument"]
+    no_quote = kind.isin(("OIS", "IRS", "FRA", "XCCY", "ATM")) & (observations["quote"] == 0)
+    quoted = observations[kind.isin(_QUOTES) & ~no_quote]
+    calendars = Calendars(model, observations[kind == kinds.WORKING_DAY])
+    starts = np.unique(days(quoted["date"]))[::_DAYS_IN_A_PIECE]
+    pieces = [part for _, part in quoted.groupby(np.searchsorted(starts, days(quoted["date"]), side="right"))]
+    rows: dict[str, dict[int, Floats]] = {}
+    for name, today, values in _finished_curves(observations[kind.isin((kinds.ZERO, kinds.DISCOUNT))]):
+        rows.setdefault(name, {})[today] = values
+    failures: list[tuple[int, Problem]] = []
+    for found, failed in each_piece(
+        partial(_calibrated, model, calendars, curves), pieces, executor, "Calibrating the history"
+    ):
+        failures += failed
+        for name, today, values in found:
+            rows.setdefault(name, {})[today] = values
+
+    notes = (
+        [Note("note", f"{plural(int(no_quote.sum()), 'quote')} of exactly zero taken for no quote")]
+        if no_quote.any()
+        else []
+    )
+    if failures:
+        dates = sorted({date_of(today) for today, _ in failures})
+        notes.append(
+            Note(
+                "warning",
+                f"{plural(len(dates), 'day')} left out for faulty quotes ({some(dates)}); the first: {failures[0][1]}",
+            )
+        )
+    return {
+        name: Series(np.array(sorted(by)), np.array([by[each] for each in sorted(by)])) for name, by in rows.items()
+    }, notes
+
+
+def _at_key_tenors(curve: Curve) -> Floats:
+    dates = key_dates(int(curve.nodes[0]))
+    return np.where(dates <= curve.nodes[-1] + _GRACE_DAYS, curve.zero(dates), np.nan)
+
+
+def _finished_curves(rows: pd.DataFrame) -> Iterator[tuple[str, int, Floats]]:
+    """Discount factors are log-linear between their tenors, as in any curve here."""
+    rows = rows[(rows["instrument"] == kinds.ZERO) | (rows["quote"] > 0)]
+    dates, tenors, values = days(rows["date"]), rows["tenor"].to_numpy(), rows["quote"].to_numpy()
+    is_zero = (rows["instrument"] == kinds.ZERO).to_numpy()
+    names = rows["curve"].to_numpy()
+    for at in map(np.asarray, rows.groupby(["curve", "date"]).indices.values()):
+        today = int(dates[at[0]])
+        nodes, first = np.unique([add_tenor(today, tenor) for tenor in tenors[at]], return_index=True)
+        value, zero = values[at[first]], is_zero[at[first]]
+        logs = np.where(zero, -value / 100 * (nodes - today) / 365, np.log(np.where(zero, 1, value)))
+        yield names[at[0]], today, _at_key_tenors(Curve(np.append(today, nodes), np.append(0, logs)))
+
+
+def _calibrated(
+    model: Model, calendars: Calendars, curves: Sequence[str] | None, rows: pd.DataFrame
+) -> tuple[list[tuple[str, int, Floats]], list[tuple[int, Problem]]]:
+    found: list[tuple[str, int, Floats]] = []
+    failed: list[tuple[int, Problem]] = []
+    for _, day_rows in rows.groupby("date"):
+        today = int(days(day_rows["date"])[0])
+        try:
+            snapshot = Snapshot(today, model, calendars, quotes_in(day_rows, model), {}, day_rows)
+        except InputError as error:
+            failed.append((today, error.problems[0]))
+            continue
+        market = build_market(snapshot, _quoted(snapshot.quotes, model, curves))
+        failed += [(today, gap.problems[0]) for gap in market.gaps.values() if gap.faulty]
+        found += [(name, today, _at_key_tenors(each.curve)) for name, each in market.calibrations.items()]
+        found += [
+            (currency, today, np.log([quote.value]))
+            for currency, quote in snapshot.spots()[0].items()
+            if currency != RUB
+        ]
+        for pair, smile in market.smiles.items():
+            dates = key_dates(today)
+            for factor, values, pillars in zip(smile_factors(pair), smile.at(dates), smile.pillars, strict=True):
+                found.append((factor, today, np.where(dates <= pillars[-1] + _GRACE_DAYS, values, np.nan)))
+    return found, failed
+
+
+def _quoted(quotes: Sequence[Quote], model: Model, curves: Sequence[str] | None) -> list[str]:
+    """A day with FX rates alone is not worth trying to calibrate."""
+    has_rates = any(quote.instrument in kinds.RATE_QUOTES for quote in quotes)
+    return [name for name in model.curve if has_rates and (curves is None or name in curves)]
+
+
+def flat_beyond(values: Floats) -> Floats:
+    """Each row with its last quoted tenor's value carried on to the longer ones."""
+    last = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(values.shape[1])), axis=1)
+    return np.take_along_axis(values, last, axis=1)
+
+
+def common_dates(series: Mapping[str, Series], names: Sequence[str]) -> Ints:
+    """The dates on which all these factors are known."""
+    dates = series[names[0]].dates
+    for name in names[1:]:
+        dates = np.intersect1d(dates, series[name].dates)
+    return dates
+
+
+def coverage_notes(name: str, dates: Ints, values: Floats) -> list[Note]:
+    """Report the tenors that start late or are never quoted."""
+    quoted, notes = ~np.isnan(values), []
+    if values.shape[1] == len(KEY_TENORS):
+        late = [
+            f"{tenor} from {date_of(dates[known.argmax()])}"
+            for tenor, known in zip(KEY_TENORS, quoted.T, strict=True)
+            if known.any() and not known.all()
+        ]
+        if late:
+            notes.append(Note("note", f"{name} is not quoted on every day at {some(late, 6)}"))
+        if never := [tenor for tenor, known in zip(KEY_TENORS, quoted.T, strict=True) if not known.any()]:
+            notes.append(Note("note", f"{name} has no history from {never[0]} on"))
+    return notes

@@ -1,0 +1,210 @@
+"""A market as tables. Rates and volatilities are in percent."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from curves.build import foundations
+from curves.market import Market
+from curves.model import RUB
+from curves.quotes import by_tenor
+from marketdata.arrays import Floats, Ints
+from marketdata.days import NO_DAY, add_tenor, dates
+from marketdata.errors import plural, some
+from marketdata.notes import Note
+from marketdata.observations import FX_QUOTES, OFFICIAL, SMILE_QUOTES
+
+QUOTE_COLUMNS = ["curve", "instrument", "tenor", "quote", "residual_bp", "used", "quoted_under", "pillar", "reason"]
+_SMILE_TENORS = ("1M", "3M", "6M", "1Y")
+
+
+def points_table(market: Market, labels: Sequence[str], days: Ints) -> pd.DataFrame:
+    """Every curve at these dates. `forward` is the continuous Act/365F rate over the next day."""
+    parts = []
+    for name, calibration in market.calibrations.items():
+        curve = calibration.curve
+        forward = 36500 * np.log1p(curve.growth(days, days + 1))
+        values = {"discount": curve.discount(days), "zero": 100 * curve.zero(days), "forward": forward}
+        parts.append(pd.DataFrame({"curve": name, "tenor": list(labels), "date": dates(days), **values}))
+    return pd.concat(parts, ignore_index=True)
+
+
+def quotes_table(market: Market) -> pd.DataFrame:
+    """A row for each use of a quote by a curve, then one for each quote that no curve took."""
+    rows: list[tuple[object, ...]] = []
+    taken = set()
+    for name, calibration in market.calibrations.items():
+        for fit in calibration.fits:
+            quote = fit.quote
+            rows.append(
+                (
+                    name,
+                    quote.instrument,
+                    quote.tenor,
+                    fit.value,
+                    fit.residual_bp,
+                    not fit.left_out,
+                    quote.curve,
+                    fit.pillar,
+                    fit.left_out,
+                )
+            )
+            taken.add(quote)
+    spots = {
+        (quote.curve, quote.instrument)
+        for quote in (*market.snapshot.spots()[0].values(), *market.snapshot.fx_quotes("CENTRAL").values())
+    }
+    for quote in (quote for quote in market.snapshot.quotes if quote not in taken):
+        if quote.instrument in (*FX_QUOTES, OFFICIAL):
+            used = (quote.curve, quote.instrument) in spots
+        else:
+            used = quote.instrument in SMILE_QUOTES and quote.curve in market.smiles
+        reason = "" if used else "no curve that was built takes it"
+        rows.append(
+            (
+                quote.curve,
+                quote.instrument,
+                quote.tenor,
+                quote.value,
+                0.0 if used else np.nan,
+                used,
+                quote.curve,
+                NO_DAY,
+                reason,
+            )
+        )
+    table = pd.DataFrame(rows, columns=QUOTE_COLUMNS)
+    return table.assign(pillar=dates(table["pillar"]))
+
+
+def unused_notes(quotes: pd.DataFrame) -> list[Note]:
+    """Count the quotes that no curve uses."""
+    used = quotes.groupby(["quoted_under", "instrument", "tenor"], sort=False)["used"].any()
+    counts = used[~used].groupby("quoted_under", sort=False).size()
+    listed = some([f"{name} ({count})" for name, count in counts.items()], 15)
+    return (
+        [Note("note", f"{plural(int(counts.sum()), 'quote')} not used: {listed}; the quotes table says why")]
+        if len(counts)
+        else []
+    )
+
+
+def market_notes(market: Market, curves: Iterable[str], currencies: Iterable[str]) -> list[Note]:
+    """What a user should know about these curves, those that they rest on, and these currencies' rates."""
+    below = set().union(*(foundations(market, name) for name in curves))
+    pairs = [f"{currency}{RUB}" for currency in currencies]
+    notes = [note for note in market.notes if any(pair in note.message for pair in pairs)]
+    return notes + [note for name, each in market.calibrations.items() if name in below for note in each.notes]
+
+
+def fx_table(market: Market) -> pd.DataFrame:
+    """Roubles per unit: as quoted, for today, and for valuing collateral."""
+    spots = market.snapshot.spots()[0]
+    rows = [(f"{name}{RUB}", quote.value, market.fx[name], market.central[name]) for name, quote in spots.items()]
+    return pd.DataFrame(rows, columns=["pair", "spot", "today", "central"])
+
+
+def option_terms(market: Market, pair: str, expiry: Ints, pool: str = RUB) -> tuple[Floats, Floats]:
+    """The forward and the foreign discount factor to delivery, one business day after each expiry."""
+    market.require(smiles=[pair])
+    delivery = market.snapshot.calendars(market.model.pairs[pair].calendar).advance(expiry, 1)
+    return market.fx_forward(pair, delivery, pool), market.curve(market.model.discount_curve(pair[:3], pool)).discount(
+        delivery
+    )
+
+
+def _has_forwards(market: Market, pair: str) -> bool:
+    return all(
+        each in market.fx and market.model.discount_curve(each, RUB) in market.calibrations
+        for each in (pair[:3], pair[3:])
+    )
+
+
+def smiles_table(market: Market) -> pd.DataFrame:
+    """Each smile at its ATM pillars, with the three strikes where the market has the pair's forwards."""
+    parts = [
+        pd.DataFrame(
+            columns=[
+                "pair",
+                "tenor",
+                "date",
+                "atm",
+                "rr",
+                "bf",
+                "fx_forward",
+                "put_strike",
+                "atm_strike",
+                "call_strike",
+            ]
+        )
+    ]
+    for pair, smile in market.smiles.items():
+        tenors = [
+            quote.tenor
+            for quote in by_tenor([q for q in market.snapshot.quotes if (q.curve, q.instrument) == (pair, "ATM")])
+        ]
+        expiry = market.snapshot.calendars(market.model.pairs[pair].calendar).following(
+            [add_tenor(market.today, each) for each in tenors]
+        )
+        atm, rr, bf = smile.at(expiry)
+        table = pd.DataFrame(
+            {"pair": pair, "tenor": tenors, "date": dates(expiry), "atm": 100 * atm, "rr": 100 * rr, "bf": 100 * bf}
+        )
+        if _has_forwards(market, pair):
+            forward, foreign = option_terms(market, pair, expiry)
+            at = smile.pivots(expiry, atm, rr, bf, foreign)
+            table[["fx_forward", "put_strike", "atm_strike", "call_strike"]] = (
+                forward * np.exp([0 * at.put, at.put, at.middle, at.call])
+            ).T
+        parts.append(table.reindex(columns=parts[0].columns))
+    return pd.concat(parts[1:] or parts, ignore_index=True)
+
+
+def curve_lines(market: Market) -> pd.DataFrame:
+    """Every curve at enough dates to plot, up to its last pillar: `curve, currency, years, zero, forward`."""
+    parts = []
+    for name, calibration in market.calibrations.items():
+        curve = calibration.curve
+        days = np.unique(
+            np.concatenate(
+                [curve.nodes, curve.nodes[1:] - 1, np.linspace(market.today, curve.nodes[-1], 200).astype(int)]
+            )
+        )
+        rates = {"zero": 100 * curve.zero(days), "forward": 36500 * np.log1p(curve.growth(days, days + 1))}
+        parts.append(
+            pd.DataFrame(
+                {
+                    "curve": name,
+                    "currency": market.model.currency_of(name),
+                    "years": (days - market.today) / 365,
+                    **rates,
+                }
+            )
+        )
+    return (
+        pd.concat(parts, ignore_index=True)
+        if parts
+        else pd.DataFrame(columns=["curve", "currency", "years", "zero", "forward"])
+    )
+
+
+def smile_lines(market: Market) -> pd.DataFrame:
+    """Implied volatility across strikes at a few expiries: `pair, tenor, strike, volatility, quoted`."""
+    parts = []
+    for pair, smile in ((pair, smile) for pair, smile in market.smiles.items() if _has_forwards(market, pair)):
+        for tenor in _SMILE_TENORS:
+            expiry = market.snapshot.calendars(market.model.pairs[pair].calendar).following(
+                [add_tenor(market.today, tenor)]
+            )
+            forward, foreign = option_terms(market, pair, expiry)
+            at = smile.pivots(expiry, *smile.at(expiry), foreign)
+            strikes = np.concatenate([at.put, at.middle, at.call, np.linspace(-1.3, 2, 40) * at.deviation])
+            vols = 100 * smile.volatility_at_strike(expiry, strikes, foreign)
+            line = {"strike": forward * np.exp(strikes), "volatility": vols, "quoted": np.arange(len(strikes)) < 3}
+            parts.append(pd.DataFrame({"pair": pair, "tenor": tenor, **line}).sort_values("strike"))
+    return (
+        pd.concat(parts, ignore_index=True)
+        if parts
+        else pd.DataFrame(columns=["pair", "tenor", "strike", "volatility", "quoted"])
+    )

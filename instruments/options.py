@@ -1,0 +1,100 @@
+"""Vanilla FX options as arrays, valued by Vanna-Volga (clause 3.5)."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from curves import vanna_volga
+from curves.market import Market
+from curves.smile import smile_factors
+from curves.vanna_volga import Pivots
+from instruments.legs import Vanillas
+from instruments.portfolio import Block
+from instruments.scenarios import Scenarios
+from marketdata.arrays import Floats, Mask, Rows
+
+_LOWEST_SIMULATED_ATM = 0.005
+
+
+class Options(NamedTuple):
+    """Options ready to be valued at any FX rate: the smile's quotes and the curves stay as they are."""
+
+    discounted_forward: Floats
+    """In roubles."""
+    strike: Floats
+    """ln(K/F)."""
+    sign: Floats
+    expired: Mask
+    """Expired, but not yet delivered: worth the intrinsic value."""
+    pivots: Pivots
+
+    def take(self, rows: Rows) -> "Options":
+        """Some of them."""
+        forward, strike, sign, expired, pivots = self
+        return Options(forward[rows], strike[rows], sign[rows], expired[rows], Pivots(*(each[rows] for each in pivots)))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Options"]) -> "Options":
+        """Several sets as one."""
+        *plain, pivots = zip(*parts, strict=True)
+        forward, strike, sign, expired = map(np.concatenate, plain)
+        return cls(forward, strike, sign, expired, Pivots(*map(np.concatenate, zip(*pivots, strict=True))))
+
+    def value(self, shock: Floats | float = 0.0) -> Floats:
+        """Roubles per unit of notional once the FX rate is X·(1 + shock), floored at discounted intrinsic value."""
+        strike = self.strike - np.log1p(shock)
+        price = np.where(self.expired, 0, vanna_volga.price(self.pivots, strike, self.sign))
+        return self.discounted_forward * (1 + shock) * np.maximum(price, vanna_volga.intrinsic(strike, self.sign))
+
+    def floored(self) -> Mask:
+        """Where the formula's price is below intrinsic value by more than rounding."""
+        shortfall = vanna_volga.intrinsic(self.strike, self.sign) - vanna_volga.price(
+            self.pivots, self.strike, self.sign
+        )
+        return ~self.expired & (shortfall > 1e-14)
+
+
+class Expiries:
+    """A block's distinct expiries by scenario columns. Smile and forward are worked out once for each."""
+
+    def __init__(self, block: Block, style: Vanillas, market: Market, scenarios: Scenarios) -> None:
+        expiry, first, self.row = np.unique(block.end, return_index=True, return_inverse=True)
+        self.block, self.sign, self.expired = block, float(style.sign), expiry <= market.today
+        shape = (len(expiry), scenarios.count)
+        foreign, rouble = (
+            scenarios.log_discount(market, name, block.pay[first]) for name in (style.foreign_discount, style.discount)
+        )
+        rate = scenarios.roubles(market, style.pair[:3])
+        self.discounted_forward = np.broadcast_to(rate * np.exp(foreign), shape)
+        self.log_forward = np.broadcast_to(np.log(rate) + foreign - rouble, shape)
+        pivots = Pivots(*(np.ones(shape) for _ in Pivots._fields))
+        if (live := ~self.expired).any():
+            smile, dates = market.smiles[style.pair], expiry[live]
+            factors = zip(smile.at(dates), smile_factors(style.pair), strict=True)
+            atm, rr, bf = (quote[:, None] + scenarios.shift(factor, market.today, dates) for quote, factor in factors)
+            if scenarios.keep_smile_sound:
+                atm = np.maximum(atm, _LOWEST_SIMULATED_ATM)
+                bf = np.maximum(bf, -atm / 4)
+                rr = np.clip(rr, -1.4 * (atm + bf), 1.4 * (atm + bf))
+            for whole, part in zip(
+                pivots, smile.pivots(dates[:, None], atm, rr, bf, np.exp(foreign[live])), strict=True
+            ):
+                whole[live] = part
+        self.pivots = pivots
+
+    def options(self, rows: Rows, columns: Rows | int = 0) -> Options:
+        """Some of the block's options, each in one scenario."""
+        at = (self.row[rows], columns)
+        strike = np.log(self.block.start[rows]) - self.log_forward[at]
+        pivots = Pivots(*(each[at] for each in self.pivots))
+        return Options(self.discounted_forward[at], strike, np.full(len(rows), self.sign), self.expired[at[0]], pivots)
+
+    def values(self) -> Floats:
+        """Options by columns. A bump moves two key tenors' worth of expiries, so only cells that differ are priced."""
+        inputs = (self.discounted_forward, self.log_forward, *self.pivots)
+        moved = np.logical_or.reduce([each != each[:, :1] for each in inputs])
+        values = np.repeat(self.options(np.arange(len(self.row))).value()[:, None], moved.shape[1], axis=1)
+        rows, columns = np.nonzero(moved[self.row])
+        values[rows, columns] = self.options(rows, columns).value()
+        return values

@@ -1,0 +1,72 @@
+"""Moves of the risk factors. A base value, 1 bp bumps and historical scenarios are all columns of one valuation."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from curves.curve import KEY_TENORS, key_dates
+from curves.market import Market
+from curves.model import RUB, Model
+from curves.smile import smile_factors
+from marketdata.arrays import Floats, Ints
+
+BASIS_POINT = 1e-4
+"""The bump of a zero rate, and of a volatility: 0.01 points."""
+TENORS = len(KEY_TENORS)
+
+
+def risk_factors(model: Model) -> tuple[str, ...]:
+    """Every curve of a model, then every volatility curve (clause 2.3.1.1)."""
+    return (*model.curve, *(factor for pair in model.pairs if pair[3:] == RUB for factor in smile_factors(pair)))
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    """`count` columns. A factor that is not named stays as it is."""
+
+    count: int = 1
+    shifts: Mapping[str, Floats] = field(default_factory=dict)
+    """Key tenors by columns, as fractions: added to a curve's continuous Act/365F zero rates or to a volatility."""
+    fx: Mapping[str, Floats] = field(default_factory=dict)
+    """The relative change of a currency's rouble rate in each column."""
+
+    keep_smile_sound: bool = False
+    """Hold ATM and the wings above zero, which large simulated moves could otherwise break."""
+
+    @classmethod
+    def bumps(cls, factor: str) -> "Scenarios":
+        """No move, then +1 bp at each key tenor in turn (clause 2.3.1.2)."""
+        return cls(TENORS + 1, {factor: BASIS_POINT * np.eye(TENORS, TENORS + 1, 1)})
+
+    def columns(self, part: slice) -> "Scenarios":
+        """Some of the columns."""
+        shifts = {factor: shift[:, part] for factor, shift in self.shifts.items()}
+        return Scenarios(
+            len(range(self.count)[part]),
+            shifts,
+            {name: move[part] for name, move in self.fx.items()},
+            self.keep_smile_sound,
+        )
+
+    def shift(self, factor: str, today: int, days: Ints) -> Floats:
+        """Dates by columns: linear between key dates, flat outside them."""
+        if factor not in self.shifts:
+            return np.zeros((len(days), 1))
+        place = np.interp(days, key_dates(today), np.arange(TENORS))
+        left = np.minimum(place.astype(int), TENORS - 2)
+        weight, shifts = (place - left)[:, None], self.shifts[factor]
+        return np.asarray((1 - weight) * shifts[left] + weight * shifts[left + 1])
+
+    def log_discount(self, market: Market, curve: str, days: Ints) -> Floats:
+        """Dates by columns; a single column if the curve does not move."""
+        if len(days) > 2 * (span := int(days.max(initial=0)) - market.today + 1) > 0:
+            return self.log_discount(market, curve, market.today + np.arange(span))[np.maximum(days - market.today, 0)]
+        years = (days - market.today)[:, None] / 365
+        return market.calibrations[curve].curve.log_discount(days)[:, None] - years * self.shift(
+            curve, market.today, days
+        )
+
+    def roubles(self, market: Market, currency: str) -> Floats:
+        """Roubles per unit in each column."""
+        return np.asarray(market.fx[currency] * (1 + self.fx.get(currency, np.zeros(1))))

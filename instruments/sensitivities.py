@@ -1,0 +1,128 @@
+"""Bump-and-reprice deltas (clause 2.3.1.2) and FX revaluation (clause 2.3.1.4), held by distinct leg.
+
+Whoever holds legs, be it a trade, an expiry date or an account, reaches its own figures by one sparse product.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from curves.model import RUB
+from instruments.legs import Vanillas
+from instruments.options import Expiries, Options
+from instruments.pricer import Valuation, currency_of, factors_of
+from instruments.scenarios import TENORS, Scenarios, risk_factors
+from marketdata.arrays import Floats, Ints
+from marketdata.progress import track
+
+# Running sums leave rounding dust in periods that a bump does not reach. One day's true delta is 3e-7 a unit.
+_DUST = 1e-14
+
+
+@dataclass(frozen=True, eq=False)
+class FxPositions:
+    """What some holders have in one currency."""
+
+    linear: Floats
+    """The rouble value of flows in the currency, which moves in proportion to its rate."""
+    held: sparse.csr_array
+    """Holders by options."""
+    options: Options | None
+
+    @cached_property
+    def _today(self) -> Floats:
+        return np.zeros(len(self.linear)) if self.options is None else np.asarray(self.held @ self.options.value())
+
+    def profile(self, shocks: Floats) -> Floats:
+        """Holders by shocks: NPV(X·(1 + δ)) − NPV(X) in roubles."""
+        profile = np.outer(self.linear, shocks)
+        if self.options is not None and self.held.nnz:
+            used, columns = np.unique(self.held.indices, return_inverse=True)
+            held = sparse.csr_array((self.held.data, columns, self.held.indptr), shape=(len(self.linear), len(used)))
+            options = self.options.take(used)
+            today = options.value()
+            for column, shock in enumerate(shocks):
+                profile[:, column] += held @ (options.value(shock) - today)
+        return profile
+
+    def change(self, rows: Ints, shocks: Floats) -> Floats:
+        """The same for some holders, each at its own shock."""
+        change = self.linear[rows] * shocks
+        if self.options is not None and (held := self.held[rows]).nnz:
+            holder = np.repeat(np.arange(len(rows)), np.diff(held.indptr))
+            values = held.data * self.options.take(held.indices).value(shocks[holder])
+            change += np.bincount(holder, values, len(rows)) - self._today[rows]
+        return change
+
+
+class Sensitivities:
+    """A valuation's deltas and FX positions."""
+
+    def __init__(self, valuation: Valuation) -> None:
+        self.valuation, model = valuation, valuation.market.model
+        self.all_factors = risk_factors(model)
+        used = {factor for block in valuation.blocks for factor in factors_of(block.style, model)}
+        self.factors = tuple(factor for factor in self.all_factors if factor in used)
+        """Those that the portfolio depends on."""
+        self.currencies = tuple(
+            c for c in model.currency if c != RUB and any(currency_of(b.style) == c for b in valuation.blocks)
+        )
+        self._options: dict[str, tuple[Ints, Options | None]] = {}
+
+    @cached_property
+    def leg_deltas(self) -> sparse.csr_array:
+        """Distinct legs by (`all_factors` × key tenors), in roubles per +1 bp."""
+        valuation, width = self.valuation, TENORS * len(self.all_factors)
+        accruals = dict(iter(valuation))
+        parts = [sparse.csr_array((0, width))]
+        for block in track(valuation.portfolio.blocks, "Bumping curves", len(valuation.portfolio.blocks)):
+            if block not in accruals:
+                parts.append(sparse.csr_array((block.members.shape[0], width)))
+                continue
+            factors, changes = factors_of(block.style, valuation.market.model), []
+            for factor in factors:
+                values = valuation.values(block, accruals[block], Scenarios.bumps(factor))
+                changes.append(values[:, 1:] - values[:, :1])
+            change = np.hstack(changes)
+            rows, columns = np.nonzero(np.abs(change) > _DUST * valuation.market.fx[currency_of(block.style)])
+            places = np.concatenate([TENORS * self.all_factors.index(factor) + np.arange(TENORS) for factor in factors])
+            pointers = np.append(0, np.cumsum(np.bincount(rows, minlength=len(change))))
+            periods = (change[rows, columns], places[columns].astype(np.int32), pointers.astype(np.int32))
+            parts.append(block.members @ sparse.csr_array(periods, shape=(len(change), width)))
+        return sparse.csr_array(sparse.vstack(parts, format="csr"))
+
+    def deltas(self, held: sparse.csr_array, factors: Sequence[str]) -> Floats:
+        """Holders by `factors` by key tenors. `held` is holders by distinct legs; `factors` must include all its own."""
+        found = held @ self.leg_deltas
+        place = np.zeros((len(self.all_factors), TENORS), dtype=np.int32)
+        place[[self.all_factors.index(factor) for factor in factors]] = np.arange(len(factors) * TENORS).reshape(
+            -1, TENORS
+        )
+        shape = (held.shape[0], len(factors) * TENORS)
+        narrow = sparse.csr_array((found.data, place.ravel()[found.indices], found.indptr), shape=shape)
+        return np.asarray(narrow.toarray().reshape(held.shape[0], len(factors), TENORS))
+
+    def fx_positions(self, held: sparse.csr_array, currency: str) -> FxPositions:
+        """`held` is holders by distinct legs."""
+        valuation = self.valuation
+        linear = np.zeros(held.shape[1])
+        for block in valuation.blocks:
+            if currency_of(block.style) == currency and not isinstance(block.style, Vanillas):
+                linear[block.legs] = valuation.leg_values[block.legs]
+        legs, options = self._options_on(currency)
+        return FxPositions(np.asarray(held @ linear), held[:, legs], options)
+
+    def _options_on(self, currency: str) -> tuple[Ints, Options | None]:
+        if currency not in self._options:
+            legs, parts = [np.zeros(0, dtype=np.int64)], []
+            for block in self.valuation.blocks:
+                if isinstance(block.style, Vanillas) and currency_of(block.style) == currency:
+                    legs.append(block.first_leg + np.flatnonzero(np.diff(block.members.indptr)))
+                    parts.append(
+                        Expiries(block, block.style, self.valuation.market, Scenarios()).options(block.members.indices)
+                    )
+            self._options[currency] = np.concatenate(legs), Options.joined(parts) if parts else None
+        return self._options[currency]
