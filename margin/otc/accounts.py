@@ -1,0 +1,73 @@
+"""A portfolio margined account by account."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from curves.model import RUB
+from instruments.sensitivities import Sensitivities
+from margin.otc.collateral import funds_of, mark_to_market, risk_netting, sufficiency
+from margin.otc.curve_risk import margined_factors
+from margin.otc.exposure import Positions
+from margin.otc.initial_margin import initial_margin, require_parameters
+from margin.otc.parameters import Parameters
+from marketdata.arrays import Floats, Ints
+from marketdata.errors import some
+from marketdata.notes import Note
+
+
+def account_codes(column: pd.Series, accounts: pd.Index) -> Ints:
+    """The place among `accounts` of each cell of a categorical column; −1 if it is not there."""
+    return accounts.get_indexer(column.cat.categories)[column.cat.codes.to_numpy()]
+
+
+def require_inputs(risk: Sensitivities, parameters: Parameters, collateral: pd.DataFrame) -> list[Note]:
+    """Refuse a book or collateral that lacks a parameter or an FX rate."""
+    market, posted = risk.valuation.market, sorted(set(collateral["currency"]) - {RUB})
+    market.require(currencies=[currency for currency in posted if currency not in market.central])
+    return require_parameters(risk.factors, dict.fromkeys((*risk.currencies, *posted)), market.model, parameters)
+
+
+class Accounts:
+    """Every account that has trades or collateral, in order of name."""
+
+    def __init__(
+        self, risk: Sensitivities, parameters: Parameters, collateral: pd.DataFrame, also: Iterable[str] = ()
+    ) -> None:
+        """`also` names accounts that must have a row though they hold nothing."""
+        self.risk, self.parameters, self.collateral = risk, parameters, collateral
+        self.valuation, self.market = risk.valuation, risk.valuation.market
+        column = self.valuation.portfolio.trades["account"]
+        trading = set(
+            column.cat.categories[np.bincount(column.cat.codes, minlength=len(column.cat.categories)) > 0]
+        ) | set(also)
+        self.names = pd.Index(sorted(trading | set(collateral["account"])), dtype="str")
+        self.notes = require_inputs(risk, parameters, collateral)
+        self.funds = funds_of(collateral, self.names, self.market)
+        if idle := sorted(set(self.names) - trading):
+            self.notes.append(
+                Note("note", f"collateral but no trades in {some(idle)}; check the spelling if that is unexpected")
+            )
+        self.positions = Positions(risk, account_codes(column, self.names), len(self.names), parameters)
+        self.exposure = self.positions.exposure(margined_factors(risk.factors, self.market.model))
+        self.margin = initial_margin(self.exposure, self.market, parameters)
+
+    @cached_property
+    def netting(self) -> Floats:
+        """Clause 2.3.1.4."""
+        return risk_netting(self.exposure, self.margin, self.funds, self.parameters)
+
+    def mtm(self, vm_accumulated: Floats) -> Floats:
+        """Clause 2.2, given the variation margin that each trade has received."""
+        return mark_to_market(
+            self.valuation.npv, vm_accumulated, self.valuation.pool_rates, self.positions.holder, len(self.names)
+        )
+
+    def table(self, mtm: Floats) -> pd.DataFrame:
+        """One row an account."""
+        margin = self.margin
+        return pd.DataFrame(
+            sufficiency(self.names.tolist(), margin.market_risk, margin.liquidity_risk, mtm, self.netting, self.funds)
+        )

@@ -1,0 +1,100 @@
+"""Collateral, the margin requirement and the position security level (clauses 2 to 2.2). Amounts are in roubles."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from curves.market import Market
+from curves.model import RUB, Model
+from margin.otc.exposure import Exposure
+from margin.otc.initial_margin import InitialMargin
+from margin.otc.parameters import Parameters
+from marketdata.arrays import Floats, Ints
+from marketdata.errors import suggest
+from marketdata.names import CURRENCIES
+from marketdata.reading import AS_FOUND, Reading
+from marketdata.tables.read import read_table
+from marketdata.tables.schema import Column, Schema
+from marketdata.tables.sources import Source
+from marketdata.tables.table import Table
+
+COLLATERAL = Schema(
+    "collateral",
+    (
+        Column("account", "text", True, ("счет", "портфель", "расчетный код")),
+        Column("currency", "code", True, ("ccy", "валюта"), CURRENCIES),
+        Column("amount", "number", True, ("сумма",)),
+    ),
+)
+
+
+def read_collateral(source: Source | None, model: Model, reading: Reading = AS_FOUND) -> pd.DataFrame:
+    """`account, currency, amount`. An account's rows in one currency add up."""
+
+    def check(table: Table) -> None:
+        names = table.frame["currency"]
+        unknown = ~names.isin([*model.currency, ""])
+        table.flag(
+            unknown,
+            "currency",
+            lambda at: f"unknown currency {names.iloc[at]!r}; {suggest(names.iloc[at], model.currency)}",
+        )
+
+    source = pd.DataFrame(columns=[column.name for column in COLLATERAL.columns]) if source is None else source
+    return read_table(source, COLLATERAL, reading, check).frame.astype({"account": "str", "currency": "str"})
+
+
+def funds_of(collateral: pd.DataFrame, accounts: pd.Index, market: Market) -> dict[str, Floats]:
+    """Funds × X by currency, for each account, at the central rates (clauses 2.1 and 3)."""
+    return {
+        str(currency): np.bincount(
+            accounts.get_indexer(pd.Index(rows["account"])), rows["amount"], len(accounts)
+        ).astype(float)
+        * market.central[str(currency)]
+        for currency, rows in collateral.groupby("currency")
+    }
+
+
+def risk_netting(
+    exposure: Exposure, margin: InitialMargin, funds: Mapping[str, Floats], parameters: Parameters
+) -> Floats:
+    """IM[MarketRisk][FX] less the worst loss of positions and collateral together (clause 2.3.1.4)."""
+    netting = np.zeros(len(exposure.gross))
+    for currency, value in funds.items():
+        holders = np.flatnonzero(value)
+        if currency in exposure.fx:
+            together, _ = exposure.fx[currency][holders].holding(value[holders]).worst()
+            netting[holders] += margin.fx_loss[holders, margin.currencies.index(currency)] - together
+        elif currency != RUB:
+            netting -= np.abs(value) * parameters.fx[currency].rate / 100
+    return netting
+
+
+def mark_to_market(npv: Floats, vm_accumulated: Floats, pool_rates: Floats, holder: Ints, holders: int) -> Floats:
+    """Σ (NPV − VM) × X (clause 2.2). A trade without `vm_accumulated` is taken as settled up to today."""
+    return np.bincount(holder, np.nan_to_num(npv - vm_accumulated) * pool_rates, holders).astype(float)
+
+
+def sufficiency(
+    accounts: Sequence[str],
+    market_risk: Floats,
+    liquidity_risk: Floats,
+    mtm: Floats,
+    netting: Floats,
+    funds: Mapping[str, Floats],
+) -> dict[str, object]:
+    """The columns of the `accounts` table. Collateral suffices while the security level is not negative (clause 2)."""
+    requirement = market_risk + liquidity_risk - mtm
+    collateral = sum(funds.values(), netting)
+    return {
+        "account": pd.array(list(accounts), dtype="str"),
+        "im": market_risk + liquidity_risk,
+        "market_risk": market_risk,
+        "liquidity_risk": liquidity_risk,
+        "mtm": mtm,
+        "requirement": requirement,
+        "risk_netting": netting,
+        "collateral": collateral,
+        "security_level": collateral - requirement,
+    }

@@ -1,0 +1,90 @@
+"""Currency risk by full revaluation (clause 2.3.1.4). Amounts are in roubles; a shock δ makes the rate X·(1 + δ)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from instruments.sensitivities import FxPositions
+from marketdata.arrays import Floats, Ints
+
+DELTA_SHOCK = 1e-4
+# A point just inside each end shows a minimum that hides in the outermost step.
+_GRID = np.concatenate([[-1, -1 + 1e-6], np.linspace(-1, 1, 41)[1:-1], [1 - 1e-6, 1]])
+
+
+@dataclass(frozen=True, eq=False)
+class Revaluation:
+    """Holders' NPV changes over one currency's range of shocks."""
+
+    shocks: Floats
+    profile: Floats
+    """Holders by `shocks`."""
+    bumped: Floats
+    """The change for a shock of 0.01%."""
+    change: Callable[[Ints, Floats], Floats]
+    """The change of some holders, each at its own shock."""
+
+    @classmethod
+    def of(cls, positions: FxPositions, risk_rate: float) -> "Revaluation":
+        """`risk_rate` is FXRate in percent."""
+        shocks = _GRID * risk_rate / 100
+        profile = positions.profile(np.append(shocks, DELTA_SHOCK))
+        return cls(shocks, profile[:, :-1], profile[:, -1], positions.change)
+
+    def __getitem__(self, rows: Ints) -> "Revaluation":
+        """Some holders, in any order and any number of times. Row −1 holds nothing."""
+        real = rows >= 0
+        profile, bumped = np.zeros((len(rows), len(self.shocks))), np.zeros(len(rows))
+        profile[real], bumped[real] = self.profile[rows[real]], self.bumped[rows[real]]
+
+        def change(some: Ints, shocks: Floats) -> Floats:
+            changes, there = np.zeros(len(some)), real[some]
+            changes[there] = self.change(rows[some[there]], shocks[there])
+            return changes
+
+        return Revaluation(self.shocks, profile, bumped, change)
+
+    def plus(self, other: "Revaluation", times: float = 1.0) -> "Revaluation":
+        """Each holder's positions together with `times` those of the same row of `other`."""
+        profile, bumped = self.profile + times * other.profile, self.bumped + times * other.bumped
+        return Revaluation(
+            self.shocks, profile, bumped, lambda rows, at: self.change(rows, at) + times * other.change(rows, at)
+        )
+
+    def holding(self, funds: Floats) -> "Revaluation":
+        """With cash in the currency, given by its rouble value: δ · X · Funds."""
+        cash = Revaluation(
+            self.shocks, np.outer(funds, self.shocks), funds * DELTA_SHOCK, lambda rows, at: funds[rows] * at
+        )
+        return self.plus(cash)
+
+    def delta(self, rate: float) -> Floats:
+        """P.Delta[FX] in units of the currency, whose rate today is `rate`."""
+        return self.bumped / (rate * DELTA_SHOCK)
+
+    def worst(self, refine: bool = True) -> tuple[Floats, Floats]:
+        """IM[MarketRisk][FX] = −min over δ of the change, and the δ that gives it.
+
+        With options the worst shock can lie inside the range, so every dip on the grid is refined.
+        """
+        at = self.profile.argmin(axis=1)
+        lowest, shock = self.profile[np.arange(len(at)), at], self.shocks[at]
+        if not refine:
+            return np.maximum(-lowest, 0), shock
+        left, middle, right = self.profile[:, :-2], self.profile[:, 1:-1], self.profile[:, 2:]
+        # A dip of less than a thousandth of a kopeck is rounding.
+        rows, dips = np.nonzero((middle <= left) & (middle < right) & (left + right - 2 * middle > 1e-5))
+        if len(rows):
+            from scipy.optimize.elementwise import find_minimum
+
+            found = find_minimum(  # type: ignore[call-overload]  # The stubs allow no tolerances with args.
+                lambda shocks, holders: self.change(holders.astype(np.int64), shocks),
+                (self.shocks[dips], self.shocks[dips + 1], self.shocks[dips + 2]),
+                args=(rows,),
+                tolerances={"xatol": 1e-11, "xrtol": 0, "frtol": 1e-13},
+            )
+            better = np.flatnonzero(found.f_x < lowest[rows])
+            better = better[np.argsort(-found.f_x[better])]  # Of a holder's dips, the deepest is written last.
+            lowest[rows[better]], shock[rows[better]] = found.f_x[better], found.x[better]
+        return np.maximum(-lowest, 0), shock

@@ -1,0 +1,126 @@
+"""Interest rate and volatility risk (clause 2.3.1.3) and their liquidity add-on (clause 2.3.2).
+
+Arrays run over holders, then risk factor curves, then key tenors or the three components. Amounts are in roubles.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from curves.model import Model
+from instruments.scenarios import TENORS, risk_factors
+from margin.otc.exposure import absolute
+from margin.otc.parameters import COMPONENTS, Parameters
+from marketdata.arrays import Floats, Mask
+
+PARTS = (*COMPONENTS, "error_stb", "error_model", "liquidity")
+"""The rows of clause 6.3."""
+
+
+def margined_factors(used: Sequence[str], model: Model) -> tuple[str, ...]:
+    """The factors that a book depends on, and the overnight curve of each of their currencies."""
+    wanted = {*used, *(model.overnight_curve(factor) for factor in used if factor in model.curve)}
+    return tuple(factor for factor in risk_factors(model) if factor in wanted)
+
+
+@dataclass(frozen=True)
+class CurveModel:
+    """The parameters of some factors as arrays."""
+
+    factors: tuple[str, ...]
+    scenarios: Floats
+    """f · σ · shape in basis points: factors by components by key tenors."""
+    netting: Floats
+    """1 where a factor's scenarios (row) act on a curve's deltas (column)."""
+    same_root: Floats
+    """1 for two factors under one square root: rates are one, volatilities another."""
+    error_stb: Floats
+    error_model: Floats
+    """f · σ of the two corrections."""
+    limits: Floats
+    horizons: Floats
+
+    @classmethod
+    def of(cls, factors: tuple[str, ...], model: Model, parameters: Parameters) -> "CurveModel":
+        """An overnight curve's scenarios move all the curves of its currency (clause 2.3.1.3.1)."""
+        each, count = [parameters.of_curve(factor) for factor in factors], len(factors)
+        is_rate = np.array([factor in model.curve for factor in factors], dtype=bool)
+        leader = [model.overnight_curve(factor) if factor in model.curve else factor for factor in factors]
+        netting = [[row in (column, first) for column, first in zip(factors, leader, strict=True)] for row in factors]
+        scenarios = [[p.f * getattr(p.sigma, c) * np.array(getattr(p, c)) for c in COMPONENTS] for p in each]
+        return cls(
+            factors,
+            np.reshape(scenarios, (count, len(COMPONENTS), TENORS)),
+            np.reshape(netting, (count, count)).astype(float),
+            (is_rate[:, None] == is_rate).astype(float),
+            np.array([p.f * p.sigma.error_stb for p in each]),
+            np.array([p.f * p.sigma.error_model for p in each]),
+            np.reshape([[getattr(p.liquidity, c) for c in COMPONENTS] for p in each], (count, len(COMPONENTS))),
+            np.where(is_rate, parameters.horizon.ir, parameters.horizon.vol or np.nan),
+        )
+
+
+def scenario_terms(deltas: Floats, model: CurveModel) -> Floats:
+    """⟨P.Delta, Shift⟩, ⟨P.Delta, Twist⟩ and ⟨P.Delta, Butterfly⟩ (clause 2.3.1.3.1)."""
+    count = len(model.factors)
+    matrix = np.einsum("fg,fct->gtfc", model.netting, model.scenarios).reshape(count * TENORS, count * len(COMPONENTS))
+    return np.asarray(
+        (deltas.reshape(len(deltas), count * TENORS) @ matrix).reshape(len(deltas), count, len(COMPONENTS))
+    )
+
+
+def model_root(terms: Floats, model: CurveModel) -> Floats:
+    """IM[MarketRisk][C][Model], beside each factor that stands under it. It is 1 where all terms are zero."""
+    root = np.sqrt((terms**2).sum(axis=2) @ model.same_root)
+    return np.where(root > 0, root, 1.0)
+
+
+def model_shares(terms: Floats, model: CurveModel) -> Floats:
+    """Each term's share of the model component: its square over the root (clause 2.3.1.3.1)."""
+    return terms**2 / model_root(terms, model)[:, :, None]
+
+
+def stb_floor(deltas: Floats, model: CurveModel) -> Floats:
+    """MinIM[ErrorSTB] = f · σ · Σ|P.Delta|, on the curve's own deltas (clause 2.3.1.3.2)."""
+    return model.error_stb * absolute(deltas)
+
+
+def model_error_floor(gross: Floats, model: CurveModel) -> Floats:
+    """MinIM[ErrorModel] = f · σ · Σ over expiry dates and key tenors of |delta| (clause 2.3.1.3.3)."""
+    return model.error_model * gross
+
+
+def liquidity_ratio(size: Floats, limit: Floats | float, horizon: Floats | float) -> Floats:
+    """l = (√(Time + AddTime) − √Time) / √Time, with AddTime = (|size| / L − 1)⁺ (clause 2.3.2)."""
+    return np.sqrt(1 + np.maximum(np.abs(size) / limit - 1, 0) / horizon) - 1
+
+
+class CurveRisk(NamedTuple):
+    """The margin for curves, with the steps that led to it."""
+
+    terms: Floats
+    ratios: Floats
+    parts: Floats
+    """Holders by factors by `PARTS` (clause 2.3.1.3.4)."""
+
+    @property
+    def stb_binds(self) -> Mask:
+        """Where a factor's margin is its first floor."""
+        return (self.parts[:, :, 3] > 0) & ~self.model_error_binds
+
+    @property
+    def model_error_binds(self) -> Mask:
+        """Where it is the second."""
+        return self.parts[:, :, 4] > 0
+
+
+def curve_risk(deltas: Floats, gross: Floats, model: CurveModel) -> CurveRisk:
+    """Each correction tops a factor's margin up to its floor. Only shift, twist and butterfly bear liquidity."""
+    terms = scenario_terms(deltas, model)
+    shares = model_shares(terms, model)
+    error_stb = np.maximum(stb_floor(deltas, model) - shares.sum(axis=2), 0)
+    error_model = np.maximum(model_error_floor(gross, model) - shares.sum(axis=2) - error_stb, 0)
+    ratios = liquidity_ratio(terms, model.limits, model.horizons[:, None])
+    return CurveRisk(terms, ratios, np.dstack([shares, error_stb, error_model, (ratios * shares).sum(axis=2)]))

@@ -1,0 +1,98 @@
+"""What initial margin is computed from: each holder's deltas, gross deltas and FX revaluations."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from instruments.pricer import summing
+from instruments.scenarios import TENORS
+from instruments.sensitivities import Sensitivities
+from margin.otc.currency_risk import Revaluation
+from margin.otc.parameters import Parameters
+from marketdata.arrays import Floats, Ints, Rows
+from marketdata.days import DAY_BITS
+from marketdata.progress import stage
+
+_ROWS_AT_A_TIME = 4096
+"""Few enough for a chunk of deltas to stay in the processor's cache."""
+
+
+@dataclass(frozen=True, eq=False)
+class Exposure:
+    """A holder is an account, or a book that might be: one with an order more or a trade less."""
+
+    factors: tuple[str, ...]
+    deltas: Floats
+    """Holders by factors by key tenors."""
+    gross: Floats
+    """Holders by factors: Σ over expiry dates and key tenors of |delta| (clause 2.3.1.3.3)."""
+    fx: Mapping[str, Revaluation]
+
+    def take(self, rows: Ints, factors: tuple[str, ...]) -> "Exposure":
+        """Some holders over these factors, which must include its own. Row −1 holds nothing."""
+        deltas, gross = np.zeros((len(rows), len(factors), TENORS)), np.zeros((len(rows), len(factors)))
+        where = np.ix_(
+            np.flatnonzero(rows >= 0), np.array([factors.index(factor) for factor in self.factors], dtype=int)
+        )
+        deltas[where], gross[where] = self.deltas[rows[rows >= 0]], self.gross[rows[rows >= 0]]
+        return Exposure(factors, deltas, gross, {currency: each[rows] for currency, each in self.fx.items()})
+
+
+class Positions:
+    """A portfolio's legs, summed for holders and for buckets: the trades that net before an absolute value is taken."""
+
+    def __init__(self, risk: Sensitivities, holder: Rows, holders: int, parameters: Parameters) -> None:
+        """`holder` gives each trade's."""
+        self.risk, self.holder, self.holders, self.parameters = risk, holder.astype(np.int64), holders, parameters
+        portfolio = risk.valuation.portfolio
+        if parameters.model_error_netting == "expiry":
+            self.bucket, self.keys = pd.factorize(self.holder << DAY_BITS | portfolio.expiry, sort=True)
+            self.bucket_legs = summing(self.bucket, len(self.keys)) @ portfolio.weights
+            self.bucket_holder = self.keys >> DAY_BITS
+        else:
+            self.bucket, self.keys = np.arange(len(holder)), np.zeros(0, dtype=np.int64)
+            self.bucket_legs, self.bucket_holder = portfolio.weights, self.holder
+        self.legs = summing(self.bucket_holder, holders) @ self.bucket_legs
+        """Holders by distinct legs."""
+
+    def bucket_of(self, holder: Ints, expiry: Ints) -> Ints:
+        """The bucket that a new trade would net with; −1 if there is none."""
+        key = holder << DAY_BITS | expiry
+        at = np.searchsorted(self.keys, key)
+        there = at < len(self.keys)
+        there[there] = self.keys[at[there]] == key[there]
+        return np.where(there, at, -1)
+
+    def bucket_deltas(self, buckets: Ints, factors: tuple[str, ...]) -> Floats:
+        """Buckets by factors by key tenors. Bucket −1 holds nothing."""
+        if (real := buckets >= 0).all():
+            return self.risk.deltas(self.bucket_legs[buckets], factors)
+        deltas = np.zeros((len(buckets), len(factors), TENORS))
+        deltas[real] = self.bucket_deltas(buckets[real], factors)
+        return deltas
+
+    def revaluations(self) -> dict[str, Revaluation]:
+        """Each holder's FX revaluation. The parameters must cover the portfolio's currencies."""
+        risk, rates = self.risk, self.parameters.fx
+        return {each: Revaluation.of(risk.fx_positions(self.legs, each), rates[each].rate) for each in risk.currencies}
+
+    def exposure(self, factors: tuple[str, ...]) -> Exposure:
+        """Each holder's exposure over `factors`, which must include the portfolio's own."""
+        deltas, gross = self.risk.deltas(self.legs, factors), np.zeros((self.holders, len(factors)))
+        stage("Netting by expiry")
+        for buckets in chunks(len(self.bucket_holder)):
+            np.add.at(gross, self.bucket_holder[buckets], absolute(self.bucket_deltas(buckets, factors)))
+        stage("Revaluing FX")
+        return Exposure(factors, deltas, gross, self.revaluations())
+
+
+def chunks(count: int, size: int = _ROWS_AT_A_TIME) -> Iterator[Ints]:
+    """Row numbers, few enough at a time for memory to stay flat."""
+    return (np.arange(first, min(first + size, count)) for first in range(0, count, size))
+
+
+def absolute(deltas: Floats) -> Floats:
+    """Σ over key tenors of |delta|."""
+    return np.asarray(np.einsum("...t->...", np.abs(deltas)))
