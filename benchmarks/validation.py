@@ -1,0 +1,99 @@
+"""Our error against each curve that the exchange publishes, on each date that has a quote workbook.
+
+KOPECK_REFERENCE=folder python -m benchmarks.validation
+"""
+
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import kopeck
+from marketdata.days import add_tenor, date_of, day
+from marketdata.load import load_market_data
+from marketdata.observations import DISCOUNT, FORWARD, OFFICIAL
+
+AS_PUBLISHED = Path(__file__).with_name("as_published.toml")
+
+
+class Forward(NamedTuple):
+    """Our curve, and the period of the Act/Act forward that a published point seems to be."""
+
+    name: str
+    period: str
+
+
+FORWARD_CURVES = {
+    "RUB-RUONIA-OIS-COMPOUND": Forward("RUONIA", "1D"),
+    "RUB-RUONIA-OIS-AVG": Forward("RUONIA", "1D"),
+    "RUB-RUSFAR-OIS-COMPOUND": Forward("RUSFAR", "1D"),
+    "RUB-RUSFAR-3M": Forward("RUSFAR3M", "3M"),
+    "RUB-CBR-KEY-RATE": Forward("KEYRATE", "1W"),
+    "USD-SOFR": Forward("SOFR", "1D"),
+    "USD-OISFX": Forward("RUB@USD", "1D"),
+    "EUR-ESTR": Forward("ESTR", "1D"),
+    "EUR-EURIBOR-Act/365-1M": Forward("EURIBOR", "1M"),
+    "EUR-EURIBOR-Act/365-3M": Forward("EURIBOR", "3M"),
+    "EUR-EURIBOR-Act/365-6M": Forward("EURIBOR", "6M"),
+    "CNY-RUSFARCNY-OIS-COMPOUND": Forward("RUSFARCNY", "1D"),
+    "CNY-REPO-RATE": Forward("FR007", "1W"),
+}
+
+
+def market_on(folder: Path, workbook: Path, published: pd.DataFrame, model: str | Path) -> kopeck.Market:
+    """From the workbook, the fixings and the official FX rates.
+
+    No yuan rate is at hand, so USDCNY is backed out of the 1Y FX swap and the published curves. That makes the
+    1Y point of the curves that rest on USDCNY swaps a fit, not a prediction.
+    """
+    date = pd.Timestamp(workbook.stem.removeprefix("quotes_"))
+    data = load_market_data([workbook, folder / "fx"])
+    points = data.observations.query("curve == 'USDCNY' and tenor == '1Y'")["quote"].item()
+    dollar = data.of(OFFICIAL).query("curve == 'USDRUB' and date <= @date")["quote"].iloc[-1]
+    year = published.query("date == @date and tenor == '1Y'").set_index("curve")["quote"]
+    usdcny = points / (year["SOFR"] / year["CNY@USD"] - 1)
+    yuan = pd.DataFrame([{"date": date, "curve": "CNYRUB", "instrument": "SPOT", "quote": dollar / usdcny}])
+    return kopeck.load_market([workbook, folder / "fx", folder / "spfi" / "fixing.xlsx", yuan], model=model)
+
+
+def errors(folder: Path, model: str | Path = "moex") -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Absolute errors at every published point: of discount factors, and of forward rates in basis points."""
+    data = load_market_data([folder / "spfi" / "curveDiscount.xlsx", folder / "spfi" / "curveForward.xlsx"])
+    discounts, forwards = [], []
+    for workbook in sorted((folder / "spfi").glob("quotes_*.xlsx")):
+        market = market_on(folder, workbook, data.of(DISCOUNT), model)
+        today = pd.Timestamp(market.date)
+        for name, rows in data.of(DISCOUNT).query("date == @today").groupby("curve"):
+            ours = "FR007" if name == "RUSFARCNY" and model == AS_PUBLISHED else name
+            discounts.append(rows.assign(error=np.abs(market.discount(ours, rows["tenor"]) - rows["quote"])))
+        for name, rows in data.of(FORWARD).query("date == @today and tenor != ''").groupby("curve"):
+            curve = FORWARD_CURVES[name]
+            ends = [date_of(add_tenor(add_tenor(day(market.date), tenor), curve.period)) for tenor in rows["tenor"]]
+            forwards.append(
+                rows.assign(
+                    error=100 * np.abs(market.forward(curve.name, rows["tenor"], ends, "ACT/ACT") - rows["quote"])
+                )
+            )
+    return pd.concat(discounts), pd.concat(forwards)
+
+
+def main() -> None:
+    """Print the two tables of docs/validation.md."""
+    folder = Path(os.environ["KOPECK_REFERENCE"])
+    (discounts, forwards), (closest, _) = errors(folder), errors(folder, AS_PUBLISHED)
+    worst = discounts.pivot_table("error", "curve", "date", aggfunc="max")
+    print("| Curve |", " | ".join(f"{date:%Y-%m-%d}" for date in worst.columns), "| Worst with `as_published.toml` |")
+    print("|---" * (len(worst.columns) + 2) + "|")
+    for name, row in worst.iterrows():
+        cells = [*row, closest["error"][closest["curve"] == name].max()]
+        print(f"| `{name}` |", " | ".join(f"{each:.1e}".replace("e-0", "e-") for each in cells), "|")
+    print("\n| Published curve | Ours | Period | Median, bp | Worst, bp |\n|---|---|---|---|---|")
+    for name, curve in FORWARD_CURVES.items():
+        error = forwards["error"][forwards["curve"] == name]
+        print(f"| {name} | `{curve.name}` | {curve.period} | {error.median():.2f} | {error.max():.0f} |")
+
+
+if __name__ == "__main__":
+    main()
