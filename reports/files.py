@@ -14,8 +14,10 @@ def save(result: Result, folder: Path) -> list[Path]:
     """CSV files, a workbook and a PDF. File names come from the product alone, never from users' text."""
     from reports.pdf import write_pdf
 
-    writers: dict[Path, Callable[[Path], None]]
+    writers: dict[Path, Callable[[Path], object]]
     writers = {folder / f"{name}.csv": partial(write_csv, frame) for name, frame in result.items()}
+    for name, text in result.documents.items():
+        writers[folder / name] = partial(Path.write_text, data=text, encoding="utf-8")
     writers[folder / f"{result.name}.xlsx"] = partial(write_excel, result)
     writers[folder / f"{result.name}.pdf"] = partial(write_pdf, result)
     _spare_inputs(folder, writers, result.inputs)

@@ -37,7 +37,7 @@ _MOST_REMARKS = 25
 def write_pdf(result: Result, path: Path) -> None:
     """The title, the warnings, the result's own pages, and last the notes."""
     _register_fonts()
-    facts = "   ".join(f"{key.replace('_', ' ')}: {value}" for key, value in result.facts.items())
+    facts = "  ·  ".join(f"{key.replace('_', ' ')}: {value}" for key, value in result.facts.items())
     story: list[Flowable] = [_paragraph(result.title, 16, _BOLD, BLUE, after=2), _paragraph(facts, 8.5, after=6)]
     story += [_paragraph(f"Warning: {text}", 8, colour=RED, after=2) for text in _remarks(result, "warning")]
     blocks = list(result.pages(result) if result.pages else _every_table(result))

@@ -33,6 +33,10 @@ class Result(Mapping[str, pd.DataFrame]):
     """Lays out the PDF below its title and warnings; without it the PDF lists the tables."""
     inputs: Sequence[object] = ()
     """What the job was given. Files among them are never overwritten by `save`."""
+    documents: Mapping[str, str] = field(default_factory=dict)
+    """Further text files for `save` to write, by name."""
+    listing: str = ""
+    """If set, the terminal shows just this column of the first table, one bare value a line."""
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name == "run":

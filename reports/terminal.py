@@ -1,5 +1,7 @@
 """Results as short tables for people. Users' text goes out as `Text`, so it is never taken for markup."""
 
+import sys
+
 import pandas as pd
 from rich import box
 from rich.console import Console
@@ -15,6 +17,10 @@ _NEVER_WRAP = 10_000
 
 def show(result: Result) -> None:
     """Print the title, the main tables and the notes."""
+    if result.listing:
+        print("\n".join(result[next(iter(result.tables))][result.listing]))
+        print(*(f"{note.level}: {note.message}\n" for note in result.remarks), sep="", end="", file=sys.stderr)
+        return
     console = Console(highlight=False)
     console.print(Text(printable(result.title), style="bold"), soft_wrap=True)
     console.print(Text(printable(", ".join(f"{key} {value}" for key, value in result.facts.items()))), soft_wrap=True)

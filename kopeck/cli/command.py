@@ -4,13 +4,12 @@ import functools
 import inspect
 import sys
 from collections.abc import Callable
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from marketdata.errors import InputError
+from marketdata.errors import InputError, Problem
 from marketdata.reading import Reading
 from reports.progress import progress_bar
 
@@ -25,9 +24,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-Decimal = StrEnum("Decimal", ["point", "comma"])
-DateOrder = StrEnum("DateOrder", ["dmy", "mdy"])
-Prefer = StrEnum("Prefer", ["first", "last"])
+Decimal, DateOrder, Prefer = Literal["point", "comma"], Literal["dmy", "mdy"], Literal["first", "last"]
 
 _OUTPUT_FLAGS = {
     "json": (Annotated[bool, typer.Option("--json", help="Print one JSON object, {table: [rows]}.")], False),
@@ -94,5 +91,6 @@ def _print(result: "Result", as_json: bool, written: list[Path]) -> None:
         show(result)
         if written:
             print(f"\nWrote {written[-1]}, with the workbook and CSV files beside it.")
-    if "problems" in result and len(result["problems"]):
-        raise typer.Exit(2)
+    if "problems" in result and len(found := result["problems"]):
+        rows = zip(found["message"], found["file"], found["row"].fillna(0), found["column"], strict=True)
+        _fail(str(InputError([Problem(message, file, row or None, column) for message, file, row, column in rows])))

@@ -1,0 +1,184 @@
+"""`kopeck check` and `kopeck tickers`: what each file is taken for, and the Bloomberg codes that a model needs."""
+
+import datetime as dt
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from curves.model import Model
+from curves.model_file import ModelSource, load_model
+from instruments.trades import TRADES, read_trades
+from kopeck.jobs.exchange_examples import EXCHANGE_SCHEMAS, describe_exchange_file
+from kopeck.version import __version__
+from margin.otc.collateral import COLLATERAL
+from margin.otc.parameters import load_parameters
+from marketdata import bloomberg
+from marketdata.errors import InputError, Problem, gathering, some
+from marketdata.load import FILE_COLUMNS, describe, layout_of, refuse_near_miss, unrecognised
+from marketdata.notes import Note
+from marketdata.observations import PIPS, merge
+from marketdata.reading import AS_FOUND, Reading
+from marketdata.tables.read import read_table
+from marketdata.tables.schema import Schema
+from marketdata.tables.sheet import Sheet
+from marketdata.tables.sources import TABLE_SUFFIXES, open_sheets, table_files
+from marketdata.text import decode, read_bytes
+from marketdata.toml import read_toml
+from reports.result import Result
+
+Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+_MODEL_KEYS = {"extends", "index", "currency", "calendar", "pair"}
+
+
+def check(files: Paths, *, reading: Reading = AS_FOUND) -> Result:
+    """Read files or folders without running anything. Tables: `files`, and `problems`, which lists every one found.
+
+    It sees what a file shows by itself, and where market files disagree. What needs a model and a date, such as an
+    unknown index or a missing fixing, is left to the job. The command exits with 2 if there is a problem.
+    """
+    given = [Path(each) for each in ([files] if isinstance(files, str | os.PathLike) else files)]
+    checker = _Checker(reading)
+    for path in (file for each in given for file in _files_in(each)):
+        checker.check(path)
+    if checker.observations:
+        with gathering(checker.problems):
+            merge(checker.observations, reading.prefer)
+    if not checker.rows:
+        raise InputError(f"there is no file to check in {some(given)}")
+    table = pd.DataFrame(checker.rows, columns=FILE_COLUMNS).astype(
+        {"rows": "Int64", "first_date": "datetime64[s]", "last_date": "datetime64[s]"}
+    )
+    found = [(each.file, each.row, each.column, each.message) for each in dict.fromkeys(checker.problems)]
+    problems = pd.DataFrame(found, columns=["file", "row", "column", "message"]).astype({"row": "Int64"})
+    return Result(
+        "check",
+        "Files",
+        {"files": table, "problems": problems},
+        {"kopeck": __version__},
+        checker.notes,
+        ["files"],
+        inputs=given,
+    )
+
+
+def _files_in(path: Path) -> Iterator[Path]:
+    if not path.is_dir():
+        yield path
+        return
+    yield from table_files(path, (*TABLE_SUFFIXES, ".toml", ".xml"))
+    for folder in sorted(
+        each for each in path.iterdir() if each.is_dir() and not each.is_symlink() and not each.name.startswith(".")
+    ):
+        yield from _files_in(folder)
+
+
+class _Checker:
+    def __init__(self, reading: Reading) -> None:
+        self.reading = reading
+        self.rows: list[tuple[object, ...]] = []
+        self.problems: list[Problem] = []
+        self.notes: list[Note] = []
+        self.observations: list[pd.DataFrame] = []
+
+    def check(self, path: Path) -> None:
+        listed = len(self.rows)
+        with gathering(self.problems):
+            if path.suffix.lower() == ".toml":
+                self._toml(path)
+            elif path.suffix.lower() != ".xml" and self._known(sheets := open_sheets(path, self.reading)):
+                for sheet in sheets:
+                    with gathering(self.problems):
+                        self._sheet(sheet)
+            elif published := describe_exchange_file(path, self.reading):
+                self.rows.append((str(path), published[0], "", published[1], None, None))
+            elif path.suffix.lower() == ".xml":
+                raise InputError(Problem("is not a futures table of the exchange's ISS", str(path)))
+            else:
+                self._sheet(sheets[0])
+        if len(self.rows) == listed:
+            self.rows.append((str(path), "unreadable", "", None, None, None))
+
+    def _known(self, sheets: list[Sheet]) -> bool:
+        return any(layout_of(sheet) or self._schemas(sheet) for sheet in sheets)
+
+    def _schemas(self, sheet: Sheet) -> list[Schema]:
+        """The users' tables that a sheet could be, the one that explains most of its columns first."""
+        head = sheet.head()
+        fitting = [schema for schema in (TRADES, COLLATERAL, *EXCHANGE_SCHEMAS) if schema.fits(head)]
+        if not fitting and len(TRADES.header_row(head)[1]) <= 2:
+            return [TRADES]
+        return sorted(fitting, key=lambda schema: -sum(column.required for column in schema.columns))
+
+    def _toml(self, path: Path) -> None:
+        is_model = bool(_MODEL_KEYS & set(read_toml(path)))
+        self.rows.append(
+            (
+                str(path),
+                "model" if is_model else "risk parameters",
+                decode(read_bytes(path), str(path))[1],
+                None,
+                None,
+                None,
+            )
+        )
+        if is_model:
+            load_model(path, dt.date.max)
+        else:
+            load_parameters(path)
+
+    def _sheet(self, sheet: Sheet) -> None:
+        layout, schemas = layout_of(sheet), self._schemas(sheet)
+        kind = layout.name if layout else schemas[0].name if schemas else "unknown"
+        self.rows.append((sheet.name, kind, sheet.form, None, None, None))
+        if layout:
+            self.observations.append(rows := layout.read(sheet, self.reading))
+            self.rows[-1] = describe(sheet, kind, rows["row"].nunique(), rows["date"])
+            if len(unknown := rows["curve"][rows["instrument"] == bloomberg.UNKNOWN_TICKER].unique()):
+                self.notes.append(Note("warning", f"{sheet.name}: unknown Bloomberg codes {some(list(unknown))}"))
+        elif schemas:
+            table = (
+                read_trades(sheet, self.reading)
+                if schemas[0] is TRADES
+                else read_table(sheet, schemas[0], self.reading)
+            )
+            self.rows[-1] = describe(
+                sheet, kind, len(table), pd.Series(table.frame.select_dtypes("datetime").to_numpy().ravel())
+            )
+            if table.ignored:
+                self.notes.append(Note("note", f"{sheet.name}: extra columns, not used: {some(table.ignored, 12)}"))
+        else:
+            refuse_near_miss(sheet, self.reading)
+            raise InputError(unrecognised(sheet))
+
+
+def tickers(*, model: ModelSource = None) -> Result:
+    """The Bloomberg codes that a model's curves, smiles and fixings use; by default those of `ncc-2020`. Table: `tickers`."""
+    loaded = load_model(model or "ncc-2020", dt.date.max)
+    table = bloomberg.tickers()
+    table = table[[_needs(loaded, *row) for row in zip(table["curve"], table["index"], strict=True)]]
+    table = table.assign(instrument=table["instrument"].replace(PIPS, "FXSWAP")).reset_index(drop=True)
+    uncovered = [
+        name for name, recipe in loaded.curve.items() if name not in set(table["curve"]) and recipe.pair != "USDRUB"
+    ]
+    notes = (
+        [Note("note", f"the methodology gives no codes for {some(uncovered, 20)}; supply those quotes in a table")]
+        if uncovered
+        else []
+    )
+    return Result(
+        "tickers",
+        "Bloomberg codes",
+        {"tickers": table},
+        {"model": loaded.name, "kopeck": __version__},
+        notes,
+        listing="ticker",
+    )
+
+
+def _needs(model: Model, curve: str, index: str) -> bool:
+    if index:
+        return index in model.indices
+    filed = {name for recipe in model.curve.values() if recipe.pair for name in model.pairs[recipe.pair].filed_under}
+    return curve in model.curve or curve in filed or curve in model.pairs

@@ -1,0 +1,175 @@
+"""`kopeck daily`: book one day in the ledger and report it."""
+
+import datetime as dt
+import os
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from curves.model import RUB
+from curves.model_file import ModelSource
+from instruments.trades import unchanged
+from kopeck.jobs.days import Day, day_results
+from kopeck.jobs.explanation import explain_table
+from kopeck.jobs.ledger import Ledger, open_ledger
+from kopeck.jobs.margin_run import MarginRun, ParameterSource, attribution_table, breakdown_tables
+from kopeck.jobs.market import MarketSource
+from margin.otc.accounts import Accounts, require_inputs
+from marketdata.days import date_of
+from marketdata.errors import InputError, Problem, plural, some
+from marketdata.notes import Note
+from marketdata.progress import stage
+from marketdata.reading import AS_FOUND, Reading
+from marketdata.tables.sources import Source
+from reports.otc.margin import FORMATS
+from reports.result import Result
+
+
+def daily(
+    trades: Source,
+    market: MarketSource,
+    params: ParameterSource = None,
+    *,
+    ledger: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    collateral: Source | None = None,
+    restate: bool = False,
+    date: str | dt.date | None = None,
+    model: ModelSource = None,
+    reading: Reading = AS_FOUND,
+) -> Result:
+    """Book a day's initial and variation margin in `ledger`, and write its report to `out`.
+
+    Tables: those of `margin`, with each account's `call` or `excess`; `variation`, `pools`, `settlements`,
+    `attribution`, `explain` and `history`. Running a day again books nothing twice. Changing a day that has later
+    ones needs `restate`, and computes those again. The day is booked only if its report could be written.
+    """
+    return book_day(MarginRun.load(trades, market, params, collateral, date, model, reading), ledger, out, restate)
+
+
+def book_day(
+    run: MarginRun,
+    file: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None,
+    restate: bool,
+    label: Note | None = None,
+) -> Result:
+    """`daily` for a loaded book. `label` leads the warnings."""
+    today = _day_of(run)
+    with open_ledger(file, writing=True) as ledger:
+        previous, accounts, tables, notes = _book(today, run, ledger, restate)
+        history = ledger.history(today.date)
+        earlier = history[history["date"] == (previous.date if previous else today.date)].set_index("account")["im"]
+        tables["accounts"] = tables["accounts"].assign(
+            im_change=lambda table: table["im"] - table["account"].map(earlier).fillna(0)
+        )
+        tables["attribution"], more = attribution_table(accounts)
+        tables["explain"] = pd.DataFrame(columns=["account", "part", "im", "npv_rub"])
+        if previous is None:
+            tables["accounts"]["im_change"] = np.nan
+        else:
+            try:
+                tables["explain"] = explain_table(
+                    previous, today, ledger.table(previous.date, "accounts"), tables["accounts"]
+                )
+            except InputError as error:
+                more.append(
+                    Note("warning", f"the change since {previous.date} could not be explained: {error.problems[0]}")
+                )
+        tables |= breakdown_tables(accounts) | {"history": history}
+        tables["calls"] = tables["accounts"][["account", "call", "excess", "im", "im_change", "mtm"]]
+        notes = [*filter(None, [label]), *run.parameter_notes, *accounts.notes, *run.notes, *notes, *more]
+        facts = run.facts | ({"previous_day": previous.date} if previous else {})
+        result = Result(
+            "daily",
+            "Daily margin report",
+            tables,
+            facts,
+            notes,
+            ["calls", "pools"],
+            FORMATS,
+            run.pages,
+            [file, *run.paths],
+        )
+        if out is not None:
+            stage("Writing the report")
+            result = replace(result, remarks=[*notes, Note("note", f"the report is {result.save(out)[-1]}")])
+    return result
+
+
+def book_quietly(run: MarginRun, file: str | os.PathLike[str], restate: bool) -> None:
+    """Book a day without the work of reporting it."""
+    with open_ledger(file, writing=True) as ledger:
+        _book(_day_of(run), run, ledger, restate)
+
+
+def _day_of(run: MarginRun) -> Day:
+    """A book that cannot be margined is refused here, before a ledger file is made for it."""
+    require_inputs(run.risk, run.parameters, run.collateral)
+    return Day(run.valuation.portfolio.table, run.inputs.snapshot, run.parameters, run.collateral)
+
+
+def _book(
+    today: Day, run: MarginRun, ledger: Ledger, restate: bool
+) -> tuple[Day | None, Accounts, dict[str, pd.DataFrame], list[Note]]:
+    dates = ledger.dates()
+    earlier, later = [date for date in dates if date < today.date], [date for date in dates if date > today.date]
+    previous = Day.stored(ledger, earlier[-1]) if earlier else None
+    accounts, tables, notes = day_results(today, run.risk, ledger, previous)
+    notes += _skipped(today, previous)
+    if today.date in dates and _as_booked(today, tables, ledger):
+        return (
+            previous,
+            accounts,
+            tables,
+            [*notes, Note("note", "this day was already booked with the same result; nothing is booked again")],
+        )
+    if later and not restate:
+        change = "changes" if today.date in dates else "inserts"
+        mend = f"add --restate to do so and compute {plural(len(later), 'later day')} again"
+        raise InputError(
+            Problem(f"this run {change} {today.date}, but the ledger runs to {later[-1]}; {mend}", ledger.name)
+        )
+    today.store(ledger, tables)
+    if today.date in dates:
+        notes.append(Note("warning", "this day was booked before with another result, which this run replaces"))
+    before = today
+    for day in (Day.stored(ledger, date) for date in later):
+        day.store(ledger, day_results(day, day.priced(), ledger, before)[1])
+        before = day
+    if later:
+        notes.append(Note("warning", f"computed again: {some(later)}; their filed reports are out of date"))
+    return previous, accounts, tables, notes
+
+
+def _as_booked(today: Day, tables: dict[str, pd.DataFrame], ledger: Ledger) -> bool:
+    """Whether the trades and the results are those in the ledger, to a hundredth of a kopeck and in any order."""
+    booked = {name: ledger.table(today.date, name) for name in ("accounts", "pools", "variation")}
+    if (
+        len(booked["variation"]) != len(tables["variation"])
+        or not unchanged(Day.stored(ledger, today.date).trades, today.trades).all()
+    ):
+        return False
+    for name, old in booked.items():
+        keys = [key for key in ("id", "account", "pool") if key in old]
+        old, new = old.sort_values(keys), tables[name].sort_values(keys)
+        amounts = old.select_dtypes(float).columns
+        if len(old) != len(new) or (old[keys].to_numpy() != new[keys].to_numpy()).any():
+            return False
+        if not np.allclose(old[amounts], new[amounts], rtol=1e-12, atol=1e-4, equal_nan=True):
+            return False
+    return True
+
+
+def _skipped(today: Day, previous: Day | None) -> list[Note]:
+    if previous is None:
+        return []
+    snapshot = today.snapshot
+    between = np.arange(previous.snapshot.today + 1, snapshot.today)
+    skipped = [
+        date_of(each)
+        for each in between[snapshot.calendars([snapshot.model.currency[RUB].calendar]).is_business_day(between)]
+    ]
+    text = f"{plural(len(skipped), 'business day')} skipped since {previous.date}: {some(skipped)}. Today's margin covers the whole gap"
+    return [Note("warning", text)] if skipped else []

@@ -1,0 +1,75 @@
+"""`kopeck demo`: write made-up example inputs and run a job on them."""
+
+import os
+import shutil
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from curves.snapshot import quote_dates
+from instruments.trades import read_trades
+from kopeck.jobs.evening import book_day, book_quietly
+from kopeck.jobs.exchange_examples import EXAMPLES
+from kopeck.jobs.margin_run import MarginRun
+from marketdata.errors import InputError, suggest
+from marketdata.load import load_market_data
+from marketdata.notes import Note
+from marketdata.reading import AS_FOUND
+from reports.files import write_whole
+from reports.result import Result
+
+MADE_UP = Note(
+    "warning", "this is a made-up example: its market, positions and risk parameters are not real, and not NCC's"
+)
+_SHIPPED = Path(__file__).parent.parent / "examples"
+_MOST_DAYS = 10
+
+
+def demo(folder: str | os.PathLike[str] = "kopeck-demo", *, market_type: str = "otc") -> Result:
+    """Write an example's inputs to `folder/inputs`, run its job, and write the report to `folder/report`.
+
+    `market_type` is `otc`, which runs `daily` for several days, `futures`, `single-limit`, `stress-collateral` or
+    `radius`. Inputs that are already there are kept, so you can edit them and run again.
+    """
+    kind, inputs, report = market_type.lower().replace("_", "-"), Path(folder) / "inputs", Path(folder) / "report"
+    if kind not in ("otc", *EXAMPLES):
+        raise InputError(f"unknown market type {market_type!r}; {suggest(kind, ['otc', *EXAMPLES])}")
+    _copy_example(kind, inputs)
+    if kind == "otc":
+        return _run_days(inputs, Path(folder) / "ledger.sqlite", report)
+    result = EXAMPLES[kind](inputs)
+    result = replace(result, remarks=[MADE_UP, *result.remarks])
+    return replace(result, remarks=[*result.remarks, Note("note", f"the report is {result.save(report)[-1]}")])
+
+
+def _copy_example(kind: str, inputs: Path) -> None:
+    def shipped(name: str) -> set[Path]:
+        return {path.relative_to(_SHIPPED / name) for path in (_SHIPPED / name).rglob("*") if path.is_file()}
+
+    own = shipped(kind)
+    foreign = set().union(*map(shipped, ("otc", *EXAMPLES))) - own
+    if any((inputs / path).exists() for path in foreign):
+        raise InputError(f"{inputs} holds another market's example; give the {kind} demo a folder of its own")
+    # A user who swapped a file for one of another name or format does not want the example's back.
+    if not any((inputs / path).exists() for path in own):
+        write_whole({inputs / path: partial(shutil.copyfile, _SHIPPED / kind / path) for path in sorted(own)})
+
+
+def _run_days(inputs: Path, ledger: Path, report: Path) -> Result:
+    """Each earlier day sees the trades that had been struck by then."""
+    *earlier, last = quote_dates(load_market_data(inputs / "market").observations)[-_MOST_DAYS:]
+    trades = read_trades(inputs / "trades.csv").frame
+    load = partial(
+        MarginRun.load,
+        market=inputs / "market",
+        params=inputs / "params.toml",
+        collateral=inputs / "collateral.csv",
+        model=None,
+        reading=AS_FOUND,
+    )
+    latest = load(inputs / "trades.csv", date=last)
+    for date in earlier:
+        book_quietly(load(trades[~(trades["trade_date"] > pd.Timestamp(date))], date=date), ledger, restate=True)
+    return book_day(latest, ledger, report, restate=True, label=MADE_UP)

@@ -1,0 +1,47 @@
+"""What a report shows of the market and the run besides the job's own tables."""
+
+import pandas as pd
+
+from curves.market import Market
+from curves.model import RUB
+from curves.snapshot import Snapshot
+from curves.tables import curve_lines, fx_table, market_notes, quotes_table, smile_lines
+from instruments.pricer import Valuation, currency_of, curves_used
+from instruments.prices import flag_notes, flags_of
+from kopeck.jobs.market import MarketInputs
+from kopeck.version import __version__
+from marketdata.days import date_of
+from marketdata.notes import Note
+from reports.otc.market import MarketExhibits
+
+
+def facts_of(snapshot: Snapshot, **more: str) -> dict[str, str]:
+    """The `run` table of a job on one market."""
+    return {"date": date_of(snapshot.today).isoformat(), "model": snapshot.model.name, **more, "kopeck": __version__}
+
+
+def valuation_notes(valuation: Valuation, inputs: MarketInputs) -> list[Note]:
+    """All that a user should know about how a portfolio was priced."""
+    market, portfolio = valuation.market, valuation.portfolio
+    currencies = {currency_of(block.style) for block in valuation.blocks} | set(portfolio.pools.categories)
+    notes = [*inputs.data.notes, *portfolio.notes, *valuation.notes, *flag_notes(valuation, flags_of(valuation))]
+    notes += market_notes(market, curves_used(portfolio, market.model), currencies)
+    return notes if len(portfolio) else [Note("warning", f"{portfolio.table.name} holds no trades"), *notes]
+
+
+def market_exhibits(market: Market, files: pd.DataFrame) -> MarketExhibits:
+    """Worked out only when a PDF is written."""
+    model = market.model
+    pools = {
+        f"{pool} pool": [model.discount_curve(each, pool) for each in model.currency] for pool in (RUB, *model.currency)
+    }
+    discounting = pd.DataFrame({"currency": list(model.currency), **pools})
+    return MarketExhibits(
+        date_of(market.today),
+        curve_lines(market),
+        quotes_table(market),
+        smile_lines(market),
+        fx_table(market),
+        discounting,
+        files,
+    )

@@ -1,0 +1,158 @@
+"""A margined book's answer to proposed orders and market moves."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from curves.shifts import shifted
+from curves.tables import market_notes
+from instruments.portfolio import Portfolio, read_portfolio
+from instruments.pricer import Valuation, curves_used
+from instruments.prices import flag_notes, flags_of, premium_table
+from instruments.sensitivities import Sensitivities
+from kopeck.jobs.margin_run import MarginRun
+from margin.otc.accounts import Accounts
+from margin.otc.collateral import mark_to_market
+from margin.otc.contract_terms import within_price_limit
+from margin.otc.orders import margin_alone, with_orders
+from marketdata import words
+from marketdata.arrays import Floats
+from marketdata.errors import InputError, Problem
+from marketdata.notes import Note
+from marketdata.reading import Reading
+from marketdata.tables.sources import Source
+from reports.otc.what_if import FORMATS, what_if_pages
+from reports.result import Result
+
+_IM, _MTM, _NETTING, _FUNDS, _NPV = range(5)
+
+
+class WhatIfs:
+    """Keeps all that does not change from one question to the next."""
+
+    def __init__(self, run: MarginRun) -> None:
+        self.run, self.before = run, _standing(run.accounts, run.vm_accumulated)
+        self.notes = [*run.parameter_notes, *run.accounts.notes, *run.notes, *run.settled_notes]
+        self.ids = frozenset(run.valuation.portfolio.trades["id"].tolist())
+
+    def answer(
+        self,
+        orders: Source | None,
+        rates: Mapping[str, float],
+        fx: Mapping[str, float],
+        volatility: float,
+        reading: Reading,
+    ) -> Result:
+        """Orders are struck on today's market, and then the market moves."""
+        run, accounts, facts, notes = self.run, self.run.accounts, self.run.facts, list(self.notes)
+        if orders is None and not (rates or fx or volatility):
+            raise InputError("nothing to try; give a file of orders, or a move with --rates, --fx or --volatility")
+        portfolio = None if orders is None else self._read(orders, reading)
+        names, before, after = accounts.names, self.before, self.before.copy()
+        if rates or fx or volatility:
+            rates, fx = ({words.code(name): float(move) for name, move in moves.items()} for moves in (rates, fx))
+            market = shifted(accounts.market, rates, fx, volatility)
+            accounts = Accounts(
+                Sensitivities(Valuation(run.valuation.portfolio, market)), run.parameters, run.collateral
+            )
+            after = _standing(accounts, run.vm_accumulated)
+            moves = [f"{name} rates {bp:+g} bp" for name, bp in rates.items()] + [
+                f"{name} {move:+g}%" for name, move in fx.items()
+            ]
+            facts["move"] = ", ".join(moves + ([f"volatility {volatility:+g} points"] if volatility else []))
+
+        tables = {
+            "orders": pd.DataFrame(columns=["id", "account", "pool", "npv", "npv_rub", "im", "within_price_limit"])
+        }
+        if portfolio is not None:
+            struck = Sensitivities(Valuation(portfolio, run.accounts.market))
+            moved = struck if accounts is run.accounts else Sensitivities(Valuation(portfolio, accounts.market))
+            added, stated = with_orders(accounts, moved), portfolio.trades["vm_accumulated"].to_numpy()
+            rows, new = added.rows.copy(), added.rows < 0
+            if new.any():
+                rows[new], names = len(names) + np.arange(new.sum()), names.append(added.names[new])
+                before, after = (np.pad(each, ((0, 0), (0, new.sum()))) for each in (before, after))
+            paid, valuation = np.where(np.isnan(stated), struck.valuation.npv, stated), moved.valuation
+            after[_IM, rows], after[_NETTING, rows] = added.im, added.netting
+            after[_MTM, rows] += mark_to_market(valuation.npv, paid, valuation.pool_rates, added.holder, len(rows))
+            after[_NPV, rows] += np.bincount(added.holder, valuation.npv_rub, len(rows))
+            tables = {"orders": self._orders(struck), "premiums": premium_table(struck.valuation)}
+            notes += added.notes + _order_notes(struck.valuation, np.isnan(stated))
+        tables = {"accounts": _comparison(names, before, after)} | tables
+        return Result("what-if", "What if", tables, facts, notes, (), FORMATS, what_if_pages, [orders, *run.paths])
+
+    def _read(self, orders: Source, reading: Reading) -> Portfolio:
+        if self.run.parameters.k is None:
+            raise InputError(
+                Problem(
+                    "missing parameter: the price limit of an order needs k; add it at the top",
+                    self.run.parameters.file,
+                )
+            )
+        portfolio = read_portfolio(orders, self.run.inputs.snapshot, reading, orders=True)
+        taken = [each in self.ids for each in portfolio.trades["id"].tolist()]
+        portfolio.table.flag(taken, "id", "duplicate id: a trade in the book has it; give the order its own")
+        portfolio.table.raise_problems()
+        return portfolio
+
+    def _orders(self, orders: Sensitivities) -> pd.DataFrame:
+        valuation, trades, im = (
+            orders.valuation,
+            orders.valuation.portfolio.trades,
+            margin_alone(self.run.accounts, orders),
+        )
+        labels = {
+            "id": trades["id"].array,
+            "account": trades["account"].tolist(),
+            "pool": valuation.portfolio.pools.tolist(),
+        }
+        within = within_price_limit(valuation.npv_rub, im, self.run.parameters.k or 0)
+        return pd.DataFrame(
+            labels | {"npv": valuation.npv, "npv_rub": valuation.npv_rub, "im": im, "within_price_limit": within}
+        )
+
+
+def _standing(accounts: Accounts, vm_accumulated: Floats) -> Floats:
+    """`_IM` to `_NPV` by accounts."""
+    count = len(accounts.names)
+    npv = np.bincount(accounts.positions.holder, accounts.valuation.npv_rub, count)
+    return np.array(
+        [
+            accounts.margin.im,
+            accounts.mtm(vm_accumulated),
+            accounts.netting,
+            sum(accounts.funds.values(), np.zeros(count)),
+            npv,
+        ]
+    )
+
+
+def _comparison(names: pd.Index, before: Floats, after: Floats) -> pd.DataFrame:
+    requirement = [each[_IM] - each[_MTM] for each in (before, after)]
+    level = [each[_FUNDS] + each[_NETTING] - owed for each, owed in zip((before, after), requirement, strict=True)]
+    return pd.DataFrame(
+        {
+            "account": names,
+            "im_before": before[_IM],
+            "im_after": after[_IM],
+            "im_change": after[_IM] - before[_IM],
+            "npv_change": after[_NPV] - before[_NPV],
+            "requirement_before": requirement[0],
+            "requirement_after": requirement[1],
+            "security_level_before": level[0],
+            "security_level_after": level[1],
+        }
+    )
+
+
+def _order_notes(valuation: Valuation, settled: np.ndarray) -> list[Note]:
+    portfolio, market = valuation.portfolio, valuation.market
+    notes = [*portfolio.notes, *valuation.notes, *flag_notes(valuation, flags_of(valuation))]
+    notes += market_notes(market, curves_used(portfolio, market.model), ())
+    if (loss := -valuation.npv_rub[settled].sum()) >= 1:
+        mend = "give them a vm_accumulated of 0 to count it"
+        notes.append(
+            Note("warning", f"the orders are worth −{loss:,.2f} RUB, which requirement_after takes as settled; {mend}")
+        )
+    return notes

@@ -1,0 +1,1 @@
+"""The PDF layouts and column formats of the OTC jobs."""

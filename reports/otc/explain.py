@@ -1,0 +1,88 @@
+"""The change in margin and NPV between two days, as waterfalls."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from reports.blocks import Block, Chart, Grid, Heading, Text
+from reports.formats import Format
+from reports.result import Result
+from reports.style import BLUE, GREEN, RED, amounts_on, short_amount, short_name
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+FORMATS = {f"npv_{when}": Format("RUB", label=f"NPV {when}") for when in ("before", "after", "change")}
+_MOST_WATERFALLS = 3
+_SHORT_LABELS = {"fx": "FX", "volatility": "vol", "parameters": "params"}
+
+
+def _waterfall(axes: "Axes", parts: pd.Series, end: float, good_sign: int, title: str) -> None:
+    """The axis spans the steps alone, since a day's change is small beside the level that it starts from."""
+    levels = end - parts.sum() + np.append(0, parts.cumsum())
+    room = (np.ptp(levels) or abs(end) or 1) * 0.25
+    floor = levels.min() - room
+    labels = ["before", *(_SHORT_LABELS.get(part, part.replace("_", "\n")) for part in parts.index), "after"]
+    heights = np.array([levels[0] - floor, *parts, end - floor])
+    colours = [BLUE, *(GREEN if good_sign * each >= 0 else RED for each in parts), BLUE]
+    bottoms = np.array([floor, *levels[:-1], floor])
+    axes.bar(labels, heights, bottom=bottoms, color=colours, width=0.65)
+    axes.hlines(levels, np.arange(len(levels)), np.arange(len(levels)) + 1, color="grey", linewidth=0.5, zorder=0.9)
+    for at, (top, value) in enumerate(
+        zip(np.maximum(bottoms, bottoms + heights), [levels[0], *parts, end], strict=True)
+    ):
+        axes.annotate(
+            short_amount(round(value)), (at, top), xytext=(0, 2), textcoords="offset points", ha="center", fontsize=7
+        )
+    axes.set(title=title, ylim=(floor, levels.max() + room), ylabel="RUB (axis cut)")
+    axes.tick_params(axis="x", labelsize=6.5)
+    axes.grid(axis="x", visible=False)
+    amounts_on(axes.yaxis)
+
+
+def _draw(name: str, parts: pd.DataFrame, im: float, npv: float, figure: "Figure") -> None:
+    left, right = figure.subplots(1, 2)
+    sums = parts.groupby("part", sort=False)[["im", "npv_rub"]].sum()
+    _waterfall(left, sums["im"], im, -1, f"{name}: initial margin")
+    _waterfall(right, sums["npv_rub"], npv, 1, f"{name}: NPV")
+
+
+def total_waterfall(parts: pd.DataFrame, after: pd.DataFrame) -> Chart:
+    """All accounts together. `after` holds the later day's `im` and `npv_rub`."""
+    return Chart(partial(_draw, "All accounts", parts, after["im"].sum(), after["npv_rub"].sum()), 2.2)
+
+
+def explain_blocks(parts: pd.DataFrame, after: pd.DataFrame, with_total: bool = True) -> Iterator[Block]:
+    """The accounts that moved most as waterfalls, then all as tables. `after` is by account."""
+    yield Text(
+        "One thing changes at a time, from left to right, and each step is a full run; so the parts add up exactly."
+    )
+    changes = parts["im"].abs().groupby(parts["account"]).sum().sort_values(ascending=False)
+    if with_total and len(changes) > 1:
+        yield total_waterfall(parts, after)
+    for account in changes.index[:_MOST_WATERFALLS]:
+        end = after.reindex([account], fill_value=0).iloc[0]
+        yield Chart(
+            partial(_draw, short_name(account), parts[parts["account"] == account], end["im"], end["npv_rub"]), 2.2
+        )
+    for column, title in (("im", "Change in initial margin"), ("npv_rub", "Change in NPV")):
+        table = parts.pivot_table(column, "account", "part", aggfunc="sum", sort=False).loc[changes.index]
+        table = table.assign(total=table.sum(axis=1))
+        yield Heading(title, level=2)
+        yield Grid(
+            table.reset_index(),
+            formats={str(name): Format("RUB", label="FX" if name == "fx" else "") for name in table.columns},
+        )
+
+
+def explain_pages(result: Result) -> Iterator[Block]:
+    """The report of `kopeck explain`."""
+    yield Grid(result.accounts)
+    if len(result.explain):
+        yield Heading("Why the figures moved")
+        after = result.accounts.set_index("account").rename(columns={"im_after": "im", "npv_after": "npv_rub"})
+        yield from explain_blocks(result.explain, after)

@@ -1,0 +1,89 @@
+"""Estimated parameters and the backtest."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from reports.blocks import Block, Chart, Grid, Heading, Text
+from reports.formats import Format
+from reports.result import Result
+from reports.style import BLUE, COLOURS, GREY, RED, amounts_on, short_name
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+ESTIMATE_FORMATS = {
+    "sigma": Format("bp a day", 3),
+    "explained": Format("% of variance"),
+    "risk_rate": Format("%"),
+    **dict.fromkeys(("shift", "twist", "butterfly"), Format(decimals=4)),
+}
+BACKTEST_FORMATS = {
+    "breach_rate": Format("%"),
+    "kupiec_p": Format(decimals=4, label="Kupiec p"),
+    "christoffersen_p": Format(decimals=4, label="Christoffersen p"),
+    "average_margin": Format("RUB", 0),
+    "largest_rise": Format("% in 30 days", 0),
+}
+_MOST_PORTFOLIOS = 12
+
+
+def _draw_shapes(shapes: pd.DataFrame, components: pd.DataFrame, figure: "Figure") -> None:
+    left, right = figure.subplots(1, 2, width_ratios=(3, 1))
+    explained = components.dropna(subset="explained")
+    for name in explained["component"]:
+        left.plot(shapes["tenor"], shapes[name], marker="o", markersize=3, label=name)
+    left.axhline(0, color="black", linewidth=0.6)
+    left.set(title=f"{short_name(shapes['curve'].iloc[0])}: shapes", ylim=(-1.1, 1.1))
+    left.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    shares = [*explained["explained"], max(100 - explained["explained"].sum(), 0)]
+    right.bar_label(right.bar([*explained["component"], "the rest"], shares, color=[*COLOURS[:3], GREY]), fmt="%.1f")
+    right.set(title="Variance explained", ylabel="%", ylim=(0, 112))
+
+
+def estimate_pages(result: Result) -> Iterator[Block]:
+    """Each curve's shapes, explained variance and sigmas."""
+    for name, shapes in result.shapes.groupby("curve", sort=False):
+        components = result.components[result.components["curve"] == name]
+        yield Heading(str(name))
+        yield Chart(partial(_draw_shapes, shapes, components), 2.4)
+        yield Grid(components)
+    if len(result.fx_rates):
+        yield Heading("Currency risk rates")
+        yield Grid(result.fx_rates)
+
+
+def _draw_days(days: pd.DataFrame, figure: "Figure") -> None:
+    both = figure.subplots(1, 2, sharey=True)
+    for axes, (model, rows) in zip(both, days.groupby("model", sort=False), strict=True):
+        breaches = rows[rows["breach"]]
+        axes.plot(rows["date"], rows["result"], ".", markersize=1.5, color=GREY, label="result")
+        axes.plot(rows["date"], -rows["margin"], color=BLUE, linewidth=0.9, label="−margin")
+        axes.plot(breaches["date"], breaches["result"], "x", markersize=4, color=RED, label="breach")
+        axes.set(
+            title=f"{short_name(rows['portfolio'].iloc[0])}, {str(model).upper()}: {len(breaches)} breaches in {len(rows):,} days"
+        )
+    # Crisis days are a hundred times an ordinary one, so beyond the usual margin the scale is logarithmic.
+    usual = 10 ** len(str(int(days["margin"].median()))) / 10
+    both[0].set_yscale("symlog", linthresh=usual)
+    both[0].set(ylabel="RUB")
+    low, high = both[0].get_ylim()
+    ticks = [0, *(sign * usual * 10**power for power in range(6) for sign in (-1, 1))]
+    both[0].set_yticks([tick for tick in ticks if low <= tick <= high])
+    both[0].minorticks_off()
+    amounts_on(both[0].yaxis)
+    both[1].legend(loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def backtest_pages(result: Result) -> Iterator[Block]:
+    """The summary, then margin against results for each portfolio."""
+    yield Grid(result.overall)
+    yield Grid(result.summary)
+    yield Text(
+        "A p-value under 0.05 says that breaches are too many or too few (Kupiec), or come in runs (Christoffersen)."
+    )
+    yield Heading("Margin against the result that followed")
+    for name in result.summary["portfolio"].unique()[:_MOST_PORTFOLIOS]:
+        yield Chart(partial(_draw_days, result.days[result.days["portfolio"] == name]), 2.3)

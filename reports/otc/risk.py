@@ -1,0 +1,68 @@
+"""Prices and deltas."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from reports.blocks import Block, Chart, Grid, Heading
+from reports.formats import Format
+from reports.result import Result
+from reports.style import COLOURS, amounts_on, short_name
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PRICE_FORMATS = {
+    "par_fx_rate": Format(decimals=4, label="par FX rate"),
+    "strike": Format(decimals=4),
+    "notional": Format(decimals=0),
+    "pv": Format("pool currency", label="PV"),
+    "pv_rub": Format("RUB", label="PV"),
+}
+RISK_FORMATS = {"delta_rub": Format("RUB", label="value"), "bump": Format(decimals=4)}
+DELTA = {"delta": Format("RUB per bump")}
+FX_DELTA = {"delta": Format("units of the currency")}
+MOST_LADDERS = 6
+
+
+def _draw_ladder(account: str, deltas: pd.DataFrame, figure: "Figure") -> None:
+    axes = figure.subplots()
+    axes.use_sticky_edges = False
+    ladder = deltas.pivot_table("delta", "tenor", "curve", aggfunc="sum", sort=False).fillna(0)
+    ranked = ladder.abs().sum().sort_values(ascending=False).index
+    if len(ranked) > len(COLOURS) - 1:
+        ladder = ladder[ranked[: len(COLOURS) - 2]].assign(others=ladder[ranked[len(COLOURS) - 2 :]].sum(axis=1))
+    up, down = np.zeros((2, len(ladder)))
+    for name, column in ladder.items():
+        axes.bar(ladder.index, column, bottom=np.where(column >= 0, up, down), label=str(name), width=0.7)
+        up, down = up + column.clip(lower=0).to_numpy(), down + column.clip(upper=0).to_numpy()
+    axes.axhline(0, color="black", linewidth=0.6)
+    axes.set(title=short_name(account, 80), ylabel="RUB per +1 bp")
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=7, labelspacing=0.3)
+    amounts_on(axes.yaxis)
+
+
+def ladder_blocks(deltas: pd.DataFrame, accounts: list[str]) -> Iterator[Block]:
+    """Key-tenor deltas of the first few of these accounts."""
+    shown = [account for account in accounts[:MOST_LADDERS] if (deltas["account"] == account).any()]
+    if shown:
+        yield Heading(
+            "Delta ladders" if len(accounts) <= MOST_LADDERS else f"Delta ladders of the {len(shown)} largest accounts"
+        )
+    for account in shown:
+        yield Chart(partial(_draw_ladder, account, deltas[deltas["account"] == account]), 2.25)
+
+
+def risk_pages(result: Result) -> Iterator[Block]:
+    """Ladders where deltas are by key tenor, then the tables."""
+    deltas = result.deltas
+    if "quote" not in deltas:
+        sizes = deltas["delta"].abs().groupby(deltas["account"]).sum().sort_values(ascending=False)
+        yield from ladder_blocks(deltas, sizes.index.tolist())
+    yield Heading("FX deltas")
+    yield Grid(result.fx_deltas, formats=FX_DELTA)
+    yield Heading("Deltas of a kopeck or more")
+    yield Grid(deltas[deltas["delta"].abs() >= 0.005], most=600, formats=DELTA)

@@ -1,0 +1,43 @@
+"""Margin before and after orders, hedges or a market move."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from reports.blocks import Block, Chart, Grid, Heading
+from reports.formats import Format
+from reports.otc import explain, risk
+from reports.result import Result
+from reports.style import BLUE, GREY, amounts_on, short_name
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMATS = risk.PRICE_FORMATS | explain.FORMATS | {"fx_rate": Format("RUB", 4, "FX rate")}
+_MOST_BARS = 10
+
+
+def _draw(accounts: pd.DataFrame, figure: "Figure") -> None:
+    axes, at = figure.subplots(), np.arange(len(accounts))
+    axes.barh(at - 0.2, accounts["im_before"], 0.4, color=GREY, label="before")
+    axes.barh(at + 0.2, accounts["im_after"], 0.4, color=BLUE, label="after")
+    axes.set_yticks(at, [short_name(name) for name in accounts["account"]])
+    axes.invert_yaxis()
+    axes.set(title="Initial margin", xlabel="RUB")
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    amounts_on(axes.xaxis)
+
+
+def what_if_pages(result: Result) -> Iterator[Block]:
+    """The accounts that change most come first."""
+    accounts = result.accounts.sort_values("im_change", key=abs, ascending=False)
+    yield Grid(accounts)
+    if len(accounts):
+        yield Chart(partial(_draw, accounts.head(_MOST_BARS)), 1 + 0.3 * min(len(accounts), _MOST_BARS))
+    for name, title in (("orders", "Orders"), ("premiums", "Strategies' premiums, leg by leg (clause 3.7)")):
+        if name in result and len(result[name]):
+            yield Heading(title)
+            yield Grid(result[name])
