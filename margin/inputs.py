@@ -74,6 +74,7 @@ class Inputs:
         self._schemas, self._reading = schemas, reading
         self._place = "" if isinstance(tables, Mapping) else str(tables)
         self._problems: list[Problem] = []
+        self._passed_over: list[Problem] = []
         self._own: dict[str, Table] = {}
         self._published: list[tuple[Layout, str, Table]] = []
         self._unreadable = False
@@ -99,7 +100,7 @@ class Inputs:
 
     def require(self, *names: str) -> None:
         """Stop unless these tables are there with rows, and every table has its columns."""
-        stood_in = {layout.table for layout, _, table in self._published if len(table)}
+        stood_in = {layout.table for layout, _, _ in self._published}
         for name in (name for name in names if name not in stood_in and not len(self[name])):
             needs = ", ".join(column.name for column in self._schemas[name].columns if column.required)
             if name in self._own:
@@ -107,12 +108,14 @@ class Inputs:
             elif name not in self._present:
                 self._fail(Problem(f"the table {name!r} is missing; add {name}.csv with {needs}", self._place))
         if self._unreadable:
+            self._problems += self._passed_over  # One of them may be the table that is missing.
             self.settle()
 
     def settle(self) -> None:
         """Raise every problem recorded so far."""
+        unread = {(each.file, each.row, each.column) for each in self._problems}  # Blank only since they were wrong.
         for table in (*self._own.values(), *(table for *_, table in self._published)):
-            self._problems += table.problems
+            self._problems += [each for each in table.problems if (each.file, each.row, each.column) not in unread]
         files = {name: at for at, name in enumerate(dict.fromkeys(problem.file for problem in self._problems))}
         refuse(sorted(self._problems, key=lambda problem: (files[problem.file], problem.row or np.inf)))
 
@@ -139,12 +142,15 @@ class Inputs:
             if schema or name.lower().endswith(".xml"):
                 self._fail(*error.problems)
             else:
+                self._passed_over += error.problems
                 self.warn(f"Not used: {error}.")
             return
         is_own = schema is not None and any(schema.fits(sheet.head()) for sheet in sheets)
         if not is_own and (found := recognise(sheets, layouts)):
             layout, sheet = found
             if (table := self._read(sheet, layout.schema)) is not None:
+                if not len(table):
+                    self._fail(Problem("has no rows; export it again", table.name))
                 self._published.append((layout, name, layout.translate(table)))
                 self.note(f"{table.name} was read as {layout.schema.name}.")
         elif schema is None:

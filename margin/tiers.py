@@ -8,7 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from margin.columns import flag_below, numbers
+from margin.checks import flag_below
+from margin.columns import numbers
 from marketdata.arrays import Floats
 from marketdata.tables.table import Table
 

@@ -47,13 +47,13 @@ def calculate(inputs: Inputs, today: int, grid: Grid) -> dict[str, pd.DataFrame]
     return tables
 
 
-def _fx_reserve(book: Book, level: str) -> Floats:
+def _reserves(book: Book, level: str) -> Floats:
     """6.2, 6.3. Assumption: a firm's or a settlement code's reserve is the sum of its sections'."""
     return np.asarray(np.bincount(book.owner[level], book.sections["r_reserve"], len(book.names[level])), dtype=float)
 
 
 def _level(prices: Valued, book: Book, level: str) -> dict[str, pd.DataFrame]:
-    names, reserve = book.names[level], _fx_reserve(book, level)
+    names, reserve = book.names[level], _reserves(book, level)
     groups = risk_groups(prices, book.at(level, ~book.proposed), book.rules[level])
     amounts = {"im": groups.im, "im_vol": groups.im_vol, "im_exercise": groups.im_exercise}
     totals = {name: groups.by_account(each, len(names)) + reserve for name, each in amounts.items()}
@@ -82,7 +82,7 @@ def _what_if(prices: Valued, book: Book) -> dict[str, pd.DataFrame]:
     """The accounts that the orders touch: now, while the orders rest in the book, and once they are filled."""
     frames, tables = [], {}
     for level in LEVELS:
-        account, reserve = book.owner[level][book.rows.section], _fx_reserve(book, level)
+        account, reserve = book.owner[level][book.rows.section], _reserves(book, level)
         touched = np.unique(account[book.proposed])
         kept, names = np.isin(account, touched), book.names[level][touched]
         before, after, filled = (

@@ -5,18 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from margin.columns import (
-    among,
-    codes,
-    flag_below,
-    flag_not_count,
-    flag_outside,
-    flag_two_values,
-    flag_unknown,
-    names,
-    numbers,
-    places,
-)
+from margin.checks import flag_below, flag_not_count, flag_outside, flag_two_values, flag_unknown
+from margin.columns import among, codes, names, numbers, places
 from margin.futures.holdings import Rows, Rules, settlement_code_rules
 from margin.futures.listing import Listing
 from margin.futures.market import Market
@@ -90,7 +80,7 @@ def book_of(inputs: Inputs, table: Table, market: Market, listed: pd.DataFrame, 
     sections = _settings(inputs["sections"], "section", accounts["section"])
     for column in ("weight", "exercise_periods"):  # 3.7.1, 5.7.12: the firm's value stands in for the section's.
         sections[column] = sections[column].fillna(pd.Series(firms[column].to_numpy()[owner["firm"]]))
-    sections["r_reserve"], sections["vm_close"] = _fx_reserve(inputs, listed, accounts["section"])
+    sections["r_reserve"], sections["vm_close"] = fx_reserve(inputs, listed, accounts["section"])
 
     quantity, settlement = numbers(table, "quantity"), market.price[contract]
     price = np.where(np.isnan(numbers(table, "price")), settlement, numbers(table, "price"))
@@ -134,7 +124,7 @@ def _rules(sections: pd.DataFrame, firms: pd.DataFrame, settlement_codes: int) -
     }
 
 
-def _fx_reserve(inputs: Inputs, listed: pd.DataFrame, sections: pd.Index) -> tuple[Floats, Floats]:
+def fx_reserve(inputs: Inputs, listed: pd.DataFrame, sections: pd.Index) -> tuple[Floats, Floats]:
     """6.2, 6.3, 7.3: R times the size of intraday and of closing variation margin, and the latter's sum, by section."""
     table, underlyings = inputs["variation"], listed.drop_duplicates("underlying")
     underlying = places(table, "underlying", pd.Index(underlyings["underlying"]))

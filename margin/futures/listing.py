@@ -3,19 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from margin.columns import (
-    among,
-    codes,
-    day_numbers,
-    flag_below,
-    flag_not_count,
-    flag_not_positive,
-    flag_outside,
-    flag_unknown,
-    names,
-    numbers,
-    places,
-)
+from margin.checks import flag_below, flag_not_count, flag_not_positive, flag_outside, flag_unknown
+from margin.columns import among, codes, day_numbers, names, numbers, places
 from margin.futures.black import HIGHEST_DEVIATION, black, implied_deviation
 from margin.futures.tables import RATES
 from margin.grouping import in_force
@@ -121,6 +110,8 @@ def _with_static_parameters(inputs: Inputs) -> Table:
             table.frame[column] = table.frame[column].fillna(given[column])
         own = table.frame["group"].astype("str")
         table.frame["group"] = own.where(own != "", given["group"].fillna("")).astype("category")
+        if len(unlisted := names(table, "underlying").difference(names(static, "underlying"))):
+            inputs.warn(f"{static.name} has no row for {some(unlisted.tolist())}, so blank parameters take defaults.")
         if pd.notna(dated := static.frame["date"].max()):
             inputs.note(f"Blank parameters of underlyings are NCC's of {date_of(days([dated])[0])}.")
     return table

@@ -3,20 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from margin.columns import (
-    among,
-    flag_below,
-    flag_not_count,
-    flag_not_positive,
-    flag_outside,
-    flag_unknown,
-    names,
-    numbers,
-    optional,
-    required,
-    spelt,
-    yes_or_no,
-)
+from margin.checks import flag_below, flag_not_count, flag_not_positive, flag_outside, flag_unknown
+from margin.columns import among, names, numbers, optional, required, spelt, yes_or_no
 from margin.inputs import Inputs, Stack
 from marketdata.exchange.layouts import PRICE_HISTORY
 from marketdata.tables.schema import Column, Schema

@@ -1,17 +1,7 @@
 """The Single Limit's input tables and their checks."""
 
-from margin.columns import (
-    among,
-    flag_not_positive,
-    flag_outside,
-    flag_unknown,
-    names,
-    numbers,
-    optional,
-    required,
-    spelt,
-    yes_or_no,
-)
+from margin.checks import flag_not_positive, flag_outside, flag_unknown
+from margin.columns import among, names, numbers, optional, required, spelt, yes_or_no
 from margin.inputs import Inputs
 from margin.tiers import flag_tiers
 from marketdata.tables.schema import Column, Schema

@@ -30,12 +30,12 @@ def test_problems_of_all_tables_come_at_once():
     message = refusal(
         run,
         {
-            "positions": table("account,asset,date,quantity,kind", "A,X,,ten,collateral", "A,Y,,1,collateral"),
+            "positions": table("account,asset,date,quantity,kind", "A,X,soon,1,trade", "A,Y,,1,collateral"),
             "assets": table("asset,price,s1,s2,s3,lk1,lk2", "X,100,10,20,15,50,60"),
         },
     )
     assert message.startswith("3 problems")
-    for part in ("row 2, column quantity", "row 3, column asset: unknown asset 'Y'", "row 2, column s3"):
+    for part in ("row 2, column date", "row 3, column asset: unknown asset 'Y'", "row 2, column s3"):
         assert part in message
 
 

@@ -67,4 +67,5 @@ def test_distance_to_published_option_margins(reference, key_terms):
             "highest": distance[rows].max(),
         }
         print(f"\n{rows.sum()} options {name}, distance in percent:\n{pd.DataFrame(summary).round(1)}")
+    print(f"{(distance['sell'] < 0).sum()} of {len(distance)} sell margins are below the published ones")
     assert (distance[near].abs().median() <= 3).all()

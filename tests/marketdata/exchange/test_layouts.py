@@ -38,6 +38,8 @@ def test_publishers_files_stand_in_under_any_name(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("changed", "expected"),
     [
+        ({"download": ""}, "download.xml: is empty"),
+        ({"notice": "asset,term_days,IR,VR,VVR\n"}, "notice.csv: has no rows"),
         ({"download": ISS[:-40]}, "is not well-formed XML"),
         ({"download": ISS.replace("<document>", "<!DOCTYPE document><document>")}, "has a DOCTYPE"),
         ({"download": ISS.replace('MINSTEP="0.5"', 'MINSTEP="0"', 1)}, "download.xml, row 2, column MINSTEP"),
