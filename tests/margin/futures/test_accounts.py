@@ -56,6 +56,9 @@ def test_a_firm_nets_or_half_nets_its_sections():
 def test_an_inter_contract_spread_offsets_within_the_window_for_a_settlement_code_only(window):
     found = im(market(group="G", window_size=window), "s,NEAR,1", "s,OTHER,-1", firms=NETTED)
     assert found == pytest.approx({"s": 200, "F": 200, "K": 2 * window * 200})
+
+
+def test_underlyings_outside_a_group_do_not_offset():
     assert im(market(), "s,NEAR,1", "s,OTHER,-1")["K"] == 400
 
 

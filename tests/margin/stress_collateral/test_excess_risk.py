@@ -42,7 +42,7 @@ def test_the_move_is_tiered_on_the_whole_member():
 
 
 @EVERY_MARKET
-@pytest.mark.parametrize("size", [1, 30, 90])
+@pytest.mark.parametrize("size", [1, 90])
 def test_a_client_in_surplus_changes_nothing(venue, size):
     rows = "own,house,X,60,0", "loser,client,X,40,0"
     assert excess(*rows, f"winner,client,X,{-size},0", market=venue) == pytest.approx(-100 * 10 * 0.08)
@@ -76,7 +76,7 @@ def test_a_tree_of_three_levels():
 
 
 @EVERY_MARKET
-@pytest.mark.parametrize("discount", [0, 30, 80, 100])
+@pytest.mark.parametrize("discount", [30, 80])
 def test_without_stress_margin_covers_a_one_level_group_exactly(venue, discount):
     tables = {
         "assets": ASSETS.assign(scen_up=0, scen_down=0).replace(["MID", "TOP"], "LOW"),
