@@ -1,6 +1,7 @@
 """Columns of the exchange methodologies' tables: declaring them, and taking them as arrays."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -45,25 +46,33 @@ def day_numbers(table: Table, column: str = "date") -> Ints:
 
 def codes(table: Table, column: str) -> Ints:
     """A text column as numbers that keep its alphabetical order."""
-    return np.asarray(table.frame[column].cat.codes, dtype=np.int64)
+    return np.asarray(_text(table, column).codes, dtype=np.int64)
 
 
 def among(table: Table, column: str, *values: str) -> Mask:
     """Whether each cell of a text column is one of the values. A blank is the empty string."""
-    return np.asarray(table.frame[column].isin(values), dtype=bool)
+    text, wanted = _text(table, column), set(values)
+    return np.array([name in wanted for name in text.categories.tolist()], dtype=bool)[codes(table, column)]
 
 
 def names(table: Table, column: str) -> pd.Index:
     """The distinct names in a text column, in alphabetical order."""
-    found: pd.Index = table.frame[column].cat.categories[np.flatnonzero(np.bincount(codes(table, column)))]
-    return found[found != ""]
+    text = _text(table, column)
+    every = text.categories.tolist()
+    found: pd.Index = pd.Index([every[at] for at in np.flatnonzero(np.bincount(text.codes)) if every[at]], dtype="str")
+    return found
 
 
 def places(table: Table, column: str, known: pd.Index) -> Ints:
     """Where each cell of a text column stands among the known names; -1 if it does not."""
-    return np.asarray(known.get_indexer(table.frame[column].cat.categories), dtype=np.int64)[codes(table, column)]
+    text, place = _text(table, column), {name: at for at, name in enumerate(known.tolist())}
+    return np.array([place.get(name, -1) for name in text.categories.tolist()], dtype=np.int64)[codes(table, column)]
 
 
 def spelt(table: Table, column: str, currency: str) -> Mask:
     """Whether each cell names the currency, in any case."""
-    return among(table, column, *(name for name in table.frame[column].cat.categories if code(name) == currency))
+    return among(table, column, *(name for name in _text(table, column).categories.tolist() if code(name) == currency))
+
+
+def _text(table: Table, column: str) -> "pd.Categorical":
+    return cast("pd.Categorical", table.frame[column].array)

@@ -76,6 +76,7 @@ class Inputs:
         self._problems: list[Problem] = []
         self._passed_over: list[Problem] = []
         self._own: dict[str, Table] = {}
+        self._absent: dict[str, Table] = {}
         self._published: list[tuple[Layout, str, Table]] = []
         self._unreadable = False
         sources = named_sources(tables, reading)
@@ -89,9 +90,9 @@ class Inputs:
             self._take(name, source, layouts)
 
     def __getitem__(self, name: str) -> Table:
-        if name in self._own:
-            return self._own[name]
-        return self._conformed(Table(name, pd.DataFrame(), np.zeros(0, dtype=np.int64)), name)
+        if name not in self._own and name not in self._absent:
+            self._absent[name] = self._conformed(Table(name, pd.DataFrame(), np.zeros(0, dtype=np.int64)), name)
+        return (self._own | self._absent)[name]
 
     def published(self, layout: Layout) -> list[tuple[str, Table]]:
         """The publishers' files of one layout by name, with the columns of the table that they stand in for."""
