@@ -9,7 +9,7 @@ import pandas as pd
 
 from curves.model import RUB, Model
 from curves.snapshot import Snapshot
-from instruments.trades import FORWARDS, OPTIONS, RATE_SWAPS, SWAPS
+from instruments.trades import FORWARDS, LONGEST_PAYMENT_LAG, OPTIONS, RATE_SWAPS, SWAPS
 from marketdata.arrays import Ints, Mask
 from marketdata.days import LAST_YEAR, NO_DAY, add_months, date_of, days, month_of
 from marketdata.errors import suggest
@@ -78,9 +78,8 @@ def _kinds(table: Table) -> Iterator[tuple[Kind, Ints]]:
         if name in table.headers:
             cells = table.frame[name].array
             if not isinstance(cells, pd.Categorical):
-                cells = pd.Categorical(
-                    table.frame[name].clip(0, 30).map("{:.0f}".format, na_action="ignore").fillna("")
-                )
+                lags = table.frame[name].clip(0, LONGEST_PAYMENT_LAG).fillna(-1).astype(int).to_numpy()
+                cells = pd.Categorical.from_codes(lags + 1, pd.Index(["", *map(str, range(LONGEST_PAYMENT_LAG + 1))]))
             columns[field] = cells.codes, cells.categories.tolist()
             key = (key if key.max(initial=0) < 2**31 else pd.factorize(key)[0]) * len(cells.categories) + cells.codes
     codes, distinct = pd.factorize(key)

@@ -62,7 +62,7 @@ def book_day(
         history = ledger.history(today.date)
         earlier = history[history["date"] == (previous.date if previous else today.date)].set_index("account")["im"]
         tables["accounts"] = tables["accounts"].assign(
-            im_change=lambda table: table["im"] - table["account"].map(earlier).fillna(0)
+            im_change=lambda table: table["im"] - earlier.reindex(table["account"], fill_value=0).to_numpy()
         )
         tables["attribution"], more = attribution_table(accounts)
         tables["explain"] = pd.DataFrame(columns=["account", "part", "im", "npv_rub"])

@@ -1,0 +1,176 @@
+"""The traps that users of curve libraries fall into."""
+
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+import QuantLib as ql
+
+import kopeck
+from tests.cases import MOEX, NCC, fixings_of, market_of, ois, quotes_of, refusal, trades, with_quote
+
+
+def flat(date, rate, curve="RUONIA", tenors=("1W", "1M", "6M", "1Y", "2Y", "5Y", "10Y"), instrument="OIS"):
+    return pd.DataFrame({"date": date, "curve": curve, "instrument": instrument, "tenor": tenors, "quote": rate})
+
+
+def test_markets_of_different_dates_live_side_by_side_across_threads():
+    inputs = [flat(f"2026-03-{day:02}", 10 + day) for day in (2, 3, 4, 5, 6, 10)] * 3
+
+    def discounts(quotes):
+        return kopeck.load_market(quotes).discount("RUONIA", ["1Y", "10Y"]).tolist()
+
+    with ThreadPoolExecutor(6) as pool:
+        assert list(pool.map(discounts, inputs)) == [discounts(each) for each in inputs]
+
+
+def test_the_callers_quantlib_state_is_left_as_it_was():
+    settings, index = ql.Settings.instance(), ql.Sofr()
+    settings.evaluationDate, settings.enforcesTodaysHistoricFixings = ql.Date(5, 5, 2015), True
+    index.addFixing(ql.Date(4, 5, 2015), 0.01)
+    try:
+        changes = pd.DataFrame({"calendar": ["TARGET", "RU"], "date": "2020-10-14", "status": "holiday"})
+        structure = kopeck.load_market([quotes_of(NCC), changes]).to_quantlib("ESTR")
+        assert (settings.evaluationDate, settings.enforcesTodaysHistoricFixings) == (ql.Date(5, 5, 2015), True)
+        assert index.timeSeries().dates() == (ql.Date(4, 5, 2015),)
+        assert ql.TARGET().isBusinessDay(ql.Date(14, 10, 2020))
+        assert structure.referenceDate() == ql.Date(10, 9, 2020)
+    finally:
+        settings.resetEvaluationDate()
+        settings.enforcesTodaysHistoricFixings = False
+        index.clearFixings()
+
+
+def test_a_market_is_picklable_and_immutable():
+    market = market_of(NCC)
+    assert pickle.loads(pickle.dumps(market)).discount("XCCY", "5Y") == market.discount("XCCY", "5Y")
+    with pytest.raises(ValueError, match="read-only"):
+        market._market.curve("XCCY").log_discounts[1] = 0
+    with pytest.raises(TypeError):
+        market._market.fx["USD"] = 1
+
+
+def test_a_users_holiday_moves_that_market_alone():
+    def first_pillar(*more):
+        return str(kopeck.curves([flat("2026-03-02", 15), *more]).quotes["pillar"][0].date())
+
+    assert first_pillar(pd.DataFrame([{"calendar": "RU", "date": "2026-03-10", "status": "holiday"}])) == "2026-03-11"
+    assert first_pillar() == "2026-03-10"
+
+
+def test_missing_fixings_come_in_one_message_by_index_and_range():
+    fixings = fixings_of(MOEX)
+    gone = fixings["date"].between("2026-01-19", "2026-01-30") | (
+        (fixings["date"] == "2026-02-10") & (fixings["index"] == "RUSFAR")
+    )
+    message = refusal(kopeck.price, MOEX / "trades.csv", [quotes_of(MOEX), fixings[~gone]])
+    assert "RUONIA: 2026-01-19 to 2026-01-30;" in message
+    assert "RUSFAR: 2026-01-19 to 2026-01-30, 2026-02-10;" in message
+
+
+def test_the_key_rate_may_list_changes_only_and_warns_when_stale():
+    fixings = fixings_of(MOEX).query("index == 'KEYRATE'")
+    book, changes = pd.read_csv(MOEX / "trades.csv").query("index == 'KEYRATE'"), fixings[fixings["rate"].diff() != 0]
+    assert kopeck.price(book, [quotes_of(MOEX), changes]).trades["npv"].tolist() == pytest.approx(
+        kopeck.price(book, market_of(MOEX)).trades["npv"].tolist()
+    )
+    assert (
+        kopeck.price(book, [quotes_of(MOEX), fixings.iloc[:-20]])
+        .notes["message"]
+        .str.contains("KEYRATE may be stale")
+        .any()
+    )
+
+
+def test_sofr_needs_no_fixing_on_good_friday():
+    fixings = pd.DataFrame({"date": ["2026-04-01", "2026-04-02", "2026-04-06"], "index": "SOFR", "rate": 3.6})
+    book = trades(ois(index="SOFR", pool="USD", start="2026-04-01", end="2026-04-07", rate=0, notional=1e6))
+    flows = kopeck.price(book, [flat("2026-04-07", 3.6, "SOFR"), fixings], cashflows=True, model="ois").cashflows
+    assert flows["amount"].sum() == pytest.approx(1e6 * ((1 + 0.036 / 360) ** 2 * (1 + 0.036 * 4 / 360) - 1), abs=1e-6)
+
+
+def test_a_working_saturday_counts_in_schedules_and_fixings():
+    book = trades(ois(start="2025-10-31", end="1Y"), ois(start="2025-10-01", end="1M", index="KEYRATE", product="IRS"))
+    friday_only = pd.DataFrame({"date": ["2025-10-31"], "index": "RUONIA", "rate": 16})
+    assert "RUONIA: 2025-11-01;" in refusal(kopeck.price, book[:1], [flat("2025-11-05", 16), friday_only])
+    quotes = pd.concat([flat("2025-09-30", 16), flat("2025-09-30", 16, "KEYRATE", ("1Y",), "IRS")])
+    assert set(kopeck.price(book[1:], quotes, cashflows=True).cashflows["payment_date"]) == {pd.Timestamp("2025-11-01")}
+
+
+@pytest.mark.parametrize(
+    ("date", "spot", "end"), [("2026-01-05", "2026-01-12", "2026-01-19"), ("2025-11-01", "2025-11-05", "2025-11-12")]
+)
+def test_a_holiday_or_a_working_saturday_as_valuation_date(date, spot, end):
+    assert kopeck.load_market(flat(date, 16)).forward("RUONIA", spot, end) == pytest.approx(16, abs=1e-9)
+
+
+def test_no_end_of_month_rule():
+    """Spot is 27 February, the month's last business day. Two months on is 27 April, not the 30th."""
+    quotes = flat("2026-02-26", 15, tenors=("2M", "1Y"))
+    assert kopeck.load_market(quotes).forward("RUONIA", "2026-02-27", "2026-04-27") == pytest.approx(15, abs=1e-9)
+    assert kopeck.price(trades(ois(start="2026-02-27", end="2M")), quotes, cashflows=True).cashflows["end"][
+        0
+    ] == pd.Timestamp("2026-04-27")
+
+
+def test_two_quotes_on_one_pillar_are_both_named():
+    result = kopeck.curves(flat("2025-12-25", [16, 16.1, 16], tenors=("1W", "2W", "1M")))
+    assert result.quotes["used"].tolist() == [False, True, True]
+    assert (
+        "RUONIA OIS 1W is left out of RUONIA: it shares the pillar 2026-01-12 with RUONIA OIS 2W"
+        in result.notes["message"].tolist()
+    )
+
+
+@pytest.mark.parametrize("rate", [150, 0.0, -0.75, -5])
+@pytest.mark.parametrize("curve", ["RUONIA", "KEYRATE"])
+def test_extreme_rates_calibrate(curve, rate):
+    quotes = pd.concat([flat("2026-03-02", rate), flat("2026-03-02", rate, "KEYRATE", ("3M", "1Y", "5Y"), "IRS")])
+    book = trades(ois(index=curve, product="IRS", end="5Y", payment_lag=0))
+    assert kopeck.price(book, quotes).trades["par_rate"][0] == pytest.approx(rate, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("case", "quote", "value", "mend"),
+    [
+        (MOEX, ("RUONIA", "OIS", "1Y"), 0.146, "percent, so write 14.6"),
+        (MOEX, ("KEYRATE", "IRS", "10Y"), 1360, "basis points"),
+        (NCC, ("XCCY", "FXSWAP", "TN"), 75, "pips"),
+        (NCC, ("XCCY", "FXSWAP", "9M"), 21971, "so write 2.1971"),
+        (NCC, ("USDRUB", "ATM", "1Y"), 0.14157, "percent"),
+        (NCC, ("USDRUB", "RR", "1Y"), 40, "wing volatility"),
+        (MOEX, ("RUONIA", "OIS", "10Y"), 60, "no RUONIA curve can reach 60"),
+    ],
+)
+def test_a_quote_in_the_wrong_unit_is_named(case, quote, value, mend):
+    message = refusal(kopeck.curves, with_quote(quotes_of(case), *quote, value))
+    assert " ".join(quote) in message
+    assert mend in message
+
+
+def test_a_whole_curve_or_its_fixings_in_decimals():
+    quotes, fixings = quotes_of(MOEX), fixings_of(MOEX)
+    assert "look like decimals" in refusal(kopeck.curves, quotes.assign(quote=quotes["quote"] / 100))
+    assert "looks like a decimal" in refusal(
+        kopeck.price, MOEX / "trades.csv", [quotes, fixings.assign(rate=fixings["rate"] / 100)]
+    )
+
+
+def test_an_averaged_leg_is_summed_day_by_day():
+    """Telescopic dates would give ln(DF ratio), about a basis point less at 18%."""
+    market = kopeck.load_market(pd.concat([flat("2026-05-29", 18), flat("2026-05-29", 18, "KEYRATE", ("3M",), "IRS")]))
+    days = pd.bdate_range("2026-06-01", "2026-09-01").drop(pd.Timestamp("2026-06-12"))
+    discounts = market.discount("KEYRATE", days)
+    assert (discounts[:-1] / discounts[1:] - 1).sum() * 365 / 92 == pytest.approx(0.18, abs=1e-12)
+    assert np.log(discounts[0] / discounts[-1]) * 365 / 92 < 0.18 - 0.5e-4
+
+
+def test_the_model_says_whether_spot_is_todays_rate():
+    assert market_of(NCC).fx_forward("USDRUB", "2020-09-10") == 75.4
+    rolled = kopeck.load_market(quotes_of(NCC), model="ois")
+    assert rolled.fx_forward("USDRUB", "2020-09-11") == pytest.approx(75.4, rel=1e-14)
+    assert rolled.fx_forward("USDRUB", "2020-09-10") == pytest.approx(
+        75.4 * (1 + 0.000824 / 360) / (1 + 0.041481 / 366), rel=1e-12
+    )

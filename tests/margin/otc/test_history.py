@@ -1,0 +1,240 @@
+"""Estimates, simulation and the backtest, on made-up histories whose factors are known, and on ROISfix."""
+
+import threading
+import time
+import tomllib
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import chi2
+
+import kopeck
+from curves.curve import KEY_TENORS
+from margin.otc.history import simulation
+from margin.otc.history.coverage_tests import christoffersen, kupiec, largest_rise
+from tests.cases import MOEX, NCC, market_of, ois, quotes_of, refusal, trades
+
+POSITION = np.linspace(-1, 1, 18)
+SHAPES = np.array([np.ones(18), POSITION, POSITION**2 - np.mean(POSITION**2)])
+SHAPES /= np.abs(SHAPES).max(axis=1, keepdims=True)
+
+
+def moves(count, sigmas=(8, 4, 2), noise=0.2, seed=0):
+    """Daily changes in basis points."""
+    random = np.random.default_rng(seed)
+    # The scores are made exactly uncorrelated, so that the factors are those of the sample and not only of its law.
+    scores = np.linalg.qr(random.normal(size=(count, 3)))[0] * np.sqrt(count)
+    return scores * sigmas @ SHAPES + noise * random.normal(size=(count, 18))
+
+
+def history(changes, curve="RUONIA", last="2026-03-02"):
+    dates = pd.bdate_range(end=last, periods=len(changes) + 1)
+    zeros = pd.DataFrame(
+        14 + np.vstack([np.zeros(18), changes]).cumsum(axis=0) / 100,
+        dates.rename("date"),
+        pd.Index(KEY_TENORS, name="tenor"),
+    )
+    return zeros.stack().rename("zero").reset_index().assign(curve=curve)
+
+
+def estimated(*sources, **options):
+    return tomllib.loads(kopeck.estimate(sources, workers=1, **options).documents["params.toml"])
+
+
+def test_known_factors_are_recovered():
+    overnight, spread = moves(3000), moves(3000, (2, 1, 0.5), 0.05, seed=1)
+    curves = estimated(history(overnight), history(overnight + spread, "KEYRATE"))["curve"]
+    for name, sigmas in (("RUONIA", [8, 4, 2]), ("KEYRATE", [2, 1, 0.5])):
+        found = curves[name]
+        assert list(found["sigma"].values())[:3] == pytest.approx(sigmas, rel=0.02)
+        assert np.abs([found[each] for each in ("shift", "twist", "butterfly")] - SHAPES).max() < 0.02
+        assert found["f"] == pytest.approx(2.3263 * np.sqrt(2), rel=0.06)
+    assert curves["RUONIA"]["sigma"]["error_stb"] == pytest.approx(0.2 * np.sqrt(15 / 18), rel=0.03)
+    assert "3000 daily changes of its spread to RUONIA" in curves["KEYRATE"]["source"]
+
+
+def test_heavy_tails_raise_the_multiplier():
+    scores = np.random.default_rng(2).laplace(size=(4000, 1)) / np.sqrt(2)
+    found = estimated(history(5 * scores * SHAPES[0]), horizon=1)["curve"]["RUONIA"]
+    assert found["f"] == pytest.approx(np.log(50) / np.sqrt(2), rel=0.05)  # The Laplace distribution's 99% point.
+
+
+def test_window_decay_and_stress_floor():
+    past = history(np.vstack([3 * moves(300), moves(700, seed=1)]))
+    stress = (past["date"].min(), past["date"].unique()[300])
+
+    def shift(**options):
+        return estimated(past, **options)["curve"]["RUONIA"]["sigma"]["shift"]
+
+    assert shift() == pytest.approx(np.sqrt(0.3 * 24**2 + 0.7 * 8**2), rel=0.1)
+    assert shift(window=500) == pytest.approx(8, rel=0.1)
+    assert shift(decay=0.99) == pytest.approx(8, rel=0.2)
+    assert shift(window=500, stress=stress) == pytest.approx(24, rel=0.1)
+
+
+def test_fx_and_volatility_factors():
+    random, dates = np.random.default_rng(3), pd.bdate_range(end="2026-03-02", periods=400)
+    spots = pd.DataFrame(
+        {
+            "date": dates,
+            "curve": "USDRUB",
+            "instrument": "SPOT",
+            "quote": 80 * np.exp(0.01 * random.normal(size=400).cumsum()),
+        }
+    )
+    level = 20 + 0.2 * random.normal(size=400).cumsum()
+    smile = [
+        spots.assign(instrument=kind, tenor="1Y", quote=quote)
+        for kind, quote in (("ATM", level), ("RR", 2), ("BF", 0.5))
+    ]
+    found = estimated(pd.concat([spots, *smile]), curve="ATM")
+    assert found["fx"]["USD"]["rate"] == pytest.approx(3.29, rel=0.15)
+    assert found["curve"]["ATM"]["sigma"]["shift"] == pytest.approx(20, rel=0.1)
+
+
+def test_gaps_late_tenors_and_zeros_are_reported_and_the_file_is_read_by_margin(cli, tmp_path):
+    dates, walk = pd.bdate_range(end="2026-03-02", periods=120).delete(range(40, 60)), moves(100)[:, 0].cumsum() / 100
+    quotes = pd.concat(
+        pd.DataFrame({"date": dates, "curve": "RUONIA", "instrument": "OIS", "tenor": tenor, "quote": 14 + walk})
+        for tenor in ("3M", "1Y", "2Y")
+    )
+    quotes.loc[(quotes["tenor"] == "2Y") & (quotes["date"] < "2026-01-15"), "quote"] = 0
+    quotes.to_csv(tmp_path / "history.csv", index=False)
+    done = cli(
+        "estimate",
+        tmp_path / "history.csv",
+        "--curve",
+        "RUONIA",
+        "--liquidity",
+        1e9,
+        "--out",
+        tmp_path / "out",
+        "--json",
+    )
+    notes = " ".join(done.tables["notes"]["message"])
+    assert all(part in notes for part in ("of exactly zero", "2Y from 2026-01-15", "no history from 3Y", "1 gap"))
+    assert done.tables["components"]["days"][0] == 98
+    assert kopeck.margin(trades(ois()), market_of(MOEX), tmp_path / "out" / "params.toml").accounts["im"][0] > 1e6
+
+
+def test_too_short_a_history_says_how_much_is_needed():
+    short = history(moves(30))
+    assert "gives 30 daily changes, and an estimate needs 60" in refusal(kopeck.estimate, short, curve="RUONIA")
+    assert "needs 252" in refusal(kopeck.backtest, short, curve="RUONIA")
+    assert "needs 101" in refusal(kopeck.margin, trades(ois()), market_of(MOEX), method="fhs", history=short)
+
+
+def test_the_filter_and_the_tail():
+    past = np.tile([[1.0], [-1.0]], (100, 1))
+    assert simulation.filtered(past, 1) == pytest.approx(past)
+    shocked = simulation.filtered(np.vstack([past, [[10.0]]]), 1)
+    assert shocked[0, 0] == pytest.approx(np.sqrt(0.94 + 0.06 * 100))
+    results = -np.arange(1.0, 501)[None]
+    assert (simulation.tail_loss(results, 99, "var")[0], simulation.tail_loss(results, 99, "es")[0]) == (496, 498)
+
+
+def test_simulation_revalues_in_full():
+    """The curve moves ±50 bp in parallel on alternate days, so the one-day loss is that of a 50 bp shift."""
+    book, past = trades(ois(end="10Y", notional=1e8)), history(np.tile([[50.0], [-50.0]], (100, 18)))
+    result = kopeck.margin(book, market_of(MOEX), MOEX / "params.toml", method="fhs", history=past, horizon=1)
+    shifted = kopeck.what_if(book, None, market_of(MOEX), MOEX / "params.toml", rates={"RUB": -50})
+    assert result.accounts["market_risk"][0] == pytest.approx(-shifted.accounts["npv_change"][0], rel=1e-9)
+
+
+def test_factors_without_history_keep_their_margin_on_top():
+    past = history(moves(300), last="2020-09-10")
+    plain, result = (
+        kopeck.margin(NCC / "trades.csv", market_of(NCC), NCC / "params.toml", **options)
+        for options in ({}, {"method": "fhs", "history": past, "measure": "es"})
+    )
+    assert result.components.groupby("account")["amount"].sum().tolist() == pytest.approx(
+        result.accounts["im"].tolist()
+    )
+    assert (
+        result.components.query("factor == 'USD'")["amount"].tolist()
+        == plain.components.query("factor == 'USD'")["amount"].tolist()
+    )
+    assert result.components.query("factor == 'RUONIA' and component != 'liquidity'").empty
+    assert result.notes["message"].str.contains("too little history for RUSFAR").any()
+
+
+def test_the_coverage_statistics():
+    breached = np.zeros(250, dtype=bool)
+    breached[[10, 11, 12, 100, 200]] = True
+    ratio = 2 * (5 * np.log(0.02 / 0.01) + 245 * np.log(0.98 / 0.99))
+    assert kupiec(breached, 0.01) == pytest.approx(chi2.sf(ratio, 1))
+    # Of 249 steps, 5 start from a breach and 2 of those end in one; of the other 244, 3 do.
+    apart = 2 * np.log(2 / 5) + 3 * np.log(3 / 5) + 3 * np.log(3 / 244) + 241 * np.log(241 / 244)
+    assert christoffersen(breached) == pytest.approx(
+        chi2.sf(2 * (apart - 5 * np.log(5 / 249) - 244 * np.log(244 / 249)), 1)
+    )
+    assert (
+        largest_rise(np.array(["2026-01-01", "2026-02-15", "2026-03-01"], dtype="datetime64[D]"), np.array([1, 4, 6.0]))
+        == 50
+    )
+
+
+def test_later_data_leave_earlier_margins_as_they_were():
+    changes = moves(180)
+    other = np.vstack([changes[:150], 5 * moves(10, seed=7)])
+    first = history(changes)
+    second = history(other, last=first["date"].unique()[160])
+    days = [
+        kopeck.backtest(each, curve="RUONIA", warm_up=120, workers=1)
+        .days.set_index(["date", "model", "portfolio"])["margin"]
+        .sort_index()
+        for each in (first, second)
+    ]
+    same_until = first["date"].unique()[150]
+    assert len(days[0][:same_until]) == 31 * 10
+    pd.testing.assert_series_equal(days[0][:same_until], days[1][:same_until], check_exact=True)
+    assert (days[1].iloc[-10:] != days[0][days[1].index[-10:]]).all()
+
+
+def test_a_users_book_and_its_realised_result():
+    changes, book = moves(130, noise=0), trades(ois(end="5Y"))
+    result = kopeck.backtest(history(changes), trades=book, warm_up=120, executor=ThreadPoolExecutor(1))
+    deltas = kopeck.risk(book, quotes_of(MOEX)).deltas["delta"].to_numpy()
+    came = (changes[120:-1] + changes[121:]) @ deltas
+    assert result.summary["portfolio"].tolist() == ["A", "A"]
+    assert result.days.query("model == 'stb'")["result"].to_numpy() == pytest.approx(came, rel=0.1, abs=5e4)
+
+
+def test_a_dask_cluster_gives_the_same_tables_though_a_worker_stops():
+    from distributed import LocalCluster
+
+    past = history(moves(430))
+    alone = kopeck.backtest(past, curve="RUONIA", warm_up=120, workers=1)
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "threads_per_worker": 1,
+        "processes": False,
+        "protocol": "tcp://",
+    }
+    with LocalCluster(n_workers=2, **options) as cluster:
+        victim, stopped = cluster.workers[0], []
+
+        def stop_when_busy():
+            for _ in range(3000):
+                if victim.state.executing_count:
+                    stopped.append(cluster.sync(victim.close, executor_wait=False))
+                    return
+                time.sleep(0.01)
+
+        watcher = threading.Thread(target=stop_when_busy)
+        watcher.start()
+        spread = kopeck.backtest(past, curve="RUONIA", warm_up=120, scheduler=cluster.scheduler_address)
+        watcher.join()
+    assert stopped
+    for name, expected in alone.tables.items():
+        pd.testing.assert_frame_equal(spread[name], expected, check_exact=True)
+
+
+def test_roisfix_through_two_crises(reference):
+    result = kopeck.backtest(reference / "rub" / "nfa_roisfix.csv", curve="RUONIA")
+    assert result.summary["days"].min() >= 2000
+    assert {pd.Timestamp("2014-12-16"), pd.Timestamp("2022-02-28")} <= set(result.days["date"])
+    assert result.overall["breach_rate"].between(0.5, 1.5).all()
