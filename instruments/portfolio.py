@@ -1,7 +1,7 @@
 """A book as columns. Trades share legs and legs share periods, so each distinct period is valued once."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,12 +14,14 @@ from curves.snapshot import Snapshot
 from instruments.legs import Coupons, Legs, Payments, Style, legs_of
 from instruments.plausibility import check_units
 from instruments.terms import Group, group_trades
-from instruments.trades import among, read_trades, unused_cells
+from instruments.trades import AMOUNTS, among, read_trades, unused_cells
 from marketdata.arrays import Floats, Ints, Mask
 from marketdata.days import DAY_BITS, NO_DAY, days
 from marketdata.notes import Note
+from marketdata.parallel import in_threads
 from marketdata.progress import stage
 from marketdata.reading import AS_FOUND, Reading
+from marketdata.tables.columns import categories
 from marketdata.tables.sources import Source
 from marketdata.tables.table import Table
 
@@ -35,7 +37,7 @@ class Block:
     pay: Ints
     members: sparse.csr_array
     """Legs by periods: 1 where the leg has the period."""
-    first_leg: int
+    first_leg: int = 0
     """Where its legs stand among all the portfolio's."""
 
     @property
@@ -93,7 +95,7 @@ class Portfolio:
         names, codes = sorted({group.kind.pool for group in self.groups}), np.zeros(len(self), dtype=np.int8)
         for group in self.groups:
             codes[group.trades] = names.index(group.kind.pool)
-        return pd.Categorical.from_codes(codes, pd.Index(names, dtype="str"), validate=False)
+        return pd.Categorical.from_codes(codes, dtype=categories(tuple(names)), validate=False)
 
     @cached_property
     def last_payment(self) -> Ints:
@@ -134,22 +136,23 @@ def portfolio_of(table: Table, snapshot: Snapshot, after: int | None = None, unt
 def _resolved(
     table: Table, groups: list[Group], snapshot: Snapshot, after: int, until: int | None, notes: list[Note]
 ) -> Portfolio:
-    stage("Laying out cash flows")
-    trades = table.frame
-    columns = {str(name): column.to_numpy() for name, column in trades.items() if column.dtype.kind == "f"}
-    columns["direction"] = np.where(among(trades["side"], "receive", "buy"), 1.0, -1.0)
-    columns["premium_date"] = days(trades["premium_date"])
+    columns = {name: table[name].to_numpy() for name in AMOUNTS}
+    columns["direction"] = np.where(among(table["side"], "receive", "buy"), 1.0, -1.0)
+    columns["premium_date"] = days(table["premium_date"])
     by_style: dict[tuple[type, Style], list[Legs]] = {}
     for group in groups:
         for legs in legs_of(group, columns, snapshot):
             by_style.setdefault((type(legs.style), legs.style), []).append(legs)
 
-    blocks: list[Block] = []
-    indices = []
-    for (_, style), batches in by_style.items():
+    def laid_out(batches: list[Legs]) -> tuple[Ints, Block]:
         start, end = np.concatenate([each.start for each in batches]), np.concatenate([each.end for each in batches])
         leg, start, end = _distinct(start, end)
-        blocks.append(_block(style, start, end, snapshot, after, until, blocks[-1].legs.stop if blocks else 0))
+        return leg, _block(batches[0].style, start, end, snapshot, after, until)
+
+    blocks: list[Block] = []
+    indices = []
+    for leg, block in in_threads(laid_out, list(by_style.values()), "Laying out cash flows", len(table)):
+        blocks.append(replace(block, first_leg=blocks[-1].legs.stop if blocks else 0))
         indices.append((leg + blocks[-1].first_leg).astype(np.int32))
     every = [legs for batches in by_style.values() for legs in batches]
     holdings = Holdings(
@@ -174,9 +177,7 @@ def _distinct(start: np.ndarray, end: Ints) -> tuple[Ints, np.ndarray, Ints]:
     return codes, first if strikes is None else strikes[first], keys & (2**DAY_BITS - 1)
 
 
-def _block(
-    style: Style, start: np.ndarray, end: Ints, snapshot: Snapshot, after: int, until: int | None, first_leg: int
-) -> Block:
+def _block(style: Style, start: np.ndarray, end: Ints, snapshot: Snapshot, after: int, until: int | None) -> Block:
     count = len(end)
     leg = period = np.arange(count)
     if isinstance(style, Payments):
@@ -193,4 +194,4 @@ def _block(
     pointers = np.append(0, np.cumsum(np.bincount(leg[held], minlength=count))).astype(np.int32)
     columns = (np.cumsum(due, dtype=np.int32) - 1)[period[held]]
     members = sparse.csr_array((np.ones(len(columns)), columns, pointers), shape=(count, int(due.sum())))
-    return Block(style, start[due], end[due], pay[due], members, first_leg)
+    return Block(style, start[due], end[due], pay[due], members)

@@ -117,7 +117,7 @@ class Valuation:
         pools = self.portfolio.pools
         return np.asarray(np.array([self.market.fx[pool] for pool in pools.categories.tolist()])[pools.codes])
 
-    @property
+    @cached_property
     def npv(self) -> Floats:
         """Each trade's NPV in its pool's currency."""
         return self.npv_rub / self.pool_rates

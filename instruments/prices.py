@@ -20,6 +20,9 @@ _FLAGS = {
     "floored": ("warning", "with a Vanna-Volga price below intrinsic value, raised to it"),
     "matured": ("note", "with no flow left, worth nothing"),
 }
+_NO_PREMIUMS = pd.DataFrame(
+    columns=["id", "option", "strike", "notional", "alpha", "currency", "theoretical", "premium"]
+)
 
 
 def flags_of(valuation: Valuation) -> dict[str, Mask]:
@@ -97,6 +100,8 @@ def premium_table(valuation: Valuation) -> pd.DataFrame:
     portfolio, held, market = valuation.portfolio, valuation.portfolio.holdings, valuation.market
     trades = portfolio.trades
     chosen = among(trades["product"], "STRADDLE", "RR", "BF") & trades["premium"].notna().to_numpy() & portfolio.live
+    if not chosen.any():
+        return _NO_PREMIUMS.copy(deep=False)
     rows = np.flatnonzero((held.role == Role.OPTION) & chosen[held.trade])
     rows = rows[np.argsort(held.trade[rows], kind="stable")]
     trade, leg = held.trade[rows], held.leg[rows]
@@ -113,7 +118,7 @@ def premium_table(valuation: Valuation) -> pd.DataFrame:
     theoretical = (
         np.abs(held.size[rows])
         * valuation.leg_values[leg]
-        / pd.Series(currency[trade]).map(dict(market.fx)).to_numpy(float)
+        / np.vectorize(market.fx.get, otypes=[float])(currency[trade])
     )
     gap = trades["premium"].to_numpy() - np.bincount(trade, alpha * theoretical, len(portfolio))
     return pd.DataFrame(

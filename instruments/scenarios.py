@@ -1,6 +1,6 @@
 """Moves of the risk factors. A base value, 1 bp bumps and historical scenarios are all columns of one valuation."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -35,9 +35,12 @@ class Scenarios:
     """Hold ATM and the wings above zero, which large simulated moves could otherwise break."""
 
     @classmethod
-    def bumps(cls, factor: str) -> "Scenarios":
-        """No move, then +1 bp at each key tenor in turn (clause 2.3.1.2)."""
-        return cls(TENORS + 1, {factor: BASIS_POINT * np.eye(TENORS, TENORS + 1, 1)})
+    def bumps(cls, factors: Sequence[str]) -> "Scenarios":
+        """No move, then +1 bp at each key tenor of each factor in turn (clause 2.3.1.2)."""
+        count = 1 + TENORS * len(factors)
+        return cls(
+            count, {name: BASIS_POINT * np.eye(TENORS, count, 1 + TENORS * at) for at, name in enumerate(factors)}
+        )
 
     def columns(self, part: slice) -> "Scenarios":
         """Some of the columns."""

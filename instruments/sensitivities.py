@@ -11,15 +11,18 @@ import numpy as np
 from scipy import sparse
 
 from curves.model import RUB
+from instruments.accruals import Accrual
 from instruments.legs import Vanillas
 from instruments.options import Expiries, Options
-from instruments.pricer import Valuation, currency_of, factors_of
+from instruments.portfolio import Block
+from instruments.pricer import Valuation, currency_of, factors_of, summing
 from instruments.scenarios import TENORS, Scenarios, risk_factors
 from marketdata.arrays import Floats, Ints
-from marketdata.progress import track
+from marketdata.parallel import in_threads
 
 # Running sums leave rounding dust in periods that a bump does not reach. One day's true delta is 3e-7 a unit.
 _DUST = 1e-14
+_VALUES_AT_A_TIME = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +47,9 @@ class FxPositions:
             held = sparse.csr_array((self.held.data, columns, self.held.indptr), shape=(len(self.linear), len(used)))
             options = self.options.take(used)
             today = options.value()
-            for column, shock in enumerate(shocks):
-                profile[:, column] += held @ (options.value(shock) - today)
+            step = max(1, _VALUES_AT_A_TIME // len(used))
+            for part in (slice(first, first + step) for first in range(0, len(shocks), step)):
+                profile[:, part] += held @ (options.value(shocks[part, None]) - today).T
         return profile
 
     def change(self, rows: Ints, shocks: Floats) -> Floats:
@@ -64,35 +68,42 @@ class Sensitivities:
     def __init__(self, valuation: Valuation) -> None:
         self.valuation, model = valuation, valuation.market.model
         self.all_factors = risk_factors(model)
+        self._width = TENORS * len(self.all_factors)
         used = {factor for block in valuation.blocks for factor in factors_of(block.style, model)}
         self.factors = tuple(factor for factor in self.all_factors if factor in used)
         """Those that the portfolio depends on."""
         self.currencies = tuple(
             c for c in model.currency if c != RUB and any(currency_of(b.style) == c for b in valuation.blocks)
         )
-        self._options: dict[str, tuple[Ints, Options | None]] = {}
-
-    @cached_property
-    def leg_deltas(self) -> sparse.csr_array:
+        self._legs_in: dict[str, tuple[Floats, sparse.csr_array, Options | None]] = {}
+        self.leg_deltas = self._leg_deltas()
         """Distinct legs by (`all_factors` × key tenors), in roubles per +1 bp."""
-        valuation, width = self.valuation, TENORS * len(self.all_factors)
-        accruals = dict(iter(valuation))
-        parts = [sparse.csr_array((0, width))]
-        for block in track(valuation.portfolio.blocks, "Bumping curves", len(valuation.portfolio.blocks)):
-            if block not in accruals:
-                parts.append(sparse.csr_array((block.members.shape[0], width)))
-                continue
-            factors, changes = factors_of(block.style, valuation.market.model), []
-            for factor in factors:
-                values = valuation.values(block, accruals[block], Scenarios.bumps(factor))
-                changes.append(values[:, 1:] - values[:, :1])
-            change = np.hstack(changes)
-            rows, columns = np.nonzero(np.abs(change) > _DUST * valuation.market.fx[currency_of(block.style)])
-            places = np.concatenate([TENORS * self.all_factors.index(factor) + np.arange(TENORS) for factor in factors])
-            pointers = np.append(0, np.cumsum(np.bincount(rows, minlength=len(change))))
-            periods = (change[rows, columns], places[columns].astype(np.int32), pointers.astype(np.int32))
-            parts.append(block.members @ sparse.csr_array(periods, shape=(len(change), width)))
-        return sparse.csr_array(sparse.vstack(parts, format="csr"))
+
+    def _leg_deltas(self) -> sparse.csr_array:
+        portfolio, accruals = self.valuation.portfolio, dict(iter(self.valuation))
+        parts = list(
+            in_threads(
+                lambda block: self._bumped(block, accruals.get(block)),
+                portfolio.blocks,
+                "Bumping curves",
+                len(portfolio),
+            )
+        )
+        return sparse.csr_array(sparse.vstack([sparse.csr_array((0, self._width)), *parts], format="csr"))
+
+    def _bumped(self, block: Block, accrual: Accrual | None) -> sparse.csr_array:
+        """A block's rows of `leg_deltas`. One that has no flow left has no accrual."""
+        if accrual is None:
+            return sparse.csr_array((block.members.shape[0], self._width))
+        market = self.valuation.market
+        factors = factors_of(block.style, market.model)
+        values = self.valuation.values(block, accrual, Scenarios.bumps(factors))
+        change = values[:, 1:] - values[:, :1]
+        rows, columns = np.nonzero(np.abs(change) > _DUST * market.fx[currency_of(block.style)])
+        places = np.concatenate([TENORS * self.all_factors.index(factor) + np.arange(TENORS) for factor in factors])
+        pointers = np.append(0, np.cumsum(np.bincount(rows, minlength=len(change))))
+        periods = (change[rows, columns], places[columns].astype(np.int32), pointers.astype(np.int32))
+        return sparse.csr_array(block.members @ sparse.csr_array(periods, shape=(len(change), self._width)))
 
     def deltas(self, held: sparse.csr_array, factors: Sequence[str]) -> Floats:
         """Holders by `factors` by key tenors. `held` is holders by distinct legs; `factors` must include all its own."""
@@ -107,22 +118,20 @@ class Sensitivities:
 
     def fx_positions(self, held: sparse.csr_array, currency: str) -> FxPositions:
         """`held` is holders by distinct legs."""
-        valuation = self.valuation
-        linear = np.zeros(held.shape[1])
-        for block in valuation.blocks:
-            if currency_of(block.style) == currency and not isinstance(block.style, Vanillas):
-                linear[block.legs] = valuation.leg_values[block.legs]
-        legs, options = self._options_on(currency)
-        return FxPositions(np.asarray(held @ linear), held[:, legs], options)
+        if currency not in self._legs_in:
+            self._legs_in[currency] = self._gathered(currency)
+        linear, to_options, options = self._legs_in[currency]
+        held_options = sparse.csr_array((held.shape[0], 0)) if options is None else held @ to_options
+        return FxPositions(np.asarray(held @ linear), held_options, options)
 
-    def _options_on(self, currency: str) -> tuple[Ints, Options | None]:
-        if currency not in self._options:
-            legs, parts = [np.zeros(0, dtype=np.int64)], []
-            for block in self.valuation.blocks:
-                if isinstance(block.style, Vanillas) and currency_of(block.style) == currency:
-                    legs.append(block.first_leg + np.flatnonzero(np.diff(block.members.indptr)))
-                    parts.append(
-                        Expiries(block, block.style, self.valuation.market, Scenarios()).options(block.members.indices)
-                    )
-            self._options[currency] = np.concatenate(legs), Options.joined(parts) if parts else None
-        return self._options[currency]
+    def _gathered(self, currency: str) -> tuple[Floats, sparse.csr_array, Options | None]:
+        """Each leg's linear value in a currency, the matrix from legs to its options, and those options."""
+        valuation = self.valuation
+        linear, legs, parts = np.zeros(len(valuation.leg_values)), [np.zeros(0, dtype=np.int64)], []
+        for block in (block for block in valuation.blocks if currency_of(block.style) == currency):
+            if isinstance(block.style, Vanillas):
+                legs.append(block.first_leg + np.flatnonzero(np.diff(block.members.indptr)))
+                parts.append(Expiries(block, block.style, valuation.market, Scenarios()).options(block.members.indices))
+            else:
+                linear[block.legs] = valuation.leg_values[block.legs]
+        return linear, summing(np.concatenate(legs), len(linear)), Options.joined(parts) if parts else None

@@ -51,8 +51,8 @@ class Group:
 
 def group_trades(table: Table, snapshot: Snapshot, start_today: bool = False) -> list[Group]:
     """The groups, with what is wrong flagged on the table. With `start_today`, an undated trade starts at spot."""
-    trades, ends = table.frame, _Ends(table.frame["end"])
-    starts, traded = days(trades["start"]), days(trades["trade_date"])
+    ends = _Ends(table["end"])
+    starts, traded = days(table["start"]), days(table["trade_date"])
     if start_today:
         traded = np.where(traded == NO_DAY, snapshot.today, traded)
     groups = []
@@ -76,9 +76,9 @@ def _kinds(table: Table) -> Iterator[tuple[Kind, Ints]]:
     for field in Kind._fields:
         name = "index" if field == "rate_index" else field
         if name in table.headers:
-            cells = table.frame[name].array
+            cells = table[name].array
             if not isinstance(cells, pd.Categorical):
-                lags = table.frame[name].clip(0, LONGEST_PAYMENT_LAG).fillna(-1).astype(int).to_numpy()
+                lags = table[name].clip(0, LONGEST_PAYMENT_LAG).fillna(-1).astype(int).to_numpy()
                 cells = pd.Categorical.from_codes(lags + 1, pd.Index(["", *map(str, range(LONGEST_PAYMENT_LAG + 1))]))
             columns[field] = cells.codes, cells.categories.tolist()
             key = (key if key.max(initial=0) < 2**31 else pd.factorize(key)[0]) * len(cells.categories) + cells.codes

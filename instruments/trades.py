@@ -119,6 +119,7 @@ _NEEDS = {
 }
 _USES = _NEEDS | {"rate": SWAPS, "spread": SWAPS, "foreign_rate": ("XCCY",), "second_spread": ("XCCY",)}
 PRICES = ("fx_rate", "near_rate", "strike", "call_strike", "put_strike")
+AMOUNTS = ("notional", "rate", "foreign_rate", "spread", "second_spread", "premium", *PRICES)
 
 
 def read_trades(source: Source, reading: Reading = AS_FOUND, check: Callable[[Table], None] | None = None) -> Table:
@@ -146,16 +147,15 @@ def blank(column: pd.Series) -> Mask:
 
 def given(table: Table, name: str) -> Mask:
     """Whether each trade has something in a column."""
-    return ~blank(table.frame[name]) if name in table.headers else np.zeros(len(table), dtype=bool)
+    return ~blank(table[name]) if name in table.headers else np.zeros(len(table), dtype=bool)
 
 
 def _check(table: Table) -> None:
-    trades = table.frame
-    product = trades["product"]
-    if not trades["id"].is_unique:
+    product = table["product"]
+    if not table["id"].is_unique:
         table.flag_repeats(["id"], "give each trade its own id")
-    table.flag(trades["notional"].to_numpy() <= 0, "notional", "must be above zero; the side gives the direction")
-    pays = among(trades["side"], "pay", "receive")
+    table.flag(table["notional"].to_numpy() <= 0, "notional", "must be above zero; the side gives the direction")
+    pays = among(table["side"], "pay", "receive")
     table.flag(among(product, *SWAPS) & ~pays, "side", "a swap's side is pay or receive, said of the fixed rate")
     table.flag(
         among(product, *FORWARDS, *OPTIONS) & pays, "side", "the side of an FX trade or an option is buy or sell"
@@ -167,12 +167,12 @@ def _check(table: Table) -> None:
             lambda at: f"is blank, but {product.iloc[at]} needs it",
         )
     for name in (name for name in PRICES if name in table.headers):
-        table.flag(trades[name].to_numpy() <= 0, name, "must be above zero")
+        table.flag(table[name].to_numpy() <= 0, name, "must be above zero")
     if "premium" in table.headers:
-        owed = np.nan_to_num(trades["premium"].to_numpy()) != 0
+        owed = np.nan_to_num(table["premium"].to_numpy()) != 0
         table.flag(owed & ~given(table, "premium_date"), "premium_date", "is blank; say when the premium is paid")
     if "payment_lag" in table.headers:
-        wrong = given(table, "payment_lag") & ~np.isin(trades["payment_lag"], range(LONGEST_PAYMENT_LAG + 1))
+        wrong = given(table, "payment_lag") & ~np.isin(table["payment_lag"], range(LONGEST_PAYMENT_LAG + 1))
         table.flag(wrong, "payment_lag", f"must be a whole number of business days from 0 to {LONGEST_PAYMENT_LAG}")
     xccy = among(product, "XCCY")
     table.flag(~xccy & given(table, "second_index"), "second_index", "only an XCCY has a second floating leg")
@@ -190,14 +190,14 @@ def _check_cross_currency_legs(table: Table, xccy: Mask) -> None:
     table.flag(xccy & ~second & ~rate, "rate", "is blank; give the fixed rate, or second_index if both legs float")
     table.flag(xccy & second & rate, "rate", "both legs float; put the leg's margin in second_spread")
     for name, floats in (("spread", index), ("second_spread", second)):
-        table.flag(xccy & ~floats & (np.nan_to_num(table.frame[name].to_numpy()) != 0), name, "this leg has no index")
+        table.flag(xccy & ~floats & (np.nan_to_num(table[name].to_numpy()) != 0), name, "this leg has no index")
 
 
 def unused_cells(table: Table) -> list[Note]:
     """Warn of figures in columns that their product has no use for."""
     notes = []
     for name in (name for name in _USES if name in table.headers and name not in ("index", "pair")):
-        idle = ~among(table.frame["product"], *_USES[name]) & (np.nan_to_num(table.frame[name].to_numpy()) != 0)
+        idle = ~among(table["product"], *_USES[name]) & (np.nan_to_num(table[name].to_numpy()) != 0)
         if idle.any():
             where = f"{plural(int(idle.sum()), 'trade')} of {table.name}, first on row {table.rows[idle][0]}"
             notes.append(Note("warning", f"{name} is ignored where the product has no use for it: {where}"))
@@ -212,10 +212,10 @@ def positions_in(ids: pd.Series, others: pd.Series) -> Ints:
 
 def unchanged(before: Table, after: Table) -> Mask:
     """The later day's trades that the earlier day had on the same terms. An amended one is removed and new."""
-    at = positions_in(after.frame["id"], before.frame["id"])
+    at = positions_in(after["id"], before["id"])
     same = at >= 0
     for name in {*before.headers, *after.headers} - {"id", "vm_accumulated"} if same.any() else ():
-        old, new = before.frame[name], after.frame[name]
+        old, new = before[name], after[name]
         if isinstance(new.dtype, pd.CategoricalDtype):
             same &= (
                 new.cat.categories.get_indexer(old.cat.categories)[old.cat.codes.to_numpy()[at]]

@@ -1,8 +1,8 @@
-"""Spread independent pieces of work over any `concurrent.futures` executor."""
+"""Spread independent pieces of work over threads, or over any `concurrent.futures` executor."""
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
@@ -12,6 +12,7 @@ from marketdata.progress import listener, track
 Piece = TypeVar("Piece")
 Outcome = TypeVar("Outcome")
 _CONNECT_SECONDS = 10
+_MOST_THREADS, _ROWS_WORTH_THREADS = 4, 10_000
 
 
 @contextmanager
@@ -27,6 +28,8 @@ def executor_for(executor: Executor | None, scheduler: str | None, workers: int 
     elif (count := workers or min(os.cpu_count() or 1, 16)) == 1:
         yield None
     else:
+        from concurrent.futures import ProcessPoolExecutor
+
         with ProcessPoolExecutor(count, initializer=_quiet) as pool:
             yield pool
 
@@ -64,3 +67,13 @@ def each_piece(
     finally:
         for future in futures:
             future.cancel()
+
+
+def in_threads(work: Callable[[Piece], Outcome], pieces: Sequence[Piece], doing: str, rows: int) -> Iterator[Outcome]:
+    """For array work on `rows` rows in all, which releases the interpreter's lock. The outcomes come in order."""
+    threads = min(os.cpu_count() or 1, _MOST_THREADS)
+    if rows < _ROWS_WORTH_THREADS or threads == 1:
+        yield from map(work, pieces)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        yield from track(pool.map(work, pieces), doing, len(pieces))

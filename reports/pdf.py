@@ -9,6 +9,7 @@ from typing import Any
 from xml.sax.saxutils import escape
 
 import matplotlib as mpl
+from reportlab import rl_config
 from reportlab.lib import colors
 from reportlab.lib.enums import TA_LEFT, TA_RIGHT
 from reportlab.lib.pagesizes import A4, landscape
@@ -57,7 +58,12 @@ def write_pdf(result: Result, path: Path) -> None:
     # The page's frame pads by 6 points of its own.
     margins = {"leftMargin": _SIDE - 6, "rightMargin": _SIDE - 6, "topMargin": _TOP, "bottomMargin": _BOTTOM}
     document = SimpleDocTemplate(str(path), pagesize=_PAGE, title=result.title, author="Kopeck", **margins)  # type: ignore[arg-type]
-    document.build(story, onFirstPage=footer, onLaterPages=footer)
+    # Pictures as ASCII text would be a quarter larger and take seconds to encode.
+    ascii_streams, rl_config.useA85 = rl_config.useA85, 0
+    try:
+        document.build(story, onFirstPage=footer, onLaterPages=footer)
+    finally:
+        rl_config.useA85 = ascii_streams
 
 
 @cache
@@ -113,7 +119,7 @@ def _flowables(block: Block, formats: Mapping[str, Format]) -> list[Flowable]:
         # A name in a script that the font lacks prints as boxes; that is no reason to alarm the terminal.
         with new_figure(block.height) as figure, warnings.catch_warnings(action="ignore", category=UserWarning):
             block.draw(figure)
-            figure.savefig(picture, dpi=150, format="png")
+            figure.savefig(picture, dpi=150, format="png", pil_kwargs={"compress_level": 1})
         return [Image(picture, _WIDTH, block.height * 72)]
     if block.frame.empty:
         return [_paragraph("None.", 8, after=4)]

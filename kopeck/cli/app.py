@@ -1,5 +1,7 @@
 """The `kopeck` program: its commands, in the order of the help page."""
 
+import atexit
+import gc
 import io
 import sys
 from importlib import import_module
@@ -25,4 +27,7 @@ def main() -> None:
     """Run the command line."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # A Windows pipe may have no Cyrillic.
+    # Importing the numeric libraries makes objects by the hundred thousand, and no garbage worth the search.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     app(prog_name="kopeck")

@@ -62,10 +62,11 @@ class WhatIfs:
             ]
             facts["move"] = ", ".join(moves + ([f"volatility {volatility:+g} points"] if volatility else []))
 
-        tables = {
-            "orders": pd.DataFrame(columns=["id", "account", "pool", "npv", "npv_rub", "im", "within_price_limit"])
-        }
-        if portfolio is not None:
+        if portfolio is None:
+            tables = {
+                "orders": pd.DataFrame(columns=["id", "account", "pool", "npv", "npv_rub", "im", "within_price_limit"])
+            }
+        else:
             struck = Sensitivities(Valuation(portfolio, run.accounts.market))
             moved = struck if accounts is run.accounts else Sensitivities(Valuation(portfolio, accounts.market))
             added, stated = with_orders(accounts, moved), portfolio.trades["vm_accumulated"].to_numpy()

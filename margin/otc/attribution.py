@@ -7,9 +7,9 @@ from margin.otc.curve_risk import model_root
 from margin.otc.exposure import Exposure, absolute, chunks
 from margin.otc.initial_margin import initial_margin
 from margin.otc.orders import trade_exposure
-from marketdata.arrays import Floats
+from marketdata.arrays import Floats, Ints
 from marketdata.notes import Note
-from marketdata.progress import track
+from marketdata.parallel import in_threads
 
 MOST_REVALUATIONS = 2_000_000
 """Refining the worst FX shock revalues an account's options once for each of its trades; beyond this it is skipped."""
@@ -28,31 +28,33 @@ def attribution(accounts: Accounts) -> tuple[Floats, Floats, list[Note]]:
     refine = _revaluations(accounts) <= MOST_REVALUATIONS
     whole = margin.im if refine else initial_margin(book, market, parameters, refine=False).im
 
-    share, saved = np.zeros((2, len(positions.holder)))
-    order = np.argsort(positions.bucket, kind="stable")
-    parts = list(chunks(len(order)))
-    for trades in track((order[part] for part in parts), "Attributing margin", len(parts)):
+    def attributed(trades: Ints) -> tuple[Floats, Floats]:
         holder, own = positions.holder[trades], trade_exposure(accounts.risk, trades, factors, accounts)
         buckets, place = np.unique(positions.bucket[trades], return_inverse=True)
         netted = positions.bucket_deltas(buckets, factors)
         slope = gradient[positions.bucket_holder[buckets]] + gross_weight[
             positions.bucket_holder[buckets], :, None
         ] * np.sign(netted)
-        share[trades] = np.einsum("hft,hft->h", own.deltas, slope[place])
+        share = np.einsum("hft,hft->h", own.deltas, slope[place])
         for at, revaluation in enumerate(own.fx.values()):
             loss = -revaluation.change(np.arange(len(trades)), margin.fx_shock[holder, at])
-            share[trades] += (1 + margin.fx_ratio[holder, at]) * loss * (margin.fx_loss[holder, at] > 0)
+            share += (1 + margin.fx_ratio[holder, at]) * loss * (margin.fx_loss[holder, at] > 0)
 
         gross = book.gross[holder] - absolute(netted)[place] + absolute(netted[place] - own.deltas)
         fx = {currency: book.fx[currency][holder].plus(revaluation, -1) for currency, revaluation in own.fx.items()}
         without = Exposure(factors, book.deltas[holder] - own.deltas, np.maximum(gross, 0), fx)
-        saved[trades] = whole[holder] - initial_margin(without, market, parameters, refine).im
+        return share, whole[holder] - initial_margin(without, market, parameters, refine).im
+
+    order, figures = np.argsort(positions.bucket, kind="stable"), np.zeros((2, len(positions.holder)))
+    parts = [order[part] for part in chunks(len(order))]
+    for trades, outcome in zip(parts, in_threads(attributed, parts, "Attributing margin", len(order)), strict=True):
+        figures[:, trades] = outcome
     notes = (
         []
         if refine
         else [Note("note", "with so many options, margin_saved takes the worst FX shock on the grid alone")]
     )
-    return share, saved, notes
+    return figures[0], figures[1], notes
 
 
 def _gradient(accounts: Accounts) -> Floats:
@@ -73,5 +75,5 @@ def _gradient(accounts: Accounts) -> Floats:
 
 def _revaluations(accounts: Accounts) -> int:
     trades = np.bincount(accounts.positions.holder, minlength=len(accounts.names))
-    options = (accounts.risk.fx_positions(accounts.positions.legs, each).held for each in accounts.risk.currencies)
+    options = (accounts.positions.fx_positions(each).held for each in accounts.risk.currencies)
     return sum(int(np.diff(held.indptr) @ trades) for held in options)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from instruments.sensitivities import FxPositions
+from margin.otc.minimum import refined
 from marketdata.arrays import Floats, Ints
 
 DELTA_SHOCK = 1e-4
@@ -76,15 +77,11 @@ class Revaluation:
         # A dip of less than a thousandth of a kopeck is rounding.
         rows, dips = np.nonzero((middle <= left) & (middle < right) & (left + right - 2 * middle > 1e-5))
         if len(rows):
-            from scipy.optimize.elementwise import find_minimum
-
-            found = find_minimum(  # type: ignore[call-overload]  # The stubs allow no tolerances with args.
-                lambda shocks, holders: self.change(holders.astype(np.int64), shocks),
-                (self.shocks[dips], self.shocks[dips + 1], self.shocks[dips + 2]),
-                args=(rows,),
-                tolerances={"xatol": 1e-11, "xrtol": 0, "frtol": 1e-13},
+            around = dips + np.arange(3)[:, None]
+            points, values = refined(
+                lambda some, at: self.change(rows[some], at), self.shocks[around], self.profile[rows, around]
             )
-            better = np.flatnonzero(found.f_x < lowest[rows])
-            better = better[np.argsort(-found.f_x[better])]  # Of a holder's dips, the deepest is written last.
-            lowest[rows[better]], shock[rows[better]] = found.f_x[better], found.x[better]
+            better = np.flatnonzero(values < lowest[rows])
+            better = better[np.argsort(-values[better])]  # Of a holder's dips, the deepest is written last.
+            lowest[rows[better]], shock[rows[better]] = values[better], points[better]
         return np.maximum(-lowest, 0), shock

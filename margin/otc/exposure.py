@@ -5,14 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from instruments.pricer import summing
 from instruments.scenarios import TENORS
-from instruments.sensitivities import Sensitivities
+from instruments.sensitivities import FxPositions, Sensitivities
 from margin.otc.currency_risk import Revaluation
 from margin.otc.parameters import Parameters
 from marketdata.arrays import Floats, Ints, Rows
 from marketdata.days import DAY_BITS
+from marketdata.parallel import in_threads
 from marketdata.progress import stage
 
 _ROWS_AT_A_TIME = 4096
@@ -54,8 +56,17 @@ class Positions:
         else:
             self.bucket, self.keys = np.arange(len(holder)), np.zeros(0, dtype=np.int64)
             self.bucket_legs, self.bucket_holder = portfolio.weights, self.holder
-        self.legs = summing(self.bucket_holder, holders) @ self.bucket_legs
+        self._by_holder = summing(self.bucket_holder, holders)
+
+    @property
+    def legs(self) -> sparse.csr_array:
         """Holders by distinct legs."""
+        return sparse.csr_array(self._by_holder @ self.bucket_legs)
+
+    def fx_positions(self, currency: str) -> FxPositions:
+        """Each holder's."""
+        each = self.risk.fx_positions(self.bucket_legs, currency)
+        return FxPositions(np.asarray(self._by_holder @ each.linear), self._by_holder @ each.held, each.options)
 
     def bucket_of(self, holder: Ints, expiry: Ints) -> Ints:
         """The bucket that a new trade would net with; −1 if there is none."""
@@ -70,20 +81,28 @@ class Positions:
         if (real := buckets >= 0).all():
             return self.risk.deltas(self.bucket_legs[buckets], factors)
         deltas = np.zeros((len(buckets), len(factors), TENORS))
-        deltas[real] = self.bucket_deltas(buckets[real], factors)
+        if real.any():
+            deltas[real] = self.bucket_deltas(buckets[real], factors)
         return deltas
 
     def revaluations(self) -> dict[str, Revaluation]:
         """Each holder's FX revaluation. The parameters must cover the portfolio's currencies."""
-        risk, rates = self.risk, self.parameters.fx
-        return {each: Revaluation.of(risk.fx_positions(self.legs, each), rates[each].rate) for each in risk.currencies}
+        rates = self.parameters.fx
+        return {each: Revaluation.of(self.fx_positions(each), rates[each].rate) for each in self.risk.currencies}
 
     def exposure(self, factors: tuple[str, ...]) -> Exposure:
         """Each holder's exposure over `factors`, which must include the portfolio's own."""
-        deltas, gross = self.risk.deltas(self.legs, factors), np.zeros((self.holders, len(factors)))
-        stage("Netting by expiry")
-        for buckets in chunks(len(self.bucket_holder)):
-            np.add.at(gross, self.bucket_holder[buckets], absolute(self.bucket_deltas(buckets, factors)))
+        deltas, gross = np.zeros((self.holders, len(factors), TENORS)), np.zeros((self.holders, len(factors)))
+
+        def summed(buckets: Ints) -> tuple[Ints, Floats, Floats]:
+            holders, codes = np.unique(self.bucket_holder[buckets], return_inverse=True)
+            netted, adding = self.bucket_deltas(buckets, factors), summing(codes, len(holders))
+            return holders, np.asarray(adding @ netted.reshape(len(buckets), -1)), np.asarray(adding @ absolute(netted))
+
+        count = len(self.bucket_holder)
+        for holders, net, total in in_threads(summed, list(chunks(count)), "Netting by expiry", count):
+            deltas[holders] += net.reshape(len(holders), len(factors), TENORS)
+            gross[holders] += total
         stage("Revaluing FX")
         return Exposure(factors, deltas, gross, self.revaluations())
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize
 
 from instruments.sensitivities import Sensitivities
 from margin.otc.accounts import Accounts
@@ -80,6 +79,8 @@ class _Search:
 
     def sized(self, chosen: list[int], sizes: Floats, lots: Floats) -> tuple[float, list[int], Floats]:
         """The best sizes of all the chosen together, rounded to two figures and whole lots."""
+        from scipy.optimize import minimize
+
         scale = self.scale[chosen]
         found = minimize(  # type: ignore[call-overload]  # The stubs want an array of a known single dimension.
             lambda x: self.margin(chosen, (x * scale)[None])[0] / self.market_risk,

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from marketdata import words
 from marketdata.arrays import Ints
 from marketdata.days import NO_DAY, dates, day
 from marketdata.errors import suggest
+from marketdata.parallel import in_threads
 from marketdata.reading import Reading
 from marketdata.tables.cells import PADDING, Parsed, distinct, is_blank
 from marketdata.tables.dates import date_order, parse_date
@@ -22,7 +24,12 @@ _NUMBER_KINDS = ("number", "percent", "bp", "fraction")
 _DATE_KINDS = ("date", "date_or_tenor")
 # Our own CSV files put an apostrophe before text that a spreadsheet would run as a formula.
 _FORMULA_GUARD = r"^'([=+\-@])"
-_ONLY_BLANK = pd.CategoricalDtype([""])
+
+
+@lru_cache(maxsize=64)
+def categories(names: tuple[str, ...]) -> pd.CategoricalDtype:
+    """The type of a column with these values. Making one takes longer than reading a short column."""
+    return pd.CategoricalDtype(pd.Index(names, dtype="str"))
 
 
 def parse_columns(
@@ -31,13 +38,12 @@ def parse_columns(
     """Every column that the file has. Each distinct cell is parsed once."""
     numbers = {name: each for name, each in cells.items() if columns[name].kind in _NUMBER_KINDS}
     parsed = parse_numbers(numbers, columns, reading.decimal, typed)
-    encoded: dict[str, tuple[Ints, list[str]]] = {}
-    for name in (name for name in cells if name not in numbers):
-        if columns[name].kind == "id":
-            parsed[name] = _ids(cells[name])
-        else:
-            codes, texts = distinct(cells[name])
-            encoded[name] = codes, texts.to_pylist()
+    parsed |= {name: _ids(cells[name]) for name in cells if columns[name].kind == "id"}
+    rest = [name for name in cells if name not in parsed]
+    found = in_threads(
+        distinct, [cells[name] for name in rest], "Reading columns", max(map(len, cells.values()), default=0)
+    )
+    encoded = {name: (codes, texts.to_pylist()) for name, (codes, texts) in zip(rest, found, strict=True)}
     dated = (text for name, (_, texts) in encoded.items() if columns[name].kind in _DATE_KINDS for text in texts)
     order = reading.date_order or date_order(dated)
     for name, (codes, texts) in encoded.items():
@@ -51,7 +57,7 @@ def blank_column(column: Column, length: int) -> object:
         return np.full(length, np.nan)
     if column.kind == "date":
         return np.full(length, np.datetime64("NaT", "s"))
-    return pd.Categorical.from_codes(np.zeros(length, dtype=np.int8), dtype=_ONLY_BLANK, validate=False)
+    return pd.Categorical.from_codes(np.zeros(length, dtype=np.int8), dtype=categories(("",)), validate=False)
 
 
 def _ids(cells: pa.ChunkedArray) -> Parsed:
@@ -76,7 +82,7 @@ def _by_distinct(codes: Ints, texts: list[str], column: Column, order: str | Non
         numbers = np.array([NO_DAY if value == "" else value for value in values], dtype=np.int64)
         return Parsed.spread(dates(numbers)[codes], blank, codes, wrong)
     names, merged = np.unique(np.array(values, dtype=object), return_inverse=True)
-    kinds = pd.CategoricalDtype(pd.Index(names, dtype="str"))
+    kinds = categories(tuple(names))
     return Parsed.spread(pd.Categorical.from_codes(merged[codes], dtype=kinds, validate=False), blank, codes, wrong)
 
 

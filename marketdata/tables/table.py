@@ -27,10 +27,17 @@ class Table:
     """Headers that the schema does not know."""
     form: str = ""
     problems: list[Problem] = field(default_factory=list)
+    _columns: dict[str, pd.Series] = field(default_factory=dict)
     _flagged: dict[str, Ints] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def __getitem__(self, name: str) -> pd.Series:
+        """A column of `frame`, kept: on a table of one order, fetching it again costs more than checking it."""
+        if name not in self._columns:
+            self._columns[name] = self.frame[name]
+        return self._columns[name]
 
     def take(self, keep: Mask) -> "Table":
         """Some of the rows."""

@@ -154,21 +154,22 @@ def _breakdowns(components: pd.DataFrame, accounts: list[str], currencies: set[s
     if len(accounts) > _MOST_BREAKDOWNS:
         yield Text(f"These are the {_MOST_BREAKDOWNS} largest accounts; all stand in components.csv.")
     formats = {part: Format("RUB", label=label) for part, label in _PARTS.items()}
-    for account in accounts[:_MOST_BREAKDOWNS]:
-        own = components[components["account"] == account]
-        is_fx = own["factor"].isin(currencies)
-        for rows, title, parts in (
-            (own[~is_fx], "curves and volatility", list(_PARTS)[:-1]),
-            (own[is_fx], "currencies", ["shift", "liquidity"]),
+    shown = components[components["account"].isin(accounts[:_MOST_BREAKDOWNS])]
+    amounts = shown.pivot_table("amount", ["account", "factor"], "component", aggfunc="sum", sort=False)
+    amounts = amounts.reindex(columns=list(_PARTS)[:-1]).fillna(0.0).assign(total=lambda table: table.sum(axis=1))
+    for account in (each for each in accounts[:_MOST_BREAKDOWNS] if each in amounts.index):
+        own = amounts.xs(account)
+        is_fx = own.index.isin(currencies)
+        for table, title in (
+            (own[~is_fx], "curves and volatility"),
+            (own.loc[is_fx, ["shift", "liquidity", "total"]], "currencies"),
         ):
-            if len(rows):
-                table = (
-                    rows.pivot_table("amount", "factor", "component", aggfunc="sum", sort=False)
-                    .reindex(columns=parts)
-                    .fillna(0.0)
+            if len(table):
+                table = pd.DataFrame(
+                    [*table.to_numpy(), table.to_numpy().sum(axis=0)],
+                    pd.Index([*table.index, "Total"], name="factor"),
+                    table.columns,
                 )
-                table = table.assign(total=table.sum(axis=1))
-                table.loc["Total"] = table.sum()
                 yield Heading(f"{account}: {title}", level=2)
                 yield Grid(table.reset_index(), total=True, formats=formats)
 

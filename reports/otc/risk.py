@@ -37,10 +37,16 @@ def _draw_ladder(account: str, deltas: pd.DataFrame, figure: "Figure") -> None:
         ladder = ladder[ranked[: len(COLOURS) - 2]].assign(others=ladder[ranked[len(COLOURS) - 2 :]].sum(axis=1))
     up, down = np.zeros((2, len(ladder)))
     for name, column in ladder.items():
-        axes.bar(ladder.index, column, bottom=np.where(column >= 0, up, down), label=str(name), width=0.7)
+        seen = (column.abs() > 1e-4 * ladder.abs().to_numpy().max()).to_numpy() | (
+            column.abs() == column.abs().max()
+        ).to_numpy()
+        axes.bar(
+            np.flatnonzero(seen), column[seen], bottom=np.where(column >= 0, up, down)[seen], label=str(name), width=0.7
+        )
         up, down = up + column.clip(lower=0).to_numpy(), down + column.clip(upper=0).to_numpy()
     axes.axhline(0, color="black", linewidth=0.6)
-    axes.set(title=short_name(account, 80), ylabel="RUB per +1 bp")
+    axes.set_xticks(range(len(ladder)), ladder.index.tolist())
+    axes.set(xlim=(-0.7, len(ladder) - 0.3), title=short_name(account, 80), ylabel="RUB per +1 bp")
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=7, labelspacing=0.3)
     amounts_on(axes.yaxis)
 
