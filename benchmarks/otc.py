@@ -4,6 +4,7 @@ python -m benchmarks.otc [--trades 1000000]
 """
 
 import argparse
+import compileall
 import statistics
 import tempfile
 import time
@@ -89,8 +90,11 @@ def processes(folder: Path, count: int) -> None:
                 books.random_book(size, books.LINEAR, accounts),
                 accounts == 50,
             )
-    margin("trades with key-rate swaps and 10% options", books.random_book(count, books.WITH_OPTIONS))
-    for what, date in (("first", TODAY), ("second", NEXT_DAY)):
+    book = books.random_book(count + count // 100, books.WITH_OPTIONS)
+    margin("trades with key-rate swaps and 10% options", book[:count])
+    for what, date, rows in (("first", TODAY, slice(count // 100, None)), ("second", NEXT_DAY, slice(count))):
+        # A hundredth of the book leaves and as many trades come, so the explain has every step but parameters.
+        book.iloc[rows].to_csv(path, index=False)
         run = run_kopeck(
             "daily", path, *common, "--date", date, "--ledger", folder / "ledger.sqlite", "--out", folder / "report"
         )
@@ -103,10 +107,10 @@ def in_process(folder: Path, count: int) -> None:
     snapshot = MarketInputs(tables, None, None, kopeck.Reading()).snapshot
     print(f"{'calibrating all twelve curves':<62}{median_seconds(lambda: build_market(snapshot), 5):6.2f} s")
     book = kopeck.load_book(books.random_book(count // 10, books.WITH_OPTIONS), tables, books.PARAMETERS)
-    order = books.random_book(1, {("OIS", "RUONIA"): 1}).assign(id="order")
-    print(
-        f"{f'what-if of one order on a loaded book of {count // 10:,}':<62}{1000 * median_seconds(lambda: book.what_if(order), 30):6.1f} ms"
-    )
+    for what, kind in (("swap", ("OIS", "RUONIA")), ("butterfly", ("BF", "USDRUB"))):
+        order = books.random_book(1, {kind: 1}).assign(id="order")
+        seconds = median_seconds(lambda order=order: book.what_if(order), 50)
+        print(f"{f'what-if of one {what} on a loaded book of {count // 10:,}':<62}{1000 * seconds:6.1f} ms")
 
     trades, clean, russian = books.random_book(count, books.LINEAR), folder / "clean.csv", folder / "russian.csv"
     trades.to_csv(clean, index=False)
@@ -127,6 +131,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trades", type=int, default=1_000_000)
     count = parser.parse_args().trades
+    for package in ("marketdata", "curves", "instruments", "margin", "reports", "kopeck"):
+        compileall.compile_dir(Path(kopeck.__file__).parent.parent / package, quiet=1)  # As an install does.
     print(machine())
     with tempfile.TemporaryDirectory() as folder:
         processes(Path(folder), count)

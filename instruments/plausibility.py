@@ -40,7 +40,7 @@ def check_units(table: Table, groups: Sequence[Group], snapshot: Snapshot) -> li
         if kind.product not in RATE_SWAPS:
             spot[group.trades] = spots.get(kind.pair[:3], np.nan) / spots.get(kind.pair[3:], np.nan)
 
-    rate = table["rate"].to_numpy()
+    rate = table["rate"]
     table.flag(
         (rate > 0) & (rate < floor) & (level > 1),
         "rate",
@@ -49,7 +49,7 @@ def check_units(table: Table, groups: Sequence[Group], snapshot: Snapshot) -> li
     huge = (np.abs(rate) >= HIGHEST_RATE) | ((level > 1) & (rate > 50 * level))
     table.flag(huge, "rate", lambda at: f"{rate[at]:g} looks like basis points; rates are in percent")
     for name in (name for name in PRICES if name in table.headers):
-        ratio = table[name].to_numpy() / spot
+        ratio = table[name] / spot
         far = (ratio > _FARTHEST_PRICE) | (ratio < 1 / _FARTHEST_PRICE)
         table.flag(
             far,
@@ -60,7 +60,7 @@ def check_units(table: Table, groups: Sequence[Group], snapshot: Snapshot) -> li
         )
 
     notes = []
-    spread = np.abs(table["spread"].to_numpy())
+    spread = np.abs(table["spread"])
     doubts = {
         "a fixed rate about a hundredth of the market's; rates are in percent": (level > 1)
         & (rate > level / 200)

@@ -136,7 +136,7 @@ def portfolio_of(table: Table, snapshot: Snapshot, after: int | None = None, unt
 def _resolved(
     table: Table, groups: list[Group], snapshot: Snapshot, after: int, until: int | None, notes: list[Note]
 ) -> Portfolio:
-    columns = {name: table[name].to_numpy() for name in AMOUNTS}
+    columns = {name: table[name] for name in AMOUNTS}
     columns["direction"] = np.where(among(table["side"], "receive", "buy"), 1.0, -1.0)
     columns["premium_date"] = days(table["premium_date"])
     by_style: dict[tuple[type, Style], list[Legs]] = {}

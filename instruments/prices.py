@@ -8,7 +8,7 @@ from instruments.options import Expiries
 from instruments.portfolio import Block
 from instruments.pricer import Valuation
 from instruments.scenarios import Scenarios
-from instruments.trades import among
+from instruments.trades import among, given
 from marketdata.arrays import Floats, Mask
 from marketdata.errors import plural, some
 from marketdata.notes import Note
@@ -98,8 +98,8 @@ def premium_table(valuation: Valuation) -> pd.DataFrame:
     strategy's premium is Σ alpha · premium.
     """
     portfolio, held, market = valuation.portfolio, valuation.portfolio.holdings, valuation.market
-    trades = portfolio.trades
-    chosen = among(trades["product"], "STRADDLE", "RR", "BF") & trades["premium"].notna().to_numpy() & portfolio.live
+    trades = portfolio.table
+    chosen = among(trades["product"], "STRADDLE", "RR", "BF") & given(trades, "premium") & portfolio.live
     if not chosen.any():
         return _NO_PREMIUMS.copy(deep=False)
     rows = np.flatnonzero((held.role == Role.OPTION) & chosen[held.trade])
@@ -120,10 +120,10 @@ def premium_table(valuation: Valuation) -> pd.DataFrame:
         * valuation.leg_values[leg]
         / np.vectorize(market.fx.get, otypes=[float])(currency[trade])
     )
-    gap = trades["premium"].to_numpy() - np.bincount(trade, alpha * theoretical, len(portfolio))
+    gap = trades["premium"] - np.bincount(trade, alpha * theoretical, len(portfolio))
     return pd.DataFrame(
         {
-            "id": trades["id"].iloc[trade].to_numpy(),
+            "id": trades["id"][trade],
             "option": np.where(sign[leg] > 0, "call", "put"),
             "strike": strike[leg],
             "notional": np.abs(held.size[rows]),

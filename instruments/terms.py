@@ -76,9 +76,9 @@ def _kinds(table: Table) -> Iterator[tuple[Kind, Ints]]:
     for field in Kind._fields:
         name = "index" if field == "rate_index" else field
         if name in table.headers:
-            cells = table[name].array
+            cells = table[name]
             if not isinstance(cells, pd.Categorical):
-                lags = table[name].clip(0, LONGEST_PAYMENT_LAG).fillna(-1).astype(int).to_numpy()
+                lags = np.nan_to_num(cells.clip(0, LONGEST_PAYMENT_LAG), nan=-1).astype(int)
                 cells = pd.Categorical.from_codes(lags + 1, pd.Index(["", *map(str, range(LONGEST_PAYMENT_LAG + 1))]))
             columns[field] = cells.codes, cells.categories.tolist()
             key = (key if key.max(initial=0) < 2**31 else pd.factorize(key)[0]) * len(cells.categories) + cells.codes
@@ -120,9 +120,7 @@ def _unknown_names(kind: Kind, model: Model) -> Iterator[tuple[str, str]]:
 class _Ends:
     """The `end` column: a date, or months and days from the start."""
 
-    def __init__(self, column: pd.Series) -> None:
-        cells = column.array
-        assert isinstance(cells, pd.Categorical)
+    def __init__(self, cells: pd.Categorical) -> None:
         texts = cells.categories.tolist()
         self.codes = cells.codes
         self.date = days(np.array([text if "-" in text else "NaT" for text in texts], dtype="datetime64[D]"))

@@ -133,28 +133,23 @@ def read_trades(source: Source, reading: Reading = AS_FOUND, check: Callable[[Ta
     return read_table(source, TRADES, reading, check_all)
 
 
-def among(column: pd.Series, *values: str) -> Mask:
-    """Whether each cell of a categorical column is one of these. Far quicker than `isin` on a short table."""
-    cells = column.array
-    assert isinstance(cells, pd.Categorical)
+def among(cells: pd.Categorical, *values: str) -> Mask:
+    """Whether each cell is one of these. Far quicker than `isin` on a short table."""
     return np.asarray(np.array([name in values for name in cells.categories.tolist()], dtype=bool)[cells.codes])
-
-
-def blank(column: pd.Series) -> Mask:
-    """Whether each cell is empty."""
-    return among(column, "") if isinstance(column.dtype, pd.CategoricalDtype) else np.isnan(column.to_numpy())
 
 
 def given(table: Table, name: str) -> Mask:
     """Whether each trade has something in a column."""
-    return ~blank(table[name]) if name in table.headers else np.zeros(len(table), dtype=bool)
+    if name not in table.headers:
+        return np.zeros(len(table), dtype=bool)
+    return ~(among(table[name], "") if isinstance(table[name], pd.Categorical) else np.asarray(np.isnan(table[name])))
 
 
 def _check(table: Table) -> None:
     product = table["product"]
-    if not table["id"].is_unique:
+    if len(pc.unique(pa.array(table["id"]))) < len(table):
         table.flag_repeats(["id"], "give each trade its own id")
-    table.flag(table["notional"].to_numpy() <= 0, "notional", "must be above zero; the side gives the direction")
+    table.flag(table["notional"] <= 0, "notional", "must be above zero; the side gives the direction")
     pays = among(table["side"], "pay", "receive")
     table.flag(among(product, *SWAPS) & ~pays, "side", "a swap's side is pay or receive, said of the fixed rate")
     table.flag(
@@ -164,12 +159,12 @@ def _check(table: Table) -> None:
         table.flag(
             among(product, *products) & ~given(table, name),
             name,
-            lambda at: f"is blank, but {product.iloc[at]} needs it",
+            lambda at: f"is blank, but {product[at]} needs it",
         )
     for name in (name for name in PRICES if name in table.headers):
-        table.flag(table[name].to_numpy() <= 0, name, "must be above zero")
+        table.flag(table[name] <= 0, name, "must be above zero")
     if "premium" in table.headers:
-        owed = np.nan_to_num(table["premium"].to_numpy()) != 0
+        owed = np.nan_to_num(table["premium"]) != 0
         table.flag(owed & ~given(table, "premium_date"), "premium_date", "is blank; say when the premium is paid")
     if "payment_lag" in table.headers:
         wrong = given(table, "payment_lag") & ~np.isin(table["payment_lag"], range(LONGEST_PAYMENT_LAG + 1))
@@ -190,14 +185,14 @@ def _check_cross_currency_legs(table: Table, xccy: Mask) -> None:
     table.flag(xccy & ~second & ~rate, "rate", "is blank; give the fixed rate, or second_index if both legs float")
     table.flag(xccy & second & rate, "rate", "both legs float; put the leg's margin in second_spread")
     for name, floats in (("spread", index), ("second_spread", second)):
-        table.flag(xccy & ~floats & (np.nan_to_num(table[name].to_numpy()) != 0), name, "this leg has no index")
+        table.flag(xccy & ~floats & (np.nan_to_num(table[name]) != 0), name, "this leg has no index")
 
 
 def unused_cells(table: Table) -> list[Note]:
     """Warn of figures in columns that their product has no use for."""
     notes = []
     for name in (name for name in _USES if name in table.headers and name not in ("index", "pair")):
-        idle = ~among(table["product"], *_USES[name]) & (np.nan_to_num(table[name].to_numpy()) != 0)
+        idle = ~among(table["product"], *_USES[name]) & (np.nan_to_num(table[name]) != 0)
         if idle.any():
             where = f"{plural(int(idle.sum()), 'trade')} of {table.name}, first on row {table.rows[idle][0]}"
             notes.append(Note("warning", f"{name} is ignored where the product has no use for it: {where}"))
@@ -215,7 +210,7 @@ def unchanged(before: Table, after: Table) -> Mask:
     at = positions_in(after["id"], before["id"])
     same = at >= 0
     for name in {*before.headers, *after.headers} - {"id", "vm_accumulated"} if same.any() else ():
-        old, new = before[name], after[name]
+        old, new = before.frame[name], after.frame[name]
         if isinstance(new.dtype, pd.CategoricalDtype):
             same &= (
                 new.cat.categories.get_indexer(old.cat.categories)[old.cat.codes.to_numpy()[at]]

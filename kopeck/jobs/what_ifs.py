@@ -69,7 +69,7 @@ class WhatIfs:
         else:
             struck = Sensitivities(Valuation(portfolio, run.accounts.market))
             moved = struck if accounts is run.accounts else Sensitivities(Valuation(portfolio, accounts.market))
-            added, stated = with_orders(accounts, moved), portfolio.trades["vm_accumulated"].to_numpy()
+            added, stated = with_orders(accounts, moved), portfolio.table["vm_accumulated"]
             rows, new = added.rows.copy(), added.rows < 0
             if new.any():
                 rows[new], names = len(names) + np.arange(new.sum()), names.append(added.names[new])
@@ -92,7 +92,7 @@ class WhatIfs:
                 )
             )
         portfolio = read_portfolio(orders, self.run.inputs.snapshot, reading, orders=True)
-        taken = [each in self.ids for each in portfolio.trades["id"].tolist()]
+        taken = [each in self.ids for each in portfolio.table["id"].tolist()]
         portfolio.table.flag(taken, "id", "duplicate id: a trade in the book has it; give the order its own")
         portfolio.table.raise_problems()
         return portfolio
@@ -100,13 +100,13 @@ class WhatIfs:
     def _orders(self, orders: Sensitivities) -> pd.DataFrame:
         valuation, trades, im = (
             orders.valuation,
-            orders.valuation.portfolio.trades,
+            orders.valuation.portfolio.table,
             margin_alone(self.run.accounts, orders),
         )
         labels = {
-            "id": trades["id"].array,
-            "account": trades["account"].tolist(),
-            "pool": valuation.portfolio.pools.tolist(),
+            "id": trades["id"],
+            "account": np.asarray(trades["account"]),
+            "pool": np.asarray(valuation.portfolio.pools),
         }
         within = within_price_limit(valuation.npv_rub, im, self.run.parameters.k or 0)
         return pd.DataFrame(

@@ -13,14 +13,9 @@ from margin.otc.curve_risk import margined_factors
 from margin.otc.exposure import Positions
 from margin.otc.initial_margin import initial_margin, require_parameters
 from margin.otc.parameters import Parameters
-from marketdata.arrays import Floats, Ints
+from marketdata.arrays import Floats
 from marketdata.errors import some
 from marketdata.notes import Note
-
-
-def account_codes(column: pd.Series, accounts: pd.Index) -> Ints:
-    """The place among `accounts` of each cell of a categorical column; −1 if it is not there."""
-    return accounts.get_indexer(column.cat.categories)[column.cat.codes.to_numpy()]
 
 
 def require_inputs(risk: Sensitivities, parameters: Parameters, collateral: pd.DataFrame) -> list[Note]:
@@ -39,10 +34,8 @@ class Accounts:
         """`also` names accounts that must have a row though they hold nothing."""
         self.risk, self.parameters, self.collateral = risk, parameters, collateral
         self.valuation, self.market = risk.valuation, risk.valuation.market
-        column = self.valuation.portfolio.trades["account"]
-        trading = set(
-            column.cat.categories[np.bincount(column.cat.codes, minlength=len(column.cat.categories)) > 0]
-        ) | set(also)
+        column = self.valuation.portfolio.table["account"]
+        trading = set(column.categories[np.bincount(column.codes, minlength=len(column.categories)) > 0]) | set(also)
         self.names = pd.Index(sorted(trading | set(collateral["account"])), dtype="str")
         self.notes = require_inputs(risk, parameters, collateral)
         self.funds = funds_of(collateral, self.names, self.market)
@@ -50,9 +43,16 @@ class Accounts:
             self.notes.append(
                 Note("note", f"collateral but no trades in {some(idle)}; check the spelling if that is unexpected")
             )
-        self.positions = Positions(risk, account_codes(column, self.names), len(self.names), parameters)
+        self.positions = Positions(
+            risk, self.names.get_indexer(column.categories)[column.codes], len(self.names), parameters
+        )
         self.exposure = self.positions.exposure(margined_factors(risk.factors, self.market.model))
         self.margin = initial_margin(self.exposure, self.market, parameters)
+
+    @cached_property
+    def places(self) -> dict[str, int]:
+        """Each account's row."""
+        return {name: at for at, name in enumerate(self.names.tolist())}
 
     @cached_property
     def netting(self) -> Floats:

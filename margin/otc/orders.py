@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from instruments.sensitivities import Sensitivities
-from margin.otc.accounts import Accounts, account_codes
+from margin.otc.accounts import Accounts
 from margin.otc.collateral import risk_netting
 from margin.otc.currency_risk import Revaluation
 from margin.otc.curve_risk import margined_factors
@@ -34,9 +34,9 @@ def with_orders(accounts: Accounts, orders: Sensitivities) -> WithOrders:
     """Margin and risk netting as a full run on the combined book would give them."""
     market, parameters = accounts.market, accounts.parameters
     notes = require_parameters(orders.factors, orders.currencies, market.model, parameters)
-    column = orders.valuation.portfolio.trades["account"]
-    names = column.cat.categories
-    rows, holder = accounts.names.get_indexer(names), account_codes(column, names)
+    column = orders.valuation.portfolio.table["account"]
+    names = column.categories
+    rows, holder = np.array([accounts.places.get(name, -1) for name in names], dtype=int), column.codes
     factors = margined_factors((*accounts.exposure.factors, *orders.factors), market.model)
     book, added = accounts.exposure.take(rows, factors), Positions(orders, holder, len(names), parameters)
 

@@ -52,11 +52,11 @@ def parse_columns(
 
 
 def blank_column(column: Column, length: int) -> object:
-    """The values of a column that the file does not have."""
+    """The values of a column that the file does not have. They take no memory."""
     if column.kind in _NUMBER_KINDS:
-        return np.full(length, np.nan)
+        return np.broadcast_to(np.nan, length)
     if column.kind == "date":
-        return np.full(length, np.datetime64("NaT", "s"))
+        return np.broadcast_to(np.datetime64("NaT", "s"), length)
     return pd.Categorical.from_codes(np.zeros(length, dtype=np.int8), dtype=categories(("",)), validate=False)
 
 

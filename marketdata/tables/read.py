@@ -48,7 +48,7 @@ def read_table(
     others = {at: text for at, text in enumerate(header) if at not in positions.values()}
     headers = {name: header[at] for name, at in positions.items()}
     ignored = tuple(text for text in others.values() if text)
-    table = Table(sheet.name, pd.DataFrame(values, copy=False), rows, headers, ignored, sheet.form)
+    table = Table(sheet.name, pd.DataFrame(values, copy=False), rows, headers, ignored, sheet.form, values)
     for name, result in parsed.items():
         _flag_cells(table, columns[name], result)
     if schema.guarded:

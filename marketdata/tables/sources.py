@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -50,7 +51,7 @@ def table_files(folder: Path, suffixes: tuple[str, ...] = TABLE_SUFFIXES) -> lis
 def _frame_column(column: pd.Series) -> pa.Array:
     if column.dtype == object:
         return pa.array([cell_text(value) for value in column.where(column.notna(), None)], pa.string())
-    return pa.array(column, from_pandas=True)
+    return pa.array(column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array, from_pandas=True)
 
 
 def _parquet_sheet(data: bytes, name: str) -> Sheet:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,18 +27,19 @@ class Table:
     ignored: tuple[str, ...] = ()
     """Headers that the schema does not know."""
     form: str = ""
+    arrays: dict[str, Any] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
-    _columns: dict[str, pd.Series] = field(default_factory=dict)
     _flagged: dict[str, Ints] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
 
-    def __getitem__(self, name: str) -> pd.Series:
-        """A column of `frame`, kept: on a table of one order, fetching it again costs more than checking it."""
-        if name not in self._columns:
-            self._columns[name] = self.frame[name]
-        return self._columns[name]
+    def __getitem__(self, name: str) -> Any:
+        """A column as it was read: a numpy array or a Categorical. On a table of one order, a Series costs too much."""
+        if name not in self.arrays:
+            column = self.frame[name]
+            self.arrays[name] = column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
+        return self.arrays[name]
 
     def take(self, keep: Mask) -> "Table":
         """Some of the rows."""

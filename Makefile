@@ -1,0 +1,42 @@
+# Each target makes the virtual environment it needs. Choose an interpreter with: make test PYTHON=python3.13
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: demo test lint wheel benchmark
+
+demo: $(VENV)/installed
+	$(BIN)/kopeck demo
+
+test: $(VENV)/installed-test
+	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4
+
+lint: $(VENV)/installed-test $(VENV)/installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Install the wheel in a new environment outside the checkout, and run the demo there.
+wheel: $(VENV)/installed
+	set -e; place=$$(mktemp -d); trap 'rm -rf "$$place"' EXIT; \
+	$(BIN)/python -m pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir "$$place" .; \
+	$(PYTHON) -m venv "$$place/venv"; \
+	"$$place/venv/bin/python" -m pip install --quiet --disable-pip-version-check --constraint constraints.txt "$$place"/kopeck-*.whl; \
+	cd "$$place"; venv/bin/kopeck demo > /dev/null; test -s kopeck-demo/report/daily.pdf; \
+	echo "The wheel installs and its demo writes the report."
+
+benchmark: $(VENV)/installed
+	$(BIN)/python -m benchmarks.otc
+	$(BIN)/python -m benchmarks.exchange
+
+$(VENV)/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) --editable .
+	$(BIN)/python -m compileall -q marketdata curves instruments margin reports kopeck
+	touch $@
+
+$(VENV)/installed-%: $(VENV)/installed
+	$(INSTALL) --editable ".[$*]"
+	touch $@
