@@ -1,0 +1,102 @@
+"""The examples in the docs run, and what the docs point at exists."""
+
+import importlib
+import re
+import shlex
+import shutil
+from functools import reduce
+from pathlib import Path
+
+import pytest
+from pypdf import PdfReader
+
+import kopeck
+from margin.otc.parameters import load_parameters
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.fixture(scope="module")
+def otc_demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    return folder, kopeck.demo(folder)
+
+
+@pytest.fixture
+def empty_folder(tmp_path, monkeypatch, otc_demo):
+    """The OTC demo takes seconds, so a page that starts with it gets a copy of one that has run."""
+
+    def demo(folder="kopeck-demo", *, market_type="otc", real=kopeck.demo):
+        if market_type != "otc":
+            return real(folder, market_type=market_type)
+        shutil.copytree(otc_demo[0], folder, dirs_exist_ok=True)
+        return otc_demo[1]
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(kopeck, "demo", demo, raising=False)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "(?:sh|python)")], ids=lambda page: page.name)
+def test_the_examples_run(page, empty_folder, cli):
+    for line in (line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("kopeck ")):
+        done = cli(*shlex.split(line, comments=True)[1:])
+        assert done.code == 0, (line, done.err)
+    for block in blocks(page, "python"):
+        exec(block, {})
+
+
+def test_the_example_files_are_read(tmp_path):
+    for at, block in enumerate(blocks(ROOT / "docs" / "files.md", "csv")):
+        (tmp_path / f"{at}.csv").write_text(block, encoding="utf-8")
+    checked = kopeck.check(tmp_path)
+    assert checked.problems.empty
+    assert checked.files["kind"].nunique() == 7
+    (tmp_path / "params.toml").write_text(blocks(ROOT / "docs" / "parameters.md", "toml")[0], encoding="utf-8")
+    assert list(load_parameters(tmp_path / "params.toml")[0].curve) == ["RUONIA"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+
+
+def test_each_clause_names_a_function_that_exists():
+    cells = re.findall(
+        r"^\| \d[^|]* \| (.*?) \|", (ROOT / "docs" / "otc-methodology.md").read_text(encoding="utf-8"), re.MULTILINE
+    )
+    names = [name for cell in cells for name in re.findall(r"`(.*?)`", cell)]
+    assert len(names) > 35
+    for module, *attributes in (name.split(".") for name in names):
+        package = "" if (ROOT / f"{module}.py").exists() else "margin.otc."
+        reduce(getattr, attributes, importlib.import_module(package + module.replace("/", ".")))
+
+
+def test_the_demos_report_has_every_section_and_says_that_it_is_made_up(otc_demo):
+    folder, result = otc_demo
+    first, *rest = [page.extract_text() for page in PdfReader(folder / "report" / "daily.pdf").pages]
+    assert all(text in first for text in ("made-up", "Клиент Север", "IM change", "not a margin call"))
+    sections = ["clause 6.3", "Why margin and NPV moved", "Margin history", "Delta ladders", "Largest contributors"]
+    sections += ["Curves", "Smiles", "Calibration residuals", "Inputs and model", "Risk parameters"]
+    assert all(section in " ".join(rest) for section in sections)
+    assert result.history["date"].nunique() == 5
+    assert result.accounts["call"].gt(0).sum() == 1
+
+
+def test_the_demo_keeps_edited_inputs(tmp_path):
+    kopeck.demo(tmp_path, market_type="single-limit")
+    positions = tmp_path / "inputs" / "positions.csv"
+    positions.write_text("".join(positions.read_text(encoding="utf-8").splitlines(keepends=True)[:2]), encoding="utf-8")
+    (tmp_path / "inputs" / "what_if.csv").unlink()
+    assert len(kopeck.demo(tmp_path, market_type="single-limit").accounts) == 1
+    with pytest.raises(kopeck.InputError, match="another market's example"):
+        kopeck.demo(tmp_path)
