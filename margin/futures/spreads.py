@@ -75,19 +75,18 @@ def spread_results(prices: Valued, holdings: Holdings, rules: Rules) -> Spreads:
 
 
 def _chunk(prices: Valued, held: Holdings, rules: Rules) -> Spreads:
-    market, count = prices.market, prices.grid.prices
+    market = prices.market
     spreads, parts = group_by(held.spread, held.account), group_by(held.spread, held.account, held.part)
     owners = group_by(spreads.of[parts.first])
     half_netted = rules.half_netted[held.account[parts.first]]
     shares, minimum = concentration(prices, held, parts), short_option_minimum(market, held, parts)
 
-    results = _with_concentration(_intermonth(prices, held, rules, exercise=False), shares, count)
-    results = _sum_of_parts(results, minimum, half_netted, owners)
+    results = _sum_of_parts(_intermonth(prices, held, rules, shares), minimum, half_netted, owners)
     plain = results.min(axis=1)
     exercised, pair = plain.copy(), np.zeros(plain.shape, dtype=np.int32)
     if (near := spreads.sum(held.exercised) > 0).any():
         kept = near[owners.of]
-        paired = _intermonth(prices, held[near[spreads.of]], rules, exercise=True)
+        paired = _intermonth(prices, held[near[spreads.of]], rules, shares=None)
         paired = _sum_of_parts(paired, minimum[kept], half_netted[kept], group_by(owners.of[kept]))
         worst, pair[near] = _worst_exercise(paired, prices.grid)
         exercised[near] = np.minimum(plain[near], worst)
@@ -119,9 +118,12 @@ def _leg_results(prices: Valued, held: Holdings, exercise: bool) -> tuple[Ints, 
     return same.of, closing_results(prices.market, legs, values, capped=~exercised)
 
 
-def _intermonth(prices: Valued, held: Holdings, rules: Rules, exercise: bool) -> Floats:
-    """5.7.3 to 5.7.6: each part's result by volatility curve and point."""
-    market, (leg, results) = prices.market, _leg_results(prices, held, exercise)
+def _intermonth(prices: Valued, held: Holdings, rules: Rules, shares: Floats | None) -> Floats:
+    """5.7.3 to 5.7.6: each part's result by volatility curve and price scenario, given its concentration `shares`.
+
+    Without them the results are at the grid's exercise pairs, which take no concentration.
+    """
+    market, (leg, results) = prices.market, _leg_results(prices, held, exercise=shares is None)
     size, future = np.abs(held.quantity), market.future[held.contract]
     groups = group_by(held.spread, held.account, held.part, future)
     first = weighted_sums(groups, size, leg, results[:, CURVES])
@@ -134,13 +136,18 @@ def _intermonth(prices: Valued, held: Holdings, rules: Rules, exercise: bool) ->
     half = rules.half_calendar[held.account[groups.first]]
     first[half] = half_netting(first[half], second[half], third[half])
     second[half], third[half] = 0.0, 0.0
-    parts = group_by(*(key[groups.first] for key in (held.spread, held.account, held.part)))
-    return netting(parts, first, second, third)
+    part = group_by(*(key[groups.first] for key in (held.spread, held.account, held.part))).of
+    netted = group_by(part, future[groups.first] * half)
+    results, part = netting(netted, first, second, third), part[netted.first]
+    if shares is not None:  # Before profits are dropped: a gain at MR1 offsets what the upper tiers lose.
+        results = _with_concentration(results, shares[:, part], prices.grid.prices)
+    np.minimum(results, 0, out=results, where=half[netted.first, None, None])  # 5.7.4
+    return group_by(part).sum(results)
 
 
 def half_netting(first: Floats, second: Floats, third: Floats) -> Floats:
-    """5.7.4: a future and its options take their lowest rate and twist results, and then only a loss counts."""
-    return np.asarray(np.minimum(first + (second.min(axis=1) + third.min(axis=1))[:, None], 0))
+    """5.7.4: a future and its options take their own lowest rate and twist results. Of that only a loss will count."""
+    return np.asarray(first + (second.min(axis=1) + third.min(axis=1))[:, None])
 
 
 def netting(spreads: Groups, first: Floats, second: Floats, third: Floats) -> Floats:

@@ -25,6 +25,11 @@ def test_concentration_spans_expiries_and_reaches_sold_options():
     assert im(market() | {"contracts": contracts}, "s,CALL,-20")["s"] == pytest.approx(2 * (10 * 100 + 10 * 150))
 
 
+def test_a_gain_at_the_first_level_offsets_the_loss_of_the_upper_tiers():
+    expected = 2 * (10 * (880 - 900) + 20 * (880 - 850) + 10 * (880 - 750))
+    assert im(market(), "s,NEAR,40,880") == pytest.approx(dict.fromkeys("sFK", expected))
+
+
 def test_a_calendar_spread_costs_less_than_its_legs():
     bought, sold = 2 * (1000 - 900 * exp(-0.02)), 2 * (1150 * exp(0.1) - 1050)
     found = im(market(ir=10), "s,NEAR,1", "s,FAR,-1")
