@@ -34,10 +34,16 @@ def periods(settlement_days: Ints, chosen: Sequence[int]) -> list[Ints]:
         raise InputError(f"positions has no rows on {some(unknown)}; choose calculation dates among its days")
     ends = (np.unique(np.searchsorted(settlement_days, chosen)) if chosen else standard_dates(settlement_days)) + 1
     early = ends < FEWEST_DAYS
-    if early.any() and (chosen or early.all()):
+    if chosen and early.any():
         last, given = date_of(settlement_days[ends[0] - 1]), plural(int(ends[0]), "settlement day")
         raise InputError(f"the calculation of {last} has {given}, too few: it needs at least 3 days; {_ONLY_DAILY}")
     return [settlement_days[min(start, end - FEWEST_DAYS) : end] for start, end in pairwise([0, *ends[~early]])]
+
+
+def passed_over(settlement_days: Ints) -> Ints:
+    """The standard dates that come too early among the days given to have a period."""
+    places = standard_dates(settlement_days)
+    return settlement_days[places[places < FEWEST_DAYS - 1]]
 
 
 def tail_average(losses: Floats) -> Floats:

@@ -10,7 +10,7 @@ from margin.columns import day_numbers, names, places, spelt
 from margin.inputs import Inputs
 from margin.stress_collateral import spot_markets
 from margin.stress_collateral.assets import asset_rows, collateral_rates
-from margin.stress_collateral.calls import calls, periods
+from margin.stress_collateral.calls import calls, passed_over, periods
 from margin.stress_collateral.excess import Losses, worst_by_group
 from margin.stress_collateral.holdings import holdings_of
 from margin.stress_collateral.tables import MARKETS, check
@@ -44,7 +44,8 @@ def calculate(inputs: Inputs, derivatives: Derivatives, on: Sequence[int] | None
     held = holdings_of(table)
     risky = _with_asset_rows(inputs["assets"], table, held, derivatives.contracts)
     inputs.settle()
-    spans = [] if on is None else periods(np.unique(day_numbers(table)), on)
+    settlement_days = np.unique(day_numbers(table))
+    spans = [] if on is None else periods(settlement_days, on)
 
     accounts = held.drop_duplicates("liquidation_account").sort_values("liquidation_account")
     desk, house = accounts["desk"].to_numpy(), accounts["house"].to_numpy()
@@ -55,7 +56,7 @@ def calculate(inputs: Inputs, derivatives: Derivatives, on: Sequence[int] | None
     tables = {"excess_risk": excess}
     if on is not None:
         tables["calls"] = calls(excess, inputs["markets"].frame, spans)
-        _remark_on_calls(inputs, tables["calls"])
+        _remark_on_calls(inputs, tables["calls"], [] if on else passed_over(settlement_days).tolist())
     moved = held[held["profile"] != 0].reset_index(drop=True)
     return tables | {
         "risk_groups": desks.iloc[groups.pop("desk").to_numpy()].reset_index(drop=True).join(groups),
@@ -100,8 +101,11 @@ def _losses(inputs: Inputs, table: Table, held: pd.DataFrame, tree: Tree, deriva
         yield derivatives.losses(day, rows, table, described.iloc[current[current >= 0]])
 
 
-def _remark_on_calls(inputs: Inputs, table: pd.DataFrame) -> None:
-    if table.empty:
+def _remark_on_calls(inputs: Inputs, table: pd.DataFrame, early: Sequence[int]) -> None:
+    if early:
+        listed = some([date_of(each) for each in early])
+        inputs.warn(f"Nothing is called on {listed}: too few days lead up to it. Add earlier ones, or use --on.")
+    elif table.empty:
         inputs.warn("No standard calculation date falls within these days, so nothing is called. Choose one with --on.")
     if absent := table["member"][table["days_absent"] > 0].unique().tolist():
         inputs.warn(f"{some(absent)}: days of a period without positions count as days without excess risk.")

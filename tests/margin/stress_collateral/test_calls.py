@@ -59,6 +59,14 @@ def test_a_day_without_positions_counts_as_nothing_and_that_is_said():
     assert "N: days of a period without positions" in remarks(result)
 
 
+@pytest.mark.parametrize(("days", "called"), [([2, 3, 4, 5, 6], []), ([3, 4, 5, 6, 9, 10], [10])])
+def test_a_tuesday_that_comes_too_early_is_passed_over_and_that_is_said(days, called):
+    result = run(dict.fromkeys(days, 100))
+    assert result.excess_risk["excess_risk"].tolist() == pytest.approx([-200 * 10 * 0.05] * len(days))
+    assert result.calls["date"].dt.day.tolist() == called
+    assert "Nothing is called on 2026-03-03: too few days" in remarks(result)
+
+
 def test_days_without_a_calculation_date_are_said():
     result = run({4: 1, 5: 1, 6: 1})
     assert (len(result.excess_risk), len(result.calls)) == (3, 0)
@@ -69,8 +77,7 @@ def test_days_without_a_calculation_date_are_said():
     ("days", "on", "expected"),
     [
         ([9, 10], (), "2 settlement days, too few"),
-        ([9, 10, 11], (), "2026-03-10 has 2 settlement days, too few"),
-        ([4, 5, 6], "2026-03-05", "too few"),
+        ([4, 5, 6], "2026-03-05", "2026-03-05 has 2 settlement days, too few"),
         ([4, 5, 6], "2026-03-07", "no rows on 2026-03-07"),
     ],
 )
