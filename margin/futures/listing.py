@@ -7,7 +7,7 @@ from margin.checks import flag_below, flag_not_count, flag_not_positive, flag_ou
 from margin.columns import among, codes, day_numbers, names, numbers, places
 from margin.futures.black import HIGHEST_DEVIATION, black, implied_deviation
 from margin.futures.tables import RATES
-from margin.grouping import in_force
+from margin.grouping import group_by, in_force
 from margin.inputs import Inputs, Stack
 from margin.tiers import flag_tiers
 from marketdata.arrays import Floats, Ints, Mask
@@ -48,7 +48,7 @@ class Listing:
         parameters = self.underlyings.frame[_current(self.underlyings, "underlying", today)]
         unset = live & ~among(table, "underlying", *parameters["underlying"])
         table.flag(unset, "underlying", f"underlyings has no row for it on or before {date_of(today)}; add one")
-        future = _futures_of(table, live, today)
+        future = _futures_of(self._inputs, table, live, today)
         self._inputs.settle()
         left = np.maximum(day_numbers(table, "expiry") - today, 0)
         price, deviation = _priced(self._inputs, table, live, future, left / DAYS_A_YEAR)
@@ -125,6 +125,7 @@ def _check_contracts(table: Table, underlyings: pd.Index) -> None:
     option, price, strike = among(table, "type", "call", "put"), numbers(table, "price"), numbers(table, "strike")
     table.flag(option & ~(strike > 0), "strike", "an option needs a strike above zero; fill it in")
     table.flag(among(table, "type", "future") & (strike > 0), "strike", "a future has none; is this a call or a put?")
+    table.flag(among(table, "type", "future") & np.isnan(numbers(table, "lot")), "lot", "a future needs it; fill it in")
     table.flag(option & (price < 0), "price", "an option's price cannot be negative; check the cell")
     unpriced = np.isnan(price) & (~option | np.isnan(numbers(table, "vol")))
     table.flag(unpriced, "price", "needs the settlement price; only an option with a vol may go without one")
@@ -148,24 +149,33 @@ def _check_underlyings(inputs: Inputs, table: Table) -> None:
         inputs.warn(f"{some(bare)}: an inter-contract group without a window_size offsets in full.")
 
 
-def _futures_of(table: Table, live: Mask, today: int) -> Ints:
-    """The row of each contract's future. An option that names none takes the one that expires with it."""
+def _futures_of(inputs: Inputs, table: Table, live: Mask, today: int) -> Ints:
+    """The row of each contract's future. An option that names none takes the first to expire with it or after it."""
     frame, rows = table.frame, np.arange(len(table))
     option, expiry = live & ~among(table, "type", "future"), day_numbers(table, "expiry")
     futures, underlying = np.flatnonzero(live & ~option), codes(table, "underlying")
     ids = pd.Index(frame["id"].iloc[futures].astype("str"))
-    keys = pd.Series(underlying * 2**20 + expiry)
-    alone = keys.iloc[futures].drop_duplicates(keep=False)
-    by_expiry = np.append(alone.index, -1)[pd.Index(alone).get_indexer(pd.Index(keys))]
-    found = np.where(among(table, "future", ""), by_expiry, np.append(futures, -1)[places(table, "future", ids)])
+    unnamed = among(table, "future", "")
+    at = np.where(unnamed, _next_to_expire(underlying, expiry, futures), places(table, "future", ids))
+    found = np.append(futures, -1)[at]
     flag_unknown(table, "future", ids, f"contracts as a future that trades on {date_of(today)}", option)
-    table.flag(option & (found < 0), "future", "no single future expires with this option; name its future")
+    table.flag(option & (found < 0), "future", "no single future expires with this option or next; name its future")
     future = np.where(option & (found >= 0), found, rows)
+    if assumed := frame["id"][unnamed & (expiry < expiry[future])].tolist():
+        inputs.warn(f"Assumption: an option that names no future is on the next one to expire: {some(assumed)}.")
     table.flag(underlying != underlying[future], "underlying", "differs from that of the option's future; make it so")
     table.flag(expiry > expiry[future], "expiry", "is after that of the option's future; check both")
     worthless = option & (future != rows) & (numbers(table, "price")[future] <= 0)
     table.flag(worthless, "future", "has a price of zero or less, where Black's formula cannot value an option")
     return np.asarray(future, dtype=np.int64)
+
+
+def _next_to_expire(underlying: Ints, expiry: Ints, futures: Ints) -> Ints:
+    """For each row, the place in `futures` of its underlying's first to expire then or later; -1 if not just one."""
+    days_before_last = expiry.max(initial=0) - expiry
+    at = in_force(underlying, days_before_last, underlying[futures], days_before_last[futures])
+    same = group_by(underlying[futures], expiry[futures])
+    return np.where(np.append(np.bincount(same.of)[same.of] == 1, False)[at], at, -1)
 
 
 def _priced(inputs: Inputs, table: Table, live: Mask, future: Ints, years: Floats) -> tuple[Floats, Floats]:

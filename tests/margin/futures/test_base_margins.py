@@ -57,6 +57,21 @@ def test_volatility_is_implied_from_the_price():
     assert base(market(vr=20) | {"contracts": contracts}).loc["CALL", "sell"] == pytest.approx(expected)
 
 
+@pytest.mark.parametrize(("expiry", "future", "days"), [("2026-05-13", 1000, 72), ("2026-05-15", 1050, 74)])
+def test_an_option_that_names_no_future_is_on_the_next_to_expire(expiry, future, days):
+    contracts = CONTRACTS[:4].drop(columns="future")
+    contracts.loc[3, ["expiry", "lot"]] = [expiry, ""]
+    result = run(market() | {"contracts": contracts})
+    expected = 2 * (black(1, future + 100, 1020, years=days / 365) - black(1, future, 1020, years=days / 365))
+    assert result.base_margins["sell"].iloc[3] == pytest.approx(expected)
+    assert "the next one to expire: CALL" in remarks(result)
+
+
+def test_an_option_must_choose_between_futures_that_expire_together():
+    contracts = CONTRACTS.replace("2027-03-02", "2026-05-14")
+    assert "row 6, column future: no single future" in refusal(run, market() | {"contracts": contracts})
+
+
 def test_derived_curves_are_monotone_in_strike():
     contracts = CONTRACTS.copy()
     contracts.loc[5, ["strike", "vol"]] = ["1030", "60"]
@@ -111,7 +126,8 @@ def test_dated_rows_and_expired_contracts():
         (3, {"future": "NAER"}, "unknown future 'NAER'"),
         (3, {"future": "OTHER"}, "differs from that of the option's future"),
         (3, {"expiry": "2026-06-01"}, "is after that of the option's future"),
-        (6, {"future": ""}, "no single future expires with this option"),
+        (0, {"lot": ""}, "a future needs it"),
+        (6, {"future": "", "expiry": "2027-03-03"}, "no single future expires with this option"),
         (3, {"strike": "900", "price": "50", "vol": ""}, "below the intrinsic value, 100"),
         (3, {"price": "1200", "vol": ""}, "more than the option can be worth"),
     ],
