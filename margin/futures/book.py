@@ -13,6 +13,7 @@ from margin.futures.market import Market
 from margin.inputs import Inputs, Stack
 from marketdata.arrays import Floats, Ints, Mask
 from marketdata.days import date_of
+from marketdata.errors import some
 from marketdata.tables.table import Table
 
 LEVELS = ("section", "firm", "settlement_code")
@@ -85,7 +86,8 @@ def book_of(inputs: Inputs, table: Table, market: Market, listed: pd.DataFrame, 
     quantity, settlement = numbers(table, "quantity"), market.price[contract]
     price = np.where(np.isnan(numbers(table, "price")), settlement, numbers(table, "price"))
     if (far := ~market.is_option[contract] & (np.abs(price - settlement) > market.spot[contract] / 2)).any():
-        inputs.warn(f"{table.name}, row {table.rows[far][0]}: the price is far from the settlement price; check it.")
+        named = some(market.id[np.unique(contract[far])].tolist())
+        inputs.warn(f"A position or an order in {named} is priced far from the settlement price; check it.")
     flagged = (sections["no_discount"] == "yes").to_numpy()[section] & ~market.is_option[contract]
     price = np.where(flagged, no_discount(price, settlement, quantity), price)
     proposed = np.arange(len(table)) >= len(inputs["positions"])

@@ -74,6 +74,10 @@ def test_a_position_counts_from_its_own_price_unless_discounts_are_off():
     assert list(im(market(), *rows, sections=flags).values())[:4] == [200, 200, 220, 200]
 
 
+def test_a_price_far_from_the_settlement_price_is_said():
+    assert "in FAR is priced far" in remarks(run(market(), "s,NEAR,1", what_if=book("s,FAR,1,10.5")))
+
+
 def test_an_order_brings_no_profit():
     assert im(market(), "s,NEAR,1", "s,NEAR,-1,,order")["K"] == 200
     assert im(market(), "s,NEAR,1", "s,NEAR,-3,990,order")["K"] == 3 * 220 - 200
