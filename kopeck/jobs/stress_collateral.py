@@ -41,7 +41,7 @@ def stress_collateral(
     chosen = [day(as_date(each, "a calculation date")) for each in ([on] if isinstance(on, str | dt.date) else on)]
     inputs = Inputs(tables, SCHEMAS | MARKET_SCHEMAS, reading, LAYOUTS)
     listed = bool(len(inputs["contracts"]) or inputs.published(ISS_FUTURES))
-    inputs.require("positions", "assets", "markets", *(MARKET_SCHEMAS if listed else ()))
+    inputs.require("positions", "markets", *(MARKET_SCHEMAS if listed else ["assets"]))
     found = calculate(inputs, _Futures(inputs, Listing(inputs) if listed else None), chosen if calls else None)
     first, last = (f"{date:%Y-%m-%d}" for date in found["excess_risk"]["date"].iloc[[0, -1]])
     return Result(

@@ -109,6 +109,10 @@ def test_derivatives_are_revalued_at_widened_rates():
     assert listed("o,house,PUT,-1,0", **market(vr=20, scen_up=5, scen_down=8)) == pytest.approx(expected)
 
 
+def test_listed_contracts_alone_need_no_assets():
+    assert listed("o,house,NEAR,3,0", **market(scen_up=5, scen_down=8), assets=ASSETS[:0]) == pytest.approx(-3 * 2 * 80)
+
+
 def test_collateral_in_the_underlying_covers_sold_futures():
     assets = table("asset,price,s1,s2,s3,lk1,lk2,scen_up,scen_down", "A,200,10,10,10,9,9,5,8")
     assert listed("o,house,NEAR,-3,0", "o,house,A,0,20", **market(), assets=assets) == pytest.approx(-2 * 50)
