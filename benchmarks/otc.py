@@ -121,9 +121,8 @@ def in_process(folder: Path, count: int) -> None:
         saved[column] = saved[column].str.replace(r"(\d{4})-(\d\d)-(\d\d)", r"\3.\2.\1", regex=True)
     saved.to_csv(russian, index=False, sep=";", decimal=",", encoding="cp1251", lineterminator="\r\n")
     plain, local = (median_seconds(lambda path=path: read_trades(path), 3) for path in (clean, russian))
-    print(
-        f"{f'reading {count:,} trades, clean and as Russian Excel saves':<62}{plain:6.2f} s and {local:.2f} s, {local / plain:.1f} times"
-    )
+    what = f"reading {count:,} trades, clean and as Russian Excel saves"
+    print(f"{what:<62}{plain:6.2f} s and {local:.2f} s, {local / plain:.1f} times")
 
 
 def main() -> None:

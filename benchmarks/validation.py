@@ -64,11 +64,11 @@ def errors(folder: Path, model: str | Path = "moex") -> tuple[pd.DataFrame, pd.D
     discounts, forwards = [], []
     for workbook in sorted((folder / "spfi").glob("quotes_*.xlsx")):
         market = market_on(folder, workbook, data.of(DISCOUNT), model)
-        today = pd.Timestamp(market.date)
-        for name, rows in data.of(DISCOUNT).query("date == @today").groupby("curve"):
+        today = data.observations[data.observations["date"] == pd.Timestamp(market.date)]
+        for name, rows in today[today["instrument"] == DISCOUNT].groupby("curve"):
             ours = "FR007" if name == "RUSFARCNY" and model == AS_PUBLISHED else name
             discounts.append(rows.assign(error=np.abs(market.discount(ours, rows["tenor"]) - rows["quote"])))
-        for name, rows in data.of(FORWARD).query("date == @today and tenor != ''").groupby("curve"):
+        for name, rows in today[(today["instrument"] == FORWARD) & (today["tenor"] != "")].groupby("curve"):
             curve = FORWARD_CURVES[name]
             ends = [date_of(add_tenor(add_tenor(day(market.date), tenor), curve.period)) for tenor in rows["tenor"]]
             forwards.append(

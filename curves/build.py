@@ -28,7 +28,7 @@ _RECENT_DAYS = 14
 def build_market(
     snapshot: Snapshot, curves: Iterable[str] | None = None, reuse: Mapping[str, Calibration] | None = None
 ) -> Market:
-    """Build the named curves and what they rest on, or all that the quotes allow. Those in `reuse` are taken as they are."""
+    """Build the named curves and what they rest on, or all that the quotes allow. Those in `reuse` are kept."""
     spots, notes = snapshot.spots()
     builder = _Builder(snapshot, {RUB: 1.0} | {currency: quote.value for currency, quote in spots.items()}, reuse or {})
     for name in snapshot.model.curve if curves is None else curves:

@@ -1,5 +1,6 @@
 """A market as tables. Rates and volatilities are in percent."""
 
+import difflib
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -9,6 +10,7 @@ from curves.build import foundations
 from curves.market import Market
 from curves.model import RUB
 from curves.quotes import by_tenor
+from curves.snapshot import Snapshot
 from marketdata.arrays import Floats, Ints
 from marketdata.days import NO_DAY, add_tenor, dates
 from marketdata.errors import plural, some
@@ -88,6 +90,25 @@ def unused_notes(quotes: pd.DataFrame) -> list[Note]:
         if len(counts)
         else []
     )
+
+
+def unknown_name_notes(snapshot: Snapshot) -> list[Note]:
+    """Warn of quotes under a name that is nearly the model's: a slip of the pen would leave a hole in a curve."""
+    model = snapshot.model
+    known = {
+        *model.curve,
+        *model.indices,
+        *model.pairs,
+        *(name for pair in model.pairs.values() for name in pair.filed_under),
+    }
+    notes = []
+    for name, quote in {quote.curve: quote for quote in reversed(snapshot.quotes) if quote.curve not in known}.items():
+        near = difflib.get_close_matches(name, known, n=1, cutoff=0.8)
+        text = (
+            f"the model {model.name} does not know {name} ({quote.file}, row {quote.row}), so its quotes are not used"
+        )
+        notes.append(Note("warning", f"{text}; did you mean {near[0]}?") if near else Note("note", text))
+    return notes[::-1]
 
 
 def market_notes(market: Market, curves: Iterable[str], currencies: Iterable[str]) -> list[Note]:

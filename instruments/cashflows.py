@@ -37,7 +37,7 @@ def cashflow_table(valuation: Valuation) -> pd.DataFrame:
 
 
 def settled_table(portfolio: Portfolio, market: Market) -> pd.DataFrame:
-    """The flows of a portfolio that was laid out up to today. An option delivers its intrinsic value at today's rate."""
+    """The flows of a portfolio laid out up to today. An option delivers its intrinsic value at today's rate."""
     blocks, parts = [block for block in portfolio.blocks if len(block.pay)], []
     for block, accrual in zip(blocks, accruals_of(blocks, market.snapshot)[0], strict=True):
         amount, nothing = accrual.known, np.zeros(len(block.pay))

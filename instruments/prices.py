@@ -57,8 +57,8 @@ def flag_notes(valuation: Valuation, flags: dict[str, Mask]) -> list[Note]:
     notes = []
     for name, where in flags.items():
         if count := int(where.sum()):
-            ids = valuation.portfolio.trades["id"].iloc[np.flatnonzero(where)[:5]].tolist()
-            text = f"{plural(count, 'trade')} {_FLAGS[name][1]} ({name}): {some(ids)}{' and more' if count > 5 else ''}"
+            ids = valuation.portfolio.table["id"][where]
+            text = f"{plural(count, 'trade')} {_FLAGS[name][1]} ({name}): {some(ids)}"
             notes.append(Note("warning" if _FLAGS[name][0] == "warning" else "note", text))
     return notes
 

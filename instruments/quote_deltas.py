@@ -25,7 +25,7 @@ def bump_of(quote: Quote) -> float:
 
 
 def quote_deltas(valuation: Valuation, holders: sparse.csr_array) -> tuple[list[Quote], Floats]:
-    """The quotes that the portfolio rests on, and holders by quotes in roubles per bump. `holders` is holders by trades."""
+    """The quotes in use, and holders by quotes in roubles per bump. `holders` is holders by trades."""
     market, portfolio = valuation.market, valuation.portfolio
     snapshot, model = market.snapshot, market.model
     below = {name: foundations(market, name) for name in market.calibrations}

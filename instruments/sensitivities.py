@@ -106,7 +106,7 @@ class Sensitivities:
         return sparse.csr_array(block.members @ sparse.csr_array(periods, shape=(len(change), self._width)))
 
     def deltas(self, held: sparse.csr_array, factors: Sequence[str]) -> Floats:
-        """Holders by `factors` by key tenors. `held` is holders by distinct legs; `factors` must include all its own."""
+        """Holders by `factors` by key tenors. `held` is holders by distinct legs; `factors` must include its own."""
         found = held @ self.leg_deltas
         place = np.zeros((len(self.all_factors), TENORS), dtype=np.int32)
         place[[self.all_factors.index(factor) for factor in factors]] = np.arange(len(factors) * TENORS).reshape(

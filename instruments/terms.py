@@ -1,4 +1,4 @@
-"""Trades resolved against a model's conventions and calendars. Trades alike in all but dates and amounts form a group."""
+"""Trades resolved against a model's conventions and calendars, in groups that differ in dates and amounts alone."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

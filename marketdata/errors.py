@@ -1,9 +1,10 @@
 """The one exception for bad input, and the wording that its messages share."""
 
 import difflib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import islice
 
 MOST_PROBLEMS_SHOWN = 200
 
@@ -64,9 +65,9 @@ def suggest(word: str, known: Iterable[str]) -> str:
     return f"did you mean {by_upper[near[0]]}?" if near else f"use one of {some(list(by_upper.values()), 20)}"
 
 
-def some(names: Sequence[object], most: int = 5) -> str:
+def some(names: Collection[object], most: int = 5) -> str:
     """The first few names, and how many more there are."""
-    shown = ", ".join(str(name) for name in names[:most])
+    shown = ", ".join(str(name) for name in islice(names, most))
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 

@@ -57,7 +57,8 @@ def _code_page(data: bytes, first_bad: int) -> str:
 
     Russian words are runs of high bytes, while Western accents sit inside ASCII words.
     """
-    if len(re.findall(rb"[\xd0\xd1][\x80-\xbf]", data[:_SAMPLE_BYTES])) > 8 + data[:_SAMPLE_BYTES].count(b"\xee"):
+    nearly = data[max(first_bad - _SAMPLE_BYTES, 0) : first_bad + _SAMPLE_BYTES].decode("utf-8", "replace")
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", nearly)) > nearly.count("\ufffd"):
         return "utf-8"  # Damaged UTF-8: reading it as a code page would garble every name.
     sample = data[max(first_bad - 1, 0) :][:_SAMPLE_BYTES]
     russian = len(re.findall(rb"[\xc0-\xff]{3,}|(?<![A-Za-z\xc0-\xff])[\xc0-\xff]{1,2}(?![A-Za-z\xc0-\xff])", sample))

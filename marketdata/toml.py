@@ -26,7 +26,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads("\n".join(text.splitlines()))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(Problem(f"is not valid TOML: {error}; decimals take a point", str(path))) from None
+        raise InputError(Problem(f"is not valid TOML: {error}; mend that line", str(path))) from None
 
 
 def validate(kind: type[SettingsT], tables: Mapping[str, Any], name: str) -> SettingsT:

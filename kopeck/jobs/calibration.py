@@ -52,7 +52,7 @@ def curves(
         "summary": _summary(built),
     }
     notes = [
-        *inputs.data.notes,
+        *inputs.notes,
         *market_notes(built, built.calibrations, built.fx),
         *unused_notes(quotes),
         *_not_built(built),

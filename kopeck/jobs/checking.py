@@ -154,7 +154,7 @@ class _Checker:
 
 
 def tickers(*, model: ModelSource = None) -> Result:
-    """The Bloomberg codes that a model's curves, smiles and fixings use; by default those of `ncc-2020`. Table: `tickers`."""
+    """The Bloomberg codes that a model uses; by default those of `ncc-2020`. Table: `tickers`."""
     loaded = load_model(model or "ncc-2020", dt.date.max)
     table = bloomberg.tickers()
     table = table[[_needs(loaded, *row) for row in zip(table["curve"], table["index"], strict=True)]]

@@ -37,7 +37,8 @@ PLACEHOLDER_LIMIT = 100_000_000.0
 """Roubles of scenario result for a curve; units for a currency."""
 PLACEHOLDER_K = 0.5
 LOWEST_RISK_RATE, HIGHEST_RISK_RATE = 0.5, 99.0
-HEADING = "Risk parameters estimated by Kopeck from history. They are not NCC's.\nA key listed under `placeholders` is not estimated: set it yourself."
+HEADING = """Risk parameters estimated by Kopeck from history. They are not NCC's.
+A key listed under `placeholders` is not estimated: set it yourself."""
 
 
 def estimate(
@@ -114,7 +115,7 @@ def estimate(
         notes.append(
             Note(
                 "warning",
-                "liquidity limits cannot be estimated from prices and are placeholders; set them with --liquidity or --params",
+                "prices cannot give liquidity limits, so they are placeholders; set them with --liquidity or --params",
             )
         )
     facts = {
@@ -179,7 +180,8 @@ def _source(past: History, name: str, used: Changes, method: Method, long_end: s
         else "the curve"
     )
     parts = [
-        f"{len(used.dates)} daily changes of {what}, {date_of(used.dates[0])} to {date_of(used.dates[-1])}, from {past.files}",
+        f"{len(used.dates)} daily changes of {what}, {date_of(used.dates[0])} to {date_of(used.dates[-1])}",
+        f"from {past.files}",
         "equal weights" if method.decay == 1 else f"decay {method.decay:g}",
         f"{method.confidence:g}% over {method.horizon} days from the data's own tails",
         *([f"stress floor {date_of(method.stress[0])} to {date_of(method.stress[1])}"] if method.stress else []),

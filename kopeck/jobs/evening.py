@@ -171,5 +171,5 @@ def _skipped(today: Day, previous: Day | None) -> list[Note]:
         date_of(each)
         for each in between[snapshot.calendars([snapshot.model.currency[RUB].calendar]).is_business_day(between)]
     ]
-    text = f"{plural(len(skipped), 'business day')} skipped since {previous.date}: {some(skipped)}. Today's margin covers the whole gap"
-    return [Note("warning", text)] if skipped else []
+    text = f"{plural(len(skipped), 'business day')} skipped since {previous.date}: {some(skipped)}"
+    return [Note("warning", f"{text}. Today's variation margin covers the whole gap")] if skipped else []

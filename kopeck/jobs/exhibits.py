@@ -24,7 +24,7 @@ def valuation_notes(valuation: Valuation, inputs: MarketInputs) -> list[Note]:
     """All that a user should know about how a portfolio was priced."""
     market, portfolio = valuation.market, valuation.portfolio
     currencies = {currency_of(block.style) for block in valuation.blocks} | set(portfolio.pools.categories)
-    notes = [*inputs.data.notes, *portfolio.notes, *valuation.notes, *flag_notes(valuation, flags_of(valuation))]
+    notes = [*inputs.notes, *portfolio.notes, *valuation.notes, *flag_notes(valuation, flags_of(valuation))]
     notes += market_notes(market, curves_used(portfolio, market.model), currencies)
     return notes if len(portfolio) else [Note("warning", f"{portfolio.table.name} holds no trades"), *notes]
 

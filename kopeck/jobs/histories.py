@@ -67,7 +67,7 @@ class History:
             raise InputError(f"the history has nothing on {some(absent)} under the model {self.model.name}; {mend}")
 
     def leader(self, name: str) -> str | None:
-        """The overnight curve whose spread a curve is estimated on, unless it is one itself or no curve of the model."""
+        """The overnight curve whose spread a curve is estimated on, if it is a curve of the model but not that one."""
         leader = self.model.overnight_curve(name) if name in self.model.curve else name
         return None if leader == name else leader
 

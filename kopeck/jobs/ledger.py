@@ -22,7 +22,8 @@ HISTORY_COLUMNS = ("im", "mtm", "requirement", "collateral", "security_level", "
 _SCHEMA = (
     "CREATE TABLE days (date TEXT PRIMARY KEY, version TEXT NOT NULL, model TEXT NOT NULL, parameters TEXT NOT NULL)",
     "CREATE TABLE tables (date TEXT NOT NULL, name TEXT NOT NULL, parquet BLOB NOT NULL, PRIMARY KEY (date, name))",
-    f"CREATE TABLE accounts (date TEXT NOT NULL, account TEXT NOT NULL, {' REAL, '.join(HISTORY_COLUMNS)} REAL, PRIMARY KEY (date, account))",
+    "CREATE TABLE accounts (date TEXT NOT NULL, account TEXT NOT NULL, "
+    f"{' REAL, '.join(HISTORY_COLUMNS)} REAL, PRIMARY KEY (date, account))",
     f"PRAGMA application_id = {APPLICATION_ID}",
     f"PRAGMA user_version = {SCHEMA_VERSION}",
 )

@@ -103,8 +103,8 @@ class MarginRun:
     def settled_notes(self) -> list[Note]:
         """Say so where margin is taken as settled."""
         count = int(self.valuation.portfolio.trades["vm_accumulated"].isna().sum())
-        text = f"variation margin is taken as settled up to today (mark-to-market zero) for {plural(count, 'trade')} without vm_accumulated"
-        return [Note("note", text)] if count else []
+        text = "variation margin is taken as settled up to today (mark-to-market zero)"
+        return [Note("note", f"{text} for {plural(count, 'trade')} without vm_accumulated")] if count else []
 
     def pages(self, result: Result) -> Iterator[Block]:
         """The PDF of a result that holds this run's margin."""

@@ -15,7 +15,7 @@ from curves.model import RUB
 from curves.model_file import ModelSource, load_model
 from curves.quantlib import to_term_structure
 from curves.snapshot import Snapshot, quote_dates
-from curves.tables import curve_lines, option_terms, quotes_table, smile_lines
+from curves.tables import curve_lines, option_terms, quotes_table, smile_lines, unknown_name_notes
 from marketdata import words
 from marketdata.arrays import Floats, Ints
 from marketdata.days import LAST_YEAR, add_tenor, date_of, day
@@ -94,7 +94,7 @@ class Market:
         delta: ArrayLike | None = None,
         pool: str = RUB,
     ) -> Floats:
-        """The Vanna-Volga implied volatility at a strike, or at a delta (0.25 for a call, −0.25 for a put), or else ATM.
+        """The Vanna-Volga implied volatility at a strike, at a delta (0.25 for a call, −0.25 for a put), or ATM.
 
         An expiry on a day off rolls to the next business day, as the smile's pillars do. The result is NaN where the
         formula's price is below intrinsic value.
@@ -170,6 +170,7 @@ class MarketInputs:
         self.data: MarketData = load_market_data(sources, reading)
         valuation_date = quote_dates(self.data.observations)[-1] if date is None else as_date(date, "--date")
         self.snapshot = Snapshot.of(self.data.observations, valuation_date, load_model(model, valuation_date))
+        self.notes = [*self.data.notes, *unknown_name_notes(self.snapshot)]
         self.paths = [*sources, model]
         self.whole: calibrated.Market | None = None
 
@@ -196,7 +197,7 @@ class MarketInputs:
         if not market.calibrations:
             quoted = {quote.curve for quote in self.snapshot.quotes}
             reasons = [problem for name, gap in market.gaps.items() if name in quoted for problem in gap.problems]
-            mend = f"no curve of the model {market.model.name} can be built from these quotes; add quotes, or try another --model"
+            mend = f"no curve of the model {market.model.name} can be built; add quotes, or try another --model"
             raise InputError([*reasons, *InputError(mend).problems])
         return market
 

@@ -125,7 +125,7 @@ def simulated_margin(
 
 
 def _netting(run: MarginRun, covered: list[str]) -> np.ndarray:
-    """Collateral nets against the methodology's FX margin only. Where that is simulated, it bears its full risk rate."""
+    """Collateral nets against the methodology's FX margin only. In a simulated currency it bears the risk rate."""
     accounts = run.accounts
     apart = replace(
         accounts.exposure,
@@ -135,7 +135,7 @@ def _netting(run: MarginRun, covered: list[str]) -> np.ndarray:
 
 
 def _covered(past: History, factors: list[str], method: Method) -> tuple[list[str], np.ndarray]:
-    """The factors to simulate and the days that they share. One that would cost the others half their days is left out."""
+    """The factors to simulate and the days that they share. One that would halve those days is left out."""
     needed, window = simulation.fewest_changes(method), method.window or simulation.WINDOW
     known = sorted(
         (name for name in factors if name in past.series),

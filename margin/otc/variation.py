@@ -73,7 +73,7 @@ def variation_margin(
         notes.append(
             Note(
                 "note",
-                f"the ledger opens with {plural(settled, 'trade')} taken as settled up to today: no vm_accumulated is given",
+                f"{plural(settled, 'trade')} taken as settled up to today, having no vm_accumulated",
             )
         )
     return table, notes + _changes(table)
@@ -124,7 +124,7 @@ def _changes(table: pd.DataFrame) -> list[Note]:
     notes = []
     for status in (STATUSES[each] for each in (_NEW, _MATURED, _VANISHED)):
         if len(ids := table["id"][table["status"] == status]):
-            listed = f"{plural(len(ids), f'{status} trade')}: {some(ids.iloc[:8].tolist(), 8)}{' and more' if len(ids) > 8 else ''}"
+            listed = f"{plural(len(ids), f'{status} trade')}: {some(ids, 8)}"
             if status == "vanished":
                 notes.append(
                     Note("warning", f"{listed}. Gone from the book before maturity; their margin is paid back")

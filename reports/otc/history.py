@@ -62,9 +62,8 @@ def _draw_days(days: pd.DataFrame, figure: "Figure") -> None:
         axes.plot(rows["date"], rows["result"], ".", markersize=1.5, color=GREY, label="result")
         axes.plot(rows["date"], -rows["margin"], color=BLUE, linewidth=0.9, label="−margin")
         axes.plot(breaches["date"], breaches["result"], "x", markersize=4, color=RED, label="breach")
-        axes.set(
-            title=f"{short_name(rows['portfolio'].iloc[0])}, {str(model).upper()}: {len(breaches)} breaches in {len(rows):,} days"
-        )
+        name = short_name(rows["portfolio"].iloc[0])
+        axes.set(title=f"{name}, {str(model).upper()}: {len(breaches)} breaches in {len(rows):,} days")
     # Crisis days are a hundred times an ordinary one, so beyond the usual margin the scale is logarithmic.
     usual = 10 ** len(str(int(days["margin"].median()))) / 10
     both[0].set_yscale("symlog", linthresh=usual)

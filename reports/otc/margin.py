@@ -87,7 +87,7 @@ def margin_pages(
     if "attribution" in result:
         yield Heading("Largest contributors")
         yield Text(
-            "An account's shares add up to its margin; a hedge's share is negative. The saving is from removing that trade alone."
+            "Shares add up to an account's margin; a hedge's is negative. The saving is from removing that one trade."
         )
         yield Grid(result.attribution.nlargest(_MOST_CONTRIBUTORS, "margin_share"))
     yield from market_blocks(market)
@@ -107,11 +107,10 @@ def _first_page(accounts: pd.DataFrame) -> Iterator[Block]:
         ranked["security_level"],
         ["im_change"] if "im_change" in ranked and ranked["im_change"].notna().any() else [],
     )
-    calls = f"{(level < 0).sum():,} of {len(ranked):,} accounts short of collateral, by {-level[level < 0].sum() + 0:,.2f} RUB in all"
-    yield Heading(
-        f"Initial margin {ranked['im'].sum():,.2f} RUB; {calls if (level < 0).any() else 'no account is short of collateral'}",
-        level=2,
-    )
+    cover = "no account is short of collateral"
+    if len(short := level[level < 0]):
+        cover = f"{len(short):,} of {len(ranked):,} accounts short of collateral, by {-short.sum():,.2f} RUB in all"
+    yield Heading(f"Initial margin {ranked['im'].sum():,.2f} RUB; {cover}", level=2)
     if len(ranked) <= _ROWS_IN_ONE_COLUMN:
         table = ranked.assign(call=-level.where(level < 0), excess=level.where(level >= 0))
         yield Grid(table[["account", "call", "excess", "im", *change, "mtm", "requirement", "collateral"]])

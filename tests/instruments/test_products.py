@@ -227,7 +227,8 @@ def test_a_par_swap_has_a_delta_to_its_own_quote_alone():
 def test_a_quotes_delta_passes_through_every_curve_built_on_it():
     book = table(NCC, "trades.csv").query("id in ['T023', 'T026', 'T039']")
     quotes = quotes_of(NCC).query(
-        "curve not in ['KEYRATE', 'ESTR', 'SARON', 'EURIBOR', 'CHFLIBOR'] and tenor not in ['4Y', '6Y', '7Y', '8Y', '9Y', '10Y']"
+        "curve not in ['KEYRATE', 'ESTR', 'SARON', 'EURIBOR', 'CHFLIBOR']"
+        " and tenor not in ['4Y', '6Y', '7Y', '8Y', '9Y', '10Y']"
     )
 
     def npv(quotes):

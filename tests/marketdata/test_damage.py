@@ -28,7 +28,7 @@ def damaged(data, chance):
     return bytes(changed)
 
 
-def survive(path, run, tries):
+def survive(path, run, tries=30):
     whole, chance, refused = path.read_bytes(), random.Random(path.name), 0
     for _ in range(tries):
         path.write_bytes(damaged(whole, chance))
@@ -40,13 +40,13 @@ def survive(path, run, tries):
 
 
 @pytest.mark.parametrize("kind", ["csv", "xlsx", "xls", "ods", "parquet"])
-def test_damaged_trades(tmp_path, kind, tries=30):
+def test_damaged_trades(tmp_path, kind):
     path = save(table(NCC, "trades.csv").iloc[8:21], tmp_path / "trades", Form(kind))
-    survive(path, lambda: kopeck.margin(path, market_of(NCC), NCC / "params.toml"), tries)
+    survive(path, lambda: kopeck.margin(path, market_of(NCC), NCC / "params.toml"))
 
 
 @pytest.mark.parametrize("name", ["quotes.csv", "fixings.csv", "collateral.csv", "params.toml"])
-def test_other_damaged_files(tmp_path, name, tries=30):
+def test_other_damaged_files(tmp_path, name):
     quotes_of(MOEX).query("curve != 'KEYRATE'").to_csv(tmp_path / "quotes.csv", index=False)
     fixings_of(MOEX).to_csv(tmp_path / "fixings.csv", index=False)
     for other in ("collateral.csv", "params.toml"):
@@ -58,5 +58,4 @@ def test_other_damaged_files(tmp_path, name, tries=30):
     survive(
         tmp_path / name,
         lambda: kopeck.margin(book, market, tmp_path / "params.toml", collateral=tmp_path / "collateral.csv"),
-        tries,
     )

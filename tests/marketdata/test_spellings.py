@@ -11,7 +11,7 @@ from instruments.trades import read_trades
 from marketdata import words
 from marketdata.load import load_market_data
 from marketdata.tables import sheet, workbooks
-from tests.cases import MOEX, ois, refusal, trades
+from tests.cases import MOEX, ois, quotes_of, refusal, trades
 
 HEADER = "id;account;product;start;end;side;notional;index;rate"
 
@@ -152,3 +152,15 @@ def test_check_names_each_file_and_lists_every_problem(tmp_path, cli):
     found = cli("check", bad, tmp_path / "absent.csv", "--json")
     assert found.code == 2
     assert sorted(found.tables["problems"]["column"]) == ["", "id", "notional", "side", "start"]
+
+
+def test_one_stray_byte_does_not_garble_a_utf8_file(tmp_path):
+    (tmp_path / "t.csv").write_bytes(trades(ois(account="Счёт")).to_csv(index=False).encode().replace(b"X0", b"X\xff"))
+    assert "row 2: is not valid utf-8" in refusal(read_trades, tmp_path / "t.csv")
+
+
+def test_a_misspelt_curve_is_not_dropped_in_silence():
+    quotes = quotes_of(MOEX)
+    quotes.loc[8, "curve"] = "RUONA"
+    warnings = kopeck.price(trades(ois()), quotes).notes.query("level == 'warning'")["message"]
+    assert warnings.str.contains("does not know RUONA .*row 10.*did you mean RUONIA").any()

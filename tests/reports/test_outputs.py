@@ -36,7 +36,7 @@ def test_names_stay_text_everywhere(tmp_path, cli):
     assert all(name in shown for name in NASTY)
     assert all(name in pdf_pages(out / "daily.pdf")[0] for name in NASTY)
     assert kopeck.explain(tmp_path / "ledger").accounts["account"].tolist() == sorted(NASTY)
-    cells = [row for row in openpyxl.load_workbook(out / "daily.xlsx")["variation"].iter_rows(min_row=2)]
+    cells = list(openpyxl.load_workbook(out / "daily.xlsx")["variation"].iter_rows(min_row=2))
     assert [(row[0].value, row[0].data_type) for row in cells] == [(name, "s") for name in NASTY]
     assert isinstance(cells[0][3].value, float)
     assert cells[0][-1].value == dt.datetime(2028, 3, 13)

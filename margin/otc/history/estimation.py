@@ -87,7 +87,8 @@ def require_length(name: str, count: int, needed: int, purpose: str) -> None:
     """Refuse a history of too few daily changes."""
     if count < needed:
         raise InputError(
-            f"the history of {name} is too short: it gives {count} daily changes, and {purpose} needs {needed} ({needed + 1} days); add earlier dates"
+            f"the history of {name} is too short: it gives {count} daily changes, "
+            f"and {purpose} needs {needed} ({needed + 1} days); add earlier dates"
         )
 
 

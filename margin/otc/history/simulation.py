@@ -45,7 +45,7 @@ def scenarios_of(moves: Mapping[str, Floats], model: Model) -> Scenarios:
 
 
 def tail_loss(results: Floats, confidence: float, measure: Measure) -> Floats:
-    """From holders by scenarios: the k-th worst loss, or the mean of the k worst, where k = ⌊scenarios × (1 − confidence)⌋."""
+    """Each holder's k-th worst loss, or the mean of the k worst, where k = ⌊scenarios × (1 − confidence)⌋."""
     count = max(1, math.floor(round(results.shape[1] * (100 - confidence) / 100, 6)))
     worst = -np.partition(results, count - 1, axis=1)[:, :count]
     return np.asarray(np.maximum(worst.min(axis=1) if measure == "var" else worst.mean(axis=1), 0))
