@@ -105,6 +105,8 @@ def _draw_residuals(used: pd.DataFrame, figure: "Figure") -> None:
         ylabel="|residual|, bp",
         title="Each used quote, repriced on its curve; the dashed line is the limit",
     )
+    axes.yaxis.set_major_formatter(lambda value, _: f"{value:.0e}")
+    axes.minorticks_off()
 
 
 def market_blocks(market: MarketExhibits) -> Iterator[Block]:
