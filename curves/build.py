@@ -23,6 +23,7 @@ from marketdata.notes import Note
 from marketdata.observations import SMILE_QUOTES
 
 _RECENT_DAYS = 14
+_RATES = ("FIXING", "FRA", "OIS", "IRS", "XCCY")
 
 
 def build_market(
@@ -108,6 +109,7 @@ class _Builder:
         setting = Setting(snapshot.today, self.model, snapshot.calendars, self.spots, curves)
         calibrants = (pair_calibrants if recipe.pair else index_calibrants)(name, taken, setting)
         calibration = calibrate(name, snapshot.today, calibrants)
+        notes = [*calibration.notes, *units.outliers([quote for quote, _ in taken if quote.instrument in _RATES])]
         if borrowed := [quote for quote, _ in taken if quote.curve in (recipe.fallback, recipe.proxy)]:
             how = (
                 "as they are (clause 4.5.5)"
@@ -118,8 +120,8 @@ class _Builder:
                 "note",
                 f"{name} takes the {borrowed[0].curve} quotes at {some([each.tenor for each in borrowed], 12)}, {how}",
             )
-            return replace(calibration, notes=(*calibration.notes, note))
-        return calibration
+            notes.append(note)
+        return replace(calibration, notes=tuple(notes))
 
     def _no_quotes(self, name: str) -> Problem:
         recipe = self.model.curve[name]
@@ -141,7 +143,7 @@ class _Builder:
             -1
         ] > self.snapshot.today - _RECENT_DAYS:
             last = 100 * float(fixings.rates[-1])
-        rates = [quote for quote in quotes if quote.instrument not in ("FXSWAP", "BASIS")]
+        rates = [quote for quote in quotes if quote.instrument in _RATES]
         for source in dict.fromkeys(quote.curve for quote in rates):
             own = [quote for quote in rates if quote.curve == source]
             problems += units.rate_problems(own, self.model.currency[currency].lowest_rate, last)

@@ -3,7 +3,7 @@
 import datetime as dt
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from marketdata import words
 from marketdata.toml import Settings
@@ -11,7 +11,9 @@ from marketdata.toml import Settings
 DayCount = Literal["ACT/ACT", "ACT/360", "ACT/365F", "30E/360"]
 Period = Literal["1M", "3M", "6M", "1Y"]
 Lag = Annotated[int, Field(ge=0, le=30)]
-Calendars = Annotated[tuple[str, ...], Field(min_length=1)]
+Calendars = Annotated[
+    tuple[str, ...], Field(min_length=1), BeforeValidator(lambda names: [names] if isinstance(names, str) else names)
+]
 
 
 def _plain_code(name: str) -> str:

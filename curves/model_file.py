@@ -22,6 +22,8 @@ ModelSource = str | os.PathLike[str] | None
 
 def load_model(source: ModelSource, date: dt.date) -> Model:
     """A model by name or path. Without one, `ncc-2020` before 2023-07-01 and `moex` from then on."""
+    if not isinstance(source, str | os.PathLike | None):
+        raise InputError(f"the model must be a name or a TOML file's path, not {type(source).__name__}")
     name = source or ("ncc-2020" if date < FIRST_MOEX_DATE else "moex")
     return _built_in(name) if isinstance(name, str) and name in BUILT_IN else _from_file(Path(name))
 
@@ -49,6 +51,8 @@ def _from_file(path: Path) -> Model:
     if not path.exists() and not path.suffix:
         raise InputError(f"unknown model {str(path)!r}; {suggest(str(path), BUILT_IN)} Or give a TOML file's path")
     own = read_toml(path)
+    if "extends" not in own and not {"calendar", "currency", "index", "curve"} <= set(own):
+        raise InputError(Problem('is no whole model; start it with a line such as extends = "moex"', str(path)))
     return model_from(_extended(own, (path,)) | {"name": own.get("name", path.stem)}, str(path))
 
 

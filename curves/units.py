@@ -5,11 +5,14 @@ from collections.abc import Iterator, Sequence
 
 from curves.quotes import Quote
 from marketdata.errors import Problem
+from marketdata.notes import Note
 from marketdata.words import tenor_years
 
 HIGHEST_RATE, LOWEST_RATE = 500.0, -50.0
 """Percent a year."""
 _LOWEST_ATM = 0.9
+_FAR_OFF = 3.0
+"""Percentage points."""
 
 
 def is_decimal_of(value: float, level: float) -> bool:
@@ -43,6 +46,20 @@ def rate_problems(quotes: Sequence[Quote], lowest_rate: float, last_fixing: floa
             )
         elif quote.value == 0 and lowest_rate and near and near[-1] > 2:
             yield quote.problem("is zero beside rates that are not; remove the row if there is no quote")
+
+
+def outliers(quotes: Sequence[Quote]) -> Iterator[Note]:
+    """Rates, shortest first, that stand far from their neighbours. They may be real, so it is only a warning."""
+    values = [quote.value for quote in quotes]
+    for position, quote in enumerate(quotes):
+        near = values[max(position - 1, 0) : position] + values[position + 1 : position + 2]
+        room = max(_FAR_OFF, 0.6 * min(map(abs, near), default=0))
+        # At the end of a curve, the one neighbour may itself be the odd one.
+        near += values[2:3] if position == 0 else values[-3:-2] if position == len(values) - 1 else []
+        if len(near) > 1 and not min(near) - room < quote.value < max(near) + room:
+            yield Note(
+                "warning", str(quote.problem(f"{quote.value:g} is far from its neighbours' {near[0]:g}; check it"))
+            )
 
 
 def in_percent(value: float) -> str:

@@ -13,6 +13,7 @@ from marketdata.errors import plural
 from marketdata.notes import Note
 from marketdata.tables.table import Table
 
+_ODD_PRICE = 4
 _FARTHEST_PRICE = 20
 """No FX rate or strike is this many times the spot, or so small a part of it."""
 
@@ -48,8 +49,10 @@ def check_units(table: Table, groups: Sequence[Group], snapshot: Snapshot) -> li
     )
     huge = (np.abs(rate) >= HIGHEST_RATE) | ((level > 1) & (rate > 50 * level))
     table.flag(huge, "rate", lambda at: f"{rate[at]:g} looks like basis points; rates are in percent")
+    odd_price = np.zeros(len(table), dtype=bool)
     for name in (name for name in PRICES if name in table.headers):
         ratio = table[name] / spot
+        odd_price |= (ratio > _ODD_PRICE) | (ratio < 1 / _ODD_PRICE)
         far = (ratio > _FARTHEST_PRICE) | (ratio < 1 / _FARTHEST_PRICE)
         table.flag(
             far,
@@ -65,6 +68,8 @@ def check_units(table: Table, groups: Sequence[Group], snapshot: Snapshot) -> li
         "a fixed rate about a hundredth of the market's; rates are in percent": (level > 1)
         & (rate > level / 200)
         & (rate < level / 50),
+        "a fixed rate over 20 points above the market's": (level != 0) & (rate > level + 20),
+        f"an FX rate or strike over {_ODD_PRICE} times away from spot": odd_price,
         "a spread under 0.05 bp; spreads are in basis points": (spread > 0) & (spread < 0.05),
         "a trade_date after the valuation date: margined all the same": days(table["trade_date"]) > snapshot.today,
     }

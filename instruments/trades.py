@@ -1,5 +1,6 @@
 """The trades table: its columns, and what can be checked without a market."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -8,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from marketdata.arrays import Ints, Mask
-from marketdata.errors import plural
+from marketdata.errors import plural, some
 from marketdata.names import CURRENCIES, INDICES
 from marketdata.notes import Note
 from marketdata.reading import AS_FOUND, Reading
@@ -16,6 +17,7 @@ from marketdata.tables.read import read_table
 from marketdata.tables.schema import Column, Schema
 from marketdata.tables.sources import Source
 from marketdata.tables.table import Table
+from marketdata.words import word
 
 RATE_SWAPS = ("OIS", "IRS")
 SWAPS = (*RATE_SWAPS, "XCCY")
@@ -84,7 +86,7 @@ TRADES = Schema(
         Column("notional", "number", True, ("nominal", "номинал", "сумма")),
         Column("index", "code", aliases=("индекс",), choices=INDICES),
         Column("rate", "percent", aliases=("fixed rate", "ставка", "фиксированная ставка")),
-        Column("spread", "bp", aliases=("спред", "спрэд")),
+        Column("spread", "bp", aliases=("спред", "спрэд", "спред к индексу")),
         Column("pair", "code", aliases=("currency pair", "пара", "валютная пара")),
         Column("fx_rate", "number", aliases=("far rate", "курс", "дальний курс")),
         Column("near_rate", "number", aliases=("ближний курс", "курс первой части")),
@@ -94,7 +96,11 @@ TRADES = Schema(
         Column("premium", "number", aliases=("премия",)),
         Column("premium_currency", "code", aliases=("premium ccy", "валюта премии"), choices=CURRENCIES),
         Column("premium_date", "date", aliases=("дата премии",)),
-        Column("vm_accumulated", "number", aliases=("accumulated vm", "накопленная маржа", "накопленная вм")),
+        Column(
+            "vm_accumulated",
+            "number",
+            aliases=("accumulated vm", "накопленная маржа", "накопленная вм", "накопленная вариационная маржа"),
+        ),
         Column("fixed_frequency", "choice", choices=_FREQUENCIES),
         Column("float_frequency", "choice", aliases=("floating frequency",), choices=_FREQUENCIES),
         Column("fixed_day_count", "choice", choices=_DAY_COUNTS),
@@ -104,7 +110,8 @@ TRADES = Schema(
         Column("second_index", "code", choices=INDICES),
         Column("second_spread", "bp"),
     ),
-    vague={"frequency": "fixed_frequency or float_frequency", "day_count": "fixed_day_count or float_day_count"},
+    vague=dict.fromkeys(("frequency", "периодичность"), "fixed_frequency or float_frequency")
+    | dict.fromkeys(("day_count", "daycount", "база", "база_начисления"), "fixed_day_count or float_day_count"),
 )
 # The products that need a column. `index` and `rate` are needed by some cross-currency swaps only.
 _NEEDS = {
@@ -189,8 +196,13 @@ def _check_cross_currency_legs(table: Table, xccy: Mask) -> None:
 
 
 def unused_cells(table: Table) -> list[Note]:
-    """Warn of figures in columns that their product has no use for."""
+    """Name the columns that are not read, and warn of figures in those that a product has no use for."""
     notes = []
+    if table.ignored:
+        weighty = any(re.search(r"spread|premium|_bp|спр[еэ]д|преми", word(header)) for header in table.ignored)
+        notes.append(
+            Note("warning" if weighty else "note", f"{table.name}: columns not used: {some(table.ignored, 12)}")
+        )
     for name in (name for name in _USES if name in table.headers and name not in ("index", "pair")):
         idle = ~among(table["product"], *_USES[name]) & (np.nan_to_num(table[name]) != 0)
         if idle.any():

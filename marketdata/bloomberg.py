@@ -2,11 +2,14 @@
 
 import re
 import tomllib
+from dataclasses import replace
 from functools import cache
 from importlib.resources import files
+from itertools import pairwise
 
 import pandas as pd
 
+from marketdata.errors import InputError, Problem
 from marketdata.names import DATE
 from marketdata.observations import PAST_RATE, observed
 from marketdata.reading import Reading
@@ -26,6 +29,8 @@ LONG = Schema(
     guarded=False,
 )
 _TICKER = re.compile(r"\w+( \w+)? (Curncy|Index|Comdty)", re.IGNORECASE)
+_DATE_HEADERS = {"", "date", "dates", "дата"}
+_DATE_CELL = re.compile(r"^\d{1,4}[-./]\w{1,3}[-./]\d{2,4}")
 
 
 @cache
@@ -47,10 +52,12 @@ def _stem(ticker: str) -> str:
 
 
 def _ticker_row(head: list[list[str]]) -> int | None:
+    """The first row in which most names are tickers, so that one slip of the pen does not hide the layout."""
     stems = set(map(_stem, tickers()["ticker"]))
     for position, row in enumerate(head):
-        names = [cell for cell in row[1:] if cell]
-        if names and all(_TICKER.fullmatch(name) or name.upper() in stems for name in names):
+        names = [cell for cell in row if cell and word(cell) not in _DATE_HEADERS]
+        known = [name for name in names if _TICKER.fullmatch(name) or name.upper() in stems]
+        if len(row) > 1 and 2 * len(known) > len(names):
             return position
     return None
 
@@ -69,18 +76,25 @@ def read_long(sheet: Sheet, reading: Reading) -> pd.DataFrame:
 
 
 def read_wide(sheet: Sheet, reading: Reading) -> pd.DataFrame:
-    """Dates in the first column. Rows of field names under the tickers, such as PX_LAST, are passed over."""
+    """One column of dates, or one before each ticker's values. Rows of field names (PX_LAST) are passed over."""
     head = sheet.head()
     top = _ticker_row(head) or 0
-    names = head[top][1:]
+    names = head[top]
     while top + 1 < len(head) and not re.search(r"\d", "".join(head[top + 1])):
         top += 1
-    columns = [Column(word(name), "percent", gaps=True) for name in dict.fromkeys(names) if name]
-    table = read_table(sheet.headed(top, ["date", *names]), Schema("Bloomberg values", (DATE, *columns)), reading)
-    rows = table.frame
-    return _decode(
-        pd.concat(observed(table, rows["date"], name, UNKNOWN_TICKER, "", rows[word(name)]) for name in names if name)
-    )
+    dated = [at for at in range(1, len(names)) if any(_DATE_CELL.search(row[at]) for row in head[top + 1 :])]
+    parts = []
+    for first, last in pairwise([0, *dated, len(names)]):
+        own = names[first + 1 : last]
+        if own and not own[0] and word(names[first]) not in _DATE_HEADERS:
+            own[0] = names[first]  # The ticker stands over its dates.
+        block = replace(sheet, columns=sheet.columns[first:last]).headed(top, ["date", *own])
+        columns = [Column(word(name), "percent", gaps=True) for name in dict.fromkeys(own) if name]
+        table = read_table(block, Schema("Bloomberg values", (DATE, *columns)), reading)
+        parts += [observed(table, table["date"], name, UNKNOWN_TICKER, "", table[word(name)]) for name in own if name]
+    if not parts:
+        raise InputError(Problem("has tickers but no values beside a column of dates; export it again", sheet.name))
+    return _decode(pd.concat(parts))
 
 
 def _decode(rows: pd.DataFrame) -> pd.DataFrame:

@@ -1,9 +1,10 @@
 """Read any number of market files and folders, each recognised by its content, into one set of observations."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import cast
 
 import pandas as pd
 
@@ -64,7 +65,8 @@ class MarketData:
 
 def listed(sources: Sources) -> list[Source]:
     """One source or many, as a list."""
-    return [sources] if isinstance(sources, str | os.PathLike | pd.DataFrame | Sheet) else list(sources)
+    many = isinstance(sources, Iterable) and not isinstance(sources, str | pd.DataFrame | Mapping)
+    return list(cast(Iterable[Source], sources)) if many else [cast(Source, sources)]
 
 
 def layout_of(sheet: Sheet) -> Layout | None:

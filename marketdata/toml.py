@@ -1,5 +1,6 @@
 """TOML files, checked against a pydantic model, with each mistake named by its key."""
 
+import difflib
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from marketdata.errors import InputError, Problem, suggest
+from marketdata.errors import InputError, Problem
 from marketdata.text import decode, read_bytes
 
 
@@ -40,7 +41,10 @@ def validate(kind: type[SettingsT], tables: Mapping[str, Any], name: str) -> Set
         for each in error.errors():
             key = ".".join(str(part) for part in each["loc"])
             if each["type"] == "extra_forbidden":
-                message = f"unknown key {key}; {suggest(str(each['loc'][-1]), sorted(keys - {each['loc'][-1]}))}"
+                near = difflib.get_close_matches(str(each["loc"][-1]), keys - {each["loc"][-1]}, n=1, cutoff=0.7)
+                message = (
+                    f"unknown key {key}; {f'did you mean {near[0]}?' if near else 'remove it, or move it to its table'}"
+                )
             elif each["type"] == "missing":
                 message = f"the key {key} is missing; add it"
             else:

@@ -56,6 +56,6 @@ def amounts_on(axis: "Axis") -> None:
 
 
 def short_name(name: object, most: int = 28) -> str:
-    """A user's name cut to fit a plot."""
+    """A user's name cut to fit a plot. The middle goes, since long names tend to differ at the end."""
     text = printable(str(name))
-    return text if len(text) <= most else f"{text[: most - 1]}…"
+    return text if len(text) <= most else f"{text[: most // 3]}…{text[most // 3 + 1 - most :]}"

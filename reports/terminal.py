@@ -10,6 +10,7 @@ from rich.text import Text
 
 from reports.formats import cell_texts, heading, is_number, printable
 from reports.result import Result
+from reports.style import short_name
 
 MOST_ROWS = 60
 _NEVER_WRAP = 10_000
@@ -38,6 +39,8 @@ def _show_table(console: Console, name: str, frame: pd.DataFrame, result: Result
     """A figure is never cut: on a narrow terminal the columns go on below, beside the first one again."""
     head = frame.head(MOST_ROWS)
     cells = {column: cell_texts(head[column], result.formats) for column in head.columns}
+    if console.is_terminal:
+        cells = {column: [short_name(text, console.width // 2) for text in texts] for column, texts in cells.items()}
     titles = {column: "\n".join(filter(None, heading(column, result.formats))) for column in cells}
     widths = {column: 3 + max(map(len, [*texts, *titles[column].split("\n")])) for column, texts in cells.items()}
     room = console.width if console.is_terminal else _NEVER_WRAP

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -53,9 +54,9 @@ def book_day(
     file: str | os.PathLike[str],
     out: str | os.PathLike[str] | None,
     restate: bool,
-    label: Note | None = None,
+    labels: Sequence[Note] = (),
 ) -> Result:
-    """`daily` for a loaded book. `label` leads the warnings."""
+    """`daily` for a loaded book. `labels` lead the warnings."""
     today = _day_of(run)
     with open_ledger(file, writing=True) as ledger:
         previous, accounts, tables, notes = _book(today, run, ledger, restate)
@@ -79,7 +80,7 @@ def book_day(
                 )
         tables |= breakdown_tables(accounts) | {"history": history}
         tables["calls"] = tables["accounts"][["account", "call", "excess", "im", "im_change", "mtm"]]
-        notes = [*filter(None, [label]), *run.parameter_notes, *accounts.notes, *run.notes, *notes, *more]
+        notes = [*labels, *run.parameter_notes, *accounts.notes, *run.notes, *notes, *more]
         facts = run.facts | ({"previous_day": previous.date} if previous else {})
         result = Result(
             "daily",
@@ -118,6 +119,10 @@ def _book(
     previous = Day.stored(ledger, earlier[-1]) if earlier else None
     accounts, tables, notes = day_results(today, run.risk, ledger, previous)
     notes += _skipped(today, previous)
+    if previous is not None and len(previous.collateral) and today.collateral.empty:
+        notes.append(
+            Note("warning", f"no collateral is given, though {previous.date} had some; did you mean --collateral?")
+        )
     if today.date in dates and _as_booked(today, tables, ledger):
         return (
             previous,

@@ -1,5 +1,7 @@
 """`kopeck demo`: write made-up example inputs and run a job on them."""
 
+import datetime as dt
+import filecmp
 import os
 import shutil
 from dataclasses import replace
@@ -17,6 +19,8 @@ from marketdata.errors import InputError, suggest
 from marketdata.load import load_market_data
 from marketdata.notes import Note
 from marketdata.reading import AS_FOUND
+from marketdata.tables.folder import named_sources
+from marketdata.tables.sources import Source
 from reports.files import write_whole
 from reports.result import Result
 
@@ -40,16 +44,17 @@ def demo(folder: str | os.PathLike[str] = "kopeck-demo", *, market_type: str = "
     if kind == "otc":
         return _run_days(inputs, Path(folder) / "ledger.sqlite", report)
     result = EXAMPLES[kind](inputs)
-    result = replace(result, remarks=[MADE_UP, *result.remarks])
+    result = replace(result, remarks=[*_label(kind, inputs), *result.remarks])
     return replace(result, remarks=[*result.remarks, Note("note", f"the report is {result.save(report)[-1]}")])
 
 
-def _copy_example(kind: str, inputs: Path) -> None:
-    def shipped(name: str) -> set[Path]:
-        return {path.relative_to(_SHIPPED / name) for path in (_SHIPPED / name).rglob("*") if path.is_file()}
+def _shipped(kind: str) -> set[Path]:
+    return {path.relative_to(_SHIPPED / kind) for path in (_SHIPPED / kind).rglob("*") if path.is_file()}
 
-    own = shipped(kind)
-    foreign = set().union(*map(shipped, ("otc", *EXAMPLES))) - own
+
+def _copy_example(kind: str, inputs: Path) -> None:
+    own = _shipped(kind)
+    foreign = set().union(*map(_shipped, ("otc", *EXAMPLES))) - own
     if any((inputs / path).exists() for path in foreign):
         raise InputError(f"{inputs} holds another market's example; give the {kind} demo a folder of its own")
     # A user who swapped a file for one of another name or format does not want the example's back.
@@ -57,19 +62,30 @@ def _copy_example(kind: str, inputs: Path) -> None:
         write_whole({inputs / path: partial(shutil.copyfile, _SHIPPED / kind / path) for path in sorted(own)})
 
 
+def _label(kind: str, inputs: Path) -> list[Note]:
+    """The warning holds for as long as any input is still the example's."""
+    tables = [path for path in _shipped(kind) if path.suffix != ".md"]
+    same = [
+        str(path)
+        for path in sorted(tables)
+        if (inputs / path).is_file() and filecmp.cmp(inputs / path, _SHIPPED / kind / path, shallow=False)
+    ]
+    if len(same) == len(tables):
+        return [MADE_UP]
+    return [Note("warning", f"these inputs are still the example's, and made up: {', '.join(same)}")] if same else []
+
+
 def _run_days(inputs: Path, ledger: Path, report: Path) -> Result:
-    """Each earlier day sees the trades that had been struck by then."""
+    """Each earlier day sees the trades that had been struck by then. A table may have been saved in another format."""
     *earlier, last = quote_dates(load_market_data(inputs / "market").observations)[-_MOST_DAYS:]
-    trades = read_trades(inputs / "trades.csv").frame
-    load = partial(
-        MarginRun.load,
-        market=inputs / "market",
-        params=inputs / "params.toml",
-        collateral=inputs / "collateral.csv",
-        model=None,
-        reading=AS_FOUND,
-    )
-    latest = load(inputs / "trades.csv", date=last)
+    tables, params = named_sources(inputs), inputs / "params.toml"
+    book = tables.get("trades", inputs / "trades.csv")
+
+    def load(trades: Source, date: dt.date) -> MarginRun:
+        given = params if params.exists() else None
+        return MarginRun.load(trades, inputs / "market", given, tables.get("collateral"), date, None, AS_FOUND)
+
+    latest, every = load(book, last), read_trades(book).frame
     for date in earlier:
-        book_quietly(load(trades[~(trades["trade_date"] > pd.Timestamp(date))], date=date), ledger, restate=True)
-    return book_day(latest, ledger, report, restate=True, label=MADE_UP)
+        book_quietly(load(every[~(every["trade_date"] > pd.Timestamp(date))], date), ledger, restate=True)
+    return book_day(latest, ledger, report, restate=True, labels=_label("otc", inputs))

@@ -15,7 +15,7 @@ from curves.model import RUB
 from curves.model_file import ModelSource, load_model
 from curves.quantlib import to_term_structure
 from curves.snapshot import Snapshot, quote_dates
-from curves.tables import curve_lines, option_terms, quotes_table, smile_lines, unknown_name_notes
+from curves.tables import curve_lines, market_notes, option_terms, quotes_table, smile_lines, unknown_name_notes
 from marketdata import words
 from marketdata.arrays import Floats, Ints
 from marketdata.days import LAST_YEAR, add_tenor, date_of, day
@@ -60,6 +60,12 @@ class Market:
         """The names of the curves that the quotes allowed."""
         return tuple(self._market.calibrations)
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What may make a curve wrong, such as an odd quote or a misspelt name. `kopeck.curves` has all the notes."""
+        notes = [*self._inputs.notes, *market_notes(self._market, self.curves, self._market.fx)]
+        return tuple(dict.fromkeys(note.message for note in notes if note.level == "warning"))
+
     def discount(self, curve: str, at: When | Iterable[When]) -> Floats:
         """Discount factors."""
         return self._market.curve(words.code(curve)).discount(self._days(at))[()]
@@ -73,6 +79,8 @@ class Market:
     ) -> Floats:
         """Simple forward rates, by default on the day count that the curve holds its index's rates on, or Act/365F."""
         name, first, last = words.code(curve), self._days(start), self._days(end)
+        if first.ndim and last.ndim and len(first) != len(last):
+            raise InputError(f"there are {len(first)} starts and {len(last)} ends; give as many of each, or one")
         growth, index = self._market.curve(name).growth(first, last), self._market.model.curve[name].index
         basis = (day_count or (self._market.model.basis(index) if index else "ACT/365F")).upper()
         if basis not in DAY_COUNTS:
@@ -123,7 +131,7 @@ class Market:
         """Zero and forward curves with their quotes, and smiles: the curves and pairs named, or all of them."""
         from reports.otc.market import market_figure
 
-        market, wanted = self._market, [words.code(name) for name in names]
+        market, wanted = self._market, [words.code(name) for name in np.ravel(np.array(names)).tolist()]
         market.require(
             [name for name in wanted if name not in market.model.pairs],
             (),
@@ -145,14 +153,16 @@ def days_at(at: When | Iterable[When], today: int) -> Ints:
         try:
             number = add_tenor(today, words.tenor(str(when)))
         except ValueError as error:
+            if isinstance(when, int | float) and when < 1000:
+                raise InputError(f"{when} is no date or tenor; write years as a tenor, such as 6M or 2Y") from None
             if str(when).strip()[-1:].isalpha():
                 raise InputError(str(error)) from None
-            number = day(as_date(pd.Timestamp(when) if isinstance(when, np.datetime64) else when, "a date"))  # type: ignore[arg-type]
+            number = day(as_date(when.ISO() if hasattr(when, "ISO") else str(when), "a date"))
         if not today <= number <= day(dt.date(LAST_YEAR, 12, 31)):
             raise InputError(f"{when} is before the valuation date {date_of(today)}, or after the year {LAST_YEAR}")
         return number
 
-    if isinstance(at, str | dt.date | np.datetime64):
+    if isinstance(at, str) or not isinstance(at, Iterable):
         return np.array(one(at))
     codes, distinct = pd.factorize(pd.Series(list(at), dtype=object), use_na_sentinel=False)
     return np.array([one(each) for each in distinct], dtype=np.int64)[codes]

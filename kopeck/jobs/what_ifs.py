@@ -1,10 +1,12 @@
 """A margined book's answer to proposed orders and market moves."""
 
 from collections.abc import Mapping
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 
+from curves.model import RUB
 from curves.shifts import shifted
 from curves.tables import market_notes
 from instruments.portfolio import Portfolio, read_portfolio
@@ -18,7 +20,7 @@ from margin.otc.contract_terms import within_price_limit
 from margin.otc.orders import margin_alone, with_orders
 from marketdata import words
 from marketdata.arrays import Floats
-from marketdata.errors import InputError, Problem
+from marketdata.errors import InputError, Problem, some
 from marketdata.notes import Note
 from marketdata.reading import Reading
 from marketdata.tables.sources import Source
@@ -51,7 +53,9 @@ class WhatIfs:
         portfolio = None if orders is None else self._read(orders, reading)
         names, before, after = accounts.names, self.before, self.before.copy()
         if rates or fx or volatility:
-            rates, fx = ({words.code(name): float(move) for name, move in moves.items()} for moves in (rates, fx))
+            rates, fx = _by_currency(rates, "rates"), _by_currency(fx, "fx")
+            if not isinstance(volatility, Real):
+                raise InputError(f"volatility is one number of points for all smiles, not {volatility!r}")
             market = shifted(accounts.market, rates, fx, volatility)
             accounts = Accounts(
                 Sensitivities(Valuation(run.valuation.portfolio, market)), run.parameters, run.collateral
@@ -72,6 +76,8 @@ class WhatIfs:
             added, stated = with_orders(accounts, moved), portfolio.table["vm_accumulated"]
             rows, new = added.rows.copy(), added.rows < 0
             if new.any():
+                opened = some(added.names[new])
+                notes.append(Note("warning", f"the book has no account {opened}; check the spelling unless it is new"))
                 rows[new], names = len(names) + np.arange(new.sum()), names.append(added.names[new])
                 before, after = (np.pad(each, ((0, 0), (0, new.sum()))) for each in (before, after))
             paid, valuation = np.where(np.isnan(stated), struck.valuation.npv, stated), moved.valuation
@@ -112,6 +118,17 @@ class WhatIfs:
         return pd.DataFrame(
             labels | {"npv": valuation.npv, "npv_rub": valuation.npv_rub, "im": im, "within_price_limit": within}
         )
+
+
+def _by_currency(moves: Mapping[str, float], name: str) -> dict[str, float]:
+    """A pair against the rouble stands for its first currency."""
+    try:
+        return {
+            words.code(key)[:3] if words.code(key)[3:] == RUB else words.code(key): float(move)
+            for key, move in moves.items()
+        }
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(f"{name} takes a number for each currency, such as {{'USD': -10}}, not {moves!r}") from None
 
 
 def _standing(accounts: Accounts, vm_accumulated: Floats) -> Floats:

@@ -144,7 +144,7 @@ class Parameters(Sourced):
         ]
         missing += [f"[fx.{currency}]" for currency in currencies if currency not in self.fx]
         missing += ["horizon.vol"] if smiles and self.horizon.vol is None else []
-        mend = "add it, or estimate it with `kopeck estimate`"
+        mend = "add it, estimate it with `kopeck estimate`, or go without this file for the defaults"
         refuse([Problem(f"missing parameter: the book needs {each}; {mend}", self.file) for each in missing])
         notes = []
         if borrowed := [name for name in smiles if name not in self.curve]:

@@ -36,7 +36,7 @@ def _waterfall(axes: "Axes", parts: pd.Series, end: float, good_sign: int, title
         zip(np.maximum(bottoms, bottoms + heights), [levels[0], *parts, end], strict=True)
     ):
         axes.annotate(
-            short_amount(round(value)), (at, top), xytext=(0, 2), textcoords="offset points", ha="center", fontsize=7
+            short_amount(round(value)), (at, top), xytext=(0, 3.5), textcoords="offset points", ha="center", fontsize=7
         )
     axes.set(title=title, ylim=(floor, levels.max() + room), ylabel="RUB (axis cut)")
     axes.tick_params(axis="x", labelsize=6.5)

@@ -117,9 +117,11 @@ def _first_page(accounts: pd.DataFrame) -> Iterator[Block]:
         if len(ranked):
             yield Chart(partial(_draw_cover, ranked.head(_MOST_BARS)), 0.9 + 0.32 * min(len(ranked), _MOST_BARS))
         return
-    table = ranked[["account", "security_level", "im", *change]].assign(
-        account=ranked["account"].map(partial(short_name, most=22))
+    table, names = (
+        ranked[["account", "security_level", "im", *change]],
+        ranked["account"].map(partial(short_name, most=24)),
     )
+    table = table.assign(account=names.where(~names.duplicated(keep=False), table["account"]))
     half = min((len(table) + 1) // 2, 100)
     halves = (
         table.iloc[:half].reset_index(drop=True),
@@ -205,4 +207,4 @@ def _variation(result: Result) -> Iterator[Block]:
         yield Grid(changed[["id", "account", "pool", "status", "npv", "vm"]], most=30)
     if len(result.settlements):
         yield Heading("Coupons, premiums and notionals settled", level=2)
-        yield Grid(result.settlements, most=30, formats={"amount": Format("its currency")})
+        yield Grid(result.settlements, most=30, formats={"amount": Format("in currency")})

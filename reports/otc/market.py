@@ -114,6 +114,7 @@ def market_blocks(market: MarketExhibits) -> Iterator[Block]:
     if market.lines.empty:
         return
     yield Heading("Curves")
+    yield Text("Dots are par quotes, paid yearly or at the end; at high rates they stand above a continuous zero rate.")
     for _, lines in market.lines.groupby("currency", sort=False):
         yield Chart(partial(_draw_curves, lines, market.quotes, market.date), _CURVES_HEIGHT)
     if len(market.smiles):

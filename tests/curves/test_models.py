@@ -152,3 +152,15 @@ def test_plot_draws_what_is_named():
     zero, _, smile = market_of(NCC).plot("RUONIA", "XCCY", "USDRUB").axes
     assert zero.get_legend_handles_labels()[1] == ["RUONIA", "XCCY"]
     assert smile.get_legend_handles_labels()[1] == ["1M", "3M", "6M", "1Y"]
+
+
+def test_arguments_of_other_kinds():
+    market = market_of(MOEX)
+    assert (
+        market.zero("RUONIA", ql.Date(2, 3, 2027))
+        == market.zero("RUONIA", ql.Period("1Y"))
+        == market.zero("RUONIA", "1Y")
+    )
+    assert "as a tenor" in refusal(market.zero, "RUONIA", 0.5)
+    assert "as many of each" in refusal(market.forward, "RUONIA", ["1M", "2M"], ["3M", "6M", "1Y"])
+    assert "a path or a DataFrame, not dict" in refusal(kopeck.load_market, quotes_of(MOEX).to_dict("list"))

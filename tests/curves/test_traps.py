@@ -174,3 +174,9 @@ def test_the_model_says_whether_spot_is_todays_rate():
     assert rolled.fx_forward("USDRUB", "2020-09-10") == pytest.approx(
         75.4 * (1 + 0.000824 / 360) / (1 + 0.041481 / 366), rel=1e-12
     )
+
+
+def test_a_quote_far_from_its_neighbours_gets_a_warning():
+    assert market_of(NCC).warnings == market_of(MOEX).warnings == ()
+    (warning,) = kopeck.load_market(with_quote(quotes_of(MOEX), "RUONIA", "OIS", "2W", 51.25)).warnings
+    assert "RUONIA OIS 2W: 51.25 is far from" in warning

@@ -83,3 +83,16 @@ def test_an_empty_book_has_no_margin_and_says_so():
     )
     assert result.accounts["im"].tolist() == [0, 0]
     assert result.notes["message"].str.contains("holds no trades").any()
+
+
+@pytest.mark.parametrize(
+    ("changes", "doubt"),
+    [
+        ({"rate": 47.5}, "20 points above"),
+        ({"basis_spread": 15}, "columns not used: basis_spread"),
+        ({"product": "XCCY", "index": "USDLIBOR3M", "pair": "USDRUB", "fx_rate": 754, "rate": 5}, "away from spot"),
+    ],
+)
+def test_a_trade_that_may_not_be_meant_gets_a_warning(changes, doubt):
+    notes = kopeck.price(trades(ois(start="2020-09-14", rate=5) | changes), market_of(NCC)).notes
+    assert notes.query("level == 'warning'")["message"].str.contains(doubt).any()
