@@ -37,6 +37,8 @@ class Calibrant:
     value: float
     """The quote as calibrated to, after any adjustment."""
     start: int
+    end: int
+    """Of its last accrual period."""
     pillar: int
     helper: Callable[[], Any]
     residual: Callable[[Curve], float]

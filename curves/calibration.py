@@ -77,11 +77,16 @@ def _left_out(name: str, calibrants: Sequence[Calibrant]) -> tuple[dict[Calibran
     for swap in (each for each in calibrants if each.quote.instrument in SWAPS and tenor_years(each.quote.tenor) >= 1):
         if rival := next((each for each in short if abs(each.pillar - swap.pillar) <= _CROWDING_DAYS), None):
             reasons[swap] = f"its pillar is within a week of that of {rival.quote}"
-    # Holidays can roll two tenors to one date. The one that rolled least speaks for that date.
-    holders: dict[int, Calibrant] = {}
+    # Holidays can roll two tenors to one date; the one that rolled least speaks for it. They can also carry one
+    # swap's payment past the next one's end, which leaves that one nothing to fix.
+    kept: list[Calibrant] = []
     notes = []
     for each in sorted(calibrants, key=lambda each: abs(each.pillar - add_tenor(each.start, each.quote.tenor))):
-        if each not in reasons and (holder := holders.setdefault(each.pillar, each)) is not each:
-            reasons[each] = f"it shares the pillar {date_of(each.pillar)} with {holder.quote}"
+        rival = next((other for other in kept if each.end <= other.pillar and other.end <= each.pillar), None)
+        if each not in reasons and rival is None:
+            kept.append(each)
+        elif each not in reasons and rival is not None:
+            how = "shares the pillar" if rival.pillar == each.pillar else "overlaps at the pillar"
+            reasons[each] = f"it {how} {date_of(each.pillar)} with {rival.quote}"
             notes.append(Note("warning", f"{each.quote} is left out of {name}: {reasons[each]}"))
     return reasons, tuple(notes)

@@ -56,7 +56,7 @@ class _Maker:
         def residual(curve: Curve) -> float:
             return float(1e4 * curve.growth(start, end) / year_fraction(self.day_count, start, end) - 100 * value)
 
-        return Calibrant(quote, value, start, end, helper, residual)
+        return Calibrant(quote, value, start, end, end, helper, residual)
 
     def _swap(self, quote: Quote, value: float) -> Calibrant:
         end = add_tenor(self.spot, quote.tenor)
@@ -70,8 +70,8 @@ class _Maker:
             coupons = floating.coupons(self.setting, self.name, curve, self.day_count) @ discount(floating.pay)
             return float(1e4 * coupons / (fixed.fractions(self.fixed_day_count) @ discount(fixed.pay)) - 100 * value)
 
-        pillar = int(fixed.pay[-1]) if len(fixed.pay) else self.spot
-        return Calibrant(quote, value, self.spot, pillar, lambda: self._swap_helper(value / 100, end), residual)
+        last, pillar = (int(fixed.end[-1]), int(fixed.pay[-1])) if len(fixed.pay) else (self.spot, self.spot)
+        return Calibrant(quote, value, self.spot, last, pillar, lambda: self._swap_helper(value / 100, end), residual)
 
     def _swap_helper(self, rate: float, end: int) -> Any:
         calendar, dates = to_calendar(self.calendar), (to_date(self.spot), to_date(end))

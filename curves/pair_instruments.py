@@ -43,7 +43,7 @@ def _fx_swap(curve: str, quote: Quote, setting: Setting) -> Calibrant:
         carry = np.log1p(own.growth(near, far)) - np.log1p(known.growth(near, far))
         return float(1e4 * ((carry if base_is_known else -carry) - np.log1p(quote.value / rate)) * 365 / (far - near))
 
-    return Calibrant(quote, quote.value, near, far, helper, residual)
+    return Calibrant(quote, quote.value, near, far, far, helper, residual)
 
 
 class _Loan(NamedTuple):
@@ -100,4 +100,4 @@ def _cross_currency_swap(curve: str, quote: Quote, setting: Setting) -> Calibran
         gap = flat.value(flat_curve, flat.flows) - quoted.value(quoted_curve, quoted.flows)
         return 1e4 * (gap / quoted.value(quoted_curve, quoted.per_quote) - rate)
 
-    return Calibrant(quote, quote.value, start, int(mine.pay[-1]), helper, residual)
+    return Calibrant(quote, quote.value, start, int(mine.pay[-1]), int(mine.pay[-1]), helper, residual)

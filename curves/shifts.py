@@ -16,11 +16,8 @@ _LARGEST_SHIFT_BP = 50_000
 def shifted(market: Market, rates: Mapping[str, float], fx: Mapping[str, float], volatility: float) -> Market:
     """Move all curves of a currency by basis points of zero rate, its rouble rate by percent, and ATM by points."""
     model, foreign = market.model, [currency for currency in market.fx if currency != RUB]
-    problems = [
-        f"no curves in {name!r} to shift; {suggest(name, model.currency)}"
-        for name in rates
-        if name not in model.currency
-    ]
+    built = dict.fromkeys(map(model.currency_of, market.calibrations))
+    problems = [f"no curves in {name!r} to shift; {suggest(name, built)}" for name in rates if name not in built]
     problems += [
         f"no {name}{RUB} rate to move; {suggest(name, foreign) if foreign else 'add its SPOT quote'}"
         for name in fx
@@ -39,6 +36,8 @@ def shifted(market: Market, rates: Mapping[str, float], fx: Mapping[str, float],
     lowest = min((100 * float(smile.quotes[0].min()) for smile in market.smiles.values()), default=np.inf)
     if not -lowest < volatility < 500:
         problems.append(f"a volatility move of {volatility:g} points leaves no usable volatility; make it smaller")
+    if volatility and not market.smiles:
+        problems.append("no smile is quoted, so there is no volatility to move")
     refuse([Problem(message) for message in problems])
 
     calibrations = {}

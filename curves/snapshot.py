@@ -27,6 +27,18 @@ def quote_dates(observations: pd.DataFrame) -> list[dt.date]:
     return [date_of(each) for each in np.unique(days(dates))]
 
 
+def _with_quoted_fixings(observations: pd.DataFrame, today: int, model: Model) -> pd.DataFrame:
+    """An earlier day's `FIXING` quote of a term rate serves as its fixing, where the fixings have none."""
+    quoted = observations[(observations["instrument"] == "FIXING") & (days(observations["date"]) < today)]
+    names = {(each.curve, each.period): name for name, each in model.indices.items() if each.kind == "term"}
+    index = [names.get(key, "") for key in zip(quoted["curve"], quoted["tenor"], strict=True)]
+    if not any(index):
+        return observations
+    fixings = quoted.assign(curve=index, instrument=kinds.PAST_RATE, tenor="")
+    both = pd.concat([observations, fixings[fixings["curve"] != ""]]).drop_duplicates(kinds.KEYS)
+    return both.sort_values("date", kind="stable")
+
+
 @dataclass(frozen=True, eq=False)
 class Snapshot:
     """The quotes of one date and the fixings up to it."""
@@ -56,6 +68,7 @@ class Snapshot:
     @classmethod
     def without_quotes(cls, observations: pd.DataFrame, date: dt.date, model: Model) -> "Snapshot":
         """The calendars and the fixings up to a date: enough to lay out trades."""
+        observations = _with_quoted_fixings(observations, day(date), model)
         kind = observations["instrument"]
         changes = kind == kinds.WORKING_DAY
         past = (kind == kinds.PAST_RATE) & (days(observations["date"]) <= day(date))

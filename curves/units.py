@@ -37,15 +37,22 @@ def rate_problems(quotes: Sequence[Quote], lowest_rate: float, last_fixing: floa
             yield quote.problem(
                 f"{quote.value:g} looks like basis points; rates are in percent, so write {quote.value / 100:g}"
             )
-        elif near and (
-            (is_decimal_of(quote.value, near[len(near) // 2]) and near[0] > 0)
-            or 0 < quote.value < lowest_rate < max(values) / 10
-        ):
+        elif _is_lone_decimal(values, position, lowest_rate):
             yield quote.problem(
                 f"{quote.value:g} looks like a decimal beside the other tenors; {in_percent(quote.value)}"
             )
         elif quote.value == 0 and lowest_rate and near and near[-1] > 2:
             yield quote.problem("is zero beside rates that are not; remove the row if there is no quote")
+
+
+def _is_lone_decimal(values: Sequence[float], position: int, lowest_rate: float) -> bool:
+    """A curve near zero can rise steeply, so the two nearest quotes must agree with each other and with the slip."""
+    if 0 < values[position] < lowest_rate < max(values) / 10:
+        return True
+    near = [values[at] for at in sorted(range(len(values)), key=lambda at: abs(at - position))[1:3]]
+    return (
+        len(near) == 2 and max(near) < 1.15 * min(near) and all(is_decimal_of(values[position], each) for each in near)
+    )
 
 
 def outliers(quotes: Sequence[Quote]) -> Iterator[Note]:

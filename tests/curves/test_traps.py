@@ -180,3 +180,24 @@ def test_a_quote_far_from_its_neighbours_gets_a_warning():
     assert market_of(NCC).warnings == market_of(MOEX).warnings == ()
     (warning,) = kopeck.load_market(with_quote(quotes_of(MOEX), "RUONIA", "OIS", "2W", 51.25)).warnings
     assert "RUONIA OIS 2W: 51.25 is far from" in warning
+
+
+@pytest.mark.parametrize("model", ["ois", "moex"])
+def test_every_day_around_the_new_year_calibrates(model):
+    for date in pd.date_range("2020-12-20", "2021-01-12"):
+        quotes = kopeck.curves(flat(date, [4.1, 4.2, 4.3, 4.4], tenors=("1W", "2W", "1M", "1Y")), model=model).quotes
+        assert quotes["used"].sum() >= 3
+        assert quotes["residual_bp"][quotes["used"]].abs().max() < 1e-6
+
+
+def test_a_steep_curve_from_near_zero_is_no_slip():
+    market = kopeck.load_market(flat("2021-06-01", [0.02, 1.35, 1.75], "SOFR", ("1Y", "10Y", "30Y")), model="ois")
+    assert market.forward("SOFR", "2021-06-03", "2022-06-03") == pytest.approx(0.02)
+
+
+def test_an_earlier_days_fixing_quote_serves_as_its_fixing():
+    quotes = pd.concat(
+        [quotes_of(NCC), quotes_of(NCC).assign(date="2020-09-11", quote=lambda each: each["quote"] + 0.01)]
+    )
+    book = trades(ois(product="IRS", index="MOSPRIME3M", start="2020-09-11", rate=5))
+    assert kopeck.price(book, quotes, cashflows=True).cashflows["rate"][0] == pytest.approx(4.7505)
