@@ -10,6 +10,7 @@ import pandas as pd
 
 from curves.build import build_market
 from curves.calendars import Calendars
+from curves.calibration import Calibration
 from curves.curve import KEY_TENORS, Curve, key_dates
 from curves.model import RUB, Model
 from curves.quotes import Quote, quotes_in
@@ -137,7 +138,11 @@ def _calibrated(
             continue
         market = build_market(snapshot, _quoted(snapshot.quotes, model, curves))
         failed += [(today, gap.problems[0]) for gap in market.gaps.values() if gap.faulty]
-        found += [(name, today, _at_key_tenors(each.curve)) for name, each in market.calibrations.items()]
+        found += [
+            (name, today, _at_key_tenors(each.curve))
+            for name, each in market.calibrations.items()
+            if not _borrowed(name, each, model)
+        ]
         found += [
             (currency, today, np.log([quote.value]))
             for currency, quote in snapshot.spots()[0].items()
@@ -148,6 +153,13 @@ def _calibrated(
             for factor, values, pillars in zip(smile_factors(pair), smile.at(dates), smile.pillars, strict=True):
                 found.append((factor, today, np.where(dates <= pillars[-1] + _GRACE_DAYS, values, np.nan)))
     return found, failed
+
+
+def _borrowed(name: str, calibration: Calibration, model: Model) -> bool:
+    """A curve that only copies another's swaps, or is derived, says nothing of how its own spread moves."""
+    return all(
+        fit.quote.curve == model.curve[name].fallback or fit.quote.instrument == "FIXING" for fit in calibration.fits
+    )
 
 
 def _quoted(quotes: Sequence[Quote], model: Model, curves: Sequence[str] | None) -> list[str]:

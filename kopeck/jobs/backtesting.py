@@ -6,12 +6,13 @@ from concurrent.futures import Executor
 import numpy as np
 import pandas as pd
 
-from curves.history import Series, common_dates
+from curves.history import Series, common_dates, model_for_history
 from curves.model import RUB
 from curves.model_file import ModelSource
 from curves.snapshot import Snapshot
 from instruments.portfolio import Portfolio, read_portfolio
 from instruments.pricer import currency_of, factors_of
+from instruments.scenarios import risk_factors
 from kopeck.jobs.histories import History, stress_period
 from kopeck.version import __version__
 from margin.otc.curve_risk import margined_factors
@@ -122,11 +123,13 @@ def _standard(past: History, curve: str, pool: Executor | None) -> tuple[Standar
     name = past.factor(curve)
     past.calibrate([name], pool)
     past.require([name])
+    if name in (*past.model.currency, *risk_factors(past.model)) and name not in past.model.curve:
+        raise InputError(f"{name} is no rate curve, so it has no standard swaps; give a book with --trades")
     if name not in past.model.curve:
-        past.notes.append(
-            Note("note", f"{name} is no curve of the model, so it is taken for the rouble overnight curve")
-        )
-        past.series, name = {past.model.currency[RUB].overnight: past.series[name]}, past.model.currency[RUB].overnight
+        past.notes.append(Note("note", f"{name} is no curve of the model, so it stands for the rouble overnight curve"))
+        overnight = past.model.currency[RUB].overnight
+        past.model, _ = model_for_history(past.model, past.rows[past.rows["curve"] == name].assign(curve=overnight))
+        past.series, name = {overnight: past.series[name]}, overnight
     if (currency := past.model.currency_of(name)) != RUB:
         past.series[currency] = Series(past.series[name].dates, np.zeros((len(past.series[name].dates), 1)))
         past.notes.append(Note("note", f"the standard books' amounts are in {currency}, with no FX risk"))
@@ -162,7 +165,7 @@ def _past(past: History, factors: list[str]) -> Past:
         past.report(name, days, past.series[name].on(days))
     moves = {name: changes_of(days, past.series[name].on(days)) for name in factors}
     levels = {name: past.series[name].on(moves[name].dates) for name in factors}
-    return Past(levels, moves, {name: changes_of(days, past.values(name, days)) for name in factors})
+    return Past(levels, moves, {name: past.changes_on(name, days) for name in factors})
 
 
 def _tables(figures: Floats, days: Ints, names: list[str], method: Method) -> dict[str, pd.DataFrame]:

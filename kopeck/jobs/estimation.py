@@ -36,6 +36,7 @@ from reports.result import Result
 PLACEHOLDER_LIMIT = 100_000_000.0
 """Roubles of scenario result for a curve; units for a currency."""
 PLACEHOLDER_K = 0.5
+_NO_MOVE_BP = 1e-4
 LOWEST_RISK_RATE, HIGHEST_RISK_RATE = 0.5, 99.0
 HEADING = """Risk parameters estimated by Kopeck from history. They are not NCC's.
 A key listed under `placeholders` is not estimated: set it yourself."""
@@ -111,6 +112,10 @@ def estimate(
         "fx_rates": pd.DataFrame(rates, columns=["currency", "days", "risk_rate"])
     }
     notes = [*past.notes, Note("note", "the parameter file is written as params.toml with --out DIR")]
+    if still := [name for name, each in estimates.items() if each.sigmas.max() < _NO_MOVE_BP]:
+        notes.append(
+            Note("warning", f"{some(still)} never moved in this history, so the estimate gives no margin for it")
+        )
     if any("liquidity" in each.placeholders for each in (*curves.values(), *currencies.values())):
         notes.append(
             Note(

@@ -10,7 +10,7 @@ import numpy as np
 from curves.history import Series, common_dates, coverage_notes, factor_history, model_for_history
 from curves.model import RUB, Model
 from curves.model_file import ModelSource, load_model
-from margin.otc.history.changes import LONGEST_GAP_DAYS, Changes, changes_of
+from margin.otc.history.changes import LONGEST_GAP_DAYS, Changes, changes_of, spread_of
 from marketdata import observations as kinds
 from marketdata import words
 from marketdata.days import date_of, day, days
@@ -58,36 +58,43 @@ class History:
 
     def require(self, names: Sequence[str]) -> None:
         """Refuse factors that have no history."""
-        if absent := [name for name in names if name not in self.series]:
-            faults = [note.message for note in self.notes if note.level == "warning"]
-            held = sorted(
-                {*self.series, *self.rows["curve"][self.rows["instrument"].isin(kinds.RATE_QUOTES)]} - set(absent)
-            )
-            mend = faults[0] if faults else suggest(absent[0], held) if held else "add its quotes or its curves"
-            raise InputError(f"the history has nothing on {some(absent)} under the model {self.model.name}; {mend}")
+        if not (absent := [name for name in names if name not in self.series]):
+            return
+        quoted = set(self.rows["curve"][self.rows["instrument"].isin(kinds.RATE_QUOTES)])
+        faults = [note.message for note in self.notes if note.level == "warning" and absent[0] in note.message]
+        if faults:
+            mend = faults[0]
+        elif absent[0] in quoted and absent[0] in self.model.curve:
+            mend = f"its quotes calibrate only with those of {some(list(self.model.dependencies(absent[0])))}; add them"
+        elif absent[0] in self.model.curve or not (held := sorted({*self.series, *quoted})):
+            mend = "add its quotes or its curves"
+        else:
+            mend = suggest(absent[0], held)
+        raise InputError(f"the history gives no {absent[0]} under the model {self.model.name}; {mend}")
 
     def leader(self, name: str) -> str | None:
         """The overnight curve whose spread a curve is estimated on, if it is a curve of the model but not that one."""
         leader = self.model.overnight_curve(name) if name in self.model.curve else name
         return None if leader == name else leader
 
-    def values(self, name: str, dates: np.ndarray) -> np.ndarray:
-        """A factor's values, or its spread, on dates that it and its overnight curve have."""
-        leader = self.leader(name)
-        return self.series[name].on(dates) - (0 if leader is None else self.series[leader].on(dates))
-
     def changes(self, name: str, long_end: str | None) -> Changes:
         """What a factor is estimated on, with gaps and late tenors reported."""
         names = [name, *filter(None, [self.leader(name)])]
         self.require(names)
-        dates = common_dates(self.series, names)
-        values, proxy = self.values(name, dates), None
-        is_rouble_curve = name == self.model.currency[RUB].overnight
-        if long_end is not None and is_rouble_curve:
+        dates, proxy = common_dates(self.series, names), None
+        if long_end is not None and names[-1] == self.model.currency[RUB].overnight:
             self.require([long_end])
             proxy = self.series[long_end]
-        self.report(name, dates, values, f"as {long_end} does" if proxy else "as the last quoted tenor does")
-        return changes_of(dates, values, proxy)
+        filled = f"as {long_end} does" if proxy and len(names) == 1 else "as the last quoted tenor does"
+        self.report(name, dates, self.series[name].on(dates), filled)
+        return self.changes_on(name, dates, proxy)
+
+    def changes_on(self, name: str, dates: np.ndarray, long_end: Series | None = None) -> Changes:
+        """A factor's changes, or its spread's, between dates that it and its overnight curve have."""
+        leader = self.leader(name)
+        if leader is None:
+            return changes_of(dates, self.series[name].on(dates), long_end)
+        return spread_of(changes_of(dates, self.series[name].on(dates)), self.changes_on(leader, dates, long_end))
 
     def report(
         self, name: str, dates: np.ndarray, values: np.ndarray, filled: str = "as the last quoted tenor does"

@@ -36,6 +36,11 @@ def changes_of(dates: Ints, values: Floats, long_end: Series | None = None) -> C
     return changes.take((np.diff(dates) <= LONGEST_GAP_DAYS) & changes.quoted[:, 0])
 
 
+def spread_of(own: Changes, overnight: Changes) -> Changes:
+    """The changes of a curve's spread, also where it is quoted further out than its overnight curve."""
+    return own._replace(moves=flat_beyond(np.where(own.quoted, own.moves - overnight.moves, np.nan)))
+
+
 def over_horizon(moves: Floats, horizon: int) -> Floats:
     """The sums of every `horizon` days in a row."""
     return np.asarray(np.lib.stride_tricks.sliding_window_view(moves, horizon, axis=0).sum(axis=-1))

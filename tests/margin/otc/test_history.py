@@ -238,3 +238,32 @@ def test_roisfix_through_two_crises(reference):
     assert result.summary["days"].min() >= 2000
     assert {pd.Timestamp("2014-12-16"), pd.Timestamp("2022-02-28")} <= set(result.days["date"])
     assert result.overall["breach_rate"].between(0.5, 1.5).all()
+
+
+def test_a_spread_keeps_its_long_end_where_the_overnight_curve_stops_short():
+    long_end = np.outer(moves(300)[:, 0] / np.sqrt(np.mean(moves(300)[:, 0] ** 2)), 10 * (np.arange(18) > 9))
+    overnight = history(0 * long_end)
+    short = overnight[overnight["tenor"].isin(KEY_TENORS[:10])]
+    result = kopeck.estimate([short, history(long_end, "KEYRATE")], workers=1)
+    assert result.components.set_index(["curve", "component"])["sigma"]["KEYRATE", "shift"] == pytest.approx(10)
+    assert result.notes["message"].str.contains("RUONIA never moved").any()
+
+
+def test_borrowed_quotes_are_no_history_of_their_own():
+    dates = pd.bdate_range(end="2020-09-10", periods=65)
+    quotes = pd.DataFrame(
+        {"date": dates, "curve": "RUONIA", "instrument": "OIS", "tenor": "1Y", "quote": 4 + moves(65)[:, 0] / 100}
+    )
+    assert list(estimated(quotes)["curve"]) == ["RUONIA"]
+    assert "only with those of RUONIA" in refusal(
+        kopeck.estimate, quotes.assign(curve="KEYRATE"), curve="KEYRATE", model="moex"
+    )
+
+
+def test_standard_books_need_a_rate_curve():
+    spots = pd.DataFrame(
+        {"date": pd.bdate_range(end="2026-03-02", periods=5), "curve": "USDRUB", "instrument": "SPOT", "quote": 80}
+    )
+    assert "no rate curve" in refusal(kopeck.backtest, spots, curve="USDRUB", workers=1)
+    government = history(moves(125), "OFZ", last="2022-12-30")
+    assert kopeck.backtest(government, curve="OFZ", warm_up=120, workers=1).summary["days"][0] == 4
