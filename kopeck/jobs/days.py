@@ -18,8 +18,8 @@ from instruments.trades import TRADES, positions_in
 from kopeck.jobs.ledger import Ledger
 from margin.otc.accounts import Accounts
 from margin.otc.parameters import Parameters
-from margin.otc.variation import pool_totals, variation_margin
-from marketdata.days import date_of, day
+from margin.otc.variation import Previous, paid_back, pool_totals, variation_margin
+from marketdata.days import date_of
 from marketdata.errors import InputError
 from marketdata.notes import Note
 from marketdata.progress import stage
@@ -79,11 +79,12 @@ def day_results(
     today: Day, risk: Sensitivities, ledger: Ledger, previous: Day | None
 ) -> tuple[Accounts, dict[str, pd.DataFrame], list[Note]]:
     """The tables that the ledger keeps. The call includes today's variation margin, which is yet to be paid."""
-    market, since = risk.valuation.market, None if previous is None else day(dt.date.fromisoformat(previous.date))
     stage("Variation margin")
-    variation, notes = variation_margin(
-        risk.valuation, None if previous is None else ledger.table(previous.date, "variation"), since
-    )
+    market, booked = risk.valuation.market, None
+    if previous is not None:
+        variation, left = (ledger.table(previous.date, name) for name in ("variation", "paid_back"))
+        booked = Previous(previous.snapshot.today, variation, left["id"])
+    variation, notes = variation_margin(risk.valuation, booked)
     pools = pool_totals(variation)
     market.require(currencies=pools["pool"].unique())
     accounts = Accounts(risk, today.parameters, today.collateral, also=pools["account"])
@@ -107,7 +108,7 @@ def day_results(
         "pools": pools,
         "settlements": settlements,
     }
-    return accounts, tables, notes + more
+    return accounts, tables | {"paid_back": paid_back(variation, booked)}, notes + more
 
 
 def _settlements(

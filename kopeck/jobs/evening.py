@@ -60,6 +60,7 @@ def book_day(
     today = _day_of(run)
     with open_ledger(file, writing=True) as ledger:
         previous, accounts, tables, notes = _book(today, run, ledger, restate)
+        del tables["paid_back"]
         history = ledger.history(today.date)
         earlier = history[history["date"] == (previous.date if previous else today.date)].set_index("account")["im"]
         tables["accounts"] = tables["accounts"].assign(

@@ -184,3 +184,22 @@ def test_a_book_may_be_emptied_and_filled_again(day):
     assert day(book[:0], "2020-09-11").variation["vm"].tolist() == [-npv]
     assert day(book[:0], "2020-09-14").accounts.empty
     assert day(book, "2020-09-15").variation["status"].tolist() == ["new"]
+
+
+def test_a_trade_that_returns_or_moves_starts_from_zero(day):
+    book = trades(SWAP | {"vm_accumulated": 1e6}, SWAP | {"vm_accumulated": 1e6})
+    books = [book, book[:1], book[:1].assign(account="B"), book.assign(account="B")]
+    results = [
+        day(each, date)
+        for each, date in zip(books, ["2020-09-10", "2020-09-11", "2020-09-14", "2020-09-15"], strict=True)
+    ]
+    received = 1e6 + pd.concat(result.variation for result in results).groupby("id")["vm"].sum()
+    assert received.tolist() == pytest.approx(results[-1].variation["npv"].tolist())
+
+
+def test_a_trade_struck_before_the_previous_day_opens_as_settled(day):
+    day(trades(SWAP), "2020-09-14")
+    result = day(trades(SWAP, SWAP | {"trade_date": "2020-09-10"}, SWAP), "2020-09-15")
+    assert result.variation["status"].tolist() == ["open", "opened", "new"]
+    assert result.variation["vm"].tolist()[1:] == [0, result.variation["npv"][2]]
+    assert result.notes["message"].str.contains("booked as new with their whole NPV: X2").any()
