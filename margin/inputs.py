@@ -24,6 +24,8 @@ from marketdata.tables.sources import Source, table_files
 from marketdata.tables.table import Table
 from marketdata.words import word
 
+_SIDE_HEADERS = {"side", "direction", "buy_sell", "сторона", "направление"}
+
 
 class Stack(Table):
     """Tables of one schema, one below the other. A problem is recorded with the table that has the row."""
@@ -158,7 +160,13 @@ class Inputs:
             self._pass_over(name)
         elif (table := self._read(sheets[0] if len(sheets) == 1 else source, schema)) is not None:
             self._own[name] = table
-            if table.ignored:
+            sides = [header for header in table.ignored if word(header) in _SIDE_HEADERS]
+            if sides and "quantity" in table.headers and not (numbers(table, "quantity") < 0).any():
+                mend = "give what is sold a negative quantity, and remove or rename this column"
+                self._problems.append(
+                    Problem(f"is not read, so sales would count as purchases; {mend}", table.name, None, sides[0])
+                )
+            elif table.ignored:
                 self.note(f"{table.name}: columns not used: {some(table.ignored, 10)}.")
 
     def _read(self, source: Source, schema: Schema) -> Table | None:

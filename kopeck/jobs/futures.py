@@ -32,7 +32,7 @@ def futures(
     today, grid = as_date(date), Grid(price_scenarios, exercise_scenarios)
     inputs = Inputs(tables, SCHEMAS, reading, LAYOUTS, {"what_if": what_if})
     found = calculate(inputs, day(today), grid)
-    shown = ("base_margins", "accounts", "what_if", "order_checks", "near_expiry")
+    shown = ("accounts", "what_if", "order_checks", "near_expiry", "base_margins")
     return Result(
         name="futures",
         title="Initial margin for futures and options",

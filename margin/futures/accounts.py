@@ -17,6 +17,9 @@ from marketdata.arrays import Floats, Mask
 from marketdata.days import date_of
 from marketdata.errors import InputError, some
 
+_FAR = 3
+"""A future this many times above or below its spot suggests that the two are in different units."""
+
 
 def calculate(inputs: Inputs, today: int, grid: Grid) -> dict[str, pd.DataFrame]:
     """Every result table."""
@@ -27,6 +30,11 @@ def calculate(inputs: Inputs, today: int, grid: Grid) -> dict[str, pd.DataFrame]
     listed = listing.on(today)
     if listed.empty:
         raise InputError(f"no contract trades on {date_of(today)}; check the date, the expiries and underlyings")
+    futures = listed[listed["type"] == "future"]
+    if len(odd := futures["underlying"][~(futures["price"].abs() / futures["spot"]).between(1 / _FAR, _FAR)].unique()):
+        inputs.warn(
+            f"The spot of {some(odd)} is far from its futures' prices. Margin scales with it: give it in points."
+        )
     market = market_of(listed)
     book = book_of(inputs, table, market, listed, today)
     if gone := sorted(set(listing.contracts.frame["id"]) - set(market.id)):
@@ -35,6 +43,7 @@ def calculate(inputs: Inputs, today: int, grid: Grid) -> dict[str, pd.DataFrame]
     accounts = pd.DataFrame({"level": [], "account": [], "im": []}).astype({"level": "str", "account": "str"})
     tables = {"base_margins": base_margins(prices), "accounts": accounts}
     if not book.proposed.all():
+        inputs.note("A section half-nets calendar spreads (4.5), so a spread may cost more there than in its code.")
         levels = [_level(prices, book, level) for level in LEVELS]
         tables |= {name: pd.concat([each[name] for each in levels], ignore_index=True) for name in levels[0]}
         im = levels[0]["accounts"].set_index("account")["im"].reindex(book.names["section"], fill_value=0.0)

@@ -9,9 +9,12 @@ RATES = ("mr1", "mr2", "mr3")
 _TYPES = {"future": ("futures", "fut", "f", "фьючерс"), "call": ("c", "колл"), "put": ("p", "пут")}
 _RULES = {"netting": ("net", "нетто"), "half_netting": ("half", "halfnetting", "полунетто")}
 _ROW = [
-    *required("text", "settlement_code firm section contract"),
-    *required("number", "quantity"),
-    Column("price", "number"),
+    Column("settlement_code", "text", required=True, aliases=("расчетный код",)),
+    Column("firm", "text", required=True, aliases=("фирма",)),
+    Column("section", "text", required=True, aliases=("раздел",)),
+    Column("contract", "text", required=True, aliases=("контракт",)),
+    Column("quantity", "number", required=True, aliases=("количество",)),
+    Column("price", "number", aliases=("цена",)),
     Column("kind", "choice", choices={"position": ("trade", "позиция"), "order": ("заявка",)}),
 ]
 
