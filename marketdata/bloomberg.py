@@ -28,7 +28,7 @@ LONG = Schema(
     ),
     guarded=False,
 )
-_TICKER = re.compile(r"\w+( \w+)? (Curncy|Index|Comdty)", re.IGNORECASE)
+_TICKER = re.compile(r"\w+(\s+\w+)?\s+(Curncy|Index|Comdty)", re.IGNORECASE)
 _DATE_HEADERS = {"", "date", "dates", "дата"}
 _DATE_CELL = re.compile(r"^\d{1,4}[-./]\w{1,3}[-./]\d{2,4}")
 
@@ -48,7 +48,7 @@ def tickers() -> pd.DataFrame:
 
 def _stem(ticker: str) -> str:
     """The code without its pricing source and yellow key."""
-    return ticker.upper().partition(" ")[0]
+    return re.split(r"\s", ticker.upper())[0]
 
 
 def _ticker_row(head: list[list[str]]) -> int | None:

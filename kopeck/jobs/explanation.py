@@ -96,14 +96,14 @@ def explain_table(before: Day, after: Day, first: pd.DataFrame, last: pd.DataFra
     )
     changes, standing = np.zeros((len(names), len(PARTS), len(_FIGURES))), start
     same = unchanged(before.trades, after.trades)
-    whole = portfolio_of(after.trades.take(same), after.snapshot)
-    kept = whole if whole.live.all() else portfolio_of(whole.table.take(whole.live), after.snapshot)
+    kept = portfolio_of(after.trades.take(same), after.snapshot)
+    if not kept.live.all():
+        kept = portfolio_of(kept.table.take(kept.live), after.snapshot)
     steps = list(_steps(before, after, kept))
-    for position, (part, portfolio, snapshot, parameters) in enumerate(
-        track(steps, "Explaining the change", len(steps)), start=1
-    ):
+    for _ in track(range(len(steps)), "Explaining the change", len(steps)):
+        part, portfolio, snapshot, parameters = steps.pop(0)  # A large book's steps are let go one by one.
         # With no new trades, the last step is the day as it was booked.
-        reached = end if position == len(steps) and same.all() else _figures(portfolio, snapshot, parameters, names)
+        reached = end if not steps and same.all() else _figures(portfolio, snapshot, parameters, names)
         changes[:, PARTS.index(part)] += reached - standing
         standing = reached
     changes[:, -1] = end - standing

@@ -98,10 +98,10 @@ def simulated_margin(
                 f"too little history for {some(absent, 30)}: their margin under the methodology is added on top",
             )
         )
-    if market.today - days[-1] > _STALE_DAYS:
+    if market.today - ends[-1] > _STALE_DAYS:
         notes.append(
             Note(
-                "warning", f"the history ends on {date_of(days[-1])}, so scenarios are scaled to that day's volatility"
+                "warning", f"the history ends on {date_of(ends[-1])}, so scenarios are scaled to that day's volatility"
             )
         )
     tables = {

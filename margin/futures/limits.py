@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from margin.order_check import accepted
 from marketdata.arrays import Floats, Mask
-
-_HALF_KOPECK = 0.005
 
 
 def money_free(trading_limit: Floats, im: Floats) -> Floats:
@@ -48,7 +47,7 @@ def order_checks(names: pd.Index, sections: pd.DataFrame, before: Floats, after:
             "restricted": whole,
             "im_after": im,
             "money_free": free,
-            "accepted": free > np.minimum(was, 0) - _HALF_KOPECK,
+            "accepted": accepted(was, free),
         }
     )
     return table[~np.isnan(limit)].reset_index(drop=True)

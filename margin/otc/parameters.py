@@ -164,7 +164,7 @@ def load_parameters(source: str | os.PathLike[str] | None) -> tuple[Parameters, 
         notice = (
             "no --params given: the default parameters are used. They are estimated from public data, and are not NCC's"
         )
-        return validate(Parameters, read_toml(DEFAULT_FILE) | {"file": "default parameters"}, DEFAULT_FILE.name), [
+        return validate(Parameters, read_toml(DEFAULT_FILE) | {"file": "the default set"}, DEFAULT_FILE.name), [
             Note("warning", notice)
         ]
     return validate(Parameters, read_toml(Path(source)) | {"file": str(source)}, str(source)), []

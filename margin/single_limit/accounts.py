@@ -6,6 +6,7 @@ import pandas as pd
 from margin.columns import among
 from margin.grouping import group_by
 from margin.inputs import Inputs, Stack
+from margin.order_check import accepted
 from margin.single_limit import formulas
 from margin.single_limit.portfolio import Assets, assets_of, legs_of
 from margin.single_limit.tables import INTEREST_RATES, ORDERS, check
@@ -129,6 +130,6 @@ def _what_if(before: pd.Series, legs: pd.DataFrame, accounts: pd.Index, assets: 
             "single_limit_before": was,
             "single_limit_after": after,
             "change": after - was,
-            "accepted": after > np.minimum(was, 0) - _HALF_KOPECK,
+            "accepted": accepted(was, after),
         }
     )

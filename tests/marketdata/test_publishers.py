@@ -110,9 +110,9 @@ def test_tickers_prints_bare_codes_of_the_model(cli):
     assert all(line.endswith(("Curncy", "Index", "Comdty")) for line in lines)
 
 
-@pytest.mark.parametrize("header", ["RRSO1 Curncy,,,RRSO2 Curncy,", "Date,RRSO1 Curncy,,Date,RRSO2 Curncy"])
+@pytest.mark.parametrize("header", ["RRSO1 Curncy,,,RRSO2 Curncy,", "Date,RRSO1\u00a0Curncy,,Date,RRSO2 Curncy"])
 def test_a_column_of_dates_for_each_ticker(tmp_path, header):
-    (tmp_path / "b.csv").write_text(f"{header}\n09.09.2020,4.4,,10.09.2020,4.7\n10.09.2020,4.5,,,\n")
+    (tmp_path / "b.csv").write_text(f"{header}\n09.09.2020,4.4,,10.09.2020,4.7\n10.09.2020,4.5,,,\n", encoding="utf-8")
     rows = load_market_data(tmp_path / "b.csv").observations
     assert sorted(zip(rows["date"].dt.day, rows["tenor"], rows["quote"], strict=True)) == [
         (9, "1Y", 4.4),

@@ -160,6 +160,12 @@ def test_factors_without_history_keep_their_margin_on_top():
     assert result.notes["message"].str.contains("too little history for RUSFAR").any()
 
 
+def test_simulation_says_when_the_history_is_old():
+    old = history(moves(120), last="2025-04-16")
+    notes = kopeck.margin(trades(ois()), [quotes_of(MOEX), old], method="fhs", workers=1).notes
+    assert notes["message"].str.contains("the history ends on 2025-04-16").any()
+
+
 def test_the_coverage_statistics():
     breached = np.zeros(250, dtype=bool)
     breached[[10, 11, 12, 100, 200]] = True
