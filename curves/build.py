@@ -185,7 +185,7 @@ class _Builder:
 def _smile(pair: str, quotes: Sequence[Quote], snapshot: Snapshot) -> Smile:
     """Clause 4.6: a pillar is the valuation date plus the tenor, rolled following."""
     refuse(list(units.smile_problems(quotes)))
-    calendar = snapshot.calendars(snapshot.model.pairs[pair].calendar)
+    calendar = snapshot.pair_calendar(pair)
     pillars, values = [], []
     for kind in SMILE_QUOTES:
         # Of two tenors that roll to one date, the longer comes later and stands.

@@ -12,6 +12,8 @@ from marketdata.words import tenor_length
 
 KEY_TENORS = ("ON", "1W", "2W", "1M", "2M", "3M", "6M", "9M", *(f"{years}Y" for years in range(1, 11)))
 """Clause 2.3.1.1."""
+GRACE_DAYS = 7
+"""A payment lag or a roll can carry a date this far past the last pillar; it still counts as quoted."""
 
 
 _KEY_MONTHS, _KEY_DAYS = np.array([tenor_length(tenor) for tenor in KEY_TENORS]).T

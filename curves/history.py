@@ -11,7 +11,7 @@ import pandas as pd
 from curves.build import build_market
 from curves.calendars import Calendars
 from curves.calibration import Calibration
-from curves.curve import KEY_TENORS, Curve, key_dates
+from curves.curve import GRACE_DAYS, KEY_TENORS, Curve, key_dates
 from curves.model import RUB, Model
 from curves.quotes import Quote, quotes_in
 from curves.smile import smile_factors
@@ -24,8 +24,6 @@ from marketdata.notes import Note
 from marketdata.parallel import each_piece
 
 _DAYS_IN_A_PIECE = 150
-_GRACE_DAYS = 7
-"""A key date this little beyond the last pillar still counts as quoted."""
 _QUOTES = (*kinds.RATE_QUOTES, kinds.PIPS, *kinds.SMILE_QUOTES, "SPOT", kinds.OFFICIAL)
 
 
@@ -107,7 +105,7 @@ def factor_history(
 
 def _at_key_tenors(curve: Curve) -> Floats:
     dates = key_dates(int(curve.nodes[0]))
-    return np.where(dates <= curve.nodes[-1] + _GRACE_DAYS, curve.zero(dates), np.nan)
+    return np.where(dates <= curve.nodes[-1] + GRACE_DAYS, curve.zero(dates), np.nan)
 
 
 def _finished_curves(rows: pd.DataFrame) -> Iterator[tuple[str, int, Floats]]:
@@ -151,7 +149,7 @@ def _calibrated(
         for pair, smile in market.smiles.items():
             dates = key_dates(today)
             for factor, values, pillars in zip(smile_factors(pair), smile.at(dates), smile.pillars, strict=True):
-                found.append((factor, today, np.where(dates <= pillars[-1] + _GRACE_DAYS, values, np.nan)))
+                found.append((factor, today, np.where(dates <= pillars[-1] + GRACE_DAYS, values, np.nan)))
     return found, failed
 
 

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from curves.calendars import Calendars
+from curves.conventions import Index
 from curves.fixings import NO_FIXINGS, Fixings
 from curves.model import RUB, Model
 from curves.quotes import NOT_QUOTES, Quote, quotes_in
 from marketdata import observations as kinds
+from marketdata.calendars import Calendar
 from marketdata.days import date_of, day, days
 from marketdata.errors import InputError
 from marketdata.notes import Note
@@ -60,7 +62,7 @@ class Snapshot:
             raise InputError(f"there are no quotes for {date}; the latest are of {latest}. Check --date and --market")
         bare = cls.without_quotes(observations, date, model)
         # An official rate stays in force over the days off that follow it.
-        last_business_day = bare.calendars([model.currency[RUB].calendar]).preceding(bare.today)
+        last_business_day = bare.rouble_calendar.preceding(bare.today)
         due = np.where(kind == kinds.OFFICIAL, last_business_day, bare.today)
         current = observations[(dates == due) & ~kind.isin(NOT_QUOTES)]
         return replace(bare, quotes=quotes_in(current, model), observations=pd.concat([bare.observations, current]))
@@ -78,6 +80,19 @@ class Snapshot:
             for name, rows in observations[past].groupby("curve")
         }
         return cls(day(date), model, Calendars(model, observations[changes]), (), fixings, observations[past | changes])
+
+    @property
+    def rouble_calendar(self) -> Calendar:
+        """The days on which margin is called and official rates are set."""
+        return self.calendars([self.model.currency[RUB].calendar])
+
+    def fixing_calendar(self, index: Index) -> Calendar:
+        """The days on which an index fixes: by default those of its swaps."""
+        return self.calendars(index.fixing_calendar or index.calendar)
+
+    def pair_calendar(self, pair: str) -> Calendar:
+        """The days on which a pair settles and its options expire."""
+        return self.calendars(self.model.pairs[pair].calendar)
 
     def fixings_of(self, name: str) -> Fixings:
         """The fixings that pricing uses. Today's overnight rate is projected; today's term rate may come as a quote."""
@@ -102,7 +117,7 @@ class Snapshot:
             name = str(recipe.index)
             if name in self.fixings and (index := self.model.indices[name]).kind == "term":
                 spot = self.calendars(index.calendar).advance(self.today, index.spot_lag)
-                fixes_on = self.calendars(index.fixing_calendar or index.calendar).advance(spot, -index.spot_lag)
+                fixes_on = self.fixing_calendar(index).advance(spot, -index.spot_lag)
                 known = self.fixings[name]
                 if fixes_on in known.dates:
                     found[curve] = Quote(

@@ -129,7 +129,7 @@ def fx_table(market: Market) -> pd.DataFrame:
 def option_terms(market: Market, pair: str, expiry: Ints, pool: str = RUB) -> tuple[Floats, Floats]:
     """The forward and the foreign discount factor to delivery, one business day after each expiry."""
     market.require(smiles=[pair])
-    delivery = market.snapshot.calendars(market.model.pairs[pair].calendar).advance(expiry, 1)
+    delivery = market.snapshot.pair_calendar(pair).advance(expiry, 1)
     return market.fx_forward(pair, delivery, pool), market.curve(market.model.discount_curve(pair[:3], pool)).discount(
         delivery
     )
@@ -165,9 +165,7 @@ def smiles_table(market: Market) -> pd.DataFrame:
             quote.tenor
             for quote in by_tenor([q for q in market.snapshot.quotes if (q.curve, q.instrument) == (pair, "ATM")])
         ]
-        expiry = market.snapshot.calendars(market.model.pairs[pair].calendar).following(
-            [add_tenor(market.today, each) for each in tenors]
-        )
+        expiry = market.snapshot.pair_calendar(pair).following([add_tenor(market.today, each) for each in tenors])
         atm, rr, bf = smile.at(expiry)
         table = pd.DataFrame(
             {"pair": pair, "tenor": tenors, "date": dates(expiry), "atm": 100 * atm, "rr": 100 * rr, "bf": 100 * bf}
@@ -215,9 +213,7 @@ def smile_lines(market: Market) -> pd.DataFrame:
     parts = []
     for pair, smile in ((pair, smile) for pair, smile in market.smiles.items() if _has_forwards(market, pair)):
         for tenor in _SMILE_TENORS:
-            expiry = market.snapshot.calendars(market.model.pairs[pair].calendar).following(
-                [add_tenor(market.today, tenor)]
-            )
+            expiry = market.snapshot.pair_calendar(pair).following([add_tenor(market.today, tenor)])
             forward, foreign = option_terms(market, pair, expiry)
             at = smile.pivots(expiry, *smile.at(expiry), foreign)
             strikes = np.concatenate([at.put, at.middle, at.call, np.linspace(-1.3, 2, 40) * at.deviation])

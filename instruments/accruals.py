@@ -16,7 +16,6 @@ from curves.units import HIGHEST_RATE, in_percent
 from instruments.legs import Coupons
 from instruments.portfolio import Block
 from marketdata.arrays import Floats, Ints
-from marketdata.calendars import Calendar
 from marketdata.days import date_of, days
 from marketdata.errors import Problem, refuse
 from marketdata.notes import Note
@@ -46,7 +45,7 @@ def accruals_of(blocks: Sequence[Block], snapshot: Snapshot) -> tuple[list[Accru
     for name, parts in needed.items():
         if len(wanted := np.unique(np.concatenate(parts))):
             index, fixings = snapshot.model.indices[name], snapshot.fixings_of(name)
-            calendar = snapshot.calendars(index.fixing_calendar or index.calendar)
+            calendar = snapshot.fixing_calendar(index)
             if len(missing := fixings.missing(index, calendar, wanted)):
                 problems.append(missing_problem(name, calendar, missing))
             else:
@@ -72,7 +71,7 @@ class _Rates:
         self.start, self.end, self.style, self.today = block.start.astype(np.int64), block.end, style, snapshot.today
         self.index, self.basis = snapshot.model.indices[style.rate_index], snapshot.model.basis(style.rate_index)
         self.fixings = snapshot.fixings_of(style.rate_index)
-        self.calendar: Calendar = snapshot.calendars(self.index.fixing_calendar or self.index.calendar)
+        self.calendar = snapshot.fixing_calendar(self.index)
         if self.index.kind in ("compounded", "averaged"):
             # On a day off, the last fixing runs on to the next business day.
             self.split = np.clip(self.calendar.following(self.today), self.start, self.end)

@@ -14,14 +14,14 @@ from curves.snapshot import Snapshot
 from instruments.legs import Coupons, Legs, Payments, Style, legs_of
 from instruments.plausibility import check_units
 from instruments.terms import Group, group_trades
-from instruments.trades import AMOUNTS, among, read_trades, unused_cells
+from instruments.trades import AMOUNTS, read_trades, unused_cells
 from marketdata.arrays import Floats, Ints, Mask
 from marketdata.days import DAY_BITS, NO_DAY, days
 from marketdata.notes import Note
 from marketdata.parallel import in_threads
 from marketdata.progress import stage
 from marketdata.reading import AS_FOUND, Reading
-from marketdata.tables.columns import categories
+from marketdata.tables.columns import categories, one_of
 from marketdata.tables.sources import Source
 from marketdata.tables.table import Table
 
@@ -137,7 +137,7 @@ def _resolved(
     table: Table, groups: list[Group], snapshot: Snapshot, after: int, until: int | None, notes: list[Note]
 ) -> Portfolio:
     columns = {name: table[name] for name in AMOUNTS}
-    columns["direction"] = np.where(among(table["side"], "receive", "buy"), 1.0, -1.0)
+    columns["direction"] = np.where(one_of(table["side"], "receive", "buy"), 1.0, -1.0)
     columns["premium_date"] = days(table["premium_date"])
     by_style: dict[tuple[type, Style], list[Legs]] = {}
     for group in groups:

@@ -51,11 +51,11 @@ class Valuation:
     def __init__(self, portfolio: Portfolio, market: Market) -> None:
         self.portfolio, self.market = portfolio, market
         self.blocks = [block for block in portfolio.blocks if len(block.pay)]
-        currencies = {currency_of(block.style) for block in self.blocks} | set(portfolio.pools.categories.tolist())
+        self.currencies = {currency_of(block.style) for block in self.blocks} | set(portfolio.pools.categories.tolist())
         smiles = {b.style.pair for b in self.blocks if isinstance(b.style, Vanillas) and b.end.max() > market.today}
         problems: list[Problem] = []
         with gathering(problems):
-            market.require(curves_used(portfolio, market.model), sorted(currencies), sorted(smiles))
+            market.require(curves_used(portfolio, market.model), sorted(self.currencies), sorted(smiles))
         with gathering(problems):
             self.accruals, self.notes = accruals_of(self.blocks, market.snapshot)
         refuse(problems)

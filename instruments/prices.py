@@ -3,18 +3,18 @@
 import numpy as np
 import pandas as pd
 
+from curves.curve import GRACE_DAYS
 from instruments.legs import Coupons, Role, Vanillas, premium_currency
 from instruments.options import Expiries
 from instruments.portfolio import Block
 from instruments.pricer import Valuation
 from instruments.scenarios import Scenarios
-from instruments.trades import among, given
-from marketdata.arrays import Floats, Mask
+from instruments.trades import given
+from marketdata.arrays import Floats, Mask, marked
 from marketdata.errors import plural, some
 from marketdata.notes import Note
+from marketdata.tables.columns import one_of
 
-_GRACE_DAYS = 7
-"""A payment lag or a roll that ends just past the last pillar is no extrapolation worth a warning."""
 _FLAGS = {
     "extrapolated": ("warning", "with flows beyond a curve's last pillar, where the forward rate or the smile is flat"),
     "floored": ("warning", "with a Vanna-Volga price below intrinsic value, raised to it"),
@@ -34,11 +34,11 @@ def flags_of(valuation: Valuation) -> dict[str, Mask]:
         if isinstance(block.style, Vanillas):
             options = Expiries(block, block.style, valuation.market, Scenarios()).options(np.arange(len(block.pay)))
             floored[block.legs] = block.members @ options.floored()
-    flags = {}
-    for name, legs in (("extrapolated", extrapolated), ("floored", floored)):
-        flags[name] = np.zeros(len(portfolio), dtype=bool)
-        flags[name][held.trade[legs[held.leg]]] = True
-    return flags | {"matured": ~portfolio.live}
+    return {
+        "extrapolated": marked(held.trade[extrapolated[held.leg]], len(portfolio)),
+        "floored": marked(held.trade[floored[held.leg]], len(portfolio)),
+        "matured": ~portfolio.live,
+    }
 
 
 def _beyond_pillars(valuation: Valuation, block: Block) -> Mask:
@@ -49,7 +49,7 @@ def _beyond_pillars(valuation: Valuation, block: Block) -> Mask:
     elif isinstance(style, Vanillas):
         reach.append((block.pay, market.curve(style.foreign_discount).nodes[-1]))
         reach += [(block.end, market.smiles[style.pair].pillars[0][-1])] if style.pair in market.smiles else []
-    return np.asarray(np.logical_or.reduce([dates > last + _GRACE_DAYS for dates, last in reach]))
+    return np.asarray(np.logical_or.reduce([dates > last + GRACE_DAYS for dates, last in reach]))
 
 
 def flag_notes(valuation: Valuation, flags: dict[str, Mask]) -> list[Note]:
@@ -99,7 +99,7 @@ def premium_table(valuation: Valuation) -> pd.DataFrame:
     """
     portfolio, held, market = valuation.portfolio, valuation.portfolio.holdings, valuation.market
     trades = portfolio.table
-    chosen = among(trades["product"], "STRADDLE", "RR", "BF") & given(trades, "premium") & portfolio.live
+    chosen = one_of(trades["product"], "STRADDLE", "RR", "BF") & given(trades, "premium") & portfolio.live
     if not chosen.any():
         return _NO_PREMIUMS.copy(deep=False)
     rows = np.flatnonzero((held.role == Role.OPTION) & chosen[held.trade])
@@ -114,7 +114,7 @@ def premium_table(valuation: Valuation) -> pd.DataFrame:
         currency[group.trades] = premium_currency(group, market.model)
     market.require(currencies=set(currency[trade]))
 
-    alpha = np.sign(held.size[rows]) * np.where(among(trades["side"], "buy"), 1, -1)[trade]
+    alpha = np.sign(held.size[rows]) * np.where(one_of(trades["side"], "buy"), 1, -1)[trade]
     theoretical = (
         np.abs(held.size[rows])
         * valuation.leg_values[leg]

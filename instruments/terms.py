@@ -10,7 +10,7 @@ import pandas as pd
 from curves.model import RUB, Model
 from curves.snapshot import Snapshot
 from instruments.trades import FORWARDS, LONGEST_PAYMENT_LAG, OPTIONS, RATE_SWAPS, SWAPS
-from marketdata.arrays import Ints, Mask
+from marketdata.arrays import Ints, Mask, marked
 from marketdata.days import LAST_YEAR, NO_DAY, add_months, date_of, days, month_of
 from marketdata.errors import suggest
 from marketdata.reading import LONGEST_TENOR_YEARS
@@ -59,16 +59,10 @@ def group_trades(table: Table, snapshot: Snapshot, start_today: bool = False) ->
     for kind, rows in _kinds(table):
         if wrong := list(_unknown_names(kind, snapshot.model)):
             for column, message in wrong:
-                table.flag(_marked(table, rows), column, message)
+                table.flag(marked(rows, len(table)), column, message)
         elif kind.product and (kind.rate_index if kind.product in RATE_SWAPS else kind.pair):
             groups.append(_dated(table, kind, rows, snapshot, starts[rows], traded[rows], ends))
     return groups
-
-
-def _marked(table: Table, rows: Ints) -> Mask:
-    mask = np.zeros(len(table), dtype=bool)
-    mask[rows] = True
-    return mask
 
 
 def _kinds(table: Table) -> Iterator[tuple[Kind, Ints]]:
@@ -131,7 +125,7 @@ class _Ends:
 def _dated(table: Table, kind: Kind, rows: Ints, snapshot: Snapshot, start: Ints, traded: Ints, ends: _Ends) -> Group:
     def flag(wrong: Mask, column: str, message: str) -> None:
         if wrong.any():
-            table.flag(_marked(table, rows[wrong]), column, message)
+            table.flag(marked(rows[wrong], len(table)), column, message)
 
     names, spot_lag = _calendar_and_lag(kind, snapshot.model)
     calendar, codes = snapshot.calendars(names), ends.codes[rows]
@@ -156,7 +150,7 @@ def _dated(table: Table, kind: Kind, rows: Ints, snapshot: Snapshot, start: Ints
     if early.any():
         first = dict(zip(rows[early].tolist(), start[early].tolist(), strict=True))
         table.flag(
-            _marked(table, rows[early]),
+            marked(rows[early], len(table)),
             "end",
             lambda at: f"is not after the start, {date_of(first[at])}; check both dates",
         )

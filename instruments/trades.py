@@ -13,6 +13,7 @@ from marketdata.errors import plural, some
 from marketdata.names import CURRENCIES, INDICES
 from marketdata.notes import Note
 from marketdata.reading import AS_FOUND, Reading
+from marketdata.tables.columns import one_of
 from marketdata.tables.read import read_table
 from marketdata.tables.schema import Column, Schema
 from marketdata.tables.sources import Source
@@ -140,16 +141,11 @@ def read_trades(source: Source, reading: Reading = AS_FOUND, check: Callable[[Ta
     return read_table(source, TRADES, reading, check_all)
 
 
-def among(cells: pd.Categorical, *values: str) -> Mask:
-    """Whether each cell is one of these. Far quicker than `isin` on a short table."""
-    return np.asarray(np.array([name in values for name in cells.categories.tolist()], dtype=bool)[cells.codes])
-
-
 def given(table: Table, name: str) -> Mask:
     """Whether each trade has something in a column."""
     if name not in table.headers:
         return np.zeros(len(table), dtype=bool)
-    return ~(among(table[name], "") if isinstance(table[name], pd.Categorical) else np.asarray(np.isnan(table[name])))
+    return ~(one_of(table[name], "") if isinstance(table[name], pd.Categorical) else np.asarray(np.isnan(table[name])))
 
 
 def _check(table: Table) -> None:
@@ -157,14 +153,14 @@ def _check(table: Table) -> None:
     if len(pc.unique(pa.array(table["id"]))) < len(table):
         table.flag_repeats(["id"], "give each trade its own id")
     table.flag(table["notional"] <= 0, "notional", "must be above zero; the side gives the direction")
-    pays = among(table["side"], "pay", "receive")
-    table.flag(among(product, *SWAPS) & ~pays, "side", "a swap's side is pay or receive, said of the fixed rate")
+    pays = one_of(table["side"], "pay", "receive")
+    table.flag(one_of(product, *SWAPS) & ~pays, "side", "a swap's side is pay or receive, said of the fixed rate")
     table.flag(
-        among(product, *FORWARDS, *OPTIONS) & pays, "side", "the side of an FX trade or an option is buy or sell"
+        one_of(product, *FORWARDS, *OPTIONS) & pays, "side", "the side of an FX trade or an option is buy or sell"
     )
     for name, products in _NEEDS.items():
         table.flag(
-            among(product, *products) & ~given(table, name),
+            one_of(product, *products) & ~given(table, name),
             name,
             lambda at: f"is blank, but {product[at]} needs it",
         )
@@ -176,7 +172,7 @@ def _check(table: Table) -> None:
     if "payment_lag" in table.headers:
         wrong = given(table, "payment_lag") & ~np.isin(table["payment_lag"], range(LONGEST_PAYMENT_LAG + 1))
         table.flag(wrong, "payment_lag", f"must be a whole number of business days from 0 to {LONGEST_PAYMENT_LAG}")
-    xccy = among(product, "XCCY")
+    xccy = one_of(product, "XCCY")
     table.flag(~xccy & given(table, "second_index"), "second_index", "only an XCCY has a second floating leg")
     if xccy.any():
         _check_cross_currency_legs(table, xccy)
@@ -204,7 +200,7 @@ def unused_cells(table: Table) -> list[Note]:
             Note("warning" if weighty else "note", f"{table.name}: columns not used: {some(table.ignored, 12)}")
         )
     for name in (name for name in _USES if name in table.headers and name not in ("index", "pair")):
-        idle = ~among(table["product"], *_USES[name]) & (np.nan_to_num(table[name]) != 0)
+        idle = ~one_of(table["product"], *_USES[name]) & (np.nan_to_num(table[name]) != 0)
         if idle.any():
             where = f"{plural(int(idle.sum()), 'trade')} of {table.name}, first on row {table.rows[idle][0]}"
             notes.append(Note("warning", f"{name} is ignored where the product has no use for it: {where}"))

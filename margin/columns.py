@@ -8,6 +8,7 @@ import pandas as pd
 
 from marketdata.arrays import Floats, Ints, Mask
 from marketdata.days import days
+from marketdata.tables.columns import one_of
 from marketdata.tables.schema import Column, Kind
 from marketdata.tables.table import Table
 from marketdata.words import code
@@ -51,8 +52,7 @@ def codes(table: Table, column: str) -> Ints:
 
 def among(table: Table, column: str, *values: str) -> Mask:
     """Whether each cell of a text column is one of the values. A blank is the empty string."""
-    text, wanted = _text(table, column), set(values)
-    return np.array([name in wanted for name in text.categories.tolist()], dtype=bool)[codes(table, column)]
+    return one_of(_text(table, column), *values)
 
 
 def names(table: Table, column: str) -> pd.Index:

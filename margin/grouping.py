@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from marketdata.arrays import Floats, Ints
+from marketdata.days import DAY_BITS
 
-_DAY_BITS = 20
 _KEY_BITS = 24
 """The values of one key span less than this, as do the row numbers of any table that can be read."""
 
@@ -86,7 +86,7 @@ def in_force(keys: Ints, days: Ints, row_keys: Ints, row_days: Ints) -> Ints:
     """
     if not len(row_keys):
         return np.full(len(keys), -1)
-    stamps = (row_keys << _DAY_BITS) + np.maximum(row_days, 0)
+    stamps = (row_keys << DAY_BITS) + np.maximum(row_days, 0)
     order = np.argsort(stamps, kind="stable")
-    at = np.searchsorted(stamps[order], (keys << _DAY_BITS) + np.maximum(days, 0), side="right") - 1
+    at = np.searchsorted(stamps[order], (keys << DAY_BITS) + np.maximum(days, 0), side="right") - 1
     return np.where((at >= 0) & (row_keys[order[at]] == keys), order[at], -1)

@@ -16,7 +16,7 @@ from marketdata.exchange.layouts import Layout, recognise, sheets_of
 from marketdata.notes import Note
 from marketdata.progress import stage
 from marketdata.reading import Reading
-from marketdata.tables.columns import blank_column
+from marketdata.tables.columns import with_blanks
 from marketdata.tables.folder import Tables, named_sources
 from marketdata.tables.read import read_table
 from marketdata.tables.schema import Schema
@@ -191,9 +191,5 @@ class Inputs:
         self._unreadable = True
 
     def _conformed(self, table: Table, name: str) -> Table:
-        columns = {
-            column.name: table.frame[column.name] if column.name in table.frame else blank_column(column, len(table))
-            for column in self._schemas[name].columns
-        }
-        table.frame = pd.DataFrame(columns, copy=False)
+        table.frame = with_blanks(table.frame, self._schemas[name].columns, len(table))
         return table

@@ -4,9 +4,9 @@ import numpy as np
 
 from marketdata.arrays import Floats, Mask
 
-_HALF_KOPECK = 0.005
+HALF_KOPECK = 0.005
 
 
 def accepted(free_before: Floats, free_after: Floats) -> Mask:
     """An order must leave free funds at zero or above or, where they were short already, no shorter. In roubles."""
-    return free_after > np.minimum(free_before, 0) - _HALF_KOPECK
+    return free_after > np.minimum(free_before, 0) - HALF_KOPECK

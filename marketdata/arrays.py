@@ -18,3 +18,10 @@ def read_only(array: ArrayT) -> ArrayT:
     """The same array, locked against writing."""
     array.setflags(write=False)
     return array
+
+
+def marked(rows: Rows, length: int) -> Mask:
+    """A mask that is true at these positions."""
+    mask = np.zeros(length, dtype=bool)
+    mask[rows] = True
+    return mask

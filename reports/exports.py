@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from reports.formats import USUAL, Format
+from reports.formats import Format, format_of
 from reports.result import Result
 
 MOST_EXCEL_ROWS = 100_000
@@ -70,7 +70,7 @@ def write_excel(result: Result, path: Path) -> None:
                 continue
             table, writers = _plain(frame), []
             for position, (header, column) in enumerate(zip(table.column_names, table.columns, strict=True)):
-                method, number_format = _excel_kind(column.type, result.formats.get(header) or USUAL.get(header))
+                method, number_format = _excel_kind(column.type, format_of(header, result.formats))
                 style = book.add_format({"num_format": number_format})
                 writers.append((getattr(sheet, method), style))
                 sheet.set_column(position, position, 100 if header == "message" else max(len(header) + 4, 19))
@@ -83,9 +83,9 @@ def write_excel(result: Result, path: Path) -> None:
             sheet.autofilter(0, 0, len(table), max(table.num_columns - 1, 0))
 
 
-def _excel_kind(kind: pa.DataType, style: Format | None) -> tuple[str, str]:
+def _excel_kind(kind: pa.DataType, style: Format) -> tuple[str, str]:
     if pa.types.is_floating(kind):
-        return "write_number", f"#,##0.{'0' * (style or Format()).decimals}".rstrip(".")
+        return "write_number", f"#,##0.{'0' * style.decimals}".rstrip(".")
     if pa.types.is_integer(kind):
         return "write_number", "#,##0"
     if pa.types.is_temporal(kind):

@@ -47,9 +47,14 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub(" ", text)
 
 
+def format_of(column: str, formats: Mapping[str, Format]) -> Format:
+    """A result's own format for a column, or else the usual one."""
+    return formats.get(column) or USUAL.get(column, Format())
+
+
 def heading(column: str, formats: Mapping[str, Format]) -> tuple[str, str]:
     """A column's heading and its unit."""
-    style = formats.get(column) or USUAL.get(column, Format())
+    style = format_of(column, formats)
     return printable(style.label or column.replace("_", " ")), style.unit
 
 
@@ -60,7 +65,7 @@ def is_number(column: pd.Series) -> bool:
 
 def cell_texts(column: pd.Series, formats: Mapping[str, Format]) -> list[str]:
     """A column's cells as people read them; a blank is an empty string."""
-    decimals = (formats.get(str(column.name)) or USUAL.get(str(column.name), Format())).decimals
+    decimals = format_of(str(column.name), formats).decimals
     pattern = {"f": f"{{:z,.{decimals}f}}", "i": "{:,}", "u": "{:,}", "M": "{:%Y-%m-%d}"}.get(column.dtype.kind, "{}")
     if column.dtype.kind == "M" and (column.dropna() != column.dropna().dt.normalize()).any():
         pattern = "{:%Y-%m-%d %H:%M:%S}"

@@ -101,7 +101,7 @@ def margin(
 def _margin_result(run: MarginRun, attribution: bool) -> Result:
     accounts = run.accounts
     tables = {"accounts": accounts.table(accounts.mtm(run.vm_accumulated)), **breakdown_tables(accounts)}
-    notes = [*run.parameter_notes, *accounts.notes, *run.notes, *run.settled_notes]
+    notes = run.margin_notes
     if attribution:
         tables["attribution"], more = attribution_table(accounts)
         notes += more

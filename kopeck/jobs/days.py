@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from curves.build import build_market
-from curves.model import RUB
 from curves.model_file import model_from
 from curves.snapshot import Snapshot
 from instruments.cashflows import settled_table
-from instruments.portfolio import portfolio_of
+from instruments.portfolio import Portfolio, portfolio_of
 from instruments.pricer import Valuation, curves_used
 from instruments.sensitivities import Sensitivities
 from instruments.trades import TRADES, positions_in
@@ -23,7 +22,7 @@ from marketdata.days import date_of
 from marketdata.errors import InputError
 from marketdata.notes import Note
 from marketdata.progress import stage
-from marketdata.tables.columns import blank_column
+from marketdata.tables.columns import with_blanks
 from marketdata.tables.table import Table
 from marketdata.toml import validate
 
@@ -48,15 +47,9 @@ class Day:
         name, (_, model, parameters) = f"{ledger.name}, {date}", ledger.settings(date)
         frame = ledger.table(date, "trades")
         rows = frame.pop("row").to_numpy()
-        columns = {
-            each.name: frame[each.name] if each.name in frame else blank_column(each, len(rows))
-            for each in TRADES.columns
-        }
-        if not len(rows):
-            columns = {
-                each.name: frame["id"] if each.kind == "id" else blank_column(each, 0) for each in TRADES.columns
-            }
-        trades = Table(name, pd.DataFrame(columns, copy=False), rows, {column: column for column in frame.columns})
+        # Parquet forgets that categories are text when there are none, so an empty book's columns are made afresh.
+        filled = with_blanks(frame if len(rows) else frame[["id"]], TRADES.columns, len(rows))
+        trades = Table(name, filled, rows, {column: column for column in frame.columns})
         snapshot = Snapshot.of(ledger.table(date, "market"), dt.date.fromisoformat(date), model_from(model, name))
         return cls(trades, snapshot, validate(Parameters, parameters, name), ledger.table(date, "collateral"))
 
@@ -69,10 +62,12 @@ class Day:
 
     def priced(self) -> Sensitivities:
         """The book on its market."""
-        portfolio = portfolio_of(self.trades, self.snapshot)
-        return Sensitivities(
-            Valuation(portfolio, build_market(self.snapshot, curves_used(portfolio, self.snapshot.model)))
-        )
+        return priced(portfolio_of(self.trades, self.snapshot), self.snapshot)
+
+
+def priced(portfolio: Portfolio, snapshot: Snapshot) -> Sensitivities:
+    """A portfolio on the curves that it needs, built from a snapshot."""
+    return Sensitivities(Valuation(portfolio, build_market(snapshot, curves_used(portfolio, snapshot.model))))
 
 
 def day_results(
@@ -116,7 +111,7 @@ def _settlements(
 ) -> tuple[pd.DataFrame, list[Note]]:
     """Coupons, premiums and notionals paid since the previous day, by the book and by matured trades that left it."""
     snapshot, tables = today.snapshot, [today.trades]
-    since = int(snapshot.calendars([snapshot.model.currency[RUB].calendar]).advance(snapshot.today, -1))
+    since = int(snapshot.rouble_calendar.advance(snapshot.today, -1))
     if previous is not None:
         since, left = previous.snapshot.today, variation.iloc[len(today.trades) :]
         if len(matured := left["id"][left["status"] == "matured"]):

@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from curves.model import RUB
 from curves.model_file import ModelSource
 from instruments.trades import unchanged
 from kopeck.jobs.days import Day, day_results
@@ -173,9 +172,6 @@ def _skipped(today: Day, previous: Day | None) -> list[Note]:
         return []
     snapshot = today.snapshot
     between = np.arange(previous.snapshot.today + 1, snapshot.today)
-    skipped = [
-        date_of(each)
-        for each in between[snapshot.calendars([snapshot.model.currency[RUB].calendar]).is_business_day(between)]
-    ]
+    skipped = [date_of(each) for each in between[snapshot.rouble_calendar.is_business_day(between)]]
     text = f"{plural(len(skipped), 'business day')} skipped since {previous.date}: {some(skipped)}"
     return [Note("warning", f"{text}. Today's variation margin covers the whole gap")] if skipped else []

@@ -6,7 +6,7 @@ from curves.market import Market
 from curves.model import RUB
 from curves.snapshot import Snapshot
 from curves.tables import curve_lines, fx_table, market_notes, quotes_table, smile_lines
-from instruments.pricer import Valuation, currency_of, curves_used
+from instruments.pricer import Valuation, curves_used
 from instruments.prices import flag_notes, flags_of
 from kopeck.jobs.market import MarketInputs
 from kopeck.version import __version__
@@ -23,9 +23,8 @@ def facts_of(snapshot: Snapshot, **more: str) -> dict[str, str]:
 def valuation_notes(valuation: Valuation, inputs: MarketInputs) -> list[Note]:
     """All that a user should know about how a portfolio was priced."""
     market, portfolio = valuation.market, valuation.portfolio
-    currencies = {currency_of(block.style) for block in valuation.blocks} | set(portfolio.pools.categories)
     notes = [*inputs.notes, *portfolio.notes, *valuation.notes, *flag_notes(valuation, flags_of(valuation))]
-    notes += market_notes(market, curves_used(portfolio, market.model), currencies)
+    notes += market_notes(market, curves_used(portfolio, market.model), valuation.currencies)
     return notes if len(portfolio) else [Note("warning", f"{portfolio.table.name} holds no trades"), *notes]
 
 

@@ -8,14 +8,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from curves.build import build_market
 from curves.quotes import Quote
 from curves.snapshot import Snapshot
 from instruments.portfolio import Portfolio, portfolio_of
-from instruments.pricer import Valuation, curves_used
-from instruments.sensitivities import Sensitivities
 from instruments.trades import unchanged
-from kopeck.jobs.days import Day
+from kopeck.jobs.days import Day, priced
 from kopeck.jobs.ledger import open_ledger
 from kopeck.version import __version__
 from margin.otc.accounts import Accounts
@@ -153,8 +150,6 @@ def _steps(before: Day, after: Day, kept: Portfolio) -> Iterator[tuple[str, Port
 
 
 def _figures(portfolio: Portfolio, snapshot: Snapshot, parameters: Parameters, names: pd.Index) -> np.ndarray:
-    valuation = Valuation(portfolio, build_market(snapshot, curves_used(portfolio, snapshot.model)))
-    accounts = Accounts(
-        Sensitivities(valuation), parameters, pd.DataFrame(columns=["account", "currency", "amount"]), also=names
-    )
-    return np.column_stack([accounts.margin.im, np.bincount(accounts.positions.holder, valuation.npv_rub, len(names))])
+    no_collateral = pd.DataFrame(columns=["account", "currency", "amount"])
+    accounts = Accounts(priced(portfolio, snapshot), parameters, no_collateral, also=names)
+    return np.column_stack([accounts.margin.im, accounts.npv_rub])

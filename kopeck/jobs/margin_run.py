@@ -99,12 +99,13 @@ class MarginRun:
         stated = self.valuation.portfolio.trades["vm_accumulated"].to_numpy()
         return np.where(np.isnan(stated), self.valuation.npv, stated)
 
-    @cached_property
-    def settled_notes(self) -> list[Note]:
-        """Say so where margin is taken as settled."""
+    @property
+    def margin_notes(self) -> list[Note]:
+        """All the notes of a run without a ledger, which takes margin as settled where the trades do not say."""
         count = int(self.valuation.portfolio.trades["vm_accumulated"].isna().sum())
         text = "variation margin is taken as settled up to today (mark-to-market zero)"
-        return [Note("note", f"{text} for {plural(count, 'trade')} without vm_accumulated")] if count else []
+        settled = [Note("note", f"{text} for {plural(count, 'trade')} without vm_accumulated")] if count else []
+        return [*self.parameter_notes, *self.accounts.notes, *self.notes, *settled]
 
     def pages(self, result: Result) -> Iterator[Block]:
         """The PDF of a result that holds this run's margin."""

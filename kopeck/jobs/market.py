@@ -111,7 +111,7 @@ class Market:
         market.require(smiles=[pair])
         smile, days = (
             market.smiles[pair],
-            market.snapshot.calendars(market.model.pairs[pair].calendar).following(self._days(expiry)),
+            market.snapshot.pair_calendar(pair).following(self._days(expiry)),
         )
         if strike is None and delta is None:
             return 100 * smile.at(days)[0]

@@ -90,7 +90,7 @@ def simulated_margin(
         }
     )
 
-    notes = [*run.parameter_notes, *accounts.notes, *run.notes, *run.settled_notes, *past.notes]
+    notes = [*run.margin_notes, *past.notes]
     if absent := [name for name in (*model.factors, *whole.currencies) if name not in covered]:
         notes.append(
             Note(

@@ -15,6 +15,7 @@ from margin.inputs import Inputs
 from margin.stress_collateral.excess import Losses
 from margin.stress_collateral.members import calculate
 from margin.stress_collateral.tables import SCHEMAS
+from marketdata.arrays import marked
 from marketdata.days import date_of, day
 from marketdata.exchange.layouts import ISS_FUTURES
 from marketdata.reading import AS_FOUND, Reading
@@ -81,6 +82,6 @@ class _Futures:
             (unstressed, "its underlying needs scen_up and scen_down; give them in underlyings, or in assets"),
         ):
             if wrong.any():
-                table.flag(np.bincount(row[wrong], minlength=len(table)), "asset", message)
+                table.flag(marked(row[wrong], len(table)), "asset", message)
         self._inputs.settle()
         return Losses(*revalue(every.fillna({"scen_up": 0.0, "scen_down": 0.0}), held, contract, Grid()))

@@ -35,7 +35,7 @@ class WhatIfs:
 
     def __init__(self, run: MarginRun) -> None:
         self.run, self.before = run, _standing(run.accounts, run.vm_accumulated)
-        self.notes = [*run.parameter_notes, *run.accounts.notes, *run.notes, *run.settled_notes]
+        self.notes = run.margin_notes
         self.ids = frozenset(run.valuation.portfolio.trades["id"].tolist())
 
     def answer(
@@ -133,17 +133,8 @@ def _by_currency(moves: Mapping[str, float], name: str) -> dict[str, float]:
 
 def _standing(accounts: Accounts, vm_accumulated: Floats) -> Floats:
     """`_IM` to `_NPV` by accounts."""
-    count = len(accounts.names)
-    npv = np.bincount(accounts.positions.holder, accounts.valuation.npv_rub, count)
-    return np.array(
-        [
-            accounts.margin.im,
-            accounts.mtm(vm_accumulated),
-            accounts.netting,
-            sum(accounts.funds.values(), np.zeros(count)),
-            npv,
-        ]
-    )
+    funds = sum(accounts.funds.values(), np.zeros(len(accounts.names)))
+    return np.array([accounts.margin.im, accounts.mtm(vm_accumulated), accounts.netting, funds, accounts.npv_rub])
 
 
 def _comparison(names: pd.Index, before: Floats, after: Floats) -> pd.DataFrame:

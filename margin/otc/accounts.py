@@ -59,6 +59,11 @@ class Accounts:
         """Clause 2.3.1.4."""
         return risk_netting(self.exposure, self.margin, self.funds, self.parameters)
 
+    @property
+    def npv_rub(self) -> Floats:
+        """Each account's NPV to the member, in roubles."""
+        return np.bincount(self.positions.holder, self.valuation.npv_rub, len(self.names)).astype(float)
+
     def mtm(self, vm_accumulated: Floats) -> Floats:
         """Clause 2.2, given the variation margin that each trade has received."""
         return mark_to_market(

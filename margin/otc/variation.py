@@ -97,11 +97,7 @@ def interest_rate(pool: str, snapshot: Snapshot, since: int) -> float:
     if name is None:
         return np.nan
     index, fixings = snapshot.model.indices[name], snapshot.fixings_of(name)
-    if len(
-        fixings.missing(
-            index, snapshot.calendars(index.fixing_calendar or index.calendar), np.arange(since, snapshot.today)
-        )
-    ):
+    if len(fixings.missing(index, snapshot.fixing_calendar(index), np.arange(since, snapshot.today))):
         return np.nan
     return float(fixings.summed(index.day_count, None, np.array([since]), np.array([snapshot.today]))[0])
 

@@ -9,7 +9,8 @@ import pandas as pd
 from margin.columns import among, day_numbers, numbers, places
 from margin.grouping import group_by, in_force
 from margin.inputs import Inputs
-from marketdata.arrays import Floats, Ints, Mask
+from margin.radius.tables import ON_A_DAY
+from marketdata.arrays import Floats, Ints, Mask, marked
 from marketdata.days import NO_DAY, dates
 from marketdata.tables.table import Table
 
@@ -89,9 +90,7 @@ class History:
 
     def flag(self, wrong: Mask, column: str, message: str) -> None:
         """Record a problem on the rows of `prices` behind these rows."""
-        in_file = np.zeros(len(self.row), dtype=bool)
-        in_file[self.row[wrong]] = True
-        self.prices.flag(in_file, column, message)
+        self.prices.flag(marked(self.row[wrong], len(self.row)), column, message)
 
     def table(self, rows: Ints | Mask | slice, **columns: object) -> pd.DataFrame:
         """A result table for some rows, starting with their date and asset."""
@@ -107,7 +106,7 @@ def history_of(inputs: Inputs, prices: Table) -> History:
     if len(row) < len(prices):
         prices.flag_repeats(["asset", "date"])
     history = History(assets, prices, overrides, row, asset[row], day[row])
-    for_a_day = overrides.frame[["sp", "rr", "split", "execution_price"]].notna().any(axis=1).to_numpy()
+    for_a_day = overrides.frame[list(ON_A_DAY)].notna().any(axis=1).to_numpy()
     overrides.flag(for_a_day & (history.override_rows < 0), "date", "prices has no row for this asset and day; add one")
     inputs.settle()
     unpriced = history.first & np.isnan(history.price("last")) & np.isnan(history.override("sp"))

@@ -14,7 +14,7 @@ from marketdata.words import word
 LAYOUTS = (PRICE_HISTORY,)
 _KINDS = {"security": ("share", "etf"), "foreign": ("foreign_security",), "currency": ("fx",)}
 _PRICES = ("bid", "ask", "lp", "underlying_close", "market_price")
-_ON_A_DAY = ("sp", "rr", "split", "execution_price")
+ON_A_DAY = ("sp", "rr", "split", "execution_price")
 _DATED = [*required("date", "date"), *required("text", "asset")]
 
 SCHEMAS = {
@@ -42,7 +42,7 @@ SCHEMAS = {
     ),
     "overrides": Schema(
         "radius overrides",
-        [*_DATED, *optional("number", " ".join(_ON_A_DAY)), Column("mbim", "percent"), Column("until", "date")],
+        [*_DATED, *optional("number", " ".join(ON_A_DAY)), Column("mbim", "percent"), Column("until", "date")],
     ),
     "orders": Schema(
         "radius order log",
@@ -73,7 +73,7 @@ def check(inputs: Inputs) -> Table:
     inputs.warn_of_fractions("assets", "mbim")
     flag_not_positive(prices, "last", *_PRICES)
     overrides.flag_repeats(["asset", "date"], "put a day's decisions on one row")
-    flag_not_positive(overrides, *_ON_A_DAY, "mbim")
+    flag_not_positive(overrides, *ON_A_DAY, "mbim")
     until = overrides.frame["until"]
     overrides.flag(until < overrides.frame["date"], "until", "is before the row's date; check both")
     overrides.flag(until.notna() & overrides.frame["mbim"].isna(), "until", "only ends an mbim; give one or clear it")

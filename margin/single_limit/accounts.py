@@ -6,7 +6,7 @@ import pandas as pd
 from margin.columns import among
 from margin.grouping import group_by
 from margin.inputs import Inputs, Stack
-from margin.order_check import accepted
+from margin.order_check import HALF_KOPECK, accepted
 from margin.single_limit import formulas
 from margin.single_limit.portfolio import Assets, assets_of, legs_of
 from margin.single_limit.tables import INTEREST_RATES, ORDERS, check
@@ -15,7 +15,6 @@ from marketdata.errors import some
 
 _OWNER = ["account", "trade_account"]
 _PARTS = ["mtm", "market_risk", "interest_risk", "spread_credit"]
-_HALF_KOPECK = 0.005
 
 
 def calculate(inputs: Inputs, today: int) -> dict[str, pd.DataFrame]:
@@ -28,7 +27,7 @@ def calculate(inputs: Inputs, today: int) -> dict[str, pd.DataFrame]:
     before = tables["accounts"].set_index("account")["single_limit"]
     if (orders := among(table, "kind", *ORDERS) & held).any():
         without = _limits_of(before.index, legs[held & ~orders], assets)
-        if raised := before.index[before > without + _HALF_KOPECK].tolist():
+        if raised := before.index[before > without + HALF_KOPECK].tolist():
             inputs.warn(f"Orders count as executed, and raise the limit of {some(raised)}. It falls if they lapse.")
     if not held.all():
         tables["what_if"] = _what_if(before, legs, pd.Index(legs["account"][~held].astype("str").unique()), assets)

@@ -15,6 +15,7 @@ from margin.stress_collateral.excess import Losses, worst_by_group
 from margin.stress_collateral.holdings import holdings_of
 from margin.stress_collateral.tables import MARKETS, check
 from margin.stress_collateral.tree import Tree, tree_of
+from marketdata.arrays import marked
 from marketdata.days import date_of
 from marketdata.errors import some
 from marketdata.progress import track
@@ -77,7 +78,7 @@ def _with_asset_rows(assets: Table, table: Table, held: pd.DataFrame, contracts:
     found = asset_rows(assets, places(table, "asset", names(assets, "asset"))[row], market, held["day"].to_numpy())
     is_contract = (market == DERIVATIVES) & (places(table, "asset", contracts)[row] >= 0)
     table.flag(
-        np.isin(np.arange(len(table)), row[(found < 0) & ~is_contract]),
+        marked(row[(found < 0) & ~is_contract], len(table)),
         "asset",
         lambda at: f"assets has no row for it in this market on or before {date_of(day_numbers(table)[at])}; add one",
     )

@@ -1,7 +1,7 @@
 """Text cells to the values of a column's kind."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 
 import numpy as np
@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from marketdata import words
-from marketdata.arrays import Ints
+from marketdata.arrays import Ints, Mask
 from marketdata.days import NO_DAY, dates, day
 from marketdata.errors import suggest
 from marketdata.parallel import in_threads
@@ -58,6 +58,18 @@ def blank_column(column: Column, length: int) -> object:
     if column.kind == "date":
         return np.broadcast_to(np.datetime64("NaT", "s"), length)
     return pd.Categorical.from_codes(np.zeros(length, dtype=np.int8), dtype=categories(("",)), validate=False)
+
+
+def with_blanks(frame: pd.DataFrame, columns: Iterable[Column], length: int) -> pd.DataFrame:
+    """Just these columns of a frame, those that it lacks being blank."""
+    filled = {each.name: frame[each.name] if each.name in frame else blank_column(each, length) for each in columns}
+    return pd.DataFrame(filled, copy=False)
+
+
+def one_of(cells: pd.Categorical, *values: str) -> Mask:
+    """Whether each cell is one of the values; a blank is the empty string. Far quicker than `isin` on a short table."""
+    wanted = set(values)
+    return np.asarray(np.array([name in wanted for name in cells.categories.tolist()], dtype=bool)[cells.codes])
 
 
 def _ids(cells: pa.ChunkedArray) -> Parsed:
