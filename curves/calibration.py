@@ -82,10 +82,12 @@ def _left_out(name: str, calibrants: Sequence[Calibrant]) -> tuple[dict[Calibran
     kept: list[Calibrant] = []
     notes = []
     for each in sorted(calibrants, key=lambda each: abs(each.pillar - add_tenor(each.start, each.quote.tenor))):
+        if each in reasons:
+            continue
         rival = next((other for other in kept if each.end <= other.pillar and other.end <= each.pillar), None)
-        if each not in reasons and rival is None:
+        if rival is None:
             kept.append(each)
-        elif each not in reasons and rival is not None:
+        else:
             how = "shares the pillar" if rival.pillar == each.pillar else "overlaps at the pillar"
             reasons[each] = f"it {how} {date_of(each.pillar)} with {rival.quote}"
             notes.append(Note("warning", f"{each.quote} is left out of {name}: {reasons[each]}"))
