@@ -36,10 +36,14 @@ class Accrual(NamedTuple):
 
 def accruals_of(blocks: Sequence[Block], snapshot: Snapshot) -> tuple[list[Accrual], list[Note]]:
     """Each block's accruals, or one error that lists every missing fixing."""
+    floating = {
+        block: _Rates(block, block.style, snapshot)
+        for block in blocks
+        if isinstance(block.style, Coupons) and block.style.rate_index and len(block.end)
+    }
     needed: dict[str, list[Ints]] = {}
-    for block in blocks:
-        if isinstance(block.style, Coupons) and block.style.rate_index and len(block.end):
-            needed.setdefault(block.style.rate_index, []).append(_Rates(block, block.style, snapshot).days_needed())
+    for rates in floating.values():
+        needed.setdefault(rates.style.rate_index, []).append(rates.days_needed())
     problems: list[Problem] = []
     notes: list[Note] = []
     for name, parts in needed.items():
@@ -52,16 +56,14 @@ def accruals_of(blocks: Sequence[Block], snapshot: Snapshot) -> tuple[list[Accru
                 problems += _unit_problems(name, fixings, wanted, snapshot)
                 notes += _staleness(name, fixings, snapshot.today) if index.in_force_until_changed else ()
     refuse(problems)
-    return [_accrual(block, snapshot) for block in blocks], notes
+    return [floating[block].accrual() if block in floating else _without_index(block) for block in blocks], notes
 
 
-def _accrual(block: Block, snapshot: Snapshot) -> Accrual:
+def _without_index(block: Block) -> Accrual:
     nothing = np.zeros(len(block.end))
     if not isinstance(block.style, Coupons) or not len(block.end):
         return Accrual(nothing + 1, nothing, block.end)
-    if not block.style.rate_index:
-        return Accrual(year_fraction(block.style.day_count, block.start, block.end), nothing, block.end)
-    return _Rates(block, block.style, snapshot).accrual()
+    return Accrual(year_fraction(block.style.day_count, block.start, block.end), nothing, block.end)
 
 
 class _Rates:

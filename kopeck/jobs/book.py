@@ -6,7 +6,7 @@ from typing import Literal
 
 from curves.model_file import ModelSource
 from kopeck.jobs.hedging import hedge_result
-from kopeck.jobs.margin_run import MarginRun, ParameterSource, attribution_table, breakdown_tables
+from kopeck.jobs.margin_run import MarginRun, ParameterSource, attribution_table, delta_tables
 from kopeck.jobs.market import MarketSource
 from kopeck.jobs.what_ifs import WhatIfs
 from marketdata.errors import InputError
@@ -100,7 +100,11 @@ def margin(
 
 def _margin_result(run: MarginRun, attribution: bool) -> Result:
     accounts = run.accounts
-    tables = {"accounts": accounts.table(accounts.mtm(run.vm_accumulated)), **breakdown_tables(accounts)}
+    tables = {
+        "accounts": accounts.table(accounts.mtm(run.vm_accumulated)),
+        "components": accounts.margin.components(accounts.names.tolist()),
+        **delta_tables(accounts),
+    }
     notes = run.margin_notes
     if attribution:
         tables["attribution"], more = attribution_table(accounts)
@@ -149,5 +153,5 @@ def hedge(
 
     Tables: `orders`, in the trades format, and `accounts`, whose `im_after` comes from a full run with them.
     """
-    book = load_book(trades, market, params, collateral=collateral, date=date, model=model, reading=reading)
-    return book.hedge(account=account, most=most, pool=pool)
+    run = MarginRun.load(trades, market, params, collateral, date, model, reading, every_curve=True)
+    return hedge_result(run, account, most, pool)

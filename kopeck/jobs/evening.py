@@ -13,7 +13,7 @@ from instruments.trades import unchanged
 from kopeck.jobs.days import Day, day_results
 from kopeck.jobs.explanation import explain_table
 from kopeck.jobs.ledger import Ledger, open_ledger
-from kopeck.jobs.margin_run import MarginRun, ParameterSource, attribution_table, breakdown_tables
+from kopeck.jobs.margin_run import MarginRun, ParameterSource, attribution_table, delta_tables
 from kopeck.jobs.market import MarketSource
 from margin.otc.accounts import Accounts, require_inputs
 from marketdata.days import date_of
@@ -61,24 +61,19 @@ def book_day(
         previous, accounts, tables, notes = _book(today, run, ledger, restate)
         del tables["paid_back"]
         history = ledger.history(today.date)
-        earlier = history[history["date"] == (previous.date if previous else today.date)].set_index("account")["im"]
-        tables["accounts"] = tables["accounts"].assign(
-            im_change=lambda table: table["im"] - earlier.reindex(table["account"], fill_value=0).to_numpy()
-        )
+        tables["accounts"]["im_change"] = np.nan
         tables["attribution"], more = attribution_table(accounts)
         tables["explain"] = pd.DataFrame(columns=["account", "part", "im", "npv_rub"])
-        if previous is None:
-            tables["accounts"]["im_change"] = np.nan
-        else:
+        if previous is not None:
+            was, now = history[history["date"] == previous.date].set_index("account")["im"], tables["accounts"]
+            now["im_change"] = now["im"] - was.reindex(now["account"], fill_value=0).to_numpy()
             try:
-                tables["explain"] = explain_table(
-                    previous, today, ledger.table(previous.date, "accounts"), tables["accounts"]
-                )
+                tables["explain"] = explain_table(previous, today, ledger.table(previous.date, "accounts"), now)
             except InputError as error:
                 more.append(
                     Note("warning", f"the change since {previous.date} could not be explained: {error.problems[0]}")
                 )
-        tables |= breakdown_tables(accounts) | {"history": history}
+        tables |= delta_tables(accounts) | {"history": history}
         tables["calls"] = tables["accounts"][["account", "call", "excess", "im", "im_change", "mtm"]]
         notes = [*labels, *run.parameter_notes, *accounts.notes, *run.notes, *notes, *more]
         facts = run.facts | ({"previous_day": previous.date} if previous else {})

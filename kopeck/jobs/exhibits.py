@@ -7,9 +7,10 @@ from curves.model import RUB
 from curves.snapshot import Snapshot
 from curves.tables import curve_lines, fx_table, market_notes, quotes_table, smile_lines
 from instruments.pricer import Valuation, curves_used
-from instruments.prices import flag_notes, flags_of
+from instruments.prices import flag_notes
 from kopeck.jobs.market import MarketInputs
 from kopeck.version import __version__
+from marketdata.arrays import Mask
 from marketdata.days import date_of
 from marketdata.notes import Note
 from reports.otc.market import MarketExhibits
@@ -20,10 +21,10 @@ def facts_of(snapshot: Snapshot, **more: str) -> dict[str, str]:
     return {"date": date_of(snapshot.today).isoformat(), "model": snapshot.model.name, **more, "kopeck": __version__}
 
 
-def valuation_notes(valuation: Valuation, inputs: MarketInputs) -> list[Note]:
+def valuation_notes(valuation: Valuation, flags: dict[str, Mask], inputs: MarketInputs) -> list[Note]:
     """All that a user should know about how a portfolio was priced."""
     market, portfolio = valuation.market, valuation.portfolio
-    notes = [*inputs.notes, *portfolio.notes, *valuation.notes, *flag_notes(valuation, flags_of(valuation))]
+    notes = [*inputs.notes, *portfolio.notes, *valuation.notes, *flag_notes(valuation, flags)]
     notes += market_notes(market, curves_used(portfolio, market.model), valuation.currencies)
     return notes if len(portfolio) else [Note("warning", f"{portfolio.table.name} holds no trades"), *notes]
 

@@ -12,6 +12,7 @@ import pandas as pd
 from curves.model_file import ModelSource
 from instruments.portfolio import read_portfolio
 from instruments.pricer import Valuation, curves_used
+from instruments.prices import flags_of
 from instruments.sensitivities import Sensitivities
 from kopeck.jobs.exhibits import facts_of, market_exhibits, valuation_notes
 from kopeck.jobs.market import MarketInputs, MarketSource
@@ -86,7 +87,7 @@ class MarginRun:
     @cached_property
     def notes(self) -> list[Note]:
         """What a user should know about the inputs and the prices."""
-        return valuation_notes(self.valuation, self.inputs)
+        return valuation_notes(self.valuation, flags_of(self.valuation), self.inputs)
 
     @property
     def facts(self) -> dict[str, str]:
@@ -119,11 +120,10 @@ class MarginRun:
         )
 
 
-def breakdown_tables(accounts: Accounts) -> dict[str, pd.DataFrame]:
-    """`components`, `deltas` and `fx_deltas`."""
+def delta_tables(accounts: Accounts) -> dict[str, pd.DataFrame]:
+    """`deltas` and `fx_deltas`."""
     exposure, names = accounts.exposure, accounts.names
     return {
-        "components": accounts.margin.components(names.tolist()),
         "deltas": delta_table(names, exposure.factors, exposure.deltas),
         "fx_deltas": fx_delta_table(
             names, {currency: each.bumped for currency, each in exposure.fx.items()}, accounts.market

@@ -46,8 +46,9 @@ def price(
     built = inputs.build(curves_used(portfolio, inputs.snapshot.model))
     apart = _self_contained(portfolio, built)
     valuation = Valuation(portfolio, replace(built, fx=Frozen(dict.fromkeys(apart, 1.0) | dict(built.fx))))
-    tables = {"trades": price_table(valuation, flags_of(valuation)), "premiums": premium_table(valuation)}
-    notes = valuation_notes(valuation, inputs)
+    flags = flags_of(valuation)
+    tables = {"trades": price_table(valuation, flags), "premiums": premium_table(valuation)}
+    notes = valuation_notes(valuation, flags, inputs)
     if cashflows:
         tables["cashflows"] = cashflow_table(valuation)
         tables["cashflows"].loc[tables["cashflows"]["currency"].isin(apart), "pv_rub"] = np.nan
@@ -116,7 +117,7 @@ def risk(
         for each in sensitivities.currencies
     }
     tables = {"deltas": deltas, "fx_deltas": fx_delta_table(names, bumped, valuation.market)}
-    facts, notes = facts_of(inputs.snapshot, by=by), valuation_notes(valuation, inputs)
+    facts, notes = facts_of(inputs.snapshot, by=by), valuation_notes(valuation, flags_of(valuation), inputs)
     return Result(
         "risk", "Deltas", tables, facts, notes, formats=RISK_FORMATS, pages=risk_pages, inputs=[trades, *inputs.paths]
     )

@@ -7,7 +7,7 @@ import pandas as pd
 
 from curves.history import common_dates
 from kopeck.jobs.histories import History
-from kopeck.jobs.margin_run import MarginRun, breakdown_tables
+from kopeck.jobs.margin_run import MarginRun, delta_tables
 from margin.otc.collateral import risk_netting, sufficiency
 from margin.otc.curve_risk import curve_risk
 from margin.otc.history import simulation
@@ -106,8 +106,8 @@ def simulated_margin(
         )
     tables = {
         "accounts": table.assign(im_stb=whole.im),
-        **breakdown_tables(accounts),
         "components": components,
+        **delta_tables(accounts),
         "simulation": worst,
     }
     facts = run.facts | {"method": f"fhs, {measure} at {method.confidence:g}% over {method.horizon} days"}
