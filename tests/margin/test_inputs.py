@@ -4,7 +4,8 @@ import pandas as pd
 import pytest
 
 import kopeck
-from tests.margin.folders import refusal, remarks, table
+from tests.cases import refusal
+from tests.margin.folders import remarks, table
 
 TABLES = {
     "positions": table("account,asset,date,quantity,kind", "007,X,,10,collateral"),

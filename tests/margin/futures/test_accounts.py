@@ -5,7 +5,8 @@ import pytest
 
 import kopeck
 from margin.futures import spreads
-from tests.margin.folders import refusal, remarks, table
+from tests.cases import refusal
+from tests.margin.folders import remarks, table
 from tests.margin.futures.made_up import CONTRACTS, black, book, im, market, run
 
 NETTED = table("firm,aggregation,calendar", "F,netting,netting")

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import kopeck
-from tests.margin.folders import refusal, remarks, table
+from tests.cases import refusal
+from tests.margin.folders import remarks, table
 from tests.margin.futures.made_up import CONTRACTS, black, market, run
 
 

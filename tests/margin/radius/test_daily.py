@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import kopeck
-from tests.margin.folders import refusal, remarks, table
+from tests.cases import refusal
+from tests.margin.folders import remarks, table
 from tests.margin.radius.made_up import ASSETS, column, prices, run
 
 

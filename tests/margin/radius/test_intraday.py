@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.margin.folders import refusal, remarks, table
+from tests.cases import refusal
+from tests.margin.folders import remarks, table
 from tests.margin.radius.made_up import run
 
 TERMS = {"b": 20, "time_exp": 15, "rm_start": "10:00", "rm_end": "18:00"}

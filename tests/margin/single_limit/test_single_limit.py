@@ -1,7 +1,8 @@
 import pytest
 
 import kopeck
-from tests.margin.folders import refusal, remarks, table
+from tests.cases import refusal
+from tests.margin.folders import remarks, table
 
 TODAY, LATER, LATEST = "2026-03-02", "2026-03-12", "2026-03-22"
 ASSETS = table(

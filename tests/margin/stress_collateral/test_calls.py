@@ -3,7 +3,8 @@ import pytest
 
 import kopeck
 from margin.stress_collateral.calls import float_requirement
-from tests.margin.folders import refusal, remarks, table
+from tests.cases import refusal
+from tests.margin.folders import remarks, table
 from tests.margin.stress_collateral.made_up import HEADER, TABLES
 
 

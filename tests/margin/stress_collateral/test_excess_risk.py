@@ -3,7 +3,8 @@ from math import exp
 import numpy as np
 import pytest
 
-from tests.margin.folders import refusal, remarks, table
+from tests.cases import refusal
+from tests.margin.folders import remarks, table
 from tests.margin.futures.made_up import black, market
 from tests.margin.stress_collateral.made_up import ASSETS, DAY, GROUPS, HEADER, MARKETS, excess, one_day
 

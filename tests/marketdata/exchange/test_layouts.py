@@ -3,7 +3,8 @@ import pytest
 import kopeck
 from kopeck.jobs.exchange_examples import describe_exchange_file
 from marketdata.reading import AS_FOUND
-from tests.margin.folders import refusal, table
+from tests.cases import refusal
+from tests.margin.folders import table
 from tests.margin.radius.made_up import ASSETS
 
 ROW = 'LASTTRADEDATE="2026-06-18" PREVSETTLEPRICE="1000" MINSTEP="0.5" STEPPRICE="1" LOTVOLUME="10" SECNAME="Фьючерс"'
