@@ -20,7 +20,7 @@ from instruments.pricing.observed import Observed, covered
 from instruments.products.blocks import Block
 from instruments.products.legs import DAY_BY_DAY, Conversions, Coupons, Vanillas
 from instruments.trades.kinds import OVERNIGHT
-from marketdata.base.arrays import Floats, Ints
+from marketdata.base.arrays import Floats, Ints, Rows
 from marketdata.base.errors import Problem, gathering, refuse
 from marketdata.base.notes import Note
 
@@ -31,6 +31,10 @@ class Accrual(NamedTuple):
     known: Floats
     slope: Floats
     project_from: Ints
+
+    def take(self, periods: Rows) -> "Accrual":
+        """Those of some periods."""
+        return Accrual(self.known[periods], self.slope[periods], self.project_from[periods])
 
 
 def accruals_of(blocks: Sequence[Block], snapshot: Snapshot) -> tuple[list[Accrual], list[Note]]:

@@ -78,8 +78,8 @@ def _settled(block: Block, accrual: Accrual) -> Iterator[_UnitFlows]:
     style, known, every = block.style, accrual.known, np.ones(len(block.pay), dtype=bool)
     if isinstance(style, Vanillas):
         if (delivered := known != 0).any():
-            yield _UnitFlows(style.pair[:3], style.sign * known, delivered, known)
-            yield _UnitFlows(style.pair[3:], -style.sign * known * block.strike, delivered, known)
+            yield _UnitFlows(style.pair[:3], block.sign * known, delivered, known)
+            yield _UnitFlows(style.pair[3:], -block.sign * known * block.strike, delivered, known)
     elif isinstance(style, Coupons):
         yield _UnitFlows(style.currency, paid(block, style, known[:, None])[:, 0], every, known)
     else:
@@ -120,7 +120,7 @@ def _flows(
     flows = {
         "trade": held.trade[rows],
         "pay": block.pay[period],
-        "leg": _leg_codes(portfolio, style, rows),
+        "leg": _leg_codes(portfolio, block, rows, period),
         "currency": unit.currency,
         "start": block.start[period] if isinstance(style, Coupons) else NO_DAY,
         "end": block.end[period] if isinstance(style, Coupons | Vanillas) else NO_DAY,
@@ -151,11 +151,11 @@ def _held_periods(portfolio: Portfolio, block: Block, listed: Mask) -> tuple[Int
     return np.repeat(first + paying, np.diff(members.indptr))[keep], members.indices[keep], members.data[keep]
 
 
-def _leg_codes(portfolio: Portfolio, style: Style, rows: Ints) -> Ints:
+def _leg_codes(portfolio: Portfolio, block: Block, rows: Ints, period: Rows) -> Ints:
     """Places among `_LEG_NAMES`. The two sides of a FRA or an NDF have one name, since only their net is paid."""
-    held = portfolio.holdings
+    held, style = portfolio.holdings, block.style
     if isinstance(style, Vanillas):
-        return np.full(len(rows), _LEG_NAMES.index("call" if style.sign > 0 else "put"))
+        return np.where(block.sign[period] > 0, _LEG_NAMES.index("call"), _LEG_NAMES.index("put"))
     if isinstance(style, Coupons) and style.payoff in CAPLETS:
         return np.full(len(rows), _LEG_NAMES.index(style.payoff.name.lower()))
     net = one_of(portfolio.table["product"][held.trade[rows]], "FRA", "NDF") & (held.role[rows] != Role.PREMIUM)

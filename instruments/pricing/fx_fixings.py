@@ -23,16 +23,18 @@ def exercised(block: Block, style: Vanillas, snapshot: Snapshot) -> Mask:
     mend = "give the options that expired then a fixing_rate, or yes or no in an `exercised` column"
     mend += " (a strategy's yes does not say which legs, so it needs the rate)"
     _require(style.pair, block.end[expired & np.isnan(rate)], "an expiry whose delivery is still to be valued", mend)
-    return np.asarray(style.sign * (rate - block.strike) > 0)
+    return np.asarray(block.sign * (rate - block.strike) > 0)
 
 
 def exercise_notes(block: Block, style: Vanillas, snapshot: Snapshot) -> Iterator[Note]:
     """A warning where the `exercised` column, which wins, says otherwise than the expiry date's rate."""
     if not style.exercised:
         return
-    gain = style.sign * (_rates(style.pair, block.end, block.fixing, snapshot) - block.strike)
-    for at in np.flatnonzero(gain < 0 if style.exercised == "yes" else gain > 0)[:1].tolist():
-        option = f"{style.pair} {block.strike[at]:g} {'call' if style.sign > 0 else 'put'} of {date_of(block.end[at])}"
+    gain = block.sign * (_rates(style.pair, block.end, block.fixing, snapshot) - block.strike)
+    contrary = gain < 0 if style.exercised == "yes" else gain > 0
+    for at in (at for sign in (1, -1) for at in np.flatnonzero(contrary & (block.sign == sign))[:1].tolist()):
+        kind = "call" if block.sign[at] > 0 else "put"
+        option = f"{style.pair} {block.strike[at]:g} {kind} of {date_of(block.end[at])}"
         where = "out of" if style.exercised == "yes" else "in"
         yield Note("warning", f"the {option} expired {where} the money, but exercised says {style.exercised}; so taken")
 

@@ -1,6 +1,7 @@
 """Vanilla FX options as arrays, valued by Vanna-Volga (clause 3.5)."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,11 @@ from instruments.pricing.scenarios import Scenarios
 from instruments.products.blocks import Block
 from instruments.products.legs import Vanillas
 from marketdata.base.arrays import Floats, Mask, Rows
+from marketdata.base.grouping import group_by
 
 _LOWEST_SIMULATED_ATM = 0.005
+VALUES_AT_A_TIME = 100_000
+"""With more, the steps of a price leave the processor's cache; with fewer, threads queue between them."""
 
 
 class Options(NamedTuple):
@@ -30,7 +34,7 @@ class Options(NamedTuple):
     """Expired, but not yet delivered: a forward at the strike."""
     pivots: Pivots
 
-    def take(self, rows: Rows) -> "Options":
+    def take(self, rows: Rows | slice) -> "Options":
         """Some of them."""
         forward, strike, sign, expired, pivots = self
         return Options(forward[rows], strike[rows], sign[rows], expired[rows], Pivots(*(each[rows] for each in pivots)))
@@ -38,6 +42,8 @@ class Options(NamedTuple):
     @classmethod
     def joined(cls, parts: Sequence["Options"]) -> "Options":
         """Several sets as one."""
+        if len(parts) == 1:
+            return parts[0]
         *plain, pivots = zip(*parts, strict=True)
         forward, strike, sign, expired = map(np.concatenate, plain)
         return cls(forward, strike, sign, expired, Pivots(*map(np.concatenate, zip(*pivots, strict=True))))
@@ -62,8 +68,9 @@ class Expiries:
     """A block's distinct expiries by scenario columns. Smile and forward are worked out once for each."""
 
     def __init__(self, block: Block, style: Vanillas, market: CalibratedMarket, scenarios: Scenarios) -> None:
-        expiry, first, self.row = np.unique(block.end, return_index=True, return_inverse=True)
-        self.log_strike, self.sign, self.expired = np.log(block.strike), float(style.sign), expiry <= market.today
+        expiries = group_by(block.end)
+        expiry, first, self.row = block.end[expiries.first], expiries.first, expiries.of
+        self.log_strike, self.sign, self.expired = np.log(block.strike), block.sign, expiry <= market.today
         self.lapsed = self.expired[self.row] & ~exercised(block, style, market.snapshot)
         shape = (len(expiry), scenarios.count)
         foreign, rouble = (
@@ -87,26 +94,29 @@ class Expiries:
                 whole[live] = part
         self.pivots = pivots
 
-    def options(self, rows: Rows, columns: Rows | int = 0) -> Options:
-        """Some of the block's options, each in one scenario."""
-        expiry = self.row[rows]
-        cells = expiry * self.log_forward.shape[1] + columns  # One index into the flat arrays is quicker than two.
-        return Options(
-            discounted_forward=self.discounted_forward.take(cells) * ~self.lapsed[rows],
-            strike=self.log_strike[rows] - self.log_forward.take(cells),
-            sign=np.full(len(rows), self.sign),
-            expired=self.expired[expiry],
-            pivots=Pivots(*(each.take(cells) for each in self.pivots)),
-        )
+    @cached_property
+    def options(self) -> Options:
+        """The block's options in the first column."""
+        return self._options(slice(None), 0)
 
     def values(self) -> Floats:
-        """Options by columns. A bump moves two key tenors' worth of expiries, so only cells that differ are priced."""
-        values = self.options(np.arange(len(self.row))).value()[:, None]
-        if self.log_forward.shape[1] == 1:
-            return values
-        inputs = (self.discounted_forward, self.log_forward, *self.pivots)
-        moved = np.logical_or.reduce([each != each[:, :1] for each in inputs])
-        values = np.repeat(values, moved.shape[1], axis=1)
-        rows, columns = np.nonzero(moved[self.row])
-        values[rows, columns] = self.options(rows, columns).value()
-        return values
+        """Options by columns."""
+        count, columns = len(self.row), self.log_forward.shape[1]
+        step = 1 + VALUES_AT_A_TIME // columns
+        parts = (self._options(slice(first, first + step), slice(None)).value() for first in range(0, count, step))
+        return np.hstack(list(parts)).T
+
+    def _options(self, rows: slice, columns: int | slice) -> Options:
+        """Some options, along the last axis. A slice of the columns runs along the first."""
+        expiry = self.row[rows]
+
+        def of_each(by_expiry: Floats) -> Floats:
+            return by_expiry.T[columns].take(expiry, axis=-1)
+
+        return Options(
+            discounted_forward=of_each(self.discounted_forward) * ~self.lapsed[rows],
+            strike=self.log_strike[rows] - of_each(self.log_forward),
+            sign=self.sign[rows],
+            expired=self.expired[expiry],
+            pivots=Pivots(*map(of_each, self.pivots)),
+        )

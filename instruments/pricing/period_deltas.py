@@ -43,7 +43,7 @@ def bumped_periods(valuation: Valuation, block: Block, accrual: Accrual) -> Peri
     first, reach = _reach(block, market.snapshot)
     for spacing, periods in _by_comb(reach):
         combs = Scenarios(1 + spacing * len(factors), dict(zip(factors, _combs(spacing, len(factors)), strict=True)))
-        values = valuation.values(block.periods(periods), Accrual._make(each[periods] for each in accrual), combs)
+        values = valuation.values(block.periods(periods), accrual.take(periods), combs)
         change = (values[:, 1:] - values[:, :1]).ravel()
         cells = np.flatnonzero(np.abs(change) > dust)
         # For each first tenor and each column of the combs, the one tooth that a period feels.

@@ -49,7 +49,7 @@ def _flagged_periods(valuation: Valuation, block: Block, accrual: Accrual) -> It
     yield "extrapolated", np.logical_or.reduce([dates > last + GRACE_DAYS for dates, last in _reach(market, block)])
     if isinstance(style, Vanillas):
         expiries = valuation.expiries(block, style)
-        yield "floored", expiries.options(np.arange(len(block.pay))).floored()
+        yield "floored", expiries.options.floored()
         yield "exercised", accrual.known != 0
         yield "lapsed", expiries.lapsed
 
@@ -137,13 +137,13 @@ def premium_table(valuation: Valuation) -> pd.DataFrame:
     chosen = one_of(trades["product"], "STRADDLE", "RR", "BF") & given(trades, "premium") & portfolio.live
     if not chosen.any():
         return _NO_PREMIUMS.copy(deep=False)
-    rows = np.flatnonzero((held.role == Role.OPTION) & chosen[held.trade])
-    rows = rows[np.argsort(held.trade[rows], kind="stable")]
-    trade, leg = held.trade[rows], held.leg[rows]
     strike, sign = np.zeros((2, len(valuation.leg_values)))
     for block in valuation.blocks:
         if isinstance(block.style, Vanillas):
-            strike[block.legs], sign[block.legs] = block.members @ block.strike, block.style.sign
+            strike[block.legs], sign[block.legs] = block.members @ block.strike, block.members @ block.sign
+    rows = np.flatnonzero((held.role == Role.OPTION) & chosen[held.trade])
+    rows = rows[np.lexsort((-sign[held.leg[rows]], held.trade[rows]))]
+    trade, leg = held.trade[rows], held.leg[rows]
     currency = np.full(len(portfolio), "", dtype=object)
     for group in (group for group in portfolio.groups if chosen[group.trades].any()):
         currency[group.trades] = premium_currency(group, market.model)

@@ -3,8 +3,8 @@
 Whoever holds legs, be it a trade, an expiry date or an account, reaches its own figures by one sparse product.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,9 +14,9 @@ from scipy import sparse
 from curves.model.model import RUB
 from curves.model.schedules import ragged
 from instruments.pricing.accruals import Accrual
-from instruments.pricing.options import Options
+from instruments.pricing.options import VALUES_AT_A_TIME, Options
 from instruments.pricing.period_deltas import bumped_periods
-from instruments.pricing.pricer import Valuation, currency_of, factors_of, summing
+from instruments.pricing.pricer import Valuation, currency_of, factors_of
 from instruments.pricing.scenarios import TENORS, risk_factors
 from instruments.products.blocks import Block
 from instruments.products.legs import Vanillas
@@ -25,7 +25,7 @@ from marketdata.base.parallel import in_threads
 
 DELTA_SHOCK = 1e-4
 """The relative move of an FX rate that its delta is taken over (clause 2.3.2)."""
-_VALUES_AT_A_TIME, _LEGS_AT_A_TIME = 50_000, 200_000
+_LEGS_AT_A_TIME, _OPTIONS_AT_A_TIME = 200_000, 20_000
 _FEW_PERIODS = 1_000
 
 
@@ -38,6 +38,10 @@ class FxPositions:
     held: sparse.csr_array
     """Holders by options."""
     options: Options | None
+
+    def take(self, holders: Ints) -> "FxPositions":
+        """Those of some holders."""
+        return FxPositions(self.linear[holders], self.held[holders], self.options)
 
     @cached_property
     def _own(self) -> tuple[sparse.csr_array, Options, Floats]:
@@ -60,7 +64,7 @@ class FxPositions:
             return np.asarray(by_option[:, part] @ (options.take(part).value(shocks[:, None]) - today[part]).T)
 
         # Each part gives a row for every holder, so it takes at least as many options as there are holders.
-        at_a_time = max(_VALUES_AT_A_TIME // max(len(shocks), 1), len(self.linear), 1)
+        at_a_time = max(VALUES_AT_A_TIME // max(len(shocks), 1), len(self.linear), 1)
         parts = np.array_split(np.arange(len(today)), 1 + len(today) // at_a_time)
         return np.asarray(sum(in_threads(gains, parts, "Revaluing options", len(today)), profile))
 
@@ -77,33 +81,47 @@ class FxPositions:
         return change
 
 
+class _FxLegs(NamedTuple):
+    """A portfolio's distinct legs as one currency moves them."""
+
+    linear: Floats
+    """Each leg's value in roubles, if that moves in proportion to the rate."""
+    option: Rows
+    """Each leg's place among the `options`; −1 if it is none."""
+    options: Options | None
+
+
 class FxRisk:
     """A valuation's FX positions."""
 
     def __init__(self, valuation: Valuation) -> None:
         self.valuation, moving = valuation, {currency_of(block.style) for block in valuation.blocks} - {RUB}
         self.currencies = tuple(currency for currency in valuation.market.model.currency if currency in moving)
-        self._legs_in: dict[str, tuple[Floats, sparse.csr_array, Options | None]] = {}
+        self._legs_in: dict[str, _FxLegs] = {}
 
     def fx_positions(self, held: sparse.csr_array, currency: str) -> FxPositions:
         """`held` is holders by distinct legs."""
         if currency not in self._legs_in:
             self._legs_in[currency] = self._gathered(currency)
-        linear, to_options, options = self._legs_in[currency]
-        held_options = sparse.csr_array((held.shape[0], 0)) if options is None else held @ to_options
+        linear, option, options = self._legs_in[currency]
+        cells = np.flatnonzero(option.take(held.indices) >= 0)
+        held_options = sparse.csr_array(
+            (held.data[cells], option[held.indices[cells]], np.searchsorted(cells, held.indptr)),
+            shape=(held.shape[0], 0 if options is None else len(options.sign)),
+        )
         return FxPositions(np.asarray(held @ linear), held_options, options)
 
-    def _gathered(self, currency: str) -> tuple[Floats, sparse.csr_array, Options | None]:
-        """Each leg's linear value in a currency, the matrix from legs to its options, and those options."""
-        valuation = self.valuation
-        linear, legs, parts = np.zeros(len(valuation.leg_values)), [np.zeros(0, dtype=np.int64)], []
+    def _gathered(self, currency: str) -> _FxLegs:
+        valuation, parts = self.valuation, []
+        linear, is_option = np.zeros(len(valuation.leg_values)), np.zeros(len(valuation.leg_values), dtype=bool)
         for block in (block for block in valuation.blocks if currency_of(block.style) == currency):
             if isinstance(block.style, Vanillas):
-                legs.append(block.first_leg + np.flatnonzero(np.diff(block.members.indptr)))
-                parts.append(valuation.expiries(block, block.style).options(block.members.indices))
+                is_option[block.legs] = np.diff(block.members.indptr)
+                parts.append(valuation.expiries(block, block.style).options)
             else:
                 linear[block.legs] = valuation.leg_values[block.legs]
-        return linear, summing(np.concatenate(legs), len(linear)), Options.joined(parts) if parts else None
+        option = np.where(is_option, np.cumsum(is_option, dtype=np.int32) - 1, -1)
+        return _FxLegs(linear, option, Options.joined(parts) if parts else None)
 
 
 class Sensitivities(FxRisk):
@@ -122,10 +140,9 @@ class Sensitivities(FxRisk):
 
     def _leg_deltas(self) -> sparse.csr_array:
         portfolio, accruals = self.valuation.portfolio, dict(iter(self.valuation))
+        pieces = [piece for block in portfolio.blocks for piece in _pieces(block, accruals.get(block))]
         nothing = _Rows(np.zeros(0), np.zeros(0, dtype=np.int32), np.zeros(1, dtype=np.int32))
-        parts = in_threads(
-            lambda block: self._bumped(block, accruals.get(block)), portfolio.blocks, "Bumping curves", len(portfolio)
-        )
+        parts = in_threads(lambda piece: self._bumped(*piece), pieces, "Bumping curves", len(portfolio))
         deltas, columns, counts = map(np.concatenate, zip(nothing, *parts, strict=True))
         pointers = np.cumsum(counts, dtype=np.int32)
         return sparse.csr_array((deltas, columns, pointers), shape=(portfolio.leg_count, self._width))
@@ -164,6 +181,18 @@ class Sensitivities(FxRisk):
         shape = (held.shape[0], len(factors) * TENORS)
         narrow = sparse.csr_array((values, place.ravel().take(columns), pointers), shape=shape)
         return np.asarray(narrow.toarray().reshape(held.shape[0], len(factors), TENORS))
+
+
+def _pieces(block: Block, accrual: Accrual | None) -> Iterator[tuple[Block, Accrual | None]]:
+    """Options share no period, so a large block of them is cut into runs of legs, which threads take in turn."""
+    if accrual is None or not isinstance(block.style, Vanillas) or len(block.pay) <= _OPTIONS_AT_A_TIME:
+        yield block, accrual
+        return
+    for first in range(0, block.members.shape[0], _OPTIONS_AT_A_TIME):
+        members = block.members[first : first + _OPTIONS_AT_A_TIME]
+        periods = members.indices
+        piece = replace(block.periods(periods), members=members[:, periods])
+        yield piece, accrual.take(periods) if len(periods) else None
 
 
 class _Rows(NamedTuple):

@@ -12,10 +12,12 @@ from curves.snapshot import Snapshot
 from instruments.products.legs import FRA_LEGS, Conversions, Coupons, Legs, Style, Vanillas
 from instruments.trades.kinds import distinct
 from instruments.trades.notionals import Steps
-from marketdata.base.arrays import Floats, Ints, Mask
+from marketdata.base.arrays import Floats, Ints, Mask, Rows
 from marketdata.base.days import DAY_BITS
 
 _PERIODS_AT_A_TIME = 100_000
+_OPTIONAL = ("strike", "fixing", "sign")
+"""The columns that only some styles have."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,8 @@ class Block:
     """NaN but for options, caps and floors."""
     fixing: Floats
     """The pair's rate at the expiry or the fixing, where the trade gives it; otherwise NaN."""
+    sign: Floats
+    """1 for a call and −1 for a put; otherwise NaN."""
     members: sparse.csr_array
     """Legs by periods: the share of its notional that the leg has in the period. Each leg's last period is first."""
     first_leg: int = 0
@@ -46,7 +50,7 @@ class Block:
         """The same legs with only some of the periods."""
         return replace(self.periods(keep), members=self.members[:, np.flatnonzero(keep)])
 
-    def periods(self, part: Ints | Mask | slice) -> "Block":
+    def periods(self, part: Rows | Mask) -> "Block":
         """Some of the periods, to be valued: `members` is not cut to match."""
         return replace(self, **{name: getattr(self, name)[part] for name in _Flows._fields})
 
@@ -70,15 +74,16 @@ class _Flows(NamedTuple):
     pay: Ints
     strike: Floats
     fixing: Floats
+    sign: Floats
 
     def take(self, rows: Ints | Mask | slice) -> "_Flows":
-        return _Flows(self.start[rows], self.end[rows], self.pay[rows], self.strike[rows], self.fixing[rows])
+        return _Flows._make(column[rows] for column in self)
 
 
 def laid_out(batches: Sequence[Legs], snapshot: Snapshot, window: Window) -> tuple[Ints, Block]:
     """Each leg's place among the distinct legs, and their block. The batches share a style, and any steps."""
     style, steps = batches[0].style, batches[0].steps
-    names = [name for name in ("start", "end", "strike", "fixing", "profile") if getattr(batches[0], name) is not None]
+    names = [name for name in ("start", "end", *_OPTIONAL, "profile") if getattr(batches[0], name) is not None]
     start, end, *more = (np.concatenate([getattr(legs, name) for legs in batches]) for name in names)
     if isinstance(style, Coupons) and steps is None:
         unpaid_from = int(snapshot.calendars(style.calendar).advance(window.after, -style.payment_lag - 1))
@@ -86,7 +91,7 @@ def laid_out(batches: Sequence[Legs], snapshot: Snapshot, window: Window) -> tup
     place, sample = distinct(start << DAY_BITS | end, *more)
     own = {name: column[sample] for name, column in zip(names, (start, end, *more), strict=True)}
     blank = np.full(len(sample), np.nan)
-    legs = _Flows(own["start"], own["end"], own["end"], own.get("strike", blank), own.get("fixing", blank))
+    legs = _Flows(own["start"], own["end"], own["end"], *(own.get(name, blank) for name in _OPTIONAL))
     if isinstance(style, Coupons):
         return place, _Accruing(style, snapshot, window, steps).block(legs, own.get("profile"))
     flows = _dated(style, legs, snapshot)
@@ -155,7 +160,7 @@ class _Accruing:
         due = self.window.holds(pay)
         held = due[period]
         return _Part(
-            flows=_Flows(start, end, pay, legs.strike[owner], legs.fixing[owner]).take(due),
+            flows=legs.take(owner[due])._replace(start=start[due], end=end[due], pay=pay[due]),
             counts=np.bincount(leg[held], minlength=len(legs.end)),
             period=(np.cumsum(due, dtype=np.int32) - 1)[period[held]],
             shares=None if shares is None else shares[held],

@@ -106,13 +106,12 @@ class Conversions(NamedTuple):
 
 
 class Vanillas(NamedTuple):
-    """Legs that are a call (`sign` 1) or a put (−1) on one unit of currency."""
+    """Legs that are a call or a put on one unit of currency."""
 
     pair: str
     foreign_discount: str
     discount: str
     calendar: tuple[str, ...]
-    sign: int
     exercised: str = ""
     """`yes` or `no` where the user says what became of them; otherwise the expiry date's rate decides."""
 
@@ -135,6 +134,8 @@ class Legs(NamedTuple):
     """An FX rate, or a rate as a fraction."""
     fixing: Floats | None = None
     """The pair's rate at the fixing or the expiry, NaN where the trade does not give it."""
+    sign: Floats | None = None
+    """1 for a call and −1 for a put."""
     profile: Ints | None = None
     """Which of the `steps` the notional follows."""
     steps: Steps | None = None

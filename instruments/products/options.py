@@ -36,7 +36,7 @@ def options(terms: Terms) -> Iterator[Legs]:
     foreign, rouble = terms.discount(kind.pair[:3]), terms.discount(kind.pair[3:])
     for vanilla in vanillas:
         yield Legs(
-            style=Vanillas(kind.pair, foreign, rouble, group.calendar, vanilla.sign, exercised),
+            style=Vanillas(kind.pair, foreign, rouble, group.calendar, exercised),
             role=Role.OPTION,
             trades=group.trades,
             size=vanilla.share * terms.notional,
@@ -45,4 +45,5 @@ def options(terms: Terms) -> Iterator[Legs]:
             end=group.expiry,
             strike=terms[vanilla.strike_column],
             fixing=terms["fixing_rate"],
+            sign=vanilla.sign * terms.ones,
         )

@@ -175,11 +175,11 @@ class _FxAttribution:
         if self.accounts.parameters.fx_risk == "net_of_vm":
             own = replace(own, linear=own.linear - self.accounts.positions.paid_in(self.currency, trades))
         rows = np.flatnonzero((own.linear != 0) | (np.diff(own.held.indptr) > 0))
-        own, holder, each = _some(own, rows), self.accounts.positions.holder[trades[rows]], np.arange(len(rows))
+        own, holder, each = own.take(rows), self.accounts.positions.holder[trades[rows]], np.arange(len(rows))
         at_worst, bumped = own.change(each, self.shock[holder]), own.change(each, np.full(len(rows), DELTA_SHOCK))
         loss = self.loss[holder] + at_worst
         if len(large := np.flatnonzero(_steepest(own) >= self.slope[holder])):
-            removed = Revaluation.of(_some(own, large), self.parameters.rate)
+            removed = Revaluation.of(own.take(large), self.parameters.rate)
             loss[large] = self.book[holder[large]].plus(removed, -1).worst(self.refine)[0]
         share[rows] = -self.weight[holder] * at_worst
         saved[rows] = self.whole[holder] - self._margin(loss, self.book.bumped[holder] - bumped)
@@ -188,16 +188,6 @@ class _FxAttribution:
     def _margin(self, loss: Floats, bumped: Floats) -> Floats:
         delta = bumped / (self.accounts.market.fx[self.currency] * DELTA_SHOCK)
         return loss * (1 + liquidity_ratio(delta, self.parameters.liquidity, self.parameters.horizon))
-
-
-def _some(positions: FxPositions, rows: Ints) -> FxPositions:
-    """Some holders, with only the options that they hold."""
-    held = positions.held[rows]
-    used, columns = np.unique(held.indices, return_inverse=True)
-    held = sparse.csr_array((held.data, columns, held.indptr), shape=(len(rows), len(used)))
-    return FxPositions(
-        positions.linear[rows], held, None if positions.options is None else positions.options.take(used)
-    )
 
 
 def _steepest(positions: FxPositions) -> Floats:
