@@ -11,8 +11,8 @@ _M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
 
 def tune_process(*, short_lived: bool) -> None:
     """Call it before numpy and Arrow are imported."""
-    # Importing the numeric libraries makes objects by the hundred thousand, and no garbage worth the search.
-    gc.set_threshold(200_000)
+    # The libraries make objects by the hundred thousand, and no garbage worth the search. Most commands end first.
+    gc.set_threshold(1_000_000 if short_lived else 200_000)
     atexit.register(gc.freeze)
     # Kopeck spreads its own work over the cores, and BLAS's threads would spin against it.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
