@@ -91,11 +91,10 @@ def each_piece(
 
 def in_threads(work: Callable[[Piece], Outcome], pieces: Sequence[Piece], doing: str, rows: int) -> Iterator[Outcome]:
     """For array work on `rows` rows in all, which releases the interpreter's lock. The outcomes come in order."""
-    threads = _cores()
-    if rows < _ROWS_WORTH_THREADS or threads == 1:
+    if rows < _ROWS_WORTH_THREADS or _cores() == 1:
         yield from map(work, pieces)
         return
-    with ThreadPoolExecutor(threads) as pool:
+    with ThreadPoolExecutor(_cores()) as pool:
         yield from track(pool.map(work, pieces), doing, len(pieces))
 
 

@@ -93,7 +93,7 @@ def one_of(cells: pd.Categorical, *values: str) -> Mask:
     chosen = [name in wanted for name in names_of(cells)]
     if len(set(chosen)) == 1:
         return np.full(len(cells), chosen[0])
-    return np.asarray(np.array(chosen, dtype=bool)[cells.codes])
+    return np.array(chosen, dtype=bool).take(cells.codes)
 
 
 def _as_number_column(column: Column) -> Column:

@@ -127,7 +127,7 @@ def _ragged(text: str, separator: str, name: str) -> list[pa.ChunkedArray]:
     check_size(name, text.count("\n"), 1)
     rows: list[list[str]] = []
     # Padding after a closing quote is harmless, but the strict reader would stop at it.
-    padded = rf'(?<=[^{re.escape(separator)}\n])" +(?={re.escape(separator)}|\r|\n|$)'
+    padded = rf'"(?<=[^{re.escape(separator)}\n]") +(?={re.escape(separator)}|\r|\n|$)'
     try:
         rows.extend(_reader(io.StringIO(re.sub(padded, '"', text), newline=""), separator))
     except csv.Error as error:
