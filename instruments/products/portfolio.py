@@ -76,9 +76,15 @@ class Portfolio:
         """Trades by distinct legs."""
         return self.held_by(np.arange(len(self)), len(self))
 
-    def held_by(self, holder: Rows, holders: int) -> sparse.csr_array:
-        """Holders by distinct legs, given each trade's holder. It spares a large book the making of `weights`."""
+    def held_by(self, holder: Rows, holders: int, only: Mask | None = None) -> sparse.csr_array:
+        """Holders by distinct legs, given each trade's holder. It spares a large book the making of `weights`.
+
+        With `only`, the other trades hold nothing.
+        """
         held = self.holdings
+        if only is not None:
+            rows = np.flatnonzero(only[held.trade])
+            held = Holdings._make(column[rows] for column in held)
         cells = (holder.astype(np.int32)[held.trade], held.leg)
         return sparse.csr_array((held.size * held.rate, cells), shape=(holders, self.leg_count))
 

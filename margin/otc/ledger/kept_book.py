@@ -55,10 +55,9 @@ class KeptBook:
             accounts = portfolio.table["account"]
             self.names = accounts.categories
             whole = Positions(risk, accounts.codes, len(self.names), parameters)
-        others = np.flatnonzero(~kept)
-        their_legs = summing(whole.bucket[others], len(whole.bucket_holder)) @ portfolio.weights[others]
+        their_legs = portfolio.held_by(whole.bucket, len(whole.bucket_holder), only=~kept)
         self._others = _SomeTrades(whole, ~kept, their_legs)
-        self._kept = _SomeTrades(whole, kept, whole.bucket_legs - their_legs if len(others) else whole.bucket_legs)
+        self._kept = _SomeTrades(whole, kept, whole.bucket_legs if kept.all() else whole.bucket_legs - their_legs)
         self.legs = self._kept.legs
         """Accounts by distinct legs."""
 
