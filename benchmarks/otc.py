@@ -22,7 +22,7 @@ import QuantLib as ql
 
 import kopeck
 from benchmarks import books
-from benchmarks.measure import Run, machine, medians, run_kopeck, run_python
+from benchmarks.measure import Run, machine, mebibytes_with_forks, medians, run_kopeck, run_python
 from benchmarks.quantlib_book import TODAY, bumped_curves, date_of, quantlib_book, rows_of
 from benchmarks.serving import what_ifs_over_http
 from curves.calibration.build import build_market
@@ -31,7 +31,7 @@ from curves.inputs import MarketInputs
 from instruments.trades.reading import read_trades
 
 SAMPLE = 2000
-REQUESTS = 5000
+REQUESTS, ORDERS = 5000, 500
 NEXT_DAY = "2020-09-11"
 
 
@@ -59,15 +59,17 @@ def quantlib_seconds_a_trade(book: pd.DataFrame) -> float:
         return (time.perf_counter() - start) / len(rows)
 
 
+def seconds_of(call: Callable[[], object]) -> float:
+    """By the clock on the wall."""
+    start = time.perf_counter()
+    call()
+    return time.perf_counter() - start
+
+
 def median_seconds(call: Callable[[], object], times: int) -> float:
     """Of several calls, after one that warms up."""
     call()
-    seconds = []
-    for _ in range(times):
-        start = time.perf_counter()
-        call()
-        seconds.append(time.perf_counter() - start)
-    return statistics.median(seconds)
+    return statistics.median(seconds_of(call) for _ in range(times))
 
 
 def report(what: str, run: Run, *against: tuple[str, Run], loop_seconds: float | None = None) -> None:
@@ -135,12 +137,17 @@ def daily(bench: Bench) -> None:
         ledger.unlink(missing_ok=True)
         return bench.command("daily", trades, *flags)()
 
-    next_day = bench.command("daily", bench.write(book[:count], "next"), *flags, date=NEXT_DAY)
+    later = bench.write(book[:count], "next")
+    next_day = bench.command("daily", later, *flags, date=NEXT_DAY)
     read = only_reading(trades)
-    margin, first, second = medians(3, bench.command("margin", trades), first_day, next_day)
+    margin, first, second = medians(5, bench.command("margin", trades), first_day, next_day)
     report(f"margin, {count:,} mixed trades", margin, ("the read", read))
     report("daily on that book, first day, with ledger and report", first, ("the read", read))
     report("the next day, with its explain", second, ("the read", read), ("the first", first))
+    ledger.unlink()
+    for what, file, date in (("first", trades, TODAY), ("next", later, NEXT_DAY)):
+        peak = mebibytes_with_forks("daily", file, *bench.inputs, "--date", date, *flags)
+        print(f"{f'the {what} day and its forks together':<70}{peak:7.0f} MiB", flush=True)
 
 
 def demanding(bench: Bench) -> None:
@@ -189,12 +196,14 @@ def in_python(bench: Bench) -> None:
     snapshot = MarketInputs(tables, None, None, kopeck.Reading()).snapshot
     print(f"{'calibrating all twelve curves':<62}{median_seconds(lambda: build_market(snapshot), 5):6.2f} s")
     book = kopeck.load_book(books.random_book(count // 10, books.WITH_OPTIONS), tables, books.PARAMETERS)
-    orders = {"ticket": "pay 1bn 5Y KEYRATE"}
-    for what, kind in (("seasoned swap", ("OIS", "RUONIA")), ("butterfly", ("BF", "USDRUB"))):
-        orders[what] = books.random_book(1, {kind: 1}).assign(id="order", account="A0")
-    for what, order in orders.items():
+    # Each call has an order of its own, since one that is typed again is read from a cache.
+    orders = {"ticket": [f"pay {100 + at}m {1 + at % 119}M KEYRATE" for at in range(ORDERS)]}
+    for what, kind in (("swap", ("OIS", "RUONIA")), ("butterfly", ("BF", "USDRUB"))):
+        table = books.random_book(ORDERS, {kind: 1}).assign(id="order", account="A0")
+        orders[what] = [table[at : at + 1] for at in range(ORDERS)]
+    for what, each in orders.items():
         account = "A0" if what == "ticket" else None
-        seconds = median_seconds(partial(book.what_if, order, account=account), 200)
+        seconds = statistics.median(seconds_of(partial(book.what_if, order, account=account)) for order in each)
         print(f"{f'what-if of one {what} on a loaded book of {count // 10:,}':<62}{1000 * seconds:6.1f} ms")
 
     trades, clean, russian = books.random_book(count, books.LINEAR), folder / "clean.csv", folder / "russian.csv"

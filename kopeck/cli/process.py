@@ -21,10 +21,12 @@ def tune_process(*, short_lived: bool) -> None:
 
 
 def _keep_freed_memory() -> None:
-    """One heap for Arrow, numpy and all threads, never handed back: the kernel would clear each page again."""
+    """One heap for Arrow, numpy and all threads, not handed back: the kernel would clear each page again."""
     import ctypes
 
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
-    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+    if hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
         for setting, value in ((_M_TRIM_THRESHOLD, 2**31 - 1), (_M_MMAP_MAX, 0), (_M_ARENA_MAX, 1)):
-            mallopt(setting, value)
+            libc.mallopt(setting, value)
+        # A fork would copy each free page that it came to use, and the original would stay in memory too.
+        os.register_at_fork(before=lambda: libc.malloc_trim(0))
