@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import kopeck
 from benchmarks import books
-from instruments.pricing import period_deltas
+from instruments.pricing import period_deltas, sensitivities
 from instruments.pricing.pricer import Valuation, factors_of
 from instruments.pricing.scenarios import Scenarios
 from instruments.products.reading import read_portfolio
@@ -39,3 +40,14 @@ def test_combs_equal_single_bumps(monkeypatch):
         found, together = period_deltas.bumped_periods(valuation, block, accrual), np.zeros_like(alone[:, 1:])
         together[found.period, found.column] = found.delta
         assert np.abs(together - (alone[:, 1:] - alone[:, :1])).max() == pytest.approx(0, abs=1e-12)
+
+
+def test_options_bumped_in_runs_of_legs_have_the_deltas_of_the_whole_block(monkeypatch):
+    """Some options were delivered before today, so some runs hold no period."""
+    book = books.random_book(60, {("BF", "USDRUB"): 1, ("PUT", "USDRUB"): 1}).assign(account=lambda book: book["id"])
+    book.loc[:9, "end"] = "2020-09-01"
+    market = kopeck.load_market(books.market_tables())
+    whole = kopeck.risk(book, market).deltas
+    monkeypatch.setattr(sensitivities, "_OPTIONS_AT_A_TIME", 3)
+    assert whole["account"].nunique() == 50
+    pd.testing.assert_frame_equal(kopeck.risk(book, market).deltas, whole, rtol=0, atol=1e-6)
