@@ -102,8 +102,8 @@ def book_quietly(run: MarginRun, file: str | os.PathLike[str], restate: bool) ->
 
 
 def _result(booking: Booking, run: MarginRun, file: str | os.PathLike[str], labels: Sequence[Note]) -> Result:
-    found, accounts = booking.findings(), booking.accounts
-    attribution, attribution_notes = attribution_table(accounts)
+    accounts = booking.accounts
+    found, (attribution, attribution_notes) = booking.explained_beside(partial(attribution_table, accounts))
     watched = oversight(run, accounts, found.tables["accounts"])
     tables = {**found.tables, "attribution": attribution, **watched.tables}
     notes = [*labels, *run.parameter_notes, *accounts.notes, *run.notes, *found.notes]

@@ -104,17 +104,39 @@ def in_forks(work: Callable[[Piece], Outcome], pieces: Sequence[Piece], doing: s
     A fork shares what is in memory, so only the outcomes are pickled. Threads serve where forking is not safe: off
     Linux, in a thread of a server, and in another pool's worker.
     """
-    import multiprocessing
-
-    alone = threading.current_thread() is threading.main_thread() and multiprocessing.parent_process() is None
-    if sys.platform != "linux" or not alone or rows < _ROWS_WORTH_FORKS or min(_cores(), len(pieces)) < 2:
+    if len(pieces) < 2 or not _may_fork(rows):
         yield from in_threads(work, pieces, doing, rows)
         return
+    with _forks([partial(work, piece) for piece in pieces]) as pool:
+        yield from track(pool.map(_do_inherited, range(len(pieces))), doing, len(pieces))
+
+
+def beside_a_fork(aside: Callable[[], Aside], main: Callable[[], Outcome], rows: int) -> tuple[Aside, Outcome]:
+    """As `side_by_side`, with `aside` in a fork: all that comes back of it is its outcome, or its error.
+
+    Where forking is not safe the two take turns, since each may use every core by threads of its own.
+    """
+    if not _may_fork(rows):
+        return aside(), main()
+    with _forks([aside]) as pool:
+        started, outcome = pool.submit(_do_inherited, 0), main()
+        return started.result(), outcome
+
+
+def _may_fork(rows: int) -> bool:
+    if sys.platform != "linux" or rows < _ROWS_WORTH_FORKS or _cores() == 1:
+        return False
+    import multiprocessing
+
+    return threading.current_thread() is threading.main_thread() and multiprocessing.parent_process() is None
+
+
+def _forks(jobs: Sequence[Callable[[], Any]]) -> Executor:
+    """A pool whose workers inherit the jobs, and are asked for one by `_do_inherited`."""
+    import multiprocessing
     from concurrent.futures import ProcessPoolExecutor
 
-    forking, count = multiprocessing.get_context("fork"), min(_cores(), len(pieces))
-    with ProcessPoolExecutor(count, forking, _start_fork, ([partial(work, piece) for piece in pieces],)) as pool:
-        yield from track(pool.map(_do_inherited, range(len(pieces))), doing, len(pieces))
+    return ProcessPoolExecutor(min(_cores(), len(jobs)), multiprocessing.get_context("fork"), _start_fork, (jobs,))
 
 
 def _start_fork(jobs: Sequence[Callable[[], Any]]) -> None:

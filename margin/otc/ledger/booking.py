@@ -1,9 +1,9 @@
 """Book a day: once only, and with the later days computed again if it changes."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,7 @@ from margin.otc.run import MarginRun, delta_tables
 from marketdata.base.errors import InputError, Problem, plural, some
 from marketdata.base.findings import Findings
 from marketdata.base.notes import Note
+from marketdata.base.parallel import Outcome, beside_a_fork
 
 _CALL_COLUMNS = ["account", "call", "excess", "im", "im_change", "mtm", "due"]
 _FOLLOWING_FROM_DUE = ["requirement", "security_level", "call", "excess"]
@@ -54,9 +55,11 @@ class Booking:
         self._notes: list[Note] = []
         self._explanation = None
         if explained and self._since is not None:
-            with self._if_it_can_be_explained():
+            try:
                 self._explanation = Explanation(self._since, run.risk, ledger)
                 self._notes += self._explanation.notes
+            except InputError as error:
+                self._notes.append(_unexplained(error))
         self._results = day_results(today, run.risk, ledger, self._since)
         self._restated: dict[str, pd.DataFrame] = {}
         self._notes += [*self._results.notes, *surprises(self._since, run.valuation.portfolio), *self._write(restate)]
@@ -66,32 +69,32 @@ class Booking:
         """The day's margin."""
         return self._results.accounts
 
-    def findings(self) -> Findings:
-        """The day's tables, with why its figures moved and the history up to it."""
+    def explained_beside(self, other_work: Callable[[], Outcome]) -> tuple[Findings, Outcome]:
+        """The day's tables, with why its figures moved and the history up to it; and the outcome of the other work."""
+        if self._explanation is None or self._since is None:
+            return self._findings(Findings(no_change(), [])), other_work()
+        # The ledger is read here, since its connection must not be used in a fork.
+        explain = partial(_changes, self._explanation, BookedChange.between(self._ledger, self._since), self.accounts)
+        changes, outcome = beside_a_fork(explain, other_work, len(self._today.trades))
+        return self._findings(changes), outcome
+
+    def _findings(self, changes: Findings) -> Findings:
         tables = {name: table for name, table in self._results.tables.items() if name != "paid_back"}
         history, facts = self._ledger.history(self._today.date), {}
-        accounts, changes = tables["accounts"], no_change()
+        accounts = tables["accounts"]
         im_change = accounts["im"] * np.nan
         if self._since is not None:
             facts["previous_day"] = before = self._since.before.date
             was = history[history["date"] == before].set_index("account")["im"]
             im_change = accounts["im"] - was.reindex(accounts["account"], fill_value=0).to_numpy()
-            if self._explanation is not None:
-                booked = BookedChange.between(self._ledger, self._since)
-                with self._if_it_can_be_explained():
-                    changes = self._explanation.tables(booked, self.accounts)
         tables["accounts"] = accounts = accounts.drop(columns="due").assign(im_change=im_change, due=accounts["due"])
-        tables |= changes | delta_tables(self.accounts) | {"history": history, "calls": accounts[_CALL_COLUMNS]}
-        return Findings(tables | self._restated, self._notes, facts)
-
-    @contextmanager
-    def _if_it_can_be_explained(self) -> Iterator[None]:
-        """The call does not need the explain, so what only that lacks must not stop the day."""
-        try:
-            yield
-        except InputError as error:
-            text = f"the change since the previous day could not be explained: {error.problems[0]}"
-            self._notes.append(Note("warning", text))
+        tables |= {
+            **changes.tables,
+            **delta_tables(self.accounts),
+            "history": history,
+            "calls": accounts[_CALL_COLUMNS],
+        }
+        return Findings(tables | self._restated, [*self._notes, *changes.notes], facts)
 
     def _write(self, restate: bool) -> list[Note]:
         today, ledger, later = self._today, self._ledger, self._later
@@ -127,6 +130,18 @@ class Booking:
         if later:
             notes.append(Note("warning", f"computed again: {some(later)}; their filed reports are out of date"))
         return notes + restatement_notes(table)
+
+
+def _changes(explanation: Explanation, booked: BookedChange, today: Accounts) -> Findings:
+    try:
+        return Findings(explanation.tables(booked, today), [])
+    except InputError as error:
+        return Findings(no_change(), [_unexplained(error)])
+
+
+def _unexplained(error: InputError) -> Note:
+    """The call does not need the explain, so what only that lacks must not stop the day."""
+    return Note("warning", f"the change since the previous day could not be explained: {error.problems[0]}")
 
 
 def _booked_again(date: str, before: Day, restated: Day, ledger: Ledger) -> Day:

@@ -8,7 +8,7 @@ import pytest
 
 from marketdata.base import parallel
 from marketdata.base.errors import InputError, Problem
-from marketdata.base.parallel import in_forks
+from marketdata.base.parallel import beside_a_fork, in_forks
 
 MANY_ROWS = 10**6
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
@@ -38,3 +38,9 @@ def test_a_refusal_in_a_fork_reaches_the_caller_whole():
 
     with pytest.raises(InputError, match=r"book\.csv, row 7: is wrong"):
         list(in_forks(refuse, [7, 8], "Refusing", MANY_ROWS))
+
+
+def test_work_aside_goes_to_a_fork_only_if_it_is_large():
+    aside, main = beside_a_fork(os.getpid, os.getpid, MANY_ROWS)
+    assert aside != main == os.getpid()
+    assert beside_a_fork(os.getpid, os.getpid, 100) == (main, main)
