@@ -19,6 +19,8 @@ from marketdata.base.notes import Note
 STATUSES = ("open", "new", "opened", "matured", "vanished", "closed", "amended")
 """`opened` is a trade first seen in mid-life; `closed` had no flow left on the previous day either."""
 _OPEN, _NEW, _OPENED, _MATURED, _VANISHED, _CLOSED, _AMENDED = range(len(STATUSES))
+CARRIED = {"id": "str", "account": "str", "pool": "str", "vm_accumulated": "float64", "last_payment": "datetime64[s]"}
+"""The columns of `variation` that the next day starts from."""
 
 
 class Previous(NamedTuple):
@@ -51,37 +53,35 @@ def variation_margin(valuation: Valuation, previous: Previous | None) -> tuple[p
     NPV(t−1) is zero for a new trade, and NPV(t) for one that has matured or is gone. A trade that changes its
     account or pool leaves the old one and is new in the other.
     """
-    portfolio, npv = valuation.portfolio, valuation.npv
-    start, gone = _first_seen(valuation, previous), None
+    portfolio = valuation.portfolio
+    start, gone = _first_seen(valuation, previous), pd.DataFrame(columns=list(CARRIED)).astype(CARRIED)
     if previous is not None:
         row = _in_same_place(portfolio, previous)
-        start, gone = _carried_on(start, portfolio, previous, row), _gone(previous, row, valuation.market.today)
-    table = pd.DataFrame(
-        {
-            "id": portfolio.table["id"],
-            "account": _texts(portfolio.table["account"]),
-            "pool": _texts(portfolio.pools),
-            "npv": npv,
-            "vm": npv - start.received,
-            "vm_accumulated": npv,
-            "held": start.held,
-            "status": start.status,
-            "last_payment": dates(portfolio.last_payment),
-        }
-    )
-    if gone is not None and len(gone):
-        table = pd.concat([table, gone[table.columns]], ignore_index=True)
-    status, notes = table["status"].to_numpy(), _starting_notes(portfolio, previous, start.status)
-    table = table.rename(columns={"held": "interest"}).assign(status=pd.array(STATUSES, dtype="str")[status])
+        start, gone = _carried_on(start, portfolio, previous, row), _gone(previous, row)
+    owed, last_payment = gone["vm_accumulated"].to_numpy(), days(gone["last_payment"])
+    status = np.append(start.status, np.where(last_payment <= valuation.market.today, _MATURED, _VANISHED))
+    npv, notes = np.pad(valuation.npv, (0, len(gone))), _starting_notes(portfolio, previous, start.status)
+    pools, interest = _texts(portfolio.pools, gone["pool"]), np.append(start.held, owed)
     if previous is not None:
-        held = table["interest"].to_numpy()
-        table["interest"], missing = _interest(held, table["pool"], valuation.market.snapshot, previous.day)
+        interest, missing = _interest(interest, pools, valuation.market.snapshot, previous.day)
         notes += missing
+    columns = {
+        "id": pd.concat([portfolio.trades["id"], gone["id"]], ignore_index=True),
+        "account": _texts(portfolio.table["account"], gone["account"]),
+        "pool": pools,
+        "npv": npv,
+        "vm": npv - np.append(start.received, owed),
+        "vm_accumulated": npv.copy(),
+        "interest": interest,
+        "status": pd.array(STATUSES, dtype="str")[status],
+        "last_payment": dates(np.append(portfolio.last_payment, last_payment)),
+    }
+    table = pd.DataFrame(columns, copy=False)
     return table, notes + _changes(table["id"], status)
 
 
-def _texts(cells: pd.Categorical) -> pd.Index:
-    return cells.categories.astype("str").take(cells.codes)
+def _texts(cells: pd.Categorical, more: pd.Series) -> pd.Series:
+    return pd.concat([pd.Series(cells.categories.astype("str").take(cells.codes)), more], ignore_index=True)
 
 
 def _first_seen(valuation: Valuation, previous: Previous | None) -> _Start:
@@ -119,13 +119,11 @@ def _carried_on(first: _Start, portfolio: Portfolio, previous: Previous, row: In
     return _Start(np.where(known, held, first.received), held, status)
 
 
-def _gone(previous: Previous, row: Ints, today: int) -> pd.DataFrame:
+def _gone(previous: Previous, row: Ints) -> pd.DataFrame:
     """The trades that had a flow left on the previous day and are not in their place today. Their margin goes back."""
     missing = days(previous.book["last_payment"]) > previous.day
     missing[row[row >= 0]] = False
-    gone = previous.book[missing]
-    status, owed = np.where(days(gone["last_payment"]) <= today, _MATURED, _VANISHED), gone["vm_accumulated"]
-    return gone.assign(npv=0.0, vm=-owed, vm_accumulated=0.0, held=owed, status=status)
+    return previous.book[missing]
 
 
 def taken_as_settled(variation: pd.DataFrame) -> Mask:

@@ -5,19 +5,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from instruments.pricing.pricer import Valuation
 from instruments.pricing.sensitivities import Sensitivities
 from margin.otc.accounts import Accounts
 from margin.otc.ledger.amendments import amendment_table
 from margin.otc.ledger.cash import cash_table, due, settlement_table
 from margin.otc.ledger.day import Day, TwoDays, among
 from margin.otc.ledger.storage import Ledger
-from margin.otc.variation import Previous, paid_back, pool_totals, variation_margin
+from margin.otc.variation import CARRIED, Previous, paid_back, pool_totals, variation_margin
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.days import NO_DAY, days
 from marketdata.base.notes import Note
 from marketdata.base.progress import stage
-
-_CARRIED_COLUMNS = ("id", "account", "pool", "vm_accumulated", "last_payment")
 
 
 class DayResults(NamedTuple):
@@ -28,16 +27,18 @@ class DayResults(NamedTuple):
     notes: list[Note]
 
 
+class _Movements(NamedTuple):
+    variation: pd.DataFrame
+    settlements: pd.DataFrame
+    amendments: pd.DataFrame
+    notes: list[Note]
+
+
 def day_results(today: Day, risk: Sensitivities, ledger: Ledger, since: TwoDays | None) -> DayResults:
     """`since` pairs the ledger's previous day with today. The call includes today's cash, which is yet to be paid."""
     stage("Variation margin")
-    valuation, before, vanished, previous = risk.valuation, None, None, None
-    if since is not None:
-        before, vanished = since.before, ledger.table(since.before.date, "paid_back")
-        previous = _previous(since, vanished, valuation.portfolio.live, ledger)
-    variation, notes = variation_margin(valuation, previous)
-    amendments, amendment_notes = amendment_table(since, variation)
-    settlements, settlement_notes = settlement_table(valuation, variation, before, previous)
+    vanished = None if since is None else ledger.table(since.before.date, "paid_back")
+    variation, settlements, amendments, notes = _since_the_previous_day(risk.valuation, ledger, since, vanished)
     pools = pool_totals(variation)
     cash = cash_table(pools, settlements)
     accounts = Accounts(risk, today.parameters, today.collateral, also=cash["account"])
@@ -51,7 +52,19 @@ def day_results(today: Day, risk: Sensitivities, ledger: Ledger, since: TwoDays 
         "amendments": amendments,
         "paid_back": paid_back(variation, vanished),
     }
-    return DayResults(accounts, tables, notes + amendment_notes + settlement_notes)
+    return DayResults(accounts, tables, notes)
+
+
+def _since_the_previous_day(
+    valuation: Valuation, ledger: Ledger, since: TwoDays | None, vanished: pd.DataFrame | None
+) -> _Movements:
+    before, previous = None, None
+    if since is not None and vanished is not None:
+        before, previous = since.before, _previous(since, vanished, valuation.portfolio.live, ledger)
+    variation, notes = variation_margin(valuation, previous)
+    amendments, amendment_notes = amendment_table(since, variation)
+    settlements, settlement_notes = settlement_table(valuation, variation, before, previous)
+    return _Movements(variation, settlements, amendments, notes + amendment_notes + settlement_notes)
 
 
 def _account_table(accounts: Accounts, pools: pd.DataFrame, cash: pd.DataFrame) -> pd.DataFrame:
@@ -81,7 +94,7 @@ def _previous(since: TwoDays, vanished: pd.DataFrame, live: Mask, ledger: Ledger
     within_span = (traded >= days(np.datetime64(dates[0]))) & (traded <= before.snapshot.today)
     return Previous(
         day=before.snapshot.today,
-        book=ledger.table(before.date, "variation", _CARRIED_COLUMNS).iloc[: len(before.trades)],
+        book=ledger.table(before.date, "variation", list(CARRIED)).iloc[: len(before.trades)],
         row=since.row,
         amended=(since.row >= 0) & ~since.same,
         late=within_span & (since.row < 0) & (last_seen == NO_DAY),

@@ -146,13 +146,11 @@ def npv_changes(valuation: Valuation, held: sparse.csr_array, markets: Sequence[
 
     def gains(priced: tuple[Block, Accrual]) -> Floats:
         block, found = priced[0], np.zeros((len(markets), held.shape[0]))
-        moved = [at for at, market in enumerate(markets) if is_moved(block, valuation.market, market)]
-        today = valuation.values(*priced, Scenarios())
-        changes = [others[at].values(*priced, Scenarios()) - today for at in moved]
-        if moved:
-            found[moved] = (held[:, block.legs] @ (block.members @ np.hstack(changes))).T
+        own, today = held[:, block.legs], valuation.values(*priced, Scenarios())
+        for at, market in enumerate(markets):
+            if is_moved(block, valuation.market, market):
+                found[at] = own @ (block.members @ (valuation.on(market).values(*priced, Scenarios()) - today)[:, 0])
         return found
 
-    others = [valuation.on(market) for market in markets]
     found = in_threads(gains, list(valuation), "Revaluing under scenarios", len(valuation.portfolio))
     return sum(found, np.zeros((len(markets), held.shape[0])))
