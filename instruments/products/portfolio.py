@@ -82,11 +82,13 @@ class Portfolio:
         With `only`, the other trades hold nothing.
         """
         held = self.holdings
+        sizes, cells = held.size * held.rate, (holder.astype(np.int32)[held.trade], held.leg)
         if only is not None:
-            rows = np.flatnonzero(only[held.trade])
-            held = Holdings._make(column[rows] for column in held)
-        cells = (holder.astype(np.int32)[held.trade], held.leg)
-        return sparse.csr_array((held.size * held.rate, cells), shape=(holders, self.leg_count))
+            sizes *= only.take(held.trade)
+        legs = sparse.csr_array((sizes, cells), shape=(holders, self.leg_count))
+        if only is not None:
+            legs.eliminate_zeros()
+        return legs
 
     @cached_property
     def start(self) -> Ints:

@@ -12,7 +12,7 @@ from curves.model.files import ModelSource
 from instruments.trades.sources import TradeSource
 from kopeck.api.load_market import MarketSource
 from kopeck.api.loading import load_run, run_pages
-from margin.otc.ledger.booking import Booking, day_of, with_ledger_rates
+from margin.otc.ledger.booking import BookedDay, Booking, day_of, with_ledger_rates
 from margin.otc.ledger.transaction import open_ledger
 from margin.otc.parameters import ParameterSource
 from margin.otc.planning.attribution import attribution_table
@@ -80,8 +80,10 @@ def book_day(
     today = day_of(run)
     with ExitStack() as until_published:
         with open_ledger(file, writing=True) as ledger:
-            result = _result(Booking(today, run, ledger, restate), run, file, labels)
-            result = replace(result, lang=lang or result.lang)
+            booking = Booking(today, run, ledger, restate)
+            result, why = booking.book_and_explain(partial(_result, run, file, labels))
+            tables, remarks = {**result.tables, **why.tables}, [*result.remarks, *why.notes]
+            result = replace(result, tables=tables, remarks=remarks, lang=lang or result.lang)
             if out is None:
                 return result
             stage("Writing the report")
@@ -98,12 +100,12 @@ def book_quietly(run: MarginRun, file: str | os.PathLike[str], restate: bool) ->
     """Book a day without the work of reporting it."""
     today = day_of(run)
     with open_ledger(file, writing=True) as ledger:
-        Booking(today, run, ledger, restate, explained=False)
+        Booking(today, run, ledger, restate).book()
 
 
-def _result(booking: Booking, run: MarginRun, file: str | os.PathLike[str], labels: Sequence[Note]) -> Result:
-    accounts = booking.accounts
-    found, (attribution, attribution_notes) = booking.explained_beside(partial(attribution_table, accounts))
+def _result(run: MarginRun, file: str | os.PathLike[str], labels: Sequence[Note], day: BookedDay) -> Result:
+    accounts, found = day
+    attribution, attribution_notes = attribution_table(accounts)
     watched = oversight(run, accounts, found.tables["accounts"])
     tables = {**found.tables, "attribution": attribution, **watched.tables}
     notes = [*labels, *run.parameter_notes, *accounts.notes, *run.notes, *found.notes]

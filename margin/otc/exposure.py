@@ -1,5 +1,6 @@
 """What initial margin is computed from: each holder's deltas, gross deltas and FX revaluations."""
 
+import copy
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -13,7 +14,7 @@ from instruments.pricing.scenarios import TENORS
 from instruments.pricing.sensitivities import FxPositions, Sensitivities
 from margin.otc.currency_risk import Revaluation
 from margin.otc.parameters import Parameters
-from marketdata.base.arrays import Floats, Ints, Rows
+from marketdata.base.arrays import Floats, Ints, Mask, Rows
 from marketdata.base.days import DAY_BITS
 from marketdata.base.grouping import group_by
 from marketdata.base.parallel import in_threads
@@ -61,14 +62,20 @@ class Positions:
     """A portfolio's legs, summed for holders and for buckets: the trades that net before an absolute value is taken."""
 
     def __init__(
-        self, risk: Sensitivities, holder: Rows, holders: int, parameters: Parameters, paid: Floats | None = None
+        self,
+        risk: Sensitivities,
+        holder: Rows,
+        holders: int,
+        parameters: Parameters,
+        paid: Floats | None = None,
+        only: Mask | None = None,
     ) -> None:
-        """`holder` gives each trade's.
+        """`holder` gives each trade's. With `only`, the other trades hold nothing.
 
         `paid` is the variation margin that each trade has received, in its pool's currency; by default its NPV.
         Under `fx_risk = "net_of_vm"` it is owed back in that currency, and so is a position in it (clause 2.3.1.4).
         """
-        self._paid, self.currencies = paid, margined_currencies(risk, parameters)
+        self._paid, self._only, self.currencies = paid, only, margined_currencies(risk, parameters)
         self.risk, self.holder, self.holders, self.parameters = risk, holder.astype(np.int64), holders, parameters
         portfolio = risk.valuation.portfolio
         if parameters.model_error_netting == "expiry":
@@ -77,11 +84,18 @@ class Positions:
                 buckets.of,
                 self.holder[buckets.first] << DAY_BITS | portfolio.expiry[buckets.first],
             )
-            self.bucket_legs = portfolio.held_by(self.bucket, len(self.keys))
+            self.bucket_legs = portfolio.held_by(self.bucket, len(self.keys), only)
             self.bucket_holder = self.keys >> DAY_BITS
         else:
             self.bucket, self.keys = np.arange(len(holder)), np.zeros(0, dtype=np.int64)
-            self.bucket_legs, self.bucket_holder = portfolio.weights, self.holder
+            self.bucket_legs = portfolio.weights if only is None else portfolio.held_by(self.bucket, len(holder), only)
+            self.bucket_holder = self.holder
+
+    def under(self, risk: Sensitivities, parameters: Parameters) -> "Positions":
+        """The same on another market. The parameters must net trades as the present ones do."""
+        moved = copy.copy(self)
+        moved.risk, moved.parameters, moved.currencies = risk, parameters, margined_currencies(risk, parameters)
+        return moved
 
     @cached_property
     def _by_holder(self) -> sparse.csr_array:
@@ -117,7 +131,8 @@ class Positions:
         """The rouble value of the variation margin that some trades have received in one currency."""
         valuation = self.risk.valuation
         paid = valuation.npv if self._paid is None else self._paid
-        return np.asarray(paid[trades] * valuation.market.fx[pool] * (valuation.portfolio.pools[trades] == pool))
+        counted = (valuation.portfolio.pools[trades] == pool) & (self._only is None or self._only[trades])
+        return np.asarray(paid[trades] * valuation.market.fx[pool] * counted)
 
     def paid_by_holder(self, pool: str) -> Floats:
         """The rouble value of the variation margin that each holder has received in one currency."""

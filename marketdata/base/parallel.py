@@ -5,7 +5,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cached_property, partial
 from typing import Any, TypeVar
@@ -21,6 +21,8 @@ _MOST_THREADS, _ROWS_WORTH_THREADS = 4, 10_000
 _ROWS_WORTH_FORKS = 20_000
 _inherited: list[Callable[[], Any]] = []
 """In a fork, the pieces of work that it was born with."""
+_forks_aside: list[Future[Any]] = []
+"""The work that `beside_a_fork` has out."""
 
 
 @contextmanager
@@ -119,7 +121,11 @@ def beside_a_fork(aside: Callable[[], Aside], main: Callable[[], Outcome], rows:
     if not _may_fork(rows):
         return aside(), main()
     with _forks([aside]) as pool:
-        started, outcome = pool.submit(_do_inherited, 0), main()
+        _forks_aside.append(started := pool.submit(_do_inherited, 0))
+        try:
+            outcome = main()
+        finally:
+            _forks_aside.remove(started)
         return started.result(), outcome
 
 
@@ -160,7 +166,8 @@ def _do_inherited(at: int) -> Any:
 
 def _cores() -> int:
     """Those that this process may spread its work over. A fork is one of several, and keeps to its own."""
-    return 1 if _inherited else min(os.cpu_count() or 1, _MOST_THREADS)
+    taken = sum(not each.done() for each in _forks_aside)
+    return 1 if _inherited else max(min((os.cpu_count() or 1) - taken, _MOST_THREADS), 1)
 
 
 def side_by_side(aside: Callable[[], Aside], main: Callable[[], Outcome], rows: int) -> tuple[Aside, Outcome]:

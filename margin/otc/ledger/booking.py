@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from curves.snapshot import Snapshot
 from margin.otc.accounts import Accounts, require_inputs
 from margin.otc.ledger.booked_change import BookedChange
 from margin.otc.ledger.day import Day, TwoDays, from_version_1, with_booked_fx_rates
-from margin.otc.ledger.explain import Explanation, no_change
+from margin.otc.ledger.explain import Explanation, Steps, no_change
 from margin.otc.ledger.restatement import booked_figures, restated_table, restatement_notes
 from margin.otc.ledger.results import DayResults, day_results
 from margin.otc.ledger.storage import Ledger
@@ -43,68 +44,67 @@ def day_of(run: MarginRun) -> Day:
     return Day(run.valuation.portfolio.table, run.inputs.snapshot, run.parameters, run.collateral)
 
 
-class Booking:
-    """A day written to an open ledger, unless it was there already."""
+class BookedDay(NamedTuple):
+    """A day's margin, and its tables with the history up to it. Those of the explain are still empty."""
 
-    def __init__(self, today: Day, run: MarginRun, ledger: Ledger, restate: bool, explained: bool = True) -> None:
-        """Without `explained`, the findings do not say why the figures moved."""
-        self._today, self._ledger, self._dates = today, ledger, ledger.dates()
+    accounts: Accounts
+    findings: Findings
+
+
+class Booking:
+    """A day to be written to an open ledger, unless it is there already."""
+
+    def __init__(self, today: Day, run: MarginRun, ledger: Ledger, restate: bool) -> None:
+        self._today, self._run, self._ledger, self._may_restate = today, run, ledger, restate
+        self._dates = ledger.dates()
         earlier = [date for date in self._dates if date < today.date]
         self._later = [date for date in self._dates if date > today.date]
         self._since = TwoDays(Day.stored(ledger, earlier[-1]), today) if earlier else None
-        self._notes: list[Note] = []
-        self._explanation = None
-        if explained and self._since is not None:
-            try:
-                self._explanation = Explanation(self._since, run.risk, ledger)
-                self._notes += self._explanation.notes
-            except InputError as error:
-                self._notes.append(_unexplained(error))
-        self._results = day_results(today, run.risk, ledger, self._since)
-        self._restated: dict[str, pd.DataFrame] = {}
-        self._notes += [*self._results.notes, *surprises(self._since, run.valuation.portfolio), *self._write(restate)]
 
-    @property
-    def accounts(self) -> Accounts:
-        """The day's margin."""
-        return self._results.accounts
+    def book(self) -> BookedDay:
+        """Write the day, and compute the later ones again if it changes them."""
+        results = day_results(self._today, self._run.risk, self._ledger, self._since)
+        notes = [*results.notes, *surprises(self._since, self._run.valuation.portfolio)]
+        written = self._write(results)
+        facts = {} if self._since is None else {"previous_day": self._since.before.date}
+        tables = {**self._tables(results), **written.tables}
+        return BookedDay(results.accounts, Findings(tables, [*notes, *written.notes], facts))
 
-    def explained_beside(self, other_work: Callable[[], Outcome]) -> tuple[Findings, Outcome]:
-        """The day's tables, with why its figures moved and the history up to it; and the outcome of the other work."""
-        if self._explanation is None or self._since is None:
-            return self._findings(Findings(no_change(), [])), other_work()
-        # The ledger is read here, since its connection must not be used in a fork.
-        explain = partial(_changes, self._explanation, BookedChange.between(self._ledger, self._since), self.accounts)
-        changes, outcome = beside_a_fork(explain, other_work, len(self._today.trades))
-        return self._findings(changes), outcome
+    def book_and_explain(self, then: Callable[[BookedDay], Outcome]) -> tuple[Outcome, Findings]:
+        """What `then` makes of the booked day, and why its figures moved. A large book does both at once."""
+        if (since := self._since) is None:
+            return then(self.book()), Findings({})
 
-    def _findings(self, changes: Findings) -> Findings:
-        tables = {name: table for name, table in self._results.tables.items() if name != "paid_back"}
-        history, facts = self._ledger.history(self._today.date), {}
-        accounts = tables["accounts"]
+        def booked() -> tuple[Outcome, BookedChange]:
+            return then(self.book()), BookedChange.between(self._ledger, since)
+
+        explanation = Explanation(since, self._run.risk, self._ledger)
+        steps, done = beside_a_fork(partial(_steps_or_why_not, explanation), booked, len(self._today.trades))
+        outcome, change = done
+        return outcome, Findings({}, [steps]) if isinstance(steps, Note) else explanation.findings(steps, change)
+
+    def _tables(self, results: DayResults) -> dict[str, pd.DataFrame]:
+        tables = {name: table for name, table in results.tables.items() if name != "paid_back"}
+        history, accounts = self._ledger.history(self._today.date), tables["accounts"]
         im_change = accounts["im"] * np.nan
         if self._since is not None:
-            facts["previous_day"] = before = self._since.before.date
-            was = history[history["date"] == before].set_index("account")["im"]
+            was = history[history["date"] == self._since.before.date].set_index("account")["im"]
             im_change = accounts["im"] - was.reindex(accounts["account"], fill_value=0).to_numpy()
         tables["accounts"] = accounts = accounts.drop(columns="due").assign(im_change=im_change, due=accounts["due"])
-        tables |= {
-            **changes.tables,
-            **delta_tables(self.accounts),
-            "history": history,
-            "calls": accounts[_CALL_COLUMNS],
-        }
-        return Findings(tables | self._restated, [*self._notes, *changes.notes], facts)
+        tables |= no_change() | delta_tables(results.accounts)
+        return tables | {"history": history, "calls": accounts[_CALL_COLUMNS]}
 
-    def _write(self, restate: bool) -> list[Note]:
-        today, ledger, later = self._today, self._ledger, self._later
+    def _write(self, results: DayResults) -> Findings:
+        today, ledger, later, restate = self._today, self._ledger, self._later, self._may_restate
         again = today.date in self._dates
-        if again and _as_booked(today, self._results, ledger):
-            if not (from_version_1(ledger, today.date) and self._results.tables["accounts"]["due"].any()):
-                return [Note("note", "this day was already booked with the same result; nothing is booked again")]
+        if again and _as_booked(today, results, ledger):
+            if not (from_version_1(ledger, today.date) and results.tables["accounts"]["due"].any()):
+                text = "this day was already booked with the same result; nothing is booked again"
+                return Findings({}, [Note("note", text)])
             if later and not restate:
                 text = "this day was booked without settlements and interest in its requirement, and stays so"
-                return [Note("warning", f"{text} in the ledger; add --restate to book it as it is shown here")]
+                mend = "add --restate to book it as it is shown here"
+                return Findings({}, [Note("warning", f"{text} in the ledger; {mend}")])
         if later and not restate:
             mend = f"add --restate to do so and compute {plural(len(later), 'later day')} again"
             change = "changes" if again else "inserts"
@@ -112,36 +112,32 @@ class Booking:
                 Problem(f"this run {change} {today.date}, but the ledger runs to {later[-1]}; {mend}", ledger.name)
             )
         if again or later:
-            return self._restate(again)
-        today.store(ledger, self._results.tables)
-        return [] if self._dates else [Note("note", f"a new ledger is begun: {ledger.name}")]
+            return self._restate(results, again)
+        today.store(ledger, results.tables)
+        return Findings({}, [] if self._dates else [Note("note", f"a new ledger is begun: {ledger.name}")])
 
-    def _restate(self, again: bool) -> list[Note]:
+    def _restate(self, results: DayResults, again: bool) -> Findings:
         today, ledger, later = self._today, self._ledger, self._later
         booked = booked_figures(ledger, [today.date, *later] if again else later)
-        today.store(ledger, self._results.tables)
+        today.store(ledger, results.tables)
         before = today
         for date in later:
             before = _booked_again(date, before, today, ledger)
-        self._restated["restated"] = table = restated_table(booked, booked_figures(ledger, [today.date, *later]))
+        table = restated_table(booked, booked_figures(ledger, [today.date, *later]))
         notes = []
         if again:
             notes.append(Note("warning", "this day was booked before with another result, which this run replaces"))
         if later:
             notes.append(Note("warning", f"computed again: {some(later)}; their filed reports are out of date"))
-        return notes + restatement_notes(table)
+        return Findings({"restated": table}, notes + restatement_notes(table))
 
 
-def _changes(explanation: Explanation, booked: BookedChange, today: Accounts) -> Findings:
-    try:
-        return Findings(explanation.tables(booked, today), [])
-    except InputError as error:
-        return Findings(no_change(), [_unexplained(error)])
-
-
-def _unexplained(error: InputError) -> Note:
+def _steps_or_why_not(explanation: Explanation) -> Steps | Note:
     """The call does not need the explain, so what only that lacks must not stop the day."""
-    return Note("warning", f"the change since the previous day could not be explained: {error.problems[0]}")
+    try:
+        return explanation.steps()
+    except InputError as error:
+        return Note("warning", f"the change since the previous day could not be explained: {error.problems[0]}")
 
 
 def _booked_again(date: str, before: Day, restated: Day, ledger: Ledger) -> Day:

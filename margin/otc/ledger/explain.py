@@ -2,25 +2,26 @@
 
 import datetime as dt
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from curves.model.model import Model
 from curves.snapshot import Snapshot
 from instruments.pricing.pricer import curves_used
 from instruments.pricing.sensitivities import Sensitivities
-from margin.otc.accounts import Accounts, require_inputs
+from margin.otc.accounts import require_inputs
 from margin.otc.ledger.booked_change import FIGURES, BookedChange
 from margin.otc.ledger.corrections import booked_by_another, correction_notes
 from margin.otc.ledger.day import Day, TwoDays
 from margin.otc.ledger.kept_book import KeptBook
 from margin.otc.ledger.market_steps import market_steps
-from margin.otc.ledger.pnl import Pnl
+from margin.otc.ledger.pnl import Pnl, npv_by_factor
 from margin.otc.ledger.storage import Ledger
 from margin.otc.ledger.transaction import open_ledger
 from margin.otc.parameters import Parameters
@@ -43,6 +44,18 @@ class _Step(NamedTuple):
 
     part: str
     figures: pd.DataFrame
+    by_factor: Mapping[str, pd.Series] = {}
+    """In a step of the market, each factor's change of the accounts' NPV."""
+    notes: Sequence[Note] = ()
+    """Where a day's stored inputs no longer give what was booked. That difference counts as a change of model."""
+
+
+class Steps(NamedTuple):
+    """All of them but the coming of new trades, which leads to what was booked."""
+
+    taken: list[_Step]
+    earlier_rates: dict[str, float]
+    """The FX rates of the earlier day's market, if a step priced that day."""
 
 
 def explained(file: str | os.PathLike[str], start: str | dt.date | None, end: str | dt.date | None) -> Findings:
@@ -53,9 +66,9 @@ def explained(file: str | os.PathLike[str], start: str | dt.date | None, end: st
         booked = BookedChange.between(ledger, two_days)
         explanation = Explanation(two_days, two_days.after.priced(), ledger)
         reprice = booked_by_another(ledger, last) is not None
-    tables = explanation.tables(booked, reprice=reprice)
+    found = explanation.findings(explanation.steps(), booked, reprice)
     facts = {"from": first, "date": last, "model": two_days.after.snapshot.model.name, "kopeck": __version__}
-    return Findings({"accounts": booked.table(), **tables}, explanation.notes, facts)
+    return Findings({"accounts": booked.table(), **found.tables}, found.notes, facts)
 
 
 def _chosen_dates(ledger: Ledger, start: str | dt.date | None, end: str | dt.date | None) -> tuple[str, str]:
@@ -82,54 +95,57 @@ def no_change() -> dict[str, pd.DataFrame]:
 class Explanation:
     """The steps from one day's figures to another's, under the trades that both hold on the same terms.
 
-    Those on the earlier day's market are taken at once. They need that day's book laid out beside the later one's,
-    and a caller who makes this before it margins the later day keeps the peak of memory lower.
+    The ledger is read at once, so that the steps can be taken in a fork, which must not use its connection.
     """
 
     def __init__(self, two_days: TwoDays, risk: Sensitivities, ledger: Ledger) -> None:
         """`risk` is the later day's."""
-        self._two_days, self._risk = two_days, risk
+        self._two_days, self._risk, before = two_days, risk, two_days.before
         self._kept = two_days.same & risk.valuation.portfolio.live
-        self._earlier_rates: Mapping[str, float] = {}
-        self.notes: list[Note] = []
-        """Where a day's stored inputs no longer give what was booked. That difference counts as a change of model."""
-        self._earlier_steps = list(self._on_the_earlier_day(ledger))
+        self._was_live = ledger.table(before.date, "variation", ["last_payment"])["last_payment"].notna()
+        self._booked_before = booked_by_another(ledger, before.date)
+        self._earlier_rates: dict[str, float] = {}
 
-    def tables(
-        self, booked: BookedChange, today: Accounts | None = None, reprice: bool = False
-    ) -> dict[str, pd.DataFrame]:
+    def steps(self) -> Steps:
+        """Nearly all of the work. The later day need not be booked yet."""
+        earlier = list(self._on_the_earlier_day())
+        pa.default_memory_pool().release_unused()  # The earlier book took twice what the other steps will.
+        return Steps([*earlier, *self._on_the_later_day()], self._earlier_rates)
+
+    def findings(self, steps: Steps, booked: BookedChange, reprice: bool = False) -> Findings:
         """`explain` and `pnl`, which add up to the booked changes.
 
-        `today` is the later day's margin, if at hand. With `reprice`, that day may not have been booked as it is now.
+        With `reprice`, the later day may not have been booked as it is now.
         """
-        names, standing = booked.start.index, booked.start
+        names, standing, notes = booked.start.index, booked.start, list[Note]()
         changes, pnl = {part: pd.DataFrame(0.0, names, FIGURES) for part in PARTS}, Pnl(names)
         last_steps = self._as_booked(booked.end) if reprice else [_Step("new_trades", booked.end)]
-        for part, figures in (*self._earlier_steps, *self._on_the_later_day(today, pnl), *last_steps):
-            reached = figures.reindex(names, fill_value=0.0)
-            changes[part], standing = changes[part] + (reached - standing), reached
+        for step in (*steps.taken, *last_steps):
+            reached = step.figures.reindex(names, fill_value=0.0)
+            changes[step.part], standing = changes[step.part] + (reached - standing), reached
+            pnl.add_market_step(step.part, step.by_factor)
+            notes += step.notes
         pnl.add_other_steps({part: each["npv_rub"].to_numpy() for part, each in changes.items()})
-        pnl.separate_flows(self._two_days, booked, self._earlier_rates, self._risk.valuation)
+        pnl.separate_flows(self._two_days, booked, steps.earlier_rates, self._risk.valuation)
         table = pd.concat(changes, names=["part", "account"]).swaplevel().reset_index()
-        return {"explain": table.sort_values("account", kind="stable", ignore_index=True), "pnl": pnl.table()}
+        table = table.sort_values("account", kind="stable", ignore_index=True)
+        return Findings({"explain": table, "pnl": pnl.table()}, notes)
 
-    def _on_the_earlier_day(self, ledger: Ledger) -> Iterator[_Step]:
+    def _on_the_earlier_day(self) -> Iterator[_Step]:
         """The day is priced as this Kopeck does, then trades leave, and then the model changes."""
         before, model = self._two_days.before, self._two_days.after.snapshot.model
         staying = marked(self._two_days.row[self._kept], len(before.trades))
-        was_live = ledger.table(before.date, "variation", ["last_payment"])["last_payment"].notna()
 
         def margined(day: Day, trades: Mask = staying) -> pd.DataFrame:
             risk = day.priced()
-            self._earlier_rates = self._earlier_rates or risk.valuation.market.fx
+            self._earlier_rates = self._earlier_rates or dict(risk.valuation.market.fx)
             return _figures(risk, trades, day.parameters)
 
-        if (booked := booked_by_another(ledger, before.date)) is not None:
+        if (booked := self._booked_before) is not None:
             with suppress(InputError):
                 figures = margined(before, np.ones_like(staying))
-                self.notes += correction_notes(before.date, booked, figures)
-                yield _Step("parameters", figures)
-        if (was_live.iloc[: len(staying)] & ~staying).any():
+                yield _Step("parameters", figures, notes=correction_notes(before.date, booked, figures))
+        if (self._was_live.iloc[: len(staying)] & ~staying).any():
             stage("Explaining the change: removed trades")
             yield _Step("removed_trades", margined(before))
         if (snapshot := _under(model, before.snapshot)) is not before.snapshot:
@@ -137,31 +153,29 @@ class Explanation:
             with suppress(InputError):
                 yield _Step("parameters", margined(replace(before, snapshot=snapshot)))
 
-    def _on_the_later_day(self, today: Accounts | None, pnl: Pnl) -> Iterator[_Step]:
-        """The market moves, and then the parameters change. `pnl` gets each move by factor."""
+    def _on_the_later_day(self) -> Iterator[_Step]:
+        """The market moves, and then the parameters change."""
         if not self._kept.any():
             return
         risk, before, later = self._risk, self._two_days.before, self._two_days.after.parameters
         market, last = risk.valuation.market, None
         changed = before.parameters.model_dump(exclude={"file"}) != later.model_dump(exclude={"file"})
         earlier = _covering(risk, before.parameters, later) if changed else later
-        book, curves = KeptBook(risk, self._kept, earlier, today), curves_used(risk.valuation.portfolio, market.model)
+        book, curves = KeptBook(risk, self._kept, earlier), curves_used(risk.valuation.portfolio, market.model)
         for part, moved in market_steps(_under(market.model, before.snapshot), market, curves):
             stage(f"Explaining the change: {part}")
             figures, valuation = book.margined(moved, earlier)
-            if last is not None:
-                pnl.add_market_step(part, book, last, valuation)
+            yield _Step(part, figures, {} if last is None else npv_by_factor(part, book, last, valuation))
             last = valuation
-            yield _Step(part, figures)
         if changed:
-            yield _Step("parameters", KeptBook(risk, self._kept, later, today).margined(market, later).figures)
+            yield _Step("parameters", _figures(risk, self._kept, later))
 
     def _as_booked(self, booked: pd.DataFrame) -> list[_Step]:
         """New trades come in, and then the later day goes back to what another Kopeck booked."""
         after = self._two_days.after
         figures = _figures(self._risk, np.ones_like(self._kept), after.parameters)
-        self.notes += correction_notes(after.date, booked, figures)
-        return [_Step("new_trades", figures), _Step("parameters", booked)]
+        notes = correction_notes(after.date, booked, figures)
+        return [_Step("new_trades", figures), _Step("parameters", booked, notes=notes)]
 
 
 def _figures(risk: Sensitivities, trades: Mask, parameters: Parameters) -> pd.DataFrame:

@@ -32,11 +32,10 @@ class Pnl:
         self._accounts = accounts
         self._amounts: dict[tuple[str, str], Floats] = defaultdict(lambda: np.zeros(len(accounts)))
 
-    def add_market_step(self, part: str, book: KeptBook, before: Valuation, after: Valuation) -> None:
-        """Split a step among its curves, currencies or volatilities."""
-        for factor, change in _leg_changes(part, before, after).items():
-            by_account = pd.Series(book.legs @ change, book.names).reindex(self._accounts, fill_value=0.0)
-            self._amounts[part, factor] += by_account.to_numpy()
+    def add_market_step(self, part: str, by_factor: Mapping[str, pd.Series]) -> None:
+        """`by_factor` is as `npv_by_factor` gives it."""
+        for factor, by_account in by_factor.items():
+            self._amounts[part, factor] += by_account.reindex(self._accounts, fill_value=0.0).to_numpy()
 
     def add_other_steps(self, changes: Mapping[str, Floats]) -> None:
         """`changes` holds each step's change in NPV."""
@@ -92,8 +91,8 @@ class Pnl:
         return pd.DataFrame(columns | {"amount": amounts[account, key]})
 
 
-def _leg_changes(part: str, before: Valuation, after: Valuation) -> dict[str, Floats]:
-    """By factor, what the step `part` does to each leg. Both valuations are of one portfolio."""
+def npv_by_factor(part: str, book: KeptBook, before: Valuation, after: Valuation) -> dict[str, pd.Series]:
+    """What the step `part` does to each account, by curve, currency or volatility. Both valuations are the book's."""
     changes: dict[str, Floats] = defaultdict(lambda: np.zeros(len(after.leg_values)))
     for (block, old_accrual), new_accrual in zip(before, after.accruals, strict=True):
         standing = before.leg_values[block.legs]
@@ -103,7 +102,7 @@ def _leg_changes(part: str, before: Valuation, after: Valuation) -> dict[str, Fl
             reached = _values(before, market, block, old_accrual if part == "rates" else new_accrual)
             changes[factor][block.legs], standing = reached - standing, reached
         changes[last][block.legs] += after.leg_values[block.legs] - standing
-    return changes
+    return {factor: pd.Series(book.legs @ change, book.names) for factor, change in changes.items()}
 
 
 def _moves(

@@ -2,13 +2,14 @@
 
 import os
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from marketdata.base import parallel
 from marketdata.base.errors import InputError, Problem
-from marketdata.base.parallel import beside_a_fork, in_forks
+from marketdata.base.parallel import beside_a_fork, in_forks, in_threads
 
 MANY_ROWS = 10**6
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
@@ -44,3 +45,22 @@ def test_work_aside_goes_to_a_fork_only_if_it_is_large():
     aside, main = beside_a_fork(os.getpid, os.getpid, MANY_ROWS)
     assert aside != main == os.getpid()
     assert beside_a_fork(os.getpid, os.getpid, 100) == (main, main)
+
+
+def test_a_fork_keeps_its_core_only_while_it_works():
+    """The fork waits on a pipe, so it is surely at work when the threads are counted."""
+    waiting, release = os.pipe()
+
+    def threads():
+        return set(in_threads(lambda _: threading.get_ident(), range(8), "Counting", MANY_ROWS))
+
+    def main():
+        try:
+            return threads()
+        finally:
+            os.write(release, b"x")
+
+    assert beside_a_fork(lambda: os.read(waiting, 1), main, MANY_ROWS) == (b"x", {threading.get_ident()})
+    assert threading.get_ident() not in threads()
+    os.close(waiting)
+    os.close(release)

@@ -53,7 +53,7 @@ def test_the_parts_add_up_between_any_two_days(day, cli):
 
 @pytest.fixture
 def as_a_large_book(monkeypatch):
-    """On Linux the later day's steps are then taken in a fork."""
+    """On Linux the explain's steps are then taken in a fork."""
     monkeypatch.setattr(parallel, "_ROWS_WORTH_FORKS", 0)
     monkeypatch.setattr(parallel.os, "cpu_count", lambda: 2)
 
