@@ -3,6 +3,7 @@
 import os
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -97,12 +98,16 @@ def is_hidden(path: Path) -> bool:
 def _frame_sheet(frame: pd.DataFrame, name: str) -> Sheet:
     if any(level is not None and level not in frame.columns for level in frame.index.names):
         frame = frame.reset_index()
-    # As Python's floats, narrower ones would show digits that nobody typed.
-    if len(frame) < FEW_ROWS and len(frame.columns) and all(each.name[-2:] != "32" for each in frame.dtypes.tolist()):
+    if len(frame) < FEW_ROWS and len(frame.columns) and not any(map(_is_narrow_float, frame.dtypes.tolist())):
         rows = frame.to_numpy(dtype=object).tolist()
         cells = (["" if value is pd.NA else cell_text(value) for value in row] for row in rows)
         return typed_sheet(name, "DataFrame", [list(map(str, frame.columns.tolist())), *cells])
     return _arrow_sheet(name, "DataFrame", [(str(header), _frame_column(column)) for header, column in frame.items()])
+
+
+def _is_narrow_float(kind: Any) -> bool:
+    """As Python's floats, these would show digits that nobody typed."""
+    return bool(kind.kind == "f" and getattr(kind, "itemsize", 8) < 8)
 
 
 def _frame_column(column: pd.Series) -> pa.Array:

@@ -148,3 +148,10 @@ def test_toml_with_a_mark_and_windows_line_ends(tmp_path, encoding):
     assert margin.accounts["im"].tolist() == pytest.approx(
         table(MOEX, "expected/accounts.csv")["im"].tolist(), abs=0.01
     )
+
+
+@pytest.mark.parametrize("kind", ["float32", "Float32", "float32[pyarrow]"])
+def test_narrow_floats_read_as_they_were_typed(kind):
+    order = {"id": "1", "account": "A", "product": "OIS", "start": "2020-09-11", "end": "5Y", "side": "pay"}
+    frame = pd.DataFrame([order | {"notional": 1e6, "index": "RUONIA", "rate": 8.2}]).astype({"rate": kind})
+    assert read_trades(frame)["rate"].tolist() == [8.2]
