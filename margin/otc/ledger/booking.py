@@ -13,7 +13,7 @@ from curves.snapshot import Snapshot
 from margin.otc.accounts import Accounts, require_inputs
 from margin.otc.ledger.booked_change import BookedChange
 from margin.otc.ledger.day import Day, TwoDays, from_version_1, with_booked_fx_rates
-from margin.otc.ledger.explain import Explanation, Steps, no_change
+from margin.otc.ledger.explain import Explanation, no_change
 from margin.otc.ledger.restatement import booked_figures, restated_table, restatement_notes
 from margin.otc.ledger.results import DayResults, day_results
 from margin.otc.ledger.storage import Ledger
@@ -79,9 +79,10 @@ class Booking:
             return then(self.book()), BookedChange.between(self._ledger, since)
 
         explanation = Explanation(since, self._run.risk, self._ledger)
-        steps, done = beside_a_fork(partial(_steps_or_why_not, explanation), booked, len(self._today.trades))
+        steps, done = beside_a_fork(partial(_or_why_not, explanation.steps), booked, len(self._today.trades))
         outcome, change = done
-        return outcome, Findings({}, [steps]) if isinstance(steps, Note) else explanation.findings(steps, change)
+        found = steps if isinstance(steps, Note) else _or_why_not(partial(explanation.findings, steps, change))
+        return outcome, Findings({}, [found]) if isinstance(found, Note) else found
 
     def _tables(self, results: DayResults) -> dict[str, pd.DataFrame]:
         tables = {name: table for name, table in results.tables.items() if name != "paid_back"}
@@ -132,10 +133,10 @@ class Booking:
         return Findings({"restated": table}, notes + restatement_notes(table))
 
 
-def _steps_or_why_not(explanation: Explanation) -> Steps | Note:
+def _or_why_not(explaining: Callable[[], Outcome]) -> Outcome | Note:
     """The call does not need the explain, so what only that lacks must not stop the day."""
     try:
-        return explanation.steps()
+        return explaining()
     except InputError as error:
         return Note("warning", f"the change since the previous day could not be explained: {error.problems[0]}")
 

@@ -69,7 +69,7 @@ def test_a_large_books_explain_is_that_of_the_command_and_its_attribution_adds_u
     assert result.attribution["margin_share"].sum() == pytest.approx(result.accounts["im"].sum(), abs=0.01)
 
 
-@pytest.mark.parametrize("step", ["Explanation._on_the_earlier_day", "market_steps"])
+@pytest.mark.parametrize("step", ["Explanation._on_the_earlier_day", "market_steps", "Pnl.separate_flows"])
 def test_a_day_that_cannot_be_explained_is_booked_with_a_warning(day, as_a_large_book, monkeypatch, step):
     def refuse(*_):
         raise InputError("a quote is missing")
