@@ -5,7 +5,7 @@ Whoever holds legs, be it a trade, an expiry date or an account, reaches its own
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,13 +20,14 @@ from instruments.pricing.pricer import Valuation, currency_of, factors_of
 from instruments.pricing.scenarios import TENORS, risk_factors
 from instruments.products.blocks import Block
 from instruments.products.legs import Vanillas
-from marketdata.base.arrays import Floats, Ints, Rows
+from marketdata.base.arrays import Floats, Ints, Rows, read_only
 from marketdata.base.parallel import in_threads
 
 DELTA_SHOCK = 1e-4
 """The relative move of an FX rate that its delta is taken over (clause 2.3.2)."""
 _LEGS_AT_A_TIME, _OPTIONS_AT_A_TIME = 200_000, 20_000
-_FEW_PERIODS = 1_000
+_FEW_CELLS = 1_000
+"""With fewer, as in an order, setting up a sparse product would take longer than all the rest."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +49,10 @@ class FxPositions:
         """Holders by just the options that they hold, those options, and their values today."""
         assert self.options is not None
         used, columns = np.unique(self.held.indices, return_inverse=True)
-        held = sparse.csr_array((self.held.data, columns, self.held.indptr), shape=(len(self.linear), len(used)))
-        options = self.options.take(used)
+        held, options = self.held, self.options
+        if len(used) < held.shape[1]:
+            held = sparse.csr_array((held.data, columns, held.indptr), shape=(len(self.linear), len(used)))
+            options = options.take(used)
         return held, options, options.value()
 
     def profile(self, shocks: Floats) -> Floats:
@@ -58,13 +61,15 @@ class FxPositions:
         if not self.held.nnz:
             return profile
         held, options, today = self._own
+        # Each part gives a row for every holder, so it takes at least as many options as there are holders.
+        at_a_time = max(VALUES_AT_A_TIME // max(len(shocks), 1), len(self.linear), 1)
+        if len(today) <= at_a_time:
+            return np.asarray(profile + held @ (options.value(shocks[:, None]) - today).T)
         by_option = held.tocsc()
 
         def gains(part: Ints) -> Floats:
             return np.asarray(by_option[:, part] @ (options.take(part).value(shocks[:, None]) - today[part]).T)
 
-        # Each part gives a row for every holder, so it takes at least as many options as there are holders.
-        at_a_time = max(VALUES_AT_A_TIME // max(len(shocks), 1), len(self.linear), 1)
         parts = np.array_split(np.arange(len(today)), 1 + len(today) // at_a_time)
         return np.asarray(sum(in_threads(gains, parts, "Revaluing options", len(today)), profile))
 
@@ -73,8 +78,7 @@ class FxPositions:
         change = self.linear[rows] * shocks
         if self.held.nnz:
             held, options, today = self._own
-            holder, nth = ragged(held.indptr[rows + 1] - held.indptr[rows])
-            cells = held.indptr[rows][holder] + nth
+            holder, cells = _cells_of(held, rows)
             option = held.indices[cells]
             gains = options.take(option).value(shocks[holder]) - today[option]
             change += np.bincount(holder, held.data[cells] * gains, len(rows))
@@ -155,7 +159,7 @@ class Sensitivities(FxRisk):
         firsts = np.array([TENORS * self.all_factors.index(factor) for factor in factors])
         places = np.add.outer(firsts, np.arange(TENORS)).ravel().astype(np.int32)
         period, column, delta = bumped_periods(self.valuation, block, accrual)
-        if block.members.nnz < _FEW_PERIODS:  # Setting up a sparse product would take longer than all the rest.
+        if block.members.nnz < _FEW_CELLS:
             by_period = np.zeros((len(block.pay), len(places)))
             by_period[period, column] = delta
             legs = block.members @ by_period
@@ -165,22 +169,45 @@ class Sensitivities(FxRisk):
         found = block.members @ sparse.csr_array((delta, cells), shape=(len(block.pay), self._width))
         return _Rows(found.data, found.indices, np.diff(found.indptr))
 
-    def deltas(self, held: sparse.csr_array, factors: Sequence[str]) -> Floats:
-        """Holders by `factors` by key tenors. `held` is holders by distinct legs; `factors` must include its own."""
+    def deltas(self, held: sparse.csr_array, factors: Sequence[str], holders: Ints | None = None) -> Floats:
+        """Holders, or some of them, by `factors` by key tenors.
+
+        `held` is holders by distinct legs; `factors` must include its own.
+        """
+        rows, width = np.arange(held.shape[0]) if holders is None else holders, len(factors) * TENORS
+        place, shape = _places(self.all_factors, tuple(factors)), (len(rows), len(factors), TENORS)
+        if (held.indptr[rows + 1] - held.indptr[rows]).sum() < _FEW_CELLS:
+            holder, cells = _cells_of(held, rows)
+            leg, own = _cells_of(self.leg_deltas, held.indices[cells])
+            where = holder[leg] * width + place[self.leg_deltas.indices[own]]
+            sums = np.bincount(where, self.leg_deltas.data[own] * held.data[cells[leg]], len(rows) * width)
+            return sums.astype(float, copy=False).reshape(shape)
+        values, columns, pointers = self._by_holder(held if holders is None else held[holders])
+        narrow = sparse.csr_array((values, place.take(columns), pointers), shape=(len(rows), width))
+        return np.asarray(narrow.toarray().reshape(shape))
+
+    def _by_holder(self, held: sparse.csr_array) -> tuple[Floats, Rows, Rows]:
+        """The three arrays of `held @ leg_deltas`, in which a cell may stand more than once."""
         if held.nnz > _LEGS_AT_A_TIME:
             found = held @ self.leg_deltas
-            values, columns, pointers = found.data, found.indices, found.indptr
-        else:  # Twice as quick: each holder's legs are only put side by side, and `toarray` adds them up.
-            rows = self.leg_deltas[held.indices]
-            values = rows.data * np.repeat(held.data, np.diff(rows.indptr))
-            columns, pointers = rows.indices, rows.indptr[held.indptr]
-        place = np.zeros((len(self.all_factors), TENORS), dtype=np.int32)
-        place[[self.all_factors.index(factor) for factor in factors]] = np.arange(len(factors) * TENORS).reshape(
-            -1, TENORS
-        )
-        shape = (held.shape[0], len(factors) * TENORS)
-        narrow = sparse.csr_array((values, place.ravel().take(columns), pointers), shape=shape)
-        return np.asarray(narrow.toarray().reshape(held.shape[0], len(factors), TENORS))
+            return found.data, found.indices, found.indptr
+        # Twice as quick: each holder's legs are only put side by side, and `toarray` adds them up.
+        rows = self.leg_deltas[held.indices]
+        return rows.data * np.repeat(held.data, np.diff(rows.indptr)), rows.indices, rows.indptr[held.indptr]
+
+
+@lru_cache(maxsize=64)
+def _places(all_factors: tuple[str, ...], factors: tuple[str, ...]) -> Rows:
+    """For each key tenor of each of `all_factors`, its column among those of `factors`."""
+    first = [TENORS * factors.index(factor) if factor in factors else 0 for factor in all_factors]
+    return read_only(np.add.outer(first, np.arange(TENORS)).ravel().astype(np.int32))
+
+
+def _cells_of(matrix: sparse.csr_array, rows: Rows) -> tuple[Ints, Ints]:
+    """The stored cells of some rows: each one's place among `rows`, and in the matrix's `data` and `indices`."""
+    first = matrix.indptr[rows]
+    row, nth = ragged(matrix.indptr[rows + 1] - first)
+    return row, first[row] + nth
 
 
 def _pieces(block: Block, accrual: Accrual | None) -> Iterator[tuple[Block, Accrual | None]]:

@@ -47,11 +47,11 @@ _OF_FLOATING_LEG = ("float_frequency", "float_day_count", "lookback", "lockout")
 def idle_terms(table: Table) -> Iterator[tuple[str, Mask]]:
     """Each column that some trades fill though their product has no use for it, with those trades."""
     for name, products in (USES | _OTHER_USES).items():
-        if name in table.headers:
+        if name in table.headers and (filled := given(table, name)).any():
             cells = table[name]
             says_nothing = one_of(cells, "no") if isinstance(cells, pd.Categorical) else cells.astype(float) == 0
             unused = ~one_of(table["product"], *products) | _voided(table, name)
-            if (idle := given(table, name) & ~says_nothing & unused).any():
+            if (idle := filled & ~says_nothing & unused).any():
                 yield name, idle
 
 

@@ -30,6 +30,9 @@ _NAMED_BY = {"index": (*ON_INDEX, "XCCY"), "pair": ("XCCY", *FORWARDS, *OPTIONS)
 _LAG_NAMES = ["", *map(str, range(LONGEST_LAG + 1))]
 
 
+_FEW_ROWS = 16
+
+
 class Kind(NamedTuple):
     """The columns that decide which conventions apply; a blank is an empty string."""
 
@@ -74,11 +77,16 @@ def distinct(key: Ints, *more: np.ndarray) -> tuple[Ints, Ints]:
     """Each row's place among the distinct rows of some columns, and one row that stands for each of those."""
     if len(key) < 2:
         return np.arange(len(key)), np.arange(len(key))
-    codes, values = pd.factorize(key)
-    for column in more:
-        own, kinds = pd.factorize(column, use_na_sentinel=False)
-        codes, values = pd.factorize(codes * len(kinds) + own)
-    sample = np.empty(len(values), dtype=np.int64)
+    if len(key) < _FEW_ROWS:  # Such as a strategy's legs. As text, one NaN equals another.
+        seen: dict[str, int] = {}
+        rows = zip(*(column.tolist() for column in (key, *more)), strict=True)
+        codes = np.array([seen.setdefault(repr(row), len(seen)) for row in rows])
+    else:
+        codes = pd.factorize(key)[0]
+        for column in more:
+            own, kinds = pd.factorize(column, use_na_sentinel=False)
+            codes = pd.factorize(codes * len(kinds) + own)[0]
+    sample = np.empty(codes.max() + 1, dtype=np.int64)
     sample[codes] = np.arange(len(codes))
     return codes, sample
 

@@ -121,7 +121,7 @@ class Positions:
     def bucket_deltas(self, buckets: Ints, factors: tuple[str, ...]) -> Floats:
         """Buckets by factors by key tenors. Bucket −1 holds nothing."""
         if (real := buckets >= 0).all():
-            return self.risk.deltas(self.bucket_legs[buckets], factors)
+            return self.risk.deltas(self.bucket_legs, factors, buckets)
         deltas = np.zeros((len(buckets), len(factors), TENORS))
         if real.any():
             deltas[real] = self.bucket_deltas(buckets[real], factors)

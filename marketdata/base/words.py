@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from marketdata.base.reading import LONGEST_TENOR_YEARS
 
@@ -17,6 +18,7 @@ _OVERNIGHT = {"ON": "ON", "OVERNIGHT": "ON", "TN": "TN", "TOMNEXT": "TN", "SN": 
 _OVERNIGHT_DAYS = {"ON": 1, "TN": 2, "SN": 3}
 
 
+@lru_cache(maxsize=1024)
 def word(text: str) -> str:
     """A header or a choice without its case, padding and punctuation: `Pay Fixed` is `pay_fixed`."""
     plain = unicodedata.normalize("NFKC", text).casefold().replace("ё", "е").replace("%", " pct ")

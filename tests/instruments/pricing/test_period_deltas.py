@@ -51,3 +51,21 @@ def test_options_bumped_in_runs_of_legs_have_the_deltas_of_the_whole_block(monke
     monkeypatch.setattr(sensitivities, "_OPTIONS_AT_A_TIME", 3)
     assert whole["account"].nunique() == 50
     pd.testing.assert_frame_equal(kopeck.risk(book, market).deltas, whole, rtol=0, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "thresholds",
+    [
+        {"pricing.sensitivities._FEW_CELLS": 0, "pricing.sensitivities.VALUES_AT_A_TIME": 1},
+        {"pricing.sensitivities._FEW_CELLS": 0, "pricing.sensitivities._LEGS_AT_A_TIME": 0},
+        {"trades.kinds._FEW_ROWS": 0},
+    ],
+)
+def test_a_few_trades_are_margined_as_many_would_be(monkeypatch, thresholds):
+    book, market = books.random_book(40, books.WITH_OPTIONS, accounts=3), kopeck.load_market(books.market_tables())
+    few = kopeck.margin(book, market, books.PARAMETERS, attribution=True)
+    for name, value in thresholds.items():
+        monkeypatch.setattr(f"instruments.{name}", value)
+    many = kopeck.margin(book, market, books.PARAMETERS, attribution=True)
+    for table in ("accounts", "deltas", "fx_deltas", "attribution"):
+        pd.testing.assert_frame_equal(many[table], few[table], rtol=0, atol=1e-4)
