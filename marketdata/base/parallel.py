@@ -5,8 +5,8 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
@@ -104,19 +104,25 @@ def in_forks(work: Callable[[Piece], Outcome], pieces: Sequence[Piece], doing: s
     """As `in_threads`, for work of many short steps, between which threads would only queue for the lock.
 
     A fork shares what is in memory, so only the outcomes are pickled. Threads serve where forking is not safe: off
-    Linux, in a thread of a server, and in another pool's worker.
+    Linux, in a thread of a server, and in another pool's worker. If a fork is killed, as the system does when memory
+    runs short, this process does the rest.
     """
     if len(pieces) < 2 or not _may_fork(rows):
         yield from in_threads(work, pieces, doing, rows)
         return
-    with _forks([partial(work, piece) for piece in pieces]) as pool:
-        yield from track(pool.map(_do_inherited, range(len(pieces))), doing, len(pieces))
+    done = 0
+    with suppress(BrokenExecutor), _forks([partial(work, piece) for piece in pieces]) as pool:
+        for outcome in track(pool.map(_do_inherited, range(len(pieces))), doing, len(pieces)):
+            yield outcome
+            done += 1
+    yield from map(work, pieces[done:])
 
 
 def beside_a_fork(aside: Callable[[], Aside], main: Callable[[], Outcome], rows: int) -> tuple[Aside, Outcome]:
     """As `side_by_side`, with `aside` in a fork: all that comes back of it is its outcome, or its error.
 
-    Where forking is not safe the two take turns, since each may use every core by threads of its own.
+    Where forking is not safe the two take turns, since each may use every core by threads of its own. So they do
+    if the fork is killed.
     """
     if not _may_fork(rows):
         return aside(), main()
@@ -126,7 +132,7 @@ def beside_a_fork(aside: Callable[[], Aside], main: Callable[[], Outcome], rows:
             outcome = main()
         finally:
             _forks_aside.remove(started)
-        return started.result(), outcome
+    return aside() if isinstance(started.exception(), BrokenExecutor) else started.result(), outcome
 
 
 def _may_fork(rows: int) -> bool:

@@ -1,6 +1,7 @@
 """Work gives the same outcomes in forks as in this process."""
 
 import os
+import signal
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -64,3 +65,15 @@ def test_a_fork_keeps_its_core_only_while_it_works():
     assert threading.get_ident() not in threads()
     os.close(waiting)
     os.close(release)
+
+
+def test_the_work_of_a_killed_fork_is_done_here():
+    here = os.getpid()
+
+    def squared(piece):
+        if piece == 3 and os.getpid() != here:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return piece**2
+
+    assert list(in_forks(squared, range(6), "Squaring", MANY_ROWS)) == [0, 1, 4, 9, 16, 25]
+    assert beside_a_fork(lambda: squared(3), lambda: squared(2), MANY_ROWS) == (9, 4)
