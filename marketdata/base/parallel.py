@@ -2,6 +2,7 @@
 
 import gc
 import os
+import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -21,6 +22,8 @@ _MOST_THREADS, _ROWS_WORTH_THREADS = 4, 10_000
 _ROWS_WORTH_FORKS = 20_000
 _inherited: list[Callable[[], Any]] = []
 """In a fork, the pieces of work that it was born with."""
+_on_interrupt: list[Any] = []
+"""In a fork, its parent's handler of Ctrl-C."""
 _forks_aside: list[Future[Any]] = []
 """The work that `beside_a_fork` has out."""
 
@@ -154,6 +157,7 @@ def _forks(jobs: Sequence[Callable[[], Any]]) -> Executor:
 def _start_fork(jobs: Sequence[Callable[[], Any]]) -> None:
     _start_worker()
     _inherited.extend(jobs)
+    _on_interrupt.append(signal.signal(signal.SIGINT, signal.SIG_IGN) or signal.SIG_DFL)
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
 
@@ -167,7 +171,12 @@ def _end_with_parent() -> None:
 
 
 def _do_inherited(at: int) -> Any:
-    return _inherited[at]()
+    """Ctrl-C stops a job. An idle fork ignores it, or it would print a traceback."""
+    signal.signal(signal.SIGINT, _on_interrupt[0])
+    try:
+        return _inherited[at]()
+    finally:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _cores() -> int:

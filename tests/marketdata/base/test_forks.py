@@ -77,3 +77,13 @@ def test_the_work_of_a_killed_fork_is_done_here():
 
     assert list(in_forks(squared, range(6), "Squaring", MANY_ROWS)) == [0, 1, 4, 9, 16, 25]
     assert beside_a_fork(lambda: squared(3), lambda: squared(2), MANY_ROWS) == (9, 4)
+
+
+def test_an_idle_fork_is_silent_on_ctrl_c(capfd):
+    def interrupt_the_fork():
+        os.kill(fork := parallel._forks_aside[0].result(), signal.SIGINT)
+        return fork
+
+    aside, interrupted = beside_a_fork(os.getpid, interrupt_the_fork, MANY_ROWS)
+    assert aside == interrupted
+    assert capfd.readouterr().err == ""
