@@ -24,8 +24,8 @@ from marketdata import kinds
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import add_months, add_tenor, date_of, days
 from marketdata.base.errors import InputError, Problem, plural, some
+from marketdata.base.executors import each_piece
 from marketdata.base.notes import Note
-from marketdata.base.parallel import each_piece
 from marketdata.base.words import tenor_length
 
 _DAYS_IN_A_PIECE = 150

@@ -1,4 +1,4 @@
-"""Spread independent pieces of work over threads or forks, or over any `concurrent.futures` executor."""
+"""Spread independent pieces of work over threads or forks, which share what is in memory."""
 
 import gc
 import os
@@ -7,17 +7,15 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
-from marketdata.base.errors import InputError
 from marketdata.base.progress import listener, track
 
 Piece = TypeVar("Piece")
 Outcome = TypeVar("Outcome")
 Aside = TypeVar("Aside")
-_CONNECT_SECONDS = 10
 _MOST_THREADS, _ROWS_WORTH_THREADS = 4, 10_000
 _ROWS_WORTH_FORKS = 20_000
 _inherited: list[Callable[[], Any]] = []
@@ -28,25 +26,6 @@ _forks_aside: list[Future[Any]] = []
 """The work that `beside_a_fork` has out."""
 
 
-@contextmanager
-def executor_for(executor: Executor | None, scheduler: str | None, workers: int | None) -> Iterator[Executor | None]:
-    """The caller's own executor, a Dask cluster's, or local processes. None means this process alone."""
-    if workers is not None and workers < 1:
-        raise InputError(f"--workers is {workers}; give 1 or more")
-    if executor is not None:
-        yield executor
-    elif scheduler is not None:
-        with _dask_executor(scheduler) as cluster:
-            yield cluster
-    elif (count := workers or min(os.cpu_count() or 1, 16)) == 1:
-        yield None
-    else:
-        from concurrent.futures import ProcessPoolExecutor
-
-        with ProcessPoolExecutor(count, initializer=_start_worker) as pool:
-            yield pool
-
-
 def fork_safe_lock() -> "threading.RLock":
     """A lock that no worker inherits held: a fork waits until no other thread is within it."""
     lock = threading.RLock()
@@ -55,43 +34,13 @@ def fork_safe_lock() -> "threading.RLock":
     return lock
 
 
-def _start_worker() -> None:
+def start_worker() -> None:
     """A forked worker must not draw its parent's progress bar, nor wait for a thread that it does not have."""
     listener.set(None)
     if sys.version_info < (3, 12):  # Until then, each cached property has one lock for all its instances.
         for each in gc.get_objects():
             if type(each) is cached_property:
                 vars(each)["lock"] = threading.RLock()
-
-
-@contextmanager
-def _dask_executor(address: str) -> Iterator[Executor]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError('--scheduler needs Dask; install the extra with pip install ".[dask]"') from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"no Dask scheduler answers at {address} ({error}); start one, or leave --scheduler out"
-        ) from None
-    with client:
-        yield client.get_executor(pure=False)
-
-
-def each_piece(
-    work: Callable[[Piece], Outcome], pieces: Sequence[Piece], executor: Executor | None, doing: str
-) -> list[Outcome]:
-    """The outcomes in the order of the pieces, wherever each was worked out."""
-    if executor is None or len(pieces) < 2:
-        return [work(piece) for piece in track(pieces, doing, len(pieces))]
-    futures = [executor.submit(work, piece) for piece in pieces]
-    try:
-        return [future.result() for future in track(futures, doing, len(futures))]
-    finally:
-        for future in futures:
-            future.cancel()
 
 
 def in_threads(work: Callable[[Piece], Outcome], pieces: Sequence[Piece], doing: str, rows: int) -> Iterator[Outcome]:
@@ -155,7 +104,7 @@ def _forks(jobs: Sequence[Callable[[], Any]]) -> Executor:
 
 
 def _start_fork(jobs: Sequence[Callable[[], Any]]) -> None:
-    _start_worker()
+    start_worker()
     _inherited.extend(jobs)
     _on_interrupt.append(signal.signal(signal.SIGINT, signal.SIG_IGN) or signal.SIG_DFL)
     threading.Thread(target=_end_with_parent, daemon=True).start()

@@ -24,9 +24,9 @@ from margin.otc.history.rolling import Outcome, Past, Rolling
 from margin.otc.history.standard_books import PV01, StandardBooks
 from marketdata.base.days import date_of
 from marketdata.base.errors import InputError, some
+from marketdata.base.executors import each_piece
 from marketdata.base.findings import Findings
 from marketdata.base.notes import Note
-from marketdata.base.parallel import each_piece
 from marketdata.base.reading import Reading
 from marketdata.base.version import __version__
 from marketdata.kinds import WORKING_DAY

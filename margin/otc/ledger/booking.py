@@ -104,8 +104,8 @@ class Booking:
                 return Findings({}, [Note("note", text)])
             if later and not restate:
                 text = "this day was booked without settlements and interest in its requirement, and stays so"
-                mend = "add --restate to book it as it is shown here"
-                return Findings({}, [Note("warning", f"{text} in the ledger; {mend}")])
+                note = Note("warning", f"{text} in the ledger; add --restate to book it as it is shown here")
+                return Findings({}, [note])
         if later and not restate:
             mend = f"add --restate to do so and compute {plural(len(later), 'later day')} again"
             change = "changes" if again else "inserts"

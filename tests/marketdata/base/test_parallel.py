@@ -3,7 +3,8 @@
 import threading
 import time
 
-from marketdata.base.parallel import executor_for, fork_safe_lock
+from marketdata.base.executors import executor_for
+from marketdata.base.parallel import fork_safe_lock
 
 LOCK = fork_safe_lock()
 
