@@ -100,8 +100,8 @@ class Booking:
         again = today.date in self._dates
         if again and _as_booked(today, results, ledger):
             if not (from_version_1(ledger, today.date) and results.tables["accounts"]["due"].any()):
-                text = "this day was already booked with the same result; nothing is booked again"
-                return Findings({}, [Note("note", text)])
+                note = Note("note", "this day was already booked with the same result; nothing is booked again")
+                return Findings({}, [note])
             if later and not restate:
                 text = "this day was booked without settlements and interest in its requirement, and stays so"
                 note = Note("warning", f"{text} in the ledger; add --restate to book it as it is shown here")
