@@ -197,13 +197,14 @@ def in_python(bench: Bench) -> None:
     print(f"{'calibrating all twelve curves':<62}{median_seconds(lambda: build_market(snapshot), 5):6.2f} s")
     book = kopeck.load_book(books.random_book(count // 10, books.WITH_OPTIONS), tables, books.PARAMETERS)
     # Each call has an order of its own, since one that is typed again is read from a cache.
-    orders = {"ticket": [f"pay {100 + at}m {1 + at % 119}M KEYRATE" for at in range(ORDERS)]}
+    tickets = (f"pay {100 + at}m {1 + at % 119}M KEYRATE" for at in range(ORDERS))
+    calls = {"ticket": [partial(book.what_if, ticket, account="A0") for ticket in tickets]}
     for what, kind in (("swap", ("OIS", "RUONIA")), ("butterfly", ("BF", "USDRUB"))):
         table = books.random_book(ORDERS, {kind: 1}).assign(id="order", account="A0")
-        orders[what] = [table[at : at + 1] for at in range(ORDERS)]
-    for what, each in orders.items():
-        account = "A0" if what == "ticket" else None
-        seconds = statistics.median(seconds_of(partial(book.what_if, order, account=account)) for order in each)
+        calls[what] = [partial(book.what_if, table[at : at + 1]) for at in range(ORDERS)]
+    # The kinds take turns, so that a machine whose speed drifts slows all of them alike.
+    rounds = [list(map(seconds_of, turn)) for turn in zip(*calls.values(), strict=True)]
+    for what, seconds in zip(calls, np.median(rounds, axis=0), strict=True):
         print(f"{f'what-if of one {what} on a loaded book of {count // 10:,}':<62}{1000 * seconds:6.1f} ms")
 
     trades, clean, russian = books.random_book(count, books.LINEAR), folder / "clean.csv", folder / "russian.csv"
