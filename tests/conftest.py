@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -21,6 +22,14 @@ def reference():
     if not os.environ.get("KOPECK_REFERENCE"):
         pytest.skip("KOPECK_REFERENCE is not set")
     return Path(os.environ["KOPECK_REFERENCE"])
+
+
+@pytest.fixture
+def ctrl_c_heard():
+    """A shell starts its background jobs deaf to it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture(scope="session")

@@ -79,7 +79,7 @@ def test_the_work_of_a_killed_fork_is_done_here():
     assert beside_a_fork(lambda: squared(3), lambda: squared(2), MANY_ROWS) == (9, 4)
 
 
-def test_an_idle_fork_is_silent_on_ctrl_c(capfd):
+def test_an_idle_fork_is_silent_on_ctrl_c(capfd, ctrl_c_heard):
     def interrupt_the_fork():
         os.kill(fork := parallel._forks_aside[0].result(), signal.SIGINT)
         return fork

@@ -284,7 +284,7 @@ def test_the_latest_day_can_be_read_while_the_next_is_being_booked(tmp_path):
         assert len(latest_day(tmp_path / "ledger").trades) == 1
 
 
-def test_ctrl_c_ends_a_wait(tmp_path, monkeypatch):
+def test_ctrl_c_ends_a_wait(tmp_path, monkeypatch, ctrl_c_heard):
     run(tmp_path / "ledger", "2026-03-02")
     monkeypatch.setattr(ledger, "WAIT_SECONDS", 20)
     with ledger.open_ledger(tmp_path / "ledger", writing=True), pytest.raises(KeyboardInterrupt) as raised:  # noqa: PT012
