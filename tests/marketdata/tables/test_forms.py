@@ -99,7 +99,7 @@ def test_a_large_file_takes_the_same_meaning_on_the_fast_path(tmp_path):
     clean = read_trades(tmp_path / "clean.csv")
     assert clean.frame["notional"].tolist() == book["notional"].tolist()
     saved = read_trades(save(book, tmp_path / "saved", RUSSIAN_EXCEL._replace(title=True, empty_rows=True)))
-    assert saved.frame.equals(clean.frame)  # `assert_frame_equal` takes seconds over this many categorical cells.
+    pd.testing.assert_frame_equal(saved.frame, clean.frame)
     assert saved.rows[-1] == 20_000 + 5  # A title, an empty row, the header, and two empty rows.
 
 
