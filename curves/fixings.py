@@ -44,10 +44,15 @@ class Fixings:
             refuse([Problem(self.conflicts[each]) for each in np.intersect1d(used, list(self.conflicts)).tolist()])
         if index.in_force_until_changed:
             return np.unique(days[np.isnan(self.in_force(days))])
+        if self._holds(calendar.preceding(days)):
+            return days[:0]
         business = calendar.business_days[: np.searchsorted(calendar.business_days, days.max(), side="right")]
         business = business[max(np.searchsorted(business, days.min()) - 40, 0) :]
         due = np.union1d(business[~_known_not_to_fix(index, calendar, business)], self.dates)
         return np.setdiff1d(due[np.maximum(np.searchsorted(due, days, side="right") - 1, 0)], self.dates)
+
+    def _holds(self, days: Ints) -> bool:
+        return len(self.dates) > 0 and bool((self.dates.take(self.dates.searchsorted(days), mode="clip") == days).all())
 
     def compounded(self, day_count: str, start: Ints, end: Ints) -> Floats:
         """What one unit grew to, compounding on the dates that the fixings hold. `start` must be before `end`."""

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from marketdata.base.arrays import Ints
-from marketdata.base.days import add_months, month_of
+from marketdata.base.days import add_months, first_of, month_of
 from marketdata.calendars import Calendar
 
 START_DAY = "start"
@@ -64,7 +64,7 @@ def periods(
         dates = np.where(_rolled_day_in(calendar, month + months, day) > last, last, dates)
     # In the month that the grid hangs from, the schedule's own date stands for the grid's.
     hung = month == month_of(start if forward else end)[schedule]
-    dates = np.where(hung, first if forward else last, np.clip(dates, first, last))
+    dates = np.where(hung, first if forward else last, np.minimum(np.maximum(dates, first), last))
     # Each date ends the period that the next one starts, but for a schedule's earliest.
     starts = np.where(steps_back[1:] > 0, dates[1:], dates[:-1])
     return _between(schedule[:-1], starts, dates[:-1])
@@ -78,7 +78,7 @@ def shared_starts(start: Ints, end: Ints, months: int, since: int, stub: str) ->
     """
     if not months or stub.endswith("back") or len(start) < 2:
         return start
-    long_past = add_months(0, month_of(since) - months * (2 if stub == "long_front" else 1))
+    long_past = first_of(month_of(since) - months * (2 if stub == "long_front" else 1))
     return np.where((start < long_past) & (month_of(end + 1) == month_of(end)), long_past, start)
 
 
@@ -89,8 +89,8 @@ def roll_date(month: Ints, roll: str) -> Ints:
 
 def ragged(counts: Ints) -> tuple[Ints, Ints]:
     """For lists of these lengths laid end to end: each item's list, and its place in that list."""
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+    owner = np.arange(len(counts)).repeat(counts)
+    return owner, np.arange(len(owner)) - (counts.cumsum() - counts)[owner]
 
 
 def _between(schedule: Ints, start: Ints, end: Ints) -> Periods:
@@ -126,7 +126,7 @@ def _day_of(roll: str) -> int:
 
 
 def _day_of_month(days: Ints) -> Ints:
-    return days - add_months(0, month_of(days)) + 1
+    return days - first_of(month_of(days)) + 1
 
 
 def _rolled_day_in(calendar: Calendar, month: Ints, day: Ints) -> Ints:

@@ -149,7 +149,8 @@ class Valuation:
             return self.expiries(block, style).values()
         discount = np.exp(scenarios.log_discount(self.market, style.discount, block.pay))
         values = self.amounts(block, accrual, scenarios) * discount * scenarios.roubles(self.market, style.currency)
-        return np.broadcast_to(values, (len(block.pay), scenarios.count))
+        shape = (len(block.pay), scenarios.count)
+        return values if values.shape == shape else np.broadcast_to(values, shape)
 
     @cached_property
     def leg_values(self) -> Floats:
@@ -198,8 +199,12 @@ def _summed_forwards(calendar: Calendar, log_discount: Callable[[Ints], Floats],
     business = calendar.business_days
     days = business[np.searchsorted(business, start.min()) : np.searchsorted(business, end.max()) + 1]
     logs = log_discount(days)
-    running = np.cumsum(np.expm1(-np.diff(logs, axis=0, prepend=logs[:1])), axis=0)
-    return np.asarray(running[np.searchsorted(days, end)] - running[np.searchsorted(days, start)])
+    steps, running = logs[:-1] - logs[1:], np.zeros(logs.shape)
+    # A bump reaches few of the days, so only the cells that differ from the first column are worked out again.
+    running[1:] = np.expm1(steps[:, :1])
+    np.expm1(steps, out=running[1:], where=steps != steps[:, :1])
+    running = running.cumsum(axis=0)
+    return np.asarray(running[days.searchsorted(end)] - running[days.searchsorted(start)])
 
 
 def summing(codes: Rows, count: int) -> sparse.csr_array:

@@ -1,6 +1,7 @@
 """A valuation as tables: each trade's NPV, par rate and flags, and the split of strategies' premiums."""
 
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -25,9 +26,6 @@ _FLAGS = {
     "exercised": ("note", "with an option that was exercised, and is a forward at its strike until it is delivered"),
     "lapsed": ("note", "with an option that has lapsed, worth nothing"),
 }
-_NO_PREMIUMS = pd.DataFrame(
-    columns=["id", "option", "strike", "notional", "alpha", "currency", "theoretical", "premium"]
-)
 
 
 def flags_of(valuation: Valuation) -> dict[str, Mask]:
@@ -74,7 +72,7 @@ def flag_notes(valuation: Valuation, flags: dict[str, Mask]) -> list[Note]:
     """One line a flag, naming the first trades."""
     notes = []
     for name, where in flags.items():
-        if count := int(where.sum()):
+        if count := int(np.count_nonzero(where)):
             ids = valuation.portfolio.table["id"][where]
             text = f"{plural(count, 'trade')} {_FLAGS[name][1]} ({name}): {some(ids)}"
             notes.append(Note("warning" if _FLAGS[name][0] == "warning" else "note", text))
@@ -114,7 +112,7 @@ def par_rates(valuation: Valuation) -> dict[str, Floats]:
 
     def par(role: Role, wanted: Mask | bool = True) -> Floats:
         own, rates = held.role == role, np.full(count, np.nan)
-        if np.any(wanted) and own.any():
+        if own.any():
             annuity = np.bincount(held.trade, unit * own, count)
             np.divide(-np.bincount(held.trade, value * ~own, count), annuity, out=rates, where=(annuity != 0) & wanted)
         return rates
@@ -124,6 +122,11 @@ def par_rates(valuation: Valuation) -> dict[str, Floats]:
         "par_fx_rate": par(Role.FAR_PRICE),
         "par_spread": 1e4 * par(Role.SPREAD, one_of(valuation.portfolio.table["product"], "BASIS")),
     }
+
+
+@cache
+def _no_premiums() -> pd.DataFrame:
+    return pd.DataFrame(columns=["id", "option", "strike", "notional", "alpha", "currency", "theoretical", "premium"])
 
 
 def premium_table(valuation: Valuation) -> pd.DataFrame:
@@ -136,7 +139,7 @@ def premium_table(valuation: Valuation) -> pd.DataFrame:
     trades = portfolio.table
     chosen = one_of(trades["product"], "STRADDLE", "RR", "BF") & given(trades, "premium") & portfolio.live
     if not chosen.any():
-        return _NO_PREMIUMS.copy(deep=False)
+        return _no_premiums().copy(deep=False)
     strike, sign = np.zeros((2, len(valuation.leg_values)))
     for block in valuation.blocks:
         if isinstance(block.style, Vanillas):

@@ -207,7 +207,7 @@ class _Dating:
 
 
 def _beyond_last_year(dates: Ints) -> Mask:
-    return np.asarray(dates >= add_months(0, 12 * (LAST_YEAR + 1 - 1970)))
+    return dates > day(dt.date(LAST_YEAR, 12, 31))
 
 
 def _calendar_names(kind: Kind, model: Model) -> tuple[str, ...]:

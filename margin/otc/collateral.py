@@ -78,7 +78,8 @@ def risk_netting(
 
 def mark_to_market(npv: Floats, vm_accumulated: Floats, pool_rates: Floats, holder: Ints, holders: int) -> Floats:
     """Σ (NPV − VM) × X (clause 2.2). A trade without `vm_accumulated` is taken as settled up to today."""
-    return np.bincount(holder, np.nan_to_num(npv - vm_accumulated) * pool_rates, holders).astype(float)
+    unpaid = np.where(np.isnan(vm_accumulated), 0.0, npv - vm_accumulated)
+    return np.bincount(holder, unpaid * pool_rates, holders).astype(float)
 
 
 def sufficiency(

@@ -38,10 +38,9 @@ class Exposure:
     def take(self, rows: Ints, factors: tuple[str, ...]) -> "Exposure":
         """Some holders over these factors, which must include its own. Row −1 holds nothing."""
         deltas, gross = np.zeros((len(rows), len(factors), TENORS)), np.zeros((len(rows), len(factors)))
-        where = np.ix_(
-            np.flatnonzero(rows >= 0), np.array([factors.index(factor) for factor in self.factors], dtype=int)
-        )
-        deltas[where], gross[where] = self.deltas[rows[rows >= 0]], self.gross[rows[rows >= 0]]
+        (real,) = (rows >= 0).nonzero()
+        where = real[:, None], np.array([factors.index(factor) for factor in self.factors], dtype=int)
+        deltas[where], gross[where] = self.deltas[rows[real]], self.gross[rows[real]]
         return Exposure(factors, deltas, gross, {currency: each[rows] for currency, each in self.fx.items()})
 
 

@@ -81,8 +81,9 @@ def with_orders(accounts: Accounts, rows: Ints, orders: Orders) -> WithOrders:
     factors = margined_factors((*accounts.exposure.factors, *orders.factors), market.model)
     book, own = accounts.exposure.take(rows, factors), np.array([factors.index(each) for each in orders.factors], int)
     owner, new, old = _buckets(accounts, rows, orders, factors)
-    np.add.at(book.deltas, np.ix_(owner, own), new)
-    np.add.at(book.gross, np.ix_(owner, own), absolute(old[:, own] + new) - absolute(old[:, own]))
+    cells, old = (owner[:, None], own), old[:, own]
+    np.add.at(book.deltas, cells, new)
+    np.add.at(book.gross, cells, absolute(old + new) - absolute(old))
     fx = dict(book.fx)
     for currency, revaluation in orders.revaluations().items():
         fx[currency] = fx[currency].plus(revaluation) if currency in fx else revaluation

@@ -47,6 +47,11 @@ def month_of(numbers: ArrayLike) -> Ints:
     return np.asarray(_MONTH_OF_DAY[np.asarray(numbers)])
 
 
+def first_of(months: ArrayLike) -> Ints:
+    """The first day of each month since January 1970."""
+    return np.asarray(_MONTH_START[np.asarray(months)])
+
+
 def add_months(numbers: ArrayLike, months: ArrayLike) -> Ints:
     """The same day of a later or earlier month, or that month's last day. No end-of-month rule."""
     month = month_of(numbers)

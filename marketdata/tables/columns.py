@@ -23,6 +23,7 @@ from marketdata.tables.dates import date_order, parse_date, year_first_doubt
 from marketdata.tables.numbers import parse_numbers
 from marketdata.tables.schema import NUMBER_KINDS, Column
 
+_TEXT = pd.api.types.pandas_dtype("str")
 _DATE_KINDS = ("date", "date_or_tenor")
 _TENOR = re.compile(r"\d+\s*[^\W\d]+\.?|\d+Y\d+M|\d+\s*[MМ]?\s*[XХ×]\s*\d+\s*[MМ]?", re.IGNORECASE)
 # Our own CSV files put an apostrophe before text that a spreadsheet would run as a formula.
@@ -32,7 +33,9 @@ _FORMULA_GUARD = r"^'([=+\-@])"
 @lru_cache(maxsize=64)
 def categories(names: tuple[str, ...]) -> pd.CategoricalDtype:
     """The type of a column with these values. Making one takes longer than reading a short column."""
-    return pd.CategoricalDtype(pd.Index(names, dtype="str"))
+    kind = pd.CategoricalDtype(pd.Index(names, dtype=_TEXT, copy=False))
+    vars(kind)["_names"] = names  # For `names_of`.
+    return kind
 
 
 def parse_columns(

@@ -98,8 +98,10 @@ def is_hidden(path: Path) -> bool:
 def _frame_sheet(frame: pd.DataFrame, name: str) -> Sheet:
     if any(level is not None and level not in frame.columns for level in frame.index.names):
         frame = frame.reset_index()
-    if len(frame) < FEW_ROWS and len(frame.columns) and not any(map(_is_narrow_float, frame.dtypes.tolist())):
-        rows = frame.to_numpy(dtype=object).tolist()
+    if len(frame) < FEW_ROWS and (kinds := frame.dtypes.tolist()) and not any(map(_is_narrow_float, kinds)):
+        # One row is quicker taken as such, where a column of text keeps its numbers from being cast to one type.
+        as_row = len(frame) == 1 and any(isinstance(kind, pd.StringDtype) for kind in kinds)
+        rows = [frame.iloc[0].tolist()] if as_row else frame.to_numpy(dtype=object).tolist()
         cells = (["" if value is pd.NA else cell_text(value) for value in row] for row in rows)
         return typed_sheet(name, "DataFrame", [list(map(str, frame.columns.tolist())), *cells])
     return _arrow_sheet(name, "DataFrame", [(str(header), _frame_column(column)) for header, column in frame.items()])

@@ -45,8 +45,7 @@ class TablesOnDemand(Mapping[str, pd.DataFrame]):
 def accounts_table(names: pd.Index, before: Standing, after: Standing) -> pd.DataFrame:
     """`before` lacks the accounts that the orders open."""
     before = before.widened(len(names) - len(before.im))
-    columns = {
-        "account": names.array,
+    amounts = {
         "im_before": before.im,
         "im_after": after.im,
         "im_change": after.im - before.im,
@@ -56,7 +55,11 @@ def accounts_table(names: pd.Index, before: Standing, after: Standing) -> pd.Dat
         "security_level_before": before.security_level,
         "security_level_after": after.security_level,
     }
-    return pd.DataFrame(columns)
+    # From a dict, pandas takes three times as long, most of it over the headers.
+    table = pd.DataFrame(np.array(list(amounts.values())).T, copy=False)
+    table.insert(0, -1, names.array)
+    table.columns = pd.Index(_texts(("account", *amounts)))
+    return table
 
 
 def orders_table(orders: Orders | None) -> TableOrMaker:

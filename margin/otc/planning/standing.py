@@ -42,7 +42,7 @@ class Standing(NamedTuple):
 
     def widened(self, more: int) -> "Standing":
         """A copy, with `more` empty accounts at the end."""
-        return Standing(*np.hstack([np.array(self), np.zeros((len(self), more))]))
+        return Standing(*(np.pad(self, ((0, 0), (0, more))) if more else np.array(self)))
 
 
 class Balances:
