@@ -155,3 +155,11 @@ def test_narrow_floats_read_as_they_were_typed(kind):
     order = {"id": "1", "account": "A", "product": "OIS", "start": "2020-09-11", "end": "5Y", "side": "pay"}
     frame = pd.DataFrame([order | {"notional": 1e6, "index": "RUONIA", "rate": 8.2}]).astype({"rate": kind})
     assert read_trades(frame)["rate"].tolist() == [8.2]
+
+
+@pytest.mark.parametrize("rows", [1, 2])
+def test_a_long_whole_number_keeps_its_digits_beside_floats(rows):
+    ids = [2**53 + 1, 2**53 + 3][:rows]  # No float holds these.
+    order = {"account": "A", "product": "OIS", "start": "2020-09-11", "end": "5Y", "side": "pay", "index": "RUONIA"}
+    frame = pd.DataFrame([order | {"id": each, "notional": 1e6, "rate": 8.2} for each in ids])
+    assert read_trades(frame)["id"].tolist() == ["9007199254740993", "9007199254740995"][:rows]
