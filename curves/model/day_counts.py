@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from marketdata.base.arrays import Floats
-from marketdata.base.days import first_of, month_of
+from marketdata.base.days import day_of_month, first_of, month_of
 from marketdata.calendars import EVERY_DAY, FIRST_DAY
 
 DAY_COUNTS = ("ACT/ACT", "ACT/360", "ACT/365F", "30E/360", "30/360")
@@ -13,7 +13,7 @@ _MONTH = month_of(EVERY_DAY)
 _YEAR = _MONTH // 12
 _YEAR_START = first_of(12 * _YEAR)
 _PART_OF_YEAR = (EVERY_DAY - _YEAR_START) / (first_of(12 * _YEAR + 12) - _YEAR_START)
-_DAY = EVERY_DAY - first_of(_MONTH) + 1
+_DAY = day_of_month(EVERY_DAY)
 _DAYS_30E = 30 * _MONTH + np.minimum(_DAY, 30)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from marketdata.base.arrays import Ints
-from marketdata.base.days import add_months, first_of, month_of
+from marketdata.base.days import add_months, day_of_month, first_of, month_of
 from marketdata.calendars import Calendar
 
 START_DAY = "start"
@@ -116,17 +116,13 @@ def _roll_days(start: Ints, end: Ints, roll: str, forward: bool) -> Ints:
     if roll not in ("", START_DAY):
         return np.full(len(end), _day_of(roll))
     if forward:
-        return _day_of_month(start)
+        return day_of_month(start)
     cut_short = (month_of(end + 1) > month_of(end)) & (roll == START_DAY)
-    return np.maximum(_day_of_month(end), _day_of_month(start) * cut_short)
+    return np.maximum(day_of_month(end), day_of_month(start) * cut_short)
 
 
 def _day_of(roll: str) -> int:
     return {"EOM": 31, "IMM": _IMM}[roll] if roll.isalpha() else int(roll)
-
-
-def _day_of_month(days: Ints) -> Ints:
-    return days - first_of(month_of(days)) + 1
 
 
 def _rolled_day_in(calendar: Calendar, month: Ints, day: Ints) -> Ints:

@@ -52,6 +52,11 @@ def first_of(months: ArrayLike) -> Ints:
     return np.asarray(_MONTH_START[np.asarray(months)])
 
 
+def day_of_month(numbers: Ints) -> Ints:
+    """From 1 to 31."""
+    return numbers - first_of(month_of(numbers)) + 1
+
+
 def add_months(numbers: ArrayLike, months: ArrayLike) -> Ints:
     """The same day of a later or earlier month, or that month's last day. No end-of-month rule."""
     month = month_of(numbers)
