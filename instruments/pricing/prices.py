@@ -112,7 +112,7 @@ def par_rates(valuation: Valuation) -> dict[str, Floats]:
 
     def par(role: Role, wanted: Mask | bool = True) -> Floats:
         own, rates = held.role == role, np.full(count, np.nan)
-        if own.any():
+        if own.any() and np.any(wanted):
             annuity = np.bincount(held.trade, unit * own, count)
             np.divide(-np.bincount(held.trade, value * ~own, count), annuity, out=rates, where=(annuity != 0) & wanted)
         return rates
