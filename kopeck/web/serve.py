@@ -47,9 +47,8 @@ def serve(
     """
     if not (find_spec("fastapi") and find_spec("uvicorn")):
         raise InputError('serving needs FastAPI and uvicorn; install the extra kopeck[web], as pip install ".[web]"')
-    import uvicorn
-
     from kopeck.web.app import create_app
+    from kopeck.web.server import create_server
 
     access, lang = Access.for_address(host, allow_host), checked(lang)
     files = {"collateral": collateral, "limits": limits, "scenarios": scenarios, "ledger": ledger}
@@ -57,9 +56,8 @@ def serve(
     with _listening(host, port) as listener, LiveBook(load, [trades, market, params, model, files]) as book:
         address = f"[{host}]" if ":" in host else host
         print(f"Serving at http://{address}:{listener.getsockname()[1]}/ until Ctrl-C.", file=sys.stderr, flush=True)
-        config = uvicorn.Config(create_app(book, access, lang), log_level="warning", server_header=False, ws="none")
         with suppress(KeyboardInterrupt):
-            uvicorn.Server(config).run([listener])
+            create_server(create_app(book, access, lang)).run([listener])
 
 
 def _listening(host: str, port: int) -> socket.socket:

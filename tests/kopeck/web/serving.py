@@ -10,12 +10,12 @@ from types import SimpleNamespace
 
 import httpx
 import pandas as pd
-import uvicorn
 
 import kopeck
 from kopeck.web.access import Access
 from kopeck.web.app import create_app
 from kopeck.web.live_book import LiveBook
+from kopeck.web.server import create_server
 from tests.cases import MOEX, ois, table, trades
 
 NASTY = "<img src=x onerror=alert(1)>"
@@ -47,8 +47,8 @@ def serving(inputs, token=""):
         socket.create_server(("127.0.0.1", 0)) as listener,
         LiveBook(partial(kopeck.load_book, **inputs), inputs) as live,
     ):
-        server = uvicorn.Server(uvicorn.Config(create_app(live, Access(token)), log_level="warning", ws="none"))
-        thread = threading.Thread(target=server.run, args=([listener],))
+        server = create_server(create_app(live, Access(token)))
+        thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
         thread.start()
         url = f"http://127.0.0.1:{listener.getsockname()[1]}"
         flags = [part for name, path in inputs.items() if name != "trades" for part in (f"--{name}", path)]
@@ -57,4 +57,5 @@ def serving(inputs, token=""):
                 yield SimpleNamespace(url=url, http=client, inputs=inputs, flags=[inputs.get("trades"), *flags])
         finally:
             server.should_exit = True
-            thread.join()
+            thread.join(60)
+            assert not thread.is_alive(), "the server did not stop"

@@ -151,6 +151,16 @@ def test_the_command_says_what_keeps_it_from_serving(server, cli, monkeypatch):
     assert "kopeck[web]" in done.err
 
 
+def test_a_client_that_never_lets_go_cannot_keep_it_from_stopping(tmp_path, monkeypatch):
+    monkeypatch.setattr("kopeck.web.server.STOP_SECONDS", 0.1)
+    head = b"POST /api/what-if HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Length: 9\r\nExpect: 100-continue\r\n\r\n"
+    with socket.socket() as client, serving(write_inputs(tmp_path)) as server:  # It fails if the server stays up.
+        client.settimeout(60)
+        client.connect(("127.0.0.1", server.http.base_url.port))
+        client.sendall(head)
+        assert client.recv(99).startswith(b"HTTP/1.1 100 Continue")
+
+
 def test_the_openapi_document_types_requests_and_replies(server):
     route = server.http.get("/openapi.json").json()["paths"]["/api/what-if"]["post"]
     assert "WhatIfQuestion" in str(route["requestBody"])
