@@ -12,7 +12,7 @@ from curves.model.day_counts import DAY_COUNTS, year_fraction
 from curves.smile_tables import option_terms
 from marketdata.base import words
 from marketdata.base.arrays import Floats, Ints
-from marketdata.base.days import LAST_YEAR, add_tenor, date_of, day
+from marketdata.base.days import LAST_YEAR, LATEST_GIVEN_DAY, add_tenor, date_of, day
 from marketdata.base.errors import InputError, suggest
 from marketdata.tables.dates import as_date
 
@@ -33,7 +33,7 @@ def days_at(at: Whens, today: int, *, past: bool = False) -> Ints:
             if str(when).strip()[-1:].isalpha():
                 raise InputError(str(error)) from None
             number = day(as_date(when.ISO() if hasattr(when, "ISO") else str(when), "a date"))
-        if (number < today and not past) or number > day(dt.date(LAST_YEAR, 12, 31)):
+        if (number < today and not past) or number > LATEST_GIVEN_DAY:
             raise InputError(f"{when} is before the valuation date {date_of(today)}, or after the year {LAST_YEAR}")
         return number
 

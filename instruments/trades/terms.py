@@ -14,7 +14,7 @@ from instruments.trades.kinds import Kind, kinds_of
 from instruments.trades.notionals import Lives, Steps
 from instruments.trades.table import ON_INDEX, OPTIONS, PERIODIC, as_categories
 from marketdata.base.arrays import Ints, Mask, marked
-from marketdata.base.days import LAST_YEAR, NO_DAY, add_months, date_of, day, days, month_of
+from marketdata.base.days import LAST_YEAR, LATEST_GIVEN_DAY, NO_DAY, add_months, date_of, day, days, month_of
 from marketdata.base.reading import LONGEST_TENOR_YEARS
 from marketdata.base.words import tenor_length
 from marketdata.tables.columns import names_of
@@ -207,7 +207,7 @@ class _Dating:
 
 
 def _beyond_last_year(dates: Ints) -> Mask:
-    return dates > day(dt.date(LAST_YEAR, 12, 31))
+    return dates > LATEST_GIVEN_DAY
 
 
 def _calendar_names(kind: Kind, model: Model) -> tuple[str, ...]:

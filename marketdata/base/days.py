@@ -21,6 +21,10 @@ def day(date: dt.date) -> int:
     return date.toordinal() - _EPOCH
 
 
+LATEST_GIVEN_DAY = day(dt.date(LAST_YEAR, 12, 31))
+"""No date that a user gives may be later. Calendars run a year further."""
+
+
 def date_of(number: int | np.integer) -> dt.date:
     """The date of a day number."""
     return dt.date.fromordinal(int(number) + _EPOCH)
