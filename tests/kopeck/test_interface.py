@@ -1,4 +1,4 @@
-"""The public names, arguments, flags and columns.
+"""The public names, arguments, flags, columns and HTTP routes.
 
 `interface.json` pins today's; write it anew with `python -m tests.kopeck.test_interface`. A file named after a release
 is never edited: programs written against that release rely on it, so today's interface must still contain it.
@@ -22,7 +22,8 @@ from benchmarks import books
 from kopeck.api.exchange_examples import EXAMPLES
 from kopeck.cli.app import app
 from tests.cases import DATA, MOEX, market_of, ois, quotes_of, trades
-from tests.margin.otc.history.test_history import history, moves
+from tests.kopeck.release import copy_of, serving
+from tests.margin.otc.history.made_up import history, moves
 
 
 def arguments(function):
@@ -85,8 +86,24 @@ def columns(folder):
     return {job: {name: " ".join(table.columns) for name, table in result.items()} for job, result in results.items()}
 
 
+def routes(folder):
+    """Each route's query parameters and body fields. A `!` marks one that a request must have."""
+    with serving(copy_of("moex", folder)) as ask:
+        document = ask("/openapi.json")
+    found = {}
+    for path, methods in document["paths"].items():
+        for method, route in methods.items():
+            fields = {each["name"]: each["required"] for each in route.get("parameters", ())}
+            if "requestBody" in route:
+                name = route["requestBody"]["content"]["application/json"]["schema"]["$ref"].rpartition("/")[2]
+                body = document["components"]["schemas"][name]
+                fields |= {each: each in body.get("required", ()) for each in body["properties"]}
+            found[f"{method.upper()} {path}"] = " ".join(name + "!" * needed for name, needed in fields.items())
+    return found
+
+
 def interface(folder):
-    return {"names": names(), "flags": flags(), "columns": columns(folder)}
+    return {"names": names(), "flags": flags(), "columns": columns(folder), "routes": routes(folder)}
 
 
 @pytest.fixture(scope="module")
@@ -99,9 +116,11 @@ def released(request):
     return json.loads(request.param.read_text())
 
 
-@pytest.mark.parametrize("part", ["names", "flags", "columns"])
+@pytest.mark.parametrize("part", ["names", "flags", "columns", "routes"])
 def test_todays_interface_is_pinned(today, part):
-    assert today[part] == json.loads((DATA / "interface.json").read_text())[part]
+    assert today[part] == json.loads((DATA / "interface.json").read_text())[part], (
+        "if the change is meant, run: python -m tests.kopeck.test_interface"
+    )
 
 
 def positional(words, keyword_mark):
@@ -132,9 +151,17 @@ def test_a_releases_columns_still_stand_in_their_order(today, released):
             assert [each for each in today["columns"][job][name].split() if each in old.split()] == old.split(), name
 
 
-def test_the_released_interface_was_not_edited():
-    text = (DATA / "interface-1f57a83.json").read_text()
-    assert hashlib.sha256(text.encode()).hexdigest()[:16] == "20eac4dca5a45973"
+def test_a_releases_requests_are_still_taken(today, released):
+    for route, old in released.get("routes", {}).items():
+        new = today["routes"][route]
+        assert set(old.replace("!", "").split()) <= set(new.replace("!", "").split()), route
+        assert {each for each in new.split() if each.endswith("!")} <= set(old.split()), route
+
+
+@pytest.mark.parametrize(("release", "digest"), [("1f57a83", "20eac4dca5a45973"), ("ca92307", "ba642fb7d51109db")])
+def test_a_released_interface_was_not_edited(release, digest):
+    text = (DATA / f"interface-{release}.json").read_text()
+    assert hashlib.sha256(text.encode()).hexdigest()[:16] == digest
 
 
 def test_the_help_page_lists_every_command(cli):

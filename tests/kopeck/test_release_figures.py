@@ -1,0 +1,105 @@
+"""Each command gives the figures that release ca92307 gave on its demos. New tables and columns are allowed.
+
+Run one command's with `pytest tests/kopeck/test_release_figures.py -k hedge`. When a wrong figure is corrected,
+write that job's anew with `python -m tests.kopeck.test_release_figures JOB`, and say why in the changelog.
+"""
+
+import gzip
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from tests.kopeck.release import RELEASE, copy_of, run, serving
+
+MARKET = "--market inputs/market"
+BOOK = f"inputs/trades.csv {MARKET} --params inputs/params.toml --collateral inputs/collateral.csv"
+DAILY = "--ledger ledger.sqlite --out report --scenarios scenarios.csv"
+HISTORY = "--workers 1 --confidence 99 --horizon 2"
+JOBS = {
+    # The moex desk's file supplies the flags. A planning command starts from its ledger unless trades are typed.
+    "curves-moex": ["curves"],
+    "price-moex": ["price --cashflows --greeks"],
+    "risk-moex": ["risk"],
+    "risk-by-quote-moex": ["risk --by quote"],
+    "margin-moex": ["margin --attribution"],
+    "margin-fhs-moex": [f"margin --method fhs --history history.csv {HISTORY}"],
+    "daily-moex": ["daily --restate --scenarios scenarios.csv"],
+    "explain-moex": ["explain"],
+    "explain-week-moex": ["explain --from 2026-12-14 --to 2026-12-18"],
+    "reconcile-moex": ["reconcile inputs/statement.csv --fit"],
+    "what-if-ledger-moex": ["what-if inputs/orders.csv"],
+    "what-if-files-moex": [f"what-if {BOOK} inputs/orders.csv --notionals inputs/notionals.csv"],
+    "stress-ledger-moex": ["stress --scenarios scenarios.csv"],
+    "forecast-ledger-moex": ["forecast"],
+    "hedge-ledger-moex": ["hedge"],
+    "estimate-moex": [f"estimate history.csv {HISTORY}"],
+    "backtest-moex": [f"backtest history.csv --curve RUONIA --warm-up 120 {HISTORY}"],
+    "curves-otc": [f"curves {MARKET}"],
+    "price-otc": [f"price inputs/trades.csv {MARKET} --cashflows"],
+    "risk-otc": [f"risk inputs/trades.csv {MARKET}"],
+    "margin-otc": [f"margin {BOOK} --attribution"],
+    "daily-otc": [f"daily {BOOK} {DAILY} --date {day}" for day in ("2020-09-15", "2020-09-16")],
+    "what-if-otc": [f"what-if {BOOK} inputs/orders.csv --fx USD=10 --volatility 2"],
+    "stress-otc": [f"stress {BOOK} --scenarios scenarios.csv"],
+    "forecast-otc": [f"forecast {BOOK} --days 2"],
+    "hedge-otc": [f"hedge {BOOK} --account CLIENT --most 1"],
+    "futures": ["futures inputs --date 2026-03-02"],
+    "single-limit": ["single-limit inputs --date 2026-03-02"],
+    "stress-collateral": ["stress-collateral inputs"],
+    "radius": ["radius inputs"],
+    "serve-moex": [],
+}
+REQUESTS = {
+    "/api/accounts": None,
+    "/api/price": {"trades": ["pay 1bn 2Y RUONIA"]},
+    "/api/what-if": {"orders": ["receive 1bn 3Y KEYRATE"], "account": "HOUSE", "rates": {"RUB": 50}},
+    "/api/marginal?account=HOUSE": None,
+}
+NOT_FIGURES = {"notes", "run", "book"}
+WORDING = {"message", "reason", "event", "events", "source"}
+
+
+def tables_of(job, folder):
+    example = job.rpartition("-")[2] if job.endswith(("-moex", "-otc")) else job
+    copy = copy_of(example, folder)
+    if job == "serve-moex":
+        with serving(copy) as ask:
+            return {
+                f"{route} {name}": rows for route, body in REQUESTS.items() for name, rows in ask(route, body).items()
+            }
+    return [run(copy, line) for line in JOBS[job]][-1]
+
+
+def figures_of(job, folder):
+    """Each table's numbers, dates and codes by column, without the columns that hold sentences."""
+    tables = {name: rows for name, rows in tables_of(job, folder).items() if name.split()[-1] not in NOT_FIGURES}
+    wording = WORDING | ({"scenario"} if job == "stress-collateral" else set())
+    return {
+        name: {column: [row[column] for row in rows] for column in (rows[0] if rows else ()) if column not in wording}
+        for name, rows in tables.items()
+    }
+
+
+@pytest.mark.parametrize("job", JOBS)
+def test_the_figures_are_the_releases(job, tmp_path):
+    released = json.loads(gzip.decompress((RELEASE / "figures" / f"{job}.json.gz").read_bytes()))
+    today = figures_of(job, tmp_path)
+    assert any(released.values())
+    for name, columns in released.items():
+        assert bool(today[name]) == bool(columns), name
+        for column, values in columns.items():
+            # Money may differ by a tenth of a kopeck, which is rounding; rates and factors by far less.
+            largest = max((abs(each) for each in values if isinstance(each, float)), default=0)
+            tolerance = 1e-3 if largest > 1e3 else 1e-6
+            expected = [pytest.approx(each, 1e-9, tolerance) if isinstance(each, float) else each for each in values]
+            assert today[name][column] == expected, f"{name}.{column}"
+
+
+if __name__ == "__main__":
+    for each in sys.argv[1:]:
+        with tempfile.TemporaryDirectory() as place:
+            text = json.dumps(figures_of(each, Path(place)), ensure_ascii=False, separators=(",", ":"))
+        (RELEASE / "figures" / f"{each}.json.gz").write_bytes(gzip.compress(text.encode(), mtime=0))
