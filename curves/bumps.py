@@ -17,7 +17,7 @@ from marketdata import kinds
 from marketdata.base import words
 from marketdata.base.days import days
 from marketdata.base.errors import InputError, plural, some, suggest
-from marketdata.base.notes import Note
+from marketdata.base.messages import uncoded
 
 _RATES = {*kinds.RATE_QUOTES, *kinds.GIVEN_POINTS} - {"FXSWAP"}
 
@@ -62,7 +62,7 @@ def with_bumps(
             raise InputError(f"a bump is a number of basis points, not {size!r}")
         for quote in _chosen(inputs, name, tenor, instrument):
             moves[quote] = moves.get(quote, 0.0) + _move(quote, float(size))
-    note = Note("note", f"a bumped market: {plural(len(moves), 'quote')} moved, {some(list(map(str, moves)), 3)}")
+    note = uncoded("note", f"a bumped market: {plural(len(moves), 'quote')} moved, {some(list(map(str, moves)), 3)}")
     data = replace(inputs.data, observations=_moved(inputs, moves), notes=(*inputs.data.notes, note))
     return inputs.other(data, inputs.date)
 

@@ -14,7 +14,7 @@ from marketdata import kinds
 from marketdata.base.arrays import Rows
 from marketdata.base.days import date_of, days
 from marketdata.base.errors import plural, some
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from marketdata.calendars import FIRST_DAY, WEEKDAY
 from marketdata.observations import conflicts_of
 
@@ -22,7 +22,7 @@ _FEWEST_WEEKEND_DAYS = 4
 """Fewer rates of their own on weekends may be real ones, of working days that the calendar lacks."""
 
 
-def without_carried_fixings(observations: pd.DataFrame, model: Model) -> tuple[pd.DataFrame, list[Note]]:
+def without_carried_fixings(observations: pd.DataFrame, model: Model) -> tuple[pd.DataFrame, list[Message]]:
     """The observations, which are by date, without the compounded indices' repeats on days without a fixing."""
     kind = observations["instrument"]
     calendars = Calendars(model, observations[kind == kinds.WORKING_DAY])
@@ -42,10 +42,10 @@ def without_carried_fixings(observations: pd.DataFrame, model: Model) -> tuple[p
             carried = repeated & ~np.isin(dates, NO_FIXINGS.missing(index, calendar, dates))
             keep[positions[carried]] = False
             said = f"left out, as carried over to days on which {name} does not fix"
-            notes.append(Note("note", f"{_fixings(rows[carried])} {said}"))
+            notes.append(uncoded("note", f"{_fixings(rows[carried])} {said}"))
         if (own := closed & ~repeated & ~WEEKDAY[dates - FIRST_DAY]).sum() >= _FEWEST_WEEKEND_DAYS:
             said = f"stand on days off, so {name} compounds on those days too; remove them, or amend the calendar"
-            notes.append(Note("warning", f"{_fixings(rows[own])} {said}"))
+            notes.append(uncoded("warning", f"{_fixings(rows[own])} {said}"))
     return (observations if keep.all() else observations[keep]), notes
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from curves.curve import Curve
 from curves.quotes import Quote
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message
 from marketdata.kinds import GIVEN_POINTS
 
 
@@ -27,7 +27,7 @@ class Calibration:
 
     curve: Curve
     fits: tuple[Fit, ...] = ()
-    notes: tuple[Note, ...] = ()
+    notes: tuple[Message, ...] = ()
     rests_on: tuple[str, ...] = ()
     """The curves that it was built on."""
     interpolation: str = "log_linear"

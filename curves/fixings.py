@@ -10,7 +10,8 @@ from curves.model.conventions import Index
 from curves.model.day_counts import year_fraction
 from marketdata.base.arrays import Floats, Ints, Mask, read_only
 from marketdata.base.days import date_of, day, month_of
-from marketdata.base.errors import Problem, refuse, some
+from marketdata.base.errors import refuse, some
+from marketdata.base.messages import Message, uncoded
 from marketdata.calendars import FIRST_DAY, WEEKDAY, Calendar
 
 
@@ -41,7 +42,9 @@ class Fixings:
             return days
         if self.conflicts:
             used = self.dates[np.maximum(np.searchsorted(self.dates, days, side="right") - 1, 0)]
-            refuse([Problem(self.conflicts[each]) for each in np.intersect1d(used, list(self.conflicts)).tolist()])
+            refuse(
+                [uncoded("error", self.conflicts[each]) for each in np.intersect1d(used, list(self.conflicts)).tolist()]
+            )
         if index.in_force_until_changed:
             return np.unique(days[np.isnan(self.in_force(days))])
         if self._holds(calendar.preceding(days)):
@@ -87,8 +90,10 @@ def _known_not_to_fix(index: Index, calendar: Calendar, days: Ints) -> Mask:
     return skipped
 
 
-def missing_problem(name: str, calendar: Calendar, missing: Ints) -> Problem:
+def missing_problem(name: str, calendar: Calendar, missing: Ints) -> Message:
     """One message for all of an index's missing fixings, as ranges of dates."""
     runs = np.split(missing, np.flatnonzero(missing[1:] > calendar.advance(missing[:-1], 1)) + 1)
     ranges = [f"{date_of(run[0])}" + (f" to {date_of(run[-1])}" if len(run) > 1 else "") for run in runs]
-    return Problem(f"missing fixings of {name}: {some(ranges, 60)}; add them to a fixings file (date, index, rate)")
+    return uncoded(
+        "error", f"missing fixings of {name}: {some(ranges, 60)}; add them to a fixings file (date, index, rate)"
+    )

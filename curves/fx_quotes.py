@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from curves.model.model import RUB, Model
 from curves.quotes import Quote, disputes
-from marketdata.base.errors import Problem
+from marketdata.base.messages import Message
 from marketdata.kinds import OFFICIAL
 
 
@@ -54,7 +54,7 @@ class FxQuotes(NamedTuple):
         """Whether a pair's rate follows from `SPOT` quotes alone."""
         return all(quote.instrument == "SPOT" for quote in self.behind(pair[:3]) ^ self.behind(pair[3:]))
 
-    def disputes(self, currency: str) -> list[Problem]:
+    def disputes(self, currency: str) -> list[Message]:
         """Where the files disagree on a quote that gives a currency its rate."""
         return disputes(sorted(self.behind(currency), key=str))
 

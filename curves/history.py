@@ -23,9 +23,9 @@ from curves.snapshot import Snapshot
 from marketdata import kinds
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import add_months, add_tenor, date_of, days
-from marketdata.base.errors import InputError, Problem, plural, some
-from marketdata.base.executors import each_piece
-from marketdata.base.notes import Note
+from marketdata.base.errors import InputError, plural, some
+from marketdata.base.messages import Message, uncoded
+from marketdata.base.parallel import parallel_map
 from marketdata.base.words import tenor_length
 
 _DAYS_IN_A_PIECE = 150
@@ -57,7 +57,7 @@ class Series:
         return np.asarray(self.values[np.searchsorted(self.dates, dates)])
 
 
-def model_for_history(model: Model, observations: pd.DataFrame) -> tuple[Model, list[Note]]:
+def model_for_history(model: Model, observations: pd.DataFrame) -> tuple[Model, list[Message]]:
     """The model fitted to all the days' quotes. A discount curve that they lack gives way to the overnight curve."""
     rows = observations[~observations["instrument"].isin((kinds.PAST_RATE, kinds.MEETING))]
     present, currencies, notes = set(rows["curve"].unique().tolist()), dict(model.currency), []
@@ -65,7 +65,7 @@ def model_for_history(model: Model, observations: pd.DataFrame) -> tuple[Model, 
         if currency.discount and currency.discount not in present and currency.overnight in present:
             currencies[name] = currency.model_copy(update={"discount": None})
             text = f"the history has no {currency.discount} quotes, so {name} is discounted on {currency.overnight}"
-            notes.append(Note("note", text))
+            notes.append(uncoded("note", text))
     kinds_of_quote = rows[rows["instrument"].isin(kinds.RATE_QUOTES + kinds.GIVEN_POINTS)].drop_duplicates(
         ["curve", "instrument"]
     )
@@ -84,12 +84,12 @@ class _Calibrated(NamedTuple):
     """Some days' levels, and the first problem of each thing that failed, with its date."""
 
     levels: list[_Level]
-    failures: list[tuple[int, Problem]]
+    failures: list[tuple[int, Message]]
 
 
 def factor_history(
     observations: pd.DataFrame, model: Model, curves: Sequence[str] | None, executor: Executor | None
-) -> tuple[dict[str, Series], list[Note]]:
+) -> tuple[dict[str, Series], list[Message]]:
     """Every factor that the history holds; of the curves that must be bootstrapped, only `curves` if given.
 
     A finished curve is used on days without quotes, or always if the model prefers given curves. A day whose quotes
@@ -101,18 +101,18 @@ def factor_history(
     starts = np.unique(days(quoted["date"]))[::_DAYS_IN_A_PIECE]
     pieces = [part for _, part in quoted.groupby(np.searchsorted(starts, days(quoted["date"]), side="right"))]
     calibrate = partial(_calibrated, _shared_by_all_days(observations, model), curves)
-    outcomes = each_piece(calibrate, pieces, executor, "Calibrating the history")
+    outcomes = list(parallel_map(calibrate, pieces, "Calibrating the history", executor=executor))
     finished = _finished_curves(observations[kind.isin((kinds.ZERO, kinds.DISCOUNT))])
     calibrated = [level for outcome in outcomes for level in outcome.levels]
     series = _series_of([*calibrated, *finished] if model.prefer_given else [*finished, *calibrated])
 
     notes = []
     if no_quote.any():
-        notes.append(Note("note", f"{plural(int(no_quote.sum()), 'quote')} of exactly zero taken for no quote"))
+        notes.append(uncoded("note", f"{plural(int(no_quote.sum()), 'quote')} of exactly zero taken for no quote"))
     if failures := [failure for outcome in outcomes for failure in outcome.failures]:
         dates, (_, first) = sorted({date_of(today) for today, _ in failures}), failures[0]
         text = f"{plural(len(dates), 'day')} left out for faulty quotes ({some(dates)}); the first: {first}"
-        notes.append(Note("warning", text))
+        notes.append(uncoded("warning", text))
     return series, notes
 
 
@@ -224,7 +224,7 @@ def flat_beyond(values: Floats) -> Floats:
     return np.take_along_axis(values, last, axis=1)
 
 
-def coverage_notes(name: str, dates: Ints, values: Floats) -> list[Note]:
+def coverage_notes(name: str, dates: Ints, values: Floats) -> list[Message]:
     """Report the tenors that start late or are never quoted."""
     quoted, notes = ~np.isnan(values), []
     if values.shape[1] == len(KEY_TENORS):
@@ -234,7 +234,7 @@ def coverage_notes(name: str, dates: Ints, values: Floats) -> list[Note]:
             if known.any() and not known.all()
         ]
         if late:
-            notes.append(Note("note", f"{name} is not quoted on every day at {some(late, 6)}"))
+            notes.append(uncoded("note", f"{name} is not quoted on every day at {some(late, 6)}"))
         if never := [tenor for tenor, known in zip(KEY_TENORS, quoted.T, strict=True) if not known.any()]:
-            notes.append(Note("note", f"{name} has no history from {never[0]} on"))
+            notes.append(uncoded("note", f"{name} has no history from {never[0]} on"))
     return notes

@@ -17,8 +17,8 @@ from curves.published_fixings import with_published_fixings
 from curves.snapshot import Snapshot, quote_dates
 from marketdata import kinds
 from marketdata.base.days import date_of, days
-from marketdata.base.errors import InputError, Problem, refuse, suggest
-from marketdata.base.notes import Note
+from marketdata.base.errors import InputError, refuse, suggest
+from marketdata.base.messages import Message, uncoded
 from marketdata.base.progress import stage
 from marketdata.base.reading import Reading
 from marketdata.load import MarketData, Sources, listed, load_market_data, source_paths
@@ -60,19 +60,21 @@ class MarketInputs:
         self.notes += unknown_fixing_notes(observations, model)
         self.whole: CalibratedMarket | None = None
 
-    def _choice_notes(self) -> Iterator[Note]:
+    def _choice_notes(self) -> Iterator[Message]:
         snapshot, model = self.snapshot, self.snapshot.model
         kind = self.data.observations["instrument"]
         rows = self.data.observations[kind.isin((kinds.FORWARD, kinds.MEETING))]
         meetings = rows[(rows["instrument"] == kinds.MEETING) & ~rows["curve"].isin(model.currency)]
         for name, file, row in meetings.drop_duplicates("curve")[["curve", "file", "row"]].itertuples(index=False):
             text = f"the model {model.name} has no currency {name}, so its meetings are not used"
-            yield Note("warning", str(Problem(f"{text}; {suggest(name, model.currency)}", file, row)))
+            yield uncoded("warning", str(uncoded("error", f"{text}; {suggest(name, model.currency)}", file, row)))
         if ((rows["instrument"] == kinds.FORWARD) & (days(rows["date"]) == snapshot.today)).any():
-            yield Note("note", "the published forward curves are not used, but for FR007's fixings: they fix no curve")
+            yield uncoded(
+                "note", "the published forward curves are not used, but for FR007's fixings: they fix no curve"
+            )
         if model_path(self._model) is None and _is_foreign(snapshot):
             text = f"there are no rouble quotes, yet the model is {model.name}, whose conventions are the exchange's"
-            yield Note(
+            yield uncoded(
                 "warning", f"{text}; for the world's usual ones give --model ois, or confirm --model {model.name}"
             )
 

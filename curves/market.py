@@ -14,8 +14,8 @@ from curves.smile import Smile
 from curves.snapshot import Snapshot
 from marketdata.base.arrays import Floats
 from marketdata.base.days import date_of
-from marketdata.base.errors import InputError, Problem, refuse, suggest
-from marketdata.base.notes import Note
+from marketdata.base.errors import InputError, refuse, suggest
+from marketdata.base.messages import Message, uncoded
 
 Value = TypeVar("Value")
 
@@ -40,7 +40,7 @@ class Frozen(Mapping[str, Value]):
 class Gap:
     """Why a curve or a smile was not built: its quotes are absent, or they are `faulty`."""
 
-    problems: tuple[Problem, ...]
+    problems: tuple[Message, ...]
     faulty: bool = False
 
 
@@ -56,12 +56,12 @@ class CalibratedMarket:
     central: Frozen[float]
     """The rates that value collateral (clause 3)."""
     gaps: Frozen[Gap]
-    notes: tuple[Note, ...]
+    notes: tuple[Message, ...]
     normal_volatilities: Frozen[NormalVolatility] = field(default_factory=lambda: Frozen({}))
     """By index."""
     crosses: Frozen[float] = field(default_factory=lambda: Frozen({}))
     """Today's rates of currencies that are quoted against each other but not the rouble, in one of themselves."""
-    lost_crosses: Frozen[Note] = field(default_factory=lambda: Frozen({}))
+    lost_crosses: Frozen[Message] = field(default_factory=lambda: Frozen({}))
     """By pair, the warning that its `SPOT` quote lost to its currencies' rouble rates."""
 
     @property
@@ -82,18 +82,24 @@ class CalibratedMarket:
         normal_volatilities: Iterable[str] = (),
     ) -> None:
         """Refuse in one go all of these that the market lacks."""
-        problems: list[Problem] = []
+        problems: list[Message] = []
         for name in (name for name in curves if name not in self.calibrations):
-            unknown = Problem(f"the model {self.model.name} has no curve {name!r}; {suggest(name, self.model.curve)}")
+            unknown = uncoded(
+                "error", f"the model {self.model.name} has no curve {name!r}; {suggest(name, self.model.curve)}"
+            )
             problems += self.gaps[name].problems if name in self.gaps else [unknown]
         for currency in currencies:
             problems += [missing_fx_rate(currency, self.today)] if currency not in self.fx else []
             problems += self.snapshot.fx_disputes.get(currency, ())
         for pair in (pair for pair in smiles if pair not in self.smiles):
-            absent = Problem(f"no smile is quoted for {pair} on {date_of(self.today)}; add its ATM, RR and BF quotes")
+            absent = uncoded(
+                "error", f"no smile is quoted for {pair} on {date_of(self.today)}; add its ATM, RR and BF quotes"
+            )
             problems += self.gaps[pair].problems if pair in self.gaps else [absent]
         for index in (index for index in normal_volatilities if index not in self.normal_volatilities):
-            absent = Problem(f"no volatility is quoted for {index} on {date_of(self.today)}; add its NVOL quotes")
+            absent = uncoded(
+                "error", f"no volatility is quoted for {index} on {date_of(self.today)}; add its NVOL quotes"
+            )
             gap = self.gaps.get(normal_volatility_factor(index))
             problems += gap.problems if gap else [absent]
         refuse(problems)
@@ -114,6 +120,6 @@ class CalibratedMarket:
         return rates[base] / rates[second] * self.curve(names[0]).discount(days) / self.curve(names[1]).discount(days)
 
 
-def missing_fx_rate(currency: str, today: int) -> Problem:
+def missing_fx_rate(currency: str, today: int) -> Message:
     """What to say where a currency has no rate."""
-    return Problem(f"missing FX rate: no {currency}{RUB} SPOT on {date_of(today)}; add that row to the quotes")
+    return uncoded("error", f"missing FX rate: no {currency}{RUB} SPOT on {date_of(today)}; add that row to the quotes")

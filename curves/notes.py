@@ -16,8 +16,8 @@ from curves.snapshot import Snapshot
 from marketdata import kinds
 from marketdata.base import words
 from marketdata.base.days import date_of
-from marketdata.base.errors import Problem, plural, some
-from marketdata.base.notes import Note
+from marketdata.base.errors import plural, some
+from marketdata.base.messages import Message, uncoded
 
 _WILD_POINTS, _WILD_SHARE = 2.5, 0.3
 """A forward rate swings wildly if it passes both neighbours by these points, and by this share of the larger."""
@@ -29,7 +29,7 @@ _TENOR_AT_THE_END = re.compile(r"(ON|\d+[DWMY])$")
 
 def market_notes(
     market: CalibratedMarket, curves: Iterable[str], currencies: Iterable[str], *, swings: bool = True
-) -> list[Note]:
+) -> list[Message]:
     """What a user should know about these curves, those that they rest on, and these currencies' rates.
 
     Real quotes swing on most days in some curve, so `swings` is for a caller that uses or shows the curves.
@@ -51,35 +51,35 @@ def market_notes(
     return list(dict.fromkeys(notes))
 
 
-def _stand_in_notes(name: str, calibration: Calibration, model: Model) -> Iterator[Note]:
+def _stand_in_notes(name: str, calibration: Calibration, model: Model) -> Iterator[Message]:
     recipe, code = model.curve[name], model.currency_of(name)
     currency = model.currency[code]
     if name == currency.overnight and currency.discount in model.unquoted:
         text = f"without {currency.discount} quotes, {code} is discounted on {name}"
-        yield Note("warning", f"{text}, which may differ from the exchange's marks; add them")
+        yield uncoded("warning", f"{text}, which may differ from the exchange's marks; add them")
     rules = {recipe.fallback: "as they are (clause 4.5.5)", recipe.proxy: "less the fixings' spread (clause 4.5.4)"}
     for lender, how in rules.items():
         if lender and (
             tenors := [f.quote.tenor for f in calibration.fits if f.quote.curve in model.quoted_under[lender]]
         ):
-            yield Note("note", f"{name} takes the {lender} quotes at {some(tenors, 12)}, {how}")
+            yield uncoded("note", f"{name} takes the {lender} quotes at {some(tenors, 12)}, {how}")
 
 
-def _first_reset_notes(market: CalibratedMarket, curves: Collection[str]) -> Iterator[Note]:
+def _first_reset_notes(market: CalibratedMarket, curves: Collection[str]) -> Iterator[Message]:
     for name in curves:
         recipe, is_given = market.model.curve[name], market.calibrations[name].given
         if recipe.first_reset_fixed and not is_given and market.snapshot.spot_fixing(str(recipe.index)) is None:
             text = f"{name} is built without today's fixing, which the exchange uses"
-            yield Note("note", f"{text}; add it, or the exchange's forward curves")
+            yield uncoded("note", f"{text}; add it, or the exchange's forward curves")
 
 
-def _no_volatility_notes(market: CalibratedMarket, curves: Collection[str]) -> Iterator[Note]:
+def _no_volatility_notes(market: CalibratedMarket, curves: Collection[str]) -> Iterator[Message]:
     for index, volatility in market.normal_volatilities.items():
         if market.model.indices[index].curve in curves and not volatility.quotes.any():
-            yield Note("warning", f"every NVOL of {index} is zero, so its caps and floors are at intrinsic value")
+            yield uncoded("warning", f"every NVOL of {index} is zero, so its caps and floors are at intrinsic value")
 
 
-def _left_out_notes(market: CalibratedMarket, curves: Collection[str], currencies: Sequence[str]) -> Iterator[Note]:
+def _left_out_notes(market: CalibratedMarket, curves: Collection[str], currencies: Sequence[str]) -> Iterator[Message]:
     """Warn of the quotes for these curves and currencies that no curve takes, and that no rule leaves out."""
     taken = {fit.quote for each in market.calibrations.values() for fit in each.fits}
     by_reason: dict[str, list[Quote]] = {}
@@ -88,7 +88,7 @@ def _left_out_notes(market: CalibratedMarket, curves: Collection[str], currencie
             by_reason.setdefault(reason, []).append(quote)
     for reason, quotes in by_reason.items():
         place = f" ({quotes[0].file}, row {quotes[0].row})" if quotes[0].file else ""
-        yield Note(
+        yield uncoded(
             "warning", f"{plural(len(quotes), 'quote')} left out, {some(list(map(str, quotes)), 4)}{place}: {reason}"
         )
 
@@ -132,22 +132,22 @@ def unforeseen(quote: Quote, market: CalibratedMarket) -> str:
     }.get(kind, f"the curve {takers[0]} takes no {kind}")
 
 
-def _given_notes(market: CalibratedMarket, curves: Collection[str]) -> Iterator[Note]:
+def _given_notes(market: CalibratedMarket, curves: Collection[str]) -> Iterator[Message]:
     if given := [name for name in curves if market.calibrations[name].given]:
-        yield Note("note", f"given as discount factors or zero rates, not calibrated: {', '.join(given)}")
+        yield uncoded("note", f"given as discount factors or zero rates, not calibrated: {', '.join(given)}")
     offered = {quote.curve for quote in market.snapshot.quotes if quote.instrument in kinds.GIVEN_POINTS}
     if passed := [name for name in curves if name in offered and name not in given]:
         text = f"the given curves {some(passed, 16)} are not used, since they have quotes; --given lets them win"
-        yield Note("note", text)
+        yield uncoded("note", text)
 
 
-def _swing_notes(market: CalibratedMarket, curves: Collection[str]) -> Iterator[Note]:
+def _swing_notes(market: CalibratedMarket, curves: Collection[str]) -> Iterator[Message]:
     """One warning for all. A pair's curve that only inherits its swing is not named."""
     swings = {name: swing for name in curves if (swing := _wildest_swing(market.calibrations[name]))}
     own = [f"{name} {swing}" for name, swing in swings.items() if not _inherits(market, name, swings)]
     if own:
         text = f"forward rates swing wildly between neighbouring pillars: {'; '.join(own)}"
-        yield Note("warning", f"{text}. Check those quotes, since forward-starting trades are priced on them")
+        yield uncoded("warning", f"{text}. Check those quotes, since forward-starting trades are priced on them")
 
 
 def _inherits(market: CalibratedMarket, curve: str, swinging: Collection[str]) -> bool:
@@ -178,7 +178,7 @@ def _wildest_swing(calibration: Calibration) -> str:
     return f"is {middle[at]:.1f}% {period}, between {before[at]:.1f}% and {after[at]:.1f}%"
 
 
-def unknown_name_notes(snapshot: Snapshot) -> list[Note]:
+def unknown_name_notes(snapshot: Snapshot) -> list[Message]:
     """Warn of quotes under a name that is nearly the model's: a slip of the pen would leave a hole in a curve."""
     model, notes = snapshot.model, []
     known = {*model.indices, *model.pairs}.union(*model.quoted_under.values())
@@ -190,11 +190,11 @@ def unknown_name_notes(snapshot: Snapshot) -> list[Note]:
         text = (
             f"the model {model.name} does not know {name} ({quote.file}, row {quote.row}), so its quotes are not used"
         )
-        notes.append(Note("warning", f"{text}; did you mean {near[0]}?") if near else Note("note", text))
+        notes.append(uncoded("warning", f"{text}; did you mean {near[0]}?") if near else uncoded("note", text))
     return notes[::-1]
 
 
-def unknown_fixing_notes(observations: pd.DataFrame, model: Model) -> list[Note]:
+def unknown_fixing_notes(observations: pd.DataFrame, model: Model) -> list[Message]:
     """Warn of fixings under a name that is nearly an index's: without the row, an earlier rate may stay in force."""
     rows = observations[(observations["instrument"] == kinds.PAST_RATE) & ~observations["curve"].isin(model.indices)]
     families, notes, others = {_TENOR_AT_THE_END.sub("", name) for name in model.indices}, [], []
@@ -203,8 +203,8 @@ def unknown_fixing_notes(observations: pd.DataFrame, model: Model) -> list[Note]
         is_another_tenor = family != name and family in families
         if not is_another_tenor and (near := difflib.get_close_matches(name, model.indices, n=1, cutoff=0.8)):
             text = f"the model {model.name} has no index {name}, so its fixings are not used; did you mean {near[0]}?"
-            notes.append(Note("warning", str(Problem(text, file, row))))
+            notes.append(uncoded("warning", str(uncoded("error", text, file, row))))
         else:
             others.append(name)
     text = f"the model {model.name} has no index {some(others, 8)}, so those fixings are not used"
-    return [*notes, Note("note", text)] if others else notes
+    return [*notes, uncoded("note", text)] if others else notes

@@ -17,7 +17,7 @@ from curves.smile_tables import smiles_table
 from curves.tables import SUMMARY_TENORS, fx_table, points_table, quotes_table, summary_table
 from marketdata.base.errors import InputError, plural, some
 from marketdata.base.findings import Findings
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from marketdata.kinds import GIVEN_POINTS
 
 
@@ -55,23 +55,23 @@ def overview(inputs: MarketInputs, market: CalibratedMarket, at: Whens | None = 
     return Findings({**tables, **paths.tables}, [*notes, *_unused(quotes), *_not_built(market)])
 
 
-def _unused(quotes: pd.DataFrame) -> list[Note]:
+def _unused(quotes: pd.DataFrame) -> list[Message]:
     """Count the quotes that no curve uses. Given curves that are not used have a note of their own."""
     quotes = quotes[~quotes["instrument"].isin(GIVEN_POINTS)]
     used = quotes.groupby(["quoted_under", "instrument", "tenor", "end"], sort=False, dropna=False)["used"].any()
     counts = used[~used].groupby("quoted_under", sort=False).size()
     listed = some([f"{name} ({count})" for name, count in counts.items()], 15)
     text = f"{plural(int(counts.sum()), 'quote')} not used: {listed}; the quotes table says why"
-    return [Note("note", text)] if len(counts) else []
+    return [uncoded("note", text)] if len(counts) else []
 
 
-def _not_built(market: CalibratedMarket) -> list[Note]:
+def _not_built(market: CalibratedMarket) -> list[Message]:
     """Curves that wait for one and the same thing share a line; those that only lack their own quotes share another."""
     waiting: dict[str, list[str]] = {}
     for name, gap in market.gaps.items():
         reason = gap.problems[0].message
         waiting.setdefault("no quotes" if f" {name} " in reason else reason, []).append(name)
-    return [Note("note", f"not built: {some(names, 20)} ({reason})") for reason, names in waiting.items()]
+    return [uncoded("note", f"not built: {some(names, 20)} ({reason})") for reason, names in waiting.items()]
 
 
 def compared(ours: Findings, theirs: Findings, their_date: dt.date) -> Findings:
@@ -80,10 +80,10 @@ def compared(ours: Findings, theirs: Findings, their_date: dt.date) -> Findings:
     for name, comparison in _COMPARISONS.items():
         tables[name] = _beside(tables[name], theirs.tables[name], comparison)
     tables["changes"] = _changes(ours.tables, theirs.tables)
-    notes = [Note(note.level, f"on {their_date}: {note.message}") for note in theirs.notes if note not in ours.notes]
+    notes = [uncoded(note.level, f"on {their_date}: {note.message}") for note in theirs.notes if note not in ours.notes]
     notes = [note for note in notes if note.level == "warning"]
     if alone := sorted(set(ours.tables["summary"]["curve"]) ^ set(theirs.tables["summary"]["curve"])):
-        notes.append(Note("note", f"built on one of the two dates only, so not compared: {some(alone, 20)}"))
+        notes.append(uncoded("note", f"built on one of the two dates only, so not compared: {some(alone, 20)}"))
     return Findings(tables, [*ours.notes, *notes], {"compared": their_date.isoformat()})
 
 

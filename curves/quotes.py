@@ -10,7 +10,8 @@ import pandas as pd
 from curves.model.model import Model
 from marketdata import kinds
 from marketdata.base.days import add_tenor, days
-from marketdata.base.errors import InputError, Problem
+from marketdata.base.errors import InputError
+from marketdata.base.messages import Message, uncoded
 from marketdata.base.words import is_dated, tenor_years
 from marketdata.observations import conflicts_of
 
@@ -64,9 +65,9 @@ class Quote:
         """The move that deltas by quote refer to: a basis point of a rate or a volatility, or a pip of an FX quote."""
         return PIP if self.instrument in ("FXSWAP", *kinds.FX_QUOTES, kinds.OFFICIAL) else self.basis_point
 
-    def problem(self, message: str) -> Problem:
+    def problem(self, message: str) -> Message:
         """A problem with this quote, pointing at its row."""
-        return Problem(f"{self}: {message}", self.file, self.row, "quote" if self.file else "")
+        return uncoded("error", f"{self}: {message}", self.file, self.row, "quote" if self.file else "")
 
 
 class Taken(NamedTuple):
@@ -108,9 +109,9 @@ def by_tenor(quotes: Sequence[Quote]) -> list[Quote]:
     return sorted(quotes, key=lambda quote: quote.years)
 
 
-def disputes(quotes: Sequence[Quote]) -> list[Problem]:
+def disputes(quotes: Sequence[Quote]) -> list[Message]:
     """A problem for each of these quotes that the files disagree on."""
-    return [Problem(quote.conflict) for quote in quotes if quote.conflict]
+    return [uncoded("error", quote.conflict) for quote in quotes if quote.conflict]
 
 
 def taken_by(curve: str, quotes: Sequence[Quote], model: Model, term_fixings: Mapping[str, Quote]) -> list[Taken]:

@@ -13,7 +13,7 @@ from curves.model.choice import ModelChoice
 from curves.model.day_counts import year_fraction
 from marketdata.base.days import dates
 from marketdata.base.findings import Findings
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 
 
 def rate_paths(market: CalibratedMarket) -> Findings:
@@ -36,7 +36,7 @@ def _policy_curves(market: CalibratedMarket) -> dict[str, str]:
     }
 
 
-def _policy_paths(market: CalibratedMarket) -> tuple[dict[str, Calibration], list[Note]]:
+def _policy_paths(market: CalibratedMarket) -> tuple[dict[str, Calibration], list[Message]]:
     """A second calibration, for reading only, of each policy rate that has another interpolation."""
     snapshot, paths, notes = market.snapshot, {}, []
     for name, index in _policy_curves(market).items():
@@ -44,16 +44,19 @@ def _policy_paths(market: CalibratedMarket) -> tuple[dict[str, Calibration], lis
         if own == "meetings" or not coming_meetings(snapshot, market.model.currency_of(name)):
             continue
         if index not in snapshot.fixings:
-            notes.append(Note("note", f"add the fixings of {index} to see what the market expects of each meeting"))
+            notes.append(uncoded("note", f"add the fixings of {index} to see what the market expects of each meeting"))
             continue
         model = ModelChoice(interpolation={name: "meetings"}).laid_over(market.model)
         stepped = rebuilt(market, replace(snapshot, model=model), [name])
         if name not in stepped.calibrations:
-            notes.append(Note("note", f"{name} has no path by meeting: {stepped.gaps[name].problems[0]}"))
+            notes.append(uncoded("note", f"{name} has no path by meeting: {stepped.gaps[name].problems[0]}"))
             continue
         paths[name] = stepped.calibrations[name]
         text = f"the meetings table is for reading only: trades are priced on the {own} {name} curve"
-        notes += [Note("note", f"{text}; --interpolation {name}=meetings prices them on the path"), *paths[name].notes]
+        notes += [
+            uncoded("note", f"{text}; --interpolation {name}=meetings prices them on the path"),
+            *paths[name].notes,
+        ]
     return paths, notes
 
 

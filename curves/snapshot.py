@@ -19,8 +19,8 @@ from curves.quotes import NOT_QUOTES, Quote, disputes, quote_rows, quotes_in
 from marketdata import kinds
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import add_months, date_of, day, days, month_of
-from marketdata.base.errors import InputError, Problem, refuse, some
-from marketdata.base.notes import Note
+from marketdata.base.errors import InputError, refuse, some
+from marketdata.base.messages import Message, uncoded
 from marketdata.base.words import tenor_length
 from marketdata.calendars import Calendar
 from marketdata.observations import KEYS, conflicts_of, refuse_conflicts
@@ -216,18 +216,18 @@ class Snapshot:
         return fx_quotes_of(self.quotes, self.model)
 
     @cached_property
-    def fx_disputes(self) -> dict[str, list[Problem]]:
+    def fx_disputes(self) -> dict[str, list[Message]]:
         """By currency, where the files disagree on a quote that gives it its rate or its central rate."""
         central = {currency: disputes([quote]) for currency, quote in self.fx_quotes("CENTRAL").items()}
         return {currency: self.fx.disputes(currency) + central.get(currency, []) for currency in self.fx.spots()}
 
-    def spots(self) -> tuple[dict[str, Quote], list[Note]]:
+    def spots(self) -> tuple[dict[str, Quote], list[Message]]:
         """By currency, the quote that prices it, with the rouble rate that follows from it as its value."""
         rates = self.fx.spots()
         spots = {link.currency: replace(link.quote, value=rates[link.currency]) for link in self.fx.links}
         official = ", ".join(quote.curve for quote in spots.values() if quote.instrument == kinds.OFFICIAL)
         text = f"no SPOT quote for {official}: the Bank of Russia's official rate is used"
-        return spots, [Note("note", text)] if official else []
+        return spots, [uncoded("note", text)] if official else []
 
     def fx_fixing(self, pair: str, on: ArrayLike) -> Floats:
         """A pair's rate on each of these days, chosen among that day's quotes as today's is; NaN where unknown."""

@@ -6,7 +6,7 @@ import pandas as pd
 
 from marketdata import kinds
 from marketdata.base.errors import plural, some
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from marketdata.observations import CONFLICT, KEYS, refuse_conflicts
 
 _SAME = 1e-9
@@ -18,7 +18,7 @@ _MEND = "remove one, or choose with --prefer first or --prefer last"
 
 def merged(
     primary: Sequence[pd.DataFrame], secondary: Sequence[pd.DataFrame], prefer: str | None
-) -> tuple[pd.DataFrame, list[Note]]:
+) -> tuple[pd.DataFrame, list[Message]]:
     """One row for each date and instrument, by date.
 
     Where files disagree and `prefer` does not choose, the first value stays, marked in the column `CONFLICT`.
@@ -33,30 +33,32 @@ def merged(
     return rows.sort_values("date", kind="stable", ignore_index=True), notes
 
 
-def _without_repeats(rows: pd.DataFrame, prefer: str | None) -> tuple[pd.DataFrame, list[Note]]:
+def _without_repeats(rows: pd.DataFrame, prefer: str | None) -> tuple[pd.DataFrame, list[Message]]:
     repeated = rows.duplicated(KEYS, keep="last" if prefer == "last" else "first")
     kept = rows[~repeated]
     if not repeated.any() or (lost := _differing(rows[repeated], kept)).empty:
         return kept, []
     if prefer is not None:
-        return kept, [Note("warning", f"--prefer {prefer} overrode {_listed(lost, _SETTLED)}")]
+        return kept, [uncoded("warning", f"--prefer {prefer} overrode {_listed(lost, _SETTLED)}")]
     once = lost.drop_duplicates("kept_at")
     messages = pd.Series([f"{text}; {_MEND}" for text in _described(once)], index=once["kept_at"], dtype=object)
     note = f"the files disagree on {_listed(lost)}. A figure that needs such a value is refused"
-    return kept.assign(**{CONFLICT: messages.reindex(kept.index, fill_value="")}), [Note("note", note)]
+    return kept.assign(**{CONFLICT: messages.reindex(kept.index, fill_value="")}), [uncoded("note", note)]
 
 
-def _filled_in(rows: pd.DataFrame, extra: pd.DataFrame, prefer: str | None) -> tuple[pd.DataFrame, list[Note]]:
+def _filled_in(rows: pd.DataFrame, extra: pd.DataFrame, prefer: str | None) -> tuple[pd.DataFrame, list[Message]]:
     is_new = ~pd.concat([rows[KEYS], extra[KEYS].drop_duplicates()], ignore_index=True).duplicated().to_numpy()
     new_keys = extra[KEYS].drop_duplicates()[is_new[len(rows) :]]
     new, notes = _without_repeats(extra.merge(new_keys, on=KEYS), prefer)
     if CONFLICT in new:
         unsure = new[CONFLICT] != ""
         left_out = f"{plural(int(unsure.sum()), 'value')} on which subfolders disagree"
-        notes = [Note("warning", f"not used: {left_out}: {some(list(new[CONFLICT][unsure]), _MOST_LISTED)}")]
+        notes = [uncoded("warning", f"not used: {left_out}: {some(list(new[CONFLICT][unsure]), _MOST_LISTED)}")]
         new = new[~unsure].drop(columns=CONFLICT)
     if len(lost := _differing(extra, rows)):
-        notes.append(Note("warning", f"a folder's own tables and the files named win over {_listed(lost, _SETTLED)}"))
+        notes.append(
+            uncoded("warning", f"a folder's own tables and the files named win over {_listed(lost, _SETTLED)}")
+        )
     return pd.concat([rows, new.assign(**{CONFLICT: ""}) if CONFLICT in rows else new], ignore_index=True), notes
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 from marketdata import kinds
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import days
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 
 _FEWEST_DAYS = 6
 _HIGHEST_RATE = 90.0
@@ -14,7 +14,7 @@ _HIGHEST_RATE = 90.0
 _HIGHEST_DAILY_GROWTH = 0.5 / 365
 
 
-def level_notes(rows: pd.DataFrame) -> list[Note]:
+def level_notes(rows: pd.DataFrame) -> list[Message]:
     """A warning for each index of one file whose fixings look like levels."""
     fixings = rows[rows["instrument"] == kinds.PAST_RATE]
     notes = []
@@ -23,7 +23,7 @@ def level_notes(rows: pd.DataFrame) -> list[Note]:
         values = own["quote"].to_numpy()[first]
         if values.min() > _HIGHEST_RATE or _compounds(dates, values):
             what = f"the fixings of {name} ({values[0]:g} to {values[-1]:g}) look like an index's levels, not rates"
-            notes.append(Note("warning", f"{own['file'].iloc[0]}: {what}; give the daily rates in percent"))
+            notes.append(uncoded("warning", f"{own['file'].iloc[0]}: {what}; give the daily rates in percent"))
     return notes
 
 

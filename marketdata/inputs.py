@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from marketdata.base.days import date_of
-from marketdata.base.errors import InputError, Problem, refuse
+from marketdata.base.errors import InputError, refuse
 from marketdata.base.findings import Findings
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from marketdata.base.progress import stage
 from marketdata.base.reading import Reading
 from marketdata.base.words import word
@@ -58,8 +58,8 @@ class Inputs:
         self._own: dict[str, Table] = {}
         self._published: list[Published] = []
         self._tables: list[Table] = []
-        self._problems: list[Problem] = []
-        self._unopened: list[Problem] = []
+        self._problems: list[Message] = []
+        self._unopened: list[Message] = []
         self._lost_a_chosen_file = False
         offers, self.notes = offered_tables(tables, wanted.schemas, reading, given or {})
         places = tables if isinstance(tables, list | tuple) else [tables]
@@ -99,10 +99,10 @@ class Inputs:
             needs = ", ".join(column.name for column in self._wanted.schemas[name].columns if column.required)
             published = [each.title for each in self._wanted.publications if each.table == name][:1]
             if self[name].headers:
-                self._problems.append(Problem("has no rows; fill it in", self[name].name))
+                self._problems.append(uncoded("error", "has no rows; fill it in", self[name].name))
             elif name not in self._named and not self._lost_a_chosen_file:
                 mend = ", or ".join([f"add {name}.csv with {needs}", *published])
-                self._problems.append(Problem(f"the table {name!r} is missing; {mend}", self._place))
+                self._problems.append(uncoded("error", f"the table {name!r} is missing; {mend}", self._place))
         if self._problems:
             self._problems += self._unopened  # One of them may be the table that is missing.
             self.settle()
@@ -117,11 +117,11 @@ class Inputs:
 
     def warn(self, message: str) -> None:
         """Say that a figure may be wrong."""
-        self.notes.append(Note("warning", message))
+        self.notes.append(uncoded("warning", message))
 
     def note(self, message: str) -> None:
         """Say what was done."""
-        self.notes.append(Note("note", message))
+        self.notes.append(uncoded("note", message))
 
     def warn_of_twins(self, column: str, main: Table, *others: Table) -> None:
         """Names that only look alike across tables. Those within one table were warned of as it was read."""
@@ -223,7 +223,7 @@ class Inputs:
             self.note(f"{file} is not read, as --ignore asks.")
         elif near := difflib.get_close_matches(word(offer.name), absent, n=1, cutoff=0.75):
             mend = f"rename it {near[0]!r}, or take it out"
-            self._problems.append(Problem(f"unknown table {offer.name!r}; {mend}", self._place))
+            self._problems.append(uncoded("error", f"unknown table {offer.name!r}; {mend}", self._place))
         elif offer.chosen:
             self._read(_nearest(sheets, schemas, absent), offer, sheets)  # To say which columns it lacks.
         else:

@@ -1,7 +1,8 @@
 """Every kind of market file, in the order in which they are tried."""
 
 from marketdata import own_formats
-from marketdata.base.errors import InputError, Problem
+from marketdata.base.errors import InputError
+from marketdata.base.messages import Message, uncoded
 from marketdata.base.reading import Reading
 from marketdata.base.words import word
 from marketdata.publishers import bank_of_russia, bloomberg, ecb, fred, moex_rates, new_york_fed, nfa, six, spfi
@@ -64,10 +65,10 @@ def refuse_near_miss(sheet: Sheet, reading: Reading) -> None:
             read_table(sheet, schema, reading)
 
 
-def unrecognised(sheet: Sheet) -> Problem:
+def unrecognised(sheet: Sheet) -> Message:
     """What to say of a file that fits no layout."""
     if is_bare(sheet.head()):
         mend = f"give it its name, as in --market RUONIA={sheet.name}, or add a column 'index'"
-        return Problem(f"is a dated series that does not say of what; {mend}", sheet.name)
+        return uncoded("error", f"is a dated series that does not say of what; {mend}", sheet.name)
     mend = "quotes need the columns date, curve, instrument, tenor, quote, and fixings date, index, rate"
-    return Problem(f"is not a table that Kopeck knows; {mend}", sheet.name)
+    return uncoded("error", f"is not a table that Kopeck knows; {mend}", sheet.name)

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from marketdata.base.errors import InputError, NoTableError, Problem, plural, refuse, some
-from marketdata.base.notes import Note, listening
+from marketdata.base.errors import InputError, NoTableError, plural, refuse, some
+from marketdata.base.messages import Message, uncoded
+from marketdata.base.notes import listening
 from marketdata.base.reading import AS_FOUND, Reading
 from marketdata.conflicts import merged
 from marketdata.index_levels import level_notes
@@ -56,7 +57,7 @@ class MarketData:
     """The columns of `marketdata.observations.COLUMNS`, by date."""
     files: pd.DataFrame
     """What each file was taken for: `FILE_COLUMNS`."""
-    notes: Sequence[Note] = ()
+    notes: Sequence[Message] = ()
 
     def of(self, *instruments: str) -> pd.DataFrame:
         """The observations of these kinds."""
@@ -85,9 +86,9 @@ class MarketReader:
     reading: Reading
     strict: bool = False
     """A fault in a secondary file is a problem too, not a reason to pass it over."""
-    notes: list[Note] = field(default_factory=list)
+    notes: list[Message] = field(default_factory=list)
     files: list[FileRow] = field(default_factory=list)
-    problems: list[Problem] = field(default_factory=list)
+    problems: list[Message] = field(default_factory=list)
     _primary: list[pd.DataFrame] = field(default_factory=list)
     _secondary: list[pd.DataFrame] = field(default_factory=list)
     _secondary_problems: list[InputError] = field(default_factory=list)
@@ -107,7 +108,7 @@ class MarketReader:
         """The same for a file that is already open."""
         wanted = [sheet for sheet in sheets if not self.reading.ignores(sheet.tab)] or sheets
         self.notes += [
-            Note("note", f"{each.name} is not read, as --ignore asks") for each in sheets if each not in wanted
+            uncoded("note", f"{each.name} is not read, as --ignore asks") for each in sheets if each not in wanted
         ]
         layouts = [self.layout_for(sheet, file.series) for sheet in wanted]
         for sheet, layout in zip(wanted, layouts, strict=True):
@@ -135,7 +136,9 @@ class MarketReader:
             rows = layout.read(sheet, self.reading)
         self.notes += [*dict.fromkeys(notes), *level_notes(rows)]
         if rows.empty:
-            self.notes.append(Note("note" if sheet.form == "DataFrame" else "warning", f"{sheet.name} holds no values"))
+            self.notes.append(
+                uncoded("note" if sheet.form == "DataFrame" else "warning", f"{sheet.name} holds no values")
+            )
         (self._secondary if secondary or sheet.hidden else self._primary).append(rows)
         dates = rows["date"]
         self.files.append(FileRow(sheet.name, layout.name, sheet.form, rows["row"].nunique(), dates.min(), dates.max()))
@@ -145,13 +148,13 @@ class MarketReader:
         if not self._primary:  # Subfolders are then all that the user meant.
             self.problems += [problem for error in self._secondary_problems for problem in error.problems]
         refuse(self.problems)
-        self.notes += [Note("warning", f"not used: {_in_short(error)}") for error in self._secondary_problems]
+        self.notes += [uncoded("warning", f"not used: {_in_short(error)}") for error in self._secondary_problems]
         if self._unused:
             unused = some(self._unused, _MOST_FILES_NAMED)
-            self.notes.append(Note("warning", f"not market tables, and not used: {unused}"))
+            self.notes.append(uncoded("warning", f"not market tables, and not used: {unused}"))
         if not self.files:
             mend = "no market table was found; give --market a file of quotes, or a folder that holds one"
-            raise InputError([Problem(mend), *(Problem(note.message) for note in self.notes)])
+            raise InputError([uncoded("error", mend), *(uncoded("error", note.message) for note in self.notes)])
         return self.merged()
 
     def merged(self) -> MarketData:
@@ -161,7 +164,7 @@ class MarketReader:
 
     def _pass_over(self, sheet: Sheet, file: MarketFile, beside_others: bool) -> None:
         if sheet.reply and beside_others:
-            self.notes.append(Note("note", f"{sheet.name} is not a market table and was not used"))
+            self.notes.append(uncoded("note", f"{sheet.name} is not a market table and was not used"))
         elif file.secondary and not self.strict and not is_bare(sheet.head()):
             self._unused.append(sheet.name)
         else:
@@ -169,11 +172,11 @@ class MarketReader:
             if not file.found and not beside_others:
                 raise InputError(unrecognised(sheet))
             why = f": it {unrecognised(sheet).message}" if is_bare(sheet.head()) else ""
-            self.notes.append(Note("warning", f"{sheet.name} is not a market table and was not used{why}"))
+            self.notes.append(uncoded("warning", f"{sheet.name} is not a market table and was not used{why}"))
 
     def _failed(self, file: MarketFile, error: InputError) -> None:
         if file.found and isinstance(error, NoTableError):
-            self.notes.append(Note("warning", f"not used: {error}"))
+            self.notes.append(uncoded("warning", f"not used: {error}"))
         elif file.secondary and not self.strict:
             self._secondary_problems.append(error)
         else:
@@ -185,8 +188,10 @@ def _holding(rows: pd.DataFrame, series: SeriesName, name: str) -> pd.DataFrame:
     curves = list(rows["curve"].unique())
     if series.kind or series.unit or not any(curve.startswith(series.name) for curve in curves):
         raise InputError(
-            Problem(
-                f"is named {series.name}, but says itself that it holds {some(curves)}; give it without a name", name
+            uncoded(
+                "error",
+                f"is named {series.name}, but says itself that it holds {some(curves)}; give it without a name",
+                name,
             )
         )
     return rows

@@ -9,7 +9,7 @@ from typing import cast
 
 import pandas as pd
 
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message
 from marketdata.publishers.bare_series import SeriesName
 from marketdata.tables.folder import passed_over, subfolders
 from marketdata.tables.sources import REPLY_SUFFIXES, TABLE_SUFFIXES, Source, table_files
@@ -55,7 +55,7 @@ def source_paths(sources: Sources) -> list[Source]:
 
 
 def market_files(
-    sources: Sources, notes: list[Note], suffixes: tuple[str, ...] = TABLE_SUFFIXES
+    sources: Sources, notes: list[Message], suffixes: tuple[str, ...] = TABLE_SUFFIXES
 ) -> Iterator[MarketFile]:
     """Every file to read. The files of a folder that are no tables are named in `notes`."""
     for name, source in (pair for each in listed(sources) for pair in split_name(each)):
@@ -68,7 +68,7 @@ def market_files(
             yield MarketFile(source, series)
 
 
-def _files_within(folder: Path, suffixes: tuple[str, ...], notes: list[Note]) -> Iterator[Path]:
+def _files_within(folder: Path, suffixes: tuple[str, ...], notes: list[Message]) -> Iterator[Path]:
     notes += passed_over(folder, subfolders=False, suffixes=suffixes)
     yield from table_files(folder, suffixes)
     for each in subfolders(folder, notes):

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from marketdata.base.errors import Problem, plural, refuse
+from marketdata.base.errors import plural, refuse
+from marketdata.base.messages import Message, uncoded
 from marketdata.tables.table import Table
 
 KEYS = ["date", "curve", "instrument", "tenor"]
@@ -44,9 +45,9 @@ def refuse_conflicts(rows: pd.DataFrame) -> None:
     refuse(conflict_problems(rows))
 
 
-def conflict_problems(rows: pd.DataFrame) -> list[Problem]:
+def conflict_problems(rows: pd.DataFrame) -> list[Message]:
     """A problem for each of the first rows on which the files disagree."""
     messages = [text for text in conflicts_of(rows) if text] if CONFLICT in rows else []
     more = len(messages) - _MOST_CONFLICTS
     rest = [f"likewise for {plural(more, 'more value')}"] if more > 0 else []
-    return [Problem(text) for text in (*messages[:_MOST_CONFLICTS], *rest)]
+    return [uncoded("error", text) for text in (*messages[:_MOST_CONFLICTS], *rest)]

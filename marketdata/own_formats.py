@@ -7,7 +7,8 @@ from marketdata import kinds
 from marketdata.base import words
 from marketdata.base.days import NO_DAY, add_tenor, date_of, days
 from marketdata.base.errors import plural
-from marketdata.base.notes import Note, tell
+from marketdata.base.messages import uncoded
+from marketdata.base.notes import tell
 from marketdata.base.reading import Reading
 from marketdata.observations import observed
 from marketdata.tables.columns import one_of
@@ -163,7 +164,7 @@ def read_curve_history(sheet: Sheet, reading: Reading) -> pd.DataFrame:
     if len(blank := np.flatnonzero(rows[value].isna())):
         # A history has its gaps, but a file of one day is a curve to price on.
         text = f"{table.place(int(blank[0]))}: {plural(len(blank), 'point')} without a value left out of the curves"
-        tell([Note("note" if rows["date"].nunique() > 1 else "warning", text)])
+        tell([uncoded("note" if rows["date"].nunique() > 1 else "warning", text)])
     tenors = rows["tenor"].map(spelled)
     return observed(table, rows["date"], rows["curve"], value.upper(), tenors, rows[value].where(ahead > 0))
 
@@ -182,7 +183,7 @@ def read_meetings(sheet: Sheet, reading: Reading) -> pd.DataFrame:
     table.flag(~wait.between(0, _LONGEST_WAIT_DAYS), "effective", "must be the meeting's day, or within a month of it")
     table.raise_problems()
     if (rows["currency"] == "").any():
-        tell([Note("note", f"{table.name}: meetings without a currency are taken for the Bank of Russia's")])
+        tell([uncoded("note", f"{table.name}: meetings without a currency are taken for the Bank of Russia's")])
     currency = np.where(rows["currency"] == "", "RUB", rows["currency"])
     return observed(table, rows["meeting"], currency, kinds.MEETING, "", wait)
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from marketdata.base.errors import InputError, Problem
+from marketdata.base.errors import InputError
+from marketdata.base.messages import Message, uncoded
 from marketdata.base.reading import Reading
 from marketdata.base.words import word
 from marketdata.publishers.publication import SESSION_BLOCK, Publication
@@ -53,7 +54,7 @@ class TableSet:
         """
         if isinstance(kind, Publication) and kind.dates:
             sheets = [sheet for sheet in sheets if sheet.tab != SESSION_BLOCK] or sheets  # It gives the date.
-        seen, unreadable = list[Table](), tuple[Problem, ...]()
+        seen, unreadable = list[Table](), tuple[Message, ...]()
         try:
             read_table(sheets, self.schemas[kind] if isinstance(kind, str) else kind.schema, reading, seen.append)
         except InputError as error:
@@ -63,7 +64,7 @@ class TableSet:
         table = seen[0]
         if isinstance(kind, Publication):
             if not len(table):
-                raise InputError(Problem("has no rows; export it again", table.name))
+                raise InputError(uncoded("error", "has no rows; export it again", table.name))
             kind.translate(table)
             if kind.table in self.schemas:
                 own = with_blanks(table.frame, self.schemas[kind.table].columns, len(table))
@@ -85,9 +86,9 @@ def _explained(sheet: Sheet, schema: Schema) -> int:
     return sum(known) if is_telling else 0
 
 
-def first_problems(tables: Sequence[Table]) -> list[Problem]:
+def first_problems(tables: Sequence[Table]) -> list[Message]:
     """The tables' problems by file and row. A cell that could not be read is not blamed again for being blank."""
-    found: dict[object, Problem] = {}
+    found: dict[object, Message] = {}
     for problem in (problem for table in tables for problem in table.problems):
         found.setdefault((problem.file, problem.row, problem.column) if problem.column else problem, problem)
     files = {name: at for at, name in enumerate(dict.fromkeys(problem.file for problem in found.values()))}

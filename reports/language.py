@@ -11,6 +11,7 @@ from string import Formatter
 from typing import Literal, cast, get_args
 
 from marketdata.base.errors import InputError
+from marketdata.base.messages import ENGLISH, Locale, using_locale
 from reports.translator import Translator
 
 Language = Literal["en", "ru"]
@@ -31,6 +32,16 @@ def checked(lang: str) -> Language:
     return cast("Language", lang)
 
 
+@cache
+def locale_of(lang: Language) -> Locale:
+    """A language's catalogues, and its forms of numbers and dates."""
+    if lang == "en":
+        return ENGLISH
+    from reports.locale.catalogues import translations
+
+    return Locale(translations(lang), "%d.%m.%Y", _RUSSIAN_MARKS)
+
+
 @contextmanager
 def speaking(lang: Language, topic: str = "") -> Iterator[None]:
     """Within the block, words, numbers and dates take this language.
@@ -39,7 +50,8 @@ def speaking(lang: Language, topic: str = "") -> Iterator[None]:
     """
     spoken, about = current.set(lang), _topic.set(topic)
     try:
-        yield
+        with using_locale(locale_of(lang)):
+            yield
     finally:
         current.reset(spoken)
         _topic.reset(about)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message
 from reports.formats import Format
 from reports.language import Language
 from reports.parts import PagePart
@@ -24,7 +24,7 @@ class Report(Mapping[str, pd.DataFrame]):
     title: str
     tables: Mapping[str, pd.DataFrame]
     facts: Mapping[str, str] = field(default_factory=dict)
-    remarks: Sequence[Note] = ()
+    remarks: Sequence[Message] = ()
     shown: Sequence[str] = ()
     """The tables that the terminal shows; all of them if empty."""
     formats: Mapping[str, Format] = field(default_factory=dict)

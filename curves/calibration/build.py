@@ -22,8 +22,8 @@ from curves.model.model import RUB
 from curves.quotes import Quote, Taken, disputes, taken_by
 from curves.snapshot import Snapshot
 from marketdata.base.days import date_of
-from marketdata.base.errors import InputError, Problem
-from marketdata.base.notes import Note
+from marketdata.base.errors import InputError
+from marketdata.base.messages import Message, uncoded
 from marketdata.kinds import GIVEN_POINTS, OUTRIGHT_RATES
 
 
@@ -143,12 +143,12 @@ class _Builder:
             return pair_calibrants(name, quotes, setting)
         return index_calibrants(name, taken, setting)
 
-    def _no_quotes(self, name: str) -> Problem:
+    def _no_quotes(self, name: str) -> Message:
         recipe = self.model.curve[name]
         mend = f"add FXSWAP or XCCY quotes under {recipe.pair}" if recipe.pair else "add its swap quotes"
         if recipe.proxy:
             mend += f", or its fixing with the fixing and quotes of {recipe.proxy}"
-        return Problem(f"missing quotes: none for the curve {name} on {date_of(self.snapshot.today)}; {mend}")
+        return uncoded("error", f"missing quotes: none for the curve {name} on {date_of(self.snapshot.today)}; {mend}")
 
     def _derived(self, name: str) -> Calibration | None:
         """Where quotes do not determine a pool's curve, the one that gives the RUB pool's FX forwards."""
@@ -163,5 +163,5 @@ class _Builder:
         curve = Curve(nodes, own.log_discount(nodes) + above.log_discount(nodes) - below.log_discount(nodes))
         text = f"the quotes do not determine {name}: it is derived so that FX forwards equal the RUB pool's"
         return Calibration(
-            curve, notes=(Note("note", text),), rests_on=names, interpolation=self.built[names[1]].interpolation
+            curve, notes=(uncoded("note", text),), rests_on=names, interpolation=self.built[names[1]].interpolation
         )

@@ -11,7 +11,7 @@ from curves.fits import Calibration
 from curves.fx_quotes import Link
 from curves.model.model import RUB
 from curves.snapshot import Snapshot
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 
 _HALF_A_TENTH_OF_A_PIP = 5e-6
 
@@ -56,18 +56,18 @@ class Carry:
             return days | {spot, int(snapshot.pair_calendar(pair).advance(today, 1))}, None
         return {day for day in days if day < spot}, spot
 
-    def todays_rates(self, links: Iterable[Link], notes: list[Note]) -> dict[str, float]:
+    def todays_rates(self, links: Iterable[Link], notes: list[Message]) -> dict[str, float]:
         """Units of the first link's other currency. Where the model quotes for spot, the carry takes a quote back."""
         rates: dict[str, float] = {}
         for link in links:
             pair, growth = link.quote.curve, self.to_spot(link.quote.curve)
             if growth is None:
                 names = " and ".join(self.model.discount_curve(each, pair[3:]) for each in (pair[:3], pair[3:]))
-                notes.append(Note("note", f"without the curves {names}, the {pair} spot rate stands for today's"))
+                notes.append(uncoded("note", f"without the curves {names}, the {pair} spot rate stands for today's"))
             rates[link.currency] = link.rate(link.quote.value / (growth or 1), rates.setdefault(link.other, 1.0))
         return rates
 
-    def lost_crosses(self, rates: dict[str, float]) -> dict[str, Note]:
+    def lost_crosses(self, rates: dict[str, float]) -> dict[str, Message]:
         """By pair, a warning for each quoted cross that its currencies' rouble rates contradict."""
         notes = {}
         for quote in self.snapshot.fx.lost:
@@ -75,7 +75,9 @@ class Carry:
             implied = rates[base] / rates[second] * (self.to_spot(quote.curve) or 1)
             if abs(implied - quote.value) > _HALF_A_TENTH_OF_A_PIP:
                 text = f"{quote.value:g} lost to the cross of {base}{RUB} and {second}{RUB}, {implied:.6f}"
-                notes[quote.curve] = Note("warning", str(quote.problem(f"{text}; remove one of the three to choose")))
+                notes[quote.curve] = uncoded(
+                    "warning", str(quote.problem(f"{text}; remove one of the three to choose"))
+                )
         return notes
 
     def to_spot(self, pair: str) -> float | None:

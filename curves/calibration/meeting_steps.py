@@ -11,7 +11,7 @@ from curves.quotes import Quote, Taken
 from curves.snapshot import Snapshot
 from marketdata.base.days import date_of
 from marketdata.base.errors import InputError
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from marketdata.kinds import OUTRIGHT_RATES
 
 _SOON_DAYS = 183
@@ -23,7 +23,7 @@ class Shape(NamedTuple):
 
     interpolation: str | Stepping
     anchors: tuple[Calibrant, ...] = ()
-    notes: tuple[Note, ...] = ()
+    notes: tuple[Message, ...] = ()
 
 
 def meetings_shape(curve: str, calibrants: list[Calibrant], setting: Setting) -> Shape:
@@ -48,11 +48,11 @@ def meetings_shape(curve: str, calibrants: list[Calibrant], setting: Setting) ->
     return Shape(stepping, tuple(anchors), (*notes, *more))
 
 
-def _start(curve: str, index: str, quotes: list[Quote], setting: Setting) -> tuple[list[Calibrant], list[Note]]:
+def _start(curve: str, index: str, quotes: list[Quote], setting: Setting) -> tuple[list[Calibrant], list[Message]]:
     """The deposit that holds a policy rate's first level at the rate in force."""
     if (rate := _rate_in_force(setting.snapshot, index)) is None:
         text = f"{index} has no fixing, so its path starts from its quotes, not from the rate in force; add it"
-        return [], [Note("warning", text)]
+        return [], [uncoded("warning", text)]
     level = next((quote.value for quote in quotes if quote.instrument in OUTRIGHT_RATES), rate.value)
     if is_decimal_of(rate.value, level) or is_decimal_of(level, rate.value):
         raise InputError(f"{index} is {rate.value:g} in the fixings beside quotes of {level:g}; give both in percent")
@@ -69,24 +69,26 @@ def _rate_in_force(snapshot: Snapshot, index: str) -> Quote | None:
     return Quote(index, "FIXING", "ON", 100 * float(fixings.in_force(snapshot.today)))
 
 
-def _stale(snapshot: Snapshot, index: str, rate: Quote) -> list[Note]:
+def _stale(snapshot: Snapshot, index: str, rate: Quote) -> list[Message]:
     latest = int(snapshot.fixings[index].dates[-1])
     meetings = known_meetings(snapshot, snapshot.model.indices[index].currency)
     missed = [each for each in meetings if latest < each.effective <= snapshot.today]
     if not missed:
         return []
     text = f"the path of {index} starts from {rate.value:g}% of {date_of(latest)}"
-    return [Note("warning", f"{text}, before the meeting of {date_of(missed[-1].date)}; add a later row to confirm it")]
+    return [
+        uncoded("warning", f"{text}, before the meeting of {date_of(missed[-1].date)}; add a later row to confirm it")
+    ]
 
 
-def _running_out(snapshot: Snapshot, currency: str, effective: list[int], reach: int) -> tuple[Note, ...]:
+def _running_out(snapshot: Snapshot, currency: str, effective: list[int], reach: int) -> tuple[Message, ...]:
     if not effective:
         text = f"no coming {currency} meeting is known, so rates step at the quotes' pillars only; {_ADD_DATES}"
-        return (Note("warning", text),)
+        return (uncoded("warning", text),)
     text = (
         f"the known {currency} meetings run out on {date_of(effective[-1])}, and later steps are at the quotes' pillars"
     )
     if reach - effective[-1] < _SOON_DAYS / 2:
         return ()
     soon = effective[-1] - snapshot.today < _SOON_DAYS
-    return (Note("warning", f"{text}; {_ADD_DATES}") if soon else Note("note", text),)
+    return (uncoded("warning", f"{text}; {_ADD_DATES}") if soon else uncoded("note", text),)

@@ -1,5 +1,6 @@
 """The one place where QuantLib's process-wide state is touched, and our values in QuantLib's terms."""
 
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
@@ -9,7 +10,6 @@ import numpy as np
 import QuantLib as ql
 
 from curves.curve import Curve
-from marketdata.base.parallel import fork_safe_lock
 from marketdata.calendars import EVERY_DAY, QUANTLIB_EPOCH, WEEKDAY, Calendar
 
 DAY_COUNTERS = {
@@ -30,7 +30,7 @@ _PIECEWISE = {
     "convex_monotone": "PiecewiseConvexMonotoneForward",
 }
 _SIXTEEN_YEARS = 5844
-_LOCK = fork_safe_lock()
+_LOCK = threading.RLock()
 
 
 @contextmanager

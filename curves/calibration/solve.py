@@ -14,7 +14,7 @@ from curves.fits import Calibration, Fit
 from curves.quotes import SWAPS
 from marketdata.base.days import add_tenor, date_of
 from marketdata.base.errors import InputError, refuse
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 
 LARGEST_RESIDUAL_BP = 1e-6
 _EXACT_BP = 1e-9
@@ -89,13 +89,17 @@ def _or_another(interpolation: str) -> str:
     return "" if interpolation == "log_linear" else f", or choose another interpolation than {interpolation}"
 
 
-def _left_out(name: str, today: int, calibrants: Sequence[Calibrant]) -> tuple[dict[Calibrant, str], tuple[Note, ...]]:
+def _left_out(
+    name: str, today: int, calibrants: Sequence[Calibrant]
+) -> tuple[dict[Calibrant, str], tuple[Message, ...]]:
     """The instruments that cannot have a pillar of their own, with the reasons, and a warning where no rule says so."""
     crowded = _crowded(calibrants)
     reasons = {each: "it rolls to no days at all" for each in calibrants if each.pillar <= each.start}
     reasons |= {each: "it began before the valuation date" for each in calibrants if each.start < today}
     reasons |= _overlapping([each for each in calibrants if each not in reasons and each not in crowded])
-    notes = tuple(Note("warning", f"{each.quote} is left out of {name}: {reason}") for each, reason in reasons.items())
+    notes = tuple(
+        uncoded("warning", f"{each.quote} is left out of {name}: {reason}") for each, reason in reasons.items()
+    )
     return crowded | reasons, notes
 
 

@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from curves.quotes import Quote
 from curves.snapshot import Snapshot
-from marketdata.base.errors import Problem
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from marketdata.kinds import DISCOUNT, OUTRIGHT_RATES
 
 HIGHEST_RATE, LOWEST_RATE = 500.0, -50.0
@@ -23,7 +22,7 @@ def is_decimal_of(value: float, level: float) -> bool:
     return level > 1 and 0.5 < 100 * value / level < 2
 
 
-def curve_problems(curve: str, quotes: Sequence[Quote], snapshot: Snapshot) -> Iterator[Problem]:
+def curve_problems(curve: str, quotes: Sequence[Quote], snapshot: Snapshot) -> Iterator[Message]:
     """Check all the quotes of a curve, shortest first."""
     model, recipe, currency = snapshot.model, snapshot.model.curve[curve], snapshot.model.currency_of(curve)
     rates, last_fixing = [quote for quote in quotes if quote.instrument in OUTRIGHT_RATES], None
@@ -41,7 +40,7 @@ def curve_problems(curve: str, quotes: Sequence[Quote], snapshot: Snapshot) -> I
     yield from _price_problems(quotes)
 
 
-def _price_problems(quotes: Sequence[Quote]) -> Iterator[Problem]:
+def _price_problems(quotes: Sequence[Quote]) -> Iterator[Message]:
     for quote in quotes:
         if quote.instrument == "FUTURE" and not _LOWEST_FUTURE < quote.value < _HIGHEST_FUTURE:
             yield quote.problem(f"{quote.value:g} is no future's price, which is 100 less the rate, such as 96.25")
@@ -49,7 +48,7 @@ def _price_problems(quotes: Sequence[Quote]) -> Iterator[Problem]:
             yield quote.problem(f"{quote.value:g} is no discount factor, which is today's value of 1, such as 0.87")
 
 
-def _rate_problems(quotes: Sequence[Quote], lowest_rate: float, last_fixing: float | None) -> Iterator[Problem]:
+def _rate_problems(quotes: Sequence[Quote], lowest_rate: float, last_fixing: float | None) -> Iterator[Message]:
     """Check a curve's rates, shortest first, against each other, the currency's floor and the latest fixing."""
     values = [quote.value for quote in quotes]
     too_low = bool(values) and all(0 < value < lowest_rate for value in values)
@@ -85,7 +84,7 @@ def _is_lone_decimal(values: Sequence[float], position: int, lowest_rate: float)
     )
 
 
-def outliers(quotes: Sequence[Quote]) -> Iterator[Note]:
+def outliers(quotes: Sequence[Quote]) -> Iterator[Message]:
     """Rates, shortest first, that stand far from their neighbours. They may be real, so it is only a warning."""
     values = [quote.value for quote in quotes]
     for position, quote in enumerate(quotes):
@@ -94,7 +93,7 @@ def outliers(quotes: Sequence[Quote]) -> Iterator[Note]:
         # At the end of a curve, the one neighbour may itself be the odd one.
         near += values[2:3] if position == 0 else values[-3:-2] if position == len(values) - 1 else []
         if len(near) > 1 and not min(near) - room < quote.value < max(near) + room:
-            yield Note(
+            yield uncoded(
                 "warning", str(quote.problem(f"{quote.value:g} is far from its neighbours' {near[0]:g}; check it"))
             )
 
@@ -104,7 +103,7 @@ def in_percent(value: float) -> str:
     return f"rates are in percent, so write {100 * value:.10g}"
 
 
-def _points_problems(quotes: Sequence[Quote], pair: str, spot: float, scale: float) -> Iterator[Problem]:
+def _points_problems(quotes: Sequence[Quote], pair: str, spot: float, scale: float) -> Iterator[Message]:
     """FX swap points whose carry no market could have."""
     for quote in quotes:
         years = 1 / 365 if quote.tenor in ("ON", "TN", "SN") else quote.years
@@ -114,7 +113,7 @@ def _points_problems(quotes: Sequence[Quote], pair: str, spot: float, scale: flo
             yield quote.problem(f"{quote.value:g} looks like pips beside the rate {spot:g}; {mend}")
 
 
-def smile_problems(quotes: Sequence[Quote]) -> Iterator[Problem]:
+def smile_problems(quotes: Sequence[Quote]) -> Iterator[Message]:
     """Volatilities that are not in percent."""
     for quote in quotes:
         if quote.instrument == "ATM" and quote.value <= 0:

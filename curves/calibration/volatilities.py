@@ -13,7 +13,8 @@ from curves.smile import Smile
 from curves.snapshot import Snapshot
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import add_tenor, date_of
-from marketdata.base.errors import InputError, Problem, refuse
+from marketdata.base.errors import InputError, refuse
+from marketdata.base.messages import Message
 from marketdata.kinds import NORMAL_VOLATILITY, SMILE_QUOTES
 
 
@@ -71,7 +72,7 @@ def _term_structure(pair: str, kind: str, quotes: Sequence[Quote], snapshot: Sna
     return _TermStructure(np.array(list(dated)), np.array(list(dated.values())))
 
 
-def _negative_wings(smile: Smile, quotes: Sequence[Quote], snapshot: Snapshot) -> Iterator[Problem]:
+def _negative_wings(smile: Smile, quotes: Sequence[Quote], snapshot: Snapshot) -> Iterator[Message]:
     for quote in (each for each in quotes if each.instrument == "RR"):
         atm, rr, bf = smile.at(_pillar(quote, snapshot))
         if (wing := 100 * float(atm + bf - abs(rr) / 2)) <= 0:

@@ -6,7 +6,8 @@ import pandas as pd
 
 from curves.model.model import Model
 from marketdata.base.days import day, days
-from marketdata.base.errors import InputError, Problem, refuse, suggest
+from marketdata.base.errors import InputError, refuse, suggest
+from marketdata.base.messages import uncoded
 from marketdata.calendars import Calendar, joint, production_calendar, quantlib_calendar, weekends_only
 
 
@@ -18,7 +19,7 @@ class Calendars:
         unknown = changes[~changes["curve"].isin(model.calendar)]
         refuse(
             [
-                Problem(f"unknown calendar {name!r}; {suggest(name, model.calendar)}", file, row, "calendar")
+                uncoded("error", f"unknown calendar {name!r}; {suggest(name, model.calendar)}", file, row, "calendar")
                 for name, file, row in zip(unknown["curve"], unknown["file"], unknown["row"], strict=True)
             ]
         )

@@ -11,7 +11,8 @@ from typing import Any
 from curves.model.choice import ModelChoice
 from curves.model.model import RUB, Model
 from marketdata.base.days import FIRST_YEAR, LAST_YEAR
-from marketdata.base.errors import InputError, Problem, refuse, suggest
+from marketdata.base.errors import InputError, refuse, suggest
+from marketdata.base.messages import uncoded
 from marketdata.base.toml import read_toml, validate
 
 BUILT_IN = ("ncc-2020", "moex", "ois")
@@ -39,13 +40,13 @@ def model_path(source: ModelSource) -> str | os.PathLike[str] | None:
 def model_from(tables: Mapping[str, Any], file: str) -> Model:
     """A checked model from its merged tables."""
     model = validate(Model, tables, file)
-    refuse([Problem(message, file) for message in _loose_ends(model)])
+    refuse([uncoded("error", message, file) for message in _loose_ends(model)])
     try:
         TopologicalSorter({curve: list(model.dependencies(curve)) for curve in model.curve}).prepare()
     except CycleError as error:
         circle = " needs ".join(reversed(error.args[1]))
         raise InputError(
-            Problem(f"circular dependency: {circle}; discount one of them on another curve", file)
+            uncoded("error", f"circular dependency: {circle}; discount one of them on another curve", file)
         ) from None
     return model
 
@@ -60,7 +61,9 @@ def _from_file(path: Path) -> Model:
         raise InputError(f"unknown model {str(path)!r}; {suggest(str(path), BUILT_IN)} Or give a TOML file's path")
     own = read_toml(path)
     if "extends" not in own and not {"calendar", "currency", "index", "curve"} <= set(own):
-        raise InputError(Problem('is no whole model; start it with a line such as extends = "moex"', str(path)))
+        raise InputError(
+            uncoded("error", 'is no whole model; start it with a line such as extends = "moex"', str(path))
+        )
     return model_from(_extended(own, (path,)) | {"name": own.get("name", path.stem)}, str(path))
 
 
@@ -70,10 +73,12 @@ def _extended(tables: dict[str, Any], chain: tuple[Path, ...]) -> dict[str, Any]
     parent = str(tables["extends"])
     path = _FOLDER / f"{parent}.toml" if parent in (*BUILT_IN, "conventions") else chain[-1].parent / parent
     if path.resolve() in [each.resolve() for each in chain]:
-        raise InputError(Problem(f"circular dependency: extends leads back to {path.name}", str(chain[-1])))
+        raise InputError(uncoded("error", f"circular dependency: extends leads back to {path.name}", str(chain[-1])))
     if not path.is_file():
         raise InputError(
-            Problem(f"extends {parent!r}, which is no model or file; {suggest(parent, BUILT_IN)}", str(chain[-1]))
+            uncoded(
+                "error", f"extends {parent!r}, which is no model or file; {suggest(parent, BUILT_IN)}", str(chain[-1])
+            )
         )
     own = {key: value for key, value in tables.items() if key != "extends"}
     return _merged(_extended(read_toml(path), (*chain, path)), own)

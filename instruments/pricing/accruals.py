@@ -21,8 +21,8 @@ from instruments.products.blocks import Block
 from instruments.products.legs import DAY_BY_DAY, Conversions, Coupons, Vanillas
 from instruments.trades.kinds import OVERNIGHT
 from marketdata.base.arrays import Floats, Ints, Rows
-from marketdata.base.errors import Problem, gathering, refuse
-from marketdata.base.notes import Note
+from marketdata.base.errors import gathering, refuse
+from marketdata.base.messages import Message
 
 
 class Accrual(NamedTuple):
@@ -37,7 +37,7 @@ class Accrual(NamedTuple):
         return Accrual(self.known[periods], self.slope[periods], self.project_from[periods])
 
 
-def accruals_of(blocks: Sequence[Block], snapshot: Snapshot) -> tuple[list[Accrual], list[Note]]:
+def accruals_of(blocks: Sequence[Block], snapshot: Snapshot) -> tuple[list[Accrual], list[Message]]:
     """Each block's accruals, or one error that lists every missing fixing."""
     floating = {
         block: (_Rates if block.style.observation == DAY_BY_DAY else _ObservedRates)(block, block.style, snapshot)
@@ -58,14 +58,16 @@ def accruals_of(blocks: Sequence[Block], snapshot: Snapshot) -> tuple[list[Accru
     return [floating[block].accrual() if block in floating else others[block] for block in blocks], notes
 
 
-def _checked_fixings(legs: Sequence["_Rates | _ObservedRates"], snapshot: Snapshot) -> tuple[list[Problem], list[Note]]:
+def _checked_fixings(
+    legs: Sequence["_Rates | _ObservedRates"], snapshot: Snapshot
+) -> tuple[list[Message], list[Message]]:
     needed: dict[str, list[Ints]] = {}
     for rates in legs:
         if len(wanted := rates.days_needed()):
             name = rates.style.rate_index
             needed.setdefault(snapshot.model.indices[name].fixings or name, []).append(wanted)
-    problems: list[Problem] = []
-    notes: list[Note] = []
+    problems: list[Message] = []
+    notes: list[Message] = []
     for name, parts in needed.items():
         wanted, index = np.unique(np.concatenate(parts)), snapshot.model.indices[name]
         fixings, calendar = snapshot.fixings_of(name), snapshot.fixing_calendar(index)

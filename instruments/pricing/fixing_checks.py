@@ -9,8 +9,7 @@ from curves.fixings import Fixings
 from curves.snapshot import Snapshot
 from marketdata.base.arrays import Ints
 from marketdata.base.days import date_of, days
-from marketdata.base.errors import Problem
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from marketdata.kinds import PAST_RATE
 
 # The Bank of Russia meets every six or seven weeks; a daily file that lags by a week was simply not updated.
@@ -19,17 +18,17 @@ _LEVEL_QUOTES = ("OIS", "IRS", "FRA", "DEPO")
 """Those that are the rate itself, and no spread, price or volatility."""
 
 
-def staleness(name: str, fixings: Fixings, today: int) -> Iterator[Note]:
+def staleness(name: str, fixings: Fixings, today: int) -> Iterator[Message]:
     """A warning where a rate that stays in force until changed has not been confirmed for long."""
     daily = len(fixings.dates) > 5 and np.median(np.diff(fixings.dates[-6:])) <= 4
     if today - fixings.dates[-1] > _STALE_DAYS["daily" if daily else "changes"]:
         since = f"{100 * fixings.rates[-1]:g}% of {date_of(fixings.dates[-1])}"
-        yield Note(
+        yield uncoded(
             "warning", f"{name} may be stale: {since} is taken to be in force still; add a later row to confirm it"
         )
 
 
-def unit_problems(name: str, fixings: Fixings, wanted: Ints, snapshot: Snapshot) -> list[Problem]:
+def unit_problems(name: str, fixings: Fixings, wanted: Ints, snapshot: Snapshot) -> list[Message]:
     """Fixings in use that are a hundredth, or a hundred times, of the day's quotes or of both their neighbours."""
     index, rates = snapshot.model.indices[name], 100 * fixings.rates
     quoted = [
@@ -53,5 +52,7 @@ def unit_problems(name: str, fixings: Fixings, wanted: Ints, snapshot: Snapshot)
     more = f" (and {len(wrong) - 1} more of its fixings)" if len(wrong) > 1 else ""
     file, row = (str(rows["file"].iloc[0]), int(rows["row"].iloc[0])) if len(rows) else ("", None)
     return [
-        Problem(f"{name} of {date_of(fixings.dates[at])}: {rates[at]:g}{more} looks like {mend}", file, row, "rate")
+        uncoded(
+            "error", f"{name} of {date_of(fixings.dates[at])}: {rates[at]:g}{more} looks like {mend}", file, row, "rate"
+        )
     ]

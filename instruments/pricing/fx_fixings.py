@@ -10,8 +10,8 @@ from instruments.products.blocks import Block
 from instruments.products.legs import Conversions, Vanillas
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.days import date_of
-from marketdata.base.errors import InputError, Problem, some
-from marketdata.base.notes import Note
+from marketdata.base.errors import InputError, some
+from marketdata.base.messages import Message, uncoded
 
 
 def exercised(block: Block, style: Vanillas, snapshot: Snapshot) -> Mask:
@@ -26,7 +26,7 @@ def exercised(block: Block, style: Vanillas, snapshot: Snapshot) -> Mask:
     return np.asarray(block.sign * (rate - block.strike) > 0)
 
 
-def exercise_notes(block: Block, style: Vanillas, snapshot: Snapshot) -> Iterator[Note]:
+def exercise_notes(block: Block, style: Vanillas, snapshot: Snapshot) -> Iterator[Message]:
     """A warning where the `exercised` column, which wins, says otherwise than the expiry date's rate."""
     if not style.exercised:
         return
@@ -36,15 +36,19 @@ def exercise_notes(block: Block, style: Vanillas, snapshot: Snapshot) -> Iterato
         kind = "call" if block.sign[at] > 0 else "put"
         option = f"{style.pair} {block.strike[at]:g} {kind} of {date_of(block.end[at])}"
         where = "out of" if style.exercised == "yes" else "in"
-        yield Note("warning", f"the {option} expired {where} the money, but exercised says {style.exercised}; so taken")
+        yield uncoded(
+            "warning", f"the {option} expired {where} the money, but exercised says {style.exercised}; so taken"
+        )
 
 
-def early_notes(block: Block, snapshot: Snapshot) -> Iterator[Note]:
+def early_notes(block: Block, snapshot: Snapshot) -> Iterator[Message]:
     """A note where trades say what became of an expiry or a fixing that is still to come."""
     style = block.style
     said = ~np.isnan(block.fixing) | (isinstance(style, Vanillas) and style.exercised == "yes")
     if (said & (block.start > snapshot.today)).any():
-        yield Note("note", "a fixing_rate or an exercise is given for a day still to come, and counts from that day on")
+        yield uncoded(
+            "note", "a fixing_rate or an exercise is given for a day still to come, and counts from that day on"
+        )
 
 
 def conversion_rates(block: Block, style: Conversions, snapshot: Snapshot) -> Floats:
@@ -79,4 +83,4 @@ def _require(pair: str, missing: Ints, what: str, other_mend: str) -> None:
     if len(missing):
         dates = some([str(date_of(each)) for each in np.unique(missing)])
         mend = "add that day's SPOT to the market files" + (f", or {other_mend}" if other_mend else "")
-        raise InputError(Problem(f"missing FX rate: no {pair} rate on {dates}, {what}; {mend}"))
+        raise InputError(uncoded("error", f"missing FX rate: no {pair} rate on {dates}, {what}; {mend}"))

@@ -24,7 +24,7 @@ from instruments.trades.sources import TradeSource
 from instruments.trades.terminal import TERMINAL_VALUE
 from marketdata.base.errors import InputError, plural, some
 from marketdata.base.findings import Findings
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from marketdata.base.progress import stage
 from marketdata.base.reading import Reading
 
@@ -68,18 +68,18 @@ def _stand_in_rates(portfolio: Portfolio, market: CalibratedMarket) -> dict[str,
     return {currency: market.crosses.get(currency, 1.0) for currency in enough - lacking - set(market.fx)}
 
 
-def _blank_roubles(tables: dict[str, pd.DataFrame], currencies: list[str]) -> Note:
+def _blank_roubles(tables: dict[str, pd.DataFrame], currencies: list[str]) -> Message:
     """Rouble figures that rest on a stand-in rate mean nothing."""
     prices = tables["trades"]
     prices.loc[prices["pool"].isin(currencies), prices.columns.intersection(_IN_ROUBLES)] = np.nan
     if "cashflows" in tables:
         tables["cashflows"].loc[tables["cashflows"]["currency"].isin(currencies), "pv_rub"] = np.nan
-    return Note(
+    return uncoded(
         "warning", f"no SPOT quote for {some(currencies)}: the NPV in roubles of that pool's trades is left blank"
     )
 
 
-def _add_greeks(prices: pd.DataFrame, valuation: Valuation) -> list[Note]:
+def _add_greeks(prices: pd.DataFrame, valuation: Valuation) -> list[Message]:
     stage("Working out Greeks")
     dv01, rate_gamma = rate_greeks(valuation)
     currency, fx_delta, gamma = fx_greeks(valuation)
@@ -87,7 +87,7 @@ def _add_greeks(prices: pd.DataFrame, valuation: Valuation) -> list[Note]:
         one_day, notes = carry(valuation), []
     except InputError as error:
         one_day = np.full(len(prices), np.nan)
-        notes = [Note("warning", f"carry is left blank, as today's quotes do not serve the next day: {error}")]
+        notes = [uncoded("warning", f"carry is left blank, as today's quotes do not serve the next day: {error}")]
     columns = {"dv01": dv01, "fx_delta": fx_delta, "gamma": gamma, "vega": vega(valuation), "carry": one_day}
     for name, values in (columns | {"rate_gamma": rate_gamma}).items():
         prices[name] = values
@@ -95,11 +95,11 @@ def _add_greeks(prices: pd.DataFrame, valuation: Valuation) -> list[Note]:
     return notes
 
 
-def _opposite_signs(prices: pd.DataFrame) -> list[Note]:
+def _opposite_signs(prices: pd.DataFrame) -> list[Message]:
     """A value of the other sign is what a direction that was read the wrong way round looks like."""
     opposite = prices["npv"].round(2) * prices[TERMINAL_VALUE] < 0
     if not opposite.any():
         return []
     found = f"{plural(int(opposite.sum()), 'trade')} whose Стоимость has the opposite sign to our NPV"
     mend = "check that the export is of the valuation date, and then the directions"
-    return [Note("warning", f"{found}: {some(prices['id'][opposite])}; {mend}")]
+    return [uncoded("warning", f"{found}: {some(prices['id'][opposite])}; {mend}")]

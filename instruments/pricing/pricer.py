@@ -20,7 +20,8 @@ from instruments.products.blocks import Block
 from instruments.products.legs import CAPLETS, DAY_BY_DAY, Conversions, Coupons, Style, Vanillas
 from instruments.products.portfolio import Portfolio
 from marketdata.base.arrays import Floats, Ints, Rows
-from marketdata.base.errors import InputError, Problem, gathering, refuse
+from marketdata.base.errors import InputError, gathering, refuse
+from marketdata.base.messages import Message
 from marketdata.calendars import Calendar
 from marketdata.tables.columns import names_of
 
@@ -71,7 +72,7 @@ class Valuation:
         self.currencies = {currency_of(block.style) for block in self.blocks} | set(names_of(portfolio.pools))
         smiles = {b.style.pair for b in self.blocks if isinstance(b.style, Vanillas) and b.end.max() > market.today}
         self._expiries: dict[tuple[Block, CalibratedMarket], Expiries] = {}
-        problems: list[Problem] = []
+        problems: list[Message] = []
         with gathering(problems):
             market.require(curves_used(portfolio, market.model), sorted(self.currencies), sorted(smiles))
         with gathering(problems):

@@ -16,7 +16,7 @@ from instruments.products.legs import Conversions, Coupons, Role, Vanillas, prem
 from instruments.trades.table import given
 from marketdata.base.arrays import Floats, Ints, Mask, marked
 from marketdata.base.errors import plural, some
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from marketdata.tables.columns import one_of
 
 _FLAGS = {
@@ -68,14 +68,14 @@ def _reach(market: CalibratedMarket, block: Block) -> Iterator[tuple[Ints, int]]
             yield block.end, market.smiles[style.pair].pillars[0][-1]
 
 
-def flag_notes(valuation: Valuation, flags: dict[str, Mask]) -> list[Note]:
+def flag_notes(valuation: Valuation, flags: dict[str, Mask]) -> list[Message]:
     """One line a flag, naming the first trades."""
     notes = []
     for name, where in flags.items():
         if count := int(np.count_nonzero(where)):
             ids = valuation.portfolio.table["id"][where]
             text = f"{plural(count, 'trade')} {_FLAGS[name][1]} ({name}): {some(ids)}"
-            notes.append(Note("warning" if _FLAGS[name][0] == "warning" else "note", text))
+            notes.append(uncoded("warning" if _FLAGS[name][0] == "warning" else "note", text))
     return notes
 
 

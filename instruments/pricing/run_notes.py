@@ -7,7 +7,7 @@ from instruments.pricing.pricer import Valuation, curves_used
 from instruments.pricing.prices import flag_notes
 from marketdata.base.arrays import Mask
 from marketdata.base.days import date_of
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from marketdata.base.version import __version__
 
 
@@ -16,9 +16,9 @@ def facts_of(snapshot: Snapshot, **more: str) -> dict[str, str]:
     return {"date": date_of(snapshot.today).isoformat(), "model": snapshot.model.name, **more, "kopeck": __version__}
 
 
-def valuation_notes(valuation: Valuation, flags: dict[str, Mask], inputs: MarketInputs) -> list[Note]:
+def valuation_notes(valuation: Valuation, flags: dict[str, Mask], inputs: MarketInputs) -> list[Message]:
     """All that a user should know about how a portfolio was priced."""
     market, portfolio = valuation.market, valuation.portfolio
     notes = [*inputs.notes, *portfolio.notes, *valuation.notes, *flag_notes(valuation, flags)]
     notes += market_notes(market, curves_used(portfolio, market.model), valuation.currencies)
-    return notes if len(portfolio) else [Note("warning", f"{portfolio.table.name} holds no trades"), *notes]
+    return notes if len(portfolio) else [uncoded("warning", f"{portfolio.table.name} holds no trades"), *notes]

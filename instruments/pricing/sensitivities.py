@@ -21,7 +21,7 @@ from instruments.pricing.scenarios import TENORS, risk_factors
 from instruments.products.blocks import Block
 from instruments.products.legs import Vanillas
 from marketdata.base.arrays import Floats, Ints, Rows, read_only
-from marketdata.base.parallel import in_threads
+from marketdata.base.parallel import parallel_map
 
 DELTA_SHOCK = 1e-4
 """The relative move of an FX rate that its delta is taken over (clause 2.3.2)."""
@@ -71,7 +71,7 @@ class FxPositions:
             return np.asarray(by_option[:, part] @ (options.take(part).value(shocks[:, None]) - today[part]).T)
 
         parts = np.array_split(np.arange(len(today)), 1 + len(today) // at_a_time)
-        return np.asarray(sum(in_threads(gains, parts, "Revaluing options", len(today)), profile))
+        return np.asarray(sum(parallel_map(gains, parts, "Revaluing options", len(today)), profile))
 
     def change(self, rows: Ints, shocks: Floats) -> Floats:
         """The same for some holders, each at its own shock."""
@@ -146,7 +146,7 @@ class Sensitivities(FxRisk):
         portfolio, accruals = self.valuation.portfolio, dict(iter(self.valuation))
         pieces = [piece for block in portfolio.blocks for piece in _pieces(block, accruals.get(block))]
         nothing = _Rows(np.zeros(0), np.zeros(0, dtype=np.int32), np.zeros(1, dtype=np.int32))
-        parts = in_threads(lambda piece: self._bumped(*piece), pieces, "Bumping curves", len(portfolio))
+        parts = parallel_map(lambda piece: self._bumped(*piece), pieces, "Bumping curves", len(portfolio))
         deltas, columns, counts = map(np.concatenate, zip(nothing, *parts, strict=True))
         pointers = np.cumsum(counts, dtype=np.int32)
         return sparse.csr_array((deltas, columns, pointers), shape=(portfolio.leg_count, self._width))

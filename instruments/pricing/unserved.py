@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +9,8 @@ from curves.market import CalibratedMarket
 from instruments.pricing.pricer import capped_index, curves_of
 from instruments.products.portfolio import Portfolio
 from marketdata.base.arrays import Mask, marked
-from marketdata.base.errors import InputError, Problem, plural, some
+from marketdata.base.errors import InputError, plural, some
+from marketdata.base.messages import Message, uncoded
 
 
 @contextmanager
@@ -23,8 +23,8 @@ def naming_trades(portfolio: Portfolio, market: CalibratedMarket) -> Iterator[No
         raise InputError([_with_trades(each, needs.get(each), portfolio) for each in error.problems]) from None
 
 
-def _legs_by_gap(portfolio: Portfolio, market: CalibratedMarket) -> dict[Problem, Mask]:
-    legs: dict[Problem, Mask] = {}
+def _legs_by_gap(portfolio: Portfolio, market: CalibratedMarket) -> dict[Message, Mask]:
+    legs: dict[Message, Mask] = {}
     for block in (block for block in portfolio.blocks if len(block.pay)):
         capped = capped_index(block.style)
         try:
@@ -35,10 +35,10 @@ def _legs_by_gap(portfolio: Portfolio, market: CalibratedMarket) -> dict[Problem
     return legs
 
 
-def _with_trades(problem: Problem, legs: Mask | None, portfolio: Portfolio) -> Problem:
+def _with_trades(problem: Message, legs: Mask | None, portfolio: Portfolio) -> Message:
     held = portfolio.holdings
     if legs is None or (trades := marked(held.trade[legs[held.leg]], len(portfolio))).all() or not trades.any():
         return problem
     pools = some(sorted(portfolio.pools[trades].unique()))
     needing = f"{plural(int(trades.sum()), 'trade')} (pool {pools}): {some(portfolio.table['id'][trades])}"
-    return replace(problem, message=f"{problem.message}. It is needed by {needing}")
+    return uncoded("error", f"{problem.message}. It is needed by {needing}", problem.file, problem.row, problem.column)

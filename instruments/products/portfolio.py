@@ -18,8 +18,8 @@ from instruments.trades.term_warnings import term_warnings
 from instruments.trades.terms import Group, group_trades
 from marketdata.base.arrays import Floats, Ints, Mask, Rows, marked, read_only
 from marketdata.base.days import NO_DAY
-from marketdata.base.notes import Note
-from marketdata.base.parallel import in_threads
+from marketdata.base.messages import Message
+from marketdata.base.parallel import parallel_map
 from marketdata.tables.columns import categories, one_of
 from marketdata.tables.table import Table
 
@@ -56,7 +56,7 @@ class Portfolio:
     groups: Sequence[Group]
     blocks: Sequence[Block]
     holdings: Holdings
-    notes: Sequence[Note] = ()
+    notes: Sequence[Message] = ()
 
     def __len__(self) -> int:
         return len(self.table)
@@ -141,14 +141,14 @@ def portfolio_of(table: Table, snapshot: Snapshot, after: int | None = None, unt
 
 
 def resolved(
-    table: Table, groups: list[Group], snapshot: Snapshot, after: int, until: int | None, notes: list[Note]
+    table: Table, groups: list[Group], snapshot: Snapshot, after: int, until: int | None, notes: list[Message]
 ) -> Portfolio:
     """Grouped trades, with their flows paid after `after` and up to `until`."""
     by_style, window = _legs_by_style(table, groups, snapshot), Window(after, until)
     every = [legs for batches in by_style for legs in batches]
     blocks: list[Block] = []
     places = []
-    for place, block in in_threads(
+    for place, block in parallel_map(
         lambda batches: laid_out(batches, snapshot, window), by_style, "Laying out cash flows", len(table)
     ):
         blocks.append(replace(block, first_leg=blocks[-1].legs.stop if blocks else 0))

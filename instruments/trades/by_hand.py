@@ -14,8 +14,8 @@ from curves.snapshot import Snapshot
 from instruments.trades.schema import AS_GIVEN, COLUMNS, blank_columns
 from instruments.trades.tickets import Terms, swap_product, ticket_terms
 from marketdata.base.days import date_of
-from marketdata.base.errors import InputError, Problem, refuse
-from marketdata.base.notes import Note
+from marketdata.base.errors import InputError, refuse
+from marketdata.base.messages import uncoded
 from marketdata.base.reading import Reading
 from marketdata.base.words import code, word
 from marketdata.tables.cells import Parsed
@@ -54,12 +54,12 @@ def tickets_table(texts: Sequence[str], defaults: Defaults, reading: Reading) ->
         try:
             rows.append(_completed(ticket_terms(text, defaults.snapshot.model), defaults))
         except ValueError as error:
-            problems.append(Problem(str(error), _name_of(text)))
+            problems.append(uncoded("error", str(error), _name_of(text)))
     refuse(problems)
     names = dict.fromkeys(name for row in rows for name in row)
     parsed = {name: _parsed(name, tuple(row.get(name, "") for row in rows), reading.date_order) for name in names}
     problems = [
-        Problem(message, _name_of(texts[position]), None, name)
+        uncoded("error", message, _name_of(texts[position]), None, name)
         for name, column in parsed.items()
         for position, message in zip(column.wrong.tolist(), column.messages, strict=True)
     ]
@@ -72,7 +72,7 @@ def tickets_table(texts: Sequence[str], defaults: Defaults, reading: Reading) ->
         form=TICKETS,
         arrays=values,
         notes=[
-            Note("warning", f"{name} in a ticket: {column.doubt}") for name, column in parsed.items() if column.doubt
+            uncoded("warning", f"{name} in a ticket: {column.doubt}") for name, column in parsed.items() if column.doubt
         ],
     )
 

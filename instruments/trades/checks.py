@@ -24,7 +24,7 @@ from instruments.trades.table import (
 )
 from marketdata.base.arrays import Mask, marked
 from marketdata.base.errors import some
-from marketdata.base.notes import Note
+from marketdata.base.messages import uncoded
 from marketdata.tables.columns import names_of, one_of
 from marketdata.tables.table import Table
 
@@ -103,7 +103,7 @@ def _take_fixed_forwards_as_ndfs(table: Table) -> None:
         table.frame["product"] = table.arrays["product"] = as_categories(np.where(fixed, "NDF", table["product"]))
         trades = some(table["id"][fixed])
         table.notes.append(
-            Note("warning", f"an FXFWD with a fixing_date and a fixing_rate is taken as an NDF: {trades}")
+            uncoded("warning", f"an FXFWD with a fixing_date and a fixing_rate is taken as an NDF: {trades}")
         )
 
 

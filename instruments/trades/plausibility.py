@@ -16,7 +16,7 @@ from instruments.trades.terms import Group
 from marketdata.base.arrays import Floats, Mask
 from marketdata.base.days import days
 from marketdata.base.errors import plural
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from marketdata.kinds import GIVEN_POINTS, ZERO
 from marketdata.tables.table import Table
 
@@ -43,7 +43,7 @@ _LEVELS: WeakKeyDictionary[Snapshot, dict[str, _Level]] = WeakKeyDictionary()
 """Kept, since a what-if checks one order after another against the same market."""
 
 
-def check_units(table: Table, groups: Sequence[Group], snapshot: Snapshot) -> list[Note]:
+def check_units(table: Table, groups: Sequence[Group], snapshot: Snapshot) -> list[Message]:
     """Flag what cannot be meant. A low fixed rate in a currency that has had such rates gets only a warning."""
     doubts: dict[str, Mask] = {}
     checks = (_rate_doubts(table, groups, snapshot), _price_doubts(table, groups, snapshot), _others(table, snapshot))
@@ -51,7 +51,7 @@ def check_units(table: Table, groups: Sequence[Group], snapshot: Snapshot) -> li
         if where.any():
             doubts[doubt] = doubts.get(doubt, False) | where
     return [
-        Note("warning", f"{plural(int(where.sum()), 'trade')} ({_first(table, where)}) with {doubt}")
+        uncoded("warning", f"{plural(int(where.sum()), 'trade')} ({_first(table, where)}) with {doubt}")
         for doubt, where in doubts.items()
     ]
 

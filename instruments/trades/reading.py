@@ -17,9 +17,9 @@ from instruments.trades.schema import ACCOUNT_OPTIONAL, AS_GIVEN, COLUMNS
 from instruments.trades.sources import Given, Part, Rows, Tickets, TradeSource, taken_apart
 from instruments.trades.terminal import TERMINAL_VALUE, is_export, read_export
 from marketdata.base.arrays import Mask
-from marketdata.base.errors import InputError, Problem, gathering, plural, refuse
-from marketdata.base.notes import Note
-from marketdata.base.parallel import side_by_side
+from marketdata.base.errors import InputError, gathering, plural, refuse
+from marketdata.base.messages import Message, uncoded
+from marketdata.base.parallel import parallel_map
 from marketdata.base.reading import AS_FOUND, Reading
 from marketdata.tables.columns import by_distinct, names_of
 from marketdata.tables.read import read_table
@@ -66,7 +66,8 @@ def read_trades(
 
     def check_all(table: Table, tickets: Mask | np.bool_ = np.False_) -> None:
         # Hashing the ids takes as long as all the other checks.
-        repeats, _ = side_by_side(partial(_has_repeats, table["id"]), partial(check_rows, table, tickets), len(table))
+        checks: list[Callable[[], object]] = [partial(_has_repeats, table["id"]), partial(check_rows, table, tickets)]
+        repeats, _ = parallel_map(lambda check: check(), checks, rows=len(table))
         if repeats:
             table.flag_repeats(["id"], "give each trade its own id")
 
@@ -102,7 +103,7 @@ def _opened(part: Part, reading: Reading) -> list[list[Sheet] | Tickets | Rows]:
 
 def _tables(parts: Sequence[list[Sheet] | Tickets | Rows], given: Given, reading: Reading, entry: Entry) -> list[Table]:
     """Files come first, since their accounts and ids settle those of what was typed by hand."""
-    tables, problems = dict[int, Table](), list[Problem]()
+    tables, problems = dict[int, Table](), list[Message]()
     for at, sheets in enumerate(parts):
         if isinstance(sheets, list):
             with gathering(problems):
@@ -174,7 +175,7 @@ def _typed_table(part: Tickets | Rows, defaults: Defaults, reading: Reading) -> 
     apart = defaults.other_accounts and defaults.account not in defaults.other_accounts
     if apart and defaults.account in names_of(table["account"]):
         text = f"without an account, a trade stands alone in {defaults.account} and nets with nothing"
-        table.notes.append(Note("warning", f"{table.name}: {text}; add account=NAME"))
+        table.notes.append(uncoded("warning", f"{table.name}: {text}; add account=NAME"))
     return table
 
 
@@ -204,10 +205,10 @@ def _add_notionals(trades: Table, source: Source | None, reading: Reading) -> No
         trades.notes += notionals.notes
 
 
-def _unused_cells(table: Table) -> list[Note]:
+def _unused_cells(table: Table) -> list[Message]:
     """Warn of terms that a product has no use for."""
     notes = []
     for name, idle in idle_terms(table):
         where = f"{plural(int(idle.sum()), 'trade')}, first in {table.place(int(idle.argmax()))}"
-        notes.append(Note("warning", f"{name} is ignored where the product has no use for it: {where}"))
+        notes.append(uncoded("warning", f"{name} is ignored where the product has no use for it: {where}"))
     return notes

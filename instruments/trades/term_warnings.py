@@ -11,13 +11,13 @@ from instruments.trades.terms import Group
 from marketdata.base.arrays import Ints
 from marketdata.base.days import month_of
 from marketdata.base.errors import some
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from marketdata.base.words import tenor_length
 from marketdata.tables.columns import one_of
 from marketdata.tables.table import Table
 
 
-def term_warnings(table: Table, groups: Sequence[Group], model: Model) -> Iterator[Note]:
+def term_warnings(table: Table, groups: Sequence[Group], model: Model) -> Iterator[Message]:
     """One warning for each, naming the first trades."""
 
     def named(parts: Sequence[Ints]) -> str:
@@ -29,13 +29,17 @@ def term_warnings(table: Table, groups: Sequence[Group], model: Model) -> Iterat
             fixed_once[name].append(rows)
     for name, parts in fixed_once.items():
         if trades := named(parts):
-            yield Note("warning", f"{name} fixes once for the whole term and is not compounded: {trades}")
+            yield uncoded("warning", f"{name} fixes once for the whole term and is not compounded: {trades}")
     if trades := named([_never_repaid(group) for group in groups]):
-        yield Note("warning", f"amortisation does nothing in one period; give a shorter float_frequency: {trades}")
+        yield uncoded("warning", f"amortisation does nothing in one period; give a shorter float_frequency: {trades}")
     if trades := named([_repaid_at_once(group) for group in groups]):
-        yield Note("warning", f"amortisation repays a part within a week of the start; check roll and stub: {trades}")
+        yield uncoded(
+            "warning", f"amortisation repays a part within a week of the start; check roll and stub: {trades}"
+        )
     if trades := named([_settled_abroad(table, group, model) for group in groups]):
-        yield Note("warning", f"settlement_currency is ignored, and flows are paid in the index's currency: {trades}")
+        yield uncoded(
+            "warning", f"settlement_currency is ignored, and flows are paid in the index's currency: {trades}"
+        )
 
 
 def _outlasting_their_index(group: Group, model: Model) -> Iterator[tuple[str, Ints]]:

@@ -23,7 +23,7 @@ from instruments.trades.terminal_names import (
 from instruments.trades.unread import TERMINAL_UNREAD
 from marketdata.base.arrays import Floats, Mask
 from marketdata.base.errors import InputError, plural, some
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from marketdata.base.reading import Reading
 from marketdata.base.words import word
 from marketdata.tables.columns import one_of
@@ -147,7 +147,7 @@ def _live_rows(export: Table, statuses: Mapping[str, str]) -> Table:
     export.raise_problems()
     out = one_of(status, *skipped)
     left_out = f"{plural(int(out.sum()), 'trade')} left out by status ({some(skipped)})"
-    note = Note("note", f"{export.name}: {left_out}: {some(export[_SOURCES['id']][out])}")
+    note = uncoded("note", f"{export.name}: {left_out}: {some(export[_SOURCES['id']][out])}")
     return replace(export.take(~out), form=export.form, companions=export.companions, notes=[*export.notes, note])
 
 
@@ -174,11 +174,11 @@ def _named_columns(export: Table, stated: Mapping[tuple[str, str], str]) -> pd.D
     return pd.DataFrame(found, columns=[*Instrument._fields, "side", "kind", "side_stated"]).iloc[codes]
 
 
-def _idle_directions(export: Table, names: pd.DataFrame, directions: Mapping[str, str]) -> list[Note]:
+def _idle_directions(export: Table, names: pd.DataFrame, directions: Mapping[str, str]) -> list[Message]:
     """A direction that was misspelt would otherwise leave the assumed one in force without a word."""
     present = {(kind, word(text)) for kind, text in set(zip(names["kind"], export["направление"], strict=True))}
     idle = [key for key, side in directions.items() if present.isdisjoint(stated_directions({key: side}))]
-    return [Note("note", f"{export.name}: no row has the direction {some(idle)}")] if idle else []
+    return [uncoded("note", f"{export.name}: no row has the direction {some(idle)}")] if idle else []
 
 
 def _unknown_direction(product: str, direction: str, kind: str) -> str:
@@ -250,15 +250,15 @@ def _any_filled(cells: Any) -> bool:
     )
 
 
-def _assumptions(export: Table, names: pd.DataFrame, account: str) -> list[Note]:
+def _assumptions(export: Table, names: pd.DataFrame, account: str) -> list[Message]:
     assumed = [text for kinds, text in _ASSUMED.items() if _of(names, "kind", *kinds).any()]
     assumed += [f"without Счет the account is {account}"] * bool(one_of(export["счет"], "").any())
     assumed += ["without CSA the pool is RUB"] * bool(one_of(export["csa"], "").any())
     text = f"{export.name} is the exchange terminal's export, read on assumptions from sample files"
-    return [Note("note", f"{text}: {'; '.join(assumed)}")] if assumed else []
+    return [uncoded("note", f"{text}: {'; '.join(assumed)}")] if assumed else []
 
 
-def _doubts(export: Table, names: pd.DataFrame) -> list[Note]:
+def _doubts(export: Table, names: pd.DataFrame) -> list[Message]:
     """Readings that one sample row stands behind, and amounts that contradict the reading."""
     option, fx_swap = _of(names, "product", *RATE_OPTIONS), _of(names, "product", "FXSWAP")
     in_one_currency = ~_of(names, "product", *FX_PRODUCTS, "XCCY")
@@ -284,7 +284,7 @@ def _doubts(export: Table, names: pd.DataFrame) -> list[Note]:
     }
     ids = export[_SOURCES["id"]]
     return [
-        Note("warning", f"{export.name}: {doubt} ({plural(int(where.sum()), 'trade')}: {some(ids[where])})")
+        uncoded("warning", f"{export.name}: {doubt} ({plural(int(where.sum()), 'trade')}: {some(ids[where])})")
         for doubt, where in doubts.items()
         if where.any()
     ]

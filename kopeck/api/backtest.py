@@ -10,8 +10,8 @@ from margin.otc.history import simulation
 from margin.otc.history.backtest import Backtest
 from margin.otc.history.estimation import Method
 from margin.otc.history.histories import History, stress_period
-from marketdata.base.executors import executor_for
 from marketdata.base.notes_as_warnings import issuing_warnings
+from marketdata.base.parallel import executor_for
 from marketdata.base.reading import AS_FOUND, Reading
 from marketdata.load import Sources, listed, load_market_data, source_paths
 from reports.otc.history import BACKTEST_FORMATS, backtest_pages

@@ -19,7 +19,7 @@ from margin.otc.planning.attribution import attribution_table
 from margin.otc.planning.oversight import oversight
 from margin.otc.run import MarginRun
 from marketdata.base.errors import InputError
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from marketdata.base.notes_as_warnings import issuing_warnings
 from marketdata.base.progress import stage
 from marketdata.base.reading import AS_FOUND, Reading
@@ -70,7 +70,7 @@ def book_day(
     file: str | os.PathLike[str],
     out: str | os.PathLike[str] | None,
     restate: bool,
-    labels: Sequence[Note] = (),
+    labels: Sequence[Message] = (),
     lang: Language | None = None,
 ) -> Result:
     """`daily` for a loaded book. `labels` lead the warnings.
@@ -92,8 +92,10 @@ def book_day(
             written = drafts.publish()
         except InputError as error:
             text = f"{today.date} is booked all the same, so running it again only writes its report"
-            raise InputError(replace(each, message=f"{each.message}. {text}") for each in error.problems) from None
-    return replace(result, remarks=[*result.remarks, Note("note", f"the report is {path_text(written[-1])}")])
+            raise InputError(
+                uncoded("error", f"{each.message}. {text}", each.file, each.row, each.column) for each in error.problems
+            ) from None
+    return replace(result, remarks=[*result.remarks, uncoded("note", f"the report is {path_text(written[-1])}")])
 
 
 def book_quietly(run: MarginRun, file: str | os.PathLike[str], restate: bool) -> None:
@@ -103,7 +105,7 @@ def book_quietly(run: MarginRun, file: str | os.PathLike[str], restate: bool) ->
         Booking(today, run, ledger, restate).book()
 
 
-def _result(run: MarginRun, file: str | os.PathLike[str], labels: Sequence[Note], day: BookedDay) -> Result:
+def _result(run: MarginRun, file: str | os.PathLike[str], labels: Sequence[Message], day: BookedDay) -> Result:
     accounts, found = day
     attribution, attribution_notes = attribution_table(accounts)
     watched = oversight(run, accounts, found.tables["accounts"])

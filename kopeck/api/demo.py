@@ -13,7 +13,7 @@ from kopeck.examples.copies import MADE_UP, OTC_DESKS, copy_example, made_up_lab
 from kopeck.examples.desk import DeskFiles
 from margin.otc.run import MarginRun
 from marketdata.base.errors import InputError, suggest
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from marketdata.base.notes_as_warnings import issuing_warnings
 from marketdata.base.reading import AS_FOUND
 from reports.result import Result
@@ -36,10 +36,10 @@ def demo(folder: str | os.PathLike[str] = "kopeck-demo", *, market_type: str = "
         return _book_days(DeskFiles.found(inputs), folder, label)
     result = EXAMPLES[kind](inputs)
     result = replace(result, remarks=[*label, *result.remarks])
-    return _with_note(result, Note("note", f"the report is {result.save(folder / 'report')[-1]}"))
+    return _with_note(result, uncoded("note", f"the report is {result.save(folder / 'report')[-1]}"))
 
 
-def _book_days(files: DeskFiles, folder: Path, label: list[Note]) -> Result:
+def _book_days(files: DeskFiles, folder: Path, label: list[Message]) -> Result:
     def load(date: dt.date, trades: TradeSource) -> MarginRun:
         return load_run(trades, files.market, files.params, files.collateral, date, None, AS_FOUND, limits=files.limits)
 
@@ -52,10 +52,10 @@ def _book_days(files: DeskFiles, folder: Path, label: list[Note]) -> Result:
     return _with_note(book_day(latest, ledger, folder / "report", restate=True, labels=label), files.serve_note())
 
 
-def _as_intended(note: Note) -> Note:
+def _as_intended(note: Message) -> Message:
     """An unedited example has trades beyond its curves' ends on purpose, to show the flag, and nothing is to mend."""
-    return Note("note", note.message) if "(extrapolated)" in note.message else note
+    return uncoded("note", note.message) if "(extrapolated)" in note.message else note
 
 
-def _with_note(result: Result, note: Note) -> Result:
+def _with_note(result: Result, note: Message) -> Result:
     return replace(result, remarks=[*result.remarks, note])

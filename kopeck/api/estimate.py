@@ -11,8 +11,8 @@ from margin.otc.history.estimation import Method
 from margin.otc.history.histories import History, stress_period
 from margin.otc.parameter_text import parameter_text
 from margin.otc.parameters import ParameterSource, load_parameters
-from marketdata.base.executors import executor_for
 from marketdata.base.notes_as_warnings import issuing_warnings
+from marketdata.base.parallel import executor_for
 from marketdata.base.reading import AS_FOUND, Reading
 from marketdata.load import Sources, listed, load_market_data, source_paths
 from reports.otc.history import ESTIMATE_FORMATS, estimate_pages

@@ -29,8 +29,8 @@ from margin.otc.parameters import ParameterSource, load_parameters
 from margin.otc.planning.limits import read_limits
 from margin.otc.planning.scenarios import read_scenarios
 from margin.otc.run import MarginRun
-from marketdata.base.errors import InputError, Problem, gathering, refuse, some
-from marketdata.base.notes import Note
+from marketdata.base.errors import InputError, gathering, refuse, some
+from marketdata.base.messages import Message, uncoded
 from marketdata.base.reading import Reading
 from marketdata.base.text import path_text
 from marketdata.load import FILE_COLUMNS, MarketData
@@ -72,7 +72,7 @@ def load_run(
         raise InputError("give the trades and --market, or --ledger to start from its latest day")
     inputs = market_inputs(market, date, model, reading)
     inputs = inputs if prepare is None else _with_snapshot(inputs, prepare(inputs.snapshot))
-    snapshot, problems = inputs.snapshot, list[Problem]()
+    snapshot, problems = inputs.snapshot, list[Message]()
     with gathering(problems):
         portfolio = read_portfolio(trades, snapshot, reading, par=par)
     with gathering(problems):
@@ -99,13 +99,13 @@ class _Desk(NamedTuple):
     collateral: pd.DataFrame
     limits: Table | None
     scenarios: Table | None
-    notes: list[Note]
+    notes: list[Message]
 
     @classmethod
     def read(
         cls, collateral: Source | None, limits: Source | None, scenarios: Source | None, model: Model, reading: Reading
     ) -> "_Desk":
-        problems: list[Problem] = []
+        problems: list[Message] = []
         with gathering(problems):
             funds, notes = load_collateral(collateral, model, reading)
         with gathering(problems):
@@ -139,7 +139,7 @@ def _booked_run(
         risk=Sensitivities(Valuation(portfolio_of(day.trades, day.snapshot), inputs.build())),
         parameters=day.parameters,
         collateral=day.collateral if collateral is None else desk.collateral,
-        parameter_notes=[Note("note", text), *desk.notes],
+        parameter_notes=[uncoded("note", text), *desk.notes],
         paths=[ledger, collateral, limits, scenarios],
         limits=desk.limits,
         scenarios=desk.scenarios,

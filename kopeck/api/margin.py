@@ -15,7 +15,7 @@ from margin.otc.planning.oversight import limit_findings
 from margin.otc.run import MarginRun, delta_tables
 from marketdata.base.errors import InputError
 from marketdata.base.findings import Findings
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from marketdata.base.notes_as_warnings import issuing_warnings
 from marketdata.base.reading import AS_FOUND, Reading
 from marketdata.load import Sources, listed, load_market_data, source_paths
@@ -64,7 +64,7 @@ def margin(
         trades, market, params, collateral, date, model, reading, par="tickets", limits=limits, scenarios=scenarios
     )
     if method == "stb":
-        unused = [Note("warning", "--history and --long-end are not used; add --method fhs to simulate")]
+        unused = [uncoded("warning", "--history and --long-end are not used; add --method fhs to simulate")]
         return margin_result(run, attribution, () if history is None and long_end is None else unused)
     from margin.otc.history.estimation import Method
     from margin.otc.history.simulated_margin import simulated_margin
@@ -76,7 +76,7 @@ def margin(
     return _result(run, "Initial margin by simulation", found, source_paths(paths))
 
 
-def margin_result(run: MarginRun, attribution: bool, notes: Sequence[Note] = ()) -> Result:
+def margin_result(run: MarginRun, attribution: bool, notes: Sequence[Message] = ()) -> Result:
     """`margin` by the methodology, for a loaded book."""
     accounts, notes = run.accounts, [*run.margin_notes, *notes]
     tables = {

@@ -5,7 +5,7 @@ import datetime as dt
 from curves.model.files import ModelSource, load_model
 from curves.model.model import Model
 from marketdata.base.errors import some
-from marketdata.base.notes import Note
+from marketdata.base.messages import uncoded
 from marketdata.base.version import __version__
 from marketdata.kinds import PIPS
 from marketdata.publishers import bloomberg
@@ -22,7 +22,7 @@ def tickers(*, model: ModelSource = None) -> Result:
         name for name, recipe in loaded.curve.items() if name not in set(table["curve"]) and recipe.pair != "USDRUB"
     ]
     notes = (
-        [Note("note", f"the methodology gives no codes for {some(uncovered, 20)}; supply those quotes in a table")]
+        [uncoded("note", f"the methodology gives no codes for {some(uncovered, 20)}; supply those quotes in a table")]
         if uncovered
         else []
     )

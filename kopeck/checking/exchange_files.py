@@ -9,8 +9,8 @@ from margin import stress_derivatives
 from margin.futures import tables as futures
 from margin.radius import tables as radius
 from margin.single_limit import tables as single_limit
-from marketdata.base.errors import Problem, gathering, refuse, some
-from marketdata.base.notes import Note
+from marketdata.base.errors import gathering, refuse, some
+from marketdata.base.messages import Message, uncoded
 from marketdata.base.reading import Reading
 from marketdata.base.words import word
 from marketdata.publishers.publication import Publication
@@ -25,7 +25,7 @@ class Checked(NamedTuple):
     """A file's tables, each after what it is taken for, and what a job would say of them."""
 
     tables: list[tuple[str, Table]]
-    notes: list[Note]
+    notes: list[Message]
 
 
 def check_exchange_file(sheets: Sequence[Sheet], reading: Reading) -> Checked | None:
@@ -35,11 +35,11 @@ def check_exchange_file(sheets: Sequence[Sheet], reading: Reading) -> Checked | 
     kinds = [_kind(part) for part in parts]
     if not any(kinds):
         return None
-    checked, problems = Checked([], []), list[Problem]()
+    checked, problems = Checked([], []), list[Message]()
     for part, found in zip(parts, kinds, strict=True):
         if found is None:
             checked.notes.append(
-                Note("warning", f"{part[0].name} is no table of an exchange methodology, and is not used")
+                uncoded("warning", f"{part[0].name} is no table of an exchange methodology, and is not used")
             )
             continue
         wanted, kind = found
@@ -51,7 +51,7 @@ def check_exchange_file(sheets: Sequence[Sheet], reading: Reading) -> Checked | 
         if count > 1:
             names = some([table.name for each, table in checked.tables if each == kind])
             use = "A job reads sheets of positions together, and of any other table only the one that has its name"
-            checked.notes.append(Note("warning", f"{names} all hold {kind}. {use}"))
+            checked.notes.append(uncoded("warning", f"{names} all hold {kind}. {use}"))
     refuse([*problems, *first_problems([table for _, table in checked.tables])])
     return checked
 

@@ -20,9 +20,9 @@ from kopeck.checking.desk_tables import (
 )
 from kopeck.checking.exchange_files import check_exchange_file
 from kopeck.checking.settings_files import check_settings, settings_kind
-from marketdata.base.errors import InputError, NoTableError, Problem, gathering, some
+from marketdata.base.errors import InputError, NoTableError, gathering, some
 from marketdata.base.findings import Findings
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from marketdata.base.reading import Reading
 from marketdata.base.text import decode, path_text, read_bytes
 from marketdata.base.toml import read_toml
@@ -54,7 +54,7 @@ def check_files(paths: Sequence[str | os.PathLike[str]], reading: Reading, expor
     return Findings({"files": files, "problems": problem_table(checker.problems)}, list(dict.fromkeys(checker.notes)))
 
 
-def problem_table(problems: Sequence[Problem]) -> pd.DataFrame:
+def problem_table(problems: Sequence[Message]) -> pd.DataFrame:
     """`file, row, column, message`, with each problem once."""
     found = [(each.file, each.row, each.column, each.message) for each in dict.fromkeys(problems)]
     return pd.DataFrame(found, columns=["file", "row", "column", "message"]).astype({"row": "Int64"})
@@ -65,8 +65,8 @@ class _Checker:
         self.reading = reading
         self.trades = trades_table(export_words)
         self.rows: list[FileRow] = []
-        self.problems: list[Problem] = []
-        self.notes: list[Note] = []
+        self.problems: list[Message] = []
+        self.notes: list[Message] = []
         self.market = MarketReader(reading, strict=True)
         self.market_folders: set[Path] = set()
         self.unknown: list[tuple[list[Sheet], MarketFile]] = []
@@ -83,7 +83,7 @@ class _Checker:
         except InputError as error:
             passed_over = file.found and isinstance(error, NoTableError)
             if passed_over:
-                self.notes.append(Note("warning", f"not used: {error}"))
+                self.notes.append(uncoded("warning", f"not used: {error}"))
             else:
                 self.problems += error.problems
             if len(self.rows) == listed:
@@ -106,7 +106,7 @@ class _Checker:
             self.notes += data.notes
             rows = data.observations
             for name, unknown in data.of(UNKNOWN_TICKER).groupby("file")["curve"]:
-                self.notes.append(Note("warning", f"{name}: unknown Bloomberg codes {some(list(unknown.unique()))}"))
+                self.notes.append(uncoded("warning", f"{name}: unknown Bloomberg codes {some(list(unknown.unique()))}"))
             with suppress(InputError):  # Without quotes there is no valuation date.
                 self.problems += conflict_problems(rows[rows["date"] == pd.Timestamp(quote_dates(rows)[-1])])
 

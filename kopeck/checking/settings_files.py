@@ -6,7 +6,7 @@ from pathlib import Path
 
 from curves.model.files import load_model
 from margin.otc.parameters import load_parameters
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message
 
 MODEL, PARAMETERS, DESK = "model", "risk parameters", "desk file"
 _MODEL_KEYS = {"extends", "index", "currency", "calendar", "pair"}
@@ -20,7 +20,7 @@ def settings_kind(path: Path, keys: Mapping[str, object]) -> str:
     return DESK if path.name == "kopeck.toml" or _DESK_KEYS & set(keys) else PARAMETERS
 
 
-def check_settings(path: Path, kind: str) -> list[Note]:
+def check_settings(path: Path, kind: str) -> list[Message]:
     """Load the file as a job would. A desk file's keys are the command line's, which checks them itself."""
     if kind == MODEL:
         load_model(path, dt.date.max)

@@ -21,7 +21,8 @@ from kopeck.cli.market_flags import MARKET_FLAGS
 from kopeck.cli.program import app
 from kopeck.cli.reading_flags import READING_FLAGS
 from kopeck.cli.trade_flags import TRADE_FLAGS
-from marketdata.base.errors import InputError, Problem
+from marketdata.base.errors import InputError
+from marketdata.base.messages import uncoded
 from marketdata.base.notes_as_warnings import KopeckWarning
 from reports.language import Language
 from reports.presentation import Presentation, presenting
@@ -139,4 +140,4 @@ def _print(result: "Result", as_json: bool, written: list[Path]) -> None:
             print(f"\nWrote {written[-1]}, with the workbook and CSV files beside it.")
     if "problems" in result and len(found := result["problems"]):
         rows = zip(found["message"], found["file"], found["row"].fillna(0), found["column"], strict=True)
-        raise InputError([Problem(message, file, row or None, column) for message, file, row, column in rows])
+        raise InputError([uncoded("error", message, file, row or None, column) for message, file, row, column in rows])

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
 
-from marketdata.base.errors import InputError, Problem, refuse, suggest
+from marketdata.base.errors import InputError, refuse, suggest
+from marketdata.base.messages import uncoded
 from marketdata.base.toml import read_toml
 
 _BOOK = {"trades", "notionals", "direction", "status", "market", "interpolation", "given", "params", "model", "date"}
@@ -45,7 +46,7 @@ class Desk:
             else:
                 unknown = (key for key in table if key not in keys[name])
                 wrong += [f"unknown key {key!r} in [{name}]; {suggest(key, keys[name])}" for key in unknown]
-        refuse([Problem(message, str(path)) for message in wrong])
+        refuse([uncoded("error", message, str(path)) for message in wrong])
         return cls(path, shared, by_command)
 
     def values(self, command: str, keys: Mapping[str, Key]) -> dict[str, Any]:
@@ -69,7 +70,7 @@ class Desk:
             return TypeAdapter(annotation).validate_python(items if "list[" in kind or len(items) != 1 else items[0])
         except ValidationError as error:
             reason = error.errors()[0]["msg"].lower().replace("input", "it", 1)
-            raise InputError(Problem(f"{key} cannot be {value!r}; {reason}", str(self.path))) from None
+            raise InputError(uncoded("error", f"{key} cannot be {value!r}; {reason}", str(self.path))) from None
 
     def _beside(self, path: str) -> str:
         name = found[0] if (found := _NAMED_SERIES.match(path)) else ""

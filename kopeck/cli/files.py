@@ -10,7 +10,8 @@ import kopeck
 from kopeck.cli.command import command
 from kopeck.cli.invocation import keys_by_command
 from kopeck.cli.trade_flags import Directions, Statuses, word_pairs
-from marketdata.base.errors import Problem, gathering
+from marketdata.base.errors import gathering
+from marketdata.base.messages import Message
 from marketdata.base.reading import Reading
 
 if TYPE_CHECKING:
@@ -37,7 +38,7 @@ def _with_desk_problems(result: "Result") -> "Result":
     from kopeck.checking.settings_files import DESK
     from kopeck.cli.desk import Desk
 
-    problems: list[Problem] = []
+    problems: list[Message] = []
     for path in result["files"].loc[result["files"]["kind"] == DESK, "file"]:
         keys = keys_by_command()
         with gathering(problems):

@@ -6,12 +6,12 @@ from functools import partial
 from pathlib import Path
 
 from marketdata.base.errors import InputError
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from reports.writers.folder import write_whole
 
 OTC_DESKS = ("otc", "moex")
 DESK_FILE = "kopeck.toml"
-MADE_UP = Note(
+MADE_UP = uncoded(
     "warning", "this is a made-up example: its market, positions and risk parameters are not real, and not NCC's"
 )
 _SHIPPED = Path(__file__).parent
@@ -32,13 +32,13 @@ def copy_example(kind: str, folder: Path) -> Path:
     return inputs
 
 
-def made_up_label(kind: str, inputs: Path) -> list[Note]:
+def made_up_label(kind: str, inputs: Path) -> list[Message]:
     """The warning holds for as long as any input is still the example's."""
     tables = [path for path in _inputs_of(kind) if path.name != _ABOUT]
     same = [str(path) for path in tables if _is_copy(inputs / path, _SHIPPED / kind / path)]
     if len(same) == len(tables):
         return [MADE_UP]
-    return [Note("warning", f"these inputs are still the example's, and made up: {', '.join(same)}")] if same else []
+    return [uncoded("warning", f"these inputs are still the example's, and made up: {', '.join(same)}")] if same else []
 
 
 def _inputs_of(kind: str) -> list[Path]:

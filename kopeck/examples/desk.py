@@ -11,7 +11,7 @@ from curves.snapshot import quote_dates
 from instruments.trades.reading import read_trades
 from instruments.trades.sources import TradeSource
 from instruments.trades.table import TRADES
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from marketdata.load import load_market_data
 from marketdata.tables.folder import named_sources
 
@@ -49,10 +49,10 @@ class DeskFiles:
         every = read_trades(whole).frame[[column.name for column in TRADES.columns]]
         return {**{date: every[~(every["trade_date"] > pd.Timestamp(date))] for date in earlier}, last: whole}
 
-    def serve_note(self) -> Note:
+    def serve_note(self) -> Message:
         """The command that serves these inputs as a web page."""
         words = ["kopeck", "serve", str(self.trades)]
         for flag in ("market", "notionals", "params", "collateral", "limits"):
             if (path := getattr(self, flag)) is not None:
                 words += [f"--{flag}", str(path)]
-        return Note("note", f"to try orders in a browser, run: {shlex.join(words)}")
+        return uncoded("note", f"to try orders in a browser, run: {shlex.join(words)}")

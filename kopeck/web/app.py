@@ -17,7 +17,8 @@ from kopeck.web.guard import Guard
 from kopeck.web.live_book import LiveBook, Loaded
 from kopeck.web.messages import as_trades
 from kopeck.web.replies import age_header, aged, answered, refused
-from marketdata.base.errors import InputError, Problem
+from marketdata.base.errors import InputError
+from marketdata.base.messages import Message, uncoded
 from marketdata.base.version import __version__
 from reports.language import Language, catalogue
 from reports.writers.exports import csv_bytes
@@ -112,20 +113,24 @@ def create_app(book: LiveBook, access: Access, lang: Language = "en") -> FastAPI
     return app
 
 
-def _problems(error: Exception) -> tuple[int, list[Problem]]:
+def _problems(error: Exception) -> tuple[int, list[Message]]:
     if isinstance(error, InputError):
         return _UNPROCESSABLE, list(error.problems)
     if isinstance(error, RequestValidationError):
         malformed = any(each["type"] == "json_invalid" for each in error.errors())
         return HTTPStatus.BAD_REQUEST if malformed else _UNPROCESSABLE, list(map(_field_problem, error.errors()))
-    return getattr(error, "status_code", HTTPStatus.BAD_REQUEST), [Problem(str(getattr(error, "detail", error)))]
+    return getattr(error, "status_code", HTTPStatus.BAD_REQUEST), [
+        uncoded("error", str(getattr(error, "detail", error)))
+    ]
 
 
-def _field_problem(error: dict[str, Any]) -> Problem:
+def _field_problem(error: dict[str, Any]) -> Message:
     if error["type"] == "json_invalid":
-        return Problem(f"the body is no JSON ({error['ctx']['error']}, at character {error['loc'][-1]})", "request")
+        return uncoded(
+            "error", f"the body is no JSON ({error['ctx']['error']}, at character {error['loc'][-1]})", "request"
+        )
     if isinstance(error.get("input"), bytes):
-        return Problem("the body is read as JSON only with Content-Type: application/json", "request")
+        return uncoded("error", "the body is read as JSON only with Content-Type: application/json", "request")
     field, *within = error["loc"][1:] or error["loc"]
     row = within[0] + 1 if within and isinstance(within[0], int) else None
-    return Problem(f"{field}: {error['msg']}", "request", row)
+    return uncoded("error", f"{field}: {error['msg']}", "request", row)

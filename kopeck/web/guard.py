@@ -7,7 +7,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from kopeck.web.access import Access, Refusal
 from kopeck.web.replies import refused
-from marketdata.base.errors import Problem
+from marketdata.base.messages import uncoded
 from reports.language import speaking
 
 MOST_BODY_BYTES = 2**20
@@ -47,7 +47,7 @@ class Guard:
                 await self._app(scope, _replaying(body, receive), send_guarded)
         else:
             status, message = refusal or _TOO_LARGE
-            await refused(status, [Problem(message)])(scope, receive, send_guarded)
+            await refused(status, [uncoded("error", message)])(scope, receive, send_guarded)
 
 
 async def _body(receive: Receive) -> bytes | None:

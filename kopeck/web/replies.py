@@ -3,13 +3,14 @@
 import datetime as dt
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from http import HTTPStatus
 
 from starlette.responses import Response
 
 from kopeck.web.live_book import Loaded
-from marketdata.base.errors import MOST_PROBLEMS_SHOWN, Problem
+from marketdata.base.errors import MOST_PROBLEMS_SHOWN
+from marketdata.base.messages import Message, uncoded
 from reports.language import current, translated
 from reports.result import Result
 from reports.writers.exports import json_members
@@ -18,7 +19,7 @@ from reports.writers.exports import json_members
 def answered(result: Result, loaded: Loaded) -> Response:
     """The command's JSON, and the book's age."""
     if current.get() != "en":
-        result = replace(result, remarks=[replace(note, message=translated(note.message)) for note in result.remarks])
+        result = replace(result, remarks=[uncoded(note.level, translated(note.message)) for note in result.remarks])
     return _json(f'{{{"".join(json_members(result))}, "book": {json.dumps(_state(loaded))}}}', HTTPStatus.OK, loaded)
 
 
@@ -27,9 +28,12 @@ def aged(loaded: Loaded) -> Response:
     return _json(json.dumps({"book": _state(loaded)}), HTTPStatus.OK, loaded)
 
 
-def refused(status: int, problems: Sequence[Problem], loaded: Loaded | None = None) -> Response:
+def refused(status: int, problems: Sequence[Message], loaded: Loaded | None = None) -> Response:
     """The problems that the command line would list."""
-    listed = [asdict(each) | {"message": translated(each.message)} for each in problems[:MOST_PROBLEMS_SHOWN]]
+    listed = [
+        {"message": translated(each.message), "file": each.file, "row": each.row, "column": each.column}
+        for each in problems[:MOST_PROBLEMS_SHOWN]
+    ]
     body = {"problems": listed, "book": _state(loaded) if loaded else []}
     return _json(json.dumps(body, default=int), status, loaded)
 

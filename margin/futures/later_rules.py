@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from numbers import Real
 
 from marketdata.base.errors import InputError, some
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 
 CLEARINGS_A_DAY = 2
 """Assumption: a trading day has two settlement periods, ended by the intraday and the evening clearing."""
@@ -45,7 +45,7 @@ class LaterRules:
         return {name: text for name, text in chosen.items() if text}
 
     @property
-    def notes(self) -> list[Note]:
+    def notes(self) -> list[Message]:
         """The evidence for each rule that is on."""
         evidence = {
             "clearings_a_day": "one clearing a day, as the exchange announced from 2026-03-23",
@@ -53,7 +53,7 @@ class LaterRules:
             "far_prices": "a margin is at least a part of the loss at one far price each way. This is inferred from "
             "the published option margins of one underlying on one day, 2026-11-06",
         }
-        return [Note("note", f"A later rule, not in the 2019 text: {evidence[name]}.") for name in self.facts]
+        return [uncoded("note", f"A later rule, not in the 2019 text: {evidence[name]}.") for name in self.facts]
 
     @property
     def _additions(self) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 
 from margin.tiers import flag_tiers
 from marketdata.base.errors import some
-from marketdata.base.notes import Note
+from marketdata.base.messages import uncoded
 from marketdata.publishers.moex import ISS_FUTURES, ISS_OPTIONS
 from marketdata.publishers.ncc import KEY_TERM_PARAMETERS, MARGIN_RATES, STATIC_PARAMETERS
 from marketdata.table_set import TableSet
@@ -121,7 +121,7 @@ def _check_contracts(table: Table) -> None:
     table.flag(unpriced, "price", "needs the settlement price; only an option with a vol may go without one")
     if low := table.frame["id"][option & (numbers(table, "vol") < 1)].tolist():
         table.notes.append(
-            Note("warning", f"{some(low)}: vol is under 1%. It is read in percent, so write 30 for 30%.")
+            uncoded("warning", f"{some(low)}: vol is under 1%. It is read in percent, so write 30 for 30%.")
         )
 
 
@@ -143,7 +143,7 @@ def _check_underlyings(table: Table) -> None:
     for column in ("somc", "window_size"):
         if large := table.frame["underlying"][numbers(table, column) > 1].tolist():
             message = f"{column} of {some(large)} is over 1. It is a plain factor, so write 0.1 for a tenth."
-            table.notes.append(Note("warning", message))
+            table.notes.append(uncoded("warning", message))
 
 
 def _check_key_terms(table: Table) -> None:

@@ -17,14 +17,14 @@ from margin.otc.initial_margin import initial_margin, require_parameters
 from margin.otc.parameters import Parameters
 from marketdata.base.arrays import Floats
 from marketdata.base.errors import some
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from marketdata.tables.twins import twin_notes
 
 _NOTABLE_CHANGE = 0.1
 """The part of an account's margin by which the other reading of clause 2.3.1.4 must differ to be noted."""
 
 
-def require_inputs(risk: Sensitivities, parameters: Parameters, collateral: pd.DataFrame) -> list[Note]:
+def require_inputs(risk: Sensitivities, parameters: Parameters, collateral: pd.DataFrame) -> list[Message]:
     """Refuse a book or collateral that lacks a parameter or an FX rate."""
     market, posted = risk.valuation.market, sorted(set(collateral["currency"]) - {RUB})
     market.require(currencies=[currency for currency in posted if currency not in market.central])
@@ -54,7 +54,7 @@ class Accounts:
         self.funds = funds_of(collateral, self.names, self.market)
         if idle := sorted(posting - trading):
             self._input_notes.append(
-                Note("note", f"collateral but no trades in {some(idle)}; check the spelling if that is unexpected")
+                uncoded("note", f"collateral but no trades in {some(idle)}; check the spelling if that is unexpected")
             )
             self._input_notes += twin_notes(self.names, place="trades and collateral")
         holder = self.names.get_indexer(column.categories)[column.codes]
@@ -63,11 +63,11 @@ class Accounts:
         self.margin = initial_margin(self.exposure, self.market, parameters)
 
     @cached_property
-    def notes(self) -> list[Note]:
+    def notes(self) -> list[Message]:
         """What a user should know about the parameters, the collateral and the reading of currency risk."""
         return [*self._input_notes, *self._notes_on_paid_margin()]
 
-    def _notes_on_paid_margin(self) -> list[Note]:
+    def _notes_on_paid_margin(self) -> list[Message]:
         """Name the accounts whose margin `fx_risk = "net_of_vm"` would change by more than a tenth."""
         if self.parameters.fx_risk == "net_of_vm":
             return []
@@ -85,7 +85,9 @@ class Accounts:
             return []
         largest = [f"{self.names[at]} ({net[at] - printed[at]:+,.0f} RUB)" for at in moved[np.argsort(-change[moved])]]
         text = "currency risk ignores the variation margin paid in foreign pools, as clause 2.3.1.4 is printed"
-        return [Note("note", f'{text}; the parameter fx_risk = "net_of_vm" would change the margin of {some(largest)}')]
+        return [
+            uncoded("note", f'{text}; the parameter fx_risk = "net_of_vm" would change the margin of {some(largest)}')
+        ]
 
     @cached_property
     def places(self) -> dict[str, int]:

@@ -12,7 +12,7 @@ from margin.otc.initial_margin import InitialMargin
 from margin.otc.parameters import Parameters
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.errors import suggest
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message
 from marketdata.base.reading import AS_FOUND, Reading
 from marketdata.tables.names import CURRENCIES
 from marketdata.tables.read import read_table
@@ -33,7 +33,7 @@ COLLATERAL = Schema(
 
 def load_collateral(
     source: Source | None, model: Model, reading: Reading = AS_FOUND
-) -> tuple[pd.DataFrame, list[Note]]:
+) -> tuple[pd.DataFrame, list[Message]]:
     """`account, currency, amount`, and the notes on its file. An account's rows in one currency add up."""
 
     def check(table: Table) -> None:

@@ -17,7 +17,7 @@ from margin.otc.parameters import Parameters
 from marketdata.base.arrays import Floats, Ints, Mask, Rows
 from marketdata.base.days import DAY_BITS
 from marketdata.base.grouping import group_by
-from marketdata.base.parallel import in_threads
+from marketdata.base.parallel import parallel_map
 from marketdata.base.progress import stage
 
 _ROWS_AT_A_TIME = 4096
@@ -169,7 +169,7 @@ class Positions:
             return holders, np.asarray(adding @ netted.reshape(len(buckets), -1)), np.asarray(adding @ absolute(netted))
 
         count = len(self.bucket_holder)
-        for holders, net, total in in_threads(summed, list(chunks(count)), "Netting by expiry", count):
+        for holders, net, total in parallel_map(summed, list(chunks(count)), "Netting by expiry", count):
             deltas[holders] += net.reshape(len(holders), len(factors), TENORS)
             gross[holders] += total
         stage("Revaluing FX")

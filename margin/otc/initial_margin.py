@@ -12,7 +12,7 @@ from margin.otc.curve_risk import PARTS, CurveModel, CurveRisk, curve_risk, liqu
 from margin.otc.exposure import Exposure
 from margin.otc.parameters import Parameters
 from marketdata.base.arrays import Floats
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class InitialMargin:
 
 def require_parameters(
     factors: Sequence[str], currencies: Iterable[str], model: Model, parameters: Parameters
-) -> list[Note]:
+) -> list[Message]:
     """Refuse a book that the parameters do not cover."""
     return parameters.require(factors, list(currencies), model)
 

@@ -17,7 +17,7 @@ from margin.otc.initial_margin import initial_margin, require_parameters
 from margin.otc.parameters import Parameters
 from marketdata.base.arrays import Floats, Ints, Rows
 from marketdata.base.days import DAY_BITS
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message
 
 
 class Orders:
@@ -68,7 +68,7 @@ class WithOrders(NamedTuple):
     exposure: Exposure
     im: Floats
     netting: Floats
-    notes: list[Note]
+    notes: list[Message]
 
 
 def with_orders(accounts: Accounts, rows: Ints, orders: Orders) -> WithOrders:

@@ -10,8 +10,8 @@ from pydantic import AfterValidator, ConfigDict, Field
 
 from curves.curve import KEY_TENORS
 from curves.model.model import Model
-from marketdata.base.errors import Problem, refuse, some
-from marketdata.base.notes import Note
+from marketdata.base.errors import refuse, some
+from marketdata.base.messages import Message, uncoded
 from marketdata.base.text import path_text
 from marketdata.base.toml import Settings, read_toml, validate
 
@@ -174,7 +174,7 @@ class Parameters(Sourced):
         ]
         return pd.DataFrame(curves), pd.DataFrame(currencies)
 
-    def require(self, factors: Sequence[str], currencies: Sequence[str], model: Model) -> list[Note]:
+    def require(self, factors: Sequence[str], currencies: Sequence[str], model: Model) -> list[Message]:
         """Refuse in one go all the parameters that a book needs and the file lacks. Returns what a user should know.
 
         `factors` are those that the book depends on. Each curve needs a table for its overnight curve too.
@@ -185,7 +185,7 @@ class Parameters(Sourced):
         missing += [f"[fx.{currency}]" for currency in currencies if currency not in self.fx]
         if self.horizon.vol is None and any(factor not in model.curve for factor in factors):
             missing.append("horizon.vol")
-        refuse([Problem(_missing(each), self.file) for each in dict.fromkeys(missing)])
+        refuse([uncoded("error", _missing(each), self.file) for each in dict.fromkeys(missing)])
         acting = {*factors, *(self.leader(factor, model) for factor in factors)}
         taken = {factor: table for factor, table in taken.items() if factor in acting}
         tables: dict[str, Sourced] = {factor: self.curve[str(table)] for factor, table in taken.items()}
@@ -206,34 +206,34 @@ def _missing(table: str) -> str:
     return f"missing parameter: the book needs {table}; {mend}"
 
 
-def _borrowing_notes(borrowed: dict[str, str]) -> list[Note]:
+def _borrowing_notes(borrowed: dict[str, str]) -> list[Message]:
     """`borrowed` gives the table of each factor that lacks its own."""
     notes = [
-        Note("warning", f"{curve} has no parameters of its own and takes those of {table}; add [curve.{curve}]")
+        uncoded("warning", f"{curve} has no parameters of its own and takes those of {table}; add [curve.{curve}]")
         for curve, table in borrowed.items()
         if ":" not in curve
     ]
     if smiles := [factor for factor in borrowed if ":" in factor]:
-        notes.append(Note("warning", f"{some(smiles)} have no parameters of their own and take those of USDRUB"))
+        notes.append(uncoded("warning", f"{some(smiles)} have no parameters of their own and take those of USDRUB"))
     return notes
 
 
-def _placeholder_notes(tables: dict[str, Sourced]) -> list[Note]:
+def _placeholder_notes(tables: dict[str, Sourced]) -> list[Message]:
     notes = []
     if guessed := [name for name, table in tables.items() if set(table.placeholders) - {"liquidity"}]:
-        notes.append(Note("warning", f"the risk parameters of {some(guessed, 30)} are placeholders, not estimates"))
+        notes.append(uncoded("warning", f"the risk parameters of {some(guessed, 30)} are placeholders, not estimates"))
     if any("liquidity" in table.placeholders for table in tables.values()):
-        notes.append(Note("warning", "liquidity limits are placeholders: prices cannot give them, so set your own"))
+        notes.append(uncoded("warning", "liquidity limits are placeholders: prices cannot give them, so set your own"))
     return notes
 
 
-def load_parameters(source: ParameterSource) -> tuple[Parameters, list[Note]]:
+def load_parameters(source: ParameterSource) -> tuple[Parameters, list[Message]]:
     """A parameter file; without one, the default set and a notice that says so."""
     if source is None:
         notice = (
             "no --params given: the default parameters are used. They are estimated from public data, and are not NCC's"
         )
         return validate(Parameters, read_toml(DEFAULT_FILE) | {"file": "the default set"}, DEFAULT_FILE.name), [
-            Note("warning", notice)
+            uncoded("warning", notice)
         ]
     return validate(Parameters, read_toml(Path(source)) | {"file": path_text(source)}, path_text(source)), []

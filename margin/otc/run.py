@@ -19,7 +19,7 @@ from margin.otc.accounts import Accounts
 from margin.otc.parameters import Parameters
 from marketdata.base.arrays import Floats
 from marketdata.base.errors import plural
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from marketdata.tables.table import Table
 
 
@@ -31,7 +31,7 @@ class MarginRun:
     risk: Sensitivities
     parameters: Parameters
     collateral: pd.DataFrame
-    parameter_notes: list[Note]
+    parameter_notes: list[Message]
     """Those on the files of parameters and collateral."""
     paths: list[object]
     limits: Table | None = None
@@ -52,7 +52,7 @@ class MarginRun:
         return Accounts(self.risk, self.parameters, self.collateral, also, self.paid)
 
     @cached_property
-    def notes(self) -> list[Note]:
+    def notes(self) -> list[Message]:
         """What a user should know about the inputs and the prices."""
         return valuation_notes(self.valuation, flags_of(self.valuation), self.inputs)
 
@@ -110,11 +110,11 @@ class MarginRun:
         return changed
 
     @property
-    def margin_notes(self) -> list[Note]:
+    def margin_notes(self) -> list[Message]:
         """All the notes of a run without a ledger, which takes margin as settled where the trades do not say."""
         count = int(self.valuation.portfolio.trades["vm_accumulated"].isna().sum())
         text = "variation margin is taken as settled up to today (mark-to-market zero)"
-        settled = [Note("note", f"{text} for {plural(count, 'trade')} without vm_accumulated")] if count else []
+        settled = [uncoded("note", f"{text} for {plural(count, 'trade')} without vm_accumulated")] if count else []
         return [*self.parameter_notes, *self.accounts.notes, *self.notes, *settled]
 
 

@@ -14,7 +14,7 @@ from instruments.products.portfolio import Portfolio
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.days import NO_DAY, date_of, dates, days
 from marketdata.base.errors import plural, some
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 
 STATUSES = ("open", "new", "opened", "matured", "vanished", "closed", "amended")
 """`opened` is a trade first seen in mid-life; `closed` had no flow left on the previous day either."""
@@ -47,7 +47,7 @@ class _Start(NamedTuple):
     status: Ints
 
 
-def variation_margin(valuation: Valuation, previous: Previous | None) -> tuple[pd.DataFrame, list[Note]]:
+def variation_margin(valuation: Valuation, previous: Previous | None) -> tuple[pd.DataFrame, list[Message]]:
     """VM(t) = NPV(t) − NPV(t−1), a row for each trade of the book and then for each that has left it.
 
     NPV(t−1) is zero for a new trade, and NPV(t) for one that has matured or is gone. A trade that changes its
@@ -148,7 +148,7 @@ def interest_rate(pool: str, snapshot: Snapshot, since: int) -> float:
     return float(fixings.summed(index.day_count, None, np.array([since]), np.array([snapshot.today]))[0])
 
 
-def _interest(held: Floats, pools: pd.Series, snapshot: Snapshot, since: int) -> tuple[Floats, list[Note]]:
+def _interest(held: Floats, pools: pd.Series, snapshot: Snapshot, since: int) -> tuple[Floats, list[Message]]:
     """Whoever held the margin overnight pays the interest on it."""
     interest, notes = np.zeros(len(held)), []
     codes, names = pd.factorize(pools, sort=True)
@@ -163,11 +163,11 @@ def _interest(held: Floats, pools: pd.Series, snapshot: Snapshot, since: int) ->
                 f"it needs the {index} fixings from {date_of(since)}" if index else "the model names no margin_index"
             )
             text = f"interest on margin is not computed for the {pool} pool: {cause}. The call counts it as zero"
-            notes.append(Note("warning", text))
+            notes.append(uncoded("warning", text))
     return interest, notes
 
 
-def _starting_notes(portfolio: Portfolio, previous: Previous | None, status: Ints) -> list[Note]:
+def _starting_notes(portfolio: Portfolio, previous: Previous | None, status: Ints) -> list[Message]:
     """Say what was assumed of the trades that the ledger sees for the first time."""
     table, notes = portfolio.table, []
     ids, unstated = table.frame["id"], np.isnan(table["vm_accumulated"])
@@ -175,27 +175,27 @@ def _starting_notes(portfolio: Portfolio, previous: Previous | None, status: Int
         if (late := previous.late & unstated).any():
             text = f"{plural(int(late.sum()), 'trade')} reached the file late: {some(ids[late], 8)}"
             mend = "Today's cash catches up all the margin and flows since the trade date"
-            notes.append(Note("warning", f"{text}. {mend}"))
+            notes.append(uncoded("warning", f"{text}. {mend}"))
         undated = unstated & (previous.row < 0) & (previous.last_seen == NO_DAY) & np.isnat(table["trade_date"])
         if (seasoned := undated & (portfolio.start <= previous.day)).any():
             text = f"started before today, yet booked as new with their whole NPV: {some(ids[seasoned])}"
-            notes.append(Note("warning", f"{text}. If they were margined before, give trade_date or vm_accumulated"))
+            notes.append(uncoded("warning", f"{text}. If they were margined before, give trade_date or vm_accumulated"))
     if settled := int((unstated & (status == _OPENED)).sum()):
         text = f"{plural(settled, 'trade')} taken as settled up to today, having no vm_accumulated"
-        notes.append(Note("note", text))
+        notes.append(uncoded("note", text))
     return notes
 
 
-def _changes(ids: pd.Series, status: Ints) -> list[Note]:
+def _changes(ids: pd.Series, status: Ints) -> list[Message]:
     notes = []
     for each in (_NEW, _MATURED, _VANISHED):
         if len(own := ids[status == each]):
             listed = f"{plural(len(own), f'{STATUSES[each]} trade')}: {some(own, 8)}"
             if each == _VANISHED:
                 text = f"{listed}. Gone from the book before maturity; their margin is paid back"
-                notes.append(Note("warning", text))
+                notes.append(uncoded("warning", text))
             else:
-                notes.append(Note("note", listed))
+                notes.append(uncoded("note", listed))
     return notes
 
 

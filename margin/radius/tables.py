@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from marketdata.base.errors import plural, some
-from marketdata.base.notes import Note
+from marketdata.base.messages import uncoded
 from marketdata.inputs import Inputs
 from marketdata.publishers.price_histories import PRICE_HISTORY, blank_untraded_days, is_sparse, name_history
 from marketdata.table_set import TableSet
@@ -127,10 +127,10 @@ def _check_prices(prices: Table) -> None:
     flag_not_positive(prices, "last", *_PRICES)
     if len(crossed := np.flatnonzero(numbers(prices, "bid") > numbers(prices, "ask"))):
         message = f"The bid is above the ask on {plural(len(crossed), 'row')}, first in {prices.place(crossed[0])}."
-        prices.notes.append(Note("warning", message))
+        prices.notes.append(uncoded("warning", message))
     if not prices.problems and is_sparse(prices):
         message = f"{prices.name}: the prices are a week or more apart, but each row counts as one trading day."
-        prices.notes.append(Note("warning", message))
+        prices.notes.append(uncoded("warning", message))
 
 
 def _check_assets(assets: Table) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from margin.tiers import flag_tiers
 from marketdata.base.errors import plural
-from marketdata.base.notes import Note
+from marketdata.base.messages import uncoded
 from marketdata.publishers.moex import ISS_SECURITIES
 from marketdata.publishers.ncc import SECURITY_RATES
 from marketdata.publishers.price_histories import PRICE_HISTORY
@@ -126,7 +126,7 @@ def _check_legs(legs: Table) -> None:
     legs.flag(takes_price & ~in_roubles & (price <= 0), "price", "must be above zero; the quantity carries the sign")
     if idle := int((~np.isnan(price) & ~takes_price).sum()):
         message = f"{legs.name}: a price is used only for trades and orders, not on {plural(idle, 'other row')}."
-        legs.notes.append(Note("note", message))
+        legs.notes.append(uncoded("note", message))
     implied = in_roubles & ~among(legs, "kind", "trade", "collateral", "")
     legs.flag(implied, "asset", "the roubles of an order, a fixing or a derivative are implied; remove this row")
     flag_unread_side(legs)

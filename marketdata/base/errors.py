@@ -3,35 +3,20 @@
 import difflib
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from itertools import islice
 
+from marketdata.base.messages import Message, uncoded
+
 MOST_PROBLEMS_SHOWN = 200
-
-
-@dataclass(frozen=True)
-class Problem:
-    """One thing wrong with the input: what came, the likely mend, and where, as far as that is known."""
-
-    message: str
-    file: str = ""
-    row: int | None = None
-    column: str = ""
-
-    def __str__(self) -> str:
-        row = "" if self.row is None else f"row {self.row}"
-        column = f"column {self.column}" if self.column else ""
-        place = ", ".join(part for part in (self.file, row, column) if part)
-        return f"{place}: {self.message}" if place else self.message
 
 
 class InputError(ValueError):
     """Input that cannot be used. `problems` lists all that was found; the command line exits with 2."""
 
-    def __init__(self, problems: str | Problem | Iterable[Problem]) -> None:
+    def __init__(self, problems: str | Message | Iterable[Message]) -> None:
         if isinstance(problems, str):
-            problems = Problem(problems)
-        self.problems = (problems,) if isinstance(problems, Problem) else tuple(dict.fromkeys(problems))
+            problems = uncoded("error", problems)
+        self.problems = (problems,) if isinstance(problems, Message) else tuple(dict.fromkeys(problems))
         super().__init__(self.problems)
 
     def __str__(self) -> str:
@@ -47,14 +32,14 @@ class NoTableError(InputError):
     """A file that is empty, or in a format that is not read. One that merely lies in a folder can be passed over."""
 
 
-def refuse(problems: Sequence[Problem]) -> None:
+def refuse(problems: Sequence[Message]) -> None:
     """Raise all the problems in one go, if there are any."""
     if problems:
         raise InputError(problems)
 
 
 @contextmanager
-def gathering(problems: list[Problem]) -> Iterator[None]:
+def gathering(problems: list[Message]) -> Iterator[None]:
     """Add the block's problems to a list instead of stopping, so that they can be refused together."""
     try:
         yield

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,5 +13,5 @@ class Findings:
     """Tables by name, what a user should know about them, and facts to add to the `run` table."""
 
     tables: Mapping[str, pd.DataFrame]
-    notes: Sequence[Note] = ()
+    notes: Sequence[Message] = ()
     facts: Mapping[str, str] = field(default_factory=dict)

@@ -3,25 +3,16 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
-from typing import Literal
 
+from marketdata.base.messages import Message
 
-@dataclass(frozen=True)
-class Note:
-    """A `warning` may make a figure wrong and goes on page one; a `note` only says what was done."""
-
-    level: Literal["warning", "note"]
-    message: str
-
-
-_HEARD: ContextVar[list[Note] | None] = ContextVar("heard", default=None)
+_HEARD: ContextVar[list[Message] | None] = ContextVar("heard", default=None)
 
 
 @contextmanager
-def listening() -> Iterator[list[Note]]:
+def listening() -> Iterator[list[Message]]:
     """Gather the notes of every table read in the block, so that no reader of a layout can forget to pass them on."""
-    heard: list[Note] = []
+    heard: list[Message] = []
     token = _HEARD.set(heard)
     try:
         yield heard
@@ -29,7 +20,7 @@ def listening() -> Iterator[list[Note]]:
         _HEARD.reset(token)
 
 
-def tell(notes: Iterable[Note]) -> None:
+def tell(notes: Iterable[Message]) -> None:
     """Hand notes to whoever is `listening`."""
     if (heard := _HEARD.get()) is not None:
         heard.extend(notes)

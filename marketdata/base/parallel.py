@@ -1,143 +1,93 @@
-"""Spread independent pieces of work over threads or forks, which share what is in memory."""
+"""The one way to run work in parallel: `parallel_map`, on threads or on an executor that the caller names.
 
-import gc
+The library never forks its caller's process, because a fork can deadlock in a program that has threads.
+"""
+
 import os
-import signal
-import sys
-import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
-from contextlib import suppress
-from functools import cached_property, partial
-from typing import Any, TypeVar
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from contextvars import copy_context
+from typing import TypeVar
 
+from marketdata.base.errors import InputError
+from marketdata.base.messages import problem
 from marketdata.base.progress import listener, track
 
 Piece = TypeVar("Piece")
 Outcome = TypeVar("Outcome")
-Aside = TypeVar("Aside")
-_MOST_THREADS, _ROWS_WORTH_THREADS = 4, 10_000
-_ROWS_WORTH_FORKS = 20_000
-_inherited: list[Callable[[], Any]] = []
-"""In a fork, the pieces of work that it was born with."""
-_on_interrupt: list[Any] = []
-"""In a fork, its parent's handler of Ctrl-C."""
-_forks_aside: list[Future[Any]] = []
-"""The work that `beside_a_fork` has out."""
+_MOST_THREADS = 4
+_ROWS_WORTH_THREADS = 10_000
+_CONNECT_SECONDS = 10
 
 
-def fork_safe_lock() -> "threading.RLock":
-    """A lock that no worker inherits held: a fork waits until no other thread is within it."""
-    lock = threading.RLock()
-    if hasattr(os, "register_at_fork"):
-        os.register_at_fork(before=lock.acquire, after_in_parent=lock.release, after_in_child=lock.release)
-    return lock
+def parallel_map(
+    work: Callable[[Piece], Outcome],
+    pieces: Sequence[Piece],
+    doing: str = "",
+    rows: int = 0,
+    executor: Executor | None = None,
+) -> Iterator[Outcome]:
+    """The outcome of `work` on each piece, in the order of the pieces. `doing` labels the progress bar.
 
-
-def start_worker() -> None:
-    """A forked worker must not draw its parent's progress bar, nor wait for a thread that it does not have."""
-    listener.set(None)
-    if sys.version_info < (3, 12):  # Until then, each cached property has one lock for all its instances.
-        for each in gc.get_objects():
-            if type(each) is cached_property:
-                vars(each)["lock"] = threading.RLock()
-
-
-def in_threads(work: Callable[[Piece], Outcome], pieces: Sequence[Piece], doing: str, rows: int) -> Iterator[Outcome]:
-    """For array work on `rows` rows in all, which releases the interpreter's lock. The outcomes come in order."""
-    if rows < _ROWS_WORTH_THREADS or _cores() == 1:
-        yield from map(work, pieces)
-        return
-    with ThreadPoolExecutor(_cores()) as pool:
-        yield from track(pool.map(work, pieces), doing, len(pieces))
-
-
-def in_forks(work: Callable[[Piece], Outcome], pieces: Sequence[Piece], doing: str, rows: int) -> Iterator[Outcome]:
-    """As `in_threads`, for work of many short steps, between which threads would only queue for the lock.
-
-    A fork shares what is in memory, so only the outcomes are pickled. Threads serve where forking is not safe: off
-    Linux, in a thread of a server, and in another pool's worker. If a fork is killed, as the system does when memory
-    runs short, this process does the rest.
+    With an `executor`, the pieces go to it, and must be picklable if it has processes. Otherwise threads are used when
+    the pieces have enough `rows` in all to repay them: array work releases the interpreter's lock.
     """
-    if len(pieces) < 2 or not _may_fork(rows):
-        yield from in_threads(work, pieces, doing, rows)
-        return
-    done = 0
-    with suppress(BrokenExecutor), _forks([partial(work, piece) for piece in pieces]) as pool:
-        for outcome in track(pool.map(_do_inherited, range(len(pieces))), doing, len(pieces)):
-            yield outcome
-            done += 1
-    yield from map(work, pieces[done:])
+    threads = min(os.cpu_count() or 1, _MOST_THREADS) if rows >= _ROWS_WORTH_THREADS else 1
+    with ExitStack() as stack:
+        if len(pieces) < 2 or (executor is None and threads == 1):
+            outcomes: Iterator[Outcome] = map(work, pieces)
+        elif executor is None:
+            pool = ThreadPoolExecutor(threads)
+            stack.callback(pool.shutdown, cancel_futures=True)
+            outcomes = pool.map(_in_callers_context(work), pieces)
+        else:
+            futures = [executor.submit(work, piece) for piece in pieces]
+            stack.callback(lambda: [future.cancel() for future in futures])
+            outcomes = (future.result() for future in futures)
+        yield from track(outcomes, doing, len(pieces)) if doing else outcomes
 
 
-def beside_a_fork(aside: Callable[[], Aside], main: Callable[[], Outcome], rows: int) -> tuple[Aside, Outcome]:
-    """As `side_by_side`, with `aside` in a fork: all that comes back of it is its outcome, or its error.
-
-    Where forking is not safe the two take turns, since each may use every core by threads of its own. So they do
-    if the fork is killed.
-    """
-    if not _may_fork(rows):
-        return aside(), main()
-    with _forks([aside]) as pool:
-        _forks_aside.append(started := pool.submit(_do_inherited, 0))
-        try:
-            outcome = main()
-        finally:
-            _forks_aside.remove(started)
-    return aside() if isinstance(started.exception(), BrokenExecutor) else started.result(), outcome
+def _in_callers_context(work: Callable[[Piece], Outcome]) -> Callable[[Piece], Outcome]:
+    """A thread must keep the caller's language, and must not draw a progress bar of its own."""
+    context = copy_context()
+    context.run(listener.set, None)
+    return lambda piece: context.copy().run(work, piece)
 
 
-def _may_fork(rows: int) -> bool:
-    if sys.platform != "linux" or rows < _ROWS_WORTH_FORKS or _cores() == 1:
-        return False
-    import multiprocessing
-
-    return threading.current_thread() is threading.main_thread() and multiprocessing.parent_process() is None
-
-
-def _forks(jobs: Sequence[Callable[[], Any]]) -> Executor:
-    """A pool whose workers inherit the jobs, and are asked for one by `_do_inherited`."""
-    import multiprocessing
-    from concurrent.futures import ProcessPoolExecutor
-
-    return ProcessPoolExecutor(min(_cores(), len(jobs)), multiprocessing.get_context("fork"), _start_fork, (jobs,))
-
-
-def _start_fork(jobs: Sequence[Callable[[], Any]]) -> None:
-    start_worker()
-    _inherited.extend(jobs)
-    _on_interrupt.append(signal.signal(signal.SIGINT, signal.SIG_IGN) or signal.SIG_DFL)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+@contextmanager
+def executor_for(executor: Executor | None, scheduler: str | None, workers: int | None) -> Iterator[Executor | None]:
+    """The caller's own executor, a Dask cluster's, or `workers` threads. None means the calling thread alone."""
+    if workers is not None and workers < 1:
+        raise InputError(problem("bad-workers", "{arg.workers} must be 1 or more, not {workers}", workers=workers))
+    if executor is not None:
+        yield executor
+    elif scheduler is not None:
+        with _dask_executor(scheduler) as cluster:
+            yield cluster
+    elif workers in (None, 1):
+        yield None
+    else:
+        with ThreadPoolExecutor(workers) as pool:
+            yield pool
 
 
-def _end_with_parent() -> None:
-    """A fork whose parent was killed would wait for work for ever, and keep the book's memory."""
-    import multiprocessing
-
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
-
-
-def _do_inherited(at: int) -> Any:
-    """Ctrl-C stops a job. An idle fork ignores it, or it would print a traceback."""
-    signal.signal(signal.SIGINT, _on_interrupt[0])
+@contextmanager
+def _dask_executor(address: str) -> Iterator[Executor]:
     try:
-        return _inherited[at]()
-    finally:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-
-def _cores() -> int:
-    """Those that this process may spread its work over. A fork is one of several, and keeps to its own."""
-    taken = sum(not each.done() for each in _forks_aside)
-    return 1 if _inherited else max(min((os.cpu_count() or 1) - taken, _MOST_THREADS), 1)
-
-
-def side_by_side(aside: Callable[[], Aside], main: Callable[[], Outcome], rows: int) -> tuple[Aside, Outcome]:
-    """Two pieces of array work on `rows` rows, the first on a thread of its own where that repays it."""
-    if rows < _ROWS_WORTH_THREADS or _cores() == 1:
-        return aside(), main()
-    with ThreadPoolExecutor(1) as pool:
-        started, outcome = pool.submit(aside), main()
-        return started.result(), outcome
+        from distributed import Client
+    except ImportError:
+        missing = problem("dask-missing", '{arg.scheduler} needs Dask; install the extra with pip install ".[dask]"')
+        raise InputError(missing) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        silent = problem(
+            "no-scheduler",
+            "no Dask scheduler answers at {address} ({cause}); start one, or leave out {arg.scheduler}",
+            address=address,
+            cause=str(error),
+        )
+        raise InputError(silent) from None
+    with client:
+        yield client.get_executor(pure=False)

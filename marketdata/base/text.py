@@ -5,7 +5,8 @@ import os
 import re
 from pathlib import Path
 
-from marketdata.base.errors import InputError, Problem
+from marketdata.base.errors import InputError
+from marketdata.base.messages import uncoded
 from marketdata.base.reading import MOST_FILE_BYTES
 
 _MARKS = (
@@ -27,12 +28,16 @@ def read_bytes(path: Path) -> bytes:
     """A file's content, or a clear refusal."""
     try:
         if path.stat().st_size > MOST_FILE_BYTES:
-            raise InputError(Problem(f"is over the limit of {MOST_FILE_BYTES >> 20:,} MiB; split it", path_text(path)))
+            raise InputError(
+                uncoded("error", f"is over the limit of {MOST_FILE_BYTES >> 20:,} MiB; split it", path_text(path))
+            )
         return path.read_bytes()
     except FileNotFoundError:
-        raise InputError(Problem("no such file; check the path", path_text(path))) from None
+        raise InputError(uncoded("error", "no such file; check the path", path_text(path))) from None
     except OSError as error:
-        raise InputError(Problem(f"cannot be read ({error.strerror}); give a readable file", path_text(path))) from None
+        raise InputError(
+            uncoded("error", f"cannot be read ({error.strerror}); give a readable file", path_text(path))
+        ) from None
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, str]:
@@ -48,7 +53,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, st
     except UnicodeError as error:
         row = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         mend = "save it as UTF-8, or name its code page with --encoding"
-        raise InputError(Problem(f"is not valid {found} text; {mend}", name, row)) from None
+        raise InputError(uncoded("error", f"is not valid {found} text; {mend}", name, row)) from None
 
 
 def as_utf8(data: bytes, name: str, encoding: str | None = None) -> tuple[bytes, str]:

@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from marketdata.base.errors import InputError, Problem
+from marketdata.base.errors import InputError
+from marketdata.base.messages import uncoded
 from marketdata.base.text import decode, read_bytes
 
 
@@ -27,7 +28,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads("\n".join(text.splitlines()))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(Problem(f"is not valid TOML: {error}; mend that line", str(path))) from None
+        raise InputError(uncoded("error", f"is not valid TOML: {error}; mend that line", str(path))) from None
 
 
 def validate(kind: type[SettingsT], tables: Mapping[str, Any], name: str) -> SettingsT:
@@ -50,5 +51,5 @@ def validate(kind: type[SettingsT], tables: Mapping[str, Any], name: str) -> Set
             else:
                 came = "" if isinstance(each["input"], dict | list) else f" is {each['input']!r}"
                 message = f"{key}{came}: {each['msg'].removeprefix('Value error, ')}".removeprefix(": ")
-            problems.append(Problem(message, name))
+            problems.append(uncoded("error", message, name))
         raise InputError(problems) from None

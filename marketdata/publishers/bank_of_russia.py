@@ -10,7 +10,8 @@ import pandas as pd
 
 from marketdata import kinds
 from marketdata.base.days import dates, days
-from marketdata.base.notes import Note, tell
+from marketdata.base.messages import uncoded
+from marketdata.base.notes import tell
 from marketdata.base.reading import Reading
 from marketdata.base.words import word
 from marketdata.calendars import production_calendar
@@ -95,7 +96,7 @@ def _bare_key_rate(sheet: Sheet, reading: Reading) -> pd.DataFrame:
     table.flag(table["ставка"] % _KEY_RATE_STEP > 0, "ставка", f"is no key rate, which moves by quarter points; {mend}")
     table.raise_problems()
     if sheet.form != "XML":
-        tell([Note("note", f"{sheet.name} is taken for the key rate; {mend}")])
+        tell([uncoded("note", f"{sheet.name} is taken for the key rate; {mend}")])
     return observed(table, table["дата"], "KEYRATE", kinds.PAST_RATE, "", table["ставка"])
 
 

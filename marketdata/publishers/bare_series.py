@@ -8,8 +8,9 @@ import pandas as pd
 
 from marketdata import kinds
 from marketdata.base import words
-from marketdata.base.errors import InputError, Problem, some, suggest
-from marketdata.base.notes import Note, tell
+from marketdata.base.errors import InputError, some, suggest
+from marketdata.base.messages import uncoded
+from marketdata.base.notes import tell
 from marketdata.base.reading import Reading
 from marketdata.observations import observed, percent
 from marketdata.publishers.layout import Head, tenors_in
@@ -104,7 +105,7 @@ def read_bare(sheet: Sheet, reading: Reading, series: SeriesName) -> pd.DataFram
         f"{curve} {'fixings' if kind == kinds.PAST_RATE else kind}"
         for curve, kind in zip(rows["curve"], rows["instrument"], strict=True)
     )
-    tell([Note("note", f"{sheet.name} is read as {some(dict.fromkeys(taken), 12) or 'nothing: it has no values'}")])
+    tell([uncoded("note", f"{sheet.name} is read as {some(dict.fromkeys(taken), 12) or 'nothing: it has no values'}")])
     return rows.assign(quote=percent(rows["quote"])) if _in_decimals(rows, series, sheet.name) else rows
 
 
@@ -112,7 +113,9 @@ def _with_header(sheet: Sheet) -> tuple[Sheet, list[str], str]:
     """The sheet with a header over its dates, that header, and the dates' own cell of it."""
     head = sheet.head()
     if (found := _first_dated_cell(head)) is None:
-        raise InputError(Problem("is given a name, but has no column of dates with figures beside it", sheet.name))
+        raise InputError(
+            uncoded("error", "is given a name, but has no column of dates with figures beside it", sheet.name)
+        )
     first, dated = found
     # Rows that have a date and no value yet may stand between the header and the first figures.
     top = next((at for at in reversed(range(first)) if any(head[at]) and not _is_date(head[at][dated])), None)
@@ -131,10 +134,10 @@ def _value_header(sheet: Sheet, headers: list[str], series: SeriesName) -> str:
     if len(found) != 1:
         mend = f"head the one to read {series.name}"
         raise InputError(
-            Problem(f"has several columns that might be the values: {some(headers, 12)}; {mend}", sheet.name)
+            uncoded("error", f"has several columns that might be the values: {some(headers, 12)}; {mend}", sheet.name)
         )
     if not own and indices[found[0]] in FIXED_INDICES and not series.name.startswith(indices[found[0]]):
-        raise InputError(Problem(f"is named {series.name}, but its column is headed {found[0]!r}", sheet.name))
+        raise InputError(uncoded("error", f"is named {series.name}, but its column is headed {found[0]!r}", sheet.name))
     return found[0]
 
 
@@ -143,13 +146,15 @@ def _meaning(series: SeriesName, tenor: str, file: str) -> tuple[str, str, str]:
     name, kind = series.name, series.kind
     if kind and kind not in (_GRID_KINDS if tenor else _SERIES_KINDS):
         shape = "a grid of tenors" if tenor else "one series without a tenor"
-        raise InputError(Problem(f"is {shape}, so it cannot hold {kind}", file))
+        raise InputError(uncoded("error", f"is {shape}, so it cannot hold {kind}", file))
     if not tenor:
         if name in _TERM_RATES:
-            raise InputError(Problem(f"{name} has several tenors; say which, as in --market {name}3M=FILE", file))
+            raise InputError(
+                uncoded("error", f"{name} has several tenors; say which, as in --market {name}3M=FILE", file)
+            )
         return name, kind or ("SPOT" if series.is_pair else kinds.PAST_RATE), ""
     if series.is_pair and not kind:
-        raise InputError(Problem(f"is a grid of tenors; say of what, as in --market {name}:FXSWAP=FILE", file))
+        raise InputError(uncoded("error", f"is a grid of tenors; say of what, as in --market {name}:FXSWAP=FILE", file))
     family = re.sub(r"\d+[WM]$", "", name)
     is_term_rate = family in _TERM_RATES or family != name
     if kind == kinds.PAST_RATE or (not kind and is_term_rate and words.tenor_years(tenor) <= 1 and "x" not in tenor):
@@ -172,7 +177,7 @@ def _in_decimals(rows: pd.DataFrame, series: SeriesName, file: str) -> bool:
     mend = f"say which with --market {series.name}:decimal=FILE or {series.name}:percent=FILE"
     tell(
         [
-            Note(
+            uncoded(
                 "warning",
                 f"{file}: all values are under {_LOWEST_ROUBLE_RATE} and are read as {unit}, so {reads}; {mend}",
             )

@@ -9,7 +9,8 @@ from itertools import pairwise
 
 import pandas as pd
 
-from marketdata.base.errors import InputError, Problem
+from marketdata.base.errors import InputError
+from marketdata.base.messages import uncoded
 from marketdata.base.reading import Reading
 from marketdata.base.words import word
 from marketdata.kinds import PAST_RATE
@@ -94,7 +95,9 @@ def read_wide(sheet: Sheet, reading: Reading) -> pd.DataFrame:
         table = read_table(block, Schema("Bloomberg values", (DATE, *columns)), reading)
         parts += [observed(table, table["date"], name, UNKNOWN_TICKER, "", table[word(name)]) for name in own if name]
     if not parts:
-        raise InputError(Problem("has tickers but no values beside a column of dates; export it again", sheet.name))
+        raise InputError(
+            uncoded("error", "has tickers but no values beside a column of dates; export it again", sheet.name)
+        )
     return _decode(pd.concat(parts))
 
 

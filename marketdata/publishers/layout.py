@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from marketdata.base import words
-from marketdata.base.errors import InputError, Problem, some
-from marketdata.base.notes import Note, tell
+from marketdata.base.errors import InputError, some
+from marketdata.base.messages import uncoded
+from marketdata.base.notes import tell
 from marketdata.base.reading import Reading
 from marketdata.observations import observed
 from marketdata.tables.read import read_table
@@ -74,11 +75,11 @@ def read_by_tenor(
     head = sheet.head()
     tenors = tenors_in(head[Schema("", (dated,)).header_row(head)[0]], tenor_of)
     if not tenors:
-        raise InputError(Problem("has no column headed by a tenor; export it again", sheet.name))
+        raise InputError(uncoded("error", "has no column headed by a tenor; export it again", sheet.name))
     columns = (dated, *(Column(header, "percent", gaps=True) for header in tenors))
     table = read_table(sheet, Schema("rates by tenor", columns, guarded=False), reading)
     rows = table.frame
     parts = [observed(table, rows["the date"], "", "", tenors[each], rows[each].replace(0, np.nan)) for each in tenors]
     if others := [text for text in table.ignored if text.lower() != "tradetime"]:
-        tell([Note("warning", f"{sheet.name}: columns not used, being no tenors: {some(others, 12)}")])
+        tell([uncoded("warning", f"{sheet.name}: columns not used, being no tenors: {some(others, 12)}")])
     return pd.concat(parts, ignore_index=True)

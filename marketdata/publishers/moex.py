@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from marketdata.base.days import NO_DAY, dates, day
-from marketdata.base.errors import Problem
+from marketdata.base.messages import uncoded
 from marketdata.base.words import word
 from marketdata.calendars import production_calendar
 from marketdata.publishers.price_histories import QUOTATION, in_roubles
@@ -70,7 +70,7 @@ def _finish_options(table: Table) -> None:
     _blank_zeros(table, "published_buy", "published_sell", "published_synthetic")
     if len(table) and (frame["type"] == "").all():
         mend = "a table of options needs SHORTNAME or OPTIONTYPE and STRIKE, and one of futures LOTVOLUME and STEPPRICE"
-        table.problems.append(Problem(f"lists neither options nor whole futures; {mend}", table.name))
+        table.problems.append(uncoded("error", f"lists neither options nor whole futures; {mend}", table.name))
 
 
 def _finish_securities(table: Table) -> None:

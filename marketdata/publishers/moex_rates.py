@@ -6,7 +6,8 @@ import pandas as pd
 from marketdata import kinds
 from marketdata.base import words
 from marketdata.base.errors import some
-from marketdata.base.notes import Note, tell
+from marketdata.base.messages import uncoded
+from marketdata.base.notes import tell
 from marketdata.base.reading import Reading
 from marketdata.observations import observed
 from marketdata.publishers.layout import Layout, mentions, read_by_tenor
@@ -28,7 +29,7 @@ def _rusfar(sheet: Sheet, reading: Reading) -> pd.DataFrame:
     codes = table.frame["secid"].astype(str)
     ours = codes.str.startswith("RUSFAR")
     if not ours.all():
-        tell([Note("note", f"{sheet.name}: the rows of {some(list(codes[~ours].unique()))} are not used")])
+        tell([uncoded("note", f"{sheet.name}: the rows of {some(list(codes[~ours].unique()))} are not used")])
     kind = np.where(codes.str.endswith("IND"), kinds.INDEX_LEVEL, kinds.PAST_RATE)
     close = table.frame["close"].replace(0, np.nan).where(ours)
     return observed(table, table["tradedate"], codes.str.removesuffix("IND"), kind, "", close)

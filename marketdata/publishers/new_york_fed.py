@@ -7,7 +7,8 @@ import pandas as pd
 
 from marketdata import kinds
 from marketdata.base.errors import some
-from marketdata.base.notes import Note, tell
+from marketdata.base.messages import uncoded
+from marketdata.base.notes import tell
 from marketdata.base.reading import Reading
 from marketdata.observations import observed
 from marketdata.publishers.layout import Head, Layout
@@ -42,7 +43,7 @@ def _read(sheet: Sheet, reading: Reading) -> pd.DataFrame:
     table = read_table(sheet, _RATES, replace(reading, date_order="mdy"))
     types = table["rate type"]
     if others := [name or "(blank)" for name in types.categories if name not in _TYPES]:
-        tell([Note("note", f"{sheet.name}: the rows of {some(others)} are not used")])
+        tell([uncoded("note", f"{sheet.name}: the rows of {some(others)} are not used")])
     return pd.concat(
         observed(table, table["effective date"], index, kind, "", np.where(types == name, table[column], np.nan))
         for name, (index, kind, column) in _TYPES.items()

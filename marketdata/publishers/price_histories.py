@@ -5,7 +5,7 @@ import pandas as pd
 
 from marketdata.base.arrays import Floats
 from marketdata.base.days import days
-from marketdata.base.errors import Problem
+from marketdata.base.messages import uncoded
 from marketdata.base.words import word
 from marketdata.publishers.publication import Publication, extra, needed
 from marketdata.tables.as_arrays import among, categorical, codes, numbers
@@ -68,9 +68,9 @@ def _finish(table: Table) -> None:
     if (other := np.flatnonzero(~among(table, "period", *_DAILY))).size:
         period = table.frame["period"].iloc[other[0]]
         message = f"the bars are of period {period!r}, not of a day; {mend}"
-        table.problems.append(Problem(message, table.name, int(table.rows[other[0]]), table.headers["period"]))
+        table.problems.append(uncoded("error", message, table.name, int(table.rows[other[0]]), table.headers["period"]))
     elif table.frame["date"].notna().all() and is_sparse(table):
-        table.problems.append(Problem(f"has weekly or monthly bars, not daily ones; {mend}", table.name))
+        table.problems.append(uncoded("error", f"has weekly or monthly bars, not daily ones; {mend}", table.name))
 
 
 PRICE_HISTORY = Publication(

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import pandas as pd
 
 from marketdata.base.arrays import Ints, Mask
-from marketdata.base.errors import Problem, some, suggest
+from marketdata.base.errors import some, suggest
 from marketdata.base.grouping import group_by
-from marketdata.base.notes import Note
+from marketdata.base.messages import uncoded
 from marketdata.base.words import word
 from marketdata.tables.as_arrays import among, codes, numbers, places
 from marketdata.tables.table import Table
@@ -79,7 +79,7 @@ def flag_unread_side(table: Table, column: str = "quantity") -> None:
     if sides and not (numbers(table, column) < 0).any():
         mend = f"give what is sold a negative {column}, and remove or rename this column"
         table.problems.append(
-            Problem(f"is not read, so sales would count as purchases; {mend}", table.name, None, sides[0])
+            uncoded("error", f"is not read, so sales would count as purchases; {mend}", table.name, None, sides[0])
         )
 
 
@@ -88,7 +88,7 @@ def warn_of_fractions(table: Table, column: str) -> None:
     rates = numbers(table, column)
     if small := table.rows[(rates > 0) & (rates < 1)].tolist():
         mend = "It is read in percent, so write 17 for 17%"
-        table.notes.append(Note("warning", f"{table.name}, row {some(small)}: {column} is under 1%. {mend}."))
+        table.notes.append(uncoded("warning", f"{table.name}, row {some(small)}: {column} is under 1%. {mend}."))
 
 
 def _flag_numbers(table: Table, column: str, wrong: Mask, rule: str) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import lru_cache
 from itertools import count
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from marketdata.base import words
 from marketdata.base.arrays import Ints, Mask
 from marketdata.base.days import NO_DAY, dates, day
 from marketdata.base.errors import MOST_PROBLEMS_SHOWN, suggest
-from marketdata.base.parallel import side_by_side
+from marketdata.base.parallel import parallel_map
 from marketdata.base.reading import LARGEST_NUMBER, Reading
 from marketdata.tables.cells import PADDING, Parsed, distinct, is_blank
 from marketdata.tables.dates import date_order, parse_date, year_first_doubt
@@ -46,14 +47,14 @@ def parse_columns(
     numbers = {name: each for name, each in cells.items() if columns[name].kind in NUMBER_KINDS or name in mixed}
     ids = [name for name in cells if columns[name].kind == "id"]
     rest = [name for name in cells if name not in numbers and name not in ids]
-    found, parsed = side_by_side(
+    jobs: list[Callable[[], dict[str, Any]]] = [
         lambda: {name: distinct(cells[name]) for name in rest},
         lambda: (
             parse_numbers(numbers, {**columns, **mixed}, reading.decimal, typed)
             | {name: _ids(cells[name]) for name in ids}
         ),
-        rows=max(map(len, cells.values()), default=0),
-    )
+    ]
+    found, parsed = parallel_map(lambda job: job(), jobs, rows=max(map(len, cells.values()), default=0))
     parsed |= {name: _numbers_and_choices(parsed[name], column) for name, column in mixed.items()}
     encoded = {name: (codes, texts.to_pylist()) for name, (codes, texts) in found.items()}
     date_columns = [name for name in encoded if columns[name].kind in _DATE_KINDS]

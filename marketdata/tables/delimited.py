@@ -11,7 +11,8 @@ from itertools import islice
 import numpy as np
 import pyarrow as pa
 
-from marketdata.base.errors import InputError, Problem
+from marketdata.base.errors import InputError
+from marketdata.base.messages import uncoded
 from marketdata.base.reading import MOST_ROWS
 from marketdata.tables.replies import reply_sheets
 from marketdata.tables.sheet import HEAD_ROWS, Sheet, check_size, columns_of
@@ -28,7 +29,9 @@ def delimited_sheets(data: bytes, name: str, encoding: str) -> list[Sheet]:
     `encoding` is the one that the file came in.
     """
     if b"\0" in data:
-        raise InputError(Problem("is not a table: it holds binary data; give a CSV, Excel or Parquet file", name))
+        raise InputError(
+            uncoded("error", "is not a table: it holds binary data; give a CSV, Excel or Parquet file", name)
+        )
     data = data.removesuffix(b"\x1a")
     titles = list(_BLOCK_TITLE.finditer(data)) if _BLOCK_TITLE.match(data) else []
     if len(titles) < 2:
@@ -132,11 +135,15 @@ def _ragged(text: str, separator: str, name: str) -> list[pa.ChunkedArray]:
         rows.extend(_reader(io.StringIO(re.sub(padded, '"', text), newline=""), separator))
     except csv.Error as error:
         mend = "close the quotation mark, or double one that is part of the text"
-        raise InputError(Problem(f"cannot be split into cells ({error}); {mend}", name, len(rows) + 1)) from None
+        raise InputError(
+            uncoded("error", f"cannot be split into cells ({error}); {mend}", name, len(rows) + 1)
+        ) from None
     if len(rows) > 1 and not text.endswith(("\n", "\r")) and any(cell.strip() for cell in rows[-1]):
         above = {len(row) for row in rows[-HEAD_ROWS:-1] if len(row) > 1}
         if len(above) == 1 and len(rows[-1]) < min(above):
-            raise InputError(Problem("the file ends in the middle of this row; export it again", name, len(rows)))
+            raise InputError(
+                uncoded("error", "the file ends in the middle of this row; export it again", name, len(rows))
+            )
     if '"' in text:
         _refuse_swallowed_rows(rows, separator, name)
     return columns_of(rows, name)
@@ -145,7 +152,7 @@ def _ragged(text: str, separator: str, name: str) -> list[pa.ChunkedArray]:
 def _refuse_swallowed_rows(rows: list[list[str]], separator: str, name: str) -> None:
     for number, row in enumerate(rows, start=1):
         if len(row) > 2 and any("\n" in cell and cell.count(separator) >= len(row) - 1 for cell in row):
-            raise InputError(Problem("a quotation mark here swallows the rows below; remove it", name, number))
+            raise InputError(uncoded("error", "a quotation mark here swallows the rows below; remove it", name, number))
 
 
 def _reader(stream: io.StringIO, separator: str) -> Iterator[list[str]]:

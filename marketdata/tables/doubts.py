@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from marketdata.base.arrays import Mask
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from marketdata.tables.schema import NUMBER_KINDS, Column
 from marketdata.tables.sheet import Sheet, column_letter
 from marketdata.tables.table import Table
@@ -19,14 +19,16 @@ _ONE_GROUP = r"^\s*[-+(]?[1-9]\d{0,2}\.\d{3}\)?\s*$"
 _SCALE = re.compile(r"\b(тыс(яч\w*)?|млн|млрд|милли(он|ард)\w*|(thousand|million|billion)s?|mln|mn|bn)\b|'000\b", re.I)
 
 
-def scale_notes(sheet: Sheet, top: int, columns: Iterable[Column]) -> list[Note]:
+def scale_notes(sheet: Sheet, top: int, columns: Iterable[Column]) -> list[Message]:
     """A title such as `в тыс. руб.` says that every amount below it is a thousand times what it is read as."""
     amounts = [column.name for column in columns if column.kind in NUMBER_KINDS and _AMOUNT.search(column.name)]
     for position, row in enumerate(sheet.head()[:top] if amounts else []):
         if found := _SCALE.search(" ".join(row)):
             place = f"{sheet.name}, row {sheet.row_number(position)}"
             mend = "give amounts in full, and take that word out"
-            return [Note("warning", f"{place}: the title says {found[0]!r}, but {amounts[0]} is read in units; {mend}")]
+            return [
+                uncoded("warning", f"{place}: the title says {found[0]!r}, but {amounts[0]} is read in units; {mend}")
+            ]
     return []
 
 
@@ -51,7 +53,7 @@ def doubt_lone_points(
         if sheet.form.endswith("comma"):
             first = int(found.argmax())
             place = f"{table.place(first)}, column {table.headers[name]}"
-            table.notes.append(Note("warning", f"{place}: read as {table[name][first]:g}, but {message(first)}"))
+            table.notes.append(uncoded("warning", f"{place}: read as {table[name][first]:g}, but {message(first)}"))
         else:
             table.flag(found, name, message)
 
@@ -60,12 +62,12 @@ def _matching(cells: pa.ChunkedArray, pattern: str) -> Mask:
     return np.asarray(pc.match_substring_regex(cells, pattern).fill_null(False).to_numpy(), dtype=bool)
 
 
-def merged_across_notes(table: Table, sheet: Sheet, columns: Mapping[int, Column]) -> list[Note]:
+def merged_across_notes(table: Table, sheet: Sheet, columns: Mapping[int, Column]) -> list[Message]:
     """A cell that is merged over several columns fills only the first, though it looks as if it filled all."""
     rows = set(table.rows.tolist()) if sheet.merged_across else set()
     for row, span in sheet.merged_across:
         if row in rows and (covered := [columns[at].name for at in span[1:] if at in columns]):
             cell = f"{column_letter(span.start)}{row}"
             message = f"the cell {cell} is merged over {', '.join(covered)}, which is read as blank; unmerge such cells"
-            return [Note("warning", f"{sheet.name}: {message}")]
+            return [uncoded("warning", f"{sheet.name}: {message}")]
     return []

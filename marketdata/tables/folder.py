@@ -4,8 +4,8 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from marketdata.base.errors import InputError, Problem, some
-from marketdata.base.notes import Note
+from marketdata.base.errors import InputError, some
+from marketdata.base.messages import Message, uncoded
 from marketdata.base.reading import AS_FOUND, Reading
 from marketdata.base.text import path_text
 from marketdata.base.words import word
@@ -41,31 +41,31 @@ def named_sources(tables: Tables, reading: Reading = AS_FOUND) -> dict[str, Sour
     for name, source in pairs:
         if word(name) in sources:
             place = "" if isinstance(tables, Mapping) else str(tables)
-            raise InputError(Problem(f"there are two tables named {name!r}; keep one", place))
+            raise InputError(uncoded("error", f"there are two tables named {name!r}; keep one", place))
         sources[word(name)] = source
     for path in replies:
         sources[path.name if path.suffix.lower() == ".xml" or word(path.stem) in sources else word(path.stem)] = path
     return sources
 
 
-def subfolders(folder: Path, notes: list[Note]) -> list[Path]:
+def subfolders(folder: Path, notes: list[Message]) -> list[Path]:
     """The folders within one. A link may lead in a circle, so it is named in `notes` and not followed."""
     found = [path for path in entries(folder) if path.is_dir() and not is_hidden(path)]
     closed = [path for path in found if path.is_symlink() or not os.access(path, os.R_OK | os.X_OK)]
     mend = "is a link or a closed folder, and is not read; give it by its own name"
-    notes += [Note("warning", f"{path_text(path)} {mend}") for path in closed]
+    notes += [uncoded("warning", f"{path_text(path)} {mend}") for path in closed]
     return [path for path in found if path not in closed]
 
 
-def passed_over(folder: Path, subfolders: bool = True, suffixes: tuple[str, ...] = TABLE_SUFFIXES) -> list[Note]:
+def passed_over(folder: Path, subfolders: bool = True, suffixes: tuple[str, ...] = TABLE_SUFFIXES) -> list[Message]:
     """Name what a folder holds beside its tables. What might be a table in another form gets a warning."""
     tables = set(table_files(folder, suffixes))
     others = [path for path in entries(folder) if path not in tables and not is_hidden(path)]
     plain = [path.name for path in others if not path.is_dir() and path.suffix.lower() in _NEVER_TABLES]
     doubtful = [path.name for path in others if not path.is_dir() and path.name not in plain]
     plain += [f"{path.name}/" for path in others if subfolders and path.is_dir()]
-    notes = [Note("note", path_text(f"{folder}: not read: {some(plain, 20)}"))] if plain else []
+    notes = [uncoded("note", path_text(f"{folder}: not read: {some(plain, 20)}"))] if plain else []
     if doubtful:
         message = f"{folder}: not read, being no CSV, Excel or Parquet: {some(doubtful, 20)}"
-        notes.append(Note("warning", path_text(message)))
+        notes.append(uncoded("warning", path_text(message)))
     return notes

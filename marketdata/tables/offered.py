@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from marketdata.base.errors import InputError
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from marketdata.base.reading import Reading
 from marketdata.base.words import word
 from marketdata.tables.folder import Tables, named_sources, passed_over
@@ -29,7 +29,7 @@ class Offered(NamedTuple):
 
 def offered_tables(
     tables: TableSources, known: Collection[str], reading: Reading, given: Mapping[str, Source | None]
-) -> tuple[list[Offered], list[Note]]:
+) -> tuple[list[Offered], list[Message]]:
     """The sources, and what else the folders hold. A table in `given` replaces one of its name among the others."""
     places = tables if isinstance(tables, list | tuple) else [tables]
     if not places or isinstance(tables, pd.DataFrame):
@@ -41,7 +41,7 @@ def offered_tables(
         if source is not None:
             others = [offer for offer in offers if not _same_file(offer.source, source)]
             if any(offer.name == name for offer in others):
-                notes.append(Note("note", f"The table {name!r} is not read, since another was given in its place."))
+                notes.append(uncoded("note", f"The table {name!r} is not read, since another was given in its place."))
             offers = [*(offer for offer in others if offer.name != name), Offered(name, source, chosen=True)]
     repeated = {at for at, offer in enumerate(offers) if any(_same_file(offer.source, o.source) for o in offers[:at])}
     return [offer for at, offer in enumerate(offers) if at not in repeated], notes

@@ -10,8 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from marketdata.base.arrays import Ints, Mask, marked
-from marketdata.base.errors import InputError, Problem, gathering, refuse, some
-from marketdata.base.notes import Note, tell
+from marketdata.base.errors import InputError, gathering, refuse, some
+from marketdata.base.messages import Message, uncoded
+from marketdata.base.notes import tell
 from marketdata.base.reading import AS_FOUND, Reading
 from marketdata.base.words import word
 from marketdata.tables.cells import Parsed, has_text
@@ -48,7 +49,7 @@ def read_table(
     read, and sees those as blanks. The caller passes `Table.notes` on to the user.
     """
     chosen = choose_sheets(open_sheets(source, reading, schema.name), schema, reading)
-    parts, problems = [], list[Problem]()
+    parts, problems = [], list[Message]()
     for sheet in chosen.own:
         with gathering(problems):
             parts.append(short_table(sheet, schema, reading.date_order) or _read_sheet(sheet, schema, reading))
@@ -110,7 +111,7 @@ def _parsed(
         ignored=tuple(text for at, text in enumerate(header) if text and at not in columns),
         form=sheet.form,
         arrays=values,
-        notes=[Note("warning", f"{sheet.name}: {each.doubt}") for each in parsed.values() if each.doubt],
+        notes=[uncoded("warning", f"{sheet.name}: {each.doubt}") for each in parsed.values() if each.doubt],
     )
     for at, column in columns.items():
         if sheet.has_unsaved:
@@ -130,7 +131,7 @@ def _header(sheet: Sheet, schema: Schema) -> tuple[int, list[str], dict[int, Col
     top, missing = schema.header_row(head)
     header = head[top] if head else []
     if missing:
-        raise InputError(Problem(_lacking(missing, header, schema), sheet.name, sheet.row_number(top)))
+        raise InputError(uncoded("error", _lacking(missing, header, schema), sheet.name, sheet.row_number(top)))
     keys = [word(text) for text in header]
     places: dict[str, list[int]] = {}
     for at, key in enumerate(keys):
@@ -143,7 +144,7 @@ def _header(sheet: Sheet, schema: Schema) -> tuple[int, list[str], dict[int, Col
         if len(found) > 1:
             both = " and ".join(repr(header[at]) for at in found)
             message = f"{both} both mean {column.name}; remove or rename one"
-            problems.append(Problem(message, sheet.name, sheet.row_number(top)))
+            problems.append(uncoded("error", message, sheet.name, sheet.row_number(top)))
         columns[found[0]] = column
     refuse(problems)
     return top, header, columns

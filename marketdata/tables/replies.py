@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from marketdata.base.errors import InputError, NoTableError, Problem
-from marketdata.base.notes import Note
+from marketdata.base.errors import InputError, NoTableError
+from marketdata.base.messages import Message, uncoded
 from marketdata.tables.sheet import Sheet, cell_text, check_size, columns_of
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ _RECORD_HOLDERS = ("ValCurs", "KeyRate", "Ruonia")
 
 def not_read(what: str, name: str) -> InputError:
     """The refusal of a format that is known and not read."""
-    return NoTableError(Problem(f"is {what}, which Kopeck does not read; give a table as CSV or Excel", name))
+    return NoTableError(uncoded("error", f"is {what}, which Kopeck does not read; give a table as CSV or Excel", name))
 
 
 def json_sheets(text: str, name: str) -> list[Sheet]:
@@ -40,16 +40,20 @@ def json_sheets(text: str, name: str) -> list[Sheet]:
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(Problem(f"is not well-formed JSON ({str(error)[:100]}); download it again", name)) from None
+        raise InputError(
+            uncoded("error", f"is not well-formed JSON ({str(error)[:100]}); download it again", name)
+        ) from None
     if _are_records(document) and document:
         return [Sheet(name, "JSON", columns_of(_grid(document, name), name), typed=True)]
     parts = document if isinstance(document, list) else [document]
     blocks = [item for part in parts if isinstance(part, dict) for item in part.items() if item[0] != "charsetinfo"]
     grids = [(tab, _json_grid(block, name)) for tab, block in blocks]
     if not any(grid for _, grid in grids):
-        raise NoTableError(Problem("is JSON, but neither a reply of the exchange's ISS nor a list of rows", name))
+        raise NoTableError(
+            uncoded("error", "is JSON, but neither a reply of the exchange's ISS nor a list of rows", name)
+        )
     if others := [tab for tab, grid in grids if grid is None]:
-        raise NoTableError(Problem(f"is JSON whose part {others[0]!r} is no table", name))
+        raise NoTableError(uncoded("error", f"is JSON whose part {others[0]!r} is no table", name))
     return _typed_blocks([(tab, grid or []) for tab, grid in grids], name, "ISS JSON")
 
 
@@ -107,9 +111,9 @@ def _parsed_xml(text: str, name: str) -> "Element":
         root: Element = ElementTree.fromstring(text, forbid_dtd=True)
     except DefusedXmlException:  # Entities can expand without bound, or fetch other files.
         message = "has a DOCTYPE or entity declarations, which no publisher's file does; download it again"
-        raise InputError(Problem(message, name)) from None
+        raise InputError(uncoded("error", message, name)) from None
     except (ElementTree.ParseError, ValueError) as error:
-        raise InputError(Problem(f"is not well-formed XML ({error}); download it again", name)) from None
+        raise InputError(uncoded("error", f"is not well-formed XML ({error}); download it again", name)) from None
     return root
 
 
@@ -150,7 +154,7 @@ def reply_sheets(blocks: Sequence[Sheet]) -> list[Sheet]:
     ]
 
 
-def _page_notes(cursor: Sheet) -> list[Note]:
+def _page_notes(cursor: Sheet) -> list[Message]:
     rows = [row for row in cursor.head() if any(row)]
     page = dict(zip(*rows[-2:], strict=True)) if len(rows) > 1 else {}
     try:
@@ -160,4 +164,4 @@ def _page_notes(cursor: Sheet) -> list[Note]:
     if first or total <= size:  # Whoever has a later page knows that there are pages.
         return []
     message = f"{cursor.name} is the first page of a longer reply: {size:,} of {total:,} rows; give the other pages too"
-    return [Note("warning", message)]
+    return [uncoded("warning", message)]

@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 
 from marketdata.base.arrays import Ints
-from marketdata.base.errors import InputError, Problem
-from marketdata.base.notes import Note
+from marketdata.base.errors import InputError
+from marketdata.base.messages import Message, uncoded
 from marketdata.base.reading import MOST_CELLS, MOST_COLUMNS, MOST_ROWS
 
 HEAD_ROWS = 50
@@ -61,7 +61,7 @@ class Sheet:
     """The row number and the column positions of each cell that is merged over several columns."""
     has_unsaved: bool = False
     """Some cells are `UNSAVED`."""
-    notes: Sequence[Note] = ()
+    notes: Sequence[Message] = ()
     """What to tell whoever reads this sheet."""
 
     def row_numbers(self, positions: Ints) -> Ints:
@@ -125,7 +125,9 @@ def check_size(name: str, rows: int, columns: int) -> None:
     if rows > MOST_ROWS + HEAD_ROWS or columns > MOST_COLUMNS or rows * columns > MOST_CELLS:
         limits = f"{MOST_ROWS:,} rows, {MOST_COLUMNS:,} columns and {MOST_CELLS:,} cells"
         size = f"{rows:,} rows of {columns:,} columns"
-        raise InputError(Problem(f"has {size}; the limits are {limits}; split it, or delete stray cells", name))
+        raise InputError(
+            uncoded("error", f"has {size}; the limits are {limits}; split it, or delete stray cells", name)
+        )
 
 
 def cell_text(value: object) -> str:

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from marketdata.base.errors import InputError, NoTableError, Problem
+from marketdata.base.errors import InputError, NoTableError
+from marketdata.base.messages import uncoded
 from marketdata.base.reading import AS_FOUND, Reading
 from marketdata.base.text import as_utf8, path_text, read_bytes
 from marketdata.tables.cells import has_text
@@ -49,7 +50,7 @@ def open_sheets(source: Source | list[Sheet], reading: Reading = AS_FOUND, label
     name = path_text(source)
     sheets = _file_sheets(read_bytes(Path(source)), name, reading)
     if not any(has_text(cells).any() for sheet in sheets for cells in _tops_first(sheet)):
-        raise NoTableError(Problem("is empty; it needs at least a header row", name))
+        raise NoTableError(uncoded("error", "is empty; it needs at least a header row", name))
     return sheets
 
 
@@ -87,7 +88,7 @@ def entries(folder: Path) -> list[Path]:
     try:
         return sorted(folder.iterdir())
     except OSError as error:
-        raise InputError(Problem(f"cannot be read ({error.strerror})", path_text(folder))) from None
+        raise InputError(uncoded("error", f"cannot be read ({error.strerror})", path_text(folder))) from None
 
 
 def is_hidden(path: Path) -> bool:
@@ -128,7 +129,9 @@ def _parquet_sheet(data: bytes, name: str) -> Sheet:
         table.validate(full=True)
         return _arrow_sheet(name, "parquet", list(zip(table.column_names, table.columns, strict=True)))
     except (pa.ArrowException, OSError, UnicodeError) as error:
-        raise InputError(Problem(f"is not readable Parquet ({str(error)[:100]}); export it again", name)) from None
+        raise InputError(
+            uncoded("error", f"is not readable Parquet ({str(error)[:100]}); export it again", name)
+        ) from None
 
 
 def _arrow_sheet(name: str, form: str, columns: list[tuple[str, pa.Array]]) -> Sheet:

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from pandas.api.types import union_categoricals
 
 from marketdata.base.arrays import Ints, Mask
-from marketdata.base.errors import Problem, plural, refuse, some
-from marketdata.base.notes import Note
+from marketdata.base.errors import plural, refuse, some
+from marketdata.base.messages import Message, uncoded
 from marketdata.tables.sheet import Sheet
 
 _MOST_ROWS_PER_FLAG = 50
@@ -61,8 +61,8 @@ class Table:
     """Headers that the schema does not know."""
     form: str = ""
     arrays: dict[str, Any] = field(default_factory=dict)
-    problems: list[Problem] = field(default_factory=list)
-    notes: list[Note] = field(default_factory=list)
+    problems: list[Message] = field(default_factory=list)
+    notes: list[Message] = field(default_factory=list)
     """What was passed over, and what looks doubtful. Whoever reads a table passes these on to the user."""
     companions: dict[str, list[Sheet]] = field(default_factory=dict)
     """The workbook's sheets that hold the schema's companion tables, by their schemas' names."""
@@ -142,7 +142,7 @@ class Table:
             return Origin(self.name, self.headers, self.ignored)
         return self._origins[int(self._origin_of[position])]
 
-    def flag(self, wrong: ArrayLike, column: str, message: str | Callable[[int], str]) -> None:
+    def flag(self, wrong: ArrayLike, column: str, message: Message | str | Callable[[int], Message | str]) -> None:
         """Record a problem on each row where `wrong` is true. A callable gets the row's position in `frame`.
 
         A cell is reported once: what follows from its first problem is left unsaid. So is a column that rows
@@ -158,20 +158,22 @@ class Table:
         for origin in np.unique(origins):
             self._record(positions[origins == origin], column, message if callable(message) else lambda _: message)
 
-    def _record(self, positions: Ints, column: str, message: Callable[[int], str]) -> None:
+    def _record(self, positions: Ints, column: str, message: Callable[[int], Message | str]) -> None:
         """The problems of some rows of one file."""
         first = int(positions[0])
         name, headers, ignored = self._origin(first)
-        if headers and column not in headers and (text := message(first)).startswith("is blank"):
+        if headers and column not in headers and (text := str(message(first))).startswith("is blank"):
             text += f". The table has no such column, and it is needed on {plural(len(positions), 'row')}"
             text += f"; these headers are not read: {some(list(map(repr, ignored)), 12)}" if ignored else ""
-            self.problems.append(Problem(text, name, int(self.rows[first]), column))
+            self.problems.append(uncoded("error", text, name, int(self.rows[first]), column))
             return
         header = headers.get(column, column)
         for position in positions[:_MOST_ROWS_PER_FLAG].tolist():
-            self.problems.append(Problem(message(position), name, int(self.rows[position]), header))
+            found = message(position)
+            found = uncoded("error", found) if isinstance(found, str) else found  # transitional
+            self.problems.append(found.at(name, int(self.rows[position]), header))
         if (more := len(positions) - _MOST_ROWS_PER_FLAG) > 0:
-            self.problems.append(Problem(f"likewise on {plural(more, 'more row')}", name, None, header))
+            self.problems.append(uncoded("error", f"likewise on {plural(more, 'more row')}", name, None, header))
 
     def flagged_rows(self) -> Ints:
         """The positions of the rows that have a problem so far."""

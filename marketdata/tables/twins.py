@@ -4,14 +4,14 @@ import unicodedata
 from collections.abc import Iterable
 
 from marketdata.base.errors import plural
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 
 _CYRILLIC_LOOKALIKES = str.maketrans("авеёкмнорстухі", "abeekmhopctyxi")
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u2060\ufeff"))
 _MOST_GROUPS = 10
 
 
-def twin_notes(names: Iterable[str], what: str = "account", place: str = "") -> list[Note]:
+def twin_notes(names: Iterable[str], what: str = "account", place: str = "") -> list[Message]:
     """A warning for names that differ only in case, spacing or alphabet. They stay apart, so nothing nets."""
     by_look: dict[str, list[str]] = {}
     for name in dict.fromkeys(names):
@@ -19,7 +19,7 @@ def twin_notes(names: Iterable[str], what: str = "account", place: str = "") -> 
     groups = [group for look, group in by_look.items() if look and len(group) > 1]
     start = f"{place}: " if place else ""
     notes = [
-        Note(
+        uncoded(
             "warning",
             f"{start}the {what} names {' and '.join(map(repr, group[:5]))} differ only in {_difference(group)}, "
             "and are kept apart; if they are one, spell them alike",
@@ -27,7 +27,9 @@ def twin_notes(names: Iterable[str], what: str = "account", place: str = "") -> 
         for group in groups[:_MOST_GROUPS]
     ]
     if len(groups) > _MOST_GROUPS:
-        notes.append(Note("warning", f"{start}likewise for {plural(len(groups) - _MOST_GROUPS, f'more {what} name')}"))
+        notes.append(
+            uncoded("warning", f"{start}likewise for {plural(len(groups) - _MOST_GROUPS, f'more {what} name')}")
+        )
     return notes
 
 

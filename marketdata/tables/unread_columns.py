@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 
 import pyarrow as pa
 
-from marketdata.base.errors import Problem, some
-from marketdata.base.notes import Note
+from marketdata.base.errors import some
+from marketdata.base.messages import uncoded
 from marketdata.base.reading import Reading
 from marketdata.base.words import word
 from marketdata.tables.cells import has_text
@@ -44,17 +44,19 @@ def account_for_columns(
             mend = "name the column, or put quotation marks around a value that holds the separator"
             table.flag(filled, "", f"has more cells than the header; {mend}")
         elif fault := _fault(header[at], schema, table):
-            table.problems.append(Problem(f"{fault}, or pass it over with --ignore", table.name, header_row, name))
+            table.problems.append(
+                uncoded("error", f"{fault}, or pass it over with --ignore", table.name, header_row, name)
+            )
         else:
             is_row_number = at == 0 and not header[at]
             (harmless if is_row_number or _is_harmless(header[at], schema) else doubtful).append(label)
     if doubtful and schema.unread.level == "warning":
         mend = "rename one that holds a term, and name the others with --ignore"
-        table.notes.append(Note("warning", f"{table.name}: columns not used: {some(doubtful, 40)}; {mend}"))
+        table.notes.append(uncoded("warning", f"{table.name}: columns not used: {some(doubtful, 40)}; {mend}"))
     else:
         harmless += doubtful
     if harmless:
-        table.notes.append(Note("note", f"{table.name}: columns not used: {some(harmless, 40)}"))
+        table.notes.append(uncoded("note", f"{table.name}: columns not used: {some(harmless, 40)}"))
 
 
 def _denies_a_term(header: str, cells: pa.ChunkedArray, unread: Unread) -> bool:

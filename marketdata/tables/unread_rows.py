@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from marketdata.base.arrays import Ints
-from marketdata.base.errors import Problem, plural, refuse, some
-from marketdata.base.notes import Note
+from marketdata.base.errors import plural, refuse, some
+from marketdata.base.messages import Message, uncoded
 from marketdata.base.words import word
 from marketdata.tables.cells import PADDING
 from marketdata.tables.columns import names_of, one_of
@@ -63,7 +63,7 @@ def rows_without_data(
             found[position] = f"a footer ({_shortened(' '.join(filled.values()))!r})"
         if position in found and position == end - 1:
             end = position
-    refuse([Problem(_PACKED, table.name, int(table.rows[position])) for position in reversed(packed)])
+    refuse([uncoded("error", _PACKED, table.name, int(table.rows[position])) for position in reversed(packed)])
     return dict(reversed(found.items()))
 
 
@@ -129,17 +129,17 @@ def _shortened(text: str) -> str:
     return text if len(text) <= _SHOWN_CHARACTERS else f"{text[:_SHOWN_CHARACTERS]}…"
 
 
-def passed_row_notes(table: Table, passed: Mapping[int, str]) -> list[Note]:
+def passed_row_notes(table: Table, passed: Mapping[int, str]) -> list[Message]:
     """One note for each kind of row that was passed over."""
     by_kind: dict[str, list[int]] = {}
     for position, kind in passed.items():
         by_kind.setdefault(kind, []).append(int(table.rows[position]))
     return [
-        Note("note", f"{table.name}, row {some(rows, 10)}: passed over as {kind}") for kind, rows in by_kind.items()
+        uncoded("note", f"{table.name}, row {some(rows, 10)}: passed over as {kind}") for kind, rows in by_kind.items()
     ]
 
 
-def title_notes(sheet: Sheet, schema: Schema, top: int) -> list[Note]:
+def title_notes(sheet: Sheet, schema: Schema, top: int) -> list[Message]:
     """Name the rows above the header. One that is as full as a row of data may be one."""
     needed = max(sum(column.required for column in schema.columns), 2)
     titles, doubtful = list[int](), list[int]()
@@ -148,17 +148,17 @@ def title_notes(sheet: Sheet, schema: Schema, top: int) -> list[Note]:
             is_full = len(cells) >= needed and any(cell[0].isdigit() for cell in cells)
             like_data = is_full or _is_packed(cells, schema.columns)
             (doubtful if like_data else titles).append(sheet.row_number(position))
-    notes = [Note("note", f"{sheet.name}, row {some(titles, 10)}: passed over as a title")] if titles else []
+    notes = [uncoded("note", f"{sheet.name}, row {some(titles, 10)}: passed over as a title")] if titles else []
     if doubtful:
         mend = f"if it holds {schema.name}, move it below the header on row {sheet.row_number(top)}"
-        notes.append(Note("warning", f"{sheet.name}, row {some(doubtful, 10)}: is not read; {mend}"))
+        notes.append(uncoded("warning", f"{sheet.name}, row {some(doubtful, 10)}: is not read; {mend}"))
     return notes
 
 
-def hidden_row_notes(sheet: Sheet, rows: Ints) -> list[Note]:
+def hidden_row_notes(sheet: Sheet, rows: Ints) -> list[Message]:
     """Hidden rows count like any other, which someone who looks at the filtered sheet may not expect."""
     hidden = rows[np.isin(rows, sheet.hidden_rows)].tolist() if sheet.hidden_rows else []
     if not hidden:
         return []
     count = plural(len(hidden), "hidden or filtered row")
-    return [Note("note", f"{sheet.name}: {count} read with the rest (row {some(hidden, 10)})")]
+    return [uncoded("note", f"{sheet.name}: {count} read with the rest (row {some(hidden, 10)})")]

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from marketdata.base.errors import Problem, refuse, some
-from marketdata.base.notes import Note
+from marketdata.base.errors import refuse, some
+from marketdata.base.messages import Message, uncoded
 from marketdata.base.reading import Reading
 from marketdata.base.words import word
 from marketdata.tables.schema import Schema
@@ -32,7 +32,7 @@ class ChosenSheets:
 
     own: list[Sheet]
     companions: dict[str, list[Sheet]] = field(default_factory=dict)
-    notes: list[Note] = field(default_factory=list)
+    notes: list[Message] = field(default_factory=list)
 
 
 def choose_sheets(sheets: Sequence[Sheet], schema: Schema, reading: Reading) -> ChosenSheets:
@@ -45,7 +45,7 @@ def choose_sheets(sheets: Sequence[Sheet], schema: Schema, reading: Reading) -> 
     for sheet in (sheet for sheet in sheets if sheet not in chosen.own):
         companion = next((each for each in schema.companions if _is_companion(sheet, each, schema)), None)
         if sheet not in wanted:
-            chosen.notes.append(Note("note", f"{sheet.name} is not read, as --ignore asks"))
+            chosen.notes.append(uncoded("note", f"{sheet.name} is not read, as --ignore asks"))
         elif companion and not sheet.hidden:
             chosen.companions.setdefault(companion.name, []).append(sheet)
         elif (
@@ -63,13 +63,13 @@ def choose_sheets(sheets: Sequence[Sheet], schema: Schema, reading: Reading) -> 
         has_ids = any(column.kind == "id" for column in schema.columns)
         names = some([sheet.name for sheet in chosen.own], 20)
         message = f"{names} are read together as {schema.name}; --ignore with a sheet's name leaves it out"
-        chosen.notes.append(Note("note" if has_ids else "warning", message))
+        chosen.notes.append(uncoded("note" if has_ids else "warning", message))
     chosen.notes += _hidden_notes(chosen.own)
     return chosen
 
 
-def _hidden_notes(read: Sequence[Sheet]) -> list[Note]:
-    return [Note("warning", f"{sheet.name} is hidden, and was read") for sheet in read if sheet.hidden]
+def _hidden_notes(read: Sequence[Sheet]) -> list[Message]:
+    return [uncoded("warning", f"{sheet.name} is hidden, and was read") for sheet in read if sheet.hidden]
 
 
 def _holding(sheets: Sequence[Sheet], schema: Schema) -> list[Sheet]:
@@ -116,22 +116,22 @@ def _nearly(sheet: Sheet, schema: Schema) -> bool:
     return 0 < 2 * missing < needed and (needed - missing > 3 or _is_mostly_known(sheet, schema))
 
 
-def _near_miss(sheet: Sheet, schema: Schema) -> Problem:
+def _near_miss(sheet: Sheet, schema: Schema) -> Message:
     top, missing = schema.header_row(sheet.head())
     unread = [repr(text) for text in _headers(sheet, schema) if word(text) not in schema.headers]
     lacks = " and ".join(repr(column.name) for column in missing)
     mend = f"rename one of {some(unread, 12)}" if unread else "add it"
     message = f"looks like {schema.name} but has no column {lacks}; {mend}, or pass the sheet over with --ignore"
-    return Problem(f"{message} {sheet.tab!r}", sheet.name, sheet.row_number(top))
+    return uncoded("error", f"{message} {sheet.tab!r}", sheet.name, sheet.row_number(top))
 
 
-def _unread(sheet: Sheet, schema: Schema, is_companion: bool) -> Note:
+def _unread(sheet: Sheet, schema: Schema, is_companion: bool) -> Message:
     """A warning if the sheet could hold such rows under headers that are not known."""
     if sheet.hidden and (is_companion or schema.fits(sheet.head()) or _nearly(sheet, schema)):
-        return Note("warning", f"{sheet.name} is hidden and is not read; unhide it, or name it with --ignore")
+        return uncoded("warning", f"{sheet.name} is hidden and is not read; unhide it, or name it with --ignore")
     needed = sum(column.required for column in schema.columns)
     wide_rows = sum(sum(map(bool, row)) >= needed for row in sheet.head())
     if wide_rows and schema.guarded and not _is_another_table(sheet, schema):
         mend = f"if it holds {schema.name}, give it their headers, and otherwise name it with --ignore"
-        return Note("warning", f"{sheet.name} is not read; {mend}")
-    return Note("note", f"{sheet.name} is not read as {schema.name}")
+        return uncoded("warning", f"{sheet.name} is not read; {mend}")
+    return uncoded("note", f"{sheet.name} is not read as {schema.name}")

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from marketdata.base.errors import InputError, Problem
-from marketdata.base.parallel import in_forks
+from marketdata.base.errors import InputError
+from marketdata.base.messages import uncoded
+from marketdata.base.parallel import parallel_map
 from reports.report import Report
 from reports.writers.exports import write_csv, write_excel
 
@@ -46,7 +47,7 @@ def drafted(result: Report, folder: Path) -> Iterator["Drafts"]:
     for path in (folder, *writers):
         if path.resolve() in given:
             raise InputError(
-                Problem("is an input of this run, so results cannot go there; choose another --out", str(path))
+                uncoded("error", "is an input of this run, so results cannot go there; choose another --out", str(path))
             )
     outdated = [path for path in _written_with(workbook) if path not in writers and path.resolve() not in given]
     with _drafts(writers, outdated, rows=sum(map(len, result.tables.values()))) as drafts:
@@ -94,7 +95,7 @@ def _drafts(writers: Writers, outdated: Iterable[Path] = (), rows: int = 0) -> I
             with _writing(folder):
                 folder.mkdir(parents=True, exist_ok=True)
                 _remove(path for path in folder.iterdir() if _LEFTOVER.fullmatch(path.name))
-        list(in_forks(write, drafts.paths[::-1], "Writing the report", rows))  # The slowest stand last.
+        list(parallel_map(write, drafts.paths[::-1], "Writing the report", rows))  # The slowest stand last.
         for path in (*drafts.paths, *drafts.outdated):
             _require_replaceable(path)
         yield drafts
@@ -141,7 +142,9 @@ def _writing(path: Path) -> Iterator[None]:
         if cause.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             mend = "free some space, there and in the temporary folder, or choose another place"
         reason = os.strerror(cause.errno) if cause.errno else cause
-        raise InputError(Problem(f"cannot be written ({reason}), so no file was replaced; {mend}", str(path))) from None
+        raise InputError(
+            uncoded("error", f"cannot be written ({reason}), so no file was replaced; {mend}", str(path))
+        ) from None
 
 
 def _paths_in(inputs: Iterable[object]) -> Iterator[Path]:

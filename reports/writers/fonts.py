@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from marketdata.base.errors import some
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from reports.formats import printable
 from reports.report import Report
 
@@ -32,7 +32,7 @@ def registered(name: str) -> "TTFont":
     return font
 
 
-def font_notes(report: Report) -> list[Note]:
+def font_notes(report: Report) -> list[Message]:
     """A warning if any of the users' names would come out as boxes."""
     columns = (
         table[name].head(_ROWS_LOOKED_AT) for table in report.tables.values() for name in _NAMES if name in table
@@ -41,7 +41,7 @@ def font_notes(report: Report) -> list[Note]:
     if not (wrong := [name for name in filter(_BEYOND_LATIN_AND_CYRILLIC.search, names) if not _prints(name)]):
         return []
     return [
-        Note("warning", f"the PDF's font cannot print {some(wrong)}; the CSV files and the workbook have them whole")
+        uncoded("warning", f"the PDF's font cannot print {some(wrong)}; the CSV files and the workbook have them whole")
     ]
 
 

@@ -24,9 +24,9 @@ from margin.otc.history.rolling import Outcome, Past, Rolling
 from margin.otc.history.standard_books import PV01, StandardBooks
 from marketdata.base.days import date_of
 from marketdata.base.errors import InputError, some
-from marketdata.base.executors import each_piece
 from marketdata.base.findings import Findings
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
+from marketdata.base.parallel import parallel_map
 from marketdata.base.reading import Reading
 from marketdata.base.version import __version__
 from marketdata.kinds import WORKING_DAY
@@ -62,7 +62,7 @@ class Backtest:
         tested = np.arange(self.warm_up - 1, len(past.dates) - horizon)
         pieces = np.split(tested, range(_DAYS_IN_A_PIECE, len(tested), _DAYS_IN_A_PIECE))
         rolling = Rolling(past=past, books=books, method=self.method, measure=self.measure)
-        outcome = Outcome.joined(each_piece(rolling.days, pieces, pool, "Backtesting"))
+        outcome = Outcome.joined(list(parallel_map(rolling.days, pieces, "Backtesting", executor=pool)))
 
         days = past.dates[tested]
         facts = {
@@ -86,7 +86,7 @@ class Backtest:
         dates = history.series[name].dates
         if (currency := history.model.currency_of(name)) != RUB:
             history.series[currency] = Series(dates, np.zeros((len(dates), 1)))
-            history.notes.append(Note("note", f"the standard books' amounts are in {currency}, with no FX risk"))
+            history.notes.append(uncoded("note", f"the standard books' amounts are in {currency}, with no FX risk"))
         calendar_rows = history.rows[history.rows["instrument"] == WORKING_DAY]
         return StandardBooks(name, Snapshot.without_quotes(calendar_rows, date_of(dates[0]), history.model))
 
@@ -99,22 +99,24 @@ class Backtest:
         history.calibrate(_used(portfolio, history.model), pool)
         return OwnBooks(portfolio, snapshot)
 
-    def _notes(self, books: StandardBooks | OwnBooks, past: Past) -> list[Note]:
+    def _notes(self, books: StandardBooks | OwnBooks, past: Past) -> list[Message]:
         text = "margin is market risk alone, without the liquidity add-on; the p-values use periods that do not overlap"
         if isinstance(books, StandardBooks):
             swaps = (
                 f"the standard books are par swaps of {PV01:,} a basis point, at the longest tenors quoted on each day"
             )
-            return [Note("note", text), Note("note", swaps)]
-        unused = [Note("warning", "--curve is not used, since --trades is given")] if self.curve else []
-        return [Note("note", text), *books.portfolio.notes, *unused, *_beyond_the_history(books, past)]
+            return [uncoded("note", text), uncoded("note", swaps)]
+        unused = [uncoded("warning", "--curve is not used, since --trades is given")] if self.curve else []
+        return [uncoded("note", text), *books.portfolio.notes, *unused, *_beyond_the_history(books, past)]
 
 
 def _as_overnight_curve(history: History, name: str) -> str:
     """Let a curve from outside the model, such as the government's, stand for the rouble overnight curve."""
     if name in (*history.model.currency, *risk_factors(history.model)):
         raise InputError(f"{name} is no rate curve, so it has no standard swaps; give a book with --trades")
-    history.notes.append(Note("note", f"{name} is no curve of the model, so it stands for the rouble overnight curve"))
+    history.notes.append(
+        uncoded("note", f"{name} is no curve of the model, so it stands for the rouble overnight curve")
+    )
     overnight, rows = history.model.currency[RUB].overnight, history.rows[history.rows["curve"] == name]
     history.model, _ = model_for_history(history.model, rows.assign(curve=overnight))
     history.series = history.series | {overnight: history.series[name]}
@@ -135,7 +137,7 @@ def _factors(portfolio: Portfolio, history: History) -> list[str]:
     return [*curves, *sorted({*currencies, *portfolio.pools.categories} - {RUB})]
 
 
-def _beyond_the_history(books: OwnBooks, past: Past) -> list[Note]:
+def _beyond_the_history(books: OwnBooks, past: Past) -> list[Message]:
     """Margin and result are alike blind where a curve is not quoted, so no breach can show there."""
     model, dates = books.snapshot.model, key_dates(books.snapshot.today)
     short = {}
@@ -145,4 +147,4 @@ def _beyond_the_history(books: OwnBooks, past: Past) -> list[Note]:
             if seen < len(KEY_TENORS) and block.pay.max() > dates[seen - 1] + GRACE_DAYS:
                 short[name] = f"{name} from {KEY_TENORS[seen]}"
     text = "the book reaches beyond the history, so a change of slope is in neither margin nor result for"
-    return [Note("warning", f"{text} {some(list(short.values()), 12)}; see --long-end")] if short else []
+    return [uncoded("warning", f"{text} {some(list(short.values()), 12)}; see --long-end")] if short else []

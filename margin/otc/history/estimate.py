@@ -22,7 +22,7 @@ from margin.otc.parameters import COMPONENTS, CurrencyParameters, CurveParameter
 from marketdata.base.days import date_of
 from marketdata.base.errors import InputError, some
 from marketdata.base.findings import Findings
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from marketdata.base.version import __version__
 
 PLACEHOLDER_LIMIT = 100_000_000.0
@@ -93,7 +93,7 @@ def _samples(past: History, named: list[str] | None, method: Method) -> dict[str
     if not found:
         raise first or InputError("no curve or FX rate can be built from this history; check --model")
     if refused:
-        past.notes.append(Note("warning", f"not estimated: {some(list(refused), 12)} ({first})"))
+        past.notes.append(uncoded("warning", f"not estimated: {some(list(refused), 12)} ({first})"))
     return found
 
 
@@ -142,18 +142,18 @@ def _currency(sample: Sample, old: CurrencyParameters | None, method: Method) ->
     )
 
 
-def _notes(estimates: Mapping[str, Estimate], samples: Mapping[str, Sample], parameters: Parameters) -> list[Note]:
-    notes = [Note("note", "the parameter file is written as params.toml with --out DIR")]
+def _notes(estimates: Mapping[str, Estimate], samples: Mapping[str, Sample], parameters: Parameters) -> list[Message]:
+    notes = [uncoded("note", "the parameter file is written as params.toml with --out DIR")]
     if outright := [name for name, each in samples.items() if each.outright]:
         text = "estimated outright, as this history does not show them following their overnight curves"
-        notes.append(Note("note", f"{text}: {some(outright, 12)}"))
+        notes.append(uncoded("note", f"{text}: {some(outright, 12)}"))
     if still := [name for name, each in estimates.items() if each.sigmas.max() < _NO_MOVE_BP]:
         notes.append(
-            Note("warning", f"{some(still)} never moved in this history, so the estimate gives no margin for it")
+            uncoded("warning", f"{some(still)} never moved in this history, so the estimate gives no margin for it")
         )
     if any("liquidity" in each.placeholders for each in (*parameters.curve.values(), *parameters.fx.values())):
         text = "prices cannot give liquidity limits, so they are placeholders; set them with --liquidity or --params"
-        notes.append(Note("warning", text))
+        notes.append(uncoded("warning", text))
     return notes
 
 

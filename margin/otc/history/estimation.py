@@ -12,7 +12,8 @@ from margin.otc.history.changes import KEY_YEARS, Changes, over_horizon, running
 from margin.otc.parameters import COMPONENTS, CurveParameters, Limits, Sigmas
 from marketdata.base.arrays import Floats, Mask
 from marketdata.base.days import date_of
-from marketdata.base.errors import InputError, Problem, refuse
+from marketdata.base.errors import InputError, refuse
+from marketdata.base.messages import uncoded
 
 FEWEST_CHANGES = 60
 HIGHEST_RISK_RATE = 99.0
@@ -44,7 +45,7 @@ class Method:
             f"--window is {self.window}; at least {FEWEST_CHANGES} days are needed": window_fits,
             f"--decay is {self.decay:g}; give 0.8 to 1, where 1 weighs all days alike": 0.8 <= self.decay <= 1,
         }
-        refuse([Problem(message) for message, holds in checks.items() if not holds])
+        refuse([uncoded("error", message) for message, holds in checks.items() if not holds])
 
     @property
     def facts(self) -> dict[str, str]:

@@ -19,7 +19,7 @@ from marketdata.base import words
 from marketdata.base.arrays import Ints
 from marketdata.base.days import date_of, day, days
 from marketdata.base.errors import InputError, plural, some, suggest
-from marketdata.base.notes import Note
+from marketdata.base.messages import uncoded
 from marketdata.base.text import path_text
 from marketdata.load import MarketData
 from marketdata.observations import conflicts_of, refuse_conflicts
@@ -68,7 +68,7 @@ class History:
             if currency.discount_optional and name in wanted and name not in self.series and lender in self.series:
                 self.series[name] = self.series[lender]
                 text = f"the history has no {name}, so that of {lender} stands for it; add its quotes"
-                self.notes.append(Note("warning", text))
+                self.notes.append(uncoded("warning", text))
 
     def factor(self, name: str) -> str:
         """A factor as the parameter file names it: `USDRUB` is `USD`."""
@@ -146,11 +146,11 @@ class History:
         self._refuse_disputed(name)
         filled = f"as {self.long_end} does" if self.takes_long_end(name) else "as the last quoted tenor does"
         for note in coverage_notes(name, dates, self.series[name].on(dates)):
-            self.notes.append(Note("note", f"{note.message}; there it moves {filled}"))
+            self.notes.append(uncoded("note", f"{note.message}; there it moves {filled}"))
         if len(gaps := np.flatnonzero(np.diff(dates) > LONGEST_GAP_DAYS)):
             spans = some([f"{date_of(dates[at])} to {date_of(dates[at + 1])}" for at in gaps])
             self.notes.append(
-                Note("warning", f"{name} has {plural(len(gaps), 'gap')} whose moves are left out: {spans}")
+                uncoded("warning", f"{name} has {plural(len(gaps), 'gap')} whose moves are left out: {spans}")
             )
 
 

@@ -20,9 +20,9 @@ from margin.otc.run import MarginRun, delta_tables
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import date_of, dates
 from marketdata.base.errors import InputError, some
-from marketdata.base.executors import executor_for
 from marketdata.base.findings import Findings
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
+from marketdata.base.parallel import executor_for
 from marketdata.base.progress import stage
 from marketdata.load import MarketData
 
@@ -128,13 +128,13 @@ def _worst_scenarios(names: list[str], panels: Sequence[PanelResults]) -> pd.Dat
     return pd.concat(tables).sort_values("account", kind="stable", ignore_index=True)
 
 
-def _notes(past: History, panels: Sequence[PanelResults], today: int) -> Iterator[Note]:
+def _notes(past: History, panels: Sequence[PanelResults], today: int) -> Iterator[Message]:
     if len(panels) > 1:
         apart = "; ".join(some(panel.factors) for panel in panels)
-        yield Note("note", f"these share too few days, so they are simulated apart and their margins added: {apart}")
+        yield uncoded("note", f"these share too few days, so they are simulated apart and their margins added: {apart}")
     for panel in (panel for panel in panels if today - panel.ends[-1] > _STALE_DAYS):
         which = f" for {some(panel.factors)}" if len(panels) > 1 else ""
         scaled = "so scenarios are scaled to that day's volatility"
-        yield Note("warning", f"the history ends on {date_of(panel.ends[-1])}{which}, {scaled}")
+        yield uncoded("warning", f"the history ends on {date_of(panel.ends[-1])}{which}, {scaled}")
     if past.long_end and not any(past.takes_long_end(name) for panel in panels for name in panel.factors):
-        yield Note("warning", "--long-end is not used, since the rouble overnight curve is not simulated")
+        yield uncoded("warning", "--long-end is not used, since the rouble overnight curve is not simulated")

@@ -15,7 +15,7 @@ from margin.otc.history.simulated_factors import SimulatedFactors
 from margin.otc.initial_margin import InitialMargin
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.errors import some
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 
 _WORTH_A_WARNING = 0.05
 """The part of an account's deltas on a curve. A swap from spot reaches a few days past its own key tenor."""
@@ -51,13 +51,13 @@ def unseen_margin(accounts: Accounts, simulated: SimulatedFactors) -> InitialMar
     )
 
 
-def unseen_notes(accounts: Accounts, simulated: SimulatedFactors, unseen: InitialMargin) -> list[Note]:
+def unseen_notes(accounts: Accounts, simulated: SimulatedFactors, unseen: InitialMargin) -> list[Message]:
     """Warn of each factor and each long end that the methodology covers."""
     exposure, seen, notes = accounts.exposure, simulated.tenors_seen, []
     margined = np.hstack([unseen.curves.market_risk, unseen.fx_loss]).any(axis=0)
     if absent := [name for name in compress((*exposure.factors, *exposure.fx), np.ravel(margined)) if name not in seen]:
         text = f"too little history for {some(absent, 30)}: their margin under the methodology is added on top"
-        notes.append(Note("warning", text))
+        notes.append(uncoded("warning", text))
     for name in (name for name in exposure.factors if seen.get(name, TENORS) < TENORS):
         moved = [name in (factor, simulated.leaders.get(factor)) for factor in exposure.factors]
         deltas = exposure.deltas[:, moved]
@@ -68,5 +68,5 @@ def unseen_notes(accounts: Accounts, simulated: SimulatedFactors, unseen: Initia
                 if name == accounts.market.model.currency[RUB].overnight
                 else ""
             )
-            notes.append(Note("warning", f"{text}: the methodology's margin for those tenors is added on top{mend}"))
+            notes.append(uncoded("warning", f"{text}: the methodology's margin for those tenors is added on top{mend}"))
     return notes

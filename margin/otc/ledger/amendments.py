@@ -7,13 +7,13 @@ from instruments.products.portfolio import portfolio_of
 from margin.otc.ledger.day import TwoDays, valued
 from marketdata.base.arrays import Floats, Ints, marked
 from marketdata.base.errors import InputError, plural
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 
 _COLUMNS = {"id": "str", "account": "str", "pool": "str", "terms": "str", "npv_change": "float64"}
 _MOST_WARNINGS = 5
 
 
-def amendment_table(days: TwoDays | None, variation: pd.DataFrame) -> tuple[pd.DataFrame, list[Note]]:
+def amendment_table(days: TwoDays | None, variation: pd.DataFrame) -> tuple[pd.DataFrame, list[Message]]:
     """`id, account, pool, terms, npv_change`, largest first. The change is the part of the day's VM that is no market
     move: the new terms' NPV less the old terms', both on the previous day's market, in the pool's currency.
     """
@@ -26,9 +26,9 @@ def amendment_table(days: TwoDays | None, variation: pd.DataFrame) -> tuple[pd.D
         terms=_described(days, trades), npv_change=_npv_the_day_before(days, trades) - received
     )
     table = table.sort_values("npv_change", key=lambda each: -each.abs(), na_position="first", ignore_index=True)
-    notes = [Note("warning", _warning(row)) for _, row in table.head(_MOST_WARNINGS).iterrows()]
+    notes = [uncoded("warning", _warning(row)) for _, row in table.head(_MOST_WARNINGS).iterrows()]
     if (more := len(table) - _MOST_WARNINGS) > 0:
-        notes.append(Note("warning", f"{plural(more, 'more amended trade')}; the table amendments lists them all"))
+        notes.append(uncoded("warning", f"{plural(more, 'more amended trade')}; the table amendments lists them all"))
     return table, notes
 
 

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -20,10 +19,10 @@ from margin.otc.ledger.storage import Ledger
 from margin.otc.ledger.surprises import surprises
 from margin.otc.ledger.transaction import NoDayYetError, open_ledger
 from margin.otc.run import MarginRun, delta_tables
-from marketdata.base.errors import InputError, Problem, plural, some
+from marketdata.base.errors import InputError, plural, some
 from marketdata.base.findings import Findings
-from marketdata.base.notes import Note
-from marketdata.base.parallel import Outcome, beside_a_fork
+from marketdata.base.messages import Message, uncoded
+from marketdata.base.parallel import Outcome
 
 _CALL_COLUMNS = ["account", "call", "excess", "im", "im_change", "mtm", "due"]
 _FOLLOWING_FROM_DUE = ["requirement", "security_level", "call", "excess"]
@@ -79,10 +78,10 @@ class Booking:
             return then(self.book()), BookedChange.between(self._ledger, since)
 
         explanation = Explanation(since, self._run.risk, self._ledger)
-        steps, done = beside_a_fork(partial(_or_why_not, explanation.steps), booked, len(self._today.trades))
+        steps, done = _or_why_not(explanation.steps), booked()
         outcome, change = done
-        found = steps if isinstance(steps, Note) else _or_why_not(partial(explanation.findings, steps, change))
-        return outcome, Findings({}, [found]) if isinstance(found, Note) else found
+        found = steps if isinstance(steps, Message) else _or_why_not(partial(explanation.findings, steps, change))
+        return outcome, Findings({}, [found]) if isinstance(found, Message) else found
 
     def _tables(self, results: DayResults) -> dict[str, pd.DataFrame]:
         tables = {name: table for name, table in results.tables.items() if name != "paid_back"}
@@ -100,22 +99,24 @@ class Booking:
         again = today.date in self._dates
         if again and _as_booked(today, results, ledger):
             if not (from_version_1(ledger, today.date) and results.tables["accounts"]["due"].any()):
-                note = Note("note", "this day was already booked with the same result; nothing is booked again")
+                note = uncoded("note", "this day was already booked with the same result; nothing is booked again")
                 return Findings({}, [note])
             if later and not restate:
                 text = "this day was booked without settlements and interest in its requirement, and stays so"
-                note = Note("warning", f"{text} in the ledger; add --restate to book it as it is shown here")
+                note = uncoded("warning", f"{text} in the ledger; add --restate to book it as it is shown here")
                 return Findings({}, [note])
         if later and not restate:
             mend = f"add --restate to do so and compute {plural(len(later), 'later day')} again"
             change = "changes" if again else "inserts"
             raise InputError(
-                Problem(f"this run {change} {today.date}, but the ledger runs to {later[-1]}; {mend}", ledger.name)
+                uncoded(
+                    "error", f"this run {change} {today.date}, but the ledger runs to {later[-1]}; {mend}", ledger.name
+                )
             )
         if again or later:
             return self._restate(results, again)
         today.store(ledger, results.tables)
-        return Findings({}, [] if self._dates else [Note("note", f"a new ledger is begun: {ledger.name}")])
+        return Findings({}, [] if self._dates else [uncoded("note", f"a new ledger is begun: {ledger.name}")])
 
     def _restate(self, results: DayResults, again: bool) -> Findings:
         today, ledger, later = self._today, self._ledger, self._later
@@ -127,18 +128,18 @@ class Booking:
         table = restated_table(booked, booked_figures(ledger, [today.date, *later]))
         notes = []
         if again:
-            notes.append(Note("warning", "this day was booked before with another result, which this run replaces"))
+            notes.append(uncoded("warning", "this day was booked before with another result, which this run replaces"))
         if later:
-            notes.append(Note("warning", f"computed again: {some(later)}; their filed reports are out of date"))
+            notes.append(uncoded("warning", f"computed again: {some(later)}; their filed reports are out of date"))
         return Findings({"restated": table}, notes + restatement_notes(table))
 
 
-def _or_why_not(explaining: Callable[[], Outcome]) -> Outcome | Note:
+def _or_why_not(explaining: Callable[[], Outcome]) -> Outcome | Message:
     """The call does not need the explain, so what only that lacks must not stop the day."""
     try:
         return explaining()
     except InputError as error:
-        return Note("warning", f"the change since the previous day could not be explained: {error.problems[0]}")
+        return uncoded("warning", f"the change since the previous day could not be explained: {error.problems[0]}")
 
 
 def _booked_again(date: str, before: Day, restated: Day, ledger: Ledger) -> Day:
@@ -148,7 +149,9 @@ def _booked_again(date: str, before: Day, restated: Day, ledger: Ledger) -> Day:
         day.store(ledger, day_results(day, day.priced(), ledger, TwoDays(before, day)).tables)
     except InputError as error:
         text = f"{date} cannot be computed again from its stored inputs, so run that day with --restate first"
-        raise InputError(replace(each, message=f"{text}: {each.message}") for each in error.problems) from None
+        raise InputError(
+            uncoded("error", f"{text}: {each.message}", each.file, each.row, each.column) for each in error.problems
+        ) from None
     return day
 
 

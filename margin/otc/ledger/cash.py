@@ -18,8 +18,8 @@ from margin.otc.run import spot_rates
 from margin.otc.variation import Previous, taken_as_settled
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import NO_DAY, date_of, days
-from marketdata.base.errors import InputError, Problem
-from marketdata.base.notes import Note
+from marketdata.base.errors import InputError
+from marketdata.base.messages import Message, uncoded
 from marketdata.observations import KEYS
 from marketdata.tables.table import Table
 
@@ -28,7 +28,7 @@ CASH_PARTS = ("vm", "settlements", "interest")
 
 def settlement_table(
     valuation: Valuation, variation: pd.DataFrame, before: Day | None, previous: Previous | None
-) -> tuple[pd.DataFrame, list[Note]]:
+) -> tuple[pd.DataFrame, list[Message]]:
     """Coupons, premiums and notionals paid since the previous day. `in_cash` is false for trades taken as settled.
 
     A flow that belongs in the call and cannot be worked out stops the day: NPV has lost it, so without it the call
@@ -56,7 +56,7 @@ def _settlements(
     variation: pd.DataFrame,
     before: Day | None,
     previous: Previous | None,
-) -> tuple[pd.DataFrame, list[Note]]:
+) -> tuple[pd.DataFrame, list[Message]]:
     book = portfolio.table
     since = int(market.snapshot.rouble_calendar.advance(market.today, -1)) if previous is None else previous.day
     settled, notes = taken_as_settled(variation)[: len(book)], []
@@ -65,7 +65,7 @@ def _settlements(
     except InputError as error:
         parts = [_paid(book.take(~settled), market, since, market.today)]
         text = "today's flows of the trades taken as settled are not listed"
-        notes = [Note("warning", f"{text}: {problem.message}") for problem in error.problems]
+        notes = [uncoded("warning", f"{text}: {problem.message}") for problem in error.problems]
     if before is not None and previous is not None:
         if len(matured := _matured_and_left(variation, book, before.trades)):
             parts.append(_paid(matured, market, since, market.today))
@@ -73,7 +73,7 @@ def _settlements(
     table = with_in_cash(pd.concat([each for each in parts if len(each)] or parts[:1], ignore_index=True), variation)
     if not table["in_cash"].all():
         text = "today's flows of the trades taken as settled are listed in settlements, but left out of cash and due"
-        notes.append(Note("note", f"{text}, like the variation margin that offsets them"))
+        notes.append(uncoded("note", f"{text}, like the variation margin that offsets them"))
     return table, notes
 
 
@@ -89,7 +89,7 @@ def _paid(
     except InputError as error:
         why = "A flow that has been paid needs this, and the call would be wrong without that flow"
         raise InputError(
-            Problem(f"{each.message}. {why}", each.file, each.row, each.column) for each in error.problems
+            uncoded("error", f"{each.message}. {why}", each.file, each.row, each.column) for each in error.problems
         ) from None
 
 

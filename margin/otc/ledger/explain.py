@@ -27,9 +27,9 @@ from margin.otc.ledger.transaction import open_ledger
 from margin.otc.parameters import Parameters
 from marketdata.base.arrays import Mask, marked
 from marketdata.base.days import date_of
-from marketdata.base.errors import InputError, Problem, some
+from marketdata.base.errors import InputError, some
 from marketdata.base.findings import Findings
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from marketdata.base.progress import stage
 from marketdata.base.version import __version__
 from marketdata.tables.dates import as_date
@@ -46,7 +46,7 @@ class _Step(NamedTuple):
     figures: pd.DataFrame
     by_factor: Mapping[str, pd.Series] = {}
     """In a step of the market, each factor's change of the accounts' NPV."""
-    notes: Sequence[Note] = ()
+    notes: Sequence[Message] = ()
     """Where a day's stored inputs no longer give what was booked. That difference counts as a change of model."""
 
 
@@ -77,10 +77,12 @@ def _chosen_dates(ledger: Ledger, start: str | dt.date | None, end: str | dt.dat
     before_last = max((date for date in dates if date < last), default=last)
     first = before_last if start is None else as_date(start, "--from").isoformat()
     if absent := [date for date in (first, last) if date not in dates]:
-        raise InputError(Problem(f"holds no day {absent[0]}; its latest days are {some(dates[::-1], 8)}", ledger.name))
+        raise InputError(
+            uncoded("error", f"holds no day {absent[0]}; its latest days are {some(dates[::-1], 8)}", ledger.name)
+        )
     if first >= last:
         text = f"explaining {last} needs an earlier day; run `kopeck daily` for two days first"
-        raise InputError(Problem(text, ledger.name))
+        raise InputError(uncoded("error", text, ledger.name))
     return first, last
 
 
@@ -117,7 +119,7 @@ class Explanation:
 
         With `reprice`, the later day may not have been booked as it is now.
         """
-        names, standing, notes = booked.start.index, booked.start, list[Note]()
+        names, standing, notes = booked.start.index, booked.start, list[Message]()
         changes, pnl = {part: pd.DataFrame(0.0, names, FIGURES) for part in PARTS}, Pnl(names)
         last_steps = self._as_booked(booked.end) if reprice else [_Step("new_trades", booked.end)]
         for step in (*steps.taken, *last_steps):

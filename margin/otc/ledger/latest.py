@@ -13,7 +13,7 @@ from margin.otc.ledger.day import Day
 from margin.otc.ledger.transaction import open_ledger
 from margin.otc.parameters import Parameters
 from marketdata.base.days import date_of
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message
 from marketdata.tables.table import Table
 
 
@@ -33,7 +33,7 @@ class LatestDay:
     booked: pd.DataFrame | None
     """See `booked_by_another`."""
 
-    def corrections(self, accounts: Accounts) -> list[Note]:
+    def corrections(self, accounts: Accounts) -> list[Message]:
         """`accounts` is this day margined again."""
         if self.booked is None:
             return []

@@ -6,7 +6,7 @@ from curves.model.model import RUB
 from margin.otc.ledger.cash import CASH_PARTS, booked_cash
 from margin.otc.ledger.storage import Ledger
 from marketdata.base.errors import some
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 
 _KEYS = ["date", "account", "item", "currency"]
 _HALF_A_KOPECK = 0.005
@@ -35,7 +35,7 @@ def restated_table(booked: pd.Series, restated: pd.Series) -> pd.DataFrame:
     return table.astype({"date": "datetime64[s]"} | dict.fromkeys(_KEYS[1:], "str"))
 
 
-def restatement_notes(table: pd.DataFrame) -> list[Note]:
+def restatement_notes(table: pd.DataFrame) -> list[Message]:
     """What each account is owed, or owes, over all the restated days together."""
     cash = table[table["item"].isin(CASH_PARTS)]
     if cash.empty:
@@ -44,4 +44,4 @@ def restatement_notes(table: pd.DataFrame) -> list[Note]:
     net = net.sort_values("difference", key=lambda each: -each.abs())
     owed = [f"{account} {amount:+z,.2f} {currency}" for account, currency, amount in net.itertuples(index=False)]
     text = f"restated cash less the cash that was booked, over all these days: {some(owed, 8)}"
-    return [Note("warning", f"{text}. No call includes this; the table restated gives each day")]
+    return [uncoded("warning", f"{text}. No call includes this; the table restated gives each day")]

@@ -15,7 +15,7 @@ from margin.otc.ledger.storage import Ledger
 from margin.otc.variation import CARRIED, Previous, paid_back, pool_totals, variation_margin
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.days import NO_DAY, days
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message
 from marketdata.base.progress import stage
 
 
@@ -24,14 +24,14 @@ class DayResults(NamedTuple):
 
     accounts: Accounts
     tables: dict[str, pd.DataFrame]
-    notes: list[Note]
+    notes: list[Message]
 
 
 class _Movements(NamedTuple):
     variation: pd.DataFrame
     settlements: pd.DataFrame
     amendments: pd.DataFrame
-    notes: list[Note]
+    notes: list[Message]
 
 
 def day_results(today: Day, risk: Sensitivities, ledger: Ledger, since: TwoDays | None) -> DayResults:

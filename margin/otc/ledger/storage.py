@@ -14,8 +14,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from marketdata.base.errors import InputError, Problem
-from marketdata.base.parallel import in_threads
+from marketdata.base.errors import InputError
+from marketdata.base.messages import uncoded
+from marketdata.base.parallel import parallel_map
 from marketdata.base.version import __version__
 
 SCHEMA_VERSION = 2
@@ -134,7 +135,7 @@ class Ledger:
             (date, __version__, json.dumps(model, default=str), json.dumps(parameters)),
         )
         frames, checksums = list(tables.values()), {}
-        blobs = in_threads(_parquet, frames, "Writing the ledger", max(map(len, frames)))
+        blobs = parallel_map(_parquet, frames, "Writing the ledger", max(map(len, frames)))
         for name, blob in zip(tables, blobs, strict=True):
             self._run("INSERT INTO tables (date, name, parquet) VALUES (?, ?, ?)", (date, name, blob))
             checksums[name] = _checksum(blob)
@@ -179,7 +180,7 @@ class Ledger:
 
 def damaged(file: str, what: str) -> InputError:
     """The refusal of a ledger that does not hold what was written to it."""
-    return InputError(Problem(f"{what} is damaged; restore the ledger from a backup", file))
+    return InputError(uncoded("error", f"{what} is damaged; restore the ledger from a backup", file))
 
 
 def _checksum(data: object) -> int | None:

@@ -9,16 +9,16 @@ from instruments.trades.table import OPTIONS
 from margin.otc.ledger.day import TwoDays
 from marketdata.base.days import date_of
 from marketdata.base.errors import plural, some
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from marketdata.tables.columns import one_of
 
 
-def surprises(since: TwoDays | None, portfolio: Portfolio) -> list[Note]:
+def surprises(since: TwoDays | None, portfolio: Portfolio) -> list[Message]:
     """`portfolio` is the later day's."""
     if since is None:
         return []
     texts = (*_skipped_days(since), *_lost_collateral(since), *_revised_rates(since, portfolio))
-    return [Note("warning", text) for text in texts]
+    return [uncoded("warning", text) for text in texts]
 
 
 def _skipped_days(since: TwoDays) -> Iterator[str]:

@@ -8,7 +8,8 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from margin.otc.ledger.storage import APPLICATION_ID, SCHEMA_VERSION, Ledger, damaged
-from marketdata.base.errors import InputError, Problem
+from marketdata.base.errors import InputError
+from marketdata.base.messages import uncoded
 from marketdata.base.progress import stage
 from marketdata.base.text import path_text
 
@@ -52,10 +53,10 @@ def _connect(path: Path, writing: bool) -> sqlite3.Connection:
     if writing:
         path.parent.mkdir(parents=True, exist_ok=True)
     elif not path.exists():
-        raise NoDayYetError(Problem("no such ledger; `kopeck daily` makes one", str(path)))
+        raise NoDayYetError(uncoded("error", "no such ledger; `kopeck daily` makes one", str(path)))
     # SQLite would take a file of one byte for an empty database.
     if path.is_dir() or (path.exists() and path.stat().st_size == 1):
-        raise InputError(Problem(_NOT_A_LEDGER, str(path)))
+        raise InputError(uncoded("error", _NOT_A_LEDGER, str(path)))
     return sqlite3.connect(path, timeout=0, isolation_level=None)
 
 
@@ -69,7 +70,7 @@ def _patiently(connection: sqlite3.Connection, statement: str, path: Path, held:
             if _code(error) != sqlite3.SQLITE_BUSY:
                 raise
             if time.monotonic() > deadline:
-                raise InputError(Problem(f"the ledger cannot be used: {held}", str(path))) from None
+                raise InputError(uncoded("error", f"the ledger cannot be used: {held}", str(path))) from None
             stage("Waiting for another program to let go of the ledger")
             time.sleep(_NAP_SECONDS)
         else:
@@ -82,12 +83,12 @@ def _schema_version(connection: sqlite3.Connection, path: Path, writing: bool) -
     mark, version, tables = (int(connection.execute(query).fetchone()[0]) for query in queries)
     if not (mark or version or tables):
         if not writing:
-            raise NoDayYetError(Problem("holds no day yet; run `kopeck daily` first", str(path)))
+            raise NoDayYetError(uncoded("error", "holds no day yet; run `kopeck daily` first", str(path)))
     elif mark != APPLICATION_ID:
-        raise InputError(Problem(_NOT_A_LEDGER, str(path)))
+        raise InputError(uncoded("error", _NOT_A_LEDGER, str(path)))
     elif version > SCHEMA_VERSION:
         text = f"is a version {version} ledger, from a newer Kopeck, and was left untouched; upgrade Kopeck"
-        raise InputError(Problem(text, str(path)))
+        raise InputError(uncoded("error", text, str(path)))
     elif version < 1:
         raise damaged(str(path), "the file's header")
     return version
@@ -104,12 +105,16 @@ def _told_plainly(path: Path) -> Iterator[None]:
         yield
     except sqlite3.Error as error:
         if _code(error) == sqlite3.SQLITE_NOTADB:
-            raise InputError(Problem(_NOT_A_LEDGER, str(path))) from None
+            raise InputError(uncoded("error", _NOT_A_LEDGER, str(path))) from None
         if _code(error) in _SIGNS_OF_DAMAGE:
             raise damaged(str(path), "the file") from None
         mend = "free some space" if _code(error) == sqlite3.SQLITE_FULL else "check the file and the disk"
-        raise InputError(Problem(f"the ledger cannot be used ({error}), and is as it was; {mend}", str(path))) from None
+        raise InputError(
+            uncoded("error", f"the ledger cannot be used ({error}), and is as it was; {mend}", str(path))
+        ) from None
     except UnicodeDecodeError:  # SQLite's own message quotes the damaged bytes.
         raise damaged(str(path), "the file") from None
     except OSError as error:
-        raise InputError(Problem(f"the ledger cannot be used ({error.strerror}); check the path", str(path))) from None
+        raise InputError(
+            uncoded("error", f"the ledger cannot be used ({error.strerror}); check the path", str(path))
+        ) from None

@@ -18,8 +18,8 @@ from margin.otc.currency_risk import Revaluation
 from margin.otc.curve_risk import liquidity_ratio, model_root, scenario_terms
 from margin.otc.exposure import absolute, chunks
 from marketdata.base.arrays import Floats, Ints
-from marketdata.base.notes import Note
-from marketdata.base.parallel import in_threads
+from marketdata.base.messages import Message, uncoded
+from marketdata.base.parallel import parallel_map
 
 MOST_REVALUATIONS = 2_000_000
 """Refining the worst FX shock revalues an account's options once for each of its trades; beyond this it is skipped."""
@@ -37,7 +37,7 @@ class Attributed(NamedTuple):
     saved: Floats
 
 
-def attribution_table(accounts: Accounts) -> tuple[pd.DataFrame, list[Note]]:
+def attribution_table(accounts: Accounts) -> tuple[pd.DataFrame, list[Message]]:
     """Each trade's share of its account's margin, and what removing it would save."""
     refine, count = _revaluations(accounts) <= MOST_REVALUATIONS, len(accounts.positions.holder)
     curves, fx = _CurveAttribution(accounts), [_FxAttribution(accounts, each, refine) for each in accounts.exposure.fx]
@@ -50,12 +50,12 @@ def attribution_table(accounts: Accounts) -> tuple[pd.DataFrame, list[Note]]:
     order = np.argsort(accounts.valuation.portfolio.expiry << 32 | accounts.positions.bucket)
     share, saved = np.zeros((2, count))
     parts = [order[part] for part in chunks(count, _TRADES_AT_A_TIME)]
-    for trades, outcome in zip(parts, in_threads(attributed, parts, "Attributing margin", count), strict=True):
+    for trades, outcome in zip(parts, parallel_map(attributed, parts, "Attributing margin", count), strict=True):
         share[trades], saved[trades] = outcome
     book = accounts.valuation.portfolio.table
     labels = {name: book[name].categories.array.take(book[name].codes) for name in ("account", "product")}
     figures = {"npv_rub": accounts.valuation.npv_rub, "margin_share": share, "margin_saved": saved}
-    coarse = Note("note", "with so many options, margin_saved takes the worst FX shock on the grid alone")
+    coarse = uncoded("note", "with so many options, margin_saved takes the worst FX shock on the grid alone")
     return pd.DataFrame({"id": book["id"], **labels, **figures}), [] if refine else [coarse]
 
 

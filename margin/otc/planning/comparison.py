@@ -14,7 +14,8 @@ from margin.otc.contract_terms import within_price_limit
 from margin.otc.orders import Orders
 from margin.otc.planning.standing import Standing
 from marketdata.base.arrays import Floats, Ints
-from marketdata.base.errors import InputError, Problem
+from marketdata.base.errors import InputError
+from marketdata.base.messages import uncoded
 from marketdata.tables.columns import names_of
 
 _TERMS = ("rate", "fx_rate", "spread")
@@ -69,7 +70,7 @@ def orders_table(orders: Orders | None) -> TableOrMaker:
     valuation, parameters = orders.valuation, orders.parameters
     if parameters.k is None:
         mend = "missing parameter: the price limit of an order needs k; add it at the top"
-        raise InputError(Problem(mend, parameters.file))
+        raise InputError(uncoded("error", mend, parameters.file))
     trades, im, par = valuation.portfolio.table, orders.margin_alone(), par_rates(valuation)
     columns = {"id": trades["id"], "account": trades["account"], "pool": valuation.portfolio.pools}
     columns |= {"npv": valuation.npv, "npv_rub": valuation.npv_rub, "im": im}

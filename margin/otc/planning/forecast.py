@@ -20,7 +20,7 @@ from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import NO_DAY, date_of, dates, days
 from marketdata.base.errors import InputError, some
 from marketdata.base.findings import Findings
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 
 MOST_DAYS = 520
 ByCurrency = Mapping[str, Floats]
@@ -149,10 +149,10 @@ def _peak_limits(run: MarginRun, ahead: Ints, margined: Sequence[Remargined], st
     return limits.used(values.max(axis=0), date=dates(np.append(ahead, accounts.market.today)[values.argmax(axis=0)]))
 
 
-def _assumptions(run: MarginRun, balances: Balances) -> list[Note]:
+def _assumptions(run: MarginRun, balances: Balances) -> list[Message]:
     text = "today's forwards come true and no trade is added; cash and calls are met in roubles, and earn no interest"
-    market, notes = run.valuation.market, [Note("note", text)]
+    market, notes = run.valuation.market, [uncoded("note", text)]
     held = {*run.accounts.exposure.fx, *(currency for currency, _ in balances.holdings())} - {RUB}
     if flat := sorted(currency for currency in held if forward_pool(market, currency) is None):
-        notes.append(Note("note", f"the quotes give no FX forwards for {some(flat)}, so today's rate is kept"))
+        notes.append(uncoded("note", f"the quotes give no FX forwards for {some(flat)}, so today's rate is kept"))
     return notes

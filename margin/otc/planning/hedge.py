@@ -19,7 +19,7 @@ from marketdata.base import words
 from marketdata.base.arrays import Floats
 from marketdata.base.errors import InputError, suggest
 from marketdata.base.findings import Findings
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 
 ROUBLE_LOT, FOREIGN_LOT = 1_000_000, 10_000
 MOST_HEDGES = 20
@@ -36,7 +36,9 @@ def hedges(run: MarginRun, *, account: str | None, most: int, pool: str, curves:
     if account is None:
         account = str(accounts.names[int(accounts.margin.im.argmax())])
         if len(accounts.names) > 1:
-            notes.append(Note("note", f"{account} has the largest margin and is hedged; choose another with --account"))
+            notes.append(
+                uncoded("note", f"{account} has the largest margin and is hedged; choose another with --account")
+            )
     if account not in accounts.places:
         raise InputError(f"there is no account {account!r}; {suggest(account, accounts.names)}")
 
@@ -47,13 +49,13 @@ def hedges(run: MarginRun, *, account: str | None, most: int, pool: str, curves:
     return Findings({"accounts": table, "orders": orders}, list(dict.fromkeys([*notes, *more, *last])), run.facts)
 
 
-def _pool_notes(accounts: Accounts, account: str, pool: str) -> list[Note]:
+def _pool_notes(accounts: Accounts, account: str, pool: str) -> list[Message]:
     """Another pool discounts on other curves, whose risk the hedges then add."""
     portfolio = accounts.valuation.portfolio
     held = sorted(set(portfolio.pools[(accounts.positions.holder == accounts.places[account]) & portfolio.live]))
     if not held or pool in held:
         return []
-    return [Note("note", f"the hedges are in the {pool} pool, where {account} has no trade; try --pool {held[0]}")]
+    return [uncoded("note", f"the hedges are in the {pool} pool, where {account} has no trade; try --pool {held[0]}")]
 
 
 def _orders(accounts: Accounts, account: str, families: list[pd.DataFrame], most: int) -> pd.DataFrame:
@@ -78,19 +80,19 @@ def _lots(candidates: pd.DataFrame, model: Model) -> Floats:
     return np.where(candidates["pair"].isna() & candidates["index"].isin(rouble_indices), ROUBLE_LOT, FOREIGN_LOT)
 
 
-def _before_and_after(run: MarginRun, account: str, orders: pd.DataFrame) -> tuple[pd.DataFrame, list[Note]]:
+def _before_and_after(run: MarginRun, account: str, orders: pd.DataFrame) -> tuple[pd.DataFrame, list[Message]]:
     """The orders are priced afresh as they are written. They have been paid no margin, so their NPV counts (2.2)."""
     place = run.accounts.places[account]
     before = run.table.iloc[place]
     im, netting, npv = before["im"], before["risk_netting"], 0.0
-    notes = [Note("note", "no candidate cuts this margin by enough to be worth a trade")]
+    notes = [uncoded("note", "no candidate cuts this margin by enough to be worth a trade")]
     if len(orders):
         risk = priced(orders, run.accounts)
         added = with_orders(
             run.accounts, np.array([place]), Orders(risk, np.zeros(len(orders), dtype=int), 1, run.parameters)
         )
         im, netting, npv = added.im[0], added.netting[0], risk.valuation.npv_rub.sum()
-        notes = [*added.notes, Note("note", "hedges are struck at mid, with no bid-offer cost")]
+        notes = [*added.notes, uncoded("note", "hedges are struck at mid, with no bid-offer cost")]
     more_required = im - before["im"] - npv
     row = {
         "account": account,

@@ -16,7 +16,7 @@ from margin.otc.initial_margin import require_parameters
 from marketdata.base import words
 from marketdata.base.arrays import Ints
 from marketdata.base.errors import InputError, some, suggest
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 
 _OWN_EXPIRIES = 6
 """Of each family. Only a hedge that ends with a trade nets with it under clause 2.3.1.3.3."""
@@ -29,7 +29,7 @@ def priced(trades: pd.DataFrame, accounts: Accounts) -> Sensitivities:
 
 def candidates_for(
     accounts: Accounts, row: int, named: Sequence[str], pool: str
-) -> tuple[list[pd.DataFrame], list[Note]]:
+) -> tuple[list[pd.DataFrame], list[Message]]:
     """A table of par trades for each family. One that is `named` must be usable; any other is left out with a note."""
     model, held = accounts.market.model, _held(accounts, row)
     families = [each for name in named for each in _named(name, model)] or _own(accounts, row, held)
@@ -46,9 +46,9 @@ def candidates_for(
             reason = f"{family} cannot be used: {error.problems[0]}"
             if named and not (family.pair and family.rate_index):
                 raise InputError(reason) from None
-            notes.append(Note("note", reason))
+            notes.append(uncoded("note", reason))
     if used:
-        notes.append(Note("note", f"the candidates are {some(used, 12)}; choose others with --with"))
+        notes.append(uncoded("note", f"the candidates are {some(used, 12)}; choose others with --with"))
     return tables, notes
 
 

@@ -13,7 +13,7 @@ from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import dates, days
 from marketdata.base.errors import some
 from marketdata.base.findings import Findings
-from marketdata.base.notes import Note
+from marketdata.base.messages import uncoded
 
 JUMP = 0.05
 """A day's change is a jump above this part of the day before's margin, or of a twentieth of its peak if more."""
@@ -39,7 +39,7 @@ def jump_findings(accounts: Accounts, ahead: Ints, im: Floats, flows: pd.DataFra
     )
     rises = table[table["im_change"] > 0].nlargest(_MOST_NOTES, "im_change").sort_index()
     notes = [
-        Note("note", f"the margin of {name} rises by {rise:,.0f} RUB on {date:%Y-%m-%d}: {event} of {ids}")
+        uncoded("note", f"the margin of {name} rises by {rise:,.0f} RUB on {date:%Y-%m-%d}: {event} of {ids}")
         for date, name, rise, event, ids in rises.itertuples(index=False)
         if ids
     ]

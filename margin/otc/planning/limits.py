@@ -11,9 +11,9 @@ from curves.model.model import RUB, Model
 from instruments.pricing.sensitivities import DELTA_SHOCK
 from margin.otc.exposure import Exposure
 from marketdata.base.arrays import Floats
-from marketdata.base.errors import InputError, Problem, plural, some, suggest
+from marketdata.base.errors import InputError, plural, some, suggest
 from marketdata.base.findings import Findings
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from marketdata.base.reading import AS_FOUND, Reading
 from marketdata.tables.names import CURRENCIES
 from marketdata.tables.read import read_table
@@ -64,7 +64,7 @@ def read_limits(source: Source | list[Sheet], model: Model | None = None, readin
 
     table = read_table(source, LIMITS, reading, check)
     if not len(table):
-        raise InputError(Problem("holds no limits; add rows, or leave --limits out", table.name))
+        raise InputError(uncoded("error", "holds no limits; add rows, or leave --limits out", table.name))
     return table
 
 
@@ -95,7 +95,7 @@ class AccountLimits:
     names: pd.Index
     rows: list[tuple[str, str, float]]
     """Account, measure and limit."""
-    notes: list[Note]
+    notes: list[Message]
 
     @classmethod
     def of(cls, table: Table, names: pd.Index) -> "AccountLimits":
@@ -110,7 +110,7 @@ class AccountLimits:
         notes = list(table.notes)
         if absent := sorted({account for account, _ in limits} - set(names)):
             text = f"{table.name} limits {some(absent)}, which the book lacks; check the spelling"
-            notes.append(Note("warning", text))
+            notes.append(uncoded("warning", text))
         rows = sorted(((*key, limit) for key, limit in limits.items()), key=lambda row: row[0])
         return cls(names, rows, notes)
 
@@ -146,5 +146,5 @@ class AccountLimits:
             for (account, measure, limit), value, is_over in zip(self.rows, values, breached, strict=True)
             if is_over
         ]
-        warnings = [Note("warning", f"{plural(len(over), 'limit')} breached: {some(over)}")] if over else []
+        warnings = [uncoded("warning", f"{plural(len(over), 'limit')} breached: {some(over)}")] if over else []
         return Findings({"limits": pd.DataFrame(columns | more)}, [*self.notes, *warnings])

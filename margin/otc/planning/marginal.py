@@ -18,7 +18,7 @@ from margin.otc.orders import Orders, with_orders
 from margin.otc.run import MarginRun
 from marketdata.base.errors import InputError, some, suggest
 from marketdata.base.findings import Findings
-from marketdata.base.notes import Note
+from marketdata.base.messages import uncoded
 from marketdata.base.words import tenor_years
 
 TENORS, SIDES = ("3M", "6M", "1Y", "2Y", "3Y", "5Y", "7Y", "10Y"), ("pay", "receive")
@@ -38,7 +38,9 @@ def marginal_findings(run: MarginRun, account: str | None, notional: float) -> F
     row, wanted = accounts.places.get(account or "", -1), _indices(run, account)
     indices = [index for index in wanted if _can_margin(run, index)]
     left_out = [index for index in wanted if index not in indices]
-    notes = [Note("note", f"the quotes or the parameters do not cover a new swap on {some(left_out)}")] * bool(left_out)
+    notes = [uncoded("note", f"the quotes or the parameters do not cover a new swap on {some(left_out)}")] * bool(
+        left_out
+    )
     if not indices:
         return Findings({"marginal": pd.DataFrame(columns=_COLUMNS)}, [*run.margin_notes, *notes], run.facts)
 

@@ -7,7 +7,8 @@ from curves.market import CalibratedMarket
 from curves.model.model import RUB
 from curves.shifts import ALL_VOLATILITIES, Ladder, Move, factor_units, shift_fault
 from marketdata.base import words
-from marketdata.base.errors import InputError, Problem, refuse, suggest
+from marketdata.base.errors import InputError, refuse, suggest
+from marketdata.base.messages import uncoded
 from marketdata.kinds import NORMAL_VOLATILITY
 
 
@@ -37,7 +38,7 @@ def parallel_move(
     faults += [shift_fault(shift, units[factor]) for factor, shift in shifts.items() if factor in units]
     if volatility and not (market.smiles or market.normal_volatilities):
         faults.append("no smile is quoted, so there is no volatility to move")
-    refuse([Problem(fault) for fault in faults if fault])
+    refuse([uncoded("error", fault) for fault in faults if fault])
     return {factor: Ladder((shift,)) for factor, shift in shifts.items()}
 
 

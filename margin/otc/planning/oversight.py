@@ -15,7 +15,7 @@ from margin.otc.planning.scenarios import npv_changes, stressed
 from margin.otc.run import MarginRun
 from marketdata.base.arrays import Floats
 from marketdata.base.findings import Findings
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from marketdata.tables.table import Table
 
 
@@ -26,7 +26,7 @@ class ScenarioResults(NamedTuple):
     markets: list[CalibratedMarket]
     gains: Floats
     """Scenarios by accounts, in roubles."""
-    notes: list[Note]
+    notes: list[Message]
 
     @classmethod
     def of(cls, accounts: Accounts, scenarios: Table | None) -> "ScenarioResults":
@@ -48,7 +48,7 @@ def limit_findings(
     """The table `limits`, if the run has any. `table` is the `accounts` table, with `im` and `security_level`."""
     if run.limits is None:
         unused = run.scenarios is not None and results is None
-        return Findings({}, [Note("note", "the scenarios are not used, as there are no limits")] if unused else [])
+        return Findings({}, [uncoded("note", "the scenarios are not used, as there are no limits")] if unused else [])
     limits, notes = AccountLimits.of(run.limits, accounts.names), []
     measures = risk_measures(accounts.exposure, accounts.market)
     measures |= {"im": table["im"].to_numpy(), "call": np.maximum(-table["security_level"].to_numpy(), 0)}

@@ -28,8 +28,8 @@ from margin.otc.planning.limits import risk_measures
 from margin.otc.planning.scenarios import is_moved
 from margin.otc.planning.standing import Balances
 from marketdata.base.arrays import Floats, Ints
-from marketdata.base.notes import Note
-from marketdata.base.parallel import in_forks
+from marketdata.base.messages import Message, uncoded
+from marketdata.base.parallel import parallel_map
 
 _MOST_IN_A_BATCH, _TRADES_IN_A_BATCH = 10, 2_000_000
 
@@ -100,17 +100,17 @@ class Remargin:
         return self._accounts.positions.bucket_holder
 
     @property
-    def notes(self) -> list[Note]:
+    def notes(self) -> list[Message]:
         """Where the figures may differ from those of a margin run."""
         text = "with so many options, margin on other markets looks for the worst FX shock from 8 steps, not 40"
-        return [Note("note", text)] if self._coarse else []
+        return [uncoded("note", text)] if self._coarse else []
 
     def on(self, markets: Sequence[CalibratedMarket], doing: str) -> list[Remargined]:
         """On a later day's market, flows up to that day are gone and variation margin is taken as paid."""
         trades = len(self._today.portfolio)
         size = max(1, min(_MOST_IN_A_BATCH, _TRADES_IN_A_BATCH // max(trades, 1), -(-len(markets) // 2)))
         batches = [markets[first : first + size] for first in range(0, len(markets), size)]
-        return [each for batch in in_forks(self._batch, batches, doing, trades) for each in batch]
+        return [each for batch in parallel_map(self._batch, batches, doing, trades) for each in batch]
 
     def npv_by_pool(self, valuation: Valuation) -> dict[str, Floats]:
         """Each account's, from a valuation of this book on any market."""

@@ -18,9 +18,9 @@ from instruments.pricing.scenarios import Scenarios
 from instruments.products.blocks import Block
 from marketdata.base import words
 from marketdata.base.arrays import Floats
-from marketdata.base.errors import InputError, Problem, refuse, suggest
-from marketdata.base.notes import Note
-from marketdata.base.parallel import in_threads
+from marketdata.base.errors import InputError, refuse, suggest
+from marketdata.base.messages import Message, uncoded
+from marketdata.base.parallel import parallel_map
 from marketdata.base.reading import AS_FOUND, Reading
 from marketdata.tables.read import read_table
 from marketdata.tables.schema import Column, Schema, Unread
@@ -59,7 +59,7 @@ def read_scenarios(source: Source | list[Sheet], model: Model | None = None, rea
 
     table = read_table(source, SCENARIOS, reading, check)
     if not len(table):
-        raise InputError(Problem("holds no scenarios; add rows, or leave --scenarios out", table.name))
+        raise InputError(uncoded("error", "holds no scenarios; add rows, or leave --scenarios out", table.name))
     return table
 
 
@@ -95,7 +95,7 @@ class Stressed(NamedTuple):
     markets: Mapping[str, CalibratedMarket]
     moves: pd.DataFrame
     """`scenario, factor, tenor, shift, unit, source`."""
-    notes: Sequence[Note]
+    notes: Sequence[Message]
 
 
 def stressed(market: CalibratedMarket, scenarios: Table | None) -> Stressed:
@@ -112,18 +112,20 @@ def stressed(market: CalibratedMarket, scenarios: Table | None) -> Stressed:
             markets[name] = shifted(market, move)
         except InputError as error:
             row = int(table.rows[(moves["scenario"] == name).to_numpy()][0])
-            problems.append(Problem(f"scenario {name!r}: {error.problems[0].message}", table.name, row))
+            problems.append(uncoded("error", f"scenario {name!r}: {error.problems[0].message}", table.name, row))
     moves = moves[moves["unit"].notna() & moves["scenario"].isin(markets)].reset_index(drop=True)
     if scenarios is None:
-        return Stressed(markets, moves, [Note("note", f"left out: {each.message}") for each in problems])
+        return Stressed(markets, moves, [uncoded("note", f"left out: {each.message}") for each in problems])
     refuse(problems)
     return Stressed(markets, moves, [*table.notes, *_unit_notes(moves, table.name)])
 
 
-def _unit_notes(moves: pd.DataFrame, file: str) -> list[Note]:
+def _unit_notes(moves: pd.DataFrame, file: str) -> list[Message]:
     largest = moves["shift"].abs().groupby(moves["unit"]).max()
     return [
-        Note("warning", f"{file}: no shift in {unit} is above {size:g}; shifts are in bp, % or points, not fractions")
+        uncoded(
+            "warning", f"{file}: no shift in {unit} is above {size:g}; shifts are in bp, % or points, not fractions"
+        )
         for unit, size in largest.items()
         if 0 < size < _SMALLEST_LIKELY[str(unit)]
     ]
@@ -152,5 +154,5 @@ def npv_changes(valuation: Valuation, held: sparse.csr_array, markets: Sequence[
                 found[at] = own @ (block.members @ (valuation.on(market).values(*priced, Scenarios()) - today)[:, 0])
         return found
 
-    found = in_threads(gains, list(valuation), "Revaluing under scenarios", len(valuation.portfolio))
+    found = parallel_map(gains, list(valuation), "Revaluing under scenarios", len(valuation.portfolio))
     return sum(found, np.zeros((len(markets), held.shape[0])))

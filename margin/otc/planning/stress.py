@@ -18,7 +18,7 @@ from margin.otc.run import MarginRun
 from marketdata.base.arrays import Floats, Mask
 from marketdata.base.errors import InputError, some
 from marketdata.base.findings import Findings
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 
 _REVERSE_WORK, _WORK_OF_AN_EMPTY_BOOK = 1_500_000, 5000
 """Trades times markets that confirming reverse stress may take, and what a market costs besides its trades."""
@@ -57,11 +57,11 @@ def stress_findings(run: MarginRun) -> Findings:
     notes = [*run.margin_notes, *found.notes, *book.remargin.notes, *reverse_notes, *limits.notes]
     if run.scenarios is None:
         text = "the built-in scenarios assume what history lacks, such as volatility; the table `moves` says which"
-        notes.append(Note("note", text))
+        notes.append(uncoded("note", text))
     elif idle := [name for name, row, im in zip(names, gains, after.im, strict=True) if _idle(row, im - today.im)]:
-        notes.append(Note("note", f"no trade of this book is moved by {some(idle)}"))
+        notes.append(uncoded("note", f"no trade of this book is moved by {some(idle)}"))
     if run.collateral.empty:
-        notes.append(Note("note", "no collateral is given, so a call is the whole requirement"))
+        notes.append(uncoded("note", "no collateral is given, so a call is the whole requirement"))
     return Findings({**tables, **limits.tables}, notes, run.facts)
 
 
@@ -78,7 +78,7 @@ class _Stressing:
         margined = zip(markets, self.remargin.on(markets, doing), strict=True)
         return [self.balances.on(market, im=each.im, netting=each.netting, npv=each.npv) for market, each in margined]
 
-    def reverse(self) -> tuple[pd.DataFrame, list[Note]]:
+    def reverse(self) -> tuple[pd.DataFrame, list[Message]]:
         """Go outwards until every account has run out, and then try the estimates themselves, if few enough."""
         trades, level = len(self.accounts.valuation.portfolio), self.balances.today.security_level
         exposed, units = self._exposed(), factor_units(self.accounts.market.model)
@@ -98,18 +98,18 @@ class _Stressing:
             "move": found[factor, account],
             "unit": pd.Index([units[name] for name in exposed], dtype="str")[factor],
         }
-        interpolated = Note(
+        interpolated = uncoded(
             "note", "in so large a book, reverse stress is interpolated between a few full revaluations"
         )
         return pd.DataFrame(columns), [*notes, interpolated] if count else notes
 
-    def _go_outwards(self, searches: Mapping[str, Search]) -> list[Note]:
+    def _go_outwards(self, searches: Mapping[str, Search]) -> list[Message]:
         while any((moves := {name: search.next_rung() for name, search in searches.items()}).values()):
             try:
                 self._try(searches, moves)
             except InputError as error:  # Far out, a smile may have no 25-delta strike.
                 sizes = some([f"{name} {max(tried):g}" for name, tried in moves.items() if tried], 12)
-                return [Note("warning", f"reverse stress stops short of {sizes}, where {error.problems[0]}")]
+                return [uncoded("warning", f"reverse stress stops short of {sizes}, where {error.problems[0]}")]
         return []
 
     def _try(self, searches: Mapping[str, Search], moves: Mapping[str, list[float]]) -> None:

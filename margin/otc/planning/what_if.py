@@ -29,7 +29,7 @@ from margin.otc.run import MarginRun
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.errors import InputError, some
 from marketdata.base.findings import Findings
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from marketdata.base.reading import Reading
 from marketdata.tables.columns import names_of
 
@@ -74,7 +74,7 @@ class WhatIfs:
         self._run, self._reading, self._balances = run, reading, Balances(run)
         self._today = _Base(run, run.accounts, self._balances.today)
         self._notes, self._facts = run.margin_notes, run.facts
-        self._curve_notes: dict[tuple[str, ...], list[Note]] = {}
+        self._curve_notes: dict[tuple[str, ...], list[Message]] = {}
         self._limits = None if run.limits is None else AccountLimits.of(run.limits, run.accounts.names)
 
     @cached_property
@@ -114,7 +114,7 @@ class WhatIfs:
             tables = {"orders": orders_table(today), "premiums": premium_table(struck.valuation)}
             notes += more + self._order_notes(struck.valuation)
             if account is not None and account not in names_of(portfolio.table["account"]):
-                notes.append(Note("warning", f"--account {account} is not used, as every order names its own"))
+                notes.append(uncoded("warning", f"--account {account} is not used, as every order names its own"))
         accounts, limits = (
             accounts_table(outcome.names, self._today.standing, outcome.after),
             self._limits_after(base, outcome),
@@ -134,7 +134,7 @@ class WhatIfs:
         column = orders.valuation.portfolio.table["account"]
         return Orders(orders, column.codes, len(column.categories), self._run.parameters)
 
-    def _order_notes(self, orders: Valuation) -> list[Note]:
+    def _order_notes(self, orders: Valuation) -> list[Message]:
         notes = [*orders.portfolio.notes, *orders.notes, *flag_notes(orders, flags_of(orders))]
         if (curves := tuple(sorted(curves_used(orders.portfolio, orders.market.model)))) not in self._curve_notes:
             self._curve_notes[curves] = market_notes(orders.market, curves, ())
@@ -164,7 +164,7 @@ class WhatIfs:
         return limits.used(limits.values(measures))
 
 
-def _with_orders(base: _Base, orders: Orders) -> tuple[_Outcome, list[Note]]:
+def _with_orders(base: _Base, orders: Orders) -> tuple[_Outcome, list[Message]]:
     """An order has been paid no variation margin, so its own NPV enters the requirement (clauses 2.2 and 3.8)."""
     accounts, valuation = base.accounts, orders.valuation
     names, own = accounts.names, valuation.portfolio.table["account"]
@@ -174,7 +174,7 @@ def _with_orders(base: _Base, orders: Orders) -> tuple[_Outcome, list[Note]]:
     if new.any():
         opened = own.categories[new]
         text = f"the book has no account {some(opened)}; check the spelling unless it is new"
-        notes += [Note("warning", text)] if len(names) else []
+        notes += [uncoded("warning", text)] if len(names) else []
         touched[new], names = len(names) + np.arange(new.sum()), names.append(opened)
     after = base.standing.widened(int(new.sum()))
     after.im[touched], after.netting[touched] = added.im, added.netting

@@ -4,7 +4,8 @@ import re
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from marketdata.base.errors import InputError, Problem
+from marketdata.base.errors import InputError
+from marketdata.base.messages import uncoded
 from marketdata.base.reading import MOST_WORKBOOK_CELLS
 
 PERCENT = "%"
@@ -47,4 +48,4 @@ def check_extent(name: str, rows: int, columns: int) -> None:
     """Calamine allocates the whole rectangle that a sheet's cells span."""
     if rows * columns > MOST_WORKBOOK_CELLS:
         span = f"{rows:,} rows by {columns:,} columns, over the limit of {MOST_WORKBOOK_CELLS:,} cells"
-        raise InputError(Problem(f"has a sheet of {span}; delete stray cells, or save it as CSV", name))
+        raise InputError(uncoded("error", f"has a sheet of {span}; delete stray cells, or save it as CSV", name))

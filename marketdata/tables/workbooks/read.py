@@ -13,8 +13,8 @@ from decimal import Decimal
 import numpy as np
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from marketdata.base.errors import InputError, Problem, some
-from marketdata.base.notes import Note
+from marketdata.base.errors import InputError, some
+from marketdata.base.messages import uncoded
 from marketdata.base.reading import MOST_UNPACKED_BYTES
 from marketdata.tables.cells import PADDING
 from marketdata.tables.replies import not_read
@@ -36,7 +36,7 @@ def workbook_sheets(data: bytes, name: str) -> list[Sheet]:
         raise
     except BaseException as error:  # Four parsers meet damaged bytes here, and a Rust panic is no Exception.
         mend = "open it in a spreadsheet and save it again, without a password"
-        raise InputError(Problem(f"is not a readable workbook ({str(error)[:100]}); {mend}", name)) from None
+        raise InputError(uncoded("error", f"is not a readable workbook ({str(error)[:100]}); {mend}", name)) from None
     filled = [tab for tab in tabs if cells[tab.name]]
     return [
         replace(
@@ -59,7 +59,9 @@ def _unzipped(data: bytes, name: str) -> tuple[str, bytes, dict[str, Markup]]:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(entry.file_size for entry in archive.infolist()) > MOST_UNPACKED_BYTES:
             limit = f"{MOST_UNPACKED_BYTES >> 20:,} MiB"
-            raise InputError(Problem(f"unpacks to more than the limit of {limit}; save it as CSV or Parquet", name))
+            raise InputError(
+                uncoded("error", f"unpacks to more than the limit of {limit}; save it as CSV or Parquet", name)
+            )
         parts = {entry.replace("\\", "/"): archive.read(entry) for entry in archive.namelist()}
     if "content.xml" in parts:
         markups = ods.ods_markup(parts, name)
@@ -117,7 +119,7 @@ def _sheet(name: str, form: str, rows: _Rows, markup: Markup) -> Sheet:
     filled_down = [each for each in markup.merged if _fill_down(rows, each)]
     sheet = Sheet(name, form, columns_of(rows, name), typed=True, skips=markup.skips)
     corners = [f"{column_letter(each.columns.start)}{sheet.row_number(each.rows.start)}" for each in filled_down]
-    note = Note("note", f"{name}: merged cells give their value to each of their rows: {some(corners, 10)}")
+    note = uncoded("note", f"{name}: merged cells give their value to each of their rows: {some(corners, 10)}")
     across = [
         each for each in markup.merged if len(each.columns) > 1 and _cell(rows, each.rows.start, each.columns.start)
     ]

@@ -1,29 +1,37 @@
-"""Workers start with no lock held."""
-
 import threading
-import time
+from concurrent.futures import ThreadPoolExecutor
 
-from marketdata.base.executors import executor_for
-from marketdata.base.parallel import fork_safe_lock
+import pytest
 
-LOCK = fork_safe_lock()
+from marketdata.base.messages import ENGLISH, Locale, current_locale, using_locale
+from marketdata.base.parallel import executor_for, parallel_map
+from tests.messages import codes, problems_of
+
+MANY_ROWS = 10**6
 
 
-def lock_is_free():
-    return LOCK.acquire(timeout=2)
+@pytest.mark.parametrize("rows", [0, MANY_ROWS])
+def test_outcomes_come_in_the_order_of_the_pieces(rows):
+    assert list(parallel_map(lambda piece: piece**2, range(6), "Squaring", rows)) == [0, 1, 4, 9, 16, 25]
 
 
-def test_a_worker_does_not_inherit_a_lock_that_another_thread_holds():
-    held = threading.Event()
+def test_a_callers_executor_does_the_work():
+    with ThreadPoolExecutor(1, thread_name_prefix="mine") as mine:
+        names = parallel_map(lambda _: threading.current_thread().name, range(3), executor=mine)
+        assert set(names) == {"mine_0"}
 
-    def hold():
-        with LOCK:
-            held.set()
-            time.sleep(0.3)
 
-    thread = threading.Thread(target=hold)
-    thread.start()
-    held.wait()
-    with executor_for(None, None, 2) as pool:
-        assert pool.submit(lock_is_free).result()
-    thread.join()
+def test_threads_keep_the_callers_language():
+    other = Locale(date_format="%d.%m.%Y")
+    with using_locale(other):
+        assert list(parallel_map(lambda _: current_locale.get(), range(2), rows=MANY_ROWS)) == [other, other]
+    assert current_locale.get() is ENGLISH
+
+
+def test_an_error_in_a_piece_reaches_the_caller():
+    with pytest.raises(ZeroDivisionError):
+        list(parallel_map(lambda piece: 1 / piece, [1, 0], rows=MANY_ROWS))
+
+
+def test_no_workers_is_refused():
+    assert codes(problems_of(executor_for(None, None, 0).__enter__)) == ["bad-workers"]

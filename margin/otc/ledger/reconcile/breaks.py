@@ -12,7 +12,7 @@ from margin.otc.ledger.reconcile.causes import difference_causes, missing_causes
 from margin.otc.ledger.reconcile.statement import ACCOUNT_ITEMS, ITEMS
 from marketdata.base.errors import some
 from marketdata.base.findings import Findings
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 
 NOT_IN_LEDGER, NOT_IN_STATEMENT = "missing_in_ledger", "missing_in_statement"
 _COLUMNS = ["date", "account", "id", "item", "ours", "theirs", "difference", "currency", "difference_rub", "cause"]
@@ -127,12 +127,12 @@ def _summary(every: pd.DataFrame) -> pd.DataFrame:
     return groups.agg(compared=("broken", "size"), breaks=("broken", "sum"), largest=("size", "max")).reset_index()
 
 
-def _left_out(day: BookedDay, rows: pd.DataFrame) -> list[Note]:
+def _left_out(day: BookedDay, rows: pd.DataFrame) -> list[Message]:
     notes = []
     margined = day.accounts["account"][day.accounts["im"] != 0]
     if len(absent := margined[~margined.isin(rows["account"])]):
-        notes.append(Note("warning", f"the statement has nothing for {some(absent)}, which the ledger holds"))
+        notes.append(uncoded("warning", f"the statement has nothing for {some(absent)}, which the ledger holds"))
     if rows.loc[rows["id"] != "", list(ACCOUNT_ITEMS)].notna().to_numpy().any():
         text = "im and requirement on a trade's row are not compared; give an account's on a row without an id"
-        notes.append(Note("warning", text))
+        notes.append(uncoded("warning", text))
     return notes

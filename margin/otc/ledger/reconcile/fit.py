@@ -15,9 +15,9 @@ from margin.otc.ledger.storage import Ledger
 from margin.otc.parameter_text import parameter_text
 from margin.otc.parameters import CurrencyParameters, CurveParameters, Parameters
 from marketdata.base.arrays import Floats, Ints
-from marketdata.base.errors import InputError, Problem, plural, some
+from marketdata.base.errors import InputError, plural, some
 from marketdata.base.findings import Findings
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from marketdata.base.progress import stage, track
 
 _NO_COLLATERAL = pd.DataFrame(columns=["account", "currency", "amount"])
@@ -58,7 +58,7 @@ def fit_parameters(ledger: Ledger, statement: pd.DataFrame, name: str) -> ScaleF
 
 def _observed(
     ledger: Ledger, statement: pd.DataFrame, base: Parameters, model: str, name: str
-) -> tuple[list[Margined], pd.DataFrame, list[Note]]:
+) -> tuple[list[Margined], pd.DataFrame, list[Message]]:
     """Each day's accounts for which the statement gives a margin, with `date, account, theirs` for all of them."""
     given = statement[(statement["id"] == "") & statement["currency"].isin(("", RUB))]
     given = given.dropna(subset=["im", "requirement"], how="all").drop_duplicates(["date", "account"])
@@ -70,7 +70,7 @@ def _observed(
                 raise InputError(f"it was booked under the model {day.inputs.snapshot.model.name}")
             accounts = Accounts(day.risk, base, _NO_COLLATERAL)
         except InputError as error:
-            notes.append(Note("warning", f"{date} is left out of the fit: {error.problems[0].message}"))
+            notes.append(uncoded("warning", f"{date} is left out of the fit: {error.problems[0].message}"))
             continue
         theirs = _their_margin(given[given["date"] == date], day).reindex(accounts.names)
         usable = np.flatnonzero((theirs > 0) & (accounts.margin.im > 0))
@@ -78,12 +78,12 @@ def _observed(
         rows.append(theirs.iloc[usable].rename_axis("account").rename("theirs").reset_index().assign(date=date))
     if not (count := sum(map(len, rows))):
         text = "gives no margin to fit; --fit needs a positive im or a requirement for accounts that the ledger holds"
-        raise InputError([Problem(text, name), *(Problem(note.message) for note in notes)])
+        raise InputError([uncoded("error", text, name), *(uncoded("error", note.message) for note in notes)])
     if count < len(given):
         text = "margins that are not above zero on both sides, or are of days left out, are not in the fit"
-        notes.append(Note("note", f"{text}: {plural(len(given) - count, 'row')}"))
+        notes.append(uncoded("note", f"{text}: {plural(len(given) - count, 'row')}"))
     if given["im"].isna().any():
-        notes.append(Note("note", "where only a requirement is given, their margin is that plus our mtm and due"))
+        notes.append(uncoded("note", "where only a requirement is given, their margin is that plus our mtm and due"))
     return days, pd.concat(rows, ignore_index=True)[["date", "account", "theirs"]], notes
 
 
@@ -145,26 +145,30 @@ def _extent(rows: pd.DataFrame) -> str:
     return f"{plural(rows['account'].nunique(), 'account')} on {plural(rows['date'].nunique(), 'day')}"
 
 
-def _fit_notes(table: pd.DataFrame, errors: pd.DataFrame, rows: pd.DataFrame) -> Iterator[Note]:
+def _fit_notes(table: pd.DataFrame, errors: pd.DataFrame, rows: pd.DataFrame) -> Iterator[Message]:
     held = table[table["uncertainty"].notna()]
     if len(rows) <= len(held) or rows["account"].nunique() == 1:
         text = f"the fit knows little: it has {_extent(rows)} for {plural(len(held), 'scale')}"
-        yield Note(
+        yield uncoded(
             "warning", f"{text}, and no sound test on other accounts. Add days and accounts before relying on it"
         )
     if len(unsure := held["factor"][~held["determined"]]):
-        yield Note("warning", f"the statement could not determine {some(unsure, 30)}: those scales are held toward 1")
+        yield uncoded(
+            "warning", f"the statement could not determine {some(unsure, 30)}: those scales are held toward 1"
+        )
     if len(idle := table["factor"][table["uncertainty"].isna()]):
-        yield Note("note", f"not determined, as no account depends on them, and left at 1: {some(idle, 30)}")
+        yield uncoded("note", f"not determined, as no account depends on them, and left at 1: {some(idle, 30)}")
     for sample, _, mean, _ in errors[errors["sample"] != "unscaled"].itertuples(index=False):
         if mean > _POOR_PERCENT:
             which = {"fitted": "that it was fitted on", "day_left_out": "of days left out"}.get(
                 sample, "of accounts left out"
             )
-            yield Note("warning", f"the fit misses the margins {which} by {mean:.0f}% on average")
+            yield uncoded("warning", f"the fit misses the margins {which} by {mean:.0f}% on average")
     if len(rows) > _MOST_ROWS:
-        yield Note("note", f"the scales come from a sample of {_MOST_ROWS:,} margins; the errors are over all of them")
-    yield Note("note", "the fitted parameters reproduce a statement; they are an estimate, and are not NCC's")
+        yield uncoded(
+            "note", f"the scales come from a sample of {_MOST_ROWS:,} margins; the errors are over all of them"
+        )
+    yield uncoded("note", "the fitted parameters reproduce a statement; they are an estimate, and are not NCC's")
 
 
 def _scaled(base: Parameters, table: pd.DataFrame) -> Parameters:

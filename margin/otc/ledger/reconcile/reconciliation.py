@@ -11,9 +11,9 @@ from margin.otc.ledger.reconcile.fit import ScaleFit, fit_parameters
 from margin.otc.ledger.reconcile.statement import in_roubles
 from margin.otc.ledger.storage import Ledger
 from margin.otc.ledger.transaction import open_ledger
-from marketdata.base.errors import InputError, Problem, plural, some
+from marketdata.base.errors import InputError, plural, some
 from marketdata.base.findings import Findings
-from marketdata.base.notes import Note
+from marketdata.base.messages import Message, uncoded
 from marketdata.base.progress import track
 from marketdata.base.version import __version__
 from marketdata.tables.table import Table
@@ -50,7 +50,7 @@ def reconciled(statement: Table, file: str | os.PathLike[str], tolerance: float,
     return Reconciliation(Findings(tables, [*statement.notes, *notes], facts), fitted)
 
 
-def _on_booked_days(statement: Table, ledger: Ledger) -> tuple[pd.DataFrame, list[Note]]:
+def _on_booked_days(statement: Table, ledger: Ledger) -> tuple[pd.DataFrame, list[Message]]:
     """The statement's rows with plain text for names and dates, under their positions in it."""
     rows = statement.frame.astype(dict.fromkeys(("account", "id", "currency"), "str"))
     rows["date"] = rows["date"].to_numpy().astype("datetime64[D]").astype(str)
@@ -58,11 +58,11 @@ def _on_booked_days(statement: Table, ledger: Ledger) -> tuple[pd.DataFrame, lis
     unbooked = [date for date in dates if date not in booked]
     if len(unbooked) == len(dates):
         text = f"none of its days ({some(dates)}) is in the ledger, whose latest are {some(booked[::-1])}"
-        raise InputError(Problem(f"{text}; book them with `kopeck daily`, or check the dates", statement.name))
+        raise InputError(uncoded("error", f"{text}; book them with `kopeck daily`, or check the dates", statement.name))
     text = (
         f"the ledger lacks {plural(len(unbooked), 'day')} of the statement, so nothing is compared for {some(unbooked)}"
     )
-    return rows[rows["date"].isin(booked)], [Note("warning", text)] if unbooked else []
+    return rows[rows["date"].isin(booked)], [uncoded("warning", text)] if unbooked else []
 
 
 def _require_rates(statement: Table, rows: pd.DataFrame, day: BookedDay) -> None:
@@ -72,9 +72,9 @@ def _require_rates(statement: Table, rows: pd.DataFrame, day: BookedDay) -> None
     statement.raise_problems()
 
 
-def _verdict(breaks: int, compared: int, tolerance: float) -> Note:
+def _verdict(breaks: int, compared: int, tolerance: float) -> Message:
     if not breaks:
-        return Note("note", f"no breaks: {plural(compared, 'figure')} within {tolerance:,.2f} RUB of the ledger")
-    return Note(
+        return uncoded("note", f"no breaks: {plural(compared, 'figure')} within {tolerance:,.2f} RUB of the ledger")
+    return uncoded(
         "warning", f"{plural(breaks, 'break')} in {plural(compared, 'figure')}, at a tolerance of {tolerance:,.2f} RUB"
     )

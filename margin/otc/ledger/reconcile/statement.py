@@ -3,7 +3,8 @@
 import numpy as np
 
 from curves.model.model import RUB
-from marketdata.base.errors import InputError, Problem
+from marketdata.base.errors import InputError
+from marketdata.base.messages import uncoded
 from marketdata.base.reading import AS_FOUND, Reading
 from marketdata.base.words import word
 from marketdata.tables.names import CURRENCIES
@@ -58,7 +59,9 @@ def read_statement(source: Source | list[Sheet], reading: Reading = AS_FOUND) ->
     """Rows with an `id` are trades; the others are accounts, or with a `currency` their pools."""
     table = read_table(source, STATEMENT, reading, _check)
     if not len(table):
-        raise InputError(Problem("holds no rows; add the clearing house's figures under the header", table.name))
+        raise InputError(
+            uncoded("error", "holds no rows; add the clearing house's figures under the header", table.name)
+        )
     return table
 
 
@@ -71,7 +74,7 @@ def _check(table: Table) -> None:
     if not (given := [item for item in ITEMS if item in table.headers]):
         unread = f". Not read: {', '.join(table.ignored)}" if table.ignored else ""
         raise InputError(
-            Problem(f"has no figures; add any of the columns im, vm, npv, requirement{unread}", table.name)
+            uncoded("error", f"has no figures; add any of the columns im, vm, npv, requirement{unread}", table.name)
         )
     unreadable = np.isin(table.rows, [problem.row for problem in table.problems if problem.row])
     blank = np.logical_and.reduce([np.isnan(table[item]) for item in given])
