@@ -17,9 +17,8 @@ from kopeck.api.margin import margin_result
 from kopeck.api.price import price
 from margin.otc.parameters import ParameterSource
 from margin.otc.planning.marginal import marginal_findings
-from margin.otc.planning.moves import parallel_move
 from margin.otc.planning.scenarios import read_scenarios
-from margin.otc.planning.what_if import WhatIfs
+from margin.otc.planning.what_if import WhatIfs, parallel_move
 from margin.otc.run import MarginRun
 from marketdata.base.notes_as_warnings import issuing_warnings
 from marketdata.base.reading import AS_FOUND, Reading

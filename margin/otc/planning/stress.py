@@ -1,6 +1,6 @@
 """Stress: full revaluation under each scenario, then margin again, so that the answer is the whole call."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import islice
 
 import numpy as np
@@ -9,9 +9,8 @@ import pandas as pd
 from curves.market import CalibratedMarket
 from curves.model.model import RUB
 from curves.shifts import Ladder, factor_units, shifted
-from margin.otc.planning.oversight import ScenarioResults, limit_findings
+from margin.otc.planning.limits import ScenarioResults, limit_checks
 from margin.otc.planning.remargin import Remargin
-from margin.otc.planning.reverse import Search
 from margin.otc.planning.scenarios import stressed
 from margin.otc.planning.standing import Balances, Standing
 from margin.otc.run import MarginRun
@@ -47,7 +46,7 @@ def stress_findings(run: MarginRun) -> Findings:
     )
     worst = table.iloc[after.security_level.argmin(axis=0) * len(accounts.names) + np.arange(len(accounts.names))]
     reverse, reverse_notes = book.reverse()
-    limits = limit_findings(run, accounts, run.table, ScenarioResults(names, markets, gains, []))
+    limits = limit_checks(run, accounts, run.table, ScenarioResults(names, markets, gains, []))
     tables = {
         "scenarios": table,
         "worst": worst[["account", *table.columns.drop("account")]].reset_index(drop=True),
@@ -103,7 +102,7 @@ class _Stressing:
         )
         return pd.DataFrame(columns), [*notes, interpolated] if count else notes
 
-    def _go_outwards(self, searches: Mapping[str, Search]) -> list[Message]:
+    def _go_outwards(self, searches: Mapping[str, "Search"]) -> list[Message]:
         while any((moves := {name: search.next_rung() for name, search in searches.items()}).values()):
             try:
                 self._try(searches, moves)
@@ -112,7 +111,7 @@ class _Stressing:
                 return [uncoded("warning", f"reverse stress stops short of {sizes}, where {error.problems[0]}")]
         return []
 
-    def _try(self, searches: Mapping[str, Search], moves: Mapping[str, list[float]]) -> None:
+    def _try(self, searches: Mapping[str, "Search"], moves: Mapping[str, list[float]]) -> None:
         markets = [shifted(self.accounts.market, {name: Ladder((move,))}) for name in moves for move in moves[name]]
         levels = (standing.security_level for standing in self.standings(markets, "Reverse stress"))
         for name, search in searches.items():
@@ -130,3 +129,78 @@ class _Stressing:
             if currency != RUB:
                 exposed[f"{currency}{RUB}"] = exposed.get(f"{currency}{RUB}", False) | holds
         return {name: holds for name, holds in exposed.items() if holds.any()}
+
+
+RUNGS = {"bp": (80.0, 250.0, 450.0, 800.0, 2000.0), "%": (5.0, 15.0, 25.0, 45.0, 150.0)}
+"""The moves that are tried in turn, up and down, by unit. The last is the largest that is looked at."""
+DEEPEST_FX_FALL = 90.0
+_FEW_RUNGS = (1, 3, 4)
+_CLOSE = 1e-3
+"""An estimate this near a move that was tried, relative to its size, is as good as exact."""
+_BISECTIONS, _NODES = 50, 4
+
+
+class Search:
+    """Every account's security level as a function of one factor's move, known at the moves tried so far."""
+
+    def __init__(self, level: Floats, wanted: Mask, unit: str, thorough: bool) -> None:
+        """`level` is today's. Only the `wanted` accounts are searched for."""
+        self._wanted, self._unit = wanted & (level > 0), unit
+        self._rungs = [rung for at, rung in enumerate(RUNGS[unit]) if thorough or at in _FEW_RUNGS]
+        self._moves, self._levels = np.zeros(1), level[None, :]
+
+    def next_rung(self) -> list[float]:
+        """A rise and a fall further out, while some account has not run out either way."""
+        if not self._rungs or not (self._wanted & (self._levels > 0).all(axis=0)).any():
+            return []
+        rise = self._rungs.pop(0)
+        return [rise, -min(rise, DEEPEST_FX_FALL) if self._unit == "%" else -rise]
+
+    def unconfirmed(self) -> list[float]:
+        """The estimates that lie far from every move tried."""
+        found = self.estimates()[self._wanted]
+        found = found[np.isfinite(found)]
+        far = np.abs(found[:, None] - self._moves).min(axis=1) > _CLOSE * np.abs(found)
+        return sorted(set(found[far].tolist()))
+
+    def add(self, moves: Sequence[float], levels: Sequence[Floats]) -> None:
+        """Record the accounts' levels after some moves."""
+        self._moves, first = np.unique(np.append(self._moves, moves), return_index=True)
+        self._levels = np.vstack([self._levels, *levels])[first]
+
+    def estimates(self) -> Floats:
+        """Each account's smallest move, with its sign: zero without an excess, and NaN if none was found."""
+        today = int(np.searchsorted(self._moves, 0))
+        up, down = self._first_crossing(today, 1), self._first_crossing(today, -1)
+        smallest = np.where(np.isnan(up) | (-down < up), down, up)
+        return np.where(self._levels[today] > 0, smallest, 0.0)
+
+    def _first_crossing(self, today: int, step: int) -> Floats:
+        """Going one way from today, between the last move that leaves an excess and the first that does not."""
+        spent, found = self._levels[today::step] <= 0, np.full(self._levels.shape[1], np.nan)
+        accounts = np.flatnonzero(spent.any(axis=0) & ~spent[0])
+        outer = today + step * spent[:, accounts].argmax(axis=0)
+        inner, count = outer - step, min(_NODES, len(self._moves))
+        nodes = np.clip(np.minimum(inner, outer) - 1, 0, len(self._moves) - count) + np.arange(count)[:, None]
+        level = _polynomial(self._moves[nodes], self._levels[nodes, accounts])
+        safe, unsafe = self._moves[inner], self._moves[outer]
+        for _ in range(_BISECTIONS):
+            left = level(middle := (safe + unsafe) / 2) > 0
+            safe, unsafe = np.where(left, middle, safe), np.where(left, unsafe, middle)
+        found[accounts] = unsafe
+        return found
+
+
+def _polynomial(points: Floats, values: Floats) -> Callable[[Floats], Floats]:
+    """For each column, the polynomial through its points, in Newton's form."""
+    differences = values.copy()
+    for order in range(1, len(points)):
+        differences[order:] = np.diff(differences[order - 1 :], axis=0) / (points[order:] - points[:-order])
+
+    def at(where: Floats) -> Floats:
+        total = np.zeros(len(where))
+        for point, difference in zip(points[::-1], differences[::-1], strict=True):
+            total = total * (where - point) + difference
+        return total
+
+    return at

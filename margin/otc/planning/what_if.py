@@ -1,36 +1,42 @@
 """A margined book's answer to proposed orders and market moves."""
 
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import NamedTuple
+from functools import cached_property, lru_cache, partial
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from curves.curve import KEY_TENORS
+from curves.market import CalibratedMarket
+from curves.model.model import RUB
 from curves.notes import market_notes
-from curves.shifts import Move, shifted
+from curves.shifts import ALL_VOLATILITIES, Ladder, Move, factor_units, shift_fault, shifted
 from instruments.pricing.par import value_at_par
 from instruments.pricing.pricer import Valuation, curves_used
-from instruments.pricing.prices import flag_notes, flags_of, premium_table
+from instruments.pricing.prices import flag_notes, flags_of, par_rates, premium_table
+from instruments.pricing.scenarios import TENORS
 from instruments.pricing.sensitivities import Sensitivities
 from instruments.products.reading import read_portfolio
 from instruments.trades.sources import TradeSource
 from margin.otc.accounts import Accounts
 from margin.otc.collateral import mark_to_market
+from margin.otc.contract_terms import within_price_limit
 from margin.otc.exposure import Exposure
 from margin.otc.orders import Orders, with_orders
-from margin.otc.planning.comparison import TableOrMaker, TablesOnDemand, accounts_table, ladders_table, orders_table
-from margin.otc.planning.limits import AccountLimits, risk_measures
-from margin.otc.planning.moves import move_text
-from margin.otc.planning.oversight import ScenarioResults, stress_loss
+from margin.otc.planning.limits import AccountLimits, ScenarioResults, risk_measures, stress_loss
 from margin.otc.planning.scenarios import npv_changes
 from margin.otc.planning.standing import Balances, Standing
 from margin.otc.run import MarginRun
+from marketdata.base import words
 from marketdata.base.arrays import Floats, Ints
-from marketdata.base.errors import InputError, some
+from marketdata.base.errors import InputError, refuse, some, suggest
 from marketdata.base.findings import Findings
 from marketdata.base.messages import Message, uncoded
 from marketdata.base.reading import Reading
+from marketdata.kinds import NORMAL_VOLATILITY
 from marketdata.tables.columns import names_of
 
 _UNSAID = "(no account)"
@@ -140,7 +146,7 @@ class WhatIfs:
             self._curve_notes[curves] = market_notes(orders.market, curves, ())
         return notes + self._curve_notes[curves]
 
-    def _ladders(self, outcome: _Outcome) -> TableOrMaker:
+    def _ladders(self, outcome: _Outcome) -> "TableOrMaker":
         book, after = self._today.accounts, outcome.exposure
         before = book.exposure.take(np.where(outcome.touched < len(book.names), outcome.touched, -1), after.factors)
         return partial(ladders_table, outcome.names, outcome.touched, after.factors, before.deltas, after.deltas)
@@ -183,3 +189,136 @@ def _with_orders(base: _Base, orders: Orders) -> tuple[_Outcome, list[Message]]:
     )
     after.npv[touched] += np.bincount(orders.holder, valuation.npv_rub, orders.holders)
     return _Outcome(names, after, touched, added.exposure, orders), notes
+
+
+_TERMS = ("rate", "fx_rate", "spread")
+"""Those of an order that are shown beside their par."""
+_ORDER_COLUMNS = ["id", "account", "pool", "npv", "npv_rub", "im", "within_price_limit"]
+_ORDER_COLUMNS += [name for term in _TERMS for name in (term, f"par_{term}")]
+TableOrMaker = pd.DataFrame | Callable[[], pd.DataFrame]
+
+
+class TablesOnDemand(Mapping[str, pd.DataFrame]):
+    """Tables by name, of which some are laid out only when first read: that costs more than margining an order."""
+
+    def __init__(self, tables: Mapping[str, TableOrMaker]) -> None:
+        self._tables = dict(tables)
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if not isinstance(table := self._tables[name], pd.DataFrame):
+            table = self._tables[name] = table()
+        return table
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._tables)
+
+    def __len__(self) -> int:
+        return len(self._tables)
+
+
+def accounts_table(names: pd.Index, before: Standing, after: Standing) -> pd.DataFrame:
+    """`before` lacks the accounts that the orders open."""
+    before = before.widened(len(names) - len(before.im))
+    amounts = {
+        "im_before": before.im,
+        "im_after": after.im,
+        "im_change": after.im - before.im,
+        "npv_change": after.npv - before.npv,
+        "requirement_before": before.requirement,
+        "requirement_after": after.requirement,
+        "security_level_before": before.security_level,
+        "security_level_after": after.security_level,
+    }
+    # From a dict, pandas takes three times as long, most of it over the headers.
+    table = pd.DataFrame(np.array(list(amounts.values())).T, copy=False)
+    table.insert(0, -1, names.array)
+    table.columns = pd.Index(_texts(("account", *amounts)))
+    return table
+
+
+def orders_table(orders: Orders | None) -> TableOrMaker:
+    """Each order as struck, with its price limit (clause 5.3). The figures are worked out at once."""
+    if orders is None:
+        return pd.DataFrame(columns=_ORDER_COLUMNS)
+    valuation, parameters = orders.valuation, orders.parameters
+    if parameters.k is None:
+        mend = "missing parameter: the price limit of an order needs k; add it at the top"
+        raise InputError(uncoded("error", mend, parameters.file))
+    trades, im, par = valuation.portfolio.table, orders.margin_alone(), par_rates(valuation)
+    columns = {"id": trades["id"], "account": trades["account"], "pool": valuation.portfolio.pools}
+    columns |= {"npv": valuation.npv, "npv_rub": valuation.npv_rub, "im": im}
+    columns["within_price_limit"] = within_price_limit(valuation.npv_rub, im, parameters.k)
+    for term in _TERMS:
+        columns |= {term: trades[term], f"par_{term}": par[f"par_{term}"]}
+    return partial(_with_plain_labels, columns)
+
+
+def _with_plain_labels(columns: dict[str, Any]) -> pd.DataFrame:
+    labels = {name: _texts(names_of(columns[name])).take(columns[name].codes) for name in ("account", "pool")}
+    return pd.DataFrame(columns | labels)
+
+
+def ladders_table(names: pd.Index, rows: Ints, factors: tuple[str, ...], before: Floats, after: Floats) -> pd.DataFrame:
+    """From the deltas of some `rows` among the accounts: all key tenors of each curve that one depends on."""
+    account, factor = np.nonzero(before.any(axis=2) | after.any(axis=2))
+    before, after = before[account, factor].ravel(), after[account, factor].ravel()
+    columns = {
+        "account": names.array.take(rows[account].repeat(TENORS)),
+        "curve": _texts(factors).take(factor.repeat(TENORS)),
+        "tenor": _texts(KEY_TENORS).take(np.tile(np.arange(TENORS), len(account))),
+        "before": before,
+        "after": after,
+        "change": after - before,
+    }
+    return pd.DataFrame(columns)
+
+
+@lru_cache(maxsize=64)
+def _texts(names: tuple[str, ...]) -> pd.api.extensions.ExtensionArray:
+    """Names to `take` a column from, which is quicker than making one from strings."""
+    return pd.array(names, dtype="str")
+
+
+def parallel_move(
+    market: CalibratedMarket, rates: Mapping[str, float], fx: Mapping[str, float], volatility: float
+) -> Move:
+    """`rates` is in basis points by currency, curve or `NVOL`; `fx` in percent by currency; `volatility` in points.
+
+    Whatever this market has nothing to move for is refused.
+    """
+    if not isinstance(volatility, Real):
+        raise InputError(f"volatility is one number of points for all smiles, not {volatility!r}")
+    rates = _by_code(rates, "rates")
+    fx = {name if name[3:] else f"{name}{RUB}": move for name, move in _by_code(fx, "fx").items()}
+    shifts = rates | fx | ({ALL_VOLATILITIES: float(volatility)} if volatility else {})
+    units, curves = factor_units(market.model), list(market.calibrations)
+    shiftable = dict.fromkeys([*map(market.model.currency_of, curves), *curves])
+    shiftable |= {NORMAL_VOLATILITY: None} if market.normal_volatilities else {}
+    foreign = [currency for currency in market.fx if currency != RUB]
+
+    faults = [f"no curves in {name!r} to shift; {suggest(name, shiftable)}" for name in rates if name not in shiftable]
+    faults += [
+        f"no {pair} rate to move; {suggest(pair[:3], foreign) if foreign else 'add its SPOT quote'}"
+        for pair in fx
+        if pair not in units or pair[:3] not in market.fx or pair[3:] not in market.fx
+    ]
+    faults += [shift_fault(shift, units[factor]) for factor, shift in shifts.items() if factor in units]
+    if volatility and not (market.smiles or market.normal_volatilities):
+        faults.append("no smile is quoted, so there is no volatility to move")
+    refuse([uncoded("error", fault) for fault in faults if fault])
+    return {factor: Ladder((shift,)) for factor, shift in shifts.items()}
+
+
+def move_text(move: Move, market: CalibratedMarket) -> str:
+    """A parallel move in words, for the `run` table."""
+    forms = {"bp": "{} rates {:+g} bp", "%": "{} {:+g}%", "points": "{} {:+g} points"}
+    names, units = {ALL_VOLATILITIES: "volatility"}, factor_units(market.model)
+    names |= {f"{currency}{RUB}": currency for currency in market.fx}
+    return ", ".join(forms[units[each]].format(names.get(each, each), *ladder.shifts) for each, ladder in move.items())
+
+
+def _by_code(moves: Mapping[str, float], name: str) -> dict[str, float]:
+    try:
+        return {words.code(key): float(move) for key, move in moves.items()}
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(f"{name} takes a number for each currency, such as {{'USD': -10}}, not {moves!r}") from None
