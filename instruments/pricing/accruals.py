@@ -6,21 +6,26 @@ the amount where it is settled, and `slope` is 1 where it is not; an option that
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from curves.fixings import missing_problem
+from curves.fixings import Fixings, missing_problem
 from curves.model.day_counts import year_fraction
 from curves.snapshot import Snapshot
-from instruments.pricing.fixing_checks import staleness, unit_problems
-from instruments.pricing.fx_fixings import conversion_rates, early_notes, exercise_notes, exercised
-from instruments.pricing.observed import Observed, covered
-from instruments.products.blocks import Block
-from instruments.products.legs import DAY_BY_DAY, Conversions, Coupons, Vanillas
-from instruments.trades.kinds import OVERNIGHT
-from marketdata.base.arrays import Floats, Ints, Rows
+from instruments.base.legs import DAY_BY_DAY, Conversions, Coupons, Vanillas
+from instruments.pricing.blocks import Block
+from instruments.pricing.fixings import (
+    conversion_rates,
+    early_notes,
+    exercise_notes,
+    is_exercised,
+    staleness,
+    unit_problems,
+)
+from instruments.trades.kinds import OVERNIGHT_KINDS
+from marketdata.base.arrays import Floats, Ints, Mask, Rows
 from marketdata.base.errors import gathering, refuse
 from marketdata.base.messages import Message
 
@@ -37,7 +42,7 @@ class Accrual(NamedTuple):
         return Accrual(self.known[periods], self.slope[periods], self.project_from[periods])
 
 
-def accruals_of(blocks: Sequence[Block], snapshot: Snapshot) -> tuple[list[Accrual], list[Message]]:
+def compute_accruals(blocks: Sequence[Block], snapshot: Snapshot) -> tuple[list[Accrual], list[Message]]:
     """Each block's accruals, or one error that lists every missing fixing."""
     floating = {
         block: (_Rates if block.style.observation == DAY_BY_DAY else _ObservedRates)(block, block.style, snapshot)
@@ -84,7 +89,9 @@ def _without_index(block: Block, snapshot: Snapshot) -> Accrual:
     if isinstance(style, Coupons):
         return Accrual(year_fraction(style.day_count, block.start, block.end), nothing, block.end)
     if isinstance(style, Vanillas):
-        return Accrual(nothing + exercised(block, style, snapshot), nothing + (block.end > snapshot.today), block.end)
+        return Accrual(
+            nothing + is_exercised(block, style, snapshot), nothing + (block.end > snapshot.today), block.end
+        )
     if isinstance(style, Conversions) and style.fixed:
         return Accrual(np.nan_to_num(conversion_rates(block, style, snapshot)), nothing, block.end)
     if isinstance(style, Conversions):
@@ -101,7 +108,7 @@ class _Rates:
         self.fixings = snapshot.fixings_of(style.rate_index)
         self.calendar = snapshot.fixing_calendar(self.index)
         self.until = snapshot.projected_until(self.index, self.start, self.end)
-        if self.index.kind in OVERNIGHT:
+        if self.index.kind in OVERNIGHT_KINDS:
             # On a day off, the last fixing runs on to the next business day.
             self.split = np.clip(self.calendar.following(self.today), self.start, self.end)
         elif self.index.kind == "term":
@@ -132,7 +139,7 @@ class _Rates:
             return self._fixing_date(self.start[self.split > self.start])
         if self.index.kind == "weekly":
             return np.concatenate([self.start[:0], *(self._fixing_date(reset) for _, reset, _ in self._fixed_weeks())])
-        return covered(self.start, self.split)
+        return union_of_ranges(self.start, self.split)
 
     def accrual(self) -> Accrual:
         """The coupon is the index's rate over the period times the leg's own day-count fraction."""
@@ -161,7 +168,7 @@ class _ObservedRates:
     """The same for overnight coupons that look back or lock out."""
 
     def __init__(self, block: Block, style: Coupons, snapshot: Snapshot) -> None:
-        self.block, self.style, self.observed = block, style, Observed(block, style, snapshot)
+        self.block, self.style, self.observed = block, style, ObservedPeriods(block, style, snapshot)
         self.fixings = snapshot.fixings_of(style.rate_index)
 
     def days_needed(self) -> Ints:
@@ -178,3 +185,69 @@ class _ObservedRates:
 
 def _ratio(above: Floats, below: Floats) -> Floats:
     return np.asarray(np.divide(above, below, out=np.zeros(len(above)), where=below != 0))
+
+
+class ObservedPeriods:
+    """A block's periods as runs of business days, each split where fixings end and projection begins."""
+
+    def __init__(self, block: Block, style: Coupons, snapshot: Snapshot) -> None:
+        self.index, self.basis = snapshot.model.indices[style.rate_index], snapshot.model.basis(style.rate_index)
+        self.days = snapshot.fixing_calendar(self.index).business_days
+        lookback, shift, self.lockout = style.observation
+        self.lag = 0 if shift else lookback
+        """How far a day's rate lies behind its weight."""
+        self.first, self.last = (
+            np.searchsorted(self.days, dates) - (lookback if shift else 0) for dates in (block.start, block.end)
+        )
+        self.locked = np.maximum(self.last - self.lockout, self.first + 1)
+        """From here on each day repeats the rate of the day before."""
+        unknown = np.searchsorted(self.days, snapshot.today) + self.lag
+        self.split = np.where(self.locked <= unknown, self.last, np.clip(unknown, self.first, self.last))
+
+    def fixings_needed(self) -> Ints:
+        """The days whose rate must be known."""
+        return np.asarray(self.days[union_of_ranges(self.first, np.minimum(self.split, self.locked)) - self.lag])
+
+    def past(self, fixings: Fixings) -> Floats:
+        """The interest that one unit has earned up to the split."""
+        return self._interest(lambda at: fixings.in_force(self.days[at])[:, None], self.first, self.split)[:, 0]
+
+    def projected(self, log_discount: Callable[[Ints], Floats]) -> Floats:
+        """Periods by columns: the interest that one unit earns from the split on, given the index's curve."""
+
+        def forwards(at: Ints) -> Floats:
+            days = self.days[at[0] : at[-1] + 2]
+            years = year_fraction(self.basis, days[:-1], days[1:])[:, None]
+            return np.asarray(np.expm1(-np.diff(log_discount(days), axis=0)) / years)
+
+        return self._interest(forwards, self.split, self.last)
+
+    def _interest(self, rates_at: Callable[[Ints], Floats], since: Ints, until: Ints) -> Floats:
+        """Running sums over all the days in play give each period's by one subtraction."""
+        runs: Mask = since < until
+        if not runs.any():
+            return np.zeros((len(runs), 1))
+        span = np.arange(since[runs].min(), until[runs].max())
+        since, until, locked = (each[runs] - span[0] for each in (since, until, self.locked))
+        rates = rates_at(span - self.lag)
+        years = year_fraction(self.index.day_count, self.days[span], self.days[span + 1])[:, None]
+        compounds = self.index.kind == "compounded"
+        additive = np.log1p if compounds else np.positive
+        running = np.cumsum(np.vstack([np.zeros_like(rates[:1]), additive(rates * years)]), axis=0)
+        total = running[np.minimum(locked, until)] - running[since]
+        for day in range(self.lockout):
+            repeats = locked + day < until
+            total[repeats] += additive(rates[locked[repeats] - 1] * years[locked[repeats] + day])
+        interest = np.zeros((len(runs), rates.shape[1]))
+        interest[runs] = np.expm1(total) if compounds else total
+        return interest
+
+
+def union_of_ranges(first: Ints, stop: Ints) -> Ints:
+    """The whole numbers that lie in any of the ranges from `first` up to `stop`."""
+    first, stop = first[first < stop], stop[first < stop]
+    if not len(first):
+        return first
+    lowest = first.min()
+    opened, closed = (np.bincount(each - lowest, minlength=stop.max() + 1 - lowest) for each in (first, stop))
+    return np.asarray(lowest + np.flatnonzero(np.cumsum(opened - closed)))

@@ -8,13 +8,12 @@ import pandas as pd
 
 from curves.market import CalibratedMarket
 from curves.model.day_counts import year_fraction
-from instruments.pricing.accruals import Accrual, accruals_of
-from instruments.pricing.payoffs import paid
-from instruments.pricing.pricer import Valuation
+from instruments.base.legs import CAPLETS, FRA_LEGS, Conversions, Coupons, Payoff, Role, Style, Vanillas
+from instruments.pricing.accruals import Accrual, compute_accruals
+from instruments.pricing.blocks import Block
+from instruments.pricing.portfolio import Portfolio
+from instruments.pricing.pricer import Valuation, period_payoff
 from instruments.pricing.scenarios import Scenarios
-from instruments.products.blocks import Block
-from instruments.products.legs import CAPLETS, FRA_LEGS, Conversions, Coupons, Payoff, Role, Style, Vanillas
-from instruments.products.portfolio import Portfolio
 from marketdata.base.arrays import Floats, Ints, Mask, Rows
 from marketdata.base.days import NO_DAY, dates
 from marketdata.tables.columns import one_of
@@ -64,10 +63,10 @@ def cashflow_table(valuation: Valuation) -> pd.DataFrame:
     return flows
 
 
-def settled_table(portfolio: Portfolio, market: CalibratedMarket) -> pd.DataFrame:
+def settled_cashflows(portfolio: Portfolio, market: CalibratedMarket) -> pd.DataFrame:
     """The flows of a portfolio laid out up to today. An exercised option delivers both its currencies."""
     blocks, parts = [block for block in portfolio.blocks if len(block.pay)], []
-    for block, accrual in zip(blocks, accruals_of(blocks, market.snapshot)[0], strict=True):
+    for block, accrual in zip(blocks, compute_accruals(blocks, market.snapshot)[0], strict=True):
         nothing = np.zeros(len(block.pay))
         parts += [_flows(portfolio, block, unit, nothing > 0, nothing, nothing) for unit in _settled(block, accrual)]
     return _table(portfolio, parts)[0].drop(columns=["status", "discount", "pv_rub"])
@@ -81,7 +80,7 @@ def _settled(block: Block, accrual: Accrual) -> Iterator[_UnitFlows]:
             yield _UnitFlows(style.pair[:3], block.sign * known, delivered, known)
             yield _UnitFlows(style.pair[3:], -block.sign * known * block.strike, delivered, known)
     elif isinstance(style, Coupons):
-        yield _UnitFlows(style.currency, paid(block, style, known[:, None])[:, 0], every, known)
+        yield _UnitFlows(style.currency, period_payoff(block, style, known[:, None])[:, 0], every, known)
     else:
         yield _UnitFlows(_paid_in(style), known, every, known)
 
@@ -185,3 +184,6 @@ def _table(portfolio: Portfolio, parts: Iterable[pd.DataFrame]) -> tuple[pd.Data
         "pv_rub": flows["pv_rub"],
     }
     return pd.DataFrame(table), trade
+
+
+settled_table = settled_cashflows  # noqa  # forwarded

@@ -7,20 +7,17 @@ import pandas as pd
 
 from curves.inputs import MarketInputs
 from curves.market import CalibratedMarket, Frozen
-from instruments.pricing.carry import carry
+from instruments.base.legs import premium_currency
 from instruments.pricing.cashflows import cashflow_table
-from instruments.pricing.greeks import currencies_of, fx_greeks, rate_greeks, vega
+from instruments.pricing.greeks import carry, currencies_of, fx_greeks, rate_greeks, vega
 from instruments.pricing.par import value_at_par
-from instruments.pricing.pricer import Valuation, curves_used
-from instruments.pricing.prices import flags_of, premium_table, price_table
-from instruments.pricing.run_notes import facts_of, valuation_notes
-from instruments.products.legs import premium_currency
-from instruments.products.portfolio import Portfolio
-from instruments.products.reading import read_portfolio
+from instruments.pricing.portfolio import Portfolio, read_portfolio
+from instruments.pricing.pricer import Valuation, required_curves
+from instruments.pricing.prices import premium_table, price_table, run_facts, valuation_flags, valuation_notes
 from instruments.trades.at_par import par_cells
-from instruments.trades.by_hand import BY_HAND
-from instruments.trades.order_rows import order_rows
-from instruments.trades.sources import TradeSource
+from instruments.trades.by_hand import TYPED_FORMS
+from instruments.trades.reading import TradeSource
+from instruments.trades.table import order_rows
 from instruments.trades.terminal import TERMINAL_VALUE
 from marketdata.base.errors import InputError, plural, some
 from marketdata.base.findings import Findings
@@ -36,10 +33,10 @@ def price_findings(
 ) -> Findings:
     """`trades` and `premiums`; `cashflows` if asked for; and `orders` where trades were typed by hand or are at par."""
     portfolio = read_portfolio(trades, inputs.snapshot, reading, par="any")
-    market = inputs.build(curves_used(portfolio, inputs.snapshot.model))
+    market = inputs.build(required_curves(portfolio, inputs.snapshot.model))
     stand_ins = _stand_in_rates(portfolio, market)
     valuation = value_at_par(portfolio, replace(market, fx=Frozen(stand_ins | dict(market.fx))))
-    flags = flags_of(valuation)
+    flags = valuation_flags(valuation)
     prices, notes = price_table(valuation, flags), valuation_notes(valuation, flags, inputs)
     if TERMINAL_VALUE in portfolio.trades:
         prices[TERMINAL_VALUE] = portfolio.trades[TERMINAL_VALUE]
@@ -49,11 +46,11 @@ def price_findings(
     tables = {"trades": prices, "premiums": premium_table(valuation)}
     if cashflows:
         tables["cashflows"] = cashflow_table(valuation)
-    if portfolio.table.form in BY_HAND or par_cells(portfolio.table):
+    if portfolio.table.form in TYPED_FORMS or par_cells(portfolio.table):
         tables["orders"] = order_rows(valuation.portfolio.table)
     if stand_ins:
         notes.append(_blank_roubles(tables, sorted(stand_ins)))
-    return Findings(tables, notes, facts_of(inputs.snapshot))
+    return Findings(tables, notes, run_facts(inputs.snapshot))
 
 
 def _stand_in_rates(portfolio: Portfolio, market: CalibratedMarket) -> dict[str, float]:

@@ -7,16 +7,20 @@ import numpy as np
 import pandas as pd
 
 from curves.curve import GRACE_DAYS
+from curves.inputs import MarketInputs
 from curves.market import CalibratedMarket
+from curves.notes import market_notes
+from curves.snapshot import Snapshot
+from instruments.base.legs import Conversions, Coupons, Role, Vanillas, premium_currency
 from instruments.pricing.accruals import Accrual
-from instruments.pricing.payoffs import fixing_span
-from instruments.pricing.pricer import Valuation, capped_index
-from instruments.products.blocks import Block
-from instruments.products.legs import Conversions, Coupons, Role, Vanillas, premium_currency
-from instruments.trades.table import given
+from instruments.pricing.blocks import Block
+from instruments.pricing.pricer import Valuation, capped_index, fixing_span, required_curves
+from instruments.trades.table import is_filled
 from marketdata.base.arrays import Floats, Ints, Mask, marked
+from marketdata.base.days import date_of
 from marketdata.base.errors import plural, some
 from marketdata.base.messages import Message, uncoded
+from marketdata.base.version import __version__
 from marketdata.tables.columns import one_of
 
 _FLAGS = {
@@ -28,7 +32,7 @@ _FLAGS = {
 }
 
 
-def flags_of(valuation: Valuation) -> dict[str, Mask]:
+def valuation_flags(valuation: Valuation) -> dict[str, Mask]:
     """The trades that each flag applies to."""
     portfolio, held = valuation.portfolio, valuation.portfolio.holdings
     legs: dict[str, Mask] = {}
@@ -137,7 +141,7 @@ def premium_table(valuation: Valuation) -> pd.DataFrame:
     """
     portfolio, held, market = valuation.portfolio, valuation.portfolio.holdings, valuation.market
     trades = portfolio.table
-    chosen = one_of(trades["product"], "STRADDLE", "RR", "BF") & given(trades, "premium") & portfolio.live
+    chosen = one_of(trades["product"], "STRADDLE", "RR", "BF") & is_filled(trades, "premium") & portfolio.live
     if not chosen.any():
         return _no_premiums().copy(deep=False)
     strike, sign = np.zeros((2, len(valuation.leg_values)))
@@ -171,3 +175,19 @@ def premium_table(valuation: Valuation) -> pd.DataFrame:
             "premium": theoretical + alpha * gap[trade] / np.bincount(trade, minlength=len(portfolio))[trade],
         }
     )
+
+
+def run_facts(snapshot: Snapshot, **more: str) -> dict[str, str]:
+    """The `run` table of a job on one market."""
+    return {"date": date_of(snapshot.today).isoformat(), "model": snapshot.model.name, **more, "kopeck": __version__}
+
+
+def valuation_notes(valuation: Valuation, flags: dict[str, Mask], inputs: MarketInputs) -> list[Message]:
+    """All that a user should know about how a portfolio was priced."""
+    market, portfolio = valuation.market, valuation.portfolio
+    notes = [*inputs.notes, *portfolio.notes, *valuation.notes, *flag_notes(valuation, flags)]
+    notes += market_notes(market, required_curves(portfolio, market.model), valuation.currencies)
+    return notes if len(portfolio) else [uncoded("warning", f"{portfolio.table.name} holds no trades"), *notes]
+
+
+flags_of = valuation_flags  # noqa  # forwarded

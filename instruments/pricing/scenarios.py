@@ -15,8 +15,8 @@ from marketdata.base.arrays import Floats, Ints, read_only
 
 BASIS_POINT = 1e-4
 """The bump of a zero rate, and of a volatility: 0.01 points."""
-TENORS = len(KEY_TENORS)
-_PLACES = np.arange(TENORS, dtype=float)
+KEY_TENOR_COUNT = len(KEY_TENORS)
+_PLACES = np.arange(KEY_TENOR_COUNT, dtype=float)
 
 
 def risk_factors(model: Model) -> tuple[str, ...]:
@@ -51,8 +51,11 @@ class Scenarios:
     @classmethod
     def bumps(cls, factors: Sequence[str]) -> "Scenarios":
         """No move, then +1 bp at each key tenor of each factor in turn (clause 2.3.1.2)."""
-        count = 1 + TENORS * len(factors)
-        shifts = {name: BASIS_POINT * np.eye(TENORS, count, 1 + TENORS * at) for at, name in enumerate(factors)}
+        count = 1 + KEY_TENOR_COUNT * len(factors)
+        shifts = {
+            name: BASIS_POINT * np.eye(KEY_TENOR_COUNT, count, 1 + KEY_TENOR_COUNT * at)
+            for at, name in enumerate(factors)
+        }
         return cls(count, shifts)
 
     def columns(self, part: slice) -> "Scenarios":
@@ -84,3 +87,6 @@ class Scenarios:
     def roubles(self, market: CalibratedMarket, currency: str) -> Floats:
         """Roubles per unit in each column."""
         return np.asarray(market.fx[currency] * (1 + self.fx.get(currency, np.zeros(1))))
+
+
+TENORS = KEY_TENOR_COUNT  # noqa  # forwarded

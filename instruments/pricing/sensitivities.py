@@ -11,17 +11,84 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from curves.curve import key_dates
 from curves.model.model import RUB
 from curves.model.schedules import ragged
+from curves.snapshot import Snapshot
+from instruments.base.legs import DAY_BY_DAY, Coupons, Vanillas
 from instruments.pricing.accruals import Accrual
-from instruments.pricing.options import VALUES_AT_A_TIME, Options
-from instruments.pricing.period_deltas import bumped_periods
-from instruments.pricing.pricer import Valuation, currency_of, factors_of
-from instruments.pricing.scenarios import TENORS, risk_factors
-from instruments.products.blocks import Block
-from instruments.products.legs import Vanillas
+from instruments.pricing.blocks import Block
+from instruments.pricing.fx_options import VALUES_AT_A_TIME, FxOptions
+from instruments.pricing.pricer import Valuation, capped_index, fixing_span, style_currency, style_factors
+from instruments.pricing.scenarios import BASIS_POINT, KEY_TENOR_COUNT, Scenarios, risk_factors
 from marketdata.base.arrays import Floats, Ints, Rows, read_only
 from marketdata.base.parallel import parallel_map
+
+# Running sums leave rounding dust in periods that a bump does not reach. One day's true delta is 3e-7 a unit.
+_DUST = 1e-14
+_SPACINGS = (2, 3, KEY_TENOR_COUNT)
+"""Between a comb's teeth, in key tenors. The last bumps each tenor alone."""
+_WORTH_A_COMB, _PERIODS_AT_A_TIME = 500, 20_000
+
+
+class PeriodDeltas(NamedTuple):
+    """The deltas that are not zero, in roubles per +1 bp on one unit, in no order."""
+
+    period: Ints
+    column: Ints
+    """A factor's place in `factors_of` the style × the number of key tenors + the key tenor's place."""
+    delta: Floats
+
+
+def period_deltas(valuation: Valuation, block: Block, accrual: Accrual) -> PeriodDeltas:
+    """Those of a block that has periods."""
+    market, found = valuation.market, []
+    factors, dust = style_factors(block.style, market.model), _DUST * market.fx[style_currency(block.style)]
+    first, reach = _reach(block, market.snapshot)
+    for spacing, periods in _by_comb(reach):
+        combs = Scenarios(1 + spacing * len(factors), dict(zip(factors, _combs(spacing, len(factors)), strict=True)))
+        values = valuation.values(block.periods(periods), accrual.take(periods), combs)
+        change = (values[:, 1:] - values[:, :1]).ravel()
+        cells = np.flatnonzero(np.abs(change) > dust)
+        # For each first tenor and each column of the combs, the one tooth that a period feels.
+        lowest, (factor, comb) = np.arange(KEY_TENOR_COUNT)[:, None], np.divmod(np.arange(combs.count - 1), spacing)
+        felt = factor * KEY_TENOR_COUNT + (lowest + (comb - lowest) % spacing) % KEY_TENOR_COUNT
+        found.append((periods.repeat(combs.count - 1)[cells], felt[first[periods]].ravel()[cells], change[cells]))
+    return PeriodDeltas(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def _reach(block: Block, snapshot: Snapshot) -> tuple[Ints, Ints]:
+    """The first key tenor that each period can feel, and how many."""
+    style, keys = block.style, key_dates(snapshot.today)
+    fixed = isinstance(style, Coupons) and not style.rate_index
+    earliest = block.pay if fixed else np.minimum(block.start, block.pay)
+    if isinstance(style, Coupons) and (style.observation != DAY_BY_DAY or capped_index(style)):  # They look back.
+        earliest = np.minimum(earliest, fixing_span(block, style, snapshot)[0])
+    latest = block.pay if fixed else np.maximum(block.end, block.pay)
+    if isinstance(style, Coupons) and style.rate_index:
+        index = snapshot.model.indices[style.rate_index]
+        latest = np.maximum(latest, snapshot.projected_until(index, block.start, block.end))
+    first = np.maximum(np.searchsorted(keys, earliest, side="right") - 1, 0)
+    return first, np.minimum(np.searchsorted(keys, latest), KEY_TENOR_COUNT - 1) - first + 1
+
+
+def _by_comb(reach: Ints) -> Iterator[tuple[int, Ints]]:
+    """The finest comb that each period allows, unless too few share it to repay a valuation of their own."""
+    left = np.arange(len(reach))
+    for spacing in _SPACINGS:
+        fits = reach[left] <= spacing
+        if spacing == KEY_TENOR_COUNT or fits.sum() >= _WORTH_A_COMB:
+            periods, left = left[fits], left[~fits]
+            for start in range(0, len(periods), _PERIODS_AT_A_TIME):
+                yield spacing, periods[start : start + _PERIODS_AT_A_TIME]
+
+
+@lru_cache(maxsize=32)
+def _combs(spacing: int, factors: int) -> list[Floats]:
+    """For each factor, key tenors by columns: no move, and then each factor's combs in turn."""
+    teeth, columns = np.arange(KEY_TENOR_COUNT)[:, None] % spacing, np.arange(1 + spacing * factors)
+    return [read_only(BASIS_POINT * (columns == 1 + spacing * at + teeth)) for at in range(factors)]
+
 
 DELTA_SHOCK = 1e-4
 """The relative move of an FX rate that its delta is taken over (clause 2.3.2)."""
@@ -38,14 +105,14 @@ class FxPositions:
     """The rouble value of flows in the currency, which moves in proportion to its rate."""
     held: sparse.csr_array
     """Holders by options."""
-    options: Options | None
+    options: FxOptions | None
 
     def take(self, holders: Ints) -> "FxPositions":
         """Those of some holders."""
         return FxPositions(self.linear[holders], self.held[holders], self.options)
 
     @cached_property
-    def _own(self) -> tuple[sparse.csr_array, Options, Floats]:
+    def _own(self) -> tuple[sparse.csr_array, FxOptions, Floats]:
         """Holders by just the options that they hold, those options, and their values today."""
         assert self.options is not None
         used, columns = np.unique(self.held.indices, return_inverse=True)
@@ -92,14 +159,14 @@ class _FxLegs(NamedTuple):
     """Each leg's value in roubles, if that moves in proportion to the rate."""
     option: Rows
     """Each leg's place among the `options`; −1 if it is none."""
-    options: Options | None
+    options: FxOptions | None
 
 
 class FxRisk:
     """A valuation's FX positions."""
 
     def __init__(self, valuation: Valuation) -> None:
-        self.valuation, moving = valuation, {currency_of(block.style) for block in valuation.blocks} - {RUB}
+        self.valuation, moving = valuation, {style_currency(block.style) for block in valuation.blocks} - {RUB}
         self.currencies = tuple(currency for currency in valuation.market.model.currency if currency in moving)
         self._legs_in: dict[str, _FxLegs] = {}
 
@@ -118,14 +185,14 @@ class FxRisk:
     def _gathered(self, currency: str) -> _FxLegs:
         valuation, parts = self.valuation, []
         linear, is_option = np.zeros(len(valuation.leg_values)), np.zeros(len(valuation.leg_values), dtype=bool)
-        for block in (block for block in valuation.blocks if currency_of(block.style) == currency):
+        for block in (block for block in valuation.blocks if style_currency(block.style) == currency):
             if isinstance(block.style, Vanillas):
                 is_option[block.legs] = np.diff(block.members.indptr)
                 parts.append(valuation.expiries(block, block.style).options)
             else:
                 linear[block.legs] = valuation.leg_values[block.legs]
         option = np.where(is_option, np.cumsum(is_option, dtype=np.int32) - 1, -1)
-        return _FxLegs(linear, option, Options.joined(parts) if parts else None)
+        return _FxLegs(linear, option, FxOptions.joined(parts) if parts else None)
 
 
 class Sensitivities(FxRisk):
@@ -135,8 +202,8 @@ class Sensitivities(FxRisk):
         super().__init__(valuation)
         model = valuation.market.model
         self.all_factors = risk_factors(model)
-        self._width = TENORS * len(self.all_factors)
-        used = {factor for block in valuation.blocks for factor in factors_of(block.style, model)}
+        self._width = KEY_TENOR_COUNT * len(self.all_factors)
+        used = {factor for block in valuation.blocks for factor in style_factors(block.style, model)}
         self.factors = tuple(factor for factor in self.all_factors if factor in used)
         """Those that the portfolio depends on."""
         self.leg_deltas = self._leg_deltas()
@@ -155,10 +222,10 @@ class Sensitivities(FxRisk):
         """A block's rows of `leg_deltas`. One that has no flow left has no accrual."""
         if accrual is None:
             return _Rows(np.zeros(0), np.zeros(0, dtype=np.int32), np.zeros(block.members.shape[0], dtype=np.int32))
-        factors = factors_of(block.style, self.valuation.market.model)
-        firsts = np.array([TENORS * self.all_factors.index(factor) for factor in factors])
-        places = np.add.outer(firsts, np.arange(TENORS)).ravel().astype(np.int32)
-        period, column, delta = bumped_periods(self.valuation, block, accrual)
+        factors = style_factors(block.style, self.valuation.market.model)
+        firsts = np.array([KEY_TENOR_COUNT * self.all_factors.index(factor) for factor in factors])
+        places = np.add.outer(firsts, np.arange(KEY_TENOR_COUNT)).ravel().astype(np.int32)
+        period, column, delta = period_deltas(self.valuation, block, accrual)
         if block.members.nnz < _FEW_CELLS:
             by_period = np.zeros((len(block.pay), len(places)))
             by_period[period, column] = delta
@@ -174,8 +241,8 @@ class Sensitivities(FxRisk):
 
         `held` is holders by distinct legs; `factors` must include its own.
         """
-        rows, width = np.arange(held.shape[0]) if holders is None else holders, len(factors) * TENORS
-        place, shape = _places(self.all_factors, tuple(factors)), (len(rows), len(factors), TENORS)
+        rows, width = np.arange(held.shape[0]) if holders is None else holders, len(factors) * KEY_TENOR_COUNT
+        place, shape = _places(self.all_factors, tuple(factors)), (len(rows), len(factors), KEY_TENOR_COUNT)
         if (held.indptr[rows + 1] - held.indptr[rows]).sum() < _FEW_CELLS:
             holder, cells = _cells_of(held, rows)
             leg, own = _cells_of(self.leg_deltas, held.indices[cells])
@@ -199,8 +266,8 @@ class Sensitivities(FxRisk):
 @lru_cache(maxsize=64)
 def _places(all_factors: tuple[str, ...], factors: tuple[str, ...]) -> Rows:
     """For each key tenor of each of `all_factors`, its column among those of `factors`."""
-    first = [TENORS * factors.index(factor) if factor in factors else 0 for factor in all_factors]
-    return read_only(np.add.outer(first, np.arange(TENORS)).ravel().astype(np.int32))
+    first = [KEY_TENOR_COUNT * factors.index(factor) if factor in factors else 0 for factor in all_factors]
+    return read_only(np.add.outer(first, np.arange(KEY_TENOR_COUNT)).ravel().astype(np.int32))
 
 
 def _cells_of(matrix: sparse.csr_array, rows: Rows) -> tuple[Ints, Ints]:

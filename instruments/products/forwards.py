@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from instruments.products.legs import Conversions, Legs, Role, Terms
+from instruments.base.legs import Conversions, Legs, Role, Terms
 from marketdata.base.days import NO_DAY, days
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from instruments.products.legs import Legs, Payoff, Role, Terms
+from instruments.base.legs import Legs, Payoff, Role, Terms
 
 
 def fra(terms: Terms) -> Iterator[Legs]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from instruments.products.legs import Legs, Role, Terms, Vanillas
+from instruments.base.legs import Legs, Role, Terms, Vanillas
 
 _CALL, _PUT = 1, -1
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from instruments.products.legs import DAY_BY_DAY, Coupons, Legs, Role, Terms
+from instruments.base.legs import DAY_BY_DAY, Coupons, Legs, Role, Terms
 from marketdata.base.arrays import Floats
 
 

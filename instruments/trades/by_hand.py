@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from curves.snapshot import Snapshot
-from instruments.trades.schema import AS_GIVEN, COLUMNS, blank_columns
+from instruments.trades.schema import COLUMNS, INPUT_SCHEMA, blank_columns
 from instruments.trades.tickets import Terms, swap_product, ticket_terms
 from marketdata.base.days import date_of
 from marketdata.base.errors import InputError, refuse
@@ -25,7 +25,7 @@ from marketdata.tables.table import Table
 
 DEFAULT_ACCOUNT = "MAIN"
 """The account of trades that name none, where there is no single other one to join."""
-TICKETS, DICTS = BY_HAND = ("tickets", "dicts")
+TICKETS, DICTS = TYPED_FORMS = ("tickets", "dicts")
 """The `form` of their tables."""
 _LONGEST_QUOTED = 80
 
@@ -100,7 +100,7 @@ def rows_sheet(rows: Sequence[Mapping[str, Any]], defaults: Defaults) -> Sheet:
 def _cells(row: Mapping[str, Any]) -> Terms:
     cells: Terms = {}
     for key, value in row.items():
-        name = column.name if (column := AS_GIVEN.headers.get(word(key))) else key
+        name = column.name if (column := INPUT_SCHEMA.headers.get(word(key))) else key
         if isinstance(value, Mapping | list | tuple | set | np.ndarray | pd.Series):
             mend = "give a dict for each trade, or a DataFrame"
             raise InputError(f"a trade's dict holds one value for {key!r}, not a {type(value).__name__}; {mend}")

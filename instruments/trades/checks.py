@@ -11,16 +11,16 @@ from instruments.trades.table import (
     LAGS,
     LONGEST_LAG,
     NEEDS,
+    NOTIONAL_SCHEDULE,
     ON_INDEX,
     OPTIONS,
     PERIODIC,
     PRICES,
-    SCHEDULE,
     SWAPS,
     USES,
-    amortises,
     as_categories,
-    given,
+    is_amortising,
+    is_filled,
 )
 from marketdata.base.arrays import Mask, marked
 from marketdata.base.errors import some
@@ -47,7 +47,7 @@ _OF_FLOATING_LEG = ("float_frequency", "float_day_count", "lookback", "lockout")
 def idle_terms(table: Table) -> Iterator[tuple[str, Mask]]:
     """Each column that some trades fill though their product has no use for it, with those trades."""
     for name, products in (USES | _OTHER_USES).items():
-        if name in table.headers and (filled := given(table, name)).any():
+        if name in table.headers and (filled := is_filled(table, name)).any():
             cells = table[name]
             says_nothing = one_of(cells, "no") if isinstance(cells, pd.Categorical) else cells.astype(float) == 0
             unused = ~one_of(table["product"], *products) | _voided(table, name)
@@ -60,12 +60,12 @@ def _voided(table: Table, name: str) -> Mask | bool:
     if name == "observation_shift":
         return np.asarray(np.nan_to_num(table["lookback"]) == 0)
     if name in _OF_FLOATING_LEG:
-        return ~given(table, "index")
+        return ~is_filled(table, "index")
     if name not in _OF_FIXED_LEG:
         return False
-    voided = given(table, "second_index")
+    voided = is_filled(table, "second_index")
     if name == "fixed_day_count":  # A FRA's two rates accrue alike, on the floating one's if both are given.
-        fras = np.flatnonzero(one_of(table["product"], "FRA") & given(table, "float_day_count"))
+        fras = np.flatnonzero(one_of(table["product"], "FRA") & is_filled(table, "float_day_count"))
         voided = voided | marked(
             fras[np.array(table[name][fras]) != np.array(table["float_day_count"][fras])], len(table)
         )
@@ -81,16 +81,16 @@ def check_terms(table: Table) -> None:
     present = set(names_of(product))
     for name, products in NEEDS.items():
         if present.intersection(products):
-            blank = one_of(product, *products) & ~given(table, name)
+            blank = one_of(product, *products) & ~is_filled(table, name)
             table.flag(blank, name, lambda at: f"is blank, but {product[at]} needs it")
     _check_figures(table)
     if "second_index" in table.headers:
-        single = ~one_of(product, "XCCY", "BASIS", "") & given(table, "second_index")
+        single = ~one_of(product, "XCCY", "BASIS", "") & is_filled(table, "second_index")
         table.flag(single, "second_index", "only an XCCY or a BASIS has a second floating leg")
     if "fixing_rate" in table.headers:
-        delivered = one_of(product, "FXFWD", "FXFUT", "FXSWAP") & given(table, "fixing_rate")
+        delivered = one_of(product, "FXFWD", "FXFUT", "FXSWAP") & is_filled(table, "fixing_rate")
         table.flag(delivered, "fixing_rate", "this product is delivered; one that settles at a fixing is an NDF")
-    if "amortisation" in table.headers or SCHEDULE in table.headers:
+    if "amortisation" in table.headers or NOTIONAL_SCHEDULE in table.headers:
         _check_changing_notionals(table)
     if "XCCY" in present:
         _check_cross_currency_legs(table, one_of(product, "XCCY"))
@@ -98,7 +98,7 @@ def check_terms(table: Table) -> None:
 
 def _take_fixed_forwards_as_ndfs(table: Table) -> None:
     """Many systems book both kinds as one product. Only an NDF has a fixing's date and its rate."""
-    fixed = one_of(table["product"], "FXFWD") & given(table, "fixing_date") & given(table, "fixing_rate")
+    fixed = one_of(table["product"], "FXFWD") & is_filled(table, "fixing_date") & is_filled(table, "fixing_rate")
     if fixed.any():
         table.frame["product"] = table.arrays["product"] = as_categories(np.where(fixed, "NDF", table["product"]))
         trades = some(table["id"][fixed])
@@ -122,22 +122,24 @@ def _check_figures(table: Table) -> None:
             table.flag(wrong & ~one_of(table["product"], *ON_INDEX), name, "must be above zero")
     if "premium" in table.headers:
         owed = np.nan_to_num(table["premium"]) != 0
-        table.flag(owed & ~given(table, "premium_date"), "premium_date", "is blank; say when the premium is paid")
+        table.flag(owed & ~is_filled(table, "premium_date"), "premium_date", "is blank; say when the premium is paid")
     for name in (name for name in LAGS if name in table.headers):
-        wrong = given(table, name) & ~np.isin(table[name], range(LONGEST_LAG + 1))
+        wrong = is_filled(table, name) & ~np.isin(table[name], range(LONGEST_LAG + 1))
         table.flag(wrong, name, f"must be a whole number of business days from 0 to {LONGEST_LAG}")
 
 
 def _check_changing_notionals(table: Table) -> None:
-    amortising, scheduled = amortises(table), given(table, SCHEDULE)
+    amortising, scheduled = is_amortising(table), is_filled(table, NOTIONAL_SCHEDULE)
     single = ~one_of(table["product"], *PERIODIC, "")
-    for name, changes in (("amortisation", amortising), (SCHEDULE, scheduled)):
+    for name, changes in (("amortisation", amortising), (NOTIONAL_SCHEDULE, scheduled)):
         table.flag(changes & single, name, "only swaps, caps and floors amortise; book each part as a trade")
     table.flag(amortising & scheduled, "amortisation", "this trade has a notional schedule too; keep one of the two")
 
 
 def _check_cross_currency_legs(table: Table, xccy: Mask) -> None:
-    index, second, rate, foreign = (given(table, name) for name in ("index", "second_index", "rate", "foreign_rate"))
+    index, second, rate, foreign = (
+        is_filled(table, name) for name in ("index", "second_index", "rate", "foreign_rate")
+    )
     table.flag(
         xccy & ~index & ~foreign, "index", "is blank; give the floating index, or foreign_rate if both legs are fixed"
     )

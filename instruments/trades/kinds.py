@@ -11,19 +11,19 @@ from instruments.trades.table import (
     FORWARDS,
     LAGS,
     LONGEST_LAG,
+    NOTIONAL_SCHEDULE,
     ON_INDEX,
     OPTIONS,
     PERIODIC,
-    SCHEDULE,
-    amortises,
-    given,
+    is_amortising,
+    is_filled,
 )
 from marketdata.base.arrays import Ints, Mask, marked
 from marketdata.base.errors import suggest
 from marketdata.tables.columns import names_of, one_of
 from marketdata.tables.table import Table
 
-OVERNIGHT = ("compounded", "averaged")
+OVERNIGHT_KINDS = ("compounded", "averaged")
 """The kinds of index that fix every business day of a period."""
 _NAMED_BY = {"index": (*ON_INDEX, "XCCY"), "pair": ("XCCY", *FORWARDS, *OPTIONS), "settlement_currency": ("NDF",)}
 """The products that use each column of names."""
@@ -33,7 +33,7 @@ _LAG_NAMES = ["", *map(str, range(LONGEST_LAG + 1))]
 _FEW_ROWS = 16
 
 
-class Kind(NamedTuple):
+class Conventions(NamedTuple):
     """The columns that decide which conventions apply; a blank is an empty string."""
 
     product: str = ""
@@ -63,7 +63,7 @@ class Kind(NamedTuple):
         return tuple(name for name in (self.rate_index, self.second_index) if name)
 
 
-def kinds_of(table: Table, model: Model) -> Iterator[tuple[Kind, Ints]]:
+def group_by_conventions(table: Table, model: Model) -> Iterator[tuple[Conventions, Ints]]:
     """Each kind that the model can serve, with its trades' positions."""
     for kind, rows in _sorted(table, ~_flag_unknown_names(table, model)):
         if wrong := list(_mismatches(kind, model)):
@@ -73,7 +73,7 @@ def kinds_of(table: Table, model: Model) -> Iterator[tuple[Kind, Ints]]:
             yield kind, rows
 
 
-def distinct(key: Ints, *more: np.ndarray) -> tuple[Ints, Ints]:
+def factorize_rows(key: Ints, *more: np.ndarray) -> tuple[Ints, Ints]:
     """Each row's place among the distinct rows of some columns, and one row that stands for each of those."""
     if len(key) < 2:
         return np.arange(len(key)), np.arange(len(key))
@@ -91,7 +91,7 @@ def distinct(key: Ints, *more: np.ndarray) -> tuple[Ints, Ints]:
     return codes, sample
 
 
-def _sorted(table: Table, wanted: Mask) -> Iterator[tuple[Kind, Ints]]:
+def _sorted(table: Table, wanted: Mask) -> Iterator[tuple[Conventions, Ints]]:
     columns = dict(_deciding_columns(table))
     key, size = np.zeros(len(table), dtype=np.int64), 1
     for codes, names in (column for column in columns.values() if len(column[1]) > 1):
@@ -101,19 +101,19 @@ def _sorted(table: Table, wanted: Mask) -> Iterator[tuple[Kind, Ints]]:
         key += codes
         size *= len(names)
     key[~wanted] = -1
-    codes, sample = distinct(key)
+    codes, sample = factorize_rows(key)
     # A stable sort of short integers is a radix sort.
     order = np.argsort(codes.astype(np.min_scalar_type(len(sample))), kind="stable")
     counts = np.bincount(codes)
     for row, count, stop in zip(sample.tolist(), counts.tolist(), np.cumsum(counts).tolist(), strict=True):
         if wanted[row]:
             values = {field: names[at[row]] for field, (at, names) in columns.items()}
-            yield Kind(**values | {"pool": values.get("pool") or RUB}), order[stop - count : stop]
+            yield Conventions(**values | {"pool": values.get("pool") or RUB}), order[stop - count : stop]
 
 
 def _deciding_columns(table: Table) -> Iterator[tuple[str, tuple[np.ndarray, Sequence[str]]]]:
     """Each field of a kind that the table has a column for, as codes and the values that they stand for."""
-    for field in Kind._fields:
+    for field in Conventions._fields:
         name = "index" if field == "rate_index" else field
         if name in table.headers and name in LAGS:
             yield field, (np.nan_to_num(table[name].clip(0, LONGEST_LAG), nan=-1).astype(np.int8) + 1, _LAG_NAMES)
@@ -123,8 +123,14 @@ def _deciding_columns(table: Table) -> Iterator[tuple[str, tuple[np.ndarray, Seq
                 used = one_of(table["product"], *_NAMED_BY[name])
                 codes, names = (codes + 1) * used, ("", *names)
             yield field, (codes, names)
-    if "amortisation" in table.headers or SCHEDULE in table.headers:
-        yield "notionals", (np.where(given(table, SCHEDULE), 2, amortises(table)), ["", "amortisation", SCHEDULE])
+    if "amortisation" in table.headers or NOTIONAL_SCHEDULE in table.headers:
+        yield (
+            "notionals",
+            (
+                np.where(is_filled(table, NOTIONAL_SCHEDULE), 2, is_amortising(table)),
+                ["", "amortisation", NOTIONAL_SCHEDULE],
+            ),
+        )
 
 
 def _flag_unknown_names(table: Table, model: Model) -> Mask:
@@ -153,7 +159,7 @@ def _flag_unknown_names(table: Table, model: Model) -> Mask:
     return lost
 
 
-def _mismatches(kind: Kind, model: Model) -> Iterator[tuple[str, str]]:
+def _mismatches(kind: Conventions, model: Model) -> Iterator[tuple[str, str]]:
     """Each column whose known name does not go with the kind's other terms, with the message."""
     if kind.pair and kind.product in OPTIONS and kind.pair[3:] != RUB:
         yield "pair", "options are priced on pairs against the rouble only"
@@ -167,12 +173,12 @@ def _mismatches(kind: Kind, model: Model) -> Iterator[tuple[str, str]]:
             yield "second_index", "is the same as index; a basis swap exchanges two different rates"
     elif kind.product == "FRA" and indices and indices[0].kind != "term":
         yield "index", f"{kind.rate_index} is not known at a period's start; book a swap with frequencies of 1T"
-    if kind.product in PERIODIC and indices and not any(index.kind in OVERNIGHT for index in indices):
+    if kind.product in PERIODIC and indices and not any(index.kind in OVERNIGHT_KINDS for index in indices):
         for column in (column for column in ("lookback", "lockout") if int(getattr(kind, column) or 0)):
             yield column, f"is for overnight rates, and {kind.indices[0]} fixes in advance; leave it blank"
 
 
-def _cross_currency_mismatches(kind: Kind, model: Model) -> Iterator[tuple[str, str]]:
+def _cross_currency_mismatches(kind: Conventions, model: Model) -> Iterator[tuple[str, str]]:
     currencies = [model.indices[name].currency for name in kind.indices]
     for column, name in (("index", kind.rate_index), ("second_index", kind.second_index)):
         if name and kind.pair and (currency := model.indices[name].currency) not in (kind.pair[:3], kind.pair[3:]):

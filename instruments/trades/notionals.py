@@ -13,8 +13,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from curves.model.schedules import Periods, ragged
-from instruments.trades.kinds import distinct
-from instruments.trades.table import PERIODIC, SCHEDULE, amortises, given, positions_in, text_of
+from instruments.trades.kinds import factorize_rows
+from instruments.trades.table import NOTIONAL_SCHEDULE, PERIODIC, arrow_text, find_positions, is_amortising, is_filled
 from marketdata.base.arrays import Floats, Ints, Mask, marked
 from marketdata.base.days import DAY_BITS, FIRST_YEAR, LAST_YEAR, NO_DAY, date_of, day, days
 from marketdata.calendars import Calendar
@@ -37,17 +37,20 @@ _STEP = r"\s*\d{4}-\d\d-\d\d\s*=\s*\d+(\.\d*)?([eE][+-]?\d{1,2})?\s*"
 _SMALLEST_SCHEDULE, _LARGEST_SCHEDULE, _SMALLEST_REPAYMENT = 1.001e-3, 999, 1e-5
 
 
-def with_notionals(trades: Table, notionals: Table) -> None:
+def attach_notionals(trades: Table, notionals: Table) -> None:
     """Write each trade's rows of `notionals` into its `notional_schedule`. What is wrong is flagged on `notionals`."""
     ids, date, amount = notionals["id"], days(notionals["date"]), notionals["notional"]
-    trade = positions_in(ids, trades["id"])
+    trade = find_positions(ids, trades["id"])
     notionals.flag(
         trade < 0, "id", lambda at: f"{trades.name} has no trade {str(ids[at])!r}; correct it or remove the row"
     )
     notionals.flag(amount < 0, "notional", "is below zero; give the notional that is left from that date on")
     for wrong, message in (
         (~one_of(trades["product"], *PERIODIC, ""), "only swaps, caps and floors have a notional schedule"),
-        (amortises(trades) | given(trades, SCHEDULE), "this trade amortises in its own row too; keep one of the two"),
+        (
+            is_amortising(trades) | is_filled(trades, NOTIONAL_SCHEDULE),
+            "this trade amortises in its own row too; keep one of the two",
+        ),
     ):
         notionals.flag(np.append(wrong, False)[trade], "id", message)
     rows = np.flatnonzero((trade >= 0) & (date != NO_DAY) & (amount >= 0))
@@ -56,9 +59,9 @@ def with_notionals(trades: Table, notionals: Table) -> None:
     if (np.diff(keys[order]) == 0).any():
         notionals.flag_repeats(["id", "date"])
     text = _as_text(trade[rows[order]], date[rows[order]], amount[rows[order]], len(trades))
-    cells = pd.array(pc.if_else(pc.equal(text, ""), text_of(trades[SCHEDULE]), text), dtype="str")
-    trades.frame[SCHEDULE], trades.arrays[SCHEDULE] = cells, cells
-    trades.headers.setdefault(SCHEDULE, "notionals")
+    cells = pd.array(pc.if_else(pc.equal(text, ""), arrow_text(trades[NOTIONAL_SCHEDULE]), text), dtype="str")
+    trades.frame[NOTIONAL_SCHEDULE], trades.arrays[NOTIONAL_SCHEDULE] = cells, cells
+    trades.headers.setdefault(NOTIONAL_SCHEDULE, "notionals")
 
 
 def _as_text(trade: Ints, date: Ints, amount: Floats, count: int) -> pa.Array:
@@ -70,7 +73,7 @@ def _as_text(trade: Ints, date: Ints, amount: Floats, count: int) -> pa.Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Steps:
+class NotionalSteps:
     """Some trades' notionals through time, as shares of their `notional`. Trades may have a profile in common.
 
     A profile's first step is dated day 0 and holds from the trade's start; the others lie inside its life.
@@ -118,14 +121,14 @@ class Lives:
     floating_periods: Callable[[Ints, Ints], Periods]
     """From starts and ends."""
 
-    def amortised(self) -> Steps:
+    def amortised(self) -> NotionalSteps:
         """An amount, or for `linear` an equal part, is repaid at the end of each floating period."""
         cells = self.table["amortisation"]
         amounts = np.array([np.nan if text[:1].isalpha() else float(text or 0) for text in names_of(cells)])
         part = amounts[cells.codes[self.rows]] / self._notional
         self._flag(part < 0, "amortisation", "is below zero; give the amount repaid, or a table of notionals")
         self._flag(part < _SMALLEST_REPAYMENT, "amortisation", "is next to nothing; give an amount, not a percentage")
-        profile, sample = distinct(self.start << DAY_BITS | self.end, part)
+        profile, sample = factorize_rows(self.start << DAY_BITS | self.end, part)
         found = self.floating_periods(self.start[sample], self.end[sample])
         counts = np.bincount(found.schedule, minlength=len(sample))
         each = np.where(np.isnan(part[sample]), 1 / np.maximum(counts, 1), part[sample])
@@ -138,7 +141,7 @@ class Lives:
         shares = 1 - each[found.schedule] * repaid_before
         return self._steps(profile, sample, found.schedule, found.start, np.where(shares < 1e-12, 0, shares))
 
-    def scheduled(self) -> Steps:
+    def scheduled(self) -> NotionalSteps:
         """Each step gives the notional from its date on."""
         trade, date, amount = self._parsed()
         late = date > np.maximum(self.end, self.calendar.roll(self.end))[trade]
@@ -149,7 +152,9 @@ class Lives:
         shares, largest = amount / self._notional[trade], np.zeros(len(self.rows))
         np.maximum.at(largest, trade, np.nan_to_num(shares))
         odd = (largest > 0) & ((largest < _SMALLEST_SCHEDULE) | (largest > _LARGEST_SCHEDULE))
-        self._flag(odd, SCHEDULE, "is a thousand times or more away from `notional`; give both in units of currency")
+        self._flag(
+            odd, NOTIONAL_SCHEDULE, "is a thousand times or more away from `notional`; give both in units of currency"
+        )
         own = np.arange(len(self.rows))
         return self._steps(own, own, trade, self._on_period_dates(trade, date), shares)
 
@@ -161,7 +166,7 @@ class Lives:
 
     def _parsed(self) -> tuple[Ints, Ints, Floats]:
         """Each step's trade, date and notional."""
-        text = pc.utf8_rtrim(text_of(self.table[SCHEDULE]).take(self.rows), "; ")
+        text = pc.utf8_rtrim(arrow_text(self.table[NOTIONAL_SCHEDULE]).take(self.rows), "; ")
         sound = pc.match_substring_regex(text, f"^{_STEP}(;{_STEP})*$").to_numpy(zero_copy_only=False)
         steps = pc.split_pattern(text.filter(sound), ";")
         trade = np.flatnonzero(sound)[pc.list_parent_indices(steps).to_numpy()]
@@ -172,7 +177,7 @@ class Lives:
         date = date[when.indices.to_numpy()]
         real = date != NO_DAY
         wrong = ~sound | marked(trade[~real], len(self.rows))
-        self._flag(wrong, SCHEDULE, "cannot be read; write it as 2027-03-03=900000000;2027-06-03=800000000")
+        self._flag(wrong, NOTIONAL_SCHEDULE, "cannot be read; write it as 2027-03-03=900000000;2027-06-03=800000000")
         return trade[real], date[real], amount.cast(pa.float64()).to_numpy()[real]
 
     def _on_period_dates(self, trade: Ints, date: Ints) -> Ints:
@@ -184,7 +189,7 @@ class Lives:
         ends = pd.Index(schedule << DAY_BITS | rolled[moved]).isin(found.schedule << DAY_BITS | found.end)
         return np.where(marked(moved[ends], len(date)), rolled, date)
 
-    def _steps(self, profile: Ints, sample: Ints, owner: Ints, date: Ints, shares: Floats) -> Steps:
+    def _steps(self, profile: Ints, sample: Ints, owner: Ints, date: Ints, shares: Floats) -> NotionalSteps:
         """From the steps of each profile (`owner`) in any order. `sample` is a trade of each profile."""
         first, last = self.calendar.roll(self.start[sample]), self.calendar.roll(self.end[sample])
         inside = date < last[owner]
@@ -195,7 +200,7 @@ class Lives:
         # Of the steps up to the start, the latest holds from the start.
         keys = (owner << DAY_BITS | date * (date > first[owner]))[order]
         holds = np.append(np.diff(keys) > 0, True)
-        return Steps(profile, keys[holds], shares[order[holds]])
+        return NotionalSteps(profile, keys[holds], shares[order[holds]])
 
     def _flag(self, wrong: Mask, column: str, message: str) -> None:
         if wrong.any():
@@ -204,7 +209,7 @@ class Lives:
     def _flag_steps(self, trade: Ints, date: Ints, message: str) -> None:
         dates = dict(zip(self.rows[trade].tolist(), date.tolist(), strict=True))
         wrong = marked(self.rows[trade], len(self.table))
-        self.table.flag(wrong, SCHEDULE, lambda at: f"the step of {date_of(dates[at])} {message}")
+        self.table.flag(wrong, NOTIONAL_SCHEDULE, lambda at: f"the step of {date_of(dates[at])} {message}")
 
 
 def _day_or_none(text: str) -> int:

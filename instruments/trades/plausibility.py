@@ -10,9 +10,9 @@ import numpy as np
 from curves.calibration.units import HIGHEST_RATE, in_percent
 from curves.model.model import Model
 from curves.snapshot import Snapshot
-from instruments.trades.kinds import Kind
+from instruments.trades.kinds import Conventions
 from instruments.trades.table import CAPS, ON_INDEX, PRICES, SWAPS
-from instruments.trades.terms import Group
+from instruments.trades.terms import TradeGroup
 from marketdata.base.arrays import Floats, Mask
 from marketdata.base.days import days
 from marketdata.base.errors import plural
@@ -43,7 +43,7 @@ _LEVELS: WeakKeyDictionary[Snapshot, dict[str, _Level]] = WeakKeyDictionary()
 """Kept, since a what-if checks one order after another against the same market."""
 
 
-def check_units(table: Table, groups: Sequence[Group], snapshot: Snapshot) -> list[Message]:
+def check_units(table: Table, groups: Sequence[TradeGroup], snapshot: Snapshot) -> list[Message]:
     """Flag what cannot be meant. A low fixed rate in a currency that has had such rates gets only a warning."""
     doubts: dict[str, Mask] = {}
     checks = (_rate_doubts(table, groups, snapshot), _price_doubts(table, groups, snapshot), _others(table, snapshot))
@@ -68,7 +68,7 @@ def _figures(table: Table, name: str) -> Floats | None:
     return np.where(finite, table[name], np.nan)
 
 
-def _rate_doubts(table: Table, groups: Sequence[Group], snapshot: Snapshot) -> _Doubts:
+def _rate_doubts(table: Table, groups: Sequence[TradeGroup], snapshot: Snapshot) -> _Doubts:
     for name, what in (("rate", "a fixed rate"), ("foreign_rate", "a fixed rate"), ("strike", "a strike")):
         if (rate := _figures(table, name)) is None:
             continue
@@ -91,7 +91,7 @@ def _flag_rates(table: Table, name: str, too_low: Mask, too_high: Mask) -> None:
     table.flag(too_high, name, lambda at: f"{rate[at]:g} looks like basis points; rates are in percent")
 
 
-def _rate_currency(kind: Kind, column: str, model: Model) -> str:
+def _rate_currency(kind: Conventions, column: str, model: Model) -> str:
     """The currency whose rates a column should be near; blank where the column is no rate of this product."""
     if kind.product == "XCCY":
         other = model.indices[kind.rate_index].currency if kind.rate_index else kind.pair[:3]
@@ -132,7 +132,7 @@ def _quoted_rates(snapshot: Snapshot) -> Iterator[tuple[str, float]]:
                 yield pair.replace(model.indices[floating].currency, "", 1), quote.value
 
 
-def _price_doubts(table: Table, groups: Sequence[Group], snapshot: Snapshot) -> _Doubts:
+def _price_doubts(table: Table, groups: Sequence[TradeGroup], snapshot: Snapshot) -> _Doubts:
     with_pair = [group for group in groups if group.kind.product not in ON_INDEX]
     if not with_pair:
         return

@@ -1,10 +1,14 @@
 """Read trades from whatever a user gives, and account for what is not read."""
 
-from collections.abc import Callable, Container, Sequence, Sized
-from dataclasses import dataclass
+import os
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence, Sized
+from dataclasses import dataclass, field
 from functools import partial
+from itertools import groupby
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -12,12 +16,12 @@ from curves.snapshot import Snapshot
 from instruments.trades.at_par import ParAllowed, check_par
 from instruments.trades.by_hand import DEFAULT_ACCOUNT, TICKETS, Defaults, fresh_ids, rows_sheet, tickets_table
 from instruments.trades.checks import check_terms, idle_terms
-from instruments.trades.notionals import NOTIONALS, with_notionals
-from instruments.trades.schema import ACCOUNT_OPTIONAL, AS_GIVEN, COLUMNS
-from instruments.trades.sources import Given, Part, Rows, Tickets, TradeSource, taken_apart
+from instruments.trades.notionals import NOTIONALS, attach_notionals
+from instruments.trades.schema import ACCOUNT_OPTIONAL, COLUMNS, INPUT_SCHEMA
 from instruments.trades.terminal import TERMINAL_VALUE, is_export, read_export
+from instruments.trades.tickets import Ticket, reads_as_ticket
 from marketdata.base.arrays import Mask
-from marketdata.base.errors import InputError, gathering, plural, refuse
+from marketdata.base.errors import InputError, gathering, plural, refuse, suggest
 from marketdata.base.messages import Message, uncoded
 from marketdata.base.parallel import parallel_map
 from marketdata.base.reading import AS_FOUND, Reading
@@ -28,9 +32,92 @@ from marketdata.tables.sources import Source, open_sheets
 from marketdata.tables.table import Table
 from marketdata.tables.twins import twin_notes
 
+TradeSource = Source | Mapping[str, Any] | Sequence[Any]
+"""A file, a DataFrame, a dict of one trade's columns, a ticket, a list of any of these, or a mapping with any of
+these under `trades`, and besides `notionals`, `directions` and `statuses`."""
+_KEYS = ("trades", "notionals", "directions", "statuses")
+
+
+class TradeDict(dict[str, Any]):
+    """A dict that is one trade's columns for certain, so that nothing in it is taken for a file's name."""
+
+
+class Tickets(NamedTuple):
+    """Tickets that stand together in a list."""
+
+    texts: Sequence[str]
+
+
+class Rows(NamedTuple):
+    """Dicts that stand together in a list."""
+
+    rows: Sequence[Mapping[str, Any]]
+
+
+Part = Source | list[Sheet] | Tickets | Rows
+
 
 @dataclass(frozen=True)
-class Entry:
+class Given:
+    """The trades in the order given, and what goes with them."""
+
+    parts: Sequence[Part]
+    notionals: Source | None = None
+    directions: Mapping[str, str] = field(default_factory=dict)
+    """For the terminal's export: the side that each unknown direction means."""
+    statuses: Mapping[str, str] = field(default_factory=dict)
+    """For the terminal's export: `live` or `skip`, for each unknown status."""
+
+
+def taken_apart(source: TradeSource) -> Given:
+    """Refuses what is none of the things that `TradeSource` lists."""
+    if not isinstance(source, Mapping) or isinstance(source, TradeDict) or "trades" not in source:
+        return Given(_parts(source))
+    if unknown := [key for key in source if key not in _KEYS]:
+        raise InputError(f"unknown key {unknown[0]!r} beside the trades; {suggest(str(unknown[0]), _KEYS)}")
+    choices = {key: source.get(key) or {} for key in ("directions", "statuses")}
+    for key, choice in choices.items():
+        if not isinstance(choice, Mapping):
+            raise InputError(f"{key} is a dict from the export's word to its meaning, not {type(choice).__name__}")
+    return Given(_parts(source["trades"]), source.get("notionals"), **choices)
+
+
+def _parts(source: object) -> list[Part]:
+    parts: list[Part] = []
+    for kind, run in groupby(_items(source), type):
+        items: list[Any] = list(run)
+        together: dict[type, Part] = {Ticket: Tickets(items), TradeDict: Rows(items), Sheet: items}
+        parts += [together[kind]] if kind in together else items
+    return parts
+
+
+def _items(source: object) -> Iterator[Source | TradeDict]:
+    if isinstance(source, Ticket):
+        yield Ticket(source)
+    elif isinstance(source, str) and _is_ticket(source):
+        yield from (Ticket(line) for line in source.splitlines() if line.strip())
+    elif isinstance(source, str | os.PathLike | pd.DataFrame | Sheet):
+        yield source
+    elif isinstance(source, Mapping) or (isinstance(source, pd.Series) and source.index.dtype.kind != "i"):
+        yield TradeDict((str(key), value) for key, value in source.items())
+    elif isinstance(source, list | tuple | pd.Series):  # A numbered Series is a column of tickets, not a row.
+        for each in source:
+            yield from _items(each)
+    else:
+        kinds = "a path, a DataFrame, a dict, a ticket or a list of these"
+        raise InputError(f"the trades must be {kinds}, not {type(source).__name__}")
+
+
+def _is_ticket(text: str) -> bool:
+    """A file that exists wins. Several words without a folder or a suffix are a ticket, if a faulty one."""
+    has_suffix = "." in text and text.rpartition(".")[2].isalpha()
+    wordy = len(text.split()) > 2 and "/" not in text and "\\" not in text
+    # Path.exists raises on a name that is too long for a file, as several tickets are.
+    return (reads_as_ticket(text) or wordy) and not has_suffix and not os.path.exists(text)  # noqa: PTH110
+
+
+@dataclass(frozen=True)
+class EntryOptions:
     """How trades are entered on a day: what may be at par, and what tickets and dicts get where they do not say."""
 
     snapshot: Snapshot | None = None
@@ -41,14 +128,14 @@ class Entry:
     """Ids that are not to be given out."""
 
 
-_WITHOUT_MARKET = Entry()
+_WITHOUT_MARKET = EntryOptions()
 
 
 def read_trades(
     source: TradeSource,
     reading: Reading = AS_FOUND,
     check: Callable[[Table], None] | None = None,
-    entry: Entry = _WITHOUT_MARKET,
+    entry: EntryOptions = _WITHOUT_MARKET,
 ) -> Table:
     """The trades as one table, or an InputError with every problem, those that `check` finds included."""
     given = taken_apart(source)
@@ -87,21 +174,23 @@ def _has_repeats(ids: Sized) -> bool:
 
 def holds_trades(sheet: Sheet) -> bool:
     """Whether a sheet is a table of trades, in our layout or the terminal's."""
-    return AS_GIVEN.fits(sheet.head()) or is_export(sheet)
+    return INPUT_SCHEMA.fits(sheet.head()) or is_export(sheet)
 
 
 def _opened(part: Part, reading: Reading) -> list[list[Sheet] | Tickets | Rows]:
     """A workbook that has both layouts becomes two parts."""
     if isinstance(part, Tickets | Rows):
         return [part]
-    sheets = open_sheets(part, reading, AS_GIVEN.name)
+    sheets = open_sheets(part, reading, INPUT_SCHEMA.name)
     if len(sheets) == 1 or not any(map(is_export, sheets)):
         return [sheets]
-    own = [sheet for sheet in sheets if not is_export(sheet) and AS_GIVEN.fits(sheet.head())]
+    own = [sheet for sheet in sheets if not is_export(sheet) and INPUT_SCHEMA.fits(sheet.head())]
     return [each for each in ([sheet for sheet in sheets if sheet not in own], own) if each]
 
 
-def _tables(parts: Sequence[list[Sheet] | Tickets | Rows], given: Given, reading: Reading, entry: Entry) -> list[Table]:
+def _tables(
+    parts: Sequence[list[Sheet] | Tickets | Rows], given: Given, reading: Reading, entry: EntryOptions
+) -> list[Table]:
     """Files come first, since their accounts and ids settle those of what was typed by hand."""
     tables, problems = dict[int, Table](), list[Message]()
     for at, sheets in enumerate(parts):
@@ -117,7 +206,7 @@ def _tables(parts: Sequence[list[Sheet] | Tickets | Rows], given: Given, reading
     return [tables[at] for at in range(len(parts))]
 
 
-def _file_table(sheets: list[Sheet], given: Given, reading: Reading, entry: Entry) -> Table:
+def _file_table(sheets: list[Sheet], given: Given, reading: Reading, entry: EntryOptions) -> Table:
     if any(map(is_export, sheets)):
         return read_export(
             sheets,
@@ -131,11 +220,11 @@ def _file_table(sheets: list[Sheet], given: Given, reading: Reading, entry: Entr
 
 
 def _own_table(
-    sheets: list[Sheet], reading: Reading, entry: Entry, check: Callable[[Table], None] | None = None
+    sheets: list[Sheet], reading: Reading, entry: EntryOptions, check: Callable[[Table], None] | None = None
 ) -> Table:
     """A table in our own layout. Where an account is named for the run, the table need not have one."""
     if not entry.account:
-        return read_table(sheets, AS_GIVEN, reading, check)
+        return read_table(sheets, INPUT_SCHEMA, reading, check)
     return _in_account(read_table(sheets, ACCOUNT_OPTIONAL, reading), entry.account, check)
 
 
@@ -150,7 +239,7 @@ def _in_account(table: Table, account: str, check: Callable[[Table], None] | Non
     return table
 
 
-def _defaults(files: Sequence[Table], entry: Entry) -> Defaults:
+def _defaults(files: Sequence[Table], entry: EntryOptions) -> Defaults:
     if entry.snapshot is None:
         raise InputError("a ticket or a dict needs a market's date and model; give these trades as a table")
     accounts = {name for table in files for name in names_of(table["account"])}
@@ -171,7 +260,7 @@ def _typed_table(part: Tickets | Rows, defaults: Defaults, reading: Reading) -> 
     if isinstance(part, Tickets):
         table = tickets_table(part.texts, defaults, reading)
     else:
-        table = read_table(rows_sheet(part.rows, defaults), AS_GIVEN, reading)
+        table = read_table(rows_sheet(part.rows, defaults), INPUT_SCHEMA, reading)
     apart = defaults.other_accounts and defaults.account not in defaults.other_accounts
     if apart and defaults.account in names_of(table["account"]):
         text = f"without an account, a trade stands alone in {defaults.account} and nets with nothing"
@@ -200,7 +289,7 @@ def _add_notionals(trades: Table, source: Source | None, reading: Reading) -> No
             tables.append(read_table(beside, NOTIONALS, reading))
     if tables:
         notionals = Table.joined(tables)
-        with_notionals(trades, notionals)
+        attach_notionals(trades, notionals)
         trades.problems += notionals.problems
         trades.notes += notionals.notes
 
@@ -212,3 +301,6 @@ def _unused_cells(table: Table) -> list[Message]:
         where = f"{plural(int(idle.sum()), 'trade')}, first in {table.place(int(idle.argmax()))}"
         notes.append(uncoded("warning", f"{name} is ignored where the product has no use for it: {where}"))
     return notes
+
+
+Entry = EntryOptions  # noqa  # forwarded

@@ -20,10 +20,10 @@ COLUMNS = {
     column.name: replace(column, named={PAR: AT_PAR}) if column.name in PAR_COLUMNS else column
     for column in TRADES.columns
 }
-AS_GIVEN = replace(TRADES, columns=tuple(COLUMNS.values()), unread=TRADES_UNREAD, companions=(NOTIONALS,))
+INPUT_SCHEMA = replace(TRADES, columns=tuple(COLUMNS.values()), unread=TRADES_UNREAD, companions=(NOTIONALS,))
 ACCOUNT_OPTIONAL = replace(
-    AS_GIVEN,
-    columns=tuple(replace(each, required=False) if each.name == "account" else each for each in AS_GIVEN.columns),
+    INPUT_SCHEMA,
+    columns=tuple(replace(each, required=False) if each.name == "account" else each for each in INPUT_SCHEMA.columns),
 )
 
 

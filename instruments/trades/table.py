@@ -25,7 +25,7 @@ PERIODIC = (*SWAPS, "BASIS", *CAPS)
 FORWARDS = ("FXSWAP", "FXFWD", "FXFUT", "NDF")
 OPTIONS = ("CALL", "PUT", "STRADDLE", "RR", "BF")
 LONGEST_LAG = 30
-SCHEDULE = "notional_schedule"
+NOTIONAL_SCHEDULE = "notional_schedule"
 LAGS = ("payment_lag", "lookback", "lockout")
 """The columns that count business days."""
 
@@ -70,7 +70,7 @@ TRADES = Schema(
         Column(
             "amortisation", "number_or_choice", aliases=("amortization", "амортизация"), choices=spellings.AMORTISATIONS
         ),
-        Column(SCHEDULE, "id", aliases=("график номинала",)),
+        Column(NOTIONAL_SCHEDULE, "id", aliases=("график номинала",)),
         Column("stub", "choice", aliases=("stub type", "stub convention", "неполный период"), choices=spellings.STUBS),
         Column("roll", "choice", aliases=("roll day", "roll convention", "день ролла"), choices=spellings.ROLLS),
         Column("lookback", "number", aliases=("lookback days", "look back", "лукбэк", "сдвиг ставки")),
@@ -112,7 +112,7 @@ PRICES = ("fx_rate", "near_rate", "strike", "call_strike", "put_strike", "fixing
 """FX rates, but for the `strike` of a cap or a floor."""
 
 
-def given(table: Table, name: str) -> Mask:
+def is_filled(table: Table, name: str) -> Mask:
     """Whether each trade has something in a column."""
     if name not in table.headers:
         return np.zeros(len(table), dtype=bool)
@@ -121,30 +121,30 @@ def given(table: Table, name: str) -> Mask:
         return ~one_of(cells, "")
     if cells.dtype.kind in "fM":
         return ~np.asarray(np.isnan(cells))
-    return np.asarray(pc.not_equal(text_of(cells), "").to_numpy(zero_copy_only=False))
+    return np.asarray(pc.not_equal(arrow_text(cells), "").to_numpy(zero_copy_only=False))
 
 
-def amortises(table: Table) -> Mask:
+def is_amortising(table: Table) -> Mask:
     """Whether each trade's `amortisation` repays anything."""
     if "amortisation" not in table.headers:
         return np.zeros(len(table), dtype=bool)
     return ~one_of(table["amortisation"], "", "bullet", "0.0")
 
 
-def text_of(cells: Any) -> pa.Array:
+def arrow_text(cells: Any) -> pa.Array:
     """A column of text in any of pandas' forms, as Arrow's. A blank is the empty string."""
     text = pa.array(cells, from_pandas=True)
     text = text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
     return text.cast(pa.large_string()).fill_null("")
 
 
-def table_of(frame: pd.DataFrame, name: str, rows: Ints) -> Table:
+def restore_trades(frame: pd.DataFrame, name: str, rows: Ints) -> Table:
     """Trades that were read and checked before, from their frame as it was stored, or as `pd.concat` joined several."""
     columns = {}
     for column in (column for column in TRADES.columns if column.name in frame):
         cells = frame[column.name]
         if column.kind == "id":
-            cells = pd.Series(pd.array(text_of(cells), dtype="str"), frame.index)
+            cells = pd.Series(pd.array(arrow_text(cells), dtype="str"), frame.index)
         elif column.kind in ("text", "code", "choice", "date_or_tenor"):
             cells = pd.Series(as_categories(cells), frame.index)
         columns[column.name] = cells.reset_index(drop=True)
@@ -162,7 +162,48 @@ def as_categories(cells: Any) -> pd.Categorical:
     return pd.Categorical.from_codes(merged[codes], dtype=categories(tuple(names)), validate=False)
 
 
-def positions_in(ids: pd.Series, others: pd.Series) -> Ints:
+def find_positions(ids: pd.Series, others: pd.Series) -> Ints:
     """Where each id first stands among `others`; −1 if it does not."""
     found = pc.index_in(pa.array(ids, pa.large_string()), value_set=pa.array(others, pa.large_string()))
     return np.array(found.fill_null(-1), dtype=np.int64)
+
+
+def order_rows(table: Table) -> pd.DataFrame:
+    """The columns that any trade fills, in the usual order. Saved as it is, it reads back as the same trades."""
+    filled = [each.name for each in TRADES.columns if each.required or is_filled(table, each.name).any()]
+    return pd.DataFrame({name: _plain(table[name]) for name in filled})
+
+
+def _plain(cells: object) -> object:
+    return cells.astype("str") if isinstance(cells, pd.Categorical) else cells
+
+
+def changed_terms(before: Table, after: Table, at: Ints) -> dict[str, Mask]:
+    """By column, the later day's trades whose term differs. `at` is each one's position in `before`, or −1.
+
+    Recording a fixing or an exercise is an event in a trade's life, not a change of its terms.
+    """
+    known, found = at >= 0, {}
+    terms = {*before.headers, *after.headers} - {"id", "vm_accumulated"} if known.any() else set()
+    for name in (column.name for column in TRADES.columns if column.name in terms):
+        changed = known & _differs(before[name], after[name], np.maximum(at, 0))
+        if name == "fixing_rate":
+            changed &= is_filled(before, name)[at]
+        elif name == "exercised":
+            changed &= one_of(before[name], "yes")[at]
+        if changed.any():
+            found[name] = changed
+    return found
+
+
+def _differs(old: Any, new: Any, at: Ints) -> Mask:
+    if all(cells.dtype.kind in "fM" for cells in (old, new)):
+        return np.asarray((old[at] != new) & ~(np.isnan(old)[at] & np.isnan(new)))
+    if all(isinstance(cells, pd.Categorical) or cells.dtype.kind == "M" for cells in (old, new)):
+        old, new = as_categories(old), as_categories(new)
+        return np.asarray(new.categories.get_indexer(old.categories)[old.codes[at]] != new.codes)
+    return np.asarray(pc.not_equal(arrow_text(old).take(at), arrow_text(new)).to_numpy(zero_copy_only=False))
+
+
+positions_in = find_positions  # noqa  # forwarded
+table_of = restore_trades  # noqa  # forwarded

@@ -7,7 +7,7 @@ import numpy as np
 
 from curves.model.model import Model
 from instruments.trades.table import ON_INDEX
-from instruments.trades.terms import Group
+from instruments.trades.terms import TradeGroup
 from marketdata.base.arrays import Ints
 from marketdata.base.days import month_of
 from marketdata.base.errors import some
@@ -17,7 +17,7 @@ from marketdata.tables.columns import one_of
 from marketdata.tables.table import Table
 
 
-def term_warnings(table: Table, groups: Sequence[Group], model: Model) -> Iterator[Message]:
+def term_warnings(table: Table, groups: Sequence[TradeGroup], model: Model) -> Iterator[Message]:
     """One warning for each, naming the first trades."""
 
     def named(parts: Sequence[Ints]) -> str:
@@ -42,7 +42,7 @@ def term_warnings(table: Table, groups: Sequence[Group], model: Model) -> Iterat
         )
 
 
-def _outlasting_their_index(group: Group, model: Model) -> Iterator[tuple[str, Ints]]:
+def _outlasting_their_index(group: TradeGroup, model: Model) -> Iterator[tuple[str, Ints]]:
     """FRAs and `1T` legs whose one period is longer than their term rate's own."""
     kind = group.kind
     for name in kind.indices if kind.product == "FRA" or kind.float_frequency == "1T" else ():
@@ -50,13 +50,13 @@ def _outlasting_their_index(group: Group, model: Model) -> Iterator[tuple[str, I
             yield name, group.trades[month_of(group.end) - month_of(group.start) > tenor_length(index.period)[0] + 1]
 
 
-def _never_repaid(group: Group) -> Ints:
+def _never_repaid(group: TradeGroup) -> Ints:
     if group.notionals is None or group.kind.notionals != "amortisation":
         return group.trades[:0]
     return np.asarray(group.trades[group.notionals.last() == 1])
 
 
-def _repaid_at_once(group: Group) -> Ints:
+def _repaid_at_once(group: TradeGroup) -> Ints:
     """An end that was typed as rolled leaves a stub of a few days, which takes a whole part."""
     if group.notionals is None or group.kind.notionals != "amortisation":
         return group.trades[:0]
@@ -64,7 +64,7 @@ def _repaid_at_once(group: Group) -> Ints:
     return np.asarray(group.trades[first_week < 1])
 
 
-def _settled_abroad(table: Table, group: Group, model: Model) -> Ints:
+def _settled_abroad(table: Table, group: TradeGroup, model: Model) -> Ints:
     if "settlement_currency" not in table.headers or group.kind.product not in ON_INDEX:
         return group.trades[:0]
     own = model.indices[group.kind.rate_index].currency

@@ -10,8 +10,8 @@ import pandas as pd
 from curves.model.model import Model
 from curves.model.schedules import START_DAY, Periods, periods, roll_date
 from curves.snapshot import Snapshot
-from instruments.trades.kinds import Kind, kinds_of
-from instruments.trades.notionals import Lives, Steps
+from instruments.trades.kinds import Conventions, group_by_conventions
+from instruments.trades.notionals import Lives, NotionalSteps
 from instruments.trades.table import ON_INDEX, OPTIONS, PERIODIC, as_categories
 from marketdata.base.arrays import Ints, Mask, marked
 from marketdata.base.days import LAST_YEAR, LATEST_GIVEN_DAY, NO_DAY, add_months, date_of, day, days, month_of
@@ -22,10 +22,10 @@ from marketdata.tables.table import Table
 
 
 @dataclass(frozen=True)
-class Group:
+class TradeGroup:
     """Trades of one kind, by position in the table."""
 
-    kind: Kind
+    kind: Conventions
     trades: Ints
     calendar: tuple[str, ...]
     start: Ints
@@ -34,18 +34,18 @@ class Group:
     """Unadjusted."""
     expiry: Ints
     """The rolled end."""
-    notionals: Steps | None = None
+    notionals: NotionalSteps | None = None
     """None where each trade keeps its notional throughout."""
 
 
-def group_trades(table: Table, snapshot: Snapshot, start_today: bool = False) -> list[Group]:
+def group_trades(table: Table, snapshot: Snapshot, start_today: bool = False) -> list[TradeGroup]:
     """The groups, with what is wrong flagged on the table. With `start_today`, an undated trade starts at spot."""
     starts, ends, traded = _When.of(table["start"]), _When.of(table["end"]), days(table["trade_date"])
     if start_today:
         traded = np.where(traded == NO_DAY, snapshot.today, traded)
     return [
         _Dating(table, kind, rows, snapshot).group(starts.at(rows), ends.at(rows), traded[rows])
-        for kind, rows in kinds_of(table, snapshot.model)
+        for kind, rows in group_by_conventions(table, snapshot.model)
     ]
 
 
@@ -54,7 +54,7 @@ def months_in(frequency: str) -> int:
     return 0 if frequency == "1T" else tenor_length(frequency)[0]
 
 
-def floating_frequency(kind: Kind, name: str, model: Model) -> str:
+def floating_frequency(kind: Conventions, name: str, model: Model) -> str:
     """Of the leg on an index: as given, else the index's own, or for an overnight rate in an XCCY the pair's."""
     index = model.indices[name]
     by_pair = model.pairs[kind.pair].xccy.period if kind.product == "XCCY" and index.kind != "term" else None
@@ -102,12 +102,12 @@ def _cell(text: str) -> tuple[int, int, int, int]:
 class _Dating:
     """Finds the dates of one kind's trades, and flags those that cannot be."""
 
-    def __init__(self, table: Table, kind: Kind, rows: Ints, snapshot: Snapshot) -> None:
+    def __init__(self, table: Table, kind: Conventions, rows: Ints, snapshot: Snapshot) -> None:
         self.table, self.kind, self.rows, self.snapshot = table, kind, rows, snapshot
         self.names = _calendar_names(kind, snapshot.model)
         self.calendar = snapshot.calendars(self.names)
 
-    def group(self, starts: _Terms, ends: _Terms, traded: Ints) -> Group:
+    def group(self, starts: _Terms, ends: _Terms, traded: Ints) -> TradeGroup:
         kind, undated = self.kind, starts.date == NO_DAY
         needs_start = kind.product in (*PERIODIC, "FRA", "FXSWAP")
         lost = undated & (traded == NO_DAY)
@@ -128,7 +128,7 @@ class _Dating:
         if kind.product == "NDF":
             late = days(self.table["fixing_date"][self.rows]) > expiry
             self._flag(late, "fixing_date", "is after the end, when the trade is settled; check both dates")
-        return Group(kind, self.rows, self.names, start, end, expiry, self._steps(start, end))
+        return TradeGroup(kind, self.rows, self.names, start, end, expiry, self._steps(start, end))
 
     def _unadjusted(self, starts: _Terms, ends: _Terms, traded: Ints) -> tuple[Ints, Ints]:
         origin, months = starts.date, starts.months + ends.months_to_start
@@ -178,7 +178,7 @@ class _Dating:
         begins = self.calendar.roll(roll_date(month_of(start), self.kind.roll)) == self.calendar.roll(start)
         return np.where(begins, roll_date(month_of(end), self.kind.roll), end)
 
-    def _steps(self, start: Ints, end: Ints) -> Steps | None:
+    def _steps(self, start: Ints, end: Ints) -> NotionalSteps | None:
         kind, model = self.kind, self.snapshot.model
         if not kind.notionals or kind.product not in PERIODIC:
             return None
@@ -210,7 +210,7 @@ def _beyond_last_year(dates: Ints) -> Mask:
     return dates > LATEST_GIVEN_DAY
 
 
-def _calendar_names(kind: Kind, model: Model) -> tuple[str, ...]:
+def _calendar_names(kind: Conventions, model: Model) -> tuple[str, ...]:
     if kind.product in ON_INDEX:
         return model.indices[kind.rate_index].calendar
     pair = model.pairs[kind.pair]
@@ -219,3 +219,6 @@ def _calendar_names(kind: Kind, model: Model) -> tuple[str, ...]:
     # Each index must be able to fix on the swap's dates.
     own = (name for index in kind.indices for name in model.indices[index].calendar)
     return tuple(dict.fromkeys((*(pair.xccy.calendar or ()), *own)))
+
+
+Group = TradeGroup  # noqa  # forwarded

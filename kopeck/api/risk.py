@@ -4,7 +4,7 @@ import datetime as dt
 
 from curves.model.files import ModelSource
 from instruments.pricing.risk_run import DeltasBy, risk_findings
-from instruments.trades.sources import TradeSource
+from instruments.trades.reading import TradeSource
 from kopeck.api.load_market import MarketSource, market_inputs
 from marketdata.base.notes_as_warnings import issuing_warnings
 from marketdata.base.reading import AS_FOUND, Reading

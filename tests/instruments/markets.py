@@ -8,8 +8,8 @@ import kopeck
 from benchmarks import books
 from benchmarks.quantlib_book import CONVENTIONS, TODAY
 from curves.calibration.build import build_market
-from instruments.pricing.cashflows import settled_table
-from instruments.products.portfolio import portfolio_of
+from instruments.pricing.cashflows import settled_cashflows
+from instruments.pricing.portfolio import resolve_portfolio
 from instruments.trades.reading import read_trades
 from kopeck.api.load_market import market_inputs
 from marketdata.base.days import days
@@ -58,5 +58,5 @@ usual_snapshot = cache(snapshot_of)
 def settled(book, since, *more_tables):
     """What a book paid after a date, up to the example's first day. No curve is built."""
     snapshot = snapshot_of(*more_tables) if more_tables else usual_snapshot()
-    portfolio = portfolio_of(read_trades(book), snapshot, int(days(since)), snapshot.today)
-    return settled_table(portfolio, build_market(snapshot, []))
+    portfolio = resolve_portfolio(read_trades(book), snapshot, int(days(since)), snapshot.today)
+    return settled_cashflows(portfolio, build_market(snapshot, []))

@@ -6,16 +6,16 @@ import pytest
 
 import kopeck
 from benchmarks import books
-from instruments.pricing import period_deltas, sensitivities
-from instruments.pricing.pricer import Valuation, factors_of
+from instruments.pricing import sensitivities
+from instruments.pricing.portfolio import read_portfolio
+from instruments.pricing.pricer import Valuation, style_factors
 from instruments.pricing.scenarios import Scenarios
-from instruments.products.reading import read_portfolio
 from tests.cases import EVERY_KIND, trades
 from tests.margin.otc.planning.test_forecast import FX, SWAP, capped_market
 
 
 def test_combs_equal_single_bumps(monkeypatch):
-    monkeypatch.setattr(period_deltas, "_WORTH_A_COMB", 1)
+    monkeypatch.setattr(sensitivities, "_WORTH_A_COMB", 1)
     swap = SWAP | {"start": "2020-09-14", "end": "12Y"}
     others = trades(
         FX
@@ -36,8 +36,8 @@ def test_combs_equal_single_bumps(monkeypatch):
     book = pd.concat([others, books.random_book(200, EVERY_KIND)])
     valuation = Valuation(read_portfolio(book, market.snapshot), market)
     for block, accrual in valuation:
-        alone = valuation.values(block, accrual, Scenarios.bumps(factors_of(block.style, market.model)))
-        found, together = period_deltas.bumped_periods(valuation, block, accrual), np.zeros_like(alone[:, 1:])
+        alone = valuation.values(block, accrual, Scenarios.bumps(style_factors(block.style, market.model)))
+        found, together = period_deltas.period_deltas(valuation, block, accrual), np.zeros_like(alone[:, 1:])
         together[found.period, found.column] = found.delta
         assert np.abs(together - (alone[:, 1:] - alone[:, :1])).max() == pytest.approx(0, abs=1e-12)
 

@@ -9,8 +9,8 @@ import kopeck
 from benchmarks import books
 from curves.calibration.build import build_market
 from curves.market import Frozen
-from instruments.pricing.pricer import Valuation, curves_used
-from instruments.products.reading import read_portfolio
+from instruments.pricing.portfolio import read_portfolio
+from instruments.pricing.pricer import Valuation, required_curves
 from tests.cases import full_market, refusal, trades
 from tests.instruments.markets import flows, npvs, settled, spots, usual_snapshot
 
@@ -80,7 +80,7 @@ def test_on_a_moved_market_an_option_stays_as_it_was_decided():
     portfolio = read_portfolio(
         trades(option("CALL", strike=75.5), option("PUT", strike=76), forward("sell", 76)), snapshot
     )
-    today = Valuation(portfolio, build_market(snapshot, curves_used(portfolio, snapshot.model)))
+    today = Valuation(portfolio, build_market(snapshot, required_curves(portfolio, snapshot.model)))
     assert today.npv[1] > 0
     call, put, outright = today.on(replace(today.market, fx=Frozen({"RUB": 1.0, "USD": 90.0}))).npv
     assert (call, put) == (0, pytest.approx(outright))

@@ -7,7 +7,7 @@ import pytest
 import kopeck
 from benchmarks import books
 from benchmarks.quantlib_book import fixing_days
-from instruments.products import blocks
+from instruments.pricing import blocks
 from tests.cases import EVERY_KIND, full_market, trades
 from tests.instruments.markets import fixing, flows, npvs, settled
 

@@ -9,12 +9,11 @@ import pytest
 
 import kopeck
 from curves.model.files import load_model
-from instruments.products.reading import read_portfolio
-from instruments.trades.amendments import changed_terms
-from instruments.trades.kinds import kinds_of
-from instruments.trades.notionals import NOTIONALS, with_notionals
+from instruments.pricing.portfolio import read_portfolio
+from instruments.trades.kinds import group_by_conventions
+from instruments.trades.notionals import NOTIONALS, attach_notionals
 from instruments.trades.reading import read_trades
-from instruments.trades.table import positions_in, table_of
+from instruments.trades.table import changed_terms, find_positions, restore_trades
 from marketdata.tables.read import read_table
 from tests.cases import full_market, refusal, trades
 from tests.instruments.markets import usual_snapshot
@@ -107,7 +106,7 @@ def test_a_roll_that_only_names_the_business_day_rule_changes_nothing():
 
 def test_a_pair_that_a_swap_has_no_use_for_does_not_part_it_from_its_kind():
     table = read_trades(trades({"pair": "AAABBB"}, {"pair": "USDRUB"}, {}, **SWAP))
-    assert [kind.pair for kind, _ in kinds_of(table, load_model("moex", dt.date(2026, 3, 2)))] == [""]
+    assert [kind.pair for kind, _ in group_by_conventions(table, load_model("moex", dt.date(2026, 3, 2)))] == [""]
 
 
 def test_russian_headers_are_read_and_yield_to_the_plainer_ones():
@@ -125,7 +124,7 @@ def test_many_unknown_indices_are_one_refusal():
 def scheduled(*steps):
     table = read_trades(trades({}, {}, {"amortisation": "linear"}, **SWAP))
     notionals = read_table(pd.DataFrame(steps, columns=["id", "date", "notional"]), NOTIONALS)
-    with_notionals(table, notionals)
+    attach_notionals(table, notionals)
     notionals.raise_problems()
     return table
 
@@ -145,7 +144,7 @@ def test_faulty_notionals_are_refused_on_their_own_row(step, message):
 
 
 def unchanged(before, after):
-    at = positions_in(after["id"], before["id"])
+    at = find_positions(after["id"], before["id"])
     return ~np.logical_or.reduce([at < 0, *changed_terms(before, after, at).values()])
 
 
@@ -154,7 +153,7 @@ def test_a_schedule_travels_with_its_trade():
     assert table["notional_schedule"].tolist() == ["", "2022-02-17=500000000;2022-08-17=123456789.01", ""]
     plain = read_trades(trades(SWAP, id="P"))
     joined = pd.concat([table.take(np.array([False, True, True])).frame, plain.frame])[list(table.headers)]
-    stored = table_of(pd.read_parquet(io.BytesIO(joined.to_parquet())), "stored", np.arange(3))
+    stored = restore_trades(pd.read_parquet(io.BytesIO(joined.to_parquet())), "stored", np.arange(3))
     assert unchanged(table, stored).tolist() == [True, True, False]
     assert unchanged(plain, stored).tolist() == [False, False, True]
     assert unchanged(table, read_trades(table.frame)).all()
@@ -163,7 +162,7 @@ def test_a_schedule_travels_with_its_trade():
 
 def test_a_start_that_was_stored_as_a_date_is_the_same_term():
     table = read_trades(trades(SWAP))
-    old = table_of(table.frame.assign(start=pd.to_datetime(["2021-02-17"])), "stored", table.rows)
+    old = restore_trades(table.frame.assign(start=pd.to_datetime(["2021-02-17"])), "stored", table.rows)
     assert unchanged(old, table).all()
 
 
@@ -173,7 +172,7 @@ def test_recording_an_exercise_or_a_fixing_is_no_amendment_but_changing_it_is():
     after = read_trades(
         trades({"exercised": "yes", "fixing_rate": 78}, {"exercised": "no"}, {"fixing_rate": 76}, **call)
     )
-    changed = changed_terms(before, after, positions_in(after["id"], before["id"]))
+    changed = changed_terms(before, after, find_positions(after["id"], before["id"]))
     assert {name: np.flatnonzero(rows).tolist() for name, rows in changed.items()} == {
         "fixing_rate": [2],
         "exercised": [1],

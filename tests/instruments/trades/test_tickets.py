@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import kopeck
-from instruments.trades.sources import Row
+from instruments.trades.reading import TradeDict
 from instruments.trades.tickets import Ticket, ticket_terms
 from tests.cases import MOEX, NCC, market_of, ois, refusal, trades
 
@@ -192,7 +192,7 @@ def test_a_file_wins_over_a_ticket_unless_it_is_marked_as_one(tmp_path, monkeypa
     trades(ois()).to_csv("pay 1m 1Y RUONIA", index=False)
     assert kopeck.price("pay 1m 1Y RUONIA", market_of(MOEX)).trades["id"].tolist() == ["X0"]
     assert kopeck.price(Ticket("pay 1m 1Y RUONIA"), market_of(MOEX)).trades["id"].tolist() == ["ticket-1"]
-    assert "missing" in refusal(kopeck.price, Row(trades="pay 1m 1Y RUONIA"), market_of(MOEX))
+    assert "missing" in refusal(kopeck.price, TradeDict(trades="pay 1m 1Y RUONIA"), market_of(MOEX))
     assert "ticket" not in refusal(kopeck.price, "buy side.csv", market_of(MOEX))
 
 

@@ -10,10 +10,10 @@ from curves import vanna_volga
 from curves.market import CalibratedMarket
 from curves.smile import smile_factors
 from curves.vanna_volga import Pivots
-from instruments.pricing.fx_fixings import exercised
+from instruments.base.legs import Vanillas
+from instruments.pricing.blocks import Block
+from instruments.pricing.fixings import is_exercised
 from instruments.pricing.scenarios import Scenarios
-from instruments.products.blocks import Block
-from instruments.products.legs import Vanillas
 from marketdata.base.arrays import Floats, Mask, Rows
 from marketdata.base.grouping import group_by
 
@@ -22,7 +22,7 @@ VALUES_AT_A_TIME = 100_000
 """With more, the steps of a price leave the processor's cache; with fewer, threads queue between them."""
 
 
-class Options(NamedTuple):
+class FxOptions(NamedTuple):
     """Options ready to be valued at any FX rate: the smile's quotes and the curves stay as they are."""
 
     discounted_forward: Floats
@@ -34,13 +34,15 @@ class Options(NamedTuple):
     """Expired, but not yet delivered: a forward at the strike."""
     pivots: Pivots
 
-    def take(self, rows: Rows | slice) -> "Options":
+    def take(self, rows: Rows | slice) -> "FxOptions":
         """Some of them."""
         forward, strike, sign, expired, pivots = self
-        return Options(forward[rows], strike[rows], sign[rows], expired[rows], Pivots(*(each[rows] for each in pivots)))
+        return FxOptions(
+            forward[rows], strike[rows], sign[rows], expired[rows], Pivots(*(each[rows] for each in pivots))
+        )
 
     @classmethod
-    def joined(cls, parts: Sequence["Options"]) -> "Options":
+    def joined(cls, parts: Sequence["FxOptions"]) -> "FxOptions":
         """Several sets as one."""
         if len(parts) == 1:
             return parts[0]
@@ -64,14 +66,14 @@ class Options(NamedTuple):
         return ~self.expired & (shortfall > 1e-14)
 
 
-class Expiries:
+class ExpiryGrid:
     """A block's distinct expiries by scenario columns. Smile and forward are worked out once for each."""
 
     def __init__(self, block: Block, style: Vanillas, market: CalibratedMarket, scenarios: Scenarios) -> None:
         expiries = group_by(block.end)
         expiry, first, self.row = block.end[expiries.first], expiries.first, expiries.of
         self.log_strike, self.sign, self.expired = np.log(block.strike), block.sign, expiry <= market.today
-        self.lapsed = self.expired[self.row] & ~exercised(block, style, market.snapshot)
+        self.lapsed = self.expired[self.row] & ~is_exercised(block, style, market.snapshot)
         shape = (len(expiry), scenarios.count)
         foreign, rouble = (
             scenarios.log_discount(market, name, block.pay[first]) for name in (style.foreign_discount, style.discount)
@@ -95,7 +97,7 @@ class Expiries:
         self.pivots = pivots
 
     @cached_property
-    def options(self) -> Options:
+    def options(self) -> FxOptions:
         """The block's options in the first column."""
         return self._options(slice(None), 0)
 
@@ -106,14 +108,14 @@ class Expiries:
         parts = (self._options(slice(first, first + step), slice(None)).value() for first in range(0, count, step))
         return np.hstack(list(parts)).T
 
-    def _options(self, rows: slice, columns: int | slice) -> Options:
+    def _options(self, rows: slice, columns: int | slice) -> FxOptions:
         """Some options, along the last axis. A slice of the columns runs along the first."""
         expiry = self.row[rows]
 
         def of_each(by_expiry: Floats) -> Floats:
             return by_expiry.T[columns].take(expiry, axis=-1)
 
-        return Options(
+        return FxOptions(
             discounted_forward=of_each(self.discounted_forward) * ~self.lapsed[rows],
             strike=self.log_strike[rows] - of_each(self.log_forward),
             sign=self.sign[rows],
