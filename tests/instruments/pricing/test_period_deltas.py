@@ -37,7 +37,7 @@ def test_combs_equal_single_bumps(monkeypatch):
     valuation = Valuation(read_portfolio(book, market.snapshot), market)
     for block, accrual in valuation:
         alone = valuation.values(block, accrual, Scenarios.bumps(style_factors(block.style, market.model)))
-        found, together = period_deltas.period_deltas(valuation, block, accrual), np.zeros_like(alone[:, 1:])
+        found, together = sensitivities.period_deltas(valuation, block, accrual), np.zeros_like(alone[:, 1:])
         together[found.period, found.column] = found.delta
         assert np.abs(together - (alone[:, 1:] - alone[:, :1])).max() == pytest.approx(0, abs=1e-12)
 
