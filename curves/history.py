@@ -11,15 +11,12 @@ import numpy as np
 import pandas as pd
 
 from curves.calibration.build import build_market
-from curves.curve import GRACE_DAYS, KEY_TENORS, Curve, key_dates
-from curves.fits import Calibration
-from curves.fitted_model import fitted
-from curves.market import CalibratedMarket
+from curves.data.quotes import Quote, adapt_model, normalise_quotes, quotes_from_rows
+from curves.data.snapshot import Snapshot
+from curves.market import CalibratedMarket, Calibration
 from curves.model.model import RUB, Model
-from curves.normal_volatility import normal_volatility_factor
-from curves.quotes import Quote, quote_rows, quotes_from
-from curves.smile import smile_factors
-from curves.snapshot import Snapshot
+from curves.term_structures.curve import GRACE_DAYS, KEY_TENORS, Curve, key_dates
+from curves.term_structures.volatility import normal_volatility_factor, smile_factors
 from marketdata import kinds
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import add_months, add_tenor, date_of, days
@@ -43,7 +40,7 @@ _QUOTES = (
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class FactorSeries:
     """One factor by date. `values` is dates by key tenors, as fractions, with NaN beyond that day's last quote.
 
     For a currency it is one column: the logarithm of its rouble rate.
@@ -69,7 +66,7 @@ def model_for_history(model: Model, observations: pd.DataFrame) -> tuple[Model, 
     kinds_of_quote = rows[rows["instrument"].isin(kinds.RATE_QUOTES + kinds.GIVEN_POINTS)].drop_duplicates(
         ["curve", "instrument"]
     )
-    return fitted(model.changed(currency=currencies, unquoted=()), quote_rows(kinds_of_quote)), notes
+    return adapt_model(model.changed(currency=currencies, unquoted=()), quotes_from_rows(kinds_of_quote)), notes
 
 
 class _Level(NamedTuple):
@@ -89,7 +86,7 @@ class _Calibrated(NamedTuple):
 
 def factor_history(
     observations: pd.DataFrame, model: Model, curves: Sequence[str] | None, executor: Executor | None
-) -> tuple[dict[str, Series], list[Message]]:
+) -> tuple[dict[str, FactorSeries], list[Message]]:
     """Every factor that the history holds; of the curves that must be bootstrapped, only `curves` if given.
 
     A finished curve is used on days without quotes, or always if the model prefers given curves. A day whose quotes
@@ -116,13 +113,14 @@ def factor_history(
     return series, notes
 
 
-def _series_of(levels: Sequence[_Level]) -> dict[str, Series]:
+def _series_of(levels: Sequence[_Level]) -> dict[str, FactorSeries]:
     """Of two levels of one factor and date, the later stands."""
     rows: dict[str, dict[int, Floats]] = {}
     for level in levels:
         rows.setdefault(level.factor, {})[level.date] = level.values
     return {
-        name: Series(np.array(sorted(by)), np.array([by[each] for each in sorted(by)])) for name, by in rows.items()
+        name: FactorSeries(np.array(sorted(by)), np.array([by[each] for each in sorted(by)]))
+        for name, by in rows.items()
     }
 
 
@@ -149,7 +147,7 @@ def _finished_curves(rows: pd.DataFrame) -> Iterator[_Level]:
             yield _Level(names[at[0]], today, _at_key_tenors(curve))
 
 
-def _ends(dates: Ints, tenors: "pd.Series[str]") -> Ints:
+def _ends(dates: Ints, tenors: "pd.FactorSeries[str]") -> Ints:
     """Each date plus its tenor, unadjusted. A tenor may be a date itself."""
     codes, distinct = pd.factorize(tenors)
     ends = np.zeros_like(dates)
@@ -165,11 +163,11 @@ def _ends(dates: Ints, tenors: "pd.Series[str]") -> Ints:
 
 def _calibrated(last: Snapshot, curves: Sequence[str] | None, rows: pd.DataFrame) -> _Calibrated:
     """`rows` are some days' quotes in order of date, and `last` holds what all days share."""
-    found, quotes, model = _Calibrated([], []), quote_rows(rows), last.model
+    found, quotes, model = _Calibrated([], []), quotes_from_rows(rows), last.model
     dates, firsts = np.unique(days(rows["date"]), return_index=True)
     for today, (first, stop) in zip(dates.tolist(), pairwise([*firsts.tolist(), len(rows)]), strict=True):
         try:
-            own = quotes_from(quotes[first:stop], today, model)
+            own = normalise_quotes(quotes[first:stop], today, model)
             fixings = {name: each.before(today + 1) for name, each in last.fixings.items()}
             market = build_market(replace(last, today=today, quotes=own, fixings=fixings), _quoted(own, model, curves))
         except InputError as error:
@@ -218,7 +216,7 @@ def _quoted(quotes: Sequence[Quote], model: Model, curves: Sequence[str] | None)
     return [name for name in model.curve if has_rates and (curves is None or name in curves)]
 
 
-def flat_beyond(values: Floats) -> Floats:
+def extrapolate_flat(values: Floats) -> Floats:
     """Each row with its last quoted tenor's value carried on to the longer ones."""
     last = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(values.shape[1])), axis=1)
     return np.take_along_axis(values, last, axis=1)

@@ -1,90 +1,99 @@
 """A job's market files, read and dated."""
 
-import copy
 import datetime as dt
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
+import pandas as pd
+
+from curves.analysis.notes import unknown_fixing_notes, unknown_name_notes
 from curves.calibration.build import build_market
-from curves.carried_fixings import without_carried_fixings
-from curves.fitted_model import fitted
+from curves.data.fixings import with_published_fixings, without_carried_fixings
+from curves.data.quotes import adapt_model
+from curves.data.snapshot import Snapshot, quote_dates
 from curves.market import CalibratedMarket
-from curves.model.choice import ModelChoice
-from curves.model.files import ModelSource, load_model, model_path
-from curves.model.model import RUB
-from curves.notes import unknown_fixing_notes, unknown_name_notes
-from curves.published_fixings import with_published_fixings
-from curves.snapshot import Snapshot, quote_dates
+from curves.model.files import ModelChoice, ModelSource, load_model, model_path
+from curves.model.model import RUB, Model
 from marketdata import kinds
 from marketdata.base.days import date_of, days
 from marketdata.base.errors import InputError, refuse, suggest
-from marketdata.base.messages import Message, uncoded
 from marketdata.base.progress import stage
-from marketdata.base.reading import Reading
-from marketdata.load import MarketData, Sources, listed, load_market_data, source_paths
+from marketdata.base.reading import AS_FOUND, Reading
+from marketdata.load import FILE_COLUMNS, MarketData, Sources, listed, load_market_data, source_paths
 from marketdata.tables.dates import as_date
 
 
+@dataclass(frozen=True, eq=False)
 class MarketInputs:
-    """A job's market: read, dated and given its model, with the curves built when the job knows which it needs."""
+    """The market data of one calculation: what was read, and the valuation date's snapshot of it.
 
-    def __init__(self, sources: Sources, date: str | dt.date | None, model: ModelSource, reading: Reading) -> None:
+    It is immutable. `load` and `from_snapshot` make one, and `on` and the `with_` methods derive a new one. Curves are
+    calibrated by `build`, once the caller knows which of them it needs.
+    """
+
+    data: MarketData
+    """Everything that the files hold, for all dates."""
+    snapshot: Snapshot
+    model_source: ModelSource | Model
+    """The model as the user gave it. It is loaded again for another date, since the default depends on the date."""
+    notes: tuple[Note, ...] = ()
+    paths: tuple[object, ...] = ()
+    """The market and model files, which a report must not overwrite."""
+    reading: Reading = AS_FOUND
+    calibrated: CalibratedMarket | None = None
+    """The market that `build` returns, if it is calibrated already."""
+
+    @classmethod
+    def load(cls, sources: Sources, date: str | dt.date | None, model: ModelSource, reading: Reading) -> "MarketInputs":
+        """Read market files, folders or DataFrames. Without a date, the latest date of the quotes is taken."""
         stage("Reading the market")
         sources = listed(sources)
-        self.paths, self.reading, self._model = [*source_paths(sources), model_path(model)], reading, model
+        paths = (*source_paths(sources), model_path(model))
         data = load_market_data(sources, reading, keep_conflicts=True)
-        self._take(data, quote_dates(data.observations)[-1] if date is None else as_date(date, "--date"))
+        today = quote_dates(data.observations)[-1] if date is None else as_date(date, "--date")
+        snapshot, notes = _take_snapshot(data, today, model)
+        return cls(data, snapshot, model, notes, paths, reading)
+
+    @classmethod
+    def from_snapshot(cls, snapshot: Snapshot) -> "MarketInputs":
+        """Wrap a snapshot that has no files behind it, such as that of a booked day."""
+        return cls(MarketData(snapshot.observations, pd.DataFrame(columns=FILE_COLUMNS)), snapshot, snapshot.model)
 
     @property
     def date(self) -> dt.date:
         """The valuation date."""
         return date_of(self.snapshot.today)
 
-    def other(self, data: MarketData, date: dt.date) -> "MarketInputs":
-        """Other data, or another date, under the same choice of model."""
-        other = copy.copy(self)
-        other._take(data, date)
-        return other
+    def on(self, date: dt.date) -> "MarketInputs":
+        """Return the inputs of another date in the same files."""
+        return self.with_data(self.data, date)
 
-    def _take(self, data: MarketData, date: dt.date) -> None:
-        model = load_model(self._model, date)
-        observations, carried = without_carried_fixings(data.observations, model)
-        snapshot = Snapshot.of(with_published_fixings(observations, model), date, model)
-        model = fitted(model, snapshot.quotes)
-        if isinstance(self._model, ModelChoice):
-            model = self._model.laid_over(model)  # It may name a curve that only the quotes brought in.
-            if self._model.given and not any(quote.instrument in kinds.GIVEN_POINTS for quote in snapshot.quotes):
-                raise InputError(f"--given: no curve is given for {date}; add a table of date, curve, tenor, discount")
-        self.data, self.snapshot = data, replace(snapshot, model=model)
-        self.notes = [*data.notes, *carried, *unknown_name_notes(self.snapshot), *self._choice_notes()]
-        self.notes += unknown_fixing_notes(observations, model)
-        self.whole: CalibratedMarket | None = None
+    def with_data(self, data: MarketData, date: dt.date | None = None) -> "MarketInputs":
+        """Return inputs with other observations, under the same choice of model. The date stays unless one is given."""
+        snapshot, notes = _take_snapshot(data, date or self.date, self.model_source)
+        return replace(self, data=data, snapshot=snapshot, notes=notes, calibrated=None)
 
-    def _choice_notes(self) -> Iterator[Message]:
-        snapshot, model = self.snapshot, self.snapshot.model
-        kind = self.data.observations["instrument"]
-        rows = self.data.observations[kind.isin((kinds.FORWARD, kinds.MEETING))]
-        meetings = rows[(rows["instrument"] == kinds.MEETING) & ~rows["curve"].isin(model.currency)]
-        for name, file, row in meetings.drop_duplicates("curve")[["curve", "file", "row"]].itertuples(index=False):
-            text = f"the model {model.name} has no currency {name}, so its meetings are not used"
-            yield uncoded("warning", str(uncoded("error", f"{text}; {suggest(name, model.currency)}", file, row)))
-        if ((rows["instrument"] == kinds.FORWARD) & (days(rows["date"]) == snapshot.today)).any():
-            yield uncoded(
-                "note", "the published forward curves are not used, but for FR007's fixings: they fix no curve"
-            )
-        if model_path(self._model) is None and _is_foreign(snapshot):
-            text = f"there are no rouble quotes, yet the model is {model.name}, whose conventions are the exchange's"
-            yield uncoded(
-                "warning", f"{text}; for the world's usual ones give --model ois, or confirm --model {model.name}"
-            )
+    def with_snapshot(self, snapshot: Snapshot) -> "MarketInputs":
+        """Return inputs with this snapshot, which may hold more past fixings.
+
+        Curves that are calibrated already are kept if the date, the model and the quotes are the same.
+        """
+        old = self.snapshot
+        same = (snapshot.today, snapshot.model, snapshot.quotes) == (old.today, old.model, old.quotes)
+        calibrated = replace(self.calibrated, snapshot=snapshot) if self.calibrated and same else None
+        return replace(self, snapshot=snapshot, calibrated=calibrated)
+
+    def with_calibrated(self, market: CalibratedMarket) -> "MarketInputs":
+        """Return inputs whose `build` gives this market. It may be a shifted market, or that of a later day."""
+        return replace(self, snapshot=market.snapshot, calibrated=market)
 
     def build(self, curves: Iterable[str] | None = None) -> CalibratedMarket:
-        """These curves at least, or all that the quotes allow."""
+        """Calibrate at least these curves. By default, calibrate all that the quotes allow."""
         stage("Calibrating curves")
-        return self.whole or build_market(self.snapshot, curves)
+        return self.calibrated or build_market(self.snapshot, curves)
 
     def build_all(self) -> CalibratedMarket:
-        """All that the quotes allow. A faulty quote is refused, and so is a market without any curve."""
+        """Calibrate all that the quotes allow. A bad quote is refused, and so is a market without any curve."""
         market = self.build()
         refuse([problem for gap in market.gaps.values() if gap.faulty for problem in gap.problems])
         market.require(currencies=market.fx)
@@ -94,6 +103,36 @@ class MarketInputs:
             mend = f"no curve of the model {market.model.name} can be built; add quotes, or try another --model"
             raise InputError([*reasons, *InputError(mend).problems])
         return market
+
+
+def _take_snapshot(data: MarketData, date: dt.date, source: ModelSource | Model) -> tuple[Snapshot, tuple[Note, ...]]:
+    """Return a date's snapshot under the model adapted to its quotes, with the notes on the data."""
+    model = source if isinstance(source, Model) else load_model(source, date)
+    observations, carried = without_carried_fixings(data.observations, model)
+    snapshot = Snapshot.of(with_published_fixings(observations, model), date, model)
+    model = adapt_model(model, snapshot.quotes)
+    if isinstance(source, ModelChoice):
+        model = source.laid_over(model)  # It may name a curve that only the quotes brought in.
+        if source.given and not any(quote.instrument in kinds.GIVEN_POINTS for quote in snapshot.quotes):
+            raise InputError(f"--given: no curve is given for {date}; add a table of date, curve, tenor, discount")
+    snapshot = replace(snapshot, model=model)
+    is_default = not isinstance(source, Model) and model_path(source) is None
+    notes = (*data.notes, *carried, *unknown_name_notes(snapshot), *_choice_notes(data, snapshot, is_default))
+    return snapshot, (*notes, *unknown_fixing_notes(observations, model))
+
+
+def _choice_notes(data: MarketData, snapshot: Snapshot, is_default: bool) -> Iterator[Note]:
+    model = snapshot.model
+    rows = data.observations[data.observations["instrument"].isin((kinds.FORWARD, kinds.MEETING))]
+    meetings = rows[(rows["instrument"] == kinds.MEETING) & ~rows["curve"].isin(model.currency)]
+    for name, file, row in meetings.drop_duplicates("curve")[["curve", "file", "row"]].itertuples(index=False):
+        text = f"the model {model.name} has no currency {name}, so its meetings are not used"
+        yield Note("warning", str(Problem(f"{text}; {suggest(name, model.currency)}", file, row)))
+    if ((rows["instrument"] == kinds.FORWARD) & (days(rows["date"]) == snapshot.today)).any():
+        yield Note("note", "the published forward curves are not used, but for FR007's fixings: they fix no curve")
+    if is_default and _is_foreign(snapshot):
+        text = f"there are no rouble quotes, yet the model is {model.name}, whose conventions are the exchange's"
+        yield Note("warning", f"{text}; for the world's usual ones give --model ois, or confirm --model {model.name}")
 
 
 def _is_foreign(snapshot: Snapshot) -> bool:

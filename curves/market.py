@@ -6,21 +6,54 @@ from typing import TypeVar
 
 from numpy.typing import ArrayLike
 
-from curves.curve import Curve
-from curves.fits import Calibration
+from curves.data.quotes import Quote
+from curves.data.snapshot import Snapshot
 from curves.model.model import RUB, Model
-from curves.normal_volatility import NormalVolatility, normal_volatility_factor
-from curves.smile import Smile
-from curves.snapshot import Snapshot
+from curves.term_structures.curve import Curve
+from curves.term_structures.volatility import NormalVolatility, Smile, normal_volatility_factor
 from marketdata.base.arrays import Floats
 from marketdata.base.days import date_of
 from marketdata.base.errors import InputError, refuse, suggest
 from marketdata.base.messages import Message, uncoded
+from marketdata.kinds import GIVEN_POINTS
+
+
+@dataclass(frozen=True)
+class QuoteFit:
+    """How a curve met one quote."""
+
+    quote: Quote
+    value: float
+    """The quote as calibrated to, after any adjustment."""
+    pillar: int
+    residual_bp: float
+    left_out: str = ""
+    """Why the quote was not used; empty if it was."""
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A curve and how it came about. A derived curve has no fits."""
+
+    curve: Curve
+    fits: tuple[QuoteFit, ...] = ()
+    notes: tuple[Message, ...] = ()
+    rests_on: tuple[str, ...] = ()
+    """The curves that it was built on."""
+    interpolation: str = "log_linear"
+    knots: tuple[int, ...] = ()
+    """The dates after today at which its forward rate may step or bend: its pillars, or its meetings."""
+
+    @property
+    def given(self) -> bool:
+        """Whether it stands on discount factors or zero rates, not on quotes."""
+        return bool(self.fits) and self.fits[0].quote.instrument in GIVEN_POINTS
+
 
 Value = TypeVar("Value")
 
 
-class Frozen(Mapping[str, Value]):
+class FrozenMap(Mapping[str, Value]):
     """A mapping that cannot be changed and, unlike a mapping proxy, can be pickled."""
 
     def __init__(self, items: Mapping[str, Value]) -> None:
@@ -37,7 +70,7 @@ class Frozen(Mapping[str, Value]):
 
 
 @dataclass(frozen=True)
-class Gap:
+class BuildFailure:
     """Why a curve or a smile was not built: its quotes are absent, or they are `faulty`."""
 
     problems: tuple[Message, ...]
@@ -49,19 +82,19 @@ class CalibratedMarket:
     """Curves, FX rates and smiles of one date. What could not be built is refused only when it is asked for."""
 
     snapshot: Snapshot
-    calibrations: Frozen[Calibration]
-    smiles: Frozen[Smile]
-    fx: Frozen[float]
+    calibrations: FrozenMap[Calibration]
+    smiles: FrozenMap[Smile]
+    fx: FrozenMap[float]
     """Roubles per unit of each currency, for today."""
-    central: Frozen[float]
+    central: FrozenMap[float]
     """The rates that value collateral (clause 3)."""
-    gaps: Frozen[Gap]
+    gaps: FrozenMap[BuildFailure]
     notes: tuple[Message, ...]
-    normal_volatilities: Frozen[NormalVolatility] = field(default_factory=lambda: Frozen({}))
+    normal_volatilities: FrozenMap[NormalVolatility] = field(default_factory=lambda: FrozenMap({}))
     """By index."""
-    crosses: Frozen[float] = field(default_factory=lambda: Frozen({}))
+    crosses: FrozenMap[float] = field(default_factory=lambda: FrozenMap({}))
     """Today's rates of currencies that are quoted against each other but not the rouble, in one of themselves."""
-    lost_crosses: Frozen[Message] = field(default_factory=lambda: Frozen({}))
+    lost_crosses: FrozenMap[Message] = field(default_factory=lambda: FrozenMap({}))
     """By pair, the warning that its `SPOT` quote lost to its currencies' rouble rates."""
 
     @property

@@ -7,10 +7,10 @@ takes its carry from one curve, its lead, and every other curve on FX swaps is a
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from curves.fits import Calibration
-from curves.fx_quotes import Link
+from curves.data.fx_quotes import FxLink
+from curves.data.snapshot import Snapshot
+from curves.market import Calibration
 from curves.model.model import RUB
-from curves.snapshot import Snapshot
 from marketdata.base.messages import Message, uncoded
 
 _HALF_A_TENTH_OF_A_PIP = 5e-6
@@ -56,7 +56,7 @@ class Carry:
             return days | {spot, int(snapshot.pair_calendar(pair).advance(today, 1))}, None
         return {day for day in days if day < spot}, spot
 
-    def todays_rates(self, links: Iterable[Link], notes: list[Message]) -> dict[str, float]:
+    def todays_rates(self, links: Iterable[FxLink], notes: list[Message]) -> dict[str, float]:
         """Units of the first link's other currency. Where the model quotes for spot, the carry takes a quote back."""
         rates: dict[str, float] = {}
         for link in links:

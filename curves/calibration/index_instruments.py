@@ -7,21 +7,23 @@ from typing import Any, NamedTuple
 import numpy as np
 import QuantLib as ql
 
-from curves.calibration.calibrants import ONE_DAY, Calibrant, Leg, Setting, span_of
+from curves.calibration.instruments import ONE_DAY, CalibrationContext, CalibrationInstrument, Leg, quote_dates_of
 from curves.calibration.quantlib import DAY_COUNTERS, FREQUENCIES, PRIVATE_NAME, to_calendar, to_date
-from curves.curve import Curve
+from curves.data.quotes import SWAPS, CurveQuote, Quote
 from curves.model.day_counts import year_fraction
-from curves.quotes import SWAPS, Quote, Taken
+from curves.term_structures.curve import Curve
 from marketdata.base.arrays import Floats
 from marketdata.base.days import add_months, date_of
 from marketdata.base.errors import InputError
 from marketdata.base.words import is_dated
 
 
-def index_calibrants(curve: str, taken: Sequence[Taken], setting: Setting) -> list[Calibrant]:
+def index_instruments(
+    curve: str, taken: Sequence[CurveQuote], setting: CalibrationContext
+) -> list[CalibrationInstrument]:
     """The instruments of an index's curve, from quotes shortest first. A sibling index's swap accrues as that one."""
     model, own = setting.model, str(setting.model.curve[curve].index)
-    by_index: dict[str, list[Taken]] = {own: []}
+    by_index: dict[str, list[CurveQuote]] = {own: []}
     for each in taken:
         is_sibling = each.quote.curve in model.siblings[curve]
         by_index.setdefault(each.quote.curve if is_sibling else own, []).append(each)
@@ -41,7 +43,7 @@ class _Swap(NamedTuple):
 class _Maker:
     """Dates are worked out here, once, and handed to QuantLib, whose own spot date slips on a holiday."""
 
-    def __init__(self, curve: str, name: str, setting: Setting, until: int) -> None:
+    def __init__(self, curve: str, name: str, setting: CalibrationContext, until: int) -> None:
         """No instrument has a date beyond `until`."""
         model = setting.model
         self.setting, self.name, self.recipe = setting, name, model.curve[curve]
@@ -58,7 +60,7 @@ class _Maker:
         self.discount_name = model.discount_curve(self.index.currency, self.index.currency)
         self.discount = None if self.discount_name == curve else setting.curves[self.discount_name]
 
-    def calibrants(self, taken: Sequence[Taken]) -> list[Calibrant]:
+    def calibrants(self, taken: Sequence[CurveQuote]) -> list[CalibrationInstrument]:
         swaps = [each.quote for each in taken if each.quote.instrument in SWAPS]
         laid_out = dict(zip(swaps, self._swaps(swaps), strict=True))
         made = []
@@ -74,23 +76,25 @@ class _Maker:
         return made
 
     def _swaps(self, quotes: Sequence[Quote]) -> list[_Swap]:
-        spans = [span_of(quote, self.spot, self.calendar) for quote in quotes]
+        spans = [quote_dates_of(quote, self.spot, self.calendar) for quote in quotes]
         floating = fixed = Leg.each(self.calendar, spans, self.index.period, self.payment_lag)
         if self.fixed_period != self.index.period:
             fixed = Leg.each(self.calendar, spans, self.fixed_period, self.payment_lag)
         return [_Swap(*span, *legs) for span, *legs in zip(spans, floating, fixed, strict=True)]
 
-    def _single_period(self, quote: Quote, value: float) -> Calibrant:
+    def _single_period(self, quote: Quote, value: float) -> CalibrationInstrument:
         if "x" in quote.tenor:
             span = add_months(self.spot, [int(months) for months in quote.tenor.split("x")]).tolist()
         else:
             today = self.setting.today
             first = today if quote.tenor == "ON" else self.spot
-            span = span_of(quote, int(self.calendar.advance(today, 1)) if quote.tenor == "TN" else first, self.calendar)
+            span = quote_dates_of(
+                quote, int(self.calendar.advance(today, 1)) if quote.tenor == "TN" else first, self.calendar
+            )
         start, end = span if quote.tenor in ONE_DAY else self.calendar.roll(span).tolist()
         return self._deposit(quote, value, start, end)
 
-    def _deposit(self, quote: Quote, value: float, start: int, end: int) -> Calibrant:
+    def _deposit(self, quote: Quote, value: float, start: int, end: int) -> CalibrationInstrument:
         """One period's rate. A future's is 100 less its price, less its convexity."""
         rate = 100 - value - quote.convexity / 100 if quote.instrument == "FUTURE" else value
         averaged = self.index.kind == "averaged" and quote.instrument == "FUTURE" and self.setting.today <= start < end
@@ -104,9 +108,9 @@ class _Maker:
             interest = self._coupons(period, curve)[..., 0] if averaged else curve.growth(start, end)
             return 1e4 * interest / year_fraction(self.day_count, start, end) - 100 * rate
 
-        return Calibrant(quote, value, start, end, end, helper, residual, helper if averaged else None)
+        return CalibrationInstrument(quote, value, start, end, end, helper, residual, helper if averaged else None)
 
-    def _swap(self, quote: Quote, value: float, swap: _Swap) -> Calibrant:
+    def _swap(self, quote: Quote, value: float, swap: _Swap) -> CalibrationInstrument:
         floating, fixed = swap.floating, swap.fixed
         start, fractions = int(floating.start[0]), fixed.fractions(self.fixed_day_count)
         first_reset = self._first_reset(floating)
@@ -128,7 +132,9 @@ class _Maker:
         cut_short = date_of(swap.end).day < date_of(swap.start).day and date_of(swap.end + 1).day == 1
         differs = first_reset or cut_short or is_dated(quote.tenor) or self.index.kind == "averaged"
         nearly = helper if differs or self.index.projected_over == "tenor" else None
-        return Calibrant(quote, value, start, int(fixed.end[-1]), int(fixed.pay[-1]), helper, residual, nearly)
+        return CalibrationInstrument(
+            quote, value, start, int(fixed.end[-1]), int(fixed.pay[-1]), helper, residual, nearly
+        )
 
     def _first_reset(self, leg: Leg) -> tuple[int, float] | None:
         """Where the first week's rate of a weekly index has fixed: the week's end, and the interest on one unit."""
@@ -142,7 +148,7 @@ class _Maker:
         earned = fixing.value / 100 * float(year_fraction(self.day_count, self.spot, until))
         return (until, earned) if until < leg.end[0] else None
 
-    def _basis_swap(self, quote: Quote, swap: _Swap) -> Calibrant:
+    def _basis_swap(self, quote: Quote, swap: _Swap) -> CalibrationInstrument:
         """The index flat against the overnight index plus the spread, each leg on its own index's conventions."""
         setting, name, span = self.setting, str(self.recipe.basis_to), [(swap.start, swap.end)]
         overnight = setting.model.indices[name]
@@ -164,7 +170,7 @@ class _Maker:
             return np.asarray(1e4 * (received - np.vecdot(flows, paid)) / np.vecdot(fractions, paid))
 
         start, end, pillar = int(own.start[0]), int(own.end[-1]), int(swap.fixed.pay[-1])
-        return Calibrant(quote, quote.value, start, end, pillar, helper, residual, helper)
+        return CalibrationInstrument(quote, quote.value, start, end, pillar, helper, residual, helper)
 
     def _coupons(self, leg: Leg, curve: Curve) -> Floats:
         return leg.coupons(self.setting, self.name, curve, self.day_count)

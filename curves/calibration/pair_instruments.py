@@ -6,17 +6,23 @@ from typing import Any, NamedTuple
 import numpy as np
 import QuantLib as ql
 
-from curves.calibration.calibrants import ONE_DAY, Calibrant, Leg, Setting, span_of
-from curves.calibration.given_points import through
+from curves.calibration.instruments import (
+    ONE_DAY,
+    CalibrationContext,
+    CalibrationInstrument,
+    Leg,
+    discount_constraint,
+    quote_dates_of,
+)
 from curves.calibration.quantlib import to_date
-from curves.curve import Curve
-from curves.quotes import Quote
+from curves.data.quotes import Quote
+from curves.term_structures.curve import Curve
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import date_of
 from marketdata.base.errors import InputError
 
 
-def pair_calibrants(curve: str, quotes: Sequence[Quote], setting: Setting) -> list[Calibrant]:
+def pair_instruments(curve: str, quotes: Sequence[Quote], setting: CalibrationContext) -> list[CalibrationInstrument]:
     """The instruments of a curve that discounts one side of a pair, given the other side's curve."""
     points = {quote.tenor: quote.value for quote in quotes if quote.instrument == "FXSWAP"}
     return [
@@ -27,21 +33,21 @@ def pair_calibrants(curve: str, quotes: Sequence[Quote], setting: Setting) -> li
     ]
 
 
-def anchor(curve: str, day: int, growth: float, setting: Setting) -> Calibrant:
+def fx_forward_constraint(curve: str, day: int, growth: float, setting: CalibrationContext) -> CalibrationInstrument:
     """An instrument that no one quoted: it holds the pair's forward for `day` at `growth` times today's rate."""
     recipe, known = setting.model.curve[curve], setting.curves[setting.model.counterpart(curve)]
     carry = np.log(growth) if recipe.currency == str(recipe.pair)[:3] else -np.log(growth)
     quote = Quote(str(recipe.pair), "FXSWAP", "ON", growth - 1)
-    return through(quote, setting.today, day, float(known.log_discount(day) + carry))
+    return discount_constraint(quote, setting.today, day, float(known.log_discount(day) + carry))
 
 
-def _fx_swap(curve: str, quote: Quote, tom_next_points: float, setting: Setting) -> Calibrant:
+def _fx_swap(curve: str, quote: Quote, tom_next_points: float, setting: CalibrationContext) -> CalibrationInstrument:
     """It fixes X(far) / X(near) = 1 + points / X. `ON` runs from today, `TN` from tomorrow, all others from spot."""
     snapshot, recipe, counterpart = setting.snapshot, setting.model.curve[curve], setting.model.counterpart(curve)
     pair, known = str(recipe.pair), setting.curves[counterpart]
     calendar, spot = snapshot.pair_calendar(pair), int(snapshot.spot_date(pair, setting.today))
     usual = {"ON": setting.today, "TN": int(calendar.advance(setting.today, 1))}.get(quote.tenor, spot)
-    near, end = span_of(quote, usual, calendar)
+    near, end = quote_dates_of(quote, usual, calendar)
     far, near_rate = end if quote.tenor in ONE_DAY else int(calendar.roll(end)), snapshot.fx.pair_rate(pair) or np.nan
     if near != usual:
         raise InputError(quote.problem(f"its points count from spot, {date_of(spot)}; correct or remove the start"))
@@ -59,7 +65,7 @@ def _fx_swap(curve: str, quote: Quote, tom_next_points: float, setting: Setting)
         missed = (carry if base_is_known else -carry) - np.log1p(quote.value / near_rate)
         return np.asarray(1e4 * missed * 365 / (far - near))
 
-    return Calibrant(quote, quote.value, near, far, far, helper, residual)
+    return CalibrationInstrument(quote, quote.value, near, far, far, helper, residual)
 
 
 class _Loan(NamedTuple):
@@ -76,7 +82,7 @@ class _Loan(NamedTuple):
         return np.asarray(np.vecdot(amounts, curve.discount(self.pay)) / curve.discount(self.start))
 
 
-def _cross_currency_swap(curve: str, quote: Quote, setting: Setting) -> Calibrant:
+def _cross_currency_swap(curve: str, quote: Quote, setting: CalibrationContext) -> CalibrationInstrument:
     """Its projected flows are known, so QuantLib sees the leg on the new curve as a bond priced by the other leg."""
     model, recipe = setting.model, setting.model.curve[curve]
     name = str(recipe.pair)
@@ -84,7 +90,7 @@ def _cross_currency_swap(curve: str, quote: Quote, setting: Setting) -> Calibran
     if terms.index is None or (quote.instrument == "BASIS" and terms.index2 is None):
         raise InputError(quote.problem(f"the model names no floating index for it; set pair.{name}.xccy.index"))
     calendar = setting.calendars(terms.calendar)
-    start, end = span_of(quote, int(calendar.advance(setting.today, terms.spot_lag or 0)), calendar)
+    start, end = quote_dates_of(quote, int(calendar.advance(setting.today, terms.spot_lag or 0)), calendar)
     start = int(calendar.roll(start))
     if calendar.roll(end) <= start:
         end = int(calendar.advance(start, 1))
@@ -116,4 +122,4 @@ def _cross_currency_swap(curve: str, quote: Quote, setting: Setting) -> Calibran
         gap = flat.value(flat_curve, flat.flows) - quoted.value(quoted_curve, quoted.flows)
         return 1e4 * (gap / quoted.value(quoted_curve, quoted.per_quote) - rate)
 
-    return Calibrant(quote, quote.value, start, int(mine.pay[-1]), int(mine.pay[-1]), helper, residual)
+    return CalibrationInstrument(quote, quote.value, start, int(mine.pay[-1]), int(mine.pay[-1]), helper, residual)

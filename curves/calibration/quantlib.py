@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
-from curves.curve import Curve
+from curves.term_structures.curve import Curve
 from marketdata.calendars import EVERY_DAY, QUANTLIB_EPOCH, WEEKDAY, Calendar
 
 DAY_COUNTERS = {

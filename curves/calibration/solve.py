@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from curves.calibration.calibrants import Calibrant
+from curves.calibration.instruments import CalibrationInstrument
+from curves.calibration.meetings import Stepping, step_dates, stepped_curve
 from curves.calibration.quantlib import bootstrap, evaluation_date
-from curves.calibration.steps import Stepping, step_dates, stepped_curve
-from curves.curve import Curve
-from curves.fits import Calibration, Fit
-from curves.quotes import SWAPS
+from curves.data.quotes import SWAPS
+from curves.market import Calibration, QuoteFit
+from curves.term_structures.curve import Curve
 from marketdata.base.days import add_tenor, date_of
 from marketdata.base.errors import InputError, refuse
 from marketdata.base.messages import Message, uncoded
@@ -24,7 +24,11 @@ _MOST_CORRECTIONS = 40
 
 
 def calibrate(
-    name: str, today: int, calibrants: Sequence[Calibrant], anchors: Sequence[Calibrant], shape: str | Stepping
+    name: str,
+    today: int,
+    calibrants: Sequence[CalibrationInstrument],
+    anchors: Sequence[CalibrationInstrument],
+    shape: str | Stepping,
 ) -> Calibration:
     """The curve on which every instrument that is used is worth nothing.
 
@@ -54,7 +58,7 @@ def calibrate(
     return Calibration(curve, fits, notes, interpolation=interpolation, knots=tuple(knots))
 
 
-def _bootstrapped(today: int, used: Sequence[Calibrant], interpolation: str) -> Curve:
+def _bootstrapped(today: int, used: Sequence[CalibrationInstrument], interpolation: str) -> Curve:
     """Where QuantLib has only a near relative of an instrument, that one's rate is corrected until ours reprices."""
     if interpolation == "log_linear" and all(each.log_discount is not None for each in used):
         nodes, logs = [each.pillar for each in used], [each.log_discount for each in used]
@@ -73,12 +77,14 @@ def _bootstrapped(today: int, used: Sequence[Calibrant], interpolation: str) -> 
     return curve
 
 
-def _fit(calibrant: Calibrant, curve: Curve, today: int, left_out: str) -> Fit:
+def _fit(calibrant: CalibrationInstrument, curve: Curve, today: int, left_out: str) -> QuoteFit:
     residual = float(calibrant.residual(curve)) if today <= calibrant.start < calibrant.pillar else np.nan
-    return Fit(calibrant.quote, calibrant.value, calibrant.pillar, residual, left_out)
+    return QuoteFit(calibrant.quote, calibrant.value, calibrant.pillar, residual, left_out)
 
 
-def _out_of_reach(name: str, interpolation: str, used: Sequence[Calibrant], error: RuntimeError) -> InputError:
+def _out_of_reach(
+    name: str, interpolation: str, used: Sequence[CalibrationInstrument], error: RuntimeError
+) -> InputError:
     place = re.search(r"failed at (\d+)", str(error))
     culprit = used[min(int(place[1]), len(used)) - 1 if place else 0]
     mend = "check it against its neighbours, and its unit" + _or_another(interpolation)
@@ -90,8 +96,8 @@ def _or_another(interpolation: str) -> str:
 
 
 def _left_out(
-    name: str, today: int, calibrants: Sequence[Calibrant]
-) -> tuple[dict[Calibrant, str], tuple[Message, ...]]:
+    name: str, today: int, calibrants: Sequence[CalibrationInstrument]
+) -> tuple[dict[CalibrationInstrument, str], tuple[Message, ...]]:
     """The instruments that cannot have a pillar of their own, with the reasons, and a warning where no rule says so."""
     crowded = _crowded(calibrants)
     reasons = {each: "it rolls to no days at all" for each in calibrants if each.pillar <= each.start}
@@ -103,7 +109,7 @@ def _left_out(
     return crowded | reasons, notes
 
 
-def _crowded(calibrants: Sequence[Calibrant]) -> dict[Calibrant, str]:
+def _crowded(calibrants: Sequence[CalibrationInstrument]) -> dict[CalibrationInstrument, str]:
     """Clauses 4.4 and 4.5.1: a swap of a year or longer yields to a FRA, a future or an FX swap that ends near it."""
     short = [each for each in calibrants if each.quote.instrument in ("FRA", "FUTURE", "FXSWAP")]
     swaps = [each for each in calibrants if short and each.quote.instrument in SWAPS and each.quote.years >= 1]
@@ -115,12 +121,12 @@ def _crowded(calibrants: Sequence[Calibrant]) -> dict[Calibrant, str]:
     }
 
 
-def _overlapping(calibrants: Sequence[Calibrant]) -> dict[Calibrant, str]:
+def _overlapping(calibrants: Sequence[CalibrationInstrument]) -> dict[CalibrationInstrument, str]:
     """Holidays can roll two tenors to one date; the one that rolled least speaks for it.
 
     They can also carry one swap's payment past the next one's end, which leaves that one nothing to fix.
     """
-    kept: list[Calibrant] = []
+    kept: list[CalibrationInstrument] = []
     reasons = {}
     for each in sorted(calibrants, key=lambda each: abs(each.pillar - add_tenor(each.start, each.quote.tenor))):
         at = bisect_left(kept, each.end, key=lambda other: other.pillar)

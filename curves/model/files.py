@@ -3,17 +3,79 @@
 import datetime as dt
 import os
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from functools import cache
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
-from curves.model.choice import ModelChoice
-from curves.model.model import RUB, Model
+from curves.model.model import RUB, Interpolation, Model
+from marketdata.base import words
 from marketdata.base.days import FIRST_YEAR, LAST_YEAR
 from marketdata.base.errors import InputError, refuse, suggest
 from marketdata.base.messages import uncoded
 from marketdata.base.toml import read_toml, validate
+
+INTERPOLATIONS = get_args(Interpolation)
+Interpolations = str | Iterable[str] | Mapping[str, str] | None
+"""`NAME` for every curve and `CURVE=NAME` for one; several of them; or a mapping from curves to names."""
+
+
+@dataclass(frozen=True)
+class ModelChoice:
+    """A model's name or file, with `--interpolation` and `--given`."""
+
+    model: str | os.PathLike[str] | None = None
+    interpolation: Interpolations = None
+    given: bool = False
+
+    def laid_over(self, model: Model) -> Model:
+        """The model with these choices. A name for every curve wins over the file's, and one for a curve over both."""
+        with_curve_options = _by_curve(self.interpolation, model)
+        everywhere = with_curve_options.pop("", None)
+        curves = {
+            name: recipe.model_copy(update={"interpolation": with_curve_options.get(name)})
+            for name, recipe in model.curve.items()
+            if everywhere or name in with_curve_options
+        }
+        return model.changed(
+            interpolation=everywhere or model.interpolation,
+            curve=model.curve | curves,
+            prefer_given=self.given or model.prefer_given,
+        )
+
+
+def with_curve_options(
+    model: "str | os.PathLike[str] | ModelChoice | None", interpolation: Interpolations, given: bool
+) -> "str | os.PathLike[str] | ModelChoice | None":
+    """A model with whichever choices were made."""
+    if not interpolation and not given:
+        return model
+    if isinstance(model, ModelChoice):
+        return ModelChoice(model.model, interpolation or model.interpolation, given or model.given)
+    return ModelChoice(model, interpolation, given)
+
+
+def _by_curve(choices: Interpolations, model: Model) -> dict[str, str]:
+    """Each choice under its curve's name; the one for every curve under the empty name."""
+    if isinstance(choices, Mapping):
+        choices = [f"{curve}={name}" for curve, name in choices.items()]
+    texts = choices if isinstance(choices, Iterable) and not isinstance(choices, str) else [choices or ""]
+    curves = {name: name for name, index in model.indices.items() if index.kind == "term"}  # They may get curves.
+    curves |= {recipe.index: name for name, recipe in model.curve.items() if recipe.index}
+    curves |= {name: name for name in ("", *model.curve)}
+    with_curve_options: dict[str, str] = {}
+    for text in (part for each in texts for part in str(each).split(",") if part.strip()):
+        typed_curve, _, typed_name = text.rpartition("=")
+        curve, name = words.code(typed_curve), words.word(typed_name)
+        if name not in INTERPOLATIONS:
+            raise InputError(f"unknown interpolation {typed_name.strip()!r}; {suggest(name, INTERPOLATIONS)}")
+        if curve not in curves:
+            raise InputError(f"the model {model.name} has no curve {curve!r}; {suggest(curve, model.curve)}")
+        if (first := with_curve_options.setdefault(curves[curve], name)) != name:
+            raise InputError(f"{curve or 'every curve'} is to be both {first} and {name}; give one interpolation")
+    return with_curve_options
+
 
 BUILT_IN = ("ncc-2020", "moex", "ois")
 FIRST_MOEX_DATE = dt.date(2023, 7, 1)
@@ -37,7 +99,7 @@ def model_path(source: ModelSource) -> str | os.PathLike[str] | None:
     return source.model if isinstance(source, ModelChoice) else source
 
 
-def model_from(tables: Mapping[str, Any], file: str) -> Model:
+def model_from_tables(tables: Mapping[str, Any], file: str) -> Model:
     """A checked model from its merged tables."""
     model = validate(Model, tables, file)
     refuse([uncoded("error", message, file) for message in _loose_ends(model)])
@@ -64,7 +126,7 @@ def _from_file(path: Path) -> Model:
         raise InputError(
             uncoded("error", 'is no whole model; start it with a line such as extends = "moex"', str(path))
         )
-    return model_from(_extended(own, (path,)) | {"name": own.get("name", path.stem)}, str(path))
+    return model_from_tables(_extended(own, (path,)) | {"name": own.get("name", path.stem)}, str(path))
 
 
 def _extended(tables: dict[str, Any], chain: tuple[Path, ...]) -> dict[str, Any]:

@@ -53,7 +53,7 @@ def periods(
         return _between(np.arange(len(end)), first, last)
     forward = stub.endswith("back")
     latest, counts = _grid_months(month_of(start), month_of(end), months, forward, after, until)
-    schedule, steps_back = ragged(counts)
+    schedule, steps_back = ragged_indices(counts)
     month, first, last = latest[schedule] - steps_back * months, first[schedule], last[schedule]
     day = _roll_days(start, end, roll, forward)[schedule]
 
@@ -70,7 +70,7 @@ def periods(
     return _between(schedule[:-1], starts, dates[:-1])
 
 
-def shared_starts(start: Ints, end: Ints, months: int, since: int, stub: str) -> Ints:
+def canonical_starts(start: Ints, end: Ints, months: int, since: int, stub: str) -> Ints:
     """Starts that give the same periods from the month of `since` on, and are more often equal.
 
     A grid that hangs from the end has forgotten its start once the stub is over, so one date stands for all earlier
@@ -87,7 +87,7 @@ def roll_date(month: Ints, roll: str) -> Ints:
     return _day_in(month, np.full(len(month), _day_of(roll)))
 
 
-def ragged(counts: Ints) -> tuple[Ints, Ints]:
+def ragged_indices(counts: Ints) -> tuple[Ints, Ints]:
     """For lists of these lengths laid end to end: each item's list, and its place in that list."""
     owner = np.arange(len(counts)).repeat(counts)
     return owner, np.arange(len(owner)) - (counts.cumsum() - counts)[owner]

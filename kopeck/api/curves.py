@@ -6,12 +6,11 @@ from functools import partial
 
 import pandas as pd
 
+from curves.analysis.lookups import DatesOrTenors
+from curves.analysis.overview import compare_findings, curve_findings
 from curves.inputs import MarketInputs
-from curves.lookups import Whens
 from curves.market import CalibratedMarket
-from curves.model.choice import Interpolations, chosen
-from curves.model.files import ModelSource
-from curves.overview import compared, overview
+from curves.model.files import Interpolations, ModelSource, with_curve_options
 from instruments.pricing.run_notes import facts_of
 from kopeck.api.exhibits import market_exhibits
 from kopeck.api.load_market import MarketSource, market_inputs
@@ -28,7 +27,7 @@ from reports.result import Result
 def curves(
     market: MarketSource,
     *,
-    at: Whens | None = None,
+    at: DatesOrTenors | None = None,
     date: str | dt.date | None = None,
     model: ModelSource = None,
     reading: Reading = AS_FOUND,
@@ -42,19 +41,23 @@ def curves(
     `compare` is another date in the same files: the tables gain its values and the change since, and `changes`
     sums them up. `interpolation` and `given` are as in `load_market`.
     """
-    inputs = market_inputs(market, date, chosen(model, interpolation, given), reading)
-    other = None if compare is None else inputs.other(inputs.data, as_date(compare, "--compare"))
+    inputs = market_inputs(market, date, with_curve_options(model, interpolation, given), reading)
+    other = None if compare is None else inputs.on(as_date(compare, "--compare"))
     return curves_result(inputs, inputs.build_all(), at=at, other=other)
 
 
 def curves_result(
-    inputs: MarketInputs, market: CalibratedMarket, *, at: Whens | None = None, other: MarketInputs | None = None
+    inputs: MarketInputs,
+    market: CalibratedMarket,
+    *,
+    at: DatesOrTenors | None = None,
+    other: MarketInputs | None = None,
 ) -> Result:
     """For a market that is built already."""
-    found, other_market = overview(inputs, market, at), None
+    found, other_market = curve_findings(inputs, market, at), None
     if other is not None:
         other_market = other.build_all()
-        found = compared(found, overview(other, other_market, at), other.date)
+        found = compare_findings(found, curve_findings(other, other_market, at), other.date)
     with_points = at is not None or len(market.calibrations) <= 3
     shown = ["summary", "changes", *["points"] * with_points, "meetings"]
     return Result(

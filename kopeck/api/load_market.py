@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from curves.analysis.lookups import DatesOrTenors, forward_rate, implied_volatility, to_days, to_periods
+from curves.analysis.notes import market_notes
 from curves.calibration.quantlib import to_term_structure
 from curves.inputs import MarketInputs
-from curves.lookups import Whens, days_at, forward_rate, implied_volatility, spans_at
 from curves.market import CalibratedMarket
-from curves.model.choice import Interpolations, chosen
-from curves.model.files import ModelSource
+from curves.model.files import Interpolations, ModelSource, with_curve_options
 from curves.model.model import RUB
-from curves.notes import market_notes
 from marketdata.base import words
 from marketdata.base.arrays import Floats
 from marketdata.base.errors import InputError
@@ -40,7 +39,7 @@ class Market:
     """
 
     def __init__(self, market: CalibratedMarket, inputs: MarketInputs) -> None:
-        self._market, self._inputs = market, inputs
+        self._market, self._inputs = market, inputs.with_calibrated(market)
 
     def __repr__(self) -> str:
         return f"<Market of {self.date} under {self.model}: {', '.join(self.curves)}>"
@@ -52,11 +51,11 @@ class Market:
         return self._overview()._repr_html_()
 
     def _overview(self) -> "Result":
-        from curves.overview import overview
+        from curves.analysis.overview import curve_findings
         from reports.otc.market import FORMATS
         from reports.result import Result
 
-        found, title = overview(self._inputs, self._market), f"Market of {self.date} under {self.model}"
+        found, title = curve_findings(self._inputs, self._market), f"Market of {self.date} under {self.model}"
         tables = {name: found.tables[name] for name in ("summary", "meetings", "fx_rates") if len(found.tables[name])}
         return Result(name="market", title=title, tables=tables, remarks=found.notes, formats=FORMATS)
 
@@ -87,42 +86,42 @@ class Market:
     @property
     def meetings(self) -> pd.DataFrame:
         """What the market expects of each coming meeting, as in `kopeck.curves`."""
-        from curves.rate_path import rate_paths
+        from curves.analysis.policy_path import policy_paths
 
-        return rate_paths(self._market).tables["meetings"]
+        return policy_paths(self._market).tables["meetings"]
 
-    def discount(self, curve: str, at: Whens) -> Floats:
+    def discount(self, curve: str, at: DatesOrTenors) -> Floats:
         """Discount factors."""
-        return self._market.curve(words.code(curve)).discount(days_at(at, self._market.today))[()]
+        return self._market.curve(words.code(curve)).discount(to_days(at, self._market.today))[()]
 
-    def zero(self, curve: str, at: Whens) -> Floats:
+    def zero(self, curve: str, at: DatesOrTenors) -> Floats:
         """Continuous Act/365F zero rates."""
-        return 100 * self._market.curve(words.code(curve)).zero(days_at(at, self._market.today))
+        return 100 * self._market.curve(words.code(curve)).zero(to_days(at, self._market.today))
 
-    def forward(self, curve: str, start: Whens, end: Whens, day_count: str | None = None) -> Floats:
+    def forward(self, curve: str, start: DatesOrTenors, end: DatesOrTenors, day_count: str | None = None) -> Floats:
         """Simple forward rates, by default on the day count that the curve holds its index's rates on, or Act/365F.
 
         This is the ratio of two discount factors. For what a coupon pays, such as the key rate's average, see `rate`.
         """
         return forward_rate(self._market, words.code(curve), start, end, day_count)
 
-    def rate(self, index: str, start: Whens, end: Whens) -> Floats:
+    def rate(self, index: str, start: DatesOrTenors, end: DatesOrTenors) -> Floats:
         """The rate that one coupon on an index would pay, on the index's day count: compounded, averaged or fixed.
 
         Dates roll as a coupon's do. A period that has begun takes the fixings.
         """
         from instruments.pricing.coupon_rates import coupon_rates
 
-        return coupon_rates(self._market, index, *spans_at(start, end, self._market.today, past=True))[()]
+        return coupon_rates(self._market, index, *to_periods(start, end, self._market.today, past=True))[()]
 
-    def fx_forward(self, pair: str, at: Whens, pool: str = RUB) -> Floats:
+    def fx_forward(self, pair: str, at: DatesOrTenors, pool: str = RUB) -> Floats:
         """The outright for delivery on these dates, in the pair's second currency."""
-        return self._market.fx_forward(words.code(pair), days_at(at, self._market.today), words.code(pool))[()]
+        return self._market.fx_forward(words.code(pair), to_days(at, self._market.today), words.code(pool))[()]
 
     def volatility(
         self,
         pair: str,
-        expiry: Whens,
+        expiry: DatesOrTenors,
         *,
         strike: ArrayLike | None = None,
         delta: ArrayLike | None = None,
@@ -159,17 +158,17 @@ class Market:
         They are a curve's or a pair's, or by default all; a mapping gives each name its own move. `tenor` and
         `instrument` narrow the choice. FX quotes, by pips, and volatilities move only when `instrument` names them.
         """
-        from curves.bumps import with_bumps
+        from curves.scenarios.bumps import bump_inputs
 
         sizes: dict[str | None, float] = {**curve} if isinstance(curve, Mapping) else {curve: bp}  # type: ignore[dict-item]
-        return _loaded(with_bumps(self._inputs, sizes, tenor, instrument))
+        return _loaded(bump_inputs(self._inputs, sizes, tenor, instrument))
 
     def jacobian(self, curve: str) -> pd.DataFrame:
         """The change of a curve's zero rate at each key tenor (rows) for each quote that it rests on (columns).
 
         It is in basis points for one basis point, or for one pip of an FX swap, as in `risk` by quote.
         """
-        from curves.bumps import jacobian
+        from curves.scenarios.bumps import jacobian
 
         return jacobian(self._market, words.code(curve))
 
@@ -207,12 +206,11 @@ def load_market(
     `interpolation` is `log_linear`, `linear_zero`, `log_cubic`, `convex_monotone` or `meetings` for every curve, or
     a mapping from curves to those. With `given`, discount factors or zero rates in the files win over quotes.
     """
-    return _loaded(MarketInputs(market, date, chosen(model, interpolation, given), reading))
+    return _loaded(MarketInputs.load(market, date, with_curve_options(model, interpolation, given), reading))
 
 
 def _loaded(inputs: MarketInputs) -> Market:
-    inputs.whole = inputs.build_all()
-    return Market(inputs.whole, inputs)
+    return Market(inputs.build_all(), inputs)
 
 
 def market_inputs(
@@ -220,7 +218,7 @@ def market_inputs(
 ) -> MarketInputs:
     """From files, or from a loaded market, which has its own date and model."""
     if not isinstance(market, Market):
-        return MarketInputs(market, date, model, reading)
+        return MarketInputs.load(market, date, model, reading)
     if model not in (None, market.model) or (date is not None and as_date(date) != market.date):
         raise InputError(
             "a loaded market has its own date and model, with its interpolation; give them to load_market instead"

@@ -34,7 +34,7 @@ def quotes(date="2024-10-10", spots=SPOTS, points=POINTS):
 
 
 def snapshot(market, model=None):
-    return MarketInputs(market, None, model, AS_FOUND).snapshot
+    return MarketInputs.load(market, None, model, AS_FOUND).snapshot
 
 
 @pytest.mark.parametrize(

@@ -9,9 +9,9 @@ import pytest
 
 import kopeck
 from benchmarks.validation import errors
-from curves import vanna_volga
+from curves.data.snapshot import Snapshot
 from curves.model.files import load_model
-from curves.snapshot import Snapshot
+from curves.term_structures import vanna_volga
 from marketdata.base.days import days
 from marketdata.load import load_market_data
 from tests.cases import MOEX, trades

@@ -70,25 +70,25 @@ class Quote:
         return uncoded("error", f"{self}: {message}", self.file, self.row, "quote" if self.file else "")
 
 
-class Taken(NamedTuple):
+class CurveQuote(NamedTuple):
     """A quote that a curve calibrates to, and the amount that is added to it first."""
 
     quote: Quote
     added: float = 0.0
 
 
-def quotes_in(observations: pd.DataFrame, model: Model) -> tuple[Quote, ...]:
+def day_quotes(observations: pd.DataFrame, model: Model) -> tuple[Quote, ...]:
     """One day's observations of quotes."""
-    return quotes_from(quote_rows(observations), int(days(observations["date"]).max(initial=0)), model)
+    return normalise_quotes(quotes_from_rows(observations), int(days(observations["date"]).max(initial=0)), model)
 
 
-def quote_rows(observations: pd.DataFrame) -> list[Quote]:
+def quotes_from_rows(observations: pd.DataFrame) -> list[Quote]:
     """Observations of any days, each as it stands."""
     columns = [observations[name].tolist() for name in ("curve", "instrument", "tenor", "quote", "file", "row")]
     return [Quote(*row) for row in zip(*columns, conflicts_of(observations), strict=True)]
 
 
-def quotes_from(rows: Sequence[Quote], today: int, model: Model) -> tuple[Quote, ...]:
+def normalise_quotes(rows: Sequence[Quote], today: int, model: Model) -> tuple[Quote, ...]:
     """One day's rows as quotes: a vendor's FX points in the model's unit, and each future with its convexity."""
     convexities = {(row.curve, row.tenor): row for row in rows if row.instrument == kinds.CONVEXITY}
     quotes: dict[str, Quote] = {}
@@ -104,17 +104,19 @@ def quotes_from(rows: Sequence[Quote], today: int, model: Model) -> tuple[Quote,
     return tuple(quotes.values())
 
 
-def by_tenor(quotes: Sequence[Quote]) -> list[Quote]:
+def sorted_by_tenor(quotes: Sequence[Quote]) -> list[Quote]:
     """Shortest first."""
     return sorted(quotes, key=lambda quote: quote.years)
 
 
-def disputes(quotes: Sequence[Quote]) -> list[Message]:
+def quote_conflicts(quotes: Sequence[Quote]) -> list[Message]:
     """A problem for each of these quotes that the files disagree on."""
     return [uncoded("error", quote.conflict) for quote in quotes if quote.conflict]
 
 
-def taken_by(curve: str, quotes: Sequence[Quote], model: Model, term_fixings: Mapping[str, Quote]) -> list[Taken]:
+def curve_quotes(
+    curve: str, quotes: Sequence[Quote], model: Model, term_fixings: Mapping[str, Quote]
+) -> list[CurveQuote]:
     """What a curve calibrates to, shortest first: its quotes, or else its given points.
 
     `term_fixings` holds, by curve, today's fixing from the fixings file. It stands in for a `FIXING` quote, so
@@ -123,7 +125,9 @@ def taken_by(curve: str, quotes: Sequence[Quote], model: Model, term_fixings: Ma
     names = model.quoted_under[curve]
     mine = [quote for quote in quotes if quote.curve in names]
     own_names = (curve, model.curve[curve].index)
-    points = [Taken(quote) for quote in mine if quote.instrument in kinds.GIVEN_POINTS and quote.curve in own_names]
+    points = [
+        CurveQuote(quote) for quote in mine if quote.instrument in kinds.GIVEN_POINTS and quote.curve in own_names
+    ]
     if points and model.prefer_given:
         taken = points
     elif model.curve[curve].pair:
@@ -137,16 +141,16 @@ def taken_by(curve: str, quotes: Sequence[Quote], model: Model, term_fixings: Ma
     return sorted(taken, key=lambda each: each.quote.years)
 
 
-def _on_pair(curve: str, quotes: Sequence[Quote]) -> list[Taken]:
+def _on_pair(curve: str, quotes: Sequence[Quote]) -> list[CurveQuote]:
     """A quote under the curve's own name wins over its pair's."""
     swaps = [quote for quote in quotes if quote.instrument in PAIR_QUOTES]
     own = {(quote.instrument, quote.tenor) for quote in swaps if quote.curve == curve}
-    return [Taken(quote) for quote in swaps if quote.curve == curve or (quote.instrument, quote.tenor) not in own]
+    return [CurveQuote(quote) for quote in swaps if quote.curve == curve or (quote.instrument, quote.tenor) not in own]
 
 
 def _on_index(
     curve: str, quotes: Sequence[Quote], model: Model, term_fixings: Mapping[str, Quote]
-) -> tuple[list[Taken], list[Taken]]:
+) -> tuple[list[CurveQuote], list[CurveQuote]]:
     """The fixing of the curve's own tenor if there is one (clause 4.1), and its other instruments."""
     recipe, names = model.curve[curve], model.quoted_under[curve]
     index, fixed_under = model.indices[str(recipe.index)], model.fixed_under[str(recipe.index)]
@@ -159,24 +163,71 @@ def _on_index(
     deposit = [quote for quote in fixings if quote.curve == curve or quote.curve in fixed_under]
     if not deposit and curve in term_fixings and ("DEPO", index.tenor) not in {(q.instrument, q.tenor) for q in others}:
         deposit = [term_fixings[curve]]
-    return list(map(Taken, deposit)), list(map(Taken, others))
+    return list(map(CurveQuote, deposit)), list(map(CurveQuote, others))
 
 
 def _borrowed(
     curve: str,
-    deposit: Sequence[Taken],
-    others: Sequence[Taken],
+    deposit: Sequence[CurveQuote],
+    others: Sequence[CurveQuote],
     quotes: Sequence[Quote],
     model: Model,
     term_fixings: Mapping[str, Quote],
-) -> list[Taken]:
+) -> list[CurveQuote]:
     """Another curve's rates, at the tenors that this one lacks."""
-    recipe, quoted, borrowed = model.curve[curve], {each.quote.tenor for each in others}, list[Taken]()
+    recipe, quoted, borrowed = model.curve[curve], {each.quote.tenor for each in others}, list[CurveQuote]()
     if recipe.fallback:  # Clause 4.5.5, tenor by tenor.
         borrowed += _on_index(recipe.fallback, quotes, model, {})[1]
     if recipe.proxy and not any(each.quote.instrument in SWAPS for each in others):  # Clause 4.5.4.
         their_deposit, theirs = _on_index(recipe.proxy, quotes, model, term_fixings)
         if deposit and their_deposit:
             spread = deposit[0].quote.value - their_deposit[0].quote.value
-            borrowed += [Taken(each.quote, spread) for each in theirs]
+            borrowed += [CurveQuote(each.quote, spread) for each in theirs]
     return [each for each in borrowed if each.quote.tenor not in quoted and each.quote.instrument in _LENT]
+
+
+_SHAPE_A_CURVE = ("OIS", "IRS", "FRA", "FUTURE", "BASIS", *kinds.GIVEN_POINTS)
+
+
+def adapt_model(model: Model, quotes: Sequence[Quote]) -> Model:
+    """The model with the curves that these quotes add, and without those that they leave out."""
+    for step in (_with_tenors_curves, _with_basis_swaps, _without_unquoted_discounting):
+        model = step(model, quotes)
+    return model
+
+
+def _with_tenors_curves(model: Model, quotes: Sequence[Quote]) -> Model:
+    """A term index that projects from another tenor's curve gets a like one of its own, if it has quotes."""
+    quoted = {quote.curve for quote in quotes if quote.instrument in _SHAPE_A_CURVE}
+    curves, indices = {}, {}
+    for name, index in model.indices.items():
+        shared = model.curve.get(str(index.curve))
+        if name in quoted and name not in model.curve and index.kind == "term" and shared and shared.index != name:
+            curves[name] = shared.model_copy(update={"index": name, "fallback": None, "proxy": None})
+            indices[name] = index.model_copy(update={"curve": name, "other_tenors": {}})
+    return model.changed(curve=model.curve | curves, index=model.index | indices) if curves else model
+
+
+def _with_basis_swaps(model: Model, quotes: Sequence[Quote]) -> Model:
+    """A curve with `BASIS` quotes rests on its overnight curve, unless that one rests on it."""
+    quoted = {quote.curve for quote in quotes if quote.instrument == "BASIS"}
+    curves = {}
+    for name, recipe in model.curve.items() if quoted else ():
+        if recipe.index and not recipe.basis_to and quoted & model.quoted_under[name]:
+            overnight = model.overnight_curve(name)
+            if name != overnight and name not in model.dependencies(overnight):
+                curves[name] = recipe.model_copy(update={"basis_to": model.curve[overnight].index})
+    return model.changed(curve=model.curve | curves) if curves else model
+
+
+def _without_unquoted_discounting(model: Model, quotes: Sequence[Quote]) -> Model:
+    """The overnight curve takes the place of each optional discount curve that has no quotes."""
+    unquoted = tuple(
+        currency.discount
+        for currency in model.currency.values()
+        if currency.discount_optional
+        and currency.discount
+        and not curve_quotes(currency.discount, quotes, model, {})
+        and curve_quotes(currency.overnight, quotes, model, {})
+    )
+    return _with_basis_swaps(model.changed(unquoted=unquoted), quotes) if unquoted else model

@@ -4,18 +4,18 @@ import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from curves.fixings import NO_FIXINGS, Fixings
-from curves.fx_quotes import FxQuotes, fx_quotes_of
+from curves.data.fixings import NO_FIXINGS, Fixings
+from curves.data.fx_quotes import FxQuotes, classify_fx_quotes
+from curves.data.quotes import NOT_QUOTES, Quote, day_quotes, quote_conflicts, quotes_from_rows
 from curves.model.calendars import Calendars
-from curves.model.conventions import Index
-from curves.model.model import RUB, Model
+from curves.model.model import RUB, Index, Model
 from curves.model.schedules import roll_date
-from curves.quotes import NOT_QUOTES, Quote, disputes, quote_rows, quotes_in
 from marketdata import kinds
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import add_months, date_of, day, days, month_of
@@ -23,6 +23,7 @@ from marketdata.base.errors import InputError, refuse, some
 from marketdata.base.messages import Message, uncoded
 from marketdata.base.words import tenor_length
 from marketdata.calendars import Calendar
+from marketdata.kinds import MEETING
 from marketdata.observations import KEYS, conflicts_of, refuse_conflicts
 
 _DATED_BY = tuple(kind for kind in (*kinds.RATE_QUOTES, kinds.PIPS) if kind != "FIXING")
@@ -100,7 +101,7 @@ class Snapshot:
             current = current.drop_duplicates(["curve", "instrument", "tenor"], keep="last")
         earlier = observations[(dates < due) & kind.isin(_FX_FIXINGS)]
         rows = pd.concat([bare.observations, earlier, current])
-        return replace(bare, quotes=quotes_in(current, model), observations=rows)
+        return replace(bare, quotes=day_quotes(current, model), observations=rows)
 
     @classmethod
     def without_quotes(cls, observations: pd.DataFrame, date: dt.date, model: Model) -> "Snapshot":
@@ -213,12 +214,12 @@ class Snapshot:
     @cached_property
     def fx(self) -> FxQuotes:
         """Today's FX quotes by what becomes of them."""
-        return fx_quotes_of(self.quotes, self.model)
+        return classify_fx_quotes(self.quotes, self.model)
 
     @cached_property
     def fx_disputes(self) -> dict[str, list[Message]]:
         """By currency, where the files disagree on a quote that gives it its rate or its central rate."""
-        central = {currency: disputes([quote]) for currency, quote in self.fx_quotes("CENTRAL").items()}
+        central = {currency: quote_conflicts([quote]) for currency, quote in self.fx_quotes("CENTRAL").items()}
         return {currency: self.fx.disputes(currency) + central.get(currency, []) for currency in self.fx.spots()}
 
     def spots(self) -> tuple[dict[str, Quote], list[Message]]:
@@ -232,7 +233,7 @@ class Snapshot:
     def fx_fixing(self, pair: str, on: ArrayLike) -> Floats:
         """A pair's rate on each of these days, chosen among that day's quotes as today's is; NaN where unknown."""
         distinct, place = np.unique(np.asarray(on), return_inverse=True)
-        by_day = [fx_quotes_of(self._fx_quotes_by_day.get(each, ()), self.model) for each in distinct.tolist()]
+        by_day = [classify_fx_quotes(self._fx_quotes_by_day.get(each, ()), self.model) for each in distinct.tolist()]
         refuse([problem for quotes in by_day for side in (pair[:3], pair[3:]) for problem in quotes.disputes(side)])
         return np.array([quotes.pair_rate(pair) for quotes in by_day], dtype=float)[place]
 
@@ -247,6 +248,41 @@ class Snapshot:
     @cached_property
     def _fx_quotes_by_day(self) -> dict[int, list[Quote]]:
         rows, by_day = self.observations[self.observations["instrument"].isin(_FX_FIXINGS)], dict[int, list[Quote]]()
-        for each, quote in zip(days(rows["date"]).tolist(), quote_rows(rows), strict=True):
+        for each, quote in zip(days(rows["date"]).tolist(), quotes_from_rows(rows), strict=True):
             by_day.setdefault(each, []).append(quote)
         return by_day | {self.today: list(self.quotes)}
+
+
+_LONGEST_GAP_DAYS = 200
+"""No central bank pauses so long, so beyond such a gap the list is not that of the next meetings."""
+
+
+class Meeting(NamedTuple):
+    """The day of a decision, and the business day from which it is in force."""
+
+    date: int
+    effective: int
+
+
+def known_meetings(snapshot: Snapshot, currency: str) -> list[Meeting]:
+    """The model's meetings and the user's, earliest first. The user's word on a meeting stands."""
+    convention = snapshot.model.currency[currency]
+    effective = {day(meeting): day(start) for meeting, start in convention.meetings}
+    rows = snapshot.observations
+    if len(rows := rows[rows["instrument"] == MEETING] if len(rows) else rows):
+        rows = rows[rows["curve"] == currency]
+        dates = days(rows["date"]).tolist()
+        effective |= {date: date + int(wait) for date, wait in zip(dates, rows["quote"], strict=True)}
+    calendar = snapshot.calendars([convention.calendar])
+    by_start = {int(calendar.following(effective[date])): date for date in sorted(effective)}
+    return [Meeting(by_start[start], start) for start in sorted(by_start)]
+
+
+def coming_meetings(snapshot: Snapshot, currency: str) -> list[Meeting]:
+    """Those that take effect after today, for as long as the list is unbroken."""
+    coming: list[Meeting] = []
+    for meeting in (each for each in known_meetings(snapshot, currency) if each.effective > snapshot.today):
+        if meeting.effective - (coming[-1].effective if coming else snapshot.today) > _LONGEST_GAP_DAYS:
+            break
+        coming.append(meeting)
+    return coming

@@ -7,21 +7,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from curves.analysis.tables import option_terms
 from curves.market import CalibratedMarket
 from curves.model.day_counts import DAY_COUNTS, year_fraction
-from curves.smile_tables import option_terms
 from marketdata.base import words
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import LAST_YEAR, LATEST_GIVEN_DAY, add_tenor, date_of, day
 from marketdata.base.errors import InputError, suggest
 from marketdata.tables.dates import as_date
 
-When = str | dt.date | np.datetime64
+DateOrTenor = str | dt.date | np.datetime64
 """A date, or a tenor from the valuation date, unadjusted."""
-Whens = When | Iterable[When]
+DatesOrTenors = DateOrTenor | Iterable[DateOrTenor]
 
 
-def days_at(at: Whens, today: int, *, past: bool = False) -> Ints:
+def to_days(at: DatesOrTenors, today: int, *, past: bool = False) -> Ints:
     """Dates and tenors as day numbers, in the same shape. Dates before today are refused unless `past`."""
 
     def one(when: object) -> int:
@@ -43,9 +43,9 @@ def days_at(at: Whens, today: int, *, past: bool = False) -> Ints:
     return np.array([one(each) for each in distinct], dtype=np.int64)[codes]
 
 
-def spans_at(start: Whens, end: Whens, today: int, *, past: bool = False) -> tuple[Ints, Ints]:
+def to_periods(start: DatesOrTenors, end: DatesOrTenors, today: int, *, past: bool = False) -> tuple[Ints, Ints]:
     """The starts and ends of periods, in one shape."""
-    first, last = days_at(start, today, past=past), days_at(end, today)
+    first, last = to_days(start, today, past=past), to_days(end, today)
     if first.ndim and last.ndim and len(first) != len(last):
         raise InputError(f"there are {len(first)} starts and {len(last)} ends; give as many of each, or one")
     if (last <= first).any():
@@ -54,9 +54,11 @@ def spans_at(start: Whens, end: Whens, today: int, *, past: bool = False) -> tup
     return first, last
 
 
-def forward_rate(market: CalibratedMarket, curve: str, start: Whens, end: Whens, day_count: str | None) -> Floats:
+def forward_rate(
+    market: CalibratedMarket, curve: str, start: DatesOrTenors, end: DatesOrTenors, day_count: str | None
+) -> Floats:
     """Simple, by default on the day count that the curve holds its index's rates on, or Act/365F."""
-    first, last = spans_at(start, end, market.today)
+    first, last = to_periods(start, end, market.today)
     growth, index = market.curve(curve).growth(first, last), market.model.curve[curve].index
     basis = (day_count or (market.model.basis(index) if index else "ACT/365F")).upper()
     if basis not in DAY_COUNTS:
@@ -67,11 +69,17 @@ def forward_rate(market: CalibratedMarket, curve: str, start: Whens, end: Whens,
 
 
 def implied_volatility(
-    market: CalibratedMarket, pair: str, expiry: Whens, *, strike: ArrayLike | None, delta: ArrayLike | None, pool: str
+    market: CalibratedMarket,
+    pair: str,
+    expiry: DatesOrTenors,
+    *,
+    strike: ArrayLike | None,
+    delta: ArrayLike | None,
+    pool: str,
 ) -> Floats:
     """At a strike, at a delta, or with neither at the money."""
     market.require(smiles=[pair])
-    smile, days = market.smiles[pair], market.snapshot.pair_calendar(pair).following(days_at(expiry, market.today))
+    smile, days = market.smiles[pair], market.snapshot.pair_calendar(pair).following(to_days(expiry, market.today))
     if strike is None and delta is None:
         return 100 * smile.at(days)[0]
     days, at = np.broadcast_arrays(days, np.asarray(delta if strike is None else strike, dtype=float))

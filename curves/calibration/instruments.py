@@ -2,29 +2,32 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
+from math import log
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from curves.calibration.quantlib import to_handle
-from curves.curve import Curve
+from curves.calibration.quantlib import discount_helper, to_handle
+from curves.data.quotes import Quote
+from curves.data.snapshot import Snapshot
 from curves.model.calendars import Calendars
 from curves.model.day_counts import year_fraction
 from curves.model.model import Model
 from curves.model.schedules import START_DAY, periods
-from curves.quotes import Quote
-from curves.snapshot import Snapshot
+from curves.term_structures.curve import Curve
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import NO_DAY, add_tenor, tenor_start
 from marketdata.base.words import tenor_length
 from marketdata.calendars import Calendar
+from marketdata.kinds import ZERO
 
 ONE_DAY = ("ON", "TN", "SN", "1D")
 
 
 @dataclass(frozen=True)
-class Setting:
+class CalibrationContext:
     """What an instrument is laid out against."""
 
     snapshot: Snapshot
@@ -55,7 +58,7 @@ class Setting:
 
 
 @dataclass(frozen=True, eq=False)
-class Calibrant:
+class CalibrationInstrument:
     """A quoted instrument. QuantLib solves with `helper`; `residual` checks the result in our own arithmetic."""
 
     quote: Quote
@@ -74,7 +77,7 @@ class Calibrant:
     """Its pillar's, where the instrument states it outright."""
 
 
-def span_of(quote: Quote, usual_start: int, calendar: Calendar) -> tuple[int, int]:
+def quote_dates_of(quote: Quote, usual_start: int, calendar: Calendar) -> tuple[int, int]:
     """A quote's first day, and its last before rolling."""
     start = tenor_start(quote.tenor)
     start = usual_start if start == NO_DAY else start
@@ -105,7 +108,7 @@ class Leg(NamedTuple):
         """Each period's length in years."""
         return year_fraction(day_count, self.start, self.end)
 
-    def coupons(self, setting: Setting, name: str, curve: Curve, day_count: str) -> Floats:
+    def coupons(self, setting: CalibrationContext, name: str, curve: Curve, day_count: str) -> Floats:
         """The projected coupons of index `name` on one unit, accruing on `day_count`."""
         index, basis = setting.model.indices[name], setting.model.basis(name)
         until = setting.snapshot.projected_until(index, self.start, self.end)
@@ -119,3 +122,23 @@ class Leg(NamedTuple):
         if day_count == basis and until is self.end:
             return growth
         return growth * self.fractions(day_count) / year_fraction(basis, self.start, until)
+
+
+def given_point_instruments(points: Sequence[Quote], today: int) -> list[CalibrationInstrument]:
+    """A given curve's points, each at the valuation date plus its tenor, unadjusted."""
+    made = []
+    for point in points:
+        day = add_tenor(today, point.tenor)
+        logarithm = -point.value / 100 * (day - today) / 365 if point.instrument == ZERO else log(point.value)
+        made.append(discount_constraint(point, today, day, logarithm))
+    return made
+
+
+def discount_constraint(quote: Quote, today: int, day: int, log_discount: float) -> CalibrationInstrument:
+    """It holds ln DF at `day`. Its residual is one of zero rate."""
+
+    def residual(curve: Curve) -> Floats:
+        return 1e4 * (log_discount - curve.log_discount(day)) * 365 / (day - today)
+
+    helper = partial(discount_helper, today, day, log_discount)
+    return CalibrationInstrument(quote, quote.value, today, day, day, helper, residual, log_discount=log_discount)

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from curves.quotes import Quote
-from curves.snapshot import Snapshot
+from curves.data.quotes import Quote
+from curves.data.snapshot import Snapshot
 from marketdata.base.messages import Message, uncoded
 from marketdata.kinds import DISCOUNT, OUTRIGHT_RATES
 

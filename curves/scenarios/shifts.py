@@ -6,11 +6,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from curves.curve import Curve
-from curves.market import CalibratedMarket, Frozen
+from curves.market import CalibratedMarket, FrozenMap
 from curves.model.model import RUB, Model
-from curves.normal_volatility import NormalVolatility, normal_volatility_factor
-from curves.smile import Smile
+from curves.term_structures.curve import Curve
+from curves.term_structures.volatility import NormalVolatility, Smile, normal_volatility_factor
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import add_tenor
 from marketdata.base.errors import InputError
@@ -69,7 +68,7 @@ def shift_fault(shift: float, unit: Unit) -> str:
     return ""
 
 
-def shifted(market: CalibratedMarket, move: Move) -> CalibratedMarket:
+def shift_market(market: CalibratedMarket, move: Move) -> CalibratedMarket:
     """The market after a move. A factor that it lacks moves nothing, and what does not move stays the same object."""
     calibrations = dict(market.calibrations)
     for name, calibration in market.calibrations.items():
@@ -77,14 +76,14 @@ def shifted(market: CalibratedMarket, move: Move) -> CalibratedMarket:
             calibrations[name] = replace(calibration, curve=_shifted_curve(calibration.curve, ladders))
     growth = _fx_growth(move, market.model)
 
-    def moved(rates: Mapping[str, float]) -> Frozen[float]:
-        return Frozen({currency: rate * growth.get(currency, 1.0) for currency, rate in rates.items()})
+    def moved(rates: Mapping[str, float]) -> FrozenMap[float]:
+        return FrozenMap({currency: rate * growth.get(currency, 1.0) for currency, rate in rates.items()})
 
     return replace(
         market,
-        calibrations=Frozen(calibrations),
-        smiles=Frozen({pair: _shifted_smile(smile, move) for pair, smile in market.smiles.items()}),
-        normal_volatilities=Frozen({name: _shifted_caps(market, name, move) for name in market.normal_volatilities}),
+        calibrations=FrozenMap(calibrations),
+        smiles=FrozenMap({pair: _shifted_smile(smile, move) for pair, smile in market.smiles.items()}),
+        normal_volatilities=FrozenMap({name: _shifted_caps(market, name, move) for name in market.normal_volatilities}),
         fx=moved(market.fx),
         central=moved(market.central),
     )

@@ -3,13 +3,13 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from curves.data.quotes import Quote, quote_conflicts
 from curves.model.model import RUB, Model
-from curves.quotes import Quote, disputes
 from marketdata.base.messages import Message
 from marketdata.kinds import OFFICIAL
 
 
-class Link(NamedTuple):
+class FxLink(NamedTuple):
     """The quote that prices `currency` in `other`, whose own rate is known before it."""
 
     currency: str
@@ -24,9 +24,9 @@ class Link(NamedTuple):
 class FxQuotes(NamedTuple):
     """A day's FX quotes by what becomes of them."""
 
-    links: tuple[Link, ...]
+    links: tuple[FxLink, ...]
     """Those that lead to the rouble, each after the one that it rests on."""
-    apart: tuple[Link, ...]
+    apart: tuple[FxLink, ...]
     """Crosses between currencies that have no rouble rate."""
     lost: tuple[Quote, ...]
     """`SPOT` quotes of crosses whose two currencies have rates without them."""
@@ -56,33 +56,33 @@ class FxQuotes(NamedTuple):
 
     def disputes(self, currency: str) -> list[Message]:
         """Where the files disagree on a quote that gives a currency its rate."""
-        return disputes(sorted(self.behind(currency), key=str))
+        return quote_conflicts(sorted(self.behind(currency), key=str))
 
 
-def fx_quotes_of(quotes: Iterable[Quote], model: Model) -> FxQuotes:
+def classify_fx_quotes(quotes: Iterable[Quote], model: Model) -> FxQuotes:
     """A currency takes its `SPOT` against the rouble; failing that a cross's; failing that its official rate."""
     known = [quote for quote in quotes if quote.instrument in ("SPOT", OFFICIAL) and quote.curve in model.pairs]
     spots = [quote for quote in known if quote.instrument == "SPOT"]
     official = {quote.curve[:3]: quote for quote in known if quote.instrument == OFFICIAL and quote.curve[3:] == RUB}
-    links = [Link(quote.curve[:3], RUB, quote) for quote in spots if quote.curve[3:] == RUB]
+    links = [FxLink(quote.curve[:3], RUB, quote) for quote in spots if quote.curve[3:] == RUB]
     crosses = [quote for quote in spots if quote.curve[3:] != RUB]
     priced = {RUB, *(link.currency for link in links)}
     links += _crossed(crosses, priced)
     for currency in model.currency:
         if currency in official and currency not in priced:
             priced.add(currency)
-            links += [Link(currency, RUB, official[currency]), *_crossed(crosses, priced)]
+            links += [FxLink(currency, RUB, official[currency]), *_crossed(crosses, priced)]
     unpriced = next((quote.curve[3:] for quote in crosses if quote.curve[3:] not in priced), None)
     apart = _crossed(crosses, {unpriced}) if unpriced else []
     used = {link.quote for link in (*links, *apart)}
     return FxQuotes(tuple(links), tuple(apart), tuple(q for q in crosses if q not in used and q.curve[:3] in priced))
 
 
-def _crossed(crosses: list[Quote], priced: set[str]) -> list[Link]:
+def _crossed(crosses: list[Quote], priced: set[str]) -> list[FxLink]:
     """The crosses that reach further currencies from those in `priced`, which gains them."""
     links = []
     while quote := next((q for q in crosses if (q.curve[:3] in priced) != (q.curve[3:] in priced)), None):
         base, second = quote.curve[:3], quote.curve[3:]
-        links.append(Link(second, base, quote) if base in priced else Link(base, second, quote))
+        links.append(FxLink(second, base, quote) if base in priced else FxLink(base, second, quote))
         priced.add(links[-1].currency)
     return links

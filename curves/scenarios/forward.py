@@ -6,20 +6,20 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from curves.calibration.volatilities import normal_volatilities_of, smiles_of
-from curves.curve import Curve
-from curves.fixings import Fixings
-from curves.market import CalibratedMarket, Frozen
+from curves.calibration.build import build_normal_volatilities, build_smiles
+from curves.data.fixings import Fixings
+from curves.data.quotes import Quote
+from curves.data.snapshot import Snapshot
+from curves.market import CalibratedMarket, FrozenMap
 from curves.model.day_counts import year_fraction
 from curves.model.model import RUB
-from curves.quotes import Quote
-from curves.snapshot import Snapshot
+from curves.term_structures.curve import Curve
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import add_tenor, dates
 from marketdata.kinds import NORMAL_VOLATILITY, SMILE_QUOTES
 
 
-def rolled(market: CalibratedMarket, days: Ints) -> list[CalibratedMarket]:
+def forward_markets(market: CalibratedMarket, days: Ints) -> list[CalibratedMarket]:
     """A market for each of these later days, in order, with all the fixings on the way.
 
     Every discount factor is today's forward one, and every FX rate today's outright. Volatilities keep their quotes
@@ -84,12 +84,12 @@ def _on(market: CalibratedMarket, later: Snapshot) -> CalibratedMarket:
     return replace(
         market,
         snapshot=later,
-        calibrations=Frozen(curves),
-        smiles=Frozen(smiles_of(later, gaps)),
-        normal_volatilities=Frozen(normal_volatilities_of(later, gaps)),
-        gaps=Frozen(gaps),
-        fx=Frozen({currency: float(_outright(market, currency, np.array([day]))[0]) for currency in market.fx}),
-        central=Frozen({currency: rate * growth.get(currency, 1.0) for currency, rate in market.central.items()}),
+        calibrations=FrozenMap(curves),
+        smiles=FrozenMap(build_smiles(later, gaps)),
+        normal_volatilities=FrozenMap(build_normal_volatilities(later, gaps)),
+        gaps=FrozenMap(gaps),
+        fx=FrozenMap({currency: float(_outright(market, currency, np.array([day]))[0]) for currency in market.fx}),
+        central=FrozenMap({currency: rate * growth.get(currency, 1.0) for currency, rate in market.central.items()}),
     )
 
 

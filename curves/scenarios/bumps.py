@@ -8,11 +8,11 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from curves.calibration.build import foundations, rebuilt
-from curves.curve import KEY_TENORS, key_dates
+from curves.calibration.build import recalibrate, underlying_curves
+from curves.data.quotes import Quote, curve_quotes
 from curves.inputs import MarketInputs
-from curves.market import CalibratedMarket, Frozen
-from curves.quotes import Quote, taken_by
+from curves.market import CalibratedMarket, FrozenMap
+from curves.term_structures.curve import KEY_TENORS, key_dates
 from marketdata import kinds
 from marketdata.base import words
 from marketdata.base.days import days
@@ -25,16 +25,16 @@ _RATES = {*kinds.RATE_QUOTES, *kinds.GIVEN_POINTS} - {"FXSWAP"}
 def bumped_markets(market: CalibratedMarket, quotes: Iterable[Quote]) -> Iterator[CalibratedMarket]:
     """For each quote, the market with that one moved by its `bump`. Only what rests on it is calibrated again."""
     snapshot, model, fixings = market.snapshot, market.model, market.snapshot.term_fixings()
-    taken = {name: taken_by(name, snapshot.quotes, model, fixings) for name in market.calibrations}
+    taken = {name: curve_quotes(name, snapshot.quotes, model, fixings) for name in market.calibrations}
     for quote in quotes:
         moved = snapshot.with_quotes_moved({quote: quote.bump})
-        touched = [name for name in taken if taken_by(name, moved.quotes, model, fixings) != taken[name]]
-        yield rebuilt(market, moved, touched)
+        touched = [name for name in taken if curve_quotes(name, moved.quotes, model, fixings) != taken[name]]
+        yield recalibrate(market, moved, touched)
 
 
-def quotes_behind(market: CalibratedMarket, curve: str) -> list[Quote]:
+def calibration_quotes(market: CalibratedMarket, curve: str) -> list[Quote]:
     """The quotes that a curve and those beneath it are calibrated to, by curve and tenor."""
-    below, quoted = foundations(market, curve), set(market.snapshot.quotes)
+    below, quoted = underlying_curves(market, curve), set(market.snapshot.quotes)
     fits = [fit for name, each in market.calibrations.items() if name in below for fit in each.fits]
     used = {fit.quote for fit in fits if not fit.left_out}
     proxies = {market.model.curve[name].proxy for name in below if any(f.value != f.quote.value for f in fits)}
@@ -45,14 +45,18 @@ def quotes_behind(market: CalibratedMarket, curve: str) -> list[Quote]:
 def jacobian(market: CalibratedMarket, curve: str) -> pd.DataFrame:
     """Key tenors by quotes: the zero rate's change in basis points for each quote's `bump`."""
     dates = key_dates(market.today)
-    zeros, quotes, below = market.curve(curve).zero(dates), quotes_behind(market, curve), foundations(market, curve)
-    needed = replace(market, calibrations=Frozen({name: market.calibrations[name] for name in below}))
+    zeros, quotes, below = (
+        market.curve(curve).zero(dates),
+        calibration_quotes(market, curve),
+        underlying_curves(market, curve),
+    )
+    needed = replace(market, calibrations=FrozenMap({name: market.calibrations[name] for name in below}))
     changes = [1e4 * (moved.curve(curve).zero(dates) - zeros) for moved in bumped_markets(needed, quotes)]
     tenors, names = pd.Index(KEY_TENORS, name="tenor"), pd.Index(list(map(str, quotes)), name="quote")
     return pd.DataFrame(np.reshape(changes, (len(quotes), len(dates))).T, index=tenors, columns=names)
 
 
-def with_bumps(
+def bump_inputs(
     inputs: MarketInputs, sizes: Mapping[str | None, float], tenor: str | None, instrument: str | None
 ) -> MarketInputs:
     """The inputs with the quotes of each name moved by so many of their bumps. The name None stands for all."""
@@ -64,7 +68,7 @@ def with_bumps(
             moves[quote] = moves.get(quote, 0.0) + _move(quote, float(size))
     note = uncoded("note", f"a bumped market: {plural(len(moves), 'quote')} moved, {some(list(map(str, moves)), 3)}")
     data = replace(inputs.data, observations=_moved(inputs, moves), notes=(*inputs.data.notes, note))
-    return inputs.other(data, inputs.date)
+    return inputs.with_data(data)
 
 
 def _move(quote: Quote, size: float) -> float:

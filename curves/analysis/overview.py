@@ -7,14 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from curves.curve import KEY_TENORS
+from curves.analysis.lookups import DatesOrTenors, to_days
+from curves.analysis.notes import market_notes
+from curves.analysis.policy_path import policy_paths
+from curves.analysis.tables import SUMMARY_TENORS, fx_table, points_table, quotes_table, smiles_table, summary_table
 from curves.inputs import MarketInputs
-from curves.lookups import Whens, days_at
 from curves.market import CalibratedMarket
-from curves.notes import market_notes
-from curves.rate_path import rate_paths
-from curves.smile_tables import smiles_table
-from curves.tables import SUMMARY_TENORS, fx_table, points_table, quotes_table, summary_table
+from curves.term_structures.curve import KEY_TENORS
 from marketdata.base.errors import InputError, plural, some
 from marketdata.base.findings import Findings
 from marketdata.base.messages import Message, uncoded
@@ -36,16 +35,16 @@ _COMPARISONS = {
 }
 
 
-def overview(inputs: MarketInputs, market: CalibratedMarket, at: Whens | None = None) -> Findings:
+def curve_findings(inputs: MarketInputs, market: CalibratedMarket, at: DatesOrTenors | None = None) -> Findings:
     """`points` at these dates or tenors, `quotes`, `smiles`, `fx_rates`, `summary` and `meetings`."""
     if isinstance(at, str):
         at = [each.strip() for each in at.split(",") if each.strip()]
     wanted = list(KEY_TENORS if at is None else [at] if isinstance(at, dt.date | np.datetime64) else at)
     if not wanted:
         raise InputError("--at is empty; give tenors or dates, such as 1Y,2030-01-15")
-    quotes, paths = quotes_table(market), rate_paths(market)
+    quotes, paths = quotes_table(market), policy_paths(market)
     tables = {
-        "points": points_table(market, [str(each) for each in wanted], days_at(wanted, market.today)),
+        "points": points_table(market, [str(each) for each in wanted], to_days(wanted, market.today)),
         "quotes": quotes,
         "smiles": smiles_table(market),
         "fx_rates": fx_table(market),
@@ -74,7 +73,7 @@ def _not_built(market: CalibratedMarket) -> list[Message]:
     return [uncoded("note", f"not built: {some(names, 20)} ({reason})") for reason, names in waiting.items()]
 
 
-def compared(ours: Findings, theirs: Findings, their_date: dt.date) -> Findings:
+def compare_findings(ours: Findings, theirs: Findings, their_date: dt.date) -> Findings:
     """Our tables with another date's values and the change since, and `changes`: the summary's in basis points."""
     tables = dict(ours.tables)
     for name, comparison in _COMPARISONS.items():

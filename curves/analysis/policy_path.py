@@ -5,18 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from curves.calibration.build import rebuilt
-from curves.fits import Calibration
-from curves.market import CalibratedMarket
-from curves.meetings import coming_meetings
-from curves.model.choice import ModelChoice
+from curves.calibration.build import recalibrate
+from curves.data.snapshot import coming_meetings
+from curves.market import CalibratedMarket, Calibration
 from curves.model.day_counts import year_fraction
+from curves.model.files import ModelChoice
 from marketdata.base.days import dates
 from marketdata.base.findings import Findings
 from marketdata.base.messages import Message, uncoded
 
 
-def rate_paths(market: CalibratedMarket) -> Findings:
+def policy_paths(market: CalibratedMarket) -> Findings:
     """`meetings`: for each curve that steps at meetings, and for the key rate under whichever interpolation."""
     paths, notes = _policy_paths(market)
     paths |= {name: each for name, each in market.calibrations.items() if each.interpolation == "meetings"}
@@ -47,7 +46,7 @@ def _policy_paths(market: CalibratedMarket) -> tuple[dict[str, Calibration], lis
             notes.append(uncoded("note", f"add the fixings of {index} to see what the market expects of each meeting"))
             continue
         model = ModelChoice(interpolation={name: "meetings"}).laid_over(market.model)
-        stepped = rebuilt(market, replace(snapshot, model=model), [name])
+        stepped = recalibrate(market, replace(snapshot, model=model), [name])
         if name not in stepped.calibrations:
             notes.append(uncoded("note", f"{name} has no path by meeting: {stepped.gaps[name].problems[0]}"))
             continue

@@ -4,15 +4,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
-from curves.model.conventions import Index
+from curves.model.calendars import Calendars
 from curves.model.day_counts import year_fraction
-from marketdata.base.arrays import Floats, Ints, Mask, read_only
-from marketdata.base.days import date_of, day, month_of
-from marketdata.base.errors import refuse, some
+from curves.model.model import Index, Model
+from marketdata import kinds
+from marketdata.base.arrays import Floats, Ints, Mask, Rows, read_only
+from marketdata.base.days import date_of, day, days, month_of
+from marketdata.base.errors import plural, refuse, some
 from marketdata.base.messages import Message, uncoded
 from marketdata.calendars import FIRST_DAY, WEEKDAY, Calendar
+from marketdata.observations import KEYS, conflicts_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,10 +94,59 @@ def _known_not_to_fix(index: Index, calendar: Calendar, days: Ints) -> Mask:
     return skipped
 
 
-def missing_problem(name: str, calendar: Calendar, missing: Ints) -> Message:
+def missing_fixings_problem(name: str, calendar: Calendar, missing: Ints) -> Message:
     """One message for all of an index's missing fixings, as ranges of dates."""
     runs = np.split(missing, np.flatnonzero(missing[1:] > calendar.advance(missing[:-1], 1)) + 1)
     ranges = [f"{date_of(run[0])}" + (f" to {date_of(run[-1])}" if len(run) > 1 else "") for run in runs]
     return uncoded(
         "error", f"missing fixings of {name}: {some(ranges, 60)}; add them to a fixings file (date, index, rate)"
     )
+
+
+_FEWEST_WEEKEND_DAYS = 4
+"""Fewer rates of their own on weekends may be real ones, of working days that the calendar lacks."""
+
+
+def without_carried_fixings(observations: pd.DataFrame, model: Model) -> tuple[pd.DataFrame, list[Message]]:
+    """The observations, which are by date, without the compounded indices' repeats on days without a fixing."""
+    kind = observations["instrument"]
+    calendars = Calendars(model, observations[kind == kinds.WORKING_DAY])
+    is_fixing = (kind == kinds.PAST_RATE).to_numpy()
+    keep, notes = np.ones(len(observations), dtype=bool), []
+    for name, among in observations[is_fixing].groupby("curve").indices.items():
+        index = model.indices.get(str(name))
+        if index is None or index.kind != "compounded":
+            continue
+        positions: Rows = np.flatnonzero(is_fixing)[among]
+        rows, calendar = observations.iloc[positions], calendars(index.fixing_calendar or index.calendar)
+        dates, rates = days(rows["date"]), rows["quote"].to_numpy()
+        closed = ~calendar.is_business_day(dates)
+        repeated = np.append(False, rates[1:] == rates[:-1]) & (np.array(conflicts_of(rows)) == "")
+        if (repeated & closed).any():
+            # Such a file also fills the few business days on which the index is known not to fix.
+            carried = repeated & ~np.isin(dates, NO_FIXINGS.missing(index, calendar, dates))
+            keep[positions[carried]] = False
+            said = f"left out, as carried over to days on which {name} does not fix"
+            notes.append(uncoded("note", f"{_fixings(rows[carried])} {said}"))
+        if (own := closed & ~repeated & ~WEEKDAY[dates - FIRST_DAY]).sum() >= _FEWEST_WEEKEND_DAYS:
+            said = f"stand on days off, so {name} compounds on those days too; remove them, or amend the calendar"
+            notes.append(uncoded("warning", f"{_fixings(rows[own])} {said}"))
+    return (observations if keep.all() else observations[keep]), notes
+
+
+def _fixings(rows: pd.DataFrame) -> str:
+    latest = [date_of(each) for each in days(rows["date"])[::-1]]
+    return f"{some(rows['file'].unique().tolist())}: {plural(len(rows), 'fixing')} ({some(latest, 3)})"
+
+
+_FORWARD_CURVE, _INDEX = "CNY-REPO-RATE", "FR007"
+
+
+def with_published_fixings(observations: pd.DataFrame, model: Model) -> pd.DataFrame:
+    """A published forward curve starts at its index's fixing of that day. The user's own fixing of a day wins."""
+    forwards = observations[observations["instrument"] == kinds.FORWARD]
+    first_points = forwards[(forwards["curve"] == _FORWARD_CURVE) & (forwards["tenor"] == "")]
+    if first_points.empty or _INDEX not in model.indices:
+        return observations
+    fixings = first_points.assign(curve=_INDEX, instrument=kinds.PAST_RATE)
+    return pd.concat([observations, fixings]).drop_duplicates(KEYS).sort_values("date", kind="stable")

@@ -7,12 +7,11 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from curves.calibration.build import foundations
-from curves.fits import Calibration
-from curves.market import CalibratedMarket
+from curves.calibration.build import underlying_curves
+from curves.data.quotes import PAIR_QUOTES, Quote
+from curves.data.snapshot import Snapshot
+from curves.market import CalibratedMarket, Calibration
 from curves.model.model import RUB, Model
-from curves.quotes import PAIR_QUOTES, Quote
-from curves.snapshot import Snapshot
 from marketdata import kinds
 from marketdata.base import words
 from marketdata.base.days import date_of
@@ -34,7 +33,7 @@ def market_notes(
 
     Real quotes swing on most days in some curve, so `swings` is for a caller that uses or shows the curves.
     """
-    below, currencies = set().union(*(foundations(market, name) for name in curves)), list(currencies)
+    below, currencies = set().union(*(underlying_curves(market, name) for name in curves)), list(currencies)
     used = {name: each for name, each in market.calibrations.items() if name in below}
     pairs = [pair for pair in market.model.pairs if pair[:3] in currencies and pair[3:] in (RUB, *currencies)]
     notes = [note for note in market.notes if any(pair in note.message for pair in pairs)]
@@ -84,7 +83,7 @@ def _left_out_notes(market: CalibratedMarket, curves: Collection[str], currencie
     taken = {fit.quote for each in market.calibrations.values() for fit in each.fits}
     by_reason: dict[str, list[Quote]] = {}
     for quote in (quote for quote in market.snapshot.quotes if quote not in taken):
-        if _bears_on(quote, market.model, curves, currencies) and (reason := unforeseen(quote, market)):
+        if _bears_on(quote, market.model, curves, currencies) and (reason := unused_reason(quote, market)):
             by_reason.setdefault(reason, []).append(quote)
     for reason, quotes in by_reason.items():
         place = f" ({quotes[0].file}, row {quotes[0].row})" if quotes[0].file else ""
@@ -104,7 +103,7 @@ def _bears_on(quote: Quote, model: Model, curves: Collection[str], currencies: S
     return (index is not None and index.curve in curves) or any(name in model.quoted_under[each] for each in curves)
 
 
-def unforeseen(quote: Quote, market: CalibratedMarket) -> str:
+def unused_reason(quote: Quote, market: CalibratedMarket) -> str:
     """Why a quote that no built curve took is of no use; nothing if it has another use, or a rule leaves it out."""
     model, kind = market.model, quote.instrument
     takers = [name for name, names in model.quoted_under.items() if quote.curve in names]

@@ -1,0 +1,1 @@
+"""Immutable discount curves and volatilities, held as plain arrays."""
