@@ -26,8 +26,8 @@ from benchmarks.measure import Run, machine, mebibytes_with_forks, medians, run_
 from benchmarks.quantlib_book import TODAY, bumped_curves, date_of, quantlib_book, rows_of
 from benchmarks.serving import what_ifs_over_http
 from curves.calibration.build import build_market
-from curves.curve import KEY_TENORS
 from curves.inputs import MarketInputs
+from curves.term_structures.curve import KEY_TENORS
 from instruments.trades.reading import read_trades
 
 SAMPLE = 2000
@@ -193,7 +193,7 @@ def backtest(_: Bench) -> None:
 def in_python(bench: Bench) -> None:
     """Calls within a process."""
     folder, count, tables = bench.folder, bench.count, books.market_tables()
-    snapshot = MarketInputs(tables, None, None, kopeck.Reading()).snapshot
+    snapshot = MarketInputs.load(tables, None, None, kopeck.Reading()).snapshot
     print(f"{'calibrating all twelve curves':<62}{median_seconds(lambda: build_market(snapshot), 5):6.2f} s")
     book = kopeck.load_book(books.random_book(count // 10, books.WITH_OPTIONS), tables, books.PARAMETERS)
     # Each call has an order of its own, since one that is typed again is read from a cache.

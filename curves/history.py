@@ -236,3 +236,7 @@ def coverage_notes(name: str, dates: Ints, values: Floats) -> list[Message]:
         if never := [tenor for tenor, known in zip(KEY_TENORS, quoted.T, strict=True) if not known.any()]:
             notes.append(uncoded("note", f"{name} has no history from {never[0]} on"))
     return notes
+
+
+Series = FactorSeries  # noqa  # forwarded
+flat_beyond = extrapolate_flat  # noqa  # forwarded

@@ -1,12 +1,13 @@
 """A job's market files, read and dated."""
 
 import datetime as dt
+import difflib
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from curves.analysis.notes import unknown_fixing_notes, unknown_name_notes
 from curves.calibration.build import build_market
 from curves.data.fixings import with_published_fixings, without_carried_fixings
 from curves.data.quotes import adapt_model
@@ -15,12 +16,16 @@ from curves.market import CalibratedMarket
 from curves.model.files import ModelChoice, ModelSource, load_model, model_path
 from curves.model.model import RUB, Model
 from marketdata import kinds
+from marketdata.base import words
 from marketdata.base.days import date_of, days
-from marketdata.base.errors import InputError, refuse, suggest
+from marketdata.base.errors import InputError, refuse, some, suggest
+from marketdata.base.messages import Message, uncoded
 from marketdata.base.progress import stage
 from marketdata.base.reading import AS_FOUND, Reading
 from marketdata.load import FILE_COLUMNS, MarketData, Sources, listed, load_market_data, source_paths
 from marketdata.tables.dates import as_date
+
+_TENOR_AT_THE_END = re.compile(r"(ON|\d+[DWMY])$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +41,7 @@ class MarketInputs:
     snapshot: Snapshot
     model_source: ModelSource | Model
     """The model as the user gave it. It is loaded again for another date, since the default depends on the date."""
-    notes: tuple[Note, ...] = ()
+    notes: tuple[Message, ...] = ()
     paths: tuple[object, ...] = ()
     """The market and model files, which a report must not overwrite."""
     reading: Reading = AS_FOUND
@@ -105,7 +110,9 @@ class MarketInputs:
         return market
 
 
-def _take_snapshot(data: MarketData, date: dt.date, source: ModelSource | Model) -> tuple[Snapshot, tuple[Note, ...]]:
+def _take_snapshot(
+    data: MarketData, date: dt.date, source: ModelSource | Model
+) -> tuple[Snapshot, tuple[Message, ...]]:
     """Return a date's snapshot under the model adapted to its quotes, with the notes on the data."""
     model = source if isinstance(source, Model) else load_model(source, date)
     observations, carried = without_carried_fixings(data.observations, model)
@@ -121,18 +128,20 @@ def _take_snapshot(data: MarketData, date: dt.date, source: ModelSource | Model)
     return snapshot, (*notes, *unknown_fixing_notes(observations, model))
 
 
-def _choice_notes(data: MarketData, snapshot: Snapshot, is_default: bool) -> Iterator[Note]:
+def _choice_notes(data: MarketData, snapshot: Snapshot, is_default: bool) -> Iterator[Message]:
     model = snapshot.model
     rows = data.observations[data.observations["instrument"].isin((kinds.FORWARD, kinds.MEETING))]
     meetings = rows[(rows["instrument"] == kinds.MEETING) & ~rows["curve"].isin(model.currency)]
     for name, file, row in meetings.drop_duplicates("curve")[["curve", "file", "row"]].itertuples(index=False):
         text = f"the model {model.name} has no currency {name}, so its meetings are not used"
-        yield Note("warning", str(Problem(f"{text}; {suggest(name, model.currency)}", file, row)))
+        yield uncoded("warning", str(uncoded("error", f"{text}; {suggest(name, model.currency)}", file, row)))
     if ((rows["instrument"] == kinds.FORWARD) & (days(rows["date"]) == snapshot.today)).any():
-        yield Note("note", "the published forward curves are not used, but for FR007's fixings: they fix no curve")
+        yield uncoded("note", "the published forward curves are not used, but for FR007's fixings: they fix no curve")
     if is_default and _is_foreign(snapshot):
         text = f"there are no rouble quotes, yet the model is {model.name}, whose conventions are the exchange's"
-        yield Note("warning", f"{text}; for the world's usual ones give --model ois, or confirm --model {model.name}")
+        yield uncoded(
+            "warning", f"{text}; for the world's usual ones give --model ois, or confirm --model {model.name}"
+        )
 
 
 def _is_foreign(snapshot: Snapshot) -> bool:
@@ -144,3 +153,35 @@ def _is_foreign(snapshot: Snapshot) -> bool:
         and RUB not in currencies
         and currencies <= set(load_model("ois", date_of(snapshot.today)).currency)
     )
+
+
+def unknown_name_notes(snapshot: Snapshot) -> list[Message]:
+    """Warn of quotes under a name that is nearly the model's: a slip of the pen would leave a hole in a curve."""
+    model, notes = snapshot.model, []
+    known = {*model.indices, *model.pairs}.union(*model.quoted_under.values())
+    # The Bank of Russia publishes its official rates of all currencies together.
+    unknown = [quote for quote in snapshot.quotes if quote.curve not in known and quote.instrument != kinds.OFFICIAL]
+    for name, quote in {quote.curve: quote for quote in reversed(unknown)}.items():
+        near = difflib.get_close_matches(name, known, n=1, cutoff=0.8)
+        near = near or sorted((each for each in known if each in words.code(name)), key=lambda each: (-len(each), each))
+        text = (
+            f"the model {model.name} does not know {name} ({quote.file}, row {quote.row}), so its quotes are not used"
+        )
+        notes.append(uncoded("warning", f"{text}; did you mean {near[0]}?") if near else uncoded("note", text))
+    return notes[::-1]
+
+
+def unknown_fixing_notes(observations: pd.DataFrame, model: Model) -> list[Message]:
+    """Warn of fixings under a name that is nearly an index's: without the row, an earlier rate may stay in force."""
+    rows = observations[(observations["instrument"] == kinds.PAST_RATE) & ~observations["curve"].isin(model.indices)]
+    families, notes, others = {_TENOR_AT_THE_END.sub("", name) for name in model.indices}, [], []
+    for name, file, row in rows.drop_duplicates("curve")[["curve", "file", "row"]].itertuples(index=False):
+        family = _TENOR_AT_THE_END.sub("", name)
+        is_another_tenor = family != name and family in families
+        if not is_another_tenor and (near := difflib.get_close_matches(name, model.indices, n=1, cutoff=0.8)):
+            text = f"the model {model.name} has no index {name}, so its fixings are not used; did you mean {near[0]}?"
+            notes.append(uncoded("warning", str(uncoded("error", text, file, row))))
+        else:
+            others.append(name)
+    text = f"the model {model.name} has no index {some(others, 8)}, so those fixings are not used"
+    return [*notes, uncoded("note", text)] if others else notes

@@ -156,3 +156,6 @@ class CalibratedMarket:
 def missing_fx_rate(currency: str, today: int) -> Message:
     """What to say where a currency has no rate."""
     return uncoded("error", f"missing FX rate: no {currency}{RUB} SPOT on {date_of(today)}; add that row to the quotes")
+
+
+Frozen = FrozenMap  # noqa  # forwarded

@@ -1,19 +1,14 @@
 """What a user should know about a market: how its curves came about, and which of the quotes went unused."""
 
-import difflib
-import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
-import pandas as pd
 
 from curves.calibration.build import underlying_curves
 from curves.data.quotes import PAIR_QUOTES, Quote
-from curves.data.snapshot import Snapshot
 from curves.market import CalibratedMarket, Calibration
 from curves.model.model import RUB, Model
 from marketdata import kinds
-from marketdata.base import words
 from marketdata.base.days import date_of
 from marketdata.base.errors import plural, some
 from marketdata.base.messages import Message, uncoded
@@ -23,7 +18,6 @@ _WILD_POINTS, _WILD_SHARE = 2.5, 0.3
 _WILD_STEP_POINTS = 0.75
 """No one expects a meeting to move the rate so far, and the next to move it back."""
 _SHORTEST_STEP_DAYS, _SHORTEST_SWING_DAYS, _QUARTER_DAYS = 3, 20, 80
-_TENOR_AT_THE_END = re.compile(r"(ON|\d+[DWMY])$")
 
 
 def market_notes(
@@ -175,35 +169,3 @@ def _wildest_swing(calibration: Calibration) -> str:
     at = int(excess.argmax())
     period = f"from {date_of(dates[at + 1])} to {date_of(dates[at + 2])}"
     return f"is {middle[at]:.1f}% {period}, between {before[at]:.1f}% and {after[at]:.1f}%"
-
-
-def unknown_name_notes(snapshot: Snapshot) -> list[Message]:
-    """Warn of quotes under a name that is nearly the model's: a slip of the pen would leave a hole in a curve."""
-    model, notes = snapshot.model, []
-    known = {*model.indices, *model.pairs}.union(*model.quoted_under.values())
-    # The Bank of Russia publishes its official rates of all currencies together.
-    unknown = [quote for quote in snapshot.quotes if quote.curve not in known and quote.instrument != kinds.OFFICIAL]
-    for name, quote in {quote.curve: quote for quote in reversed(unknown)}.items():
-        near = difflib.get_close_matches(name, known, n=1, cutoff=0.8)
-        near = near or sorted((each for each in known if each in words.code(name)), key=lambda each: (-len(each), each))
-        text = (
-            f"the model {model.name} does not know {name} ({quote.file}, row {quote.row}), so its quotes are not used"
-        )
-        notes.append(uncoded("warning", f"{text}; did you mean {near[0]}?") if near else uncoded("note", text))
-    return notes[::-1]
-
-
-def unknown_fixing_notes(observations: pd.DataFrame, model: Model) -> list[Message]:
-    """Warn of fixings under a name that is nearly an index's: without the row, an earlier rate may stay in force."""
-    rows = observations[(observations["instrument"] == kinds.PAST_RATE) & ~observations["curve"].isin(model.indices)]
-    families, notes, others = {_TENOR_AT_THE_END.sub("", name) for name in model.indices}, [], []
-    for name, file, row in rows.drop_duplicates("curve")[["curve", "file", "row"]].itertuples(index=False):
-        family = _TENOR_AT_THE_END.sub("", name)
-        is_another_tenor = family != name and family in families
-        if not is_another_tenor and (near := difflib.get_close_matches(name, model.indices, n=1, cutoff=0.8)):
-            text = f"the model {model.name} has no index {name}, so its fixings are not used; did you mean {near[0]}?"
-            notes.append(uncoded("warning", str(uncoded("error", text, file, row))))
-        else:
-            others.append(name)
-    text = f"the model {model.name} has no index {some(others, 8)}, so those fixings are not used"
-    return [*notes, uncoded("note", text)] if others else notes

@@ -241,3 +241,6 @@ def _negative_wings(smile: Smile, quotes: Sequence[Quote], snapshot: Snapshot) -
         if (wing := 100 * float(atm + bf - abs(rr) / 2)) <= 0:
             text = f"the wing volatility ATM + BF − |RR|/2 is {wing:.4g}%, below zero; check the three quotes"
             yield quote.problem(text)
+
+
+foundations = underlying_curves  # noqa  # forwarded

@@ -192,3 +192,6 @@ def _loose_ends(model: Model) -> Iterator[str]:
             yield f"curve.{name} needs either an index, or a pair and a currency"
         elif recipe.pair and recipe.currency not in (recipe.pair[:3], recipe.pair[3:]):
             yield f"curve.{name}.currency must be one side of {recipe.pair}"
+
+
+model_from = model_from_tables  # noqa  # forwarded

@@ -11,7 +11,7 @@ from curves.analysis.overview import compare_findings, curve_findings
 from curves.inputs import MarketInputs
 from curves.market import CalibratedMarket
 from curves.model.files import Interpolations, ModelSource, with_curve_options
-from instruments.pricing.run_notes import facts_of
+from instruments.pricing.prices import run_facts
 from kopeck.api.exhibits import market_exhibits
 from kopeck.api.load_market import MarketSource, market_inputs
 from marketdata.base.notes_as_warnings import issuing_warnings
@@ -64,7 +64,7 @@ def curves_result(
         name="curves",
         title="Curves",
         tables=found.tables,
-        facts=facts_of(market.snapshot, **found.facts),
+        facts=run_facts(market.snapshot, **found.facts),
         remarks=found.notes,
         shown=[name for name in shown if len(found.tables.get(name, ()))],
         formats=FORMATS,

@@ -1,14 +1,13 @@
 """A loaded book, which answers questions without being priced again."""
 
-import copy
 import datetime as dt
 from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
 from curves.model.files import ModelSource
-from instruments.trades.order_rows import order_rows
-from instruments.trades.sources import TradeSource
+from instruments.trades.reading import TradeSource
+from instruments.trades.table import order_rows
 from kopeck.api.curves import curves_result
 from kopeck.api.hedge import hedge_result
 from kopeck.api.load_market import Market, MarketSource
@@ -36,9 +35,7 @@ class Book:
 
     def __init__(self, run: MarginRun, reading: Reading) -> None:
         self._run, self._reading, self._what_ifs = run, reading, WhatIfs(run, reading)
-        inputs = copy.copy(run.inputs)
-        inputs.whole = run.valuation.market
-        self._market = Market(inputs.whole, inputs)
+        self._market = Market(run.valuation.market, run.inputs)
 
     def __repr__(self) -> str:
         return f"<Book of {len(self._run.valuation.portfolio):,} trades on {self._run.facts['date']}>"

@@ -27,7 +27,7 @@ from marketdata.tables.dates import as_date
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from instruments.trades.sources import TradeSource
+    from instruments.trades.reading import TradeSource
     from reports.result import Result
 
 
@@ -110,7 +110,7 @@ class Market:
 
         Dates roll as a coupon's do. A period that has begun takes the fixings.
         """
-        from instruments.pricing.coupon_rates import coupon_rates
+        from instruments.pricing.par import coupon_rates
 
         return coupon_rates(self._market, index, *to_periods(start, end, self._market.today, past=True))[()]
 

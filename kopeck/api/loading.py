@@ -1,26 +1,23 @@
 """Load the inputs of a job that margins a book, and lay out its PDF."""
 
-import copy
 import datetime as dt
 import os
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
+from curves.data.snapshot import Snapshot
 from curves.inputs import MarketInputs
 from curves.model.files import ModelSource
 from curves.model.model import Model
-from curves.snapshot import Snapshot
 from instruments.pricing.par import value_at_par
-from instruments.pricing.pricer import Valuation, curves_used
+from instruments.pricing.portfolio import read_portfolio, resolve_portfolio
+from instruments.pricing.pricer import Valuation, required_curves
 from instruments.pricing.sensitivities import Sensitivities
-from instruments.products.portfolio import portfolio_of
-from instruments.products.reading import read_portfolio
 from instruments.trades.at_par import ParAllowed
-from instruments.trades.sources import TradeSource
+from instruments.trades.reading import TradeSource
 from kopeck.api.exhibits import market_exhibits
 from kopeck.api.load_market import MarketSource, market_inputs
 from margin.otc.collateral import load_collateral
@@ -33,7 +30,7 @@ from marketdata.base.errors import InputError, gathering, refuse, some
 from marketdata.base.messages import Message, uncoded
 from marketdata.base.reading import Reading
 from marketdata.base.text import path_text
-from marketdata.load import FILE_COLUMNS, MarketData
+from marketdata.load import FILE_COLUMNS
 from marketdata.tables.sources import Source
 from marketdata.tables.table import Table
 from reports.otc.margin import margin_pages
@@ -71,7 +68,7 @@ def load_run(
     if trades is None or market is None:
         raise InputError("give the trades and --market, or --ledger to start from its latest day")
     inputs = market_inputs(market, date, model, reading)
-    inputs = inputs if prepare is None else _with_snapshot(inputs, prepare(inputs.snapshot))
+    inputs = inputs if prepare is None else inputs.with_snapshot(prepare(inputs.snapshot))
     snapshot, problems = inputs.snapshot, list[Message]()
     with gathering(problems):
         portfolio = read_portfolio(trades, snapshot, reading, par=par)
@@ -80,7 +77,7 @@ def load_run(
     with gathering(problems):
         desk = _Desk.read(collateral, limits, scenarios, snapshot.model, reading)
     refuse(problems)
-    built = inputs.build(None if every_curve else curves_used(portfolio, snapshot.model))
+    built = inputs.build(None if every_curve else required_curves(portfolio, snapshot.model))
     return MarginRun(
         inputs=inputs,
         risk=Sensitivities(value_at_par(portfolio, built)),
@@ -116,14 +113,6 @@ class _Desk(NamedTuple):
         return cls(funds, bounds, moves, notes)
 
 
-class _BookedInputs(MarketInputs):
-    """The market of a ledger's day, which has no files."""
-
-    def __init__(self, snapshot: Snapshot) -> None:
-        self.data = MarketData(snapshot.observations, pd.DataFrame(columns=FILE_COLUMNS))
-        self.snapshot, self.notes, self.paths, self.whole = snapshot, [], [], None
-
-
 def _booked_run(
     ledger: LedgerSource, collateral: Source | None, limits: Source | None, scenarios: Source | None, reading: Reading
 ) -> MarginRun:
@@ -131,12 +120,15 @@ def _booked_run(
     from margin.otc.ledger.latest import latest_day
 
     day = latest_day(ledger)
-    desk, inputs = _Desk.read(collateral, limits, scenarios, day.snapshot.model, reading), _BookedInputs(day.snapshot)
+    desk, inputs = (
+        _Desk.read(collateral, limits, scenarios, day.snapshot.model, reading),
+        MarketInputs.from_snapshot(day.snapshot),
+    )
     name = path_text(Path(ledger).name)
     text = f"from the latest day of {name}, with that day's variation margin and cash still to be paid"
     run = MarginRun(
         inputs=inputs,
-        risk=Sensitivities(Valuation(portfolio_of(day.trades, day.snapshot), inputs.build())),
+        risk=Sensitivities(Valuation(resolve_portfolio(day.trades, day.snapshot), inputs.build())),
         parameters=day.parameters,
         collateral=day.collateral if collateral is None else desk.collateral,
         parameter_notes=[uncoded("note", text), *desk.notes],
@@ -147,13 +139,6 @@ def _booked_run(
     )
     run.parameter_notes.extend(day.corrections(run.accounts))
     return run
-
-
-def _with_snapshot(inputs: MarketInputs, snapshot: Snapshot) -> MarketInputs:
-    """A copy, since the inputs may be those of a user's loaded market."""
-    changed = copy.copy(inputs)
-    changed.snapshot, changed.whole = snapshot, inputs.whole and replace(inputs.whole, snapshot=snapshot)
-    return changed
 
 
 def run_pages(run: MarginRun, result: Report) -> Iterator[PagePart]:

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import kopeck
-from instruments.pricing import period_deltas
+from instruments.pricing import sensitivities
 from tests.cases import refusal, trades
 from tests.curves.made_up import ESTR, EURIBOR, INTERPOLATIONS, TODAY, quoted
 
@@ -35,7 +35,7 @@ def test_deltas_reach_beyond_the_period(tmp_path, monkeypatch):
     book = book.assign(side="pay", notional=1e9)
     market = kopeck.load_market(QUOTES, model=model(tmp_path), date=TODAY)
     one_by_one = kopeck.risk(book, market).deltas
-    monkeypatch.setattr(period_deltas, "_WORTH_A_COMB", 1)
+    monkeypatch.setattr(sensitivities, "_WORTH_A_COMB", 1)
     pd.testing.assert_frame_equal(kopeck.risk(book, market).deltas, one_by_one, rtol=1e-9)
     assert one_by_one.set_index(["curve", "tenor"])["delta"]["EURIBOR", "2Y"] > 0
 

@@ -1,0 +1,2 @@
+from curves.market import Calibration as Calibration  # noqa  # forwarded
+__all__ = ["Calibration"]  # noqa  # forwarded

@@ -1,0 +1,2 @@
+from curves.data.quotes import Quote as Quote  # noqa  # forwarded
+__all__ = ["Quote"]  # noqa  # forwarded

@@ -1,0 +1,2 @@
+from curves.term_structures.vanna_volga import *  # noqa  # forwarded
+from curves.term_structures.vanna_volga import Pivots as Pivots  # noqa  # forwarded
