@@ -1,7 +1,7 @@
 """The language of a PDF or a page: its words from a gettext catalogue, and its forms of numbers and dates."""
 
 import datetime as dt
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, partial
@@ -11,7 +11,7 @@ from string import Formatter
 from typing import Literal, cast, get_args
 
 from marketdata.base.errors import InputError
-from marketdata.base.messages import ENGLISH, Locale, using_locale
+from marketdata.base.messages import ENGLISH, Locale, problem, suggest, using_locale
 from reports.translator import Translator
 
 Language = Literal["en", "ru"]
@@ -30,6 +30,24 @@ def checked(lang: str) -> Language:
     if lang not in get_args(Language):
         raise InputError(f"lang is {lang!r}; use {' or '.join(get_args(Language))}")
     return cast("Language", lang)
+
+
+def check_codes(codes: Collection[str]) -> None:
+    """Refuse a code that no message has, since accepting it would silently do nothing."""
+    if not codes:
+        return
+    from reports.locale.catalogues import message_codes
+
+    if unknown := [code for code in codes if code not in message_codes()]:
+        raise InputError(
+            problem(
+                "unknown-code",
+                "no warning has the code {code!r}; {fix}",
+                code=code,
+                fix=suggest(str(code), message_codes("warning")),
+            )
+            for code in unknown
+        )
 
 
 @cache

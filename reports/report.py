@@ -1,34 +1,56 @@
-"""The one table model behind every output format."""
+"""The one model behind every output format: named tables, facts and messages.
+
+A job may put a `Phrase` or a `Message` in a cell or a fact. The report shows it as a plain English string, and keeps
+the original so that a PDF or a web page can show it in the reader's language.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, NamedTuple, Self
 
+import numpy as np
 import pandas as pd
 
-from marketdata.base.messages import Message
+from marketdata.base.messages import Message, Text, using_locale
 from reports.formats import Format
-from reports.language import Language
+from reports.language import Language, locale_of
 from reports.parts import PagePart
 from reports.presentation import presentation
+
+
+class _WordedTable(NamedTuple):
+    """A table whose phrases have become strings, and the columns that held them, both before and after."""
+
+    frame: pd.DataFrame
+    originals: Mapping[str, pd.Series]
+    strings: Mapping[str, pd.Series]
+
+    def with_phrases(self) -> pd.DataFrame:
+        """The table with its phrases put back. A column that a user has edited since keeps the user's strings."""
+        intact = [name for name, column in self.strings.items() if column.equals(self.frame.get(name))]  # type: ignore[arg-type]
+        return self.frame.assign(**{name: self.originals[name] for name in intact}) if intact else self.frame
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Report(Mapping[str, pd.DataFrame]):
     """A job's tables by name, as `result["accounts"]` or `result.accounts`.
 
-    Every report also has `run`, one row of facts such as the date and the model, and `notes(level, message)`.
+    Every report also has `run`, one row of facts such as the date and the model, and `notes(level, message, code)`.
     """
 
     name: str
     """The stem of the workbook's and the PDF's file names."""
-    title: str
+    title: str | Text
     tables: Mapping[str, pd.DataFrame]
-    facts: Mapping[str, str] = field(default_factory=dict)
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    """The columns of `run`. Each is given as a string or a phrase, and is read as a string."""
     remarks: Sequence[Message] = ()
+    """The warnings and notes."""
     shown: Sequence[str] = ()
     """The tables that the terminal shows; all of them if empty."""
     formats: Mapping[str, Format] = field(default_factory=dict)
-    """Units and decimals of the columns that `reports.formats.USUAL` does not know, or knows otherwise."""
+    """Units and decimals of the columns that the common formats lack, or that differ in this report."""
     pages: Callable[["Report"], Iterable[PagePart]] | None = None
     """Lays out the PDF below its title and warnings; without it the PDF lists the tables."""
     inputs: Sequence[object] = ()
@@ -37,25 +59,63 @@ class Report(Mapping[str, pd.DataFrame]):
     """Further text files for `save` to write, by name."""
     listing: str = ""
     """If set, the terminal shows just this column of the first table, one bare value a line."""
-
     lang: Language = field(default_factory=lambda: presentation().lang)
     """The PDF's language. The names of tables and columns are the same in every language."""
 
+    # These are fields so that `dataclasses.replace` carries them over to the new report.
+    _accepted: frozenset[str] = frozenset()
+    _text_lang: Language = "en"
+    _worded: Mapping[str, _WordedTable] = field(default_factory=dict)
+    _phrases: Mapping[str, tuple[Text, str]] = field(default_factory=dict)
+    """Each fact that was given as a phrase, with its string. The title's key is the empty string."""
+
     def __post_init__(self) -> None:
-        if more := presentation().facts:
-            object.__setattr__(self, "facts", {**self.facts, **more})
+        chosen, assign = presentation(), partial(object.__setattr__, self)
+        assign("_accepted", accepted := self._accepted.union(chosen.accept))
+        if accepted or chosen.remarks:
+            remarks = (*self.remarks, *chosen.remarks)
+            lowered = (each.with_level("note") if each.code in accepted else each for each in remarks)
+            assign("remarks", list(dict.fromkeys(lowered)))
+        with using_locale(locale_of(self._text_lang)):
+            texts = {"": self.title, **self.facts}
+            texts |= {name: value for name, value in chosen.facts.items() if name not in texts}
+            phrases = {name: (value, str(value)) for name, value in texts.items() if isinstance(value, Text)}
+            worded = {
+                name: known if (known := self._worded.get(name)) and known.frame is frame else _word_table(frame)
+                for name, frame in self.tables.items()
+            }
+        texts |= {name: string for name, (_phrase, string) in phrases.items()}
+        assign("title", texts.pop(""))
+        assign("facts", texts)
+        assign("_phrases", {**self._phrases, **phrases})
+        assign("_worded", worded)
+        assign("tables", {name: each.frame for name, each in worded.items()})
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """The notes that may make a figure wrong."""
-        return tuple(dict.fromkeys(note.message for note in self.remarks if note.level == "warning"))
+        """The text of each warning. A warning says that a figure may be wrong."""
+        return tuple(dict.fromkeys(text for level, text, _code in self._note_rows() if level == "warning"))
+
+    def _note_rows(self) -> list[tuple[str, str, str]]:
+        with using_locale(locale_of(self._text_lang)):
+            return list(dict.fromkeys((each.level, str(each), each.code) for each in self.remarks))
+
+    def _in_language(self, lang: Language) -> Self:
+        if lang == self._text_lang:
+            return self
+        texts = {"": self.title, **self.facts}
+        texts |= {name: phrase for name, (phrase, string) in self._phrases.items() if texts.get(name) == string}
+        tables = {
+            name: self._worded[name].with_phrases() if name in self._worded else frame
+            for name, frame in self.tables.items()
+        }
+        return replace(self, title=texts.pop(""), facts=texts, tables=tables, _text_lang=lang)
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name == "run":
             return pd.DataFrame([dict(self.facts)])
         if name == "notes":
-            rows = [(note.level, note.message) for note in dict.fromkeys(self.remarks)]
-            return pd.DataFrame(rows, columns=["level", "message"])
+            return pd.DataFrame(self._note_rows(), columns=["level", "message", "code"])
         return self.tables[name]
 
     def __getattr__(self, name: str) -> pd.DataFrame:
@@ -71,3 +131,52 @@ class Report(Mapping[str, pd.DataFrame]):
 
     def __len__(self) -> int:
         return len(self.tables) + 2
+
+    def __eq__(self, other: object) -> bool:
+        """Reports are equal if they have the same tables, `run` and `notes` among them, with exactly the same cells."""
+        if not isinstance(other, Report):
+            return NotImplemented
+        return set(self) == set(other) and all(self[name].equals(other[name]) for name in self)
+
+
+def translate_report(report: Report, lang: Language) -> Report:
+    """The same report with its notes, and the phrases of its cells and facts, as strings in this language."""
+    return report._in_language(lang)
+
+
+def plain_table(frame: pd.DataFrame) -> pd.DataFrame:
+    """The table with each phrase as a string in the current locale, for a table that is given out without a report."""
+    return _word_table(frame).frame
+
+
+def _word_table(frame: pd.DataFrame) -> _WordedTable:
+    """Only columns of objects or categories can hold a phrase, so a table without one is not copied."""
+    candidates = (
+        name
+        for name, dtype in zip(frame.columns.tolist(), frame.dtypes.tolist(), strict=True)
+        if isinstance(dtype, pd.CategoricalDtype) or dtype == np.dtype(object)
+    )
+    originals = {name: column for name in candidates if _has_phrases(column := frame[name])}
+    strings = {name: _word_column(column) for name, column in originals.items()}
+    copies = {name: column.copy() for name, column in strings.items()}
+    return _WordedTable(frame.assign(**copies) if strings else frame, originals, strings)
+
+
+def _has_phrases(column: pd.Series) -> bool:
+    values = column.cat.categories if isinstance(column.dtype, pd.CategoricalDtype) else column
+    # pandas tells a column of strings or of dates in C, without a Python call for each cell.
+    return pd.api.types.infer_dtype(values).startswith("mixed") and any(isinstance(each, Text) for each in values)
+
+
+def _word_column(column: pd.Series) -> pd.Series:
+    """Each distinct phrase is put into words once, however many cells hold it."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        codes, names = pd.factorize(_word_column(pd.Series(column.cat.categories)))
+        cells = pd.Categorical.from_codes(np.append(codes, -1)[column.cat.codes.to_numpy()], pd.Index(names))
+        return pd.Series(cells, index=column.index)
+    values = column.to_numpy()
+    codes, _addresses = pd.factorize(np.fromiter(map(id, values), np.intp, len(values)))
+    distinct = np.empty(len(_addresses), dtype=object)
+    distinct[codes] = values
+    strings = pd.Series([str(each) if isinstance(each, Text) else each for each in distinct])
+    return strings.take(codes).set_axis(column.index)

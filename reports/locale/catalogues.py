@@ -13,6 +13,8 @@ from babel.messages.extract import extract_from_file
 from babel.messages.mofile import write_mo
 from babel.messages.pofile import read_po, write_po
 
+from marketdata.base.messages import Level
+
 FOLDER = Path(__file__).parent
 _ROOT = FOLDER.parent.parent
 AREAS = {
@@ -55,6 +57,17 @@ def translations(lang: str) -> GNUTranslations:
                 whole.add(entry.id, entry.string, context=entry.context)
     write_mo(compiled, whole)
     return GNUTranslations(io.BytesIO(compiled.getvalue()))
+
+
+@cache
+def message_codes(level: Level | None = None) -> tuple[str, ...]:
+    """The codes of all messages, or of those of one level, in alphabetical order.
+
+    They are read from the Russian catalogues, where each entry's comment names the function that makes the message.
+    """
+    makers = {"error": {"problem"}, None: {"problem", "warning", "note"}}.get(level, {level})
+    entries = (entry for area in AREAS for entry in read_catalogue(area, "ru"))
+    return tuple(sorted({entry.context for entry in entries if entry.context and makers & set(entry.auto_comments)}))
 
 
 def updated_catalogue(area: str, lang: str) -> Catalog:

@@ -13,7 +13,7 @@ from reportlab.platypus import CondPageBreak, Flowable, SimpleDocTemplate, Space
 from reports.formats import Format
 from reports.language import _, own_name, speaking, translated
 from reports.parts import Chart, Grid, Heading, PagePart, Text
-from reports.report import Report
+from reports.report import Report, translate_report
 from reports.style import BLUE, RED
 from reports.writers.charts.picture import Picture
 from reports.writers.fonts import BOLD, REGULAR, font_notes, registered
@@ -29,7 +29,7 @@ _NAMING_FACTS = ("model", "parameters", "statement", "desk", "kopeck")
 def write_pdf(result: Report, path: Path) -> None:
     """The title, the warnings, the result's own pages, and last the notes."""
     with speaking(result.lang, result.name):
-        _write(replace(result, remarks=[*result.remarks, *font_notes(result)]), path)
+        _write(translate_report(replace(result, remarks=[*result.remarks, *font_notes(result)]), result.lang), path)
 
 
 def _write(result: Report, path: Path) -> None:
@@ -81,7 +81,7 @@ def _fact(key: str, value: str) -> str:
 
 
 def _remarks(result: Report, level: str) -> list[str]:
-    texts = list(dict.fromkeys(note.message for note in result.remarks if note.level == level))
+    texts = list(dict.fromkeys(str(note) for note in result.remarks if note.level == level))
     more = len(texts) - _MOST_REMARKS
     return [
         *map(translated, texts[:_MOST_REMARKS]),

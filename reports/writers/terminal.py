@@ -28,7 +28,7 @@ def show(result: Report) -> None:
     """Print the title, the main tables and the notes."""
     if result.listing:
         print("\n".join(result[next(iter(result.tables))][result.listing]))
-        print(*(f"{note.level}: {note.message}\n" for note in result.remarks), sep="", end="", file=sys.stderr)
+        print(*(f"{note.level}: {note.english()}\n" for note in result.remarks), sep="", end="", file=sys.stderr)
         return
     on_terminal, rule = sys.stdout.isatty(), "─" if "utf" in (sys.stdout.encoding or "utf").lower() else "-"
     lines = _lines(result, shutil.get_terminal_size().columns if on_terminal else None, rule)
@@ -58,7 +58,7 @@ def _lines(result: Report, room: int | None, rule: str) -> Iterator[_Line]:
     if result.remarks:
         yield _Line("")
     for note in dict.fromkeys(result.remarks):
-        yield _Line(f"{note.level}: {printable(note.message)}", "yellow" if note.level == "warning" else "dim")
+        yield _Line(f"{note.level}: {printable(note.english())}", "yellow" if note.level == "warning" else "dim")
 
 
 def _table(frame: pd.DataFrame, result: Report, room: int | None, rule: str) -> Iterator[_Line]:
