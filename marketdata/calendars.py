@@ -9,6 +9,10 @@ from numpy.typing import ArrayLike
 
 from marketdata.base.arrays import Ints, Mask, read_only
 from marketdata.base.days import FIRST_YEAR, LAST_YEAR, date_of, day, month_of
+from marketdata.base.errors import InputError
+from marketdata.base.messages import (
+    problem,
+)
 
 # A year's room on both sides lets any accepted date roll.
 FIRST_DAY, LAST_DAY = day(dt.date(FIRST_YEAR - 1, 1, 1)), day(dt.date(LAST_YEAR + 1, 12, 31))
@@ -64,7 +68,7 @@ class Calendar:
         return Calendar(working)
 
 
-def joint(calendars: Iterable[Calendar]) -> Calendar:
+def joint_calendar(calendars: Iterable[Calendar]) -> Calendar:
     """Open when all of them are."""
     first, *others = calendars
     return Calendar(np.logical_and.reduce([first.working, *(each.working for each in others)])) if others else first
@@ -78,13 +82,15 @@ def weekends_only() -> Calendar:
 
 @cache
 def production_calendar(country: str) -> Calendar:
-    """A country's calendar from `holidays`, with the weekends that it works. Raises ValueError if unknown."""
+    """A country's calendar from `holidays`, with the weekends that it works. Raises InputError if unknown."""
     import holidays
 
     try:
         last_known = holidays.country_holidays(country).end_year
     except NotImplementedError:
-        raise ValueError(f"the holidays package knows no country {country!r}") from None
+        raise InputError(
+            problem("unknown-calendar", "the holidays package knows no country {country!r}", country=country)
+        ) from None
     known = holidays.country_holidays(country, years=range(FIRST_YEAR - 1, last_known + 1), language="en_US")
     repeated = [date for date in known if date.year == last_known]
     later = (date.replace(year=year) for year in range(last_known + 1, LAST_YEAR + 2) for date in repeated)
@@ -102,7 +108,7 @@ def _weekdays(is_weekend: Callable[[dt.date], bool]) -> Mask:
 
 @cache
 def quantlib_calendar(name: str) -> Calendar:
-    """One of QuantLib's calendars, such as `TARGET` or `UnitedStates.SOFR`. Raises ValueError if unknown."""
+    """One of QuantLib's calendars, such as `TARGET` or `UnitedStates.SOFR`. Raises InputError if unknown."""
     import QuantLib as ql
 
     family, _, market = name.partition(".")
@@ -112,11 +118,27 @@ def quantlib_calendar(name: str) -> Calendar:
             raise TypeError
         calendar = kind(getattr(kind, market)) if market else kind()
     except (AttributeError, TypeError):
-        raise ValueError(f"QuantLib has no calendar {name!r}; write it like TARGET or UnitedStates.SOFR") from None
+        raise InputError(
+            problem(
+                "unknown-calendar",
+                "QuantLib has no calendar {name!r}; write it like TARGET or UnitedStates.SOFR",
+                name=name,
+            )
+        ) from None
     first, last = ql.Date(FIRST_DAY + QUANTLIB_EPOCH), ql.Date(LAST_DAY + QUANTLIB_EPOCH)
     try:
         closed = calendar.holidayList(first, last, name not in _PLAIN_WEEKENDS)
     except RuntimeError as error:
-        raise ValueError(f"QuantLib's {name} does not cover every year ({error}); name a country instead") from None
+        raise InputError(
+            problem(
+                "short-calendar",
+                "QuantLib's {name} does not cover every year ({cause}); name a country instead",
+                name=name,
+                cause=str(error),
+            )
+        ) from None
     days = Calendar(WEEKDAY if name in _PLAIN_WEEKENDS else np.ones(len(EVERY_DAY), dtype=bool))
     return days.amended({date.serialNumber() - QUANTLIB_EPOCH: False for date in closed})
+
+
+joint = joint_calendar  # noqa  # forwarded

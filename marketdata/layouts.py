@@ -1,22 +1,207 @@
 """Every kind of market file, in the order in which they are tried."""
 
-from marketdata import own_formats
-from marketdata.base.errors import InputError
+import numpy as np
+import pandas as pd
+
+from marketdata import kinds
+from marketdata.base import words
+from marketdata.base.days import NO_DAY, add_tenor, date_of, days
+from marketdata.base.errors import InputError, plural
 from marketdata.base.messages import Message, uncoded
+from marketdata.base.notes import emit_notes
 from marketdata.base.reading import Reading
-from marketdata.base.words import word
-from marketdata.publishers import bank_of_russia, bloomberg, ecb, fred, moex_rates, new_york_fed, nfa, six, spfi
-from marketdata.publishers.bare_series import is_bare
+from marketdata.base.words import normalize_word
+from marketdata.observations import to_observations
+from marketdata.publishers import bloomberg, foreign_rates, rouble_rates, spfi
 from marketdata.publishers.layout import Head, Layout
+from marketdata.publishers.named_series import is_unnamed_series
+from marketdata.tables.columns import one_of
+from marketdata.tables.dates import parse_date
 from marketdata.tables.read import read_table
-from marketdata.tables.schema import Schema
+from marketdata.tables.schema import CURRENCIES, DATE, FIXED_INDICES, INDICES, Column, Schema, UnreadColumns
 from marketdata.tables.sheet import Sheet
+from marketdata.tables.table import Table
+
+_INSTRUMENT_WORDS = {
+    "FIXING": ("фиксинг",),
+    "DEPO": ("deposit", "депозит", "депо"),
+    "FUTURE": ("futures", "fut", "фьючерс"),
+    "IRS": ("процентный своп",),
+    "FXSWAP": ("валютный своп",),
+    "XCCY": ("CCS", "валютно-процентный своп"),
+    "BASIS": ("basis swap", "базисный своп"),
+    "SPOT": ("спот",),
+    "CENTRAL": ("центральный курс",),
+    "RR": ("risk reversal",),
+    "BF": ("butterfly",),
+}
+_FX_RATES = (*kinds.FX_QUOTES, kinds.OFFICIAL)
+_AT_A_DATE = (*kinds.SMILE_QUOTES, kinds.NORMAL_VOLATILITY, *kinds.GIVEN_POINTS)
+_INSTRUMENTS = {name: _INSTRUMENT_WORDS.get(name, ()) for name in (*kinds.RATE_QUOTES, *_FX_RATES, *_AT_A_DATE)}
+_CURVE = Column("curve", "code", required=True, aliases=("кривая",), choices=INDICES)
+_TENOR_WORDS = ("срок", "тенор", "term")
+_LONGEST_WAIT_DAYS = 31
+
+QUOTES = Schema(
+    "quotes",
+    (
+        DATE,
+        _CURVE,
+        Column("instrument", "choice", required=True, aliases=("инструмент",), choices=_INSTRUMENTS),
+        Column("tenor", "tenor", aliases=_TENOR_WORDS),
+        Column("quote", "percent", required=True, aliases=("котировка", "значение", "ставка", "value", "mid")),
+        Column("start", "date", aliases=("start date", "начало", "дата начала")),
+        Column("end", "date", aliases=("end date", "окончание", "дата окончания")),
+        Column("convexity", "bp", aliases=("convexity adjustment", "выпуклость")),
+        # With these two, the `quotes` table of `kopeck curves` gives back what was quoted.
+        Column("quoted_under", "code", choices=INDICES),
+        Column("proxy_spread", "number"),
+    ),
+)
+MEETINGS = Schema(
+    "meetings",
+    (
+        Column("currency", "code", aliases=("валюта",), choices=CURRENCIES),
+        Column("meeting", "date", required=True, aliases=("meeting date", "заседание", "дата заседания")),
+        Column("effective", "date", aliases=("effective date", "вступает в силу", "действует с")),
+    ),
+)
+FIXINGS = Schema(
+    "fixings",
+    (
+        DATE,
+        Column("index", "code", required=True, aliases=("индекс",), choices=FIXED_INDICES),
+        Column("rate", "percent", required=True, aliases=("ставка", "значение", "фиксинг", "fixing", "value")),
+    ),
+)
+# A column such as `compounding` or `day count` would change what the values mean.
+_BESIDE_A_CURVE = UnreadColumns(harmless=("^(discount|zero|forward)$",), level="warning")
+ZERO_HISTORY, DISCOUNT_HISTORY = (
+    Schema("curve history", (DATE, _CURVE, Column("tenor", "text", True, _TENOR_WORDS), value), unread=_BESIDE_A_CURVE)
+    for value in (Column("zero", "percent", True, gaps=True), Column("discount", "number", True, gaps=True))
+)
+_STATUS = {"holiday": ("off", "выходной", "праздник"), "working": ("business", "рабочий")}
+CALENDAR = Schema(
+    "calendar changes",
+    (
+        Column("calendar", "code", required=True, aliases=("календарь",)),
+        DATE,
+        Column("status", "choice", required=True, aliases=("статус",), choices=_STATUS),
+    ),
+)
+
+
+def read_quotes(sheet: Sheet, reading: Reading) -> pd.DataFrame:
+    """`date, curve, instrument, quote`, with a `tenor` or dates."""
+    table = read_table(sheet, QUOTES, reading, _check_quotes)
+    rows, tenors = table.frame, _tenors(table.frame)
+    curves = np.where(rows["quoted_under"] == "", rows["curve"], rows["quoted_under"])
+    quoted = (rows["quote"] - rows["proxy_spread"]).round(12).fillna(rows["quote"])
+    quotes = to_observations(table, rows["date"], curves, rows["instrument"], tenors, quoted)
+    if rows["convexity"].isna().all():
+        return quotes
+    convexity = rows["convexity"].where(rows["instrument"] == "FUTURE")
+    return pd.concat([quotes, to_observations(table, rows["date"], curves, kinds.CONVEXITY, tenors, convexity)])
+
+
+def _tenors(rows: pd.DataFrame) -> np.ndarray:
+    """Dates win over a tenor beside them, which is then a label. With a start alone, the tenor counts from it."""
+    tenors, starts, ends = np.array(rows["tenor"], dtype=object), days(rows["start"]), days(rows["end"])
+    for at in np.flatnonzero(_is_dated(rows)):
+        end = add_tenor(starts[at], tenors[at]) if ends[at] == NO_DAY else ends[at]
+        has_start = starts[at] != NO_DAY and rows["instrument"].iloc[at] not in _AT_A_DATE
+        tenors[at] = words.dated_tenor(str(date_of(starts[at])) if has_start else "", str(date_of(end)))
+    return np.where(rows["instrument"].isin(_FX_RATES), "", tenors)
+
+
+def _is_dated(rows: pd.DataFrame) -> np.ndarray:
+    """A fixing's dates follow from its tenor, and so do those of an FX swap over one night."""
+    dated = rows["end"].notna().to_numpy() | rows["start"].notna().to_numpy()
+    if not dated.any():
+        return np.asarray(dated)
+    over_a_night = (rows["instrument"] == "FXSWAP") & rows["tenor"].isin(("ON", "TN", "SN"))
+    return np.asarray(dated & ~over_a_night & ~rows["instrument"].isin(("FIXING", *_FX_RATES)))
+
+
+def _check_quotes(table: Table) -> None:
+    rows, instrument, dated = table.frame, table["instrument"], _is_dated(table.frame)
+    starts, ends = dated & rows["start"].notna().to_numpy(), dated & rows["end"].notna().to_numpy()
+    fx, forward = one_of(instrument, *_FX_RATES), one_of(instrument, "FRA", "FUTURE")
+    span = one_of(table["tenor"], *(each for each in table["tenor"].categories if "x" in each))
+    table.flag(~fx & one_of(table["tenor"], "") & ~ends, "tenor", "is blank; give a tenor such as 3M, or an end")
+    mend = "needs its start and its end; write it as 3x6, or give both dates"
+    table.flag(forward & ~span & ~starts, "tenor", lambda at: f"a {instrument[at]} {mend}")
+    table.flag(forward & span & (starts != ends), "end", "3x6 counts from spot; give both dates beside it, or neither")
+    misplaced = ~forward & span & ~(starts & ends) & ~one_of(instrument, "")
+    table.flag(misplaced, "tenor", "only a FRA takes a tenor such as 3x6; write it as 6M")
+    table.flag(ends & (table["end"] <= table["start"]), "end", "must be after the start")
+    table.flag(
+        ends & (table["end"] <= table["date"]) & one_of(instrument, *_AT_A_DATE), "end", "must be after the date"
+    )
+    table.flag(~one_of(instrument, "FUTURE") & (np.abs(table["convexity"]) > 0), "convexity", "only a FUTURE takes one")
+    table.flag(fx & (table["quote"] <= 0), "quote", "an FX rate must be above zero")
+
+
+def read_fixings(sheet: Sheet, reading: Reading) -> pd.DataFrame:
+    """`date, index, rate`."""
+    table = read_table(sheet, FIXINGS, reading)
+    return to_observations(table, table.frame["date"], table.frame["index"], kinds.PAST_RATE, "", table.frame["rate"])
+
+
+def read_curve_history(sheet: Sheet, reading: Reading) -> pd.DataFrame:
+    """`date, curve, tenor` and either `zero` or `discount`. The tenor may be a date."""
+    schema = ZERO_HISTORY if ZERO_HISTORY.fits(sheet.head()) else DISCOUNT_HISTORY
+    table, value = read_table(sheet, schema, reading), schema.columns[-1].name
+    rows, spelled = table.frame, {}
+    for text in rows["tenor"].cat.categories:
+        try:
+            spelled[text] = _tenor_or_date(text, reading)
+        except ValueError as error:
+            table.flag(rows["tenor"] == text, "tenor", str(error))
+    table.raise_problems()
+    ends = {text: add_tenor(0, tenor) if words.is_dated(tenor) else np.inf for text, tenor in spelled.items()}
+    ahead = rows["tenor"].map(ends).to_numpy(float) - days(rows["date"])
+    table.flag(ahead < 0, "tenor", "is before the row's date, which is the day that the curve is of")
+    table.flag((ahead == 0) & (value == "discount") & (rows[value] != 1), value, "must be 1 on the curve's own date")
+    table.raise_problems()
+    if len(blank := np.flatnonzero(rows[value].isna())):
+        # A history has its gaps, but a file of one day is a curve to price on.
+        text = f"{table.place(int(blank[0]))}: {plural(len(blank), 'point')} without a value left out of the curves"
+        emit_notes([uncoded("note" if rows["date"].nunique() > 1 else "warning", text)])
+    tenors = rows["tenor"].map(spelled)
+    return to_observations(table, rows["date"], rows["curve"], value.upper(), tenors, rows[value].where(ahead > 0))
+
+
+def _tenor_or_date(text: str, reading: Reading) -> str:
+    """No tenor has as many digits as a date."""
+    is_date = sum(map(str.isdigit, text)) >= 5 and text[-1].isdigit()
+    return parse_date(text, reading.date_order).isoformat() if is_date else words.parse_tenor(text)
+
+
+def read_meetings(sheet: Sheet, reading: Reading) -> pd.DataFrame:
+    """`currency, meeting, effective`: by default the rouble, and the next business day."""
+    table = read_table(sheet, MEETINGS, reading)
+    rows = table.frame
+    wait = (rows["effective"] - rows["meeting"]).dt.days.fillna(1)
+    table.flag(~wait.between(0, _LONGEST_WAIT_DAYS), "effective", "must be the meeting's day, or within a month of it")
+    table.raise_problems()
+    if (rows["currency"] == "").any():
+        emit_notes([uncoded("note", f"{table.name}: meetings without a currency are taken for the Bank of Russia's")])
+    currency = np.where(rows["currency"] == "", "RUB", rows["currency"])
+    return to_observations(table, rows["meeting"], currency, kinds.MEETING, "", wait)
+
+
+def read_calendar(sheet: Sheet, reading: Reading) -> pd.DataFrame:
+    """`calendar, date, status`."""
+    table = read_table(sheet, CALENDAR, reading)
+    rows = table.frame
+    return to_observations(table, rows["date"], rows["calendar"], kinds.WORKING_DAY, "", rows["status"] == "working")
 
 
 def _is_exchange_fixings(head: Head) -> bool:
     """A desk's own table may have the same Russian headers, but it is in percent and has plain index names."""
     marks = {"ruonia_comp", "ruonia_avg", "rub_keyrate", "rusfar_rub_o_n", "rusfar_rub_3m", "sofr_comp", "estr_comp"}
-    names = (word(cell) for row in head for cell in row)
+    names = (normalize_word(cell) for row in head for cell in row)
     return spfi.FIXINGS.fits(head) and any(
         name in marks or name.startswith(("euribor_eur", "rusfarcny_comp")) for name in names
     )
@@ -24,29 +209,30 @@ def _is_exchange_fixings(head: Head) -> bool:
 
 def _has_few_others(head: Head, schema: Schema) -> bool:
     """Whether at most two of the headers are not the schema's."""
-    return sum(word(cell) not in schema.headers for cell in head[schema.header_row(head)[0]] if cell) <= 2
+    return sum(normalize_word(cell) not in schema.headers for cell in head[schema.header_row(head)[0]] if cell) <= 2
 
 
 def _is_meetings(head: Head) -> bool:
-    return own_formats.MEETINGS.fits(head) and _has_few_others(head, own_formats.MEETINGS)
+    return MEETINGS.fits(head) and _has_few_others(head, MEETINGS)
 
 
 LAYOUTS = (
-    Layout("quotes", own_formats.QUOTES.fits, own_formats.read_quotes),
+    Layout("quotes", QUOTES.fits, read_quotes),
     Layout("the exchange's quotes", spfi.QUOTES.fits, spfi.read_quotes),
     Layout("the exchange's fixings", _is_exchange_fixings, spfi.read_fixings),
     Layout("the exchange's curves", spfi.CURVES.fits, spfi.read_curves),
-    Layout("fixings", own_formats.FIXINGS.fits, own_formats.read_fixings),
-    Layout("curve history", own_formats.ZERO_HISTORY.fits, own_formats.read_curve_history),
-    Layout("curve history", own_formats.DISCOUNT_HISTORY.fits, own_formats.read_curve_history),
-    Layout("calendar changes", own_formats.CALENDAR.fits, own_formats.read_calendar),
+    Layout("fixings", FIXINGS.fits, read_fixings),
+    Layout("curve history", ZERO_HISTORY.fits, read_curve_history),
+    Layout("curve history", DISCOUNT_HISTORY.fits, read_curve_history),
+    Layout("calendar changes", CALENDAR.fits, read_calendar),
     Layout("Bloomberg values", bloomberg.LONG.fits, bloomberg.read_long),
-    *(layout for each in (bank_of_russia, new_york_fed, ecb, six, nfa, moex_rates) for layout in each.LAYOUTS),
+    *rouble_rates.LAYOUTS,
+    *foreign_rates.LAYOUTS,
     Layout("Bloomberg values", bloomberg.is_wide, bloomberg.read_wide),
-    *fred.LAYOUTS,
-    Layout("meetings", _is_meetings, own_formats.read_meetings),
+    *foreign_rates.FRED_LAYOUTS,
+    Layout("meetings", _is_meetings, read_meetings),
 )
-_OWN_SCHEMAS = (own_formats.QUOTES, own_formats.FIXINGS, own_formats.CALENDAR, bloomberg.LONG)
+_OWN_SCHEMAS = (QUOTES, FIXINGS, CALENDAR, bloomberg.LONG)
 
 
 def layout_of(sheet: Sheet) -> Layout | None:
@@ -55,19 +241,19 @@ def layout_of(sheet: Sheet) -> Layout | None:
     return next((layout for layout in LAYOUTS if head and layout.fits(head)), None)
 
 
-def refuse_near_miss(sheet: Sheet, reading: Reading) -> None:
+def refuse_misspelt_header(sheet: Sheet, reading: Reading) -> None:
     """A market table with one wrong header must not pass for some other file. Reading it names the header."""
     head = sheet.head()
     for schema in _OWN_SCHEMAS:
         if len(schema.header_row(head)[1]) == 1 and _has_few_others(head, schema):
-            if is_bare(head):
-                raise InputError(unrecognised(sheet))
+            if is_unnamed_series(head):
+                raise InputError(unknown_layout_problem(sheet))
             read_table(sheet, schema, reading)
 
 
-def unrecognised(sheet: Sheet) -> Message:
+def unknown_layout_problem(sheet: Sheet) -> Message:
     """What to say of a file that fits no layout."""
-    if is_bare(sheet.head()):
+    if is_unnamed_series(sheet.head()):
         mend = f"give it its name, as in --market RUONIA={sheet.name}, or add a column 'index'"
         return uncoded("error", f"is a dated series that does not say of what; {mend}", sheet.name)
     mend = "quotes need the columns date, curve, instrument, tenor, quote, and fixings date, index, rate"

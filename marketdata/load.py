@@ -1,36 +1,94 @@
 """Read any number of market files and folders, each recognised by its content, into one set of observations."""
 
-from collections.abc import Sequence
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
+from pathlib import Path
+from typing import NamedTuple, cast
 
 import pandas as pd
 
 from marketdata.base.errors import InputError, NoTableError, plural, refuse, some
 from marketdata.base.messages import Message, uncoded
-from marketdata.base.notes import listening
-from marketdata.base.reading import AS_FOUND, Reading
-from marketdata.conflicts import merged
-from marketdata.index_levels import level_notes
-from marketdata.layouts import layout_of, refuse_near_miss, unrecognised
-from marketdata.market_files import MarketFile, Sources, listed, market_files, source_paths
-from marketdata.observations import refuse_conflicts
-from marketdata.publishers.bare_series import SeriesName, is_bare, read_bare
+from marketdata.base.notes import collect_notes
+from marketdata.base.reading import DEFAULT_READING, Reading
+from marketdata.layouts import layout_of, refuse_misspelt_header, unknown_layout_problem
+from marketdata.observations import index_level_warnings, merge_observations, refuse_conflicts
 from marketdata.publishers.layout import Layout
+from marketdata.publishers.named_series import SeriesName, is_unnamed_series, read_named_series
 from marketdata.tables.sheet import Sheet
-from marketdata.tables.sources import open_sheets
+from marketdata.tables.sources import (
+    REPLY_SUFFIXES,
+    TABLE_SUFFIXES,
+    Source,
+    open_sheets,
+    subfolders,
+    table_files,
+    unread_file_notes,
+)
 
-__all__ = [
-    "FILE_COLUMNS",
-    "FileRow",
-    "MarketData",
-    "MarketReader",
-    "Sources",
-    "listed",
-    "load_market_data",
-    "source_paths",
-]
+_OneSource = Source | Mapping[str, Source]
+Sources = _OneSource | Iterable[_OneSource]
+_NAMED = re.compile(r"([^=\\]{2,40})=(.+)", re.DOTALL)
+
+
+@dataclass(frozen=True, eq=False)
+class MarketFile:
+    """One file or DataFrame, and how it came to be read."""
+
+    source: Source
+    series: SeriesName | None = None
+    """The name that the user gave it."""
+    found: bool = False
+    """It lies in a folder, so it may be no market table at all."""
+    secondary: bool = False
+    """It lies in a subfolder, or is a folder's JSON or XML. It adds to the other files and never overrules them."""
+
+
+def as_source_list(sources: Sources) -> list[_OneSource]:
+    """One source or many, as a list."""
+    many = isinstance(sources, Iterable) and not isinstance(sources, str | pd.DataFrame | Mapping)
+    return list(cast(Iterable[_OneSource], sources)) if many else [cast(_OneSource, sources)]
+
+
+def split_name(source: _OneSource) -> list[tuple[str, Source]]:
+    """Each source with the name that it is given, as `RUONIA=file.csv` or in a mapping, or with an empty one."""
+    if isinstance(source, Mapping):
+        return [(str(name), each) for name, each in source.items()]
+    named = _NAMED.fullmatch(str(source)) if isinstance(source, str | os.PathLike) else None
+    # A path may hold the sign too, as in date=2026-03-02/quotes.csv.
+    if named and not os.path.lexists(named[0]) and ("/" not in named[1] or os.path.lexists(named[2])):
+        return [(named[1], named[2])]
+    return [("", source)]
+
+
+def source_paths(sources: Sources) -> list[Source]:
+    """The sources without the names that they are given."""
+    return [source for each in as_source_list(sources) for _, source in split_name(each)]
+
+
+def market_files(
+    sources: Sources, notes: list[Message], suffixes: tuple[str, ...] = TABLE_SUFFIXES
+) -> Iterator[MarketFile]:
+    """Every file to read. The files of a folder that are no tables are named in `notes`."""
+    for name, source in (pair for each in as_source_list(sources) for pair in split_name(each)):
+        series = SeriesName.of(name) if name else None
+        if isinstance(source, str | os.PathLike) and os.path.isdir(source):  # noqa: PTH112 (it takes any name)
+            for path in _files_within(Path(source), suffixes, notes):
+                secondary = path.parent != Path(source) or path.suffix.lower() in REPLY_SUFFIXES
+                yield MarketFile(path, series, found=True, secondary=secondary)
+        else:
+            yield MarketFile(source, series)
+
+
+def _files_within(folder: Path, suffixes: tuple[str, ...], notes: list[Message]) -> Iterator[Path]:
+    notes += unread_file_notes(folder, subfolders=False, suffixes=suffixes)
+    yield from table_files(folder, suffixes)
+    for each in subfolders(folder, notes):
+        yield from _files_within(each, suffixes, notes)
+
 
 _MOST_FILES_NAMED = 30
 
@@ -64,7 +122,7 @@ class MarketData:
         return self.observations[self.observations["instrument"].isin(instruments)]
 
 
-def load_market_data(sources: Sources, reading: Reading = AS_FOUND, keep_conflicts: bool = False) -> MarketData:
+def load_market_data(sources: Sources, reading: Reading = DEFAULT_READING, keep_conflicts: bool = False) -> MarketData:
     """Read and merge market files. A file in a folder that is no market table is passed over with a warning.
 
     Values on which files disagree are refused. With `keep_conflicts` they are only marked, and the caller
@@ -128,13 +186,13 @@ class MarketReader:
             return layout
         if layout is not None and not layout.guessed:
             return Layout(layout.name, layout.fits, lambda *given: _holding(layout.read(*given), series, sheet.name))
-        return Layout(f"values of {series.name}", is_bare, partial(read_bare, series=series))
+        return Layout(f"values of {series.name}", is_unnamed_series, partial(read_named_series, series=series))
 
     def _take(self, sheet: Sheet, layout: Layout, secondary: bool) -> None:
         """Read one sheet into observations. A hidden one never overrules a visible one."""
-        with listening() as notes:
+        with collect_notes() as notes:
             rows = layout.read(sheet, self.reading)
-        self.notes += [*dict.fromkeys(notes), *level_notes(rows)]
+        self.notes += [*dict.fromkeys(notes), *index_level_warnings(rows)]
         if rows.empty:
             self.notes.append(
                 uncoded("note" if sheet.form == "DataFrame" else "warning", f"{sheet.name} holds no values")
@@ -159,19 +217,19 @@ class MarketReader:
 
     def merged(self) -> MarketData:
         """What could be read, as one set of observations."""
-        rows, conflicts = merged(self._primary, self._secondary, self.reading.prefer)
+        rows, conflicts = merge_observations(self._primary, self._secondary, self.reading.prefer)
         return MarketData(rows, pd.DataFrame(self.files, columns=FILE_COLUMNS), (*self.notes, *conflicts))
 
     def _pass_over(self, sheet: Sheet, file: MarketFile, beside_others: bool) -> None:
         if sheet.reply and beside_others:
             self.notes.append(uncoded("note", f"{sheet.name} is not a market table and was not used"))
-        elif file.secondary and not self.strict and not is_bare(sheet.head()):
+        elif file.secondary and not self.strict and not is_unnamed_series(sheet.head()):
             self._unused.append(sheet.name)
         else:
-            refuse_near_miss(sheet, self.reading)
+            refuse_misspelt_header(sheet, self.reading)
             if not file.found and not beside_others:
-                raise InputError(unrecognised(sheet))
-            why = f": it {unrecognised(sheet).message}" if is_bare(sheet.head()) else ""
+                raise InputError(unknown_layout_problem(sheet))
+            why = f": it {unknown_layout_problem(sheet).message}" if is_unnamed_series(sheet.head()) else ""
             self.notes.append(uncoded("warning", f"{sheet.name} is not a market table and was not used{why}"))
 
     def _failed(self, file: MarketFile, error: InputError) -> None:
@@ -200,3 +258,6 @@ def _holding(rows: pd.DataFrame, series: SeriesName, name: str) -> pd.DataFrame:
 def _in_short(error: InputError) -> str:
     more = len(error.problems) - 1
     return f"{error.problems[0]}" + (f" (and {plural(more, 'more problem')})" if more else "")
+
+
+listed = as_source_list  # noqa  # forwarded

@@ -20,8 +20,11 @@ def read_only(array: ArrayT) -> ArrayT:
     return array
 
 
-def marked(rows: Rows, length: int) -> Mask:
+def mask_at(rows: Rows, length: int) -> Mask:
     """A mask that is true at these positions."""
     mask = np.zeros(length, dtype=bool)
     mask[rows] = True
     return mask
+
+
+marked = mask_at  # noqa  # forwarded

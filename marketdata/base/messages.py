@@ -228,6 +228,20 @@ class _Argument:
         return f'{self._name}="{value}"' if value and not value.isdigit() else f"{self._name}={value}"
 
 
+@dataclass(frozen=True, eq=False)
+class _ArgumentName(Text):
+    name: str
+
+    def __str__(self) -> str:
+        flag_of = _flag_of.get()
+        return self.name if flag_of is None else flag_of(self.name)
+
+
+def argument(name: str) -> Text:
+    """An argument whose name is known only at run time: its flag on the command line, and its name in Python."""
+    return _ArgumentName(name)
+
+
 class _LocalFormatter(Formatter):
     def convert_field(self, value: Any, conversion: str | None) -> Any:
         # The `repr` of a numpy string would show its type.

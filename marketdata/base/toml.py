@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from marketdata.base.errors import InputError
 from marketdata.base.messages import uncoded
-from marketdata.base.text import decode, read_bytes
+from marketdata.base.reading import decode, read_bytes
 
 
 class Settings(BaseModel):

@@ -12,12 +12,11 @@ import pandas as pd
 from marketdata.base.errors import InputError
 from marketdata.base.messages import uncoded
 from marketdata.base.reading import Reading
-from marketdata.base.words import word
+from marketdata.base.words import normalize_word
 from marketdata.kinds import PAST_RATE
-from marketdata.observations import observed
-from marketdata.tables.names import DATE
+from marketdata.observations import to_observations
 from marketdata.tables.read import read_table
-from marketdata.tables.schema import Column, Schema
+from marketdata.tables.schema import DATE, Column, Schema
 from marketdata.tables.sheet import Sheet
 
 UNKNOWN_TICKER = "TICKER"
@@ -57,7 +56,7 @@ def _ticker_row(head: list[list[str]]) -> int | None:
     """The first row in which most names are tickers, so that one slip of the pen does not hide the layout."""
     stems = set(map(_stem, tickers()["ticker"]))
     for position, row in enumerate(head):
-        names = [cell for cell in row if cell and word(cell) not in _DATE_HEADERS]
+        names = [cell for cell in row if cell and normalize_word(cell) not in _DATE_HEADERS]
         known = [name for name in names if _TICKER.fullmatch(name) or name.upper() in stems]
         if len(row) > 1 and 2 * len(known) > len(names):
             return position
@@ -73,7 +72,7 @@ def read_long(sheet: Sheet, reading: Reading) -> pd.DataFrame:
     """One value a row."""
     table = read_table(sheet, LONG, reading)
     return _decode(
-        observed(table, table.frame["date"], table.frame["ticker"], UNKNOWN_TICKER, "", table.frame["value"])
+        to_observations(table, table.frame["date"], table.frame["ticker"], UNKNOWN_TICKER, "", table.frame["value"])
     )
 
 
@@ -88,12 +87,16 @@ def read_wide(sheet: Sheet, reading: Reading) -> pd.DataFrame:
     parts = []
     for first, last in pairwise([0, *dated, len(names)]):
         own = names[first + 1 : last]
-        if own and not own[0] and word(names[first]) not in _DATE_HEADERS:
+        if own and not own[0] and normalize_word(names[first]) not in _DATE_HEADERS:
             own[0] = names[first]  # The ticker stands over its dates.
         block = replace(sheet, columns=sheet.columns[first:last]).headed(top, ["date", *own])
-        columns = [Column(word(name), "percent", gaps=True) for name in dict.fromkeys(own) if name]
+        columns = [Column(normalize_word(name), "percent", gaps=True) for name in dict.fromkeys(own) if name]
         table = read_table(block, Schema("Bloomberg values", (DATE, *columns)), reading)
-        parts += [observed(table, table["date"], name, UNKNOWN_TICKER, "", table[word(name)]) for name in own if name]
+        parts += [
+            to_observations(table, table["date"], name, UNKNOWN_TICKER, "", table[normalize_word(name)])
+            for name in own
+            if name
+        ]
     if not parts:
         raise InputError(
             uncoded("error", "has tickers but no values beside a column of dates; export it again", sheet.name)

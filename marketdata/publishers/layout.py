@@ -10,9 +10,9 @@ import pandas as pd
 from marketdata.base import words
 from marketdata.base.errors import InputError, some
 from marketdata.base.messages import uncoded
-from marketdata.base.notes import tell
+from marketdata.base.notes import emit_notes
 from marketdata.base.reading import Reading
-from marketdata.observations import observed
+from marketdata.observations import to_observations
 from marketdata.tables.read import read_table
 from marketdata.tables.schema import Column, Schema
 from marketdata.tables.sheet import Sheet
@@ -51,12 +51,12 @@ def series_layout(
 
     def read(sheet: Sheet, reading: Reading) -> pd.DataFrame:
         table = read_table(sheet, schema(sheet.head()), reading)
-        return observed(table, table["the date"], index, kind, "", table["the value"])
+        return to_observations(table, table["the date"], index, kind, "", table["the value"])
 
     return Layout(name, fits, read)
 
 
-def tenors_in(header: list[str], tenor_of: Callable[[str], str] = words.tenor) -> Mapping[str, str]:
+def tenors_in(header: list[str], tenor_of: Callable[[str], str] = words.parse_tenor) -> Mapping[str, str]:
     """The tenor of each header that is one."""
     tenors = {}
     for text in header:
@@ -68,7 +68,7 @@ def tenors_in(header: list[str], tenor_of: Callable[[str], str] = words.tenor) -
 
 
 def read_by_tenor(
-    sheet: Sheet, reading: Reading, date: str, tenor_of: Callable[[str], str] = words.tenor
+    sheet: Sheet, reading: Reading, date: str, tenor_of: Callable[[str], str] = words.parse_tenor
 ) -> pd.DataFrame:
     """Dates down and tenors across, as observations that still lack their curve. Zero means no quote."""
     dated = Column("the date", "date", True, (date, "date"))
@@ -79,7 +79,9 @@ def read_by_tenor(
     columns = (dated, *(Column(header, "percent", gaps=True) for header in tenors))
     table = read_table(sheet, Schema("rates by tenor", columns, guarded=False), reading)
     rows = table.frame
-    parts = [observed(table, rows["the date"], "", "", tenors[each], rows[each].replace(0, np.nan)) for each in tenors]
+    parts = [
+        to_observations(table, rows["the date"], "", "", tenors[each], rows[each].replace(0, np.nan)) for each in tenors
+    ]
     if others := [text for text in table.ignored if text.lower() != "tradetime"]:
-        tell([uncoded("warning", f"{sheet.name}: columns not used, being no tenors: {some(others, 12)}")])
+        emit_notes([uncoded("warning", f"{sheet.name}: columns not used, being no tenors: {some(others, 12)}")])
     return pd.concat(parts, ignore_index=True)

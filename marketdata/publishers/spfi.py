@@ -8,10 +8,9 @@ import pandas as pd
 from marketdata import kinds
 from marketdata.base import words
 from marketdata.base.reading import Reading
-from marketdata.observations import observed, percent
-from marketdata.tables.names import DATE, FIXED_INDICES
+from marketdata.observations import to_observations, to_percent
 from marketdata.tables.read import read_table
-from marketdata.tables.schema import Column, Schema
+from marketdata.tables.schema import DATE, FIXED_INDICES, Column, Schema
 from marketdata.tables.sheet import Sheet
 
 QUOTES = Schema(
@@ -81,10 +80,10 @@ def read_quotes(sheet: Sheet, reading: Reading) -> pd.DataFrame:
     table.raise_problems()
     quote = np.select(
         [product == "FXSWAP", product == "BASIS"],
-        [rows["котировка"], percent(rows["котировка"] * 100)],
-        percent(rows["котировка"]),
+        [rows["котировка"], to_percent(rows["котировка"] * 100)],
+        to_percent(rows["котировка"]),
     )
-    return observed(table, rows["date"], curves, product, tenors, quote)
+    return to_observations(table, rows["date"], curves, product, tenors, quote)
 
 
 def _tenor(name: str, tenor: str) -> str:
@@ -97,7 +96,7 @@ def read_fixings(sheet: Sheet, reading: Reading) -> pd.DataFrame:
     """Fixings as decimals."""
     table = read_table(sheet, FIXINGS, reading)
     rows = table.frame
-    return observed(table, rows["date"], rows["индекс"], kinds.PAST_RATE, "", percent(rows["фиксинг"]))
+    return to_observations(table, rows["date"], rows["индекс"], kinds.PAST_RATE, "", to_percent(rows["фиксинг"]))
 
 
 def read_curves(sheet: Sheet, reading: Reading) -> pd.DataFrame:
@@ -107,12 +106,14 @@ def read_curves(sheet: Sheet, reading: Reading) -> pd.DataFrame:
     spelled = {}
     for text in rows["срок"].cat.categories:
         try:
-            spelled[text] = "" if text == "0D" else words.tenor(text)
+            spelled[text] = "" if text == "0D" else words.parse_tenor(text)
         except ValueError as error:
             table.flag(rows["срок"] == text, "срок", str(error))
     table.raise_problems()
-    value = rows["ставка"].where(rows["тип"] == kinds.DISCOUNT, percent(rows["ставка"]))
-    return observed(table, rows["date"], rows["кривая"].map(_curve_name), rows["тип"], rows["срок"].map(spelled), value)
+    value = rows["ставка"].where(rows["тип"] == kinds.DISCOUNT, to_percent(rows["ставка"]))
+    return to_observations(
+        table, rows["date"], rows["кривая"].map(_curve_name), rows["тип"], rows["срок"].map(spelled), value
+    )
 
 
 def _curve_name(published: str) -> str:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import count
 from typing import Any
@@ -14,15 +14,204 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from marketdata.base import words
-from marketdata.base.arrays import Ints, Mask
+from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.days import NO_DAY, dates, day
 from marketdata.base.errors import MOST_PROBLEMS_SHOWN, suggest
+from marketdata.base.messages import Message
 from marketdata.base.parallel import parallel_map
 from marketdata.base.reading import LARGEST_NUMBER, Reading
-from marketdata.tables.cells import PADDING, Parsed, distinct, is_blank
-from marketdata.tables.dates import date_order, parse_date, year_first_doubt
-from marketdata.tables.numbers import parse_numbers
+from marketdata.base.words import normalize_word
+from marketdata.tables.dates import infer_date_order, parse_date, year_first_warning
 from marketdata.tables.schema import NUMBER_KINDS, Column
+
+_BLANKS = {"", "-", "--", "\u2013", "\u2014", "nan", "nat", "null", "none", "<na>"}
+_GAP = re.compile(r"#?(n/?a|н/д)\b.*|n\.a\.|\.", re.IGNORECASE)
+PADDING = " \t\r\n\u00a0\u202f\u2009\u200b\ufeff"
+
+
+@dataclass(frozen=True)
+class ParsedColumn:
+    """A column's values, which of them are blank, and which are wrong."""
+
+    values: Any
+    blank: Mask
+    wrong: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    """Positions of the wrong cells."""
+    messages: tuple[str, ...] = ()
+    """What is wrong with each of them."""
+    warning: Message | None = None
+    """Why the cells may have been meant otherwise."""
+
+    @property
+    def doubt(self) -> str:  # transitional
+        return str(self.warning or "")
+
+    @classmethod
+    def spread(cls, values: Any, blank: Mask, codes: Ints, messages: Mapping[int, str]) -> "ParsedColumn":
+        """From verdicts on the distinct cells to verdicts on the rows."""
+        if not messages:
+            return cls(values, per_row(blank, codes))
+        wrong = np.flatnonzero(np.isin(codes, list(messages)))
+        return cls(values, per_row(blank, codes), wrong, tuple(messages[each] for each in codes[wrong].tolist()))
+
+
+def dictionary_encode(cells: pa.ChunkedArray) -> tuple[Ints, pa.Array]:
+    """Each row's position among the distinct cells, and those cells without their padding."""
+    chunks = pc.dictionary_encode(cells, null_encoding="encode").chunks  # They share one dictionary.
+    if not chunks:
+        return np.zeros(0, dtype=np.int64), pa.array([], pa.string())
+    codes = np.concatenate([chunk.indices.to_numpy() for chunk in chunks])
+    return codes, pc.utf8_trim(chunks[-1].dictionary.fill_null(""), PADDING)
+
+
+def per_row(flags: Mask, codes: Ints) -> Mask:
+    """Each row's flag from those of the distinct cells."""
+    return flags.take(codes) if flags.any() else np.zeros(len(codes), dtype=bool)
+
+
+def has_text(cells: pa.ChunkedArray) -> Mask:
+    """Whether each cell holds more than padding."""
+    return np.asarray(pc.not_equal(pc.utf8_trim(cells, PADDING), "").fill_null(False).to_numpy(), dtype=bool)
+
+
+def is_blank(text: str, gaps: bool = False) -> bool:
+    """Whether a cell says "nothing". `#N/A` does so only in a column with gaps: in a trade it is a failed look-up."""
+    return text.lower() in _BLANKS or (gaps and _GAP.fullmatch(text) is not None)
+
+
+_PER_PERCENT = {"percent": 1.0, "bp": 100.0, "fraction": 0.01}
+_PLAIN_SIGNS = {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": " ", "\u2212": "-", "\u2013": "-"}
+
+
+def _pattern(decimal: str, thousands: str) -> str:
+    whole = rf"(\d+|[1-9]\d{{0,2}}(([ ']\d{{3}})+|([{thousands}]\d{{3}})+))"
+    return rf"^[+-]?({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][+-]?\d{{1,3}})?$"
+
+
+def parse_numbers(
+    cells: Mapping[str, pa.ChunkedArray], columns: Mapping[str, Column], decimal: str | None, typed: bool
+) -> dict[str, ParsedColumn]:
+    """All the number columns of a table together, since one may settle what `1,500` means in another."""
+    if decimal != "comma" or typed:
+        plain = {name: _parse_plain_numbers(column) for name, column in cells.items()}
+        if all(values is not None for values in plain.values()):
+            return {
+                name: ParsedColumn(values, np.isnan(values)) for name, values in plain.items() if values is not None
+            }
+    shapes = {name: _NumberCells.of(column, typed) for name, column in cells.items()}
+    table_marks = set().union(*(shape.marks for shape in shapes.values()))
+    return {name: shape.parse(columns[name], decimal, table_marks, typed) for name, shape in shapes.items()}
+
+
+def _parse_plain_numbers(cells: pa.ChunkedArray) -> Floats | None:
+    """The fast path: digits and points alone."""
+    values, start = np.empty(len(cells)), 0
+    for chunk in cells.chunks:  # One at a time, which stays in the cache and stops at the first that is not plain.
+        filled = pc.binary_length(chunk).cast(pa.bool_())
+        own, start = values[start : start + len(chunk)], start + len(chunk)
+        try:
+            if filled.true_count == len(chunk):
+                own[:] = numbers = chunk.cast(pa.float64()).to_numpy()
+            else:
+                numbers = chunk.filter(filled).cast(pa.float64()).to_numpy()
+                own[:] = np.nan
+                own[pc.indices_nonzero(filled).to_numpy()] = numbers
+        except pa.ArrowInvalid:
+            return None
+        if (np.abs(numbers) > LARGEST_NUMBER).any():
+            return None
+    return values
+
+
+def _mask(flags: pa.Array) -> Mask:
+    return np.asarray(flags.to_numpy(zero_copy_only=False), dtype=bool)
+
+
+@dataclass(frozen=True)
+class _NumberCells:
+    """A column's distinct cells, and which decimal marks each could have."""
+
+    codes: Ints
+    original: pa.Array
+    text: pa.Array
+    percent: Mask
+    as_point: Mask
+    as_comma: Mask
+    has_comma: Mask
+    has_point: Mask
+    marks: frozenset[str]
+    """What the column proves: `point`, `comma`, and `grouping points` as in 1.500,25."""
+
+    @classmethod
+    def of(cls, cells: pa.ChunkedArray, typed: bool) -> "_NumberCells":
+        codes, original = dictionary_encode(cells)
+        text = original
+        present = bytes(original.buffers()[2] or b"")
+        for sign, plain in _PLAIN_SIGNS.items():
+            if sign.encode() in present:
+                text = pc.replace_substring(text, sign, plain)
+        percent = _mask(pc.ends_with(text, "%"))
+        if percent.any():
+            text = pc.replace_substring_regex(text, " *%$", "")
+        if b"(" in present:
+            text = pc.replace_substring_regex(text, r"^\((\d.*)\)$", r"-\1")
+        as_point = _mask(pc.match_substring_regex(text, _pattern(".", ",")))
+        as_comma = _mask(pc.match_substring_regex(text, _pattern(",", ".")))
+        has_comma, has_point = _mask(pc.match_substring(text, ",")), _mask(pc.match_substring(text, "."))
+        proofs = {
+            "point": as_point & ~as_comma & (has_comma | (not typed)),
+            "comma": as_comma & ~as_point,
+            "grouping points": as_comma & ~as_point & has_point,
+        }
+        marks = frozenset(mark for mark, proof in proofs.items() if proof.any())
+        return cls(codes, original, text, percent, as_point, as_comma, has_comma, has_point, marks)
+
+    def parse(self, column: Column, decimal: str | None, table_marks: set[str], typed: bool) -> ParsedColumn:
+        comma, unsettled = self._decimal_commas(decimal, table_marks, typed)
+        good = (self.as_point | self.as_comma) & ~unsettled
+        values = np.full(len(self.text), np.nan)
+        for chosen, dropped in ((good & comma, " '."), (good & ~comma, " ',")):
+            digits = self.text.filter(chosen)
+            present = bytes(digits.buffers()[2] or b"")
+            for sign in (sign for sign in dropped if sign.encode() in present):
+                digits = pc.replace_substring(digits, sign, "")
+            values[chosen] = pc.replace_substring(digits, ",", ".").cast(pa.float64()).to_numpy()
+        values[self.percent] *= _PER_PERCENT.get(column.kind, np.nan)
+        values[np.abs(values) > LARGEST_NUMBER] = np.nan
+
+        wrong = {}
+        for position in np.flatnonzero(np.isnan(values)):
+            text = self.original[position].as_py()
+            if column.named and normalize_word(text) in column.named:
+                values[position] = column.named[normalize_word(text)]
+            elif unsettled[position]:
+                mend = "say which with --decimal comma or --decimal point"
+                wrong[int(position)] = f"{text!r} could have a decimal mark or a thousands separator; {mend}"
+            elif good[position] and self.percent[position]:
+                wrong[int(position)] = f"{text!r} is a percentage, but this column takes a plain number"
+            elif good[position]:
+                wrong[int(position)] = f"{text!r} is beyond the limit of {LARGEST_NUMBER:g}; check the cell"
+            elif not is_blank(text, column.gaps):
+                wrong[int(position)] = f"{text!r} is not a number; write it as 1234.5"
+        return ParsedColumn.spread(values[self.codes], np.isnan(values), self.codes, wrong)
+
+    def _decimal_commas(self, decimal: str | None, table_marks: set[str], typed: bool) -> tuple[Mask, Mask]:
+        """Which cells have a decimal comma, and which cannot be told."""
+        either = self.as_point & self.as_comma
+        own, table = self.marks & {"point", "comma"}, table_marks & {"point", "comma"}
+        marks = {decimal} if decimal else own or table
+        comma, unsettled = self.as_comma & ~self.as_point, np.zeros(len(either), dtype=bool)
+        if marks == {"comma"}:
+            comma |= either & self.has_comma
+        elif marks != {"point"}:
+            unsettled |= either & self.has_comma
+        if "comma" in marks and not typed:
+            if marks == {"comma"} and (decimal or "grouping points" in table_marks):
+                comma |= either & self.has_point
+            else:
+                unsettled |= either & self.has_point
+        return comma, unsettled
+
 
 _TEXT = pd.api.types.pandas_dtype("str")
 _DATE_KINDS = ("date", "date_or_tenor")
@@ -32,7 +221,7 @@ _FORMULA_GUARD = r"^'([=+\-@])"
 
 
 @lru_cache(maxsize=64)
-def categories(names: tuple[str, ...]) -> pd.CategoricalDtype:
+def category_dtype(names: tuple[str, ...]) -> pd.CategoricalDtype:
     """The type of a column with these values. Making one takes longer than reading a short column."""
     kind = pd.CategoricalDtype(pd.Index(names, dtype=_TEXT, copy=False))
     vars(kind)["_names"] = names  # For `names_of`.
@@ -41,17 +230,17 @@ def categories(names: tuple[str, ...]) -> pd.CategoricalDtype:
 
 def parse_columns(
     cells: Mapping[str, pa.ChunkedArray], columns: Mapping[str, Column], reading: Reading, typed: bool
-) -> dict[str, Parsed]:
+) -> dict[str, ParsedColumn]:
     """Every column that the file has. Each distinct cell is parsed once."""
     mixed = {name: _as_number_column(columns[name]) for name in cells if columns[name].kind == "number_or_choice"}
     numbers = {name: each for name, each in cells.items() if columns[name].kind in NUMBER_KINDS or name in mixed}
     ids = [name for name in cells if columns[name].kind == "id"]
     rest = [name for name in cells if name not in numbers and name not in ids]
     jobs: list[Callable[[], dict[str, Any]]] = [
-        lambda: {name: distinct(cells[name]) for name in rest},
+        lambda: {name: dictionary_encode(cells[name]) for name in rest},
         lambda: (
             parse_numbers(numbers, {**columns, **mixed}, reading.decimal, typed)
-            | {name: _ids(cells[name]) for name in ids}
+            | {name: _parse_ids(cells[name]) for name in ids}
         ),
     ]
     found, parsed = parallel_map(lambda job: job(), jobs, rows=max(map(len, cells.values()), default=0))
@@ -59,11 +248,11 @@ def parse_columns(
     encoded = {name: (codes, texts.to_pylist()) for name, (codes, texts) in found.items()}
     date_columns = [name for name in encoded if columns[name].kind in _DATE_KINDS]
     dated = [text for name in date_columns for text in encoded[name][1]]
-    order = reading.date_order or date_order(dated)
+    order = reading.date_order or infer_date_order(dated)
     for name, (codes, texts) in encoded.items():
-        parsed[name] = by_distinct(codes, texts, columns[name], order)
-    if reading.date_order is None and (doubt := year_first_doubt(dated, order)):
-        parsed[date_columns[0]] = replace(parsed[date_columns[0]], doubt=doubt)
+        parsed[name] = parse_distinct(codes, texts, columns[name], order)
+    if reading.date_order is None and (doubt := year_first_warning(dated, order)):
+        parsed[date_columns[0]] = replace(parsed[date_columns[0]], warning=doubt)
     return parsed
 
 
@@ -73,16 +262,16 @@ def blank_column(column: Column, length: int) -> object:
         return np.broadcast_to(np.nan, length)
     if column.kind == "date":
         return np.broadcast_to(np.datetime64("NaT", "s"), length)
-    return pd.Categorical.from_codes(np.zeros(length, dtype=np.int8), dtype=categories(("",)), validate=False)
+    return pd.Categorical.from_codes(np.zeros(length, dtype=np.int8), dtype=category_dtype(("",)), validate=False)
 
 
-def with_blanks(frame: pd.DataFrame, columns: Iterable[Column], length: int) -> pd.DataFrame:
+def with_blank_columns(frame: pd.DataFrame, columns: Iterable[Column], length: int) -> pd.DataFrame:
     """Just these columns of a frame, those that it lacks being blank."""
     filled = {each.name: frame[each.name] if each.name in frame else blank_column(each, length) for each in columns}
     return pd.DataFrame(filled, copy=False)
 
 
-def names_of(cells: pd.Categorical) -> tuple[str, ...]:
+def category_names(cells: pd.Categorical) -> tuple[str, ...]:
     """A column's categories. They are kept on its type, since pandas is slow to list them."""
     kept = vars(cells.dtype)
     if "_names" not in kept:
@@ -94,7 +283,7 @@ def names_of(cells: pd.Categorical) -> tuple[str, ...]:
 def one_of(cells: pd.Categorical, *values: str) -> Mask:
     """Whether each cell is one of the values; a blank is the empty string. Far quicker than `isin` on a short table."""
     wanted = set(values)
-    chosen = [name in wanted for name in names_of(cells)]
+    chosen = [name in wanted for name in category_names(cells)]
     if len(set(chosen)) == 1:
         return np.full(len(cells), chosen[0])
     return np.array(chosen, dtype=bool).take(cells.codes)
@@ -106,7 +295,7 @@ def _as_number_column(column: Column) -> Column:
     return replace(column, named={spelling: stand_ins[choice] for spelling, choice in column.spellings.items()})
 
 
-def _numbers_and_choices(parsed: Parsed, column: Column) -> Parsed:
+def _numbers_and_choices(parsed: ParsedColumn, column: Column) -> ParsedColumn:
     choice_of = {number: column.spellings[spelling] for spelling, number in column.named.items()}
     codes, numbers = pd.factorize(parsed.values + 0.0, use_na_sentinel=False)
     texts = ["" if math.isnan(number) else choice_of.get(number, repr(number)) for number in numbers.tolist()]
@@ -120,46 +309,46 @@ def _categorical(texts: list[str], codes: Ints) -> pd.Categorical:
     names = sorted(set(texts))
     place = {name: at for at, name in enumerate(names)}
     narrow = np.array([place[text] for text in texts], dtype=np.min_scalar_type(-len(names) - 1))
-    return pd.Categorical.from_codes(narrow.take(codes), dtype=categories(tuple(names)), validate=False)
+    return pd.Categorical.from_codes(narrow.take(codes), dtype=category_dtype(tuple(names)), validate=False)
 
 
-def _ids(cells: pa.ChunkedArray) -> Parsed:
+def _parse_ids(cells: pa.ChunkedArray) -> ParsedColumn:
     text = pc.utf8_trim(cells.fill_null(""), PADDING)
     if pc.any(pc.starts_with(text, "'")).as_py():
         text = pc.replace_substring_regex(text, _FORMULA_GUARD, r"\1")
-    return Parsed(pd.array(text, dtype="str"), pc.equal(text, "").to_numpy())
+    return ParsedColumn(pd.array(text, dtype="str"), pc.equal(text, "").to_numpy())
 
 
-def by_distinct(codes: Ints, texts: list[str], column: Column, order: str | None) -> Parsed:
+def parse_distinct(codes: Ints, texts: list[str], column: Column, order: str | None) -> ParsedColumn:
     """A column of words, dates or tenors, from its distinct cells and each row's position among them."""
     parse = _parser(column, order)
     values, wrong = [], {}
     for position, text in enumerate(texts):
         try:
-            values.append("" if _says_nothing(text, column) else parse(text))
+            values.append("" if _is_blank_cell(text, column) else parse(text))
         except ValueError as error:
             values.append("")
             wrong[position] = str(error)
     blank = np.array([value == "" for value in values], dtype=bool)
     if column.kind == "date":
         numbers = np.array([NO_DAY if value == "" else value for value in values], dtype=np.int64)
-        return Parsed.spread(dates(numbers)[codes], blank, codes, wrong)
-    return Parsed.spread(_categorical(list(map(str, values)), codes), blank, codes, wrong)
+        return ParsedColumn.spread(dates(numbers)[codes], blank, codes, wrong)
+    return ParsedColumn.spread(_categorical(list(map(str, values)), codes), blank, codes, wrong)
 
 
-def _says_nothing(text: str, column: Column) -> bool:
+def _is_blank_cell(text: str, column: Column) -> bool:
     """A word such as `none` is a value in a column of names, or where it is one of the choices."""
     if not text or not is_blank(text, column.gaps):
         return not text
-    return column.kind != "text" and words.word(text) not in column.spellings
+    return column.kind != "text" and words.normalize_word(text) not in column.spellings
 
 
 def _parser(column: Column, order: str | None) -> Callable[[str], str | int]:
     unknown = count()
 
     def choice(text: str) -> str:
-        code = words.code(text)
-        for spelling in (words.word(text), words.word(code)) if column.choices else ():
+        code = words.normalize_code(text)
+        for spelling in (words.normalize_word(text), words.normalize_word(code)) if column.choices else ():
             if spelling in column.spellings:
                 return column.spellings[spelling]
         if column.kind == "choice":
@@ -172,15 +361,21 @@ def _parser(column: Column, order: str | None) -> Callable[[str], str | int]:
 
     def date_or_tenor(text: str) -> str:
         if _TENOR.fullmatch(text):
-            return words.tenor(text)
+            return words.parse_tenor(text)
         return parse_date(text, order).isoformat()
 
     parsers: dict[str, Callable[[str], str | int]] = {
         "text": lambda text: re.sub(_FORMULA_GUARD, r"\1", text),
         "code": choice,
         "choice": choice,
-        "tenor": words.tenor,
+        "tenor": words.parse_tenor,
         "date": lambda text: day(parse_date(text, order)),
         "date_or_tenor": date_or_tenor,
     }
     return parsers[column.kind]
+
+
+by_distinct = parse_distinct  # noqa  # forwarded
+categories = category_dtype  # noqa  # forwarded
+names_of = category_names  # noqa  # forwarded
+with_blanks = with_blank_columns  # noqa  # forwarded

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 from marketdata.base.days import FIRST_YEAR, LAST_YEAR
 from marketdata.base.errors import InputError
+from marketdata.base.messages import Message, Text, argument, phrase, problem, warning
 
 _MONTHS = (
     "jan янв", "feb фев", "mar мар", "apr апр", "may май мая", "jun июн",
@@ -20,7 +21,7 @@ _NAMED = re.compile(r"(?:(\d\d?)[-\s./]*([^\W\d]{3,})|([^\W\d]{3,})[-\s./]*(\d\d
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
 
 
-def date_order(texts: Iterable[str]) -> str | None:
+def infer_date_order(texts: Iterable[str]) -> str | None:
     """`dmy` or `mdy` if the dates with slashes prove one of them, else None."""
     proofs = set()
     for text in texts:
@@ -31,44 +32,67 @@ def date_order(texts: Iterable[str]) -> str | None:
     return proofs.pop() if len(proofs) == 1 else None
 
 
-def year_first_doubt(texts: Iterable[str], order: str | None) -> str:
-    """A warning if every date such as `21-03-10` could also have its year first; else empty."""
+def year_first_warning(texts: Iterable[str], order: str | None) -> Message | None:
+    """A warning if every date such as `21-03-10` could also be read with its year first."""
     short = [text for text in texts if _SHORT.match(text)]
     try:
         differing = [text for text in short if parse_date(text, "ymd") != parse_date(text, order)]
-    except ValueError:
-        return ""
+    except InputError:
+        return None
     if not differing:
-        return ""
-    text, mend = differing[0], "say which with --date-order dmy, mdy or ymd, or write the year in full"
-    return f"{text!r} is read as {parse_date(text, order)}, but could be {parse_date(text, 'ymd')}; {mend}"
+        return None
+    return warning(
+        "ambiguous-year",
+        "{text!r} is read as {read}, but could be {other}; write the year in full, or give {arg.date_order:dmy}, "
+        "{arg.date_order:mdy} or {arg.date_order:ymd}",
+        text=differing[0],
+        read=parse_date(differing[0], order),
+        other=parse_date(differing[0], "ymd"),
+    )
 
 
 def parse_date(text: str, order: str | None = None) -> dt.date:
-    """One date. With points or dashes the day comes first; with slashes `order` must say. Raises ValueError."""
+    """One date. With points or dashes the day comes first; with slashes `order` must say. Raises InputError."""
     bare = text if _YEAR_FIRST.fullmatch(text) else _TIME.sub("", text).removesuffix(".").removesuffix("г").strip()
-    parts = _parts(bare, order)
+    parts = _year_month_day(bare, order)
     if parts is None:
-        raise ValueError(f"{text!r} is not a date; write it as 2026-03-02 or 02.03.2026")
+        raise InputError(problem("bad-date", "{text!r} is not a date; write it as 2026-03-02 or 02.03.2026", text=text))
     year, month, day = parts
     try:
         date = dt.date(year if year > 99 else year + (1900 if year >= FIRST_YEAR % 100 else 2000), month, day)
     except ValueError:
-        raise ValueError(f"there is no such date as {text!r}; check the day and the month") from None
+        raise InputError(
+            problem("bad-date", "there is no such date as {text!r}; check the day and the month", text=text)
+        ) from None
     if not FIRST_YEAR <= date.year <= LAST_YEAR:
-        raise ValueError(f"{text!r} is outside the years {FIRST_YEAR} to {LAST_YEAR}; check the year")
+        raise InputError(
+            problem(
+                "date-out-of-range",
+                "{text!r} is outside the years {first} to {last}; check the year",
+                text=text,
+                first=FIRST_YEAR,
+                last=LAST_YEAR,
+            )
+        )
     return date
 
 
-def as_date(value: str | dt.date, name: str = "the date") -> dt.date:
-    """A date given as an argument or a flag."""
+def as_date(value: str | dt.date, name: str | Text = "date") -> dt.date:
+    """The date that was given as an argument. `name` is the argument's name in Python, or a phrase that describes it."""
+    text = value.isoformat() if isinstance(value, dt.date) else str(value).strip()
     try:
-        return parse_date(value.isoformat() if isinstance(value, dt.date) else str(value).strip())
-    except ValueError as error:
-        raise InputError(f"{name}: {str(error).partition('; say')[0]}") from None
+        return parse_date(text)
+    except InputError as error:
+        (found,) = error.problems
+        if found.code == "ambiguous-date":  # The option `date_order` applies to files only.
+            found = problem(
+                "ambiguous-date", "{text!r} could have the day or the month first; write it as 2026-03-02", text=text
+            )
+        label = argument(name) if isinstance(name, str) and name.isidentifier() else name
+        raise InputError(found.within(phrase("{name}: {message}", name=label))) from None
 
 
-def _parts(text: str, order: str | None) -> tuple[int, int, int] | None:
+def _year_month_day(text: str, order: str | None) -> tuple[int, int, int] | None:
     if found := _YEAR_FIRST.fullmatch(text):
         return int(found[1]), int(found[3]), int(found[4])
     if found := _YEAR_LAST.fullmatch(text):
@@ -77,8 +101,14 @@ def _parts(text: str, order: str | None) -> tuple[int, int, int] | None:
             return first, second, year
         if order in (None, "ymd") and found[2] == "/":
             if first != second and max(first, second) <= 12:
-                mend = "say which with --date-order dmy or --date-order mdy"
-                raise ValueError(f"{text!r} could be day first or month first; {mend}")
+                raise InputError(
+                    problem(
+                        "ambiguous-date",
+                        "{text!r} could have the day or the month first; say which with {arg.date_order:dmy} or "
+                        "{arg.date_order:mdy}",
+                        text=text,
+                    )
+                )
             order = "dmy" if first > 12 else "mdy"
         return (year, first, second) if order == "mdy" and found[2] != "." else (year, second, first)
     if found := _NAMED.fullmatch(text):

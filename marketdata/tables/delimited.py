@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from marketdata.base.errors import InputError
 from marketdata.base.messages import uncoded
-from marketdata.base.reading import MOST_ROWS
+from marketdata.base.reading import MAX_ROWS
 from marketdata.tables.replies import reply_sheets
 from marketdata.tables.sheet import HEAD_ROWS, Sheet, check_size, columns_of
 
@@ -80,7 +80,7 @@ def _regular(data: bytes, head: str, separator: str, name: str) -> list[pa.Chunk
     is_quoted = data.find(b'"', offset) >= 0
     if stream.tell() == len(head) or (is_quoted and not _simply_quoted(data, offset, separator)):
         return None
-    if len(data) > MOST_ROWS * min(width, 40):  # Counting takes time, and a shorter file is within the limits.
+    if len(data) > MAX_ROWS * min(width, 40):  # Counting takes time, and a shorter file is within the limits.
         check_size(name, data.count(b"\n"), width)
     body = _arrow_columns(pa.py_buffer(data).slice(offset), separator, width, is_quoted)
     if body is None or (is_quoted and len(body[0]) < data.count(b"\n", offset)):

@@ -9,30 +9,33 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from marketdata.base.arrays import Ints, Mask, marked
+from marketdata.base.arrays import Ints, Mask, mask_at
 from marketdata.base.errors import InputError, gathering, refuse, some
 from marketdata.base.messages import Message, uncoded
-from marketdata.base.notes import tell
-from marketdata.base.reading import AS_FOUND, Reading
-from marketdata.base.words import word
-from marketdata.tables.cells import Parsed, has_text
-from marketdata.tables.columns import blank_column, names_of, parse_columns
-from marketdata.tables.doubts import doubt_lone_points, merged_across_notes, scale_notes
+from marketdata.base.notes import emit_notes
+from marketdata.base.reading import DEFAULT_READING, Reading
+from marketdata.base.words import normalize_word
+from marketdata.tables.columns import ParsedColumn, blank_column, category_names, has_text, parse_columns
+from marketdata.tables.plausibility import (
+    check_thousands_points,
+    merged_cell_warnings,
+    scaled_title_warnings,
+    similar_name_warnings,
+)
 from marketdata.tables.schema import Column, Schema
 from marketdata.tables.sheet import UNSAVED, Sheet
 from marketdata.tables.short import short_table
 from marketdata.tables.sources import Source, open_sheets
 from marketdata.tables.table import Table
-from marketdata.tables.twins import twin_notes
-from marketdata.tables.unread_columns import account_for_columns
-from marketdata.tables.unread_rows import (
+from marketdata.tables.unread import (
+    check_unread_columns,
+    choose_sheets,
+    find_non_data_rows,
     hidden_row_notes,
-    passed_row_notes,
-    rows_without_data,
+    skipped_row_notes,
     suspect_rows,
     title_notes,
 )
-from marketdata.tables.unread_sheets import choose_sheets
 
 _UNSAVED = "is a formula with no saved value; open the workbook in a spreadsheet, recalculate it and save it"
 
@@ -40,7 +43,7 @@ _UNSAVED = "is a formula with no saved value; open the workbook in a spreadsheet
 def read_table(
     source: Source | list[Sheet],
     schema: Schema,
-    reading: Reading = AS_FOUND,
+    reading: Reading = DEFAULT_READING,
     check: Callable[[Table], None] | None = None,
 ) -> Table:
     """The table, from every sheet that holds it, or an InputError with all its problems.
@@ -57,12 +60,12 @@ def read_table(
     table = Table.joined(parts)
     table.companions = chosen.companions
     table.notes += chosen.notes
-    for column in (column for column in schema.columns if column.warn_of_twins and column.name in table.headers):
-        table.notes += twin_notes(names_of(table[column.name]), column.name, table.name)
+    for column in (column for column in schema.columns if column.groups_rows and column.name in table.headers):
+        table.notes += similar_name_warnings(category_names(table[column.name]), column.name, table.name)
     if check is not None:
         check(table)
     table.raise_problems()
-    tell(table.notes)
+    emit_notes(table.notes)
     return table
 
 
@@ -73,17 +76,17 @@ def _read_sheet(sheet: Sheet, schema: Schema, reading: Reading) -> Table:
     filled = _filled_rows(body, list(columns))
     body, rows = _kept(body, filled), sheet.row_numbers(np.flatnonzero(filled) + (top + 1))
     table = _parsed(sheet, schema, reading, header, columns, body, rows)
-    if len(suspects := suspect_rows(table, columns)) and (passed := rows_without_data(table, suspects, body, columns)):
+    if len(suspects := suspect_rows(table, columns)) and (passed := find_non_data_rows(table, suspects, body, columns)):
         # Parsed again, since a total's words and figures must not settle how the other cells are read.
-        notes, keep = passed_row_notes(table, passed), ~marked(np.array(list(passed)), len(rows))
+        notes, keep = skipped_row_notes(table, passed), ~mask_at(np.array(list(passed)), len(rows))
         body, rows = _kept(body, keep), rows[keep]
         table = _parsed(sheet, schema, reading, header, columns, body, rows)
         table.notes += notes
-    table.notes += [*sheet.notes, *hidden_row_notes(sheet, rows), *merged_across_notes(table, sheet, columns)]
+    table.notes += [*sheet.notes, *hidden_row_notes(sheet, rows), *merged_cell_warnings(table, sheet, columns)]
     if schema.guarded:
-        table.notes += [*title_notes(sheet, schema, top), *scale_notes(sheet, top, columns.values())]
+        table.notes += [*title_notes(sheet, schema, top), *scaled_title_warnings(sheet, top, columns.values())]
         unread = {at: cells for at, cells in enumerate(body) if at not in columns}
-        account_for_columns(table, schema, reading, header, unread, sheet.row_number(top))
+        check_unread_columns(table, schema, reading, header, unread, sheet.row_number(top))
     return table
 
 
@@ -111,14 +114,14 @@ def _parsed(
         ignored=tuple(text for at, text in enumerate(header) if text and at not in columns),
         form=sheet.form,
         arrays=values,
-        notes=[uncoded("warning", f"{sheet.name}: {each.doubt}") for each in parsed.values() if each.doubt],
+        notes=[each.warning.at(sheet.name) for each in parsed.values() if each.warning],
     )
     for at, column in columns.items():
         if sheet.has_unsaved:
             table.flag(pc.equal(body[at], UNSAVED).to_numpy(), column.name, _UNSAVED)
         _flag_cells(table, column, parsed[column.name])
     if reading.decimal is None and not sheet.typed:
-        doubt_lone_points(table, sheet, cells, by_name)
+        check_thousands_points(table, sheet, cells, by_name)
     return table
 
 
@@ -132,7 +135,7 @@ def _header(sheet: Sheet, schema: Schema) -> tuple[int, list[str], dict[int, Col
     header = head[top] if head else []
     if missing:
         raise InputError(uncoded("error", _lacking(missing, header, schema), sheet.name, sheet.row_number(top)))
-    keys = [word(text) for text in header]
+    keys = [normalize_word(text) for text in header]
     places: dict[str, list[int]] = {}
     for at, key in enumerate(keys):
         if key in schema.headers:
@@ -152,7 +155,7 @@ def _header(sheet: Sheet, schema: Schema) -> tuple[int, list[str], dict[int, Col
 
 def _lacking(missing: Sequence[Column], header: Sequence[str], schema: Schema) -> str:
     """One message for all the required columns that a header lacks."""
-    unread = [text for text in header if text and word(text) not in schema.headers]
+    unread = [text for text in header if text and normalize_word(text) not in schema.headers]
     names = ", ".join(repr(column.name) for column in missing)
     lack = f"the column {names} is missing" if len(missing) == 1 else f"the columns {names} are missing"
     near = [repr(text) for text in unread if schema.meant(text) in missing]
@@ -179,9 +182,9 @@ def _kept(body: list[pa.ChunkedArray], keep: Mask) -> list[pa.ChunkedArray]:
     return [cells.filter(keep) for cells in body]
 
 
-def _flag_cells(table: Table, column: Column, parsed: Parsed) -> None:
+def _flag_cells(table: Table, column: Column, parsed: ParsedColumn) -> None:
     if parsed.messages:
-        wrong = marked(parsed.wrong, len(table))
+        wrong = mask_at(parsed.wrong, len(table))
         table.flag(wrong, column.name, lambda at: parsed.messages[int(np.searchsorted(parsed.wrong, at))])
     if column.required and not column.gaps:
         table.flag(parsed.blank, column.name, "is blank; fill it in or remove the row")

@@ -30,7 +30,7 @@ _RECORD_HOLDERS = ("ValCurs", "KeyRate", "Ruonia")
 """The elements under which the Bank of Russia lists official rates, the key rate and RUONIA."""
 
 
-def not_read(what: str, name: str) -> InputError:
+def unsupported_format(what: str, name: str) -> InputError:
     """The refusal of a format that is known and not read."""
     return NoTableError(uncoded("error", f"is {what}, which Kopeck does not read; give a table as CSV or Excel", name))
 
@@ -93,7 +93,7 @@ def _grid(records: Sequence[Mapping[str, Any]], name: str) -> list[list[str]]:
 def xml_sheets(text: str, name: str) -> list[Sheet]:
     """A sheet for each `data` block of an ISS reply, or one for the Bank of Russia's records."""
     if re.search(r"<(!doctype\s+)?html[\s>]|^<table[\s>]", text[:2000], re.IGNORECASE):
-        raise not_read("a web page (HTML)", name)
+        raise unsupported_format("a web page (HTML)", name)
     root = _parsed_xml(text, name)
     if root.tag == "document" and (blocks := list(root.iter("data"))):
         return _typed_blocks([(block.get("id", ""), _xml_grid(block, name)) for block in blocks], name, "ISS XML")
@@ -101,7 +101,7 @@ def xml_sheets(text: str, name: str) -> list[Sheet]:
         return [Sheet(name, "XML", columns_of(_grid(list(_records(holder[0])), name), name))]
     start = f"{root.tag} {' '.join(root.attrib)}".lower()
     known = next((title for mark, title in _XML_FORMATS.items() if mark in start), None)
-    raise not_read(known or f"XML of an unknown kind (<{_local(root)[:40]}>)", name)
+    raise unsupported_format(known or f"XML of an unknown kind (<{_local(root)[:40]}>)", name)
 
 
 def _parsed_xml(text: str, name: str) -> "Element":

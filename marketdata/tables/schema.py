@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
-from marketdata.base.words import word
+from marketdata.base.messages import Text
+from marketdata.base.words import normalize_word
 
 Kind = Literal[
     "id",
@@ -30,7 +31,7 @@ NUMBER_KINDS = ("number", "percent", "bp", "fraction")
 
 _UNIT_WORDS = {"percent": ("pct", "percent", "pct_годовых"), "bp": ("bp", "bps", "б_п", "бп")}
 _SCALE_WORDS = {"pct", "percent", "bp", "bps", "б_п", "бп", "k", "m", "mm", "mln", "mn", "bn", "тыс", "млн", "млрд"}
-_WORDS_OF_THEIR_OWN = {"role", "exercise", "sub", "lockup"}
+_NOT_MISSPELLINGS = {"role", "exercise", "sub", "lockup"}
 """Close to a column's name, and yet no slips of the pen."""
 _CURRENCY_WORDS = {"rub", "usd", "eur", "cny", "chf", "руб"}
 
@@ -48,10 +49,14 @@ class Column:
     gaps: bool = False
     named: Mapping[str, float] = field(default_factory=dict)
     """Words that a number column takes, each with the value that stands for it."""
-    warn_of_twins: bool = False
+    groups_rows: bool = False
     """A `text` column of names that group rows, such as accounts: two that only look alike get a warning."""
     fallbacks: Sequence[str] = ()
     """Headers that stand for it only where none of its other names does; otherwise they are unread columns."""
+    warn_of_twins: bool = False  # transitional
+
+    def __post_init__(self) -> None:  # transitional
+        object.__setattr__(self, "groups_rows", self.groups_rows or self.warn_of_twins)
 
     @cached_property
     def headers(self) -> tuple[str, ...]:
@@ -65,20 +70,22 @@ class Column:
     def _spelt(self, names: Sequence[str]) -> tuple[str, ...]:
         units = _UNIT_WORDS.get(self.kind, ())
         return tuple(
-            key for name in map(word, names) for key in (name, name.replace("_", ""), *(f"{name}_{u}" for u in units))
+            key
+            for name in map(normalize_word, names)
+            for key in (name, name.replace("_", ""), *(f"{name}_{u}" for u in units))
         )
 
     @cached_property
     def spellings(self) -> dict[str, str]:
         """The value that each spelling stands for."""
-        return {word(each): value for value, others in self.choices.items() for each in (value, *others)}
+        return {normalize_word(each): value for value, others in self.choices.items() for each in (value, *others)}
 
 
 @dataclass(frozen=True)
-class Unread:
+class UnreadColumns:
     """What becomes of a filled column that a schema does not read. Patterns are searched for in `word(header)`."""
 
-    refused: Mapping[str, str] = field(default_factory=dict)
+    refused: Mapping[str, Text | str] = field(default_factory=dict)
     """Patterns, each with the term of a payoff that it names, such as `a barrier`."""
     harmless: Sequence[str] = ()
     """Patterns that get only a note, as comments and traders' names do in any table."""
@@ -95,9 +102,9 @@ class Schema:
     name: str
     columns: Sequence[Column]
     guarded: bool = True
-    vague: Mapping[str, str] = field(default_factory=dict)
+    vague: Mapping[str, Text | str] = field(default_factory=dict)
     """Headers that could mean several columns, each with the columns to use instead."""
-    unread: Unread = field(default_factory=Unread)
+    unread: UnreadColumns = field(default_factory=UnreadColumns)
     companions: Sequence["Schema"] = ()
     """Tables that may stand on other sheets of the same workbook. The caller reads them from `Table.companions`."""
 
@@ -110,7 +117,7 @@ class Schema:
         """The row that looks most like the header, and the required columns that it lacks."""
         best: tuple[int, int, list[Column]] = (-1, 0, [column for column in self.columns if column.required])
         for position, row in enumerate(head):
-            names = {self.headers[key].name for key in map(word, row) if key in self.headers}
+            names = {self.headers[key].name for key in map(normalize_word, row) if key in self.headers}
             missing = [column for column in self.columns if column.required and column.name not in names]
             if names and not missing:
                 return position, []
@@ -124,17 +131,17 @@ class Schema:
 
     def meant(self, header: str) -> Column | None:
         """The column that an unknown header was probably meant to be: a near miss, or one in another unit."""
-        if (key := word(header)) in _WORDS_OF_THEIR_OWN:
+        if (key := normalize_word(header)) in _NOT_MISSPELLINGS:
             return None
         for name, column in self.headers.items():
             if key.startswith(f"{name}_") and key[len(name) + 1 :] in _SCALE_WORDS | _CURRENCY_WORDS:
                 return column
         alike = [name for name in self.headers if name[0] == key[:1] or name[1:] in (key, key[1:])]
         near = difflib.get_close_matches(key, [name for name in alike if name[0] == key[:1] or len(name) > 4], 1, 0.75)
-        return self.headers[near[0]] if near and _is_slip(key, near[0]) else None
+        return self.headers[near[0]] if near and _is_misspelling(key, near[0]) else None
 
 
-def _is_slip(key: str, name: str) -> bool:
+def _is_misspelling(key: str, name: str) -> bool:
     """`fixing_dat` is a slip for `fixing_date`. `fixing_source` only shares a word with it."""
     if abs(len(name) - len(key)) > 2:
         return False
@@ -144,3 +151,35 @@ def _is_slip(key: str, name: str) -> bool:
     own_rest = name.removeprefix(first).lstrip("_")
     is_abbreviation = own_rest.startswith(rest)
     return not own_rest or is_abbreviation or difflib.SequenceMatcher(None, rest, own_rest).ratio() >= 0.6
+
+
+INDICES = {
+    "RUONIA": ("руониа", "руония", "RUONIA Comp.", "RUONIA Index", "RUONIA O/N"),
+    "RUONIAAVG": ("RUONIA Avg.", "RUONIA Average", "руониа средняя"),
+    "RUSFAR": ("русфар", "RusFar RUB O/N", "RUSFAR O/N", "RUSFAR ON"),
+    "RUSFAR3M": ("RUSFAR RUB 3m", "русфар 3м"),
+    "RUSFARCNY": ("RUSFARCNY Comp.",),
+    "KEYRATE": ("ключевая ставка", "ключевая", "кс", "RUB KeyRate", "CBR key rate"),
+    "MOSPRIME": ("моспрайм",),
+    "MOSPRIME3M": ("моспрайм 3м", "моспрайм3м"),
+    "SOFR": ("SOFR Comp.",),
+    "ESTR": ("ESTR Comp.", "ESTER"),
+    "FEDFUND": ("fed funds", "fedfunds", "EFFR"),
+    "FR007": ("FR007 CNY 1w",),
+    **{f"EURIBOR{months}M": (f"Euribor EUR {months}m",) for months in (1, 3, 6)},
+}
+FIXED_INDICES = {name: others for name, others in INDICES.items() if name != "RUONIAAVG"} | {
+    "RUONIA": (*INDICES["RUONIA"], "RUONIAAVG", *INDICES["RUONIAAVG"])
+}
+"""In a table of fixings: RUONIA averaged and RUONIA compounded accrue on the same overnight rates."""
+CURRENCIES = {
+    "RUB": ("RUR", "руб", "рубль", "рубли"),
+    "USD": ("доллар", "доллар сша"),
+    "EUR": ("евро",),
+    "CNY": ("юань", "китайский юань"),
+    "CHF": ("франк", "швейцарский франк"),
+}
+DATE = Column("date", "date", required=True, aliases=("дата", "dates", "as of", "valuation date"))
+
+
+Unread = UnreadColumns  # noqa  # forwarded

@@ -13,7 +13,7 @@ import pyarrow as pa
 from marketdata.base.arrays import Ints
 from marketdata.base.errors import InputError
 from marketdata.base.messages import Message, uncoded
-from marketdata.base.reading import MOST_CELLS, MOST_COLUMNS, MOST_ROWS
+from marketdata.base.reading import MAX_CELLS, MAX_COLUMNS, MAX_ROWS
 
 HEAD_ROWS = 50
 FEW_ROWS = 16
@@ -122,8 +122,8 @@ def column_letter(position: int) -> str:
 
 def check_size(name: str, rows: int, columns: int) -> None:
     """Refuse a table beyond the stated limits."""
-    if rows > MOST_ROWS + HEAD_ROWS or columns > MOST_COLUMNS or rows * columns > MOST_CELLS:
-        limits = f"{MOST_ROWS:,} rows, {MOST_COLUMNS:,} columns and {MOST_CELLS:,} cells"
+    if rows > MAX_ROWS + HEAD_ROWS or columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
+        limits = f"{MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells"
         size = f"{rows:,} rows of {columns:,} columns"
         raise InputError(
             uncoded("error", f"has {size}; the limits are {limits}; split it, or delete stray cells", name)

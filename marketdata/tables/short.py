@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from marketdata.base.words import word
-from marketdata.tables.cells import PADDING
-from marketdata.tables.columns import blank_column, by_distinct
+from marketdata.base.words import normalize_word
+from marketdata.tables.columns import PADDING, blank_column, parse_distinct
 from marketdata.tables.schema import NUMBER_KINDS, Column, Schema
 from marketdata.tables.sheet import FewRows, Sheet
 from marketdata.tables.table import Table
-from marketdata.tables.unread_rows import is_total_label
+from marketdata.tables.unread import is_total_label
 
 _PLAIN_NUMBER = re.compile(r"(-?[0-9]{1,17}(\.[0-9]+)?(e-[0-9]+)?)?")
 _OPEN_DATE = re.compile(r"/|^\d\d-\d\d-")
@@ -28,7 +27,7 @@ def short_table(sheet: Sheet, schema: Schema, date_order: str | None) -> Table |
     if not isinstance(sheet.columns, FewRows) or len(sheet.columns.rows) < 2:
         return None
     header, *rows = sheet.columns.rows
-    columns = [schema.headers.get(word(text)) for text in header]
+    columns = [schema.headers.get(normalize_word(text)) for text in header]
     known = {column.name: column for column in columns if column is not None}
     if len(known) < len(header) or any(each.required and each.name not in known for each in schema.columns):
         return None
@@ -62,7 +61,7 @@ def _values(column: Column, cells: tuple[str, ...], date_order: str | None) -> A
     """Most of an order's cells are those of the one before, so they are remembered."""
     if column.required and "" in cells:
         return None
-    if column.warn_of_twins and any(map(is_total_label, cells)):
+    if column.groups_rows and any(map(is_total_label, cells)):
         return None
     if column.kind == "id":
         return None if any(cell.startswith("'") for cell in cells) else pd.array(list(cells), dtype="str")
@@ -74,5 +73,5 @@ def _values(column: Column, cells: tuple[str, ...], date_order: str | None) -> A
         return None if any(cells) else blank_column(column, len(cells))
     if column.kind in ("date", "date_or_tenor") and any(map(_OPEN_DATE.search, cells)):
         return None
-    parsed = by_distinct(np.arange(len(cells)), list(cells), column, date_order)
+    parsed = parse_distinct(np.arange(len(cells)), list(cells), column, date_order)
     return None if parsed.messages or (column.required and parsed.blank.any()) else parsed.values

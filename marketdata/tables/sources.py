@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +10,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from marketdata.base.errors import InputError, NoTableError
-from marketdata.base.messages import uncoded
-from marketdata.base.reading import AS_FOUND, Reading
-from marketdata.base.text import as_utf8, path_text, read_bytes
-from marketdata.tables.cells import has_text
+from marketdata.base.errors import InputError, NoTableError, some
+from marketdata.base.messages import Message, uncoded
+from marketdata.base.reading import DEFAULT_READING, Reading, as_utf8, path_text, read_bytes
+from marketdata.base.words import normalize_word
+from marketdata.tables.columns import has_text
 from marketdata.tables.delimited import delimited_sheets
-from marketdata.tables.replies import json_sheets, not_read, xml_sheets
+from marketdata.tables.replies import json_sheets, unsupported_format, xml_sheets
 from marketdata.tables.sheet import FEW_ROWS, HEAD_ROWS, Sheet, cell_text, check_size, typed_sheet
 
 Source = str | os.PathLike[str] | pd.DataFrame | Sheet
@@ -37,7 +38,7 @@ _OTHER_FORMATS = {
 }
 
 
-def open_sheets(source: Source | list[Sheet], reading: Reading = AS_FOUND, label: str = "table") -> list[Sheet]:
+def open_sheets(source: Source | list[Sheet], reading: Reading = DEFAULT_READING, label: str = "table") -> list[Sheet]:
     """The sheets of a source. `label` names a DataFrame in messages, where its header counts as row 1."""
     if isinstance(source, Sheet):
         return [source]
@@ -60,13 +61,13 @@ def _tops_first(sheet: Sheet) -> list[pa.ChunkedArray]:
 
 def _file_sheets(data: bytes, name: str, reading: Reading) -> list[Sheet]:
     if data.startswith(_WORKBOOK_MARKS):
-        from marketdata.tables.workbooks.read import workbook_sheets
+        from marketdata.tables.workbook import workbook_sheets
 
         return workbook_sheets(data, name)
     if data.startswith(b"PAR1"):
         return [_parquet_sheet(data, name)]
     if other := next((title for mark, title in _OTHER_FORMATS.items() if data.startswith(mark)), None):
-        raise not_read(other, name)
+        raise unsupported_format(other, name)
     data, encoding = as_utf8(data, name, reading.encoding)
     if re.match(rb'\s*(\{\s*["}]|\[\s*[\[\]{])', data):
         return json_sheets(data.decode(), name)
@@ -79,11 +80,13 @@ def _file_sheets(data: bytes, name: str, reading: Reading) -> list[Sheet]:
 def table_files(folder: Path, suffixes: tuple[str, ...] = TABLE_SUFFIXES) -> list[Path]:
     """The tables in a folder, by name, without hidden files and the lock files of open workbooks."""
     return [
-        path for path in entries(folder) if path.is_file() and path.suffix.lower() in suffixes and not is_hidden(path)
+        path
+        for path in folder_entries(folder)
+        if path.is_file() and path.suffix.lower() in suffixes and not is_hidden(path)
     ]
 
 
-def entries(folder: Path) -> list[Path]:
+def folder_entries(folder: Path) -> list[Path]:
     """What a folder holds, by name."""
     try:
         return sorted(folder.iterdir())
@@ -145,3 +148,61 @@ def _arrow_sheet(name: str, form: str, columns: list[tuple[str, pa.Array]]) -> S
         chunks = text.chunks if isinstance(text, pa.ChunkedArray) else [text]
         texts.append(pa.chunked_array([pa.array([header], pa.string()), *chunks]))
     return Sheet(name, form, texts, typed=True)
+
+
+Tables = str | os.PathLike[str] | Mapping[str, Source]
+_NEVER_TABLES = (".md", ".rst", ".toml", ".py", ".log", ".sqlite", ".ini", ".db", ".png")
+
+
+def named_sources(tables: Tables, reading: Reading = DEFAULT_READING) -> dict[str, Source]:
+    """Each table by its name in lower case: the file's stem, the sheet's name or the mapping's key.
+
+    An XML file, or a JSON file whose stem is taken, goes by its whole name.
+    """
+    pairs: list[tuple[str, Source]]
+    replies: list[Path] = []
+    if isinstance(tables, Mapping):
+        pairs = list(tables.items())
+    elif Path(tables).is_dir():
+        replies = table_files(Path(tables), REPLY_SUFFIXES)
+        pairs = [(path.stem, path) for path in table_files(Path(tables)) if path not in replies]
+    else:
+        pairs = [(sheet.tab or Path(tables).stem, sheet) for sheet in open_sheets(tables, reading)]
+    sources: dict[str, Source] = {}
+    for name, source in pairs:
+        if normalize_word(name) in sources:
+            place = "" if isinstance(tables, Mapping) else str(tables)
+            raise InputError(uncoded("error", f"there are two tables named {name!r}; keep one", place))
+        sources[normalize_word(name)] = source
+    for path in replies:
+        sources[
+            path.name
+            if path.suffix.lower() == ".xml" or normalize_word(path.stem) in sources
+            else normalize_word(path.stem)
+        ] = path
+    return sources
+
+
+def subfolders(folder: Path, notes: list[Message]) -> list[Path]:
+    """The folders within one. A link may lead in a circle, so it is named in `notes` and not followed."""
+    found = [path for path in folder_entries(folder) if path.is_dir() and not is_hidden(path)]
+    closed = [path for path in found if path.is_symlink() or not os.access(path, os.R_OK | os.X_OK)]
+    mend = "is a link or a closed folder, and is not read; give it by its own name"
+    notes += [uncoded("warning", f"{path_text(path)} {mend}") for path in closed]
+    return [path for path in found if path not in closed]
+
+
+def unread_file_notes(
+    folder: Path, subfolders: bool = True, suffixes: tuple[str, ...] = TABLE_SUFFIXES
+) -> list[Message]:
+    """Name what a folder holds beside its tables. What might be a table in another form gets a warning."""
+    tables = set(table_files(folder, suffixes))
+    others = [path for path in folder_entries(folder) if path not in tables and not is_hidden(path)]
+    plain = [path.name for path in others if not path.is_dir() and path.suffix.lower() in _NEVER_TABLES]
+    doubtful = [path.name for path in others if not path.is_dir() and path.name not in plain]
+    plain += [f"{path.name}/" for path in others if subfolders and path.is_dir()]
+    notes = [uncoded("note", path_text(f"{folder}: not read: {some(plain, 20)}"))] if plain else []
+    if doubtful:
+        message = f"{folder}: not read, being no CSV, Excel or Parquet: {some(doubtful, 20)}"
+        notes.append(uncoded("warning", path_text(message)))
+    return notes

@@ -11,10 +11,12 @@ from numpy.typing import ArrayLike
 from pandas.api.types import union_categoricals
 
 from marketdata.base.arrays import Ints, Mask
-from marketdata.base.errors import plural, refuse, some
-from marketdata.base.messages import Message, uncoded
+from marketdata.base.errors import refuse
+from marketdata.base.messages import Message, Phrase, Text, counted, format_list, phrase, problem
 from marketdata.tables.sheet import Sheet
 
+BLANK_CELL = problem("blank-cell", "is blank; fill it in or remove the row")
+_KEEP_ONE = phrase("keep one of them")
 _MOST_ROWS_PER_FLAG = 50
 
 
@@ -133,9 +135,9 @@ class Table:
         """The file or sheet that a row came from."""
         return self._origin(position).name
 
-    def place(self, position: int) -> str:
-        """A row's file and number, for a message."""
-        return f"{self.file_of(position)}, row {self.rows[position]}"
+    def place(self, position: int) -> Phrase:
+        """A row's file and number, as a field of a message."""
+        return phrase("{file}, row {row}", file=self.file_of(position), row=int(self.rows[position]))
 
     def _origin(self, position: int) -> Origin:
         if self._origin_of is None:
@@ -159,40 +161,51 @@ class Table:
             self._record(positions[origins == origin], column, message if callable(message) else lambda _: message)
 
     def _record(self, positions: Ints, column: str, message: Callable[[int], Message | str]) -> None:
-        """The problems of some rows of one file."""
+        """Record the problems of some rows, all of one file."""
         first = int(positions[0])
         name, headers, ignored = self._origin(first)
-        if headers and column not in headers and (text := str(message(first))).startswith("is blank"):
-            text += f". The table has no such column, and it is needed on {plural(len(positions), 'row')}"
-            text += f"; these headers are not read: {some(list(map(repr, ignored)), 12)}" if ignored else ""
-            self.problems.append(uncoded("error", text, name, int(self.rows[first]), column))
+        found = [message(position) for position in positions[:_MOST_ROWS_PER_FLAG].tolist()]
+        problems = [_coded(each) for each in found]  # transitional
+        if headers and column not in headers and problems[0].code == BLANK_CELL.code:
+            absent = _absent_column(problems[0], column, len(positions), ignored)
+            self.problems.append(absent.at(name, int(self.rows[first]), column))
             return
         header = headers.get(column, column)
-        for position in positions[:_MOST_ROWS_PER_FLAG].tolist():
-            found = message(position)
-            found = uncoded("error", found) if isinstance(found, str) else found  # transitional
-            self.problems.append(found.at(name, int(self.rows[position]), header))
+        self.problems += [
+            each.at(name, int(self.rows[at]), header) for each, at in zip(problems, positions, strict=False)
+        ]
         if (more := len(positions) - _MOST_ROWS_PER_FLAG) > 0:
-            self.problems.append(uncoded("error", f"likewise on {plural(more, 'more row')}", name, None, header))
+            rows = counted("{n:,} more row", "{n:,} more rows", more)
+            self.problems.append(
+                problem("more-problems", "the same holds for {more}", more=rows).at(name, None, header)
+            )
 
     def flagged_rows(self) -> Ints:
         """The positions of the rows that have a problem so far."""
         return np.unique(np.concatenate(list(self._flagged.values()))) if self._flagged else self.rows[:0]
 
-    def flag_repeats(self, keys: Sequence[str], mend: str = "keep one of them") -> None:
-        """Record a problem on each row whose `keys` an earlier row has too."""
+    def flag_repeats(self, keys: Sequence[str], fix: Text | str = _KEEP_ONE) -> None:
+        """Record a problem on each row whose `keys` an earlier row has too. `fix` says what to do about it."""
         repeated = self.frame.duplicated(list(keys)).to_numpy()
         if not repeated.any():
             return
         groups = self.frame.groupby(list(keys), observed=True, dropna=False, sort=False).ngroup().to_numpy()
         first = np.unique(groups, return_index=True)[1]
 
-        def message(position: int) -> str:
-            values = ", ".join(str(self.frame[key].iloc[position]).removesuffix(" 00:00:00") for key in keys)
+        def message(position: int) -> Message:
             earlier = int(first[groups[position]])
-            same_file = self.file_of(earlier) == self.file_of(position)
-            where = f"on row {self.rows[earlier]}" if same_file else f"in {self.place(earlier)}"
-            return f"duplicate {' and '.join(keys)} {values!r}, also {where}; {mend}"
+            file, row = self.file_of(earlier), int(self.rows[earlier])
+            same_file = file == self.file_of(position)
+            return problem(
+                "duplicate-row",
+                "duplicate {keys} {values!r}, also {where}; {fix}",
+                keys=", ".join(keys),
+                values=", ".join(str(self.frame[key].iloc[position]).removesuffix(" 00:00:00") for key in keys),
+                where=phrase("on row {row}", row=row)
+                if same_file
+                else phrase("in {file}, row {row}", file=file, row=row),
+                fix=fix,
+            )
 
         self.flag(repeated, keys[-1], message)
 
@@ -201,6 +214,25 @@ class Table:
         problems, self.problems, self._flagged = self.problems, [], {}
         order = {origin.name: at for at, origin in enumerate(self._origins)}
         refuse(sorted(problems, key=lambda problem: (order.get(problem.file, 0), problem.row or np.inf)))
+
+
+def _coded(found: Message | str) -> Message:  # transitional
+    if isinstance(found, Message):
+        return found
+    return Message("blank-cell" if found.startswith("is blank") else "uncoded", "error", "{text}", {"text": found})
+
+
+def _absent_column(blank: Message, column: str, count: int, ignored: Sequence[str]) -> Message:
+    """One problem in place of a blank cell on every row, where the file lacks the whole column."""
+    fields = {"blank": blank, "columns": format_list([column]), "rows": counted("{n:,} row", "{n:,} rows", count)}
+    if not ignored:
+        return problem("missing-column", "{blank}. The table has no such column, and it is needed on {rows}", **fields)
+    return problem(
+        "missing-column",
+        "{blank}. The table has no such column, and it is needed on {rows}; these headers are not read: {unread}",
+        unread=format_list([repr(header) for header in ignored], 12),
+        **fields,
+    )
 
 
 def _stacked(columns: list[pd.Series]) -> Any:

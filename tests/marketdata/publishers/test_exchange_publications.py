@@ -2,8 +2,8 @@ import pytest
 
 import kopeck
 from kopeck.checking.exchange_files import check_exchange_file
-from marketdata.base.reading import AS_FOUND
-from marketdata.publishers.ncc import SECURITY_RATES
+from marketdata.base.reading import DEFAULT_READING
+from marketdata.publishers.exchange_tables import SECURITY_RATES
 from marketdata.tables.sources import open_sheets
 from tests.cases import refusal
 from tests.margin.folders import table
@@ -80,7 +80,7 @@ def test_a_history_belongs_to_the_asset_that_it_is_named_after(name):
     ],
 )
 def test_real_files_are_recognised(reference, name, expected):
-    checked = check_exchange_file(open_sheets(reference / name), AS_FOUND)
+    checked = check_exchange_file(open_sheets(reference / name), DEFAULT_READING)
     assert (checked and (checked.tables[0][0], len(checked.tables[0][1]))) == expected
     assert not checked or not [note for note in checked.notes if note.level == "warning"]
 

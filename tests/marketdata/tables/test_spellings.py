@@ -10,7 +10,7 @@ from instruments.trades.reading import read_trades
 from marketdata.base import words
 from marketdata.load import load_market_data
 from marketdata.tables import sheet
-from marketdata.tables.workbooks import read as workbooks
+from marketdata.tables import workbook as workbooks
 from tests.cases import MOEX, ois, quotes_of, refusal, trades
 
 HEADER = "id;account;product;start;end;side;notional;index;rate"
@@ -27,7 +27,7 @@ def written(tmp_path, *lines, name="table.csv"):
      ("ОN", "ON"), ("1 нед", "1W"), ("5 лет", "5Y"), ("18m", "18M"), ("1Y6M", "18M")],
 )  # fmt: skip
 def test_tenors(typed, meant):
-    assert words.tenor(typed) == meant
+    assert words.parse_tenor(typed) == meant
 
 
 def test_russian_headers_and_usual_words(tmp_path):

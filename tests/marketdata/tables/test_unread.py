@@ -12,8 +12,8 @@ from odf import opendocument, table, text
 import kopeck
 from instruments.trades.reading import read_trades
 from margin.otc.collateral import COLLATERAL
+from marketdata.tables.plausibility import similar_name_warnings
 from marketdata.tables.read import read_table
-from marketdata.tables.twins import twin_notes
 from tests.cases import ois, refusal, trades
 
 HEADER = ["id", "account", "product", "end", "side", "notional", "index", "rate", "spread"]
@@ -48,7 +48,7 @@ def test_every_sheet_that_holds_the_table_is_read(tmp_path):
     path = workbook(tmp_path, Trades=[HEADER, row("1")], More=[["title"], HEADER[::-1], row("2", 9e9)[::-1]])
     read = read_trades(path)
     assert read["notional"].tolist() == [100, 9e9]
-    assert read.place(1).endswith("[More], row 3")
+    assert str(read.place(1)).endswith("[More], row 3")
     assert not said(read, "warning")
     assert read_trades(path, kopeck.Reading(ignore=["more"]))["notional"].tolist() == [100]
 
@@ -218,7 +218,7 @@ def test_an_absent_column_is_said_once_with_the_unread_headers():
     ("twin", "difference"), [("House", "case"), ("НОUSЕ", "Cyrillic"), ("HO\u00a0USE", "spacing"), ("HOUSE2", None)]
 )
 def test_names_that_only_look_alike(twin, difference):
-    notes = twin_notes(["HOUSE", "CLIENT", twin])
+    notes = similar_name_warnings(["HOUSE", "CLIENT", twin])
     assert [difference in note.message for note in notes] == ([True] if difference else [])
 
 

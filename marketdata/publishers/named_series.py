@@ -10,14 +10,13 @@ from marketdata import kinds
 from marketdata.base import words
 from marketdata.base.errors import InputError, some, suggest
 from marketdata.base.messages import uncoded
-from marketdata.base.notes import tell
+from marketdata.base.notes import emit_notes
 from marketdata.base.reading import Reading
-from marketdata.observations import observed, percent
+from marketdata.observations import to_observations, to_percent
 from marketdata.publishers.layout import Head, tenors_in
 from marketdata.tables.dates import parse_date
-from marketdata.tables.names import CURRENCIES, FIXED_INDICES
 from marketdata.tables.read import read_table
-from marketdata.tables.schema import Column, Schema, Unread
+from marketdata.tables.schema import CURRENCIES, FIXED_INDICES, Column, Schema, UnreadColumns
 from marketdata.tables.sheet import Sheet
 
 _INDEX = Column("index", "code", choices=FIXED_INDICES)
@@ -45,7 +44,10 @@ class SeriesName:
     def of(cls, text: str) -> "SeriesName":
         """From `RUONIA`, `RUONIA:decimal` or `USDRUB:FXSWAP`."""
         name, *options = text.split(":")
-        name, options = _INDEX.spellings.get(words.word(name), words.code(name)), [*map(words.code, options)]
+        name, options = (
+            _INDEX.spellings.get(words.normalize_word(name), words.normalize_code(name)),
+            [*map(words.normalize_code, options)],
+        )
         known = dict.fromkeys((*_SERIES_KINDS, *_GRID_KINDS, *_UNITS))
         if wrong := [each for each in options if each not in known]:
             raise InputError(f"--market {text}=: unknown kind or unit {wrong[0]!r}; {suggest(wrong[0], known)}")
@@ -78,35 +80,39 @@ def _first_dated_cell(head: Head) -> tuple[int, int] | None:
     return None
 
 
-def is_bare(head: Head) -> bool:
+def is_unnamed_series(head: Head) -> bool:
     """Whether a sheet is dates with one column of figures, or with columns headed by tenors."""
     if (found := _first_dated_cell(head)) is None:
         return False
     return sum(map(bool, head[found[0]])) == 2 or (found[0] > 0 and bool(tenors_in(head[found[0] - 1])))
 
 
-def read_bare(sheet: Sheet, reading: Reading, series: SeriesName) -> pd.DataFrame:
+def read_named_series(sheet: Sheet, reading: Reading, series: SeriesName) -> pd.DataFrame:
     """The observations of a series or a grid, with a note of what they were taken for."""
     sheet, header, date = _with_header(sheet)
     tenors = {text: "ON" if tenor == "1D" else tenor for text, tenor in tenors_in(header).items()}
     values = list(tenors) or [_value_header(sheet, [text for text in header if text and text != date], series)]
     columns = (Column(date, "date", True), *(Column(text, "percent", True, gaps=True) for text in values))
-    table = read_table(sheet, Schema(f"values of {series.name}", columns, unread=Unread(level="warning")), reading)
+    table = read_table(
+        sheet, Schema(f"values of {series.name}", columns, unread=UnreadColumns(level="warning")), reading
+    )
     parts = []
     for text in values:
         curve, kind, tenor = _meaning(series, tenors.get(text, ""), sheet.name)
         if kind in kinds.FX_QUOTES:
             table.flag(table[text] <= 0, text, "an FX rate must be above zero")
         quotes = np.where(table[text] == 0, np.nan, table[text]) if tenors else table[text]
-        parts.append(observed(table, table[date], curve, kind, tenor, quotes))
+        parts.append(to_observations(table, table[date], curve, kind, tenor, quotes))
     table.raise_problems()
     rows = pd.concat(parts, ignore_index=True)
     taken = (
         f"{curve} {'fixings' if kind == kinds.PAST_RATE else kind}"
         for curve, kind in zip(rows["curve"], rows["instrument"], strict=True)
     )
-    tell([uncoded("note", f"{sheet.name} is read as {some(dict.fromkeys(taken), 12) or 'nothing: it has no values'}")])
-    return rows.assign(quote=percent(rows["quote"])) if _in_decimals(rows, series, sheet.name) else rows
+    emit_notes(
+        [uncoded("note", f"{sheet.name} is read as {some(dict.fromkeys(taken), 12) or 'nothing: it has no values'}")]
+    )
+    return rows.assign(quote=to_percent(rows["quote"])) if _in_decimals(rows, series, sheet.name) else rows
 
 
 def _with_header(sheet: Sheet) -> tuple[Sheet, list[str], str]:
@@ -128,9 +134,11 @@ def _with_header(sheet: Sheet) -> tuple[Sheet, list[str], str]:
 
 def _value_header(sheet: Sheet, headers: list[str], series: SeriesName) -> str:
     """The only column of values, or the one that is headed by the name or by a word such as `close`."""
-    indices = {text: _INDEX.spellings.get(words.word(text), words.code(text)) for text in headers}
+    indices = {text: _INDEX.spellings.get(words.normalize_word(text), words.normalize_code(text)) for text in headers}
     own = [text for text in headers if indices[text] == series.name]
-    found = own or (headers if len(headers) == 1 else [text for text in headers if words.word(text) in _VALUE.headers])
+    found = own or (
+        headers if len(headers) == 1 else [text for text in headers if words.normalize_word(text) in _VALUE.headers]
+    )
     if len(found) != 1:
         mend = f"head the one to read {series.name}"
         raise InputError(
@@ -175,7 +183,7 @@ def _in_decimals(rows: pd.DataFrame, series: SeriesName, file: str) -> bool:
     first, unit = float(rows["quote"].iloc[0]), "decimals" if is_rouble else "percent"
     reads = f"{first:g} is {first * (100 if is_rouble else 1):g}%"
     mend = f"say which with --market {series.name}:decimal=FILE or {series.name}:percent=FILE"
-    tell(
+    emit_notes(
         [
             uncoded(
                 "warning",

@@ -9,14 +9,16 @@ import numpy as np
 import pandas as pd
 
 from marketdata import kinds
+from marketdata.base import words
 from marketdata.base.days import dates, days
+from marketdata.base.errors import some
 from marketdata.base.messages import uncoded
-from marketdata.base.notes import tell
+from marketdata.base.notes import emit_notes
 from marketdata.base.reading import Reading
-from marketdata.base.words import word
+from marketdata.base.words import normalize_word
 from marketdata.calendars import production_calendar
-from marketdata.observations import observed
-from marketdata.publishers.layout import Head, Layout, series_layout
+from marketdata.observations import to_observations
+from marketdata.publishers.layout import Head, Layout, mentions, read_by_tenor, series_layout
 from marketdata.tables.read import read_table
 from marketdata.tables.schema import Column, Schema
 from marketdata.tables.sheet import Sheet
@@ -50,7 +52,7 @@ def _currency(text: str) -> str:
     """The ISO code for a code, for the Bank's own id, or for a Russian name in any case and number; or empty."""
     if re.fullmatch(r"[A-Za-z]{3}", text):
         return text.upper().replace("RUR", "RUB")
-    key = word(text)
+    key = normalize_word(text)
     named = (code for code, each in _currencies().items() if text == each.get("id") or re.search(each["name"], key))
     return next(named, "")
 
@@ -59,10 +61,12 @@ def _is_official_rates(head: Head) -> bool:
     top, missing = _OFFICIAL_RATES.header_row(head)
     if missing:
         return False
-    columns = {_OFFICIAL_RATES.headers[key].name for key in map(word, head[top]) if key in _OFFICIAL_RATES.headers}
+    columns = {
+        _OFFICIAL_RATES.headers[key].name for key in map(normalize_word, head[top]) if key in _OFFICIAL_RATES.headers
+    }
     by_id = "id" in columns and any(re.fullmatch(r"R\d{5}\w?", cell) for row in head for cell in row)
     # A desk's table of FX deals may have a date, a nominal, a rate and a currency too.
-    by_name = "cdx" in columns and not {"cdx", "единиц"}.isdisjoint(map(word, head[top]))
+    by_name = "cdx" in columns and not {"cdx", "единиц"}.isdisjoint(map(normalize_word, head[top]))
     return by_id or by_name or "charcode" in columns
 
 
@@ -77,15 +81,15 @@ def _official_rates(sheet: Sheet, reading: Reading) -> pd.DataFrame:
         table.flag(table[name] <= 0, name, "must be above zero")
     table.raise_problems()
     set_on = production_calendar("RU").preceding(days(table.frame["data"]) - 1)
-    return observed(table, dates(set_on), codes + "RUB", kinds.OFFICIAL, "", table["curs"] / table["nominal"])
+    return to_observations(table, dates(set_on), codes + "RUB", kinds.OFFICIAL, "", table["curs"] / table["nominal"])
 
 
 def _is_bare_key_rate(head: Head) -> bool:
     """The site's table is headed only `Дата` and `Ставка`. Unlike a market rate, it moves in quarters of a point."""
     top, missing = _BARE_KEY_RATE.header_row(head)
-    if missing or {word(cell) for cell in head[top] if cell} not in ({"дата", "ставка"}, {"dt", "rate"}):
+    if missing or {normalize_word(cell) for cell in head[top] if cell} not in ({"дата", "ставка"}, {"dt", "rate"}):
         return False
-    at = next(at for at, cell in enumerate(head[top]) if word(cell) in ("ставка", "rate"))
+    at = next(at for at, cell in enumerate(head[top]) if normalize_word(cell) in ("ставка", "rate"))
     cells = [row[at] for row in head[top + 1 :] if row[at]]
     return bool(cells) and all(re.fullmatch(r"[1-9]\d?([.,](0|25|5|75)0*)?\s*%?", cell) for cell in cells)
 
@@ -96,15 +100,78 @@ def _bare_key_rate(sheet: Sheet, reading: Reading) -> pd.DataFrame:
     table.flag(table["ставка"] % _KEY_RATE_STEP > 0, "ставка", f"is no key rate, which moves by quarter points; {mend}")
     table.raise_problems()
     if sheet.form != "XML":
-        tell([uncoded("note", f"{sheet.name} is taken for the key rate; {mend}")])
-    return observed(table, table["дата"], "KEYRATE", kinds.PAST_RATE, "", table["ставка"])
+        emit_notes([uncoded("note", f"{sheet.name} is taken for the key rate; {mend}")])
+    return to_observations(table, table["дата"], "KEYRATE", kinds.PAST_RATE, "", table["ставка"])
 
 
 _KEY_RATE_HEADER = r"key[ _]?rate|ключевая ставка(, %.*)?"
-LAYOUTS = (
+_BANK_LAYOUTS = (
     series_layout("RUONIA, Bank of Russia", "RUONIA", kinds.PAST_RATE, "dt|d0|дата ставки", r"ruo|ставка ruonia.*"),
     series_layout("RUONIA index, Bank of Russia", "RUONIA", kinds.INDEX_LEVEL, "дата", "индекс", mark="^3 месяца$"),
     series_layout("key rate, Bank of Russia", "KEYRATE", kinds.PAST_RATE, "date|дата", _KEY_RATE_HEADER, guarded=True),
     Layout("key rate, Bank of Russia", _is_bare_key_rate, _bare_key_rate, guessed=True),
     Layout("official FX rates, Bank of Russia", _is_official_rates, _official_rates),
 )
+
+
+def _roisfix(sheet: Sheet, reading: Reading) -> pd.DataFrame:
+    return read_by_tenor(sheet, reading, "дата ставки").assign(curve="RUONIA", instrument="OIS")
+
+
+def _mosprime(sheet: Sheet, reading: Reading) -> pd.DataFrame:
+    rows = read_by_tenor(sheet, reading, "дата ставки")
+    return rows.assign(curve="MOSPRIME" + rows["tenor"], instrument=kinds.PAST_RATE, tenor="")
+
+
+_NFA_LAYOUTS = (
+    Layout("ROISfix quotes, NFA", lambda head: mentions(head[:3], "АРХИВ.*ROISFIX"), _roisfix),
+    Layout("MosPrime, NFA", lambda head: mentions(head[:3], "АРХИВ.*MOSPRIME"), _mosprime),
+)
+
+
+_GOVERNMENT_CURVE = "OFZ"
+_RUSFAR = Schema(
+    "RUSFAR",
+    (Column("secid", "code", True), Column("tradedate", "date", True), Column("close", "percent", True, gaps=True)),
+    guarded=False,
+)
+
+
+def _rusfar(sheet: Sheet, reading: Reading) -> pd.DataFrame:
+    """A code that ends in IND is the level of a compounded index, not a rate."""
+    table = read_table(sheet, _RUSFAR, reading)
+    codes = table.frame["secid"].astype(str)
+    ours = codes.str.startswith("RUSFAR")
+    if not ours.all():
+        emit_notes([uncoded("note", f"{sheet.name}: the rows of {some(list(codes[~ours].unique()))} are not used")])
+    kind = np.where(codes.str.endswith("IND"), kinds.INDEX_LEVEL, kinds.PAST_RATE)
+    close = table.frame["close"].replace(0, np.nan).where(ours)
+    return to_observations(table, table["tradedate"], codes.str.removesuffix("IND"), kind, "", close)
+
+
+def _is_rusfar(head: list[list[str]]) -> bool:
+    return mentions(head, "^RUSFAR") and _RUSFAR.fits(head)
+
+
+def _is_rusfar_index(head: list[list[str]]) -> bool:
+    return _is_rusfar(head) and mentions(head, r"^RUSFAR\w*IND$") and not mentions(head, r"^RUSFAR(\d[WM])?$")
+
+
+def _government_curve(sheet: Sheet, reading: Reading) -> pd.DataFrame:
+    """The exchange publishes annually compounded yields, under headers such as `period_0.25`."""
+    rows = read_by_tenor(
+        sheet,
+        reading,
+        "tradedate",
+        lambda text: words.parse_tenor(f"{12 * float(text.lower().removeprefix('period_')):g}M"),
+    )
+    zero = 100 * np.log1p(rows["quote"].where(rows["quote"] > -100) / 100)
+    return rows.assign(curve=_GOVERNMENT_CURVE, instrument=kinds.ZERO, quote=zero).dropna(subset="quote")
+
+
+_EXCHANGE_LAYOUTS = (
+    Layout("index levels (not rates), Moscow Exchange", _is_rusfar_index, _rusfar),
+    Layout("RUSFAR, Moscow Exchange", _is_rusfar, _rusfar),
+    Layout("government zero curve, Moscow Exchange", lambda head: mentions(head, r"^period_\d"), _government_curve),
+)
+LAYOUTS = (*_BANK_LAYOUTS, *_NFA_LAYOUTS, *_EXCHANGE_LAYOUTS)

@@ -1,0 +1,130 @@
+"""The New York Fed's reference rates. One file may hold several, told apart by `Rate Type`."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from marketdata import kinds
+from marketdata.base.errors import some
+from marketdata.base.messages import uncoded
+from marketdata.base.notes import emit_notes
+from marketdata.base.reading import Reading
+from marketdata.base.words import normalize_word
+from marketdata.observations import to_observations
+from marketdata.publishers.layout import Head, Layout, series_layout
+from marketdata.tables.read import read_table
+from marketdata.tables.schema import DATE, Column, Schema, UnreadColumns
+from marketdata.tables.sheet import Sheet
+
+_NEW_YORK_RATES = Schema(
+    "reference rates, New York Fed",
+    (
+        Column("effective date", "date", True),
+        Column("rate type", "code", True, gaps=True),
+        Column("rate", "percent", gaps=True),
+        Column("sofr index", "number", gaps=True),
+    ),
+    guarded=False,
+)
+_RATE_TYPES = {
+    "SOFR": ("SOFR", kinds.PAST_RATE, "rate"),
+    "EFFR": ("FEDFUND", kinds.PAST_RATE, "rate"),
+    "SOFRAI": ("SOFR", kinds.INDEX_LEVEL, "sofr index"),
+}
+"""For each `Rate Type`: the index, the kind of observation, and the column that holds it."""
+
+
+def _is_new_york(head: Head) -> bool:
+    """A table of trades may have an effective date and a rate type too."""
+    return _NEW_YORK_RATES.fits(head) and any(
+        cell.upper() in ("RATE (%)", "SOFR INDEX") for row in head for cell in row
+    )
+
+
+def _read_new_york(sheet: Sheet, reading: Reading) -> pd.DataFrame:
+    table = read_table(sheet, _NEW_YORK_RATES, replace(reading, date_order="mdy"))
+    types = table["rate type"]
+    if others := [name or "(blank)" for name in types.categories if name not in _RATE_TYPES]:
+        emit_notes([uncoded("note", f"{sheet.name}: the rows of {some(others)} are not used")])
+    return pd.concat(
+        to_observations(table, table["effective date"], index, kind, "", np.where(types == name, table[column], np.nan))
+        for name, (index, kind, column) in _RATE_TYPES.items()
+    )
+
+
+def _new_york_layout(name: str, rate_type: str) -> Layout:
+    """For a file that starts with rows of one type."""
+
+    def fits(head: Head) -> bool:
+        return _is_new_york(head) and {cell for row in head for cell in row if cell in _RATE_TYPES} == {rate_type}
+
+    return Layout(f"{name}, New York Fed", fits, _read_new_york)
+
+
+_NEW_YORK_LAYOUTS = (
+    _new_york_layout("SOFR", "SOFR"),
+    _new_york_layout("SOFR index", "SOFRAI"),
+    _new_york_layout("EFFR", "EFFR"),
+    Layout(_NEW_YORK_RATES.name, _is_new_york, _read_new_york),
+)
+
+
+_ECB_LAYOUTS = (
+    series_layout("ESTR, ECB", "ESTR", kinds.PAST_RATE, "date", r".*EU000A2X2A25\.WT\)?"),
+    series_layout("ESTR index, ECB", "ESTR", kinds.INDEX_LEVEL, "date", r".*EU000A2QQF08\.CI\)?"),
+)
+
+
+_SARON = Schema(
+    "SARON", (DATE, Column("saron", "percent", True, gaps=True), Column("saion", "number", gaps=True)), guarded=False
+)
+_SARON_KINDS = {"saron": kinds.PAST_RATE, "saion": kinds.INDEX_LEVEL}
+
+
+def _read_saron(sheet: Sheet, reading: Reading) -> pd.DataFrame:
+    """Several columns are headed "Close"; the SYMBOL row above tells them apart."""
+    head = sheet.head()
+    symbols = next(row for row in head if "SARON" in row)
+    top = next((at for at, row in enumerate(head) if normalize_word(row[0]) == "date"), 0)
+    table = read_table(sheet.headed(top, ["date", *symbols[1:]]), _SARON, reading)
+    return pd.concat(
+        to_observations(table, table["date"], "SARON", kind, "", table[name]) for name, kind in _SARON_KINDS.items()
+    )
+
+
+_SIX_LAYOUTS = (
+    Layout("SARON, SIX", lambda head: any(row[0] == "SYMBOL" and "SARON" in row for row in head), _read_saron),
+)
+
+
+_FRED_SERIES = {
+    "SOFR": ("SOFR", kinds.PAST_RATE),
+    "SOFRINDEX": ("SOFR", kinds.INDEX_LEVEL),
+    "EFFR": ("FEDFUND", kinds.PAST_RATE),
+    "DFF": ("FEDFUND", kinds.PAST_RATE),
+    "ECBESTRVOLWGTTRMDMNRT": ("ESTR", kinds.PAST_RATE),
+}
+_FRED_DATE = Column("date", "date", True, ("observation date",))
+_FRED = Schema(
+    "FRED series",
+    (_FRED_DATE, *(Column(name, "percent", gaps=True) for name in _FRED_SERIES)),
+    unread=UnreadColumns(harmless=(r"^sofr\d+",), level="warning"),
+)
+
+
+def _is_fred(head: Head) -> bool:
+    top, missing = _FRED.header_row(head)
+    return not missing and any(cell.upper() in _FRED_SERIES for cell in head[top])
+
+
+def _read_fred(sheet: Sheet, reading: Reading) -> pd.DataFrame:
+    table = read_table(sheet, _FRED, reading)
+    return pd.concat(
+        to_observations(table, table["date"], index, kind, "", table[name])
+        for name, (index, kind) in _FRED_SERIES.items()
+    )
+
+
+FRED_LAYOUTS = (Layout("overnight rates, FRED", _is_fred, _read_fred),)
+LAYOUTS = (*_NEW_YORK_LAYOUTS, *_ECB_LAYOUTS, *_SIX_LAYOUTS)

@@ -1,1 +1,0 @@
-"""Excel and OpenDocument workbooks as sheets."""
