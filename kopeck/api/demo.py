@@ -5,7 +5,7 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from instruments.trades.sources import TradeSource
+from instruments.trades.reading import TradeSource
 from kopeck.api.daily import book_day, book_quietly
 from kopeck.api.exchange_examples import EXAMPLES
 from kopeck.api.loading import load_run

@@ -2,9 +2,8 @@
 
 import pandas as pd
 
+from curves.analysis.tables import curve_lines, discounting_table, fx_table, quotes_table, smile_lines
 from curves.market import CalibratedMarket
-from curves.smile_tables import smile_lines
-from curves.tables import curve_lines, discounting_table, fx_table, quotes_table
 from marketdata.base.days import date_of
 from reports.otc.market import MarketExhibits
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from instruments.trades.by_hand import DEFAULT_ACCOUNT
 from instruments.trades.notionals import NOTIONALS
-from instruments.trades.reading import Entry, holds_trades, read_trades
+from instruments.trades.reading import EntryOptions, holds_trades, read_trades
 from instruments.trades.table import TRADES
 from margin.otc.collateral import COLLATERAL
 from margin.otc.ledger.reconcile.statement import ITEMS, STATEMENT, read_statement
@@ -61,7 +61,7 @@ def trades_table(words: ExportWords) -> DeskTable:
     def read(sheets: list[Sheet], reading: Reading) -> Table:
         # Orders need no account, and only a file's name tells them from a book, which does.
         are_orders = _ORDERS.search(word(Path(sheets[0].name).name))
-        entry = Entry(account=DEFAULT_ACCOUNT if are_orders else None)
+        entry = EntryOptions(account=DEFAULT_ACCOUNT if are_orders else None)
         return read_trades({"trades": sheets, **words}, reading, entry=entry)
 
     return DeskTable(TRADES.name, holds_trades, read)

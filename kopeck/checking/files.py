@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from curves.snapshot import quote_dates
+from curves.data.snapshot import quote_dates
 from kopeck.checking.desk_tables import (
     NOTIONALS_TABLE,
     OTHER_TABLES,

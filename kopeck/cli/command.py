@@ -114,7 +114,7 @@ def _execute(
 
 
 def _latest_quoted(market: list[Path], reading: Any) -> dt.date:
-    from curves.snapshot import quote_dates
+    from curves.data.snapshot import quote_dates
     from marketdata.load import load_market_data
 
     return quote_dates(load_market_data(market, reading, keep_conflicts=True).observations)[-1]

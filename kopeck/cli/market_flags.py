@@ -19,7 +19,7 @@ _FLAGS = {"interpolation": Flag(Interpolation), "given": Flag(Given, False)}
 
 def _fold(arguments: dict[str, Any], values: Mapping[str, Any]) -> None:
     if any(values.values()):
-        from curves.model.choice import ModelChoice
+        from curves.model.files import ModelChoice
 
         arguments["model"] = ModelChoice(arguments["model"], tuple(values["interpolation"] or ()), values["given"])
 

@@ -7,9 +7,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from curves.snapshot import quote_dates
-from instruments.trades.reading import read_trades
-from instruments.trades.sources import TradeSource
+from curves.data.snapshot import quote_dates
+from instruments.trades.reading import TradeSource, read_trades
 from instruments.trades.table import TRADES
 from marketdata.base.messages import Message, uncoded
 from marketdata.load import load_market_data

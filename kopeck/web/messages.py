@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import AliasChoices, BaseModel, ConfigDict, Field, StrictBool
 
-from instruments.trades.sources import Row
+from instruments.trades.reading import TradeDict
 from instruments.trades.tickets import Ticket
 
 MOST_ORDERS = 1000
@@ -46,9 +46,9 @@ class WhatIfQuestion(Basket):
     volatility: Number = Field(default=0.0, description="Points on ATM volatility.")
 
 
-def as_trades(given: Trades) -> list[Ticket | Row]:
+def as_trades(given: Trades) -> list[Ticket | TradeDict]:
     """Marked as what they are, so that no text in a request is ever taken for a file's name."""
-    return [Ticket(each) if isinstance(each, str) else Row(each) for each in given]
+    return [Ticket(each) if isinstance(each, str) else TradeDict(each) for each in given]
 
 
 class Record(BaseModel):

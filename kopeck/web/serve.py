@@ -10,7 +10,7 @@ from functools import partial
 from importlib.util import find_spec
 
 from curves.model.files import ModelSource
-from instruments.trades.sources import TradeSource
+from instruments.trades.reading import TradeSource
 from kopeck.api.load_book import load_book
 from kopeck.api.load_market import MarketSource
 from kopeck.web.access import Access
