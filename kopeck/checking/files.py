@@ -55,9 +55,18 @@ def check_files(paths: Sequence[str | os.PathLike[str]], reading: Reading, expor
 
 
 def problem_table(problems: Sequence[Message]) -> pd.DataFrame:
-    """`file, row, column, message`, with each problem once."""
-    found = [(each.file, each.row, each.column, each.message) for each in dict.fromkeys(problems)]
-    return pd.DataFrame(found, columns=["file", "row", "column", "message"]).astype({"row": "Int64"})
+    """`file, row, column, message, code`, with each problem once."""
+    found = [(each.file, each.row, each.column, each.message, each.code) for each in dict.fromkeys(problems)]
+    return pd.DataFrame(found, columns=["file", "row", "column", "message", "code"]).astype({"row": "Int64"})
+
+
+def problems_in(table: pd.DataFrame) -> list[Message]:
+    """The rows of a `problem_table` as messages again. They keep the words that the table has."""
+    rows = zip(table["code"], table["message"], table["file"], table["row"].fillna(0), table["column"], strict=True)
+    return [
+        Message(code, "error", "{text}", {"text": text}, file, row or None, column)
+        for code, text, file, row, column in rows
+    ]
 
 
 class _Checker:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from curves.model.files import load_model
+from kopeck.arguments.desk_file import DeskFile
 from margin.otc.parameters import load_parameters
 from marketdata.base.messages import Message
 
@@ -21,7 +22,9 @@ def settings_kind(path: Path, keys: Mapping[str, object]) -> str:
 
 
 def check_settings(path: Path, kind: str) -> list[Message]:
-    """Load the file as a job would. A desk file's keys are the command line's, which checks them itself."""
+    """Load the file as a job would."""
+    if kind == DESK:
+        DeskFile.read(path).check()
     if kind == MODEL:
         load_model(path, dt.date.max)
     return list(load_parameters(path)[1]) if kind == PARAMETERS else []

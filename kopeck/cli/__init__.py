@@ -1,1 +1,1 @@
-"""The command line: each command is a thin call of a public function."""
+"""The command line. Its commands and flags are those of `kopeck.arguments`, and each calls a public function."""

@@ -1,14 +1,15 @@
-"""`--fail-on`: what in a result should make a scheduler raise an alarm."""
+"""`--fail-on`: the events in a result that should make a scheduler raise an alarm."""
 
 from collections.abc import Collection, Iterator
 from typing import TYPE_CHECKING
 
-from marketdata.base.errors import InputError, plural, some
+from kopeck.cli.invocation import Invocation
+from marketdata.base.errors import InputError
+from marketdata.base.messages import Phrase, counted, format_list, phrase, problem
 
 if TYPE_CHECKING:
     from reports.result import Result
 
-EXIT_CODE = 3
 _EVENTS = ("call", "limit", "warning")
 _HALF_A_KOPECK = 0.005
 # Where each command shows that money is owed: the table, the column, and the sign of a debt in it.
@@ -22,27 +23,36 @@ _DEBTS = (
 )
 
 
-def events_in(text: str | None) -> set[str]:
-    """The events that the flag names."""
-    events = {each.strip().lower() for each in (text or "").split(",")} - {""}
+def requested_events(invocation: Invocation) -> set[str]:
+    """The events that `--fail-on` names."""
+    events = {each.lower() for each in invocation.values.get("fail_on", ())}
     if unknown := sorted(events - set(_EVENTS)):
-        raise InputError(f"--fail-on does not know {some(unknown)}; join any of {', '.join(_EVENTS)} with commas")
+        raise InputError(
+            problem(
+                "unknown-alarm",
+                "--fail-on does not know {unknown}; join any of {events} with commas",
+                unknown=format_list(unknown),
+                events=format_list(_EVENTS, len(_EVENTS)),
+            )
+        )
+    if "limit" in events and "limits" in invocation.arguments and "limits" not in invocation.values:
+        raise InputError(problem("impossible-alarm", "--fail-on limit could never fail without limits; give --limits FILE"))
     return events
 
 
-def alarms(result: "Result", events: Collection[str]) -> Iterator[str]:
-    """One line for each of the events that came about."""
-    if "call" in events and (owing := _owing(result)):
-        yield f"a call on {some(owing)}"
+def alarms(result: "Result", events: Collection[str]) -> Iterator[Phrase]:
+    """A few words for each of the events that happened."""
+    if "call" in events and (owing := _accounts_owing(result)):
+        yield phrase("a call on {accounts}", accounts=format_list(owing))
     if "limit" in events and "breached" in result.tables.get("limits", ()):
-        over = result["limits"].query("breached")
-        if len(over):
-            yield f"over a limit: {some([f'{row.account} {row.measure}' for row in over.itertuples()])}"
+        breaches = [f"{row.account} {row.measure}" for row in result["limits"].query("breached").itertuples()]
+        if breaches:
+            yield phrase("over a limit: {breaches}", breaches=format_list(breaches))
     if "warning" in events and (count := int((result["notes"]["level"] == "warning").sum())):
-        yield plural(count, "warning")
+        yield counted("{n} warning", "{n:,} warnings", count)
 
 
-def _owing(result: "Result") -> list[str]:
+def _accounts_owing(result: "Result") -> list[str]:
     names: dict[str, None] = {}
     for name, column, sign in _DEBTS:
         if name in result.tables and column in (table := result[name]):

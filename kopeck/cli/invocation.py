@@ -1,78 +1,149 @@
-"""A command's arguments as typed, completed from the desk file."""
+"""From the typed flags and the desk file to the keyword arguments of a public function."""
 
+import datetime as dt
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import typer
-
-from kopeck.cli.dated_paths import dated, has_date, latest_date
-from kopeck.cli.program import app
+import kopeck
+from kopeck.arguments.dated_paths import fill_date, has_date, latest_date
+from kopeck.arguments.declared import arguments_of
 from marketdata.base.errors import InputError
-
-if TYPE_CHECKING:
-    from kopeck.cli.desk import Key
+from marketdata.base.messages import Message, format_list, problem
+from marketdata.base.reading import Reading
 
 DEFAULT_DESK = Path("kopeck.toml")
 
 
-def with_desk(context: typer.Context, given: Mapping[str, Any]) -> tuple[dict[str, Any], Path | None]:
-    """All the arguments, and the desk file if it gave any of them. A flag that was typed wins."""
-    path = given.get("desk") or (DEFAULT_DESK if "desk" in given and DEFAULT_DESK.is_file() else None)
-    if path is None:
-        return dict(given), None
-    from kopeck.cli.desk import Desk, completed, is_desk_file
+class Invocation:
+    """One run of a command. `values` holds each argument that was typed or that the desk file gives.
 
-    if not given["desk"] and not is_desk_file(path):
-        return dict(given), None
-    name, keys = str(context.command.name), keys_by_command()
-    values = Desk.read(path, keys).values(name, keys[name])
-    sources = {key: context.get_parameter_source(key) for key in given}
-    typed = {key: given[key] for key, source in sources.items() if source and source.name == "COMMANDLINE"}
-    plans = name != "daily" and {"ledger", "trades"} <= given.keys()
-    defaults = {key: None if key == "trades" else value for key, value in given.items()}
-    return _with_date(defaults | completed(name, typed, values, plans=plans)), path if values else None
+    `desk` is the desk file, if it gave anything. `notes` says what was given and is not used.
+    """
+
+    def __init__(self, command: str, typed: Mapping[str, list[Any]]) -> None:
+        self.command, self.arguments = command, arguments_of(command)
+        self.typed = {name: self.arguments[name].value_of(items) for name, items in typed.items()}
+        self.function: Callable[..., Any] = getattr(kopeck, command.replace("-", "_"))
+        self.parameters = inspect.signature(self.function).parameters
+        self.desk: Path | None = None
+        self.notes: list[Message] = []
+        self.values = self._with_desk()
+
+    def keywords(self) -> dict[str, Any]:
+        """The function's arguments. What was not given is left to the function's own default."""
+        keywords: dict[str, Any] = {}
+        within: dict[str, dict[str, Any]] = {"reading": {}, "model": {}, "trades": {}, "output": {}}
+        for name, value in self.values.items():
+            group = self.arguments[name].within
+            (keywords if name in self.parameters or group is None else within[group])[name] = value
+        if within["reading"]:
+            keywords["reading"] = Reading(**within["reading"])
+        if any(within["model"].values()):
+            from curves.model.files import ModelChoice
+
+            choices = within["model"] | {"interpolation": tuple(within["model"].get("interpolation", ()))}
+            keywords["model"] = ModelChoice(keywords.get("model"), **choices)
+        if "trades" in self.arguments:
+            self._complete_trades(keywords, within["trades"])
+        self._refuse_missing(keywords)
+        if has_date(keywords.get("out")):  # The function writes its own files, so the folder's date cannot wait.
+            keywords["out"] = fill_date(keywords["out"], _latest_quote_date(keywords))
+        return keywords
+
+    def _with_desk(self) -> dict[str, Any]:
+        path = self.typed.get("desk") or (DEFAULT_DESK if "desk" in self.arguments and DEFAULT_DESK.is_file() else None)
+        if path is None:
+            return dict(self.typed)
+        from kopeck.arguments.desk_file import DeskFile, is_desk_file
+
+        if "desk" not in self.typed and not is_desk_file(path):
+            return dict(self.typed)
+        desk = DeskFile.read(path)
+        values = desk.values(self.command)
+        self.desk = path if values else None
+        self.notes += desk.notes(self.command, self.typed)
+        values = {name: value for name, value in values.items() if value != []}
+        return self._fill_dates(self._merge(values))
+
+    def _merge(self, desk: dict[str, Any]) -> dict[str, Any]:
+        """The typed arguments, and those of the desk file that go with them. A typed argument wins."""
+        typed = self.typed
+        asks = typed.keys() & {"orders", "ticket", "rates", "fx", "volatility"}
+        if "orders" in self.arguments and "trades" in typed and not asks and desk.keys() & {"trades", "ledger"}:
+            typed["orders"] = typed.pop("trades")  # The desk has the book, so the one file typed is the orders.
+        if typed.keys() & {"trades", "curve"} or ("ticket" in typed and self.command in ("price", "risk")):
+            desk = {name: value for name, value in desk.items() if name not in ("trades", "notionals")}
+        if "trades" in self.arguments and "ledger" in self.arguments and not self._is_required("ledger"):
+            booked = {name for name, argument in self.arguments.items() if argument.in_ledger}
+            has_ledger = "ledger" in desk and (desk["ledger"].exists() or "trades" not in desk)
+            from_ledger = "ledger" in typed or (has_ledger and not typed.keys() & booked)
+            unused = {*booked, "collateral"} if from_ledger else {"ledger"}
+            desk = {name: value for name, value in desk.items() if name not in unused}
+        return desk | typed
+
+    def _fill_dates(self, values: dict[str, Any]) -> dict[str, Any]:
+        """Without `--date`, the paths take the latest date that a dated input has. `out` may wait for the result's."""
+        if not any(map(has_date, values.values())):
+            return values
+        from marketdata.tables.dates import as_date
+
+        inputs = {name: value for name, value in values.items() if name != "out"}
+        date = as_date(values["date"], "date") if values.get("date") else latest_date(inputs)
+        if date is None:
+            return values
+        from_ledger = "ledger" in values and "market" not in values
+        stated = {"date": date.isoformat()} if "date" in self.arguments and not from_ledger else {}
+        return {name: fill_date(value, date) for name, value in values.items()} | stated
+
+    def _complete_trades(self, keywords: dict[str, Any], extras: dict[str, Any]) -> None:
+        """Tickets join the orders if the command takes orders, and else the trades. The rest goes beside both."""
+        takes_orders = "orders" in self.arguments
+        if tickets := extras.pop("ticket", None):
+            from instruments.trades.tickets import Ticket
+
+            name = "orders" if takes_orders else "trades"
+            keywords[name] = [*([keywords[name]] if name in keywords else []), *map(Ticket, tickets)]
+        from_ledger = "ledger" in keywords and not self._is_required("ledger")
+        if "trades" not in keywords and self.arguments["trades"].positional and not from_ledger:
+            if takes_orders:
+                raise InputError(problem("no-trades", "there are no trades; give a file as TRADES"))
+            raise InputError(
+                problem("no-trades", "there are no trades; give a file as TRADES, or --ticket 'pay 1bn 5Y KEYRATE'")
+            )
+        if takes_orders and from_ledger and "orders" not in keywords and "trades" in keywords:
+            keywords["orders"] = keywords.pop("trades")  # The ledger has the book, so the one file is the orders.
+        holders = [name for name in ("trades", "orders") if name in keywords]
+        if not holders and (given := [self.arguments[name].spelling for name, value in extras.items() if value]):
+            raise InputError(
+                problem("no-trades", "there is no file of trades for {flags}; give TRADES", flags=format_list(given))
+            )
+        for name in holders:
+            # A file, such as the notional schedules, belongs to one table only.
+            own = {key: each for key, each in extras.items() if name == holders[0] or not isinstance(each, Path)}
+            if any(own.values()):
+                keywords[name] = {"trades": keywords[name], **own}
+
+    def _is_required(self, name: str) -> bool:
+        return name in self.parameters and self.parameters[name].default is inspect.Parameter.empty
+
+    def _refuse_missing(self, keywords: Mapping[str, Any]) -> None:
+        for name, argument in self.arguments.items():
+            if self._is_required(name) and name not in keywords:
+                raise InputError(
+                    problem(
+                        "missing-argument",
+                        "{argument} is missing; give it, or put it in a desk file. See `kopeck {command} --help`",
+                        argument=argument.spelling,
+                        command=self.command,
+                    )
+                )
 
 
-def keys_by_command() -> dict[str, dict[str, "Key"]]:
-    """Each command's flags and arguments, by their keys in a desk file."""
-    program: Any = typer.main.get_command(app)
-    return {name: _keys(command) for name, command in program.commands.items()}
+def _latest_quote_date(keywords: Mapping[str, Any]) -> dt.date:
+    from curves.data.snapshot import quote_dates
+    from marketdata.load import load_market_data
 
-
-def _keys(command: Any) -> dict[str, "Key"]:
-    from kopeck.cli.desk import Key
-
-    annotations = {name: each.annotation for name, each in inspect.signature(command.callback).parameters.items()}
-    return {
-        each.opts[0].lstrip("-").replace("_", "-"): Key(each.name, annotations[each.name])
-        for each in command.params
-        if each.name in annotations and each.name != "desk"
-    }
-
-
-def _with_date(arguments: dict[str, Any]) -> dict[str, Any]:
-    """Without `--date`, the paths' date is the latest that a dated input has. `out` may wait for the result's."""
-    if not any(map(has_date, arguments.values())):
-        return arguments
-    from marketdata.tables.dates import as_date
-
-    inputs = {key: value for key, value in arguments.items() if key != "out"}
-    date = as_date(arguments["date"], "--date") if arguments.get("date") else latest_date(inputs)
-    if date is None:
-        return arguments
-    stated = {"date": date.isoformat()} if "date" in arguments and not _from_ledger(arguments) else {}
-    return {key: dated(value, date) for key, value in arguments.items()} | stated
-
-
-def _from_ledger(arguments: Mapping[str, Any]) -> bool:
-    return bool(arguments.get("ledger")) and not arguments.get("market")
-
-
-def require(context: typer.Context, arguments: Mapping[str, Any], needed: list[str]) -> None:
-    """Refuse a command that neither its flags nor the desk file gave all that it needs."""
-    spellings = {each.name: each.opts[0] for each in context.command.params}
-    for name in (name for name in needed if not arguments[name]):
-        spelt = spellings[name] if spellings[name].startswith("-") else name.upper()
-        raise InputError(f"{spelt} is missing; give it, or put it in a desk file. See `{context.command_path} --help`")
+    data = load_market_data(keywords["market"], keywords.get("reading", Reading()), keep_conflicts=True)
+    return quote_dates(data.observations)[-1]

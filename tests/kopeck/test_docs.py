@@ -12,8 +12,7 @@ from pypdf import PdfReader
 
 import kopeck
 from kopeck.api.demo import demo
-from kopeck.cli.desk import Desk
-from kopeck.cli.invocation import keys_by_command
+from kopeck.arguments.desk_file import DeskFile
 from margin.otc.parameters import load_parameters
 
 ROOT = Path(__file__).parents[2]
@@ -101,8 +100,7 @@ def test_the_readme_lists_every_page():
 
 def test_the_desk_file_in_the_docs_has_known_keys(tmp_path):
     (tmp_path / "kopeck.toml").write_text(blocks(ROOT / "docs" / "commands.md", "toml")[0], encoding="utf-8")
-    keys = keys_by_command()
-    assert Desk.read(tmp_path / "kopeck.toml", keys).values("daily", keys["daily"])["fail_on"] == "call,warning"
+    assert DeskFile.read(tmp_path / "kopeck.toml").values("daily")["fail_on"] == ["call", "warning"]
 
 
 def test_the_demos_report_has_every_section_and_says_that_it_is_made_up(otc_demo):

@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from kopeck.cli.dated_paths import latest_date
+from kopeck.arguments.dated_paths import latest_date
 from tests.cases import MOEX, ois, quotes_of, trades
 from tests.margin.otc.history.made_up import history, moves
 
@@ -66,7 +66,7 @@ def test_a_missing_file_of_the_evening_is_not_replaced_by_yesterdays(desk, cli):
     ("line", "expected"),
     [
         ('colateral = "c.csv"', "unknown key 'colateral'; did you mean collateral"),
-        ("[dialy]\nrestate = true", "[dialy] is no command"),
+        ("[dialy]\nrestate = true", "[dialy] is not a command"),
         ("[margin]\nrestate = true", "unknown key 'restate' in [margin]"),
         ('decimal = "dot"', "decimal cannot be 'dot'"),
         ('fail-on = ["calls"]', "--fail-on does not know calls"),

@@ -1,0 +1,1 @@
+"""The one declaration of each argument. The command line, the desk file and the HTTP schema are derived from it."""

@@ -1,0 +1,236 @@
+"""Every command, and every argument with the commands that take it.
+
+To add a flag, give the public function a parameter and declare it here. An argument that is already here only needs
+the command's name. Help pages list arguments in this order. This module must import no heavy library.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+
+from kopeck.arguments.argument import Argument, Command, Pairs
+
+BEGINNERS, QUANTS, RISK_DESK = "To begin with", "For quants", "For the risk desk"
+TRADERS, EXCHANGE_MARKETS = "For traders", "For the exchange's markets"
+
+COMMANDS = (
+    Command("demo", BEGINNERS, "Write made-up example inputs and run the daily job on them."),
+    Command("check", BEGINNERS, "Say what each file is taken for, and list every problem."),
+    Command("tickers", BEGINNERS, "Print the Bloomberg codes that a model needs, one a line."),
+    Command("curves", QUANTS, "Calibrate the curves and smiles that the quotes allow."),
+    Command("price", QUANTS, "NPV and par rate of each trade."),
+    Command("risk", QUANTS, "Deltas of each account, in roubles per basis point."),
+    Command("estimate", QUANTS, "Estimate risk parameters; --out DIR writes them as params.toml."),
+    Command("backtest", QUANTS, "Compare each past day's margin with the loss that followed."),
+    Command("daily", RISK_DESK, "Book the day's initial and variation margin, and report it."),
+    Command("explain", RISK_DESK, "Why margin and NPV changed between two days of the ledger."),
+    Command("margin", RISK_DESK, "Initial margin, requirement and security level of each account."),
+    Command("stress", RISK_DESK, "The call under historical or your own scenarios."),
+    Command("forecast", RISK_DESK, "Margin, calls and cash of the coming days."),
+    Command("reconcile", RISK_DESK, "Compare the clearing house's statement with the ledger."),
+    Command("what-if", TRADERS, "Margin before and after orders or a market move."),
+    Command("hedge", TRADERS, "Par swaps and FX forwards that cut an account's margin most."),
+    Command("serve", TRADERS, "A margin calculator as a web page and an API."),
+    Command("futures", EXCHANGE_MARKETS, """Initial margin for exchange futures and options.
+
+The exchange's futures table and a list of contract, quantity are enough: kopeck futures forts.xml book.csv
+
+The whole calculation takes NCC's tables too, or contracts, underlyings and key_terms; and optionally firms, sections
+and variation."""),
+    Command("single-limit", EXCHANGE_MARKETS, """The Single Limit for securities, FX and commodities.
+
+It takes positions; assets, or NCC's rates and the exchange's prices; and optionally forwards and groups."""),
+    Command("stress-collateral", EXCHANGE_MARKETS, """Daily excess risk and weekly stress collateral.
+
+It takes positions, assets and markets, and optionally groups, transfers and the tables of futures."""),
+    Command("radius", EXCHANGE_MARKETS, """Settlement prices, risk radii and price limits.
+
+It takes assets, and prices or a price history for each asset; optionally overrides, orders and collateral."""),
+)  # fmt: skip
+
+
+def _all_but(*names: str) -> str:
+    return " ".join(command.name for command in COMMANDS if command.name not in names)
+
+
+# Commands that share arguments.
+PLANNING = "what-if hedge stress forecast serve"
+MARGINING = f"margin daily {PLANNING}"
+WITH_TRADES = f"price risk {MARGINING}"
+WITH_MARKET = f"curves {WITH_TRADES}"
+HISTORICAL = "estimate backtest"
+EXCHANGE = "futures single-limit stress-collateral radius"
+WITH_FILES = f"{WITH_MARKET} {HISTORICAL} {EXCHANGE} reconcile check"
+WITH_RESULT = _all_but("serve")
+
+ARGUMENTS = (
+    # What is typed without a flag.
+    Argument("trades", Path, WITH_TRADES, "The table of trades.", positional=True, in_ledger=True, routes="price"),
+    Argument("orders", Path, "what-if", "Proposed trades.", positional=True, routes="what-if basket"),
+    Argument("history", Path, HISTORICAL, "Files or folders of quotes or curves.", positional=True, repeatable=True),
+    Argument("tables", Path, EXCHANGE, "A folder of tables, a workbook of them, or files of any names.",
+             positional=True, repeatable=True, metavar="PATH..."),
+    Argument("statement", Path, "reconcile",
+             "The table of date, account and any of im, vm, npv, requirement; with id, of trades.", positional=True),
+    Argument("files", Path, "check", "Files or folders.", positional=True, repeatable=True, metavar="FILE..."),
+    Argument("folder", Path, "demo", "Where inputs and report go.", positional=True, metavar="[DIR]",
+             default="kopeck-demo"),
+
+    # The book.
+    Argument("market", Path, WITH_MARKET, "A file or folder of market data.", metavar="[NAME=]PATH", repeatable=True,
+             in_ledger=True),
+    Argument("params", Path, MARGINING, "Risk parameters (TOML); by default the shipped estimates.", in_ledger=True),
+    Argument("collateral", Path, MARGINING, "The table of account, currency, amount."),
+    Argument("limits", Path, "margin daily what-if stress forecast serve", "The table of account, measure, limit."),
+    Argument("scenarios", Path, "margin daily what-if stress forecast serve",
+             "The table of scenario, factor, tenor, shift; by default the built-in ones."),
+    Argument("ledger", Path, "daily explain reconcile", "The ledger, one SQLite file."),
+    Argument("ledger", Path, PLANNING, "Start from its latest day, in place of trades, market and params."),
+    Argument("date", str, WITH_MARKET, "By default the latest date in the quotes.", metavar="DATE", in_ledger=True),
+
+    # Curves, prices and deltas.
+    Argument("at", str, "curves", "Tenors or dates, such as 1Y,2030-01-15.", metavar="WHEN", commas=True),
+    Argument("compare", str, "curves", "Set another date's market beside it.", metavar="DATE"),
+    Argument("cashflows", bool, "price", "List every flow too.", routes="price"),
+    Argument("greeks", bool, "price", "Add DV01, FX delta, gamma, vega and carry."),
+    Argument("by", str, "risk", "Bump key tenors of curves, or market quotes.", choices=("tenor", "quote"),
+             default="tenor"),
+
+    # Margin.
+    Argument("attribution", bool, "margin", "Each trade's share and saving too."),
+    Argument("method", str, "margin", "The methodology, or filtered simulation.", choices=("stb", "fhs"),
+             default="stb"),
+    Argument("history", Path, "margin", "For fhs; by default --market.", metavar="PATH", repeatable=True),
+    Argument("measure", str, "margin", "For fhs: value at risk or expected shortfall.", choices=("var", "es"),
+             default="var"),
+    Argument("confidence", float, "margin", "For fhs: one-sided, in percent.", default=99.0),
+    Argument("horizon", int, "margin", "For fhs, in days.", default=2),
+    Argument("window", int, "margin", "For fhs: the latest so many days.", default=1000),
+    Argument("long_end", str, "margin", "For fhs: moves RUONIA beyond its quotes.", metavar="CURVE"),
+    Argument("workers", int, "margin", "For fhs: local processes; by default one a core."),
+
+    # The ledger.
+    Argument("restate", bool, "daily", "Change an earlier day, and redo the later ones."),
+    Argument("start", str, "explain", "By default the day before --to.", flag="from", metavar="DATE"),
+    Argument("end", str, "explain", "By default the last day.", flag="to", metavar="DATE"),
+    Argument("fit", bool, "reconcile", "Fit the parameters to it; --out gets params.toml."),
+    Argument("tolerance", float, "reconcile", "The largest difference that is no break.", metavar="RUB", default=1.0),
+
+    # Planning.
+    Argument("account", str, "what-if", "For orders that name none.", metavar="NAME", routes="what-if basket"),
+    Argument("rates", str, "what-if", "Shift a currency's curves, or one curve, in basis points.", metavar="CCY=BP",
+             pairs=Pairs("RUB=100", "bp"), routes="what-if"),
+    Argument("fx", str, "what-if", "Move a currency's rouble rate, in percent.", metavar="CCY=PERCENT",
+             pairs=Pairs("USD=-10", "%"), routes="what-if"),
+    Argument("volatility", float, "what-if", "Move ATM volatility, in points.", metavar="POINTS", default=0.0,
+             routes="what-if"),
+    Argument("account", str, "hedge", "By default the one with the largest margin.", metavar="NAME", routes="marginal"),
+    Argument("notional", float, "", "Of the swap, in roubles.", default=1e9, routes="marginal",
+             bounds={"gt": 0, "le": 1e15}),
+    Argument("most", int, "hedge", "At most so many hedges.", default=5),
+    Argument("pool", str, "hedge", "The hedges' variation-margin currency.", metavar="CCY", default="RUB"),
+    Argument("curves", str, "hedge", "An index, curve or pair to hedge with; by default the book's own.", flag="with",
+             metavar="CURVE", repeatable=True),
+    Argument("days", int, "forecast", "Business days ahead.", default=10),
+
+    # The web page.
+    Argument("port", int, "serve", "0 takes any free port.", default=8000),
+    Argument("host", str, "serve", "Any but loopback needs KOPECK_TOKEN.", metavar="HOST", default="127.0.0.1"),
+    Argument("allow_host", str, "serve", "A proxy's name to serve. Needs KOPECK_TOKEN.", metavar="NAME",
+             repeatable=True),
+    Argument("lang", str, "serve", "The page's language.", choices=("en", "ru"), default="en"),
+
+    # Estimates and backtests.
+    Argument("curve", str, "estimate", "By default all in the history.", metavar="CURVE", repeatable=True),
+    Argument("curve", str, "backtest", "Test the five standard books on this curve.", metavar="CURVE"),
+    Argument("trades", Path, "backtest", "Test your own book instead."),
+    Argument("confidence", float, HISTORICAL, "One-sided, in percent.", default=99.0),
+    Argument("horizon", int, HISTORICAL, "In days.", default=2),
+    Argument("window", int, HISTORICAL, "The latest so many days; by default all (1000 for fhs)."),
+    Argument("decay", float, HISTORICAL, "Exponential weights, such as 0.97; 1 weighs all days alike.", default=1.0),
+    Argument("stress", str, HISTORICAL, "A period whose volatilities are a floor.", metavar="FROM:TO"),
+    Argument("measure", str, "backtest", "For fhs: value at risk or expected shortfall.", choices=("var", "es"),
+             default="var"),
+    Argument("warm_up", int, "backtest", "The first days, which are only used to estimate.", default=250),
+    Argument("long_end", str, HISTORICAL, "Moves RUONIA beyond its quotes.", metavar="CURVE"),
+    Argument("liquidity", float, "estimate", "The curves' liquidity limit L.", metavar="RUB"),
+    Argument("params", Path, "estimate", "Parameters to carry the rest over from."),
+    Argument("date", str, HISTORICAL, "Use the history up to this day.", metavar="DATE"),
+    Argument("workers", int, HISTORICAL, "Local processes; by default one a core."),
+    Argument("scheduler", str, HISTORICAL, "A Dask scheduler to spread the days over.", metavar="ADDRESS"),
+
+    # The exchange's markets.
+    Argument("date", str, "futures single-limit", "The day of the prices; by default the files' own.", metavar="DATE"),
+    Argument("what_if", Path, "futures single-limit", "Orders to try before placing them."),
+    Argument("price_scenarios", int, "futures", "Points across the price range.", default=21),
+    Argument("exercise_scenarios", int, "futures", "Points across the exercise range.", default=11),
+    Argument("clearings_a_day", int, "futures", "Later rule: 1 from 2026-03-23, as the exchange announced.", default=2),
+    Argument("mr1_additions", str, "futures",
+             "Later rule, from NCC's notices: percentage points added to MR1 of one expiry.", flag="mr1-addition",
+             metavar="FUTURE=POINTS", pairs=Pairs("SRZ6=2", "%")),
+    Argument("far_prices", bool, "futures",
+             "Later rule, inferred from one underlying's option margins on one day: a floor at one far price each way."),
+    Argument("on", str, "stress-collateral", "Give the call of this date, not of every Tuesday.", metavar="DATE",
+             repeatable=True),
+    Argument("calls", bool, "stress-collateral", "Without calls, only daily excess risk is worked out.", default=True),
+
+    # The demo.
+    Argument("market_type", str, "demo",
+             "moex (a desk of today), otc, futures, single-limit, stress-collateral or radius.", metavar="TYPE",
+             default="otc"),
+
+    # How the market is built.
+    Argument("model", str, f"{WITH_MARKET} {HISTORICAL}", "ncc-2020, moex, ois or a TOML file; by default by date.",
+             metavar="NAME", is_path=lambda text: text.endswith(".toml"), in_ledger=True),
+    Argument("model", str, "tickers", "By default ncc-2020.", metavar="NAME"),
+    Argument("interpolation", str, f"{WITH_MARKET} {HISTORICAL}",
+             "log_linear (the default), linear_zero, log_cubic, convex_monotone or meetings.", metavar="[CURVE=]NAME",
+             repeatable=True, within="model", in_ledger=True),
+    Argument("given", bool, f"{WITH_MARKET} {HISTORICAL}",
+             "Let given discount factors or zero rates win over a curve's quotes.", within="model", in_ledger=True),
+
+    # What goes with the trades.
+    Argument("ticket", str, f"{WITH_TRADES} backtest", "A trade, as 'pay 1bn 5Y KEYRATE 14.2'.", metavar="TEXT",
+             repeatable=True, within="trades"),
+    Argument("notionals", Path, f"{WITH_TRADES} backtest", "Notional schedules: id, date, notional.", within="trades",
+             in_ledger=True),
+    Argument("directions", str, f"{WITH_TRADES} backtest check",
+             "A direction in the terminal's export: 'XCCY Buy=pay'.", flag="direction", metavar="WORDS=SIDE",
+             pairs=Pairs("XCCY Buy=pay"), within="trades", in_ledger=True),
+    Argument("statuses", str, f"{WITH_TRADES} backtest check", "What to do with a status in the terminal's export.",
+             flag="status", metavar="WORDS=live|skip", pairs=Pairs("Сделка отменена=skip"), within="trades",
+             in_ledger=True),
+
+    # How to read a file whose dates or decimals are ambiguous.
+    Argument("decimal", str, WITH_FILES, "The decimal mark, if a file leaves it open.", choices=("point", "comma"),
+             within="reading"),
+    Argument("date_order", str, WITH_FILES, "How to read dates such as 03/04/2026.", choices=("dmy", "mdy", "ymd"),
+             within="reading"),
+    Argument("encoding", str, WITH_FILES, "The code page of files that are not Unicode.", metavar="NAME",
+             within="reading"),
+    Argument("prefer", str, WITH_FILES, "Which of two different quotes or fixings to take.", choices=("first", "last"),
+             within="reading"),
+    Argument("ignore", str, WITH_FILES, "An unread column, or a sheet, that does not matter.", metavar="COLUMN",
+             repeatable=True, within="reading"),
+
+    # What happens to the result.
+    Argument("json", bool, WITH_RESULT, "Print one JSON object, {table: [rows]}.", within="output"),
+    Argument("out", Path, WITH_RESULT, "Write CSV, Excel and PDF here.", metavar="DIR", within="output"),
+    Argument("lang", str, WITH_RESULT, "The language of the PDF; by default en.", choices=("en", "ru"),
+             within="output"),
+    Argument("fail_on", str, WITH_RESULT, "Exit with 3, once all is written, on any of call,limit,warning.",
+             metavar="EVENTS", commas=True, within="output"),
+    Argument("desk", Path, _all_but("demo", "tickers"), "Flags as TOML; by default kopeck.toml.", within="output"),
+)  # fmt: skip
+
+
+@cache
+def arguments_of(command: str) -> dict[str, Argument]:
+    """The arguments that a command takes, by their names in Python."""
+    return {each.name: each for each in ARGUMENTS if command in f"{each.commands} {each.own_table}".split()}
+
+
+def flag_names(command: str) -> Callable[[str], str]:
+    """How a message of this command shows `{arg.name}`. A message may also name another command's argument."""
+    spellings = {each.name: each.spelling for each in (*reversed(ARGUMENTS), *arguments_of(command).values())}
+    return lambda name: spellings.get(name, "--" + name.replace("_", "-"))

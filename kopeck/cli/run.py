@@ -1,0 +1,90 @@
+"""Run one command: call its function, write and print the result, and choose the exit code."""
+
+import datetime as dt
+import sys
+import warnings
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import typer
+
+from kopeck.arguments.dated_paths import fill_date
+from kopeck.arguments.declared import flag_names
+from kopeck.cli.alarms import alarms, requested_events
+from kopeck.cli.invocation import Invocation
+from marketdata.base.errors import InputError
+from marketdata.base.messages import naming_flags
+from marketdata.base.notes_as_warnings import KopeckWarning
+from reports.presentation import Presentation, presenting
+from reports.progress import progress_bar
+
+if TYPE_CHECKING:
+    from reports.result import Result
+
+BAD_INPUT, ALARM = 2, 3
+"""The exit codes."""
+
+
+def run_command(command: str, typed: Mapping[str, list[Any]]) -> None:
+    """Run a command with the values that were typed for each argument. Its messages name flags."""
+    with naming_flags(flag_names(command)):
+        try:
+            _run(Invocation(command, typed))
+        except InputError as error:
+            _exit(BAD_INPUT, f"error: {error}")
+
+
+def _run(invocation: Invocation) -> None:
+    values, events, keywords = invocation.values, requested_events(invocation), invocation.keywords()
+    facts = {"desk": str(invocation.desk)} if invocation.desk else {}
+    with ExitStack() as stack:
+        stack.enter_context(warnings.catch_warnings(action="ignore", category=KopeckWarning))  # They are printed below.
+        stack.enter_context(presenting(Presentation(values.get("lang", "en"), facts)))
+        if "json" in invocation.arguments:
+            stack.enter_context(progress_bar())
+        if (result := invocation.function(**keywords)) is None:
+            return
+        written = []
+        if "out" in values and "out" not in keywords:
+            date = dt.date.fromisoformat(result.facts["date"]) if "date" in result.facts else dt.date.today()
+            written = result.save(fill_date(values["out"], date))
+    if "out" in values:
+        from reports.writers.fonts import font_notes
+
+        result = replace(result, remarks=[*result.remarks, *font_notes(result)])
+    _print(result, values.get("json", False), written)
+    _refuse_listed_problems(result)
+    if raised := list(alarms(result, events)):
+        _exit(ALARM, f"alarm: {'; '.join(map(str, raised))}")
+
+
+def _print(result: "Result", as_json: bool, written: list[Path]) -> None:
+    if as_json:
+        from reports.writers.exports import write_json
+
+        write_json(result, sys.stdout)
+    else:
+        from reports.writers.terminal import show
+
+        show(result)
+        if written:
+            print(f"\nWrote {written[-1]}, with the workbook and CSV files beside it.")
+
+
+def _refuse_listed_problems(result: "Result") -> None:
+    """`check` returns its problems as a table. The command then ends as any other does on bad input."""
+    if "problems" in result:
+        from kopeck.checking.files import problems_in
+
+        if problems := problems_in(result["problems"]):
+            raise InputError(problems)
+
+
+def _exit(code: int, text: str) -> NoReturn:
+    from reports.formats import printable
+
+    print("\n".join(map(printable, text.split("\n"))), file=sys.stderr)
+    raise typer.Exit(code)
