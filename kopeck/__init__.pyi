@@ -27,7 +27,7 @@ from kopeck.web.serve import serve as serve
 from margin.otc.contract_terms import default_swap as default_swap
 from margin.otc.contract_terms import within_price_limit as within_price_limit
 from marketdata.base.errors import InputError as InputError
-from marketdata.base.notes_as_warnings import KopeckWarning as KopeckWarning
+from marketdata.base.notes import KopeckWarning as KopeckWarning
 from marketdata.base.reading import Reading as Reading
 from reports.result import Result as Result
 

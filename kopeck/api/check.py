@@ -4,20 +4,20 @@ import os
 from collections.abc import Iterable, Mapping
 
 from kopeck.checking.files import check_files
-from marketdata.base.notes_as_warnings import issuing_warnings
-from marketdata.base.reading import AS_FOUND, Reading
+from marketdata.base.notes import emits_warnings
+from marketdata.base.reading import DEFAULT_READING, Reading
 from marketdata.base.version import __version__
-from marketdata.market_files import source_paths
+from marketdata.load import source_paths
 from reports.result import Result
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 
-@issuing_warnings
+@emits_warnings
 def check(
     files: Paths,
     *,
-    reading: Reading = AS_FOUND,
+    reading: Reading = DEFAULT_READING,
     directions: Mapping[str, str] | None = None,
     statuses: Mapping[str, str] | None = None,
 ) -> Result:

@@ -14,12 +14,12 @@ from kopeck.examples.desk import DeskFiles
 from margin.otc.run import MarginRun
 from marketdata.base.errors import InputError, suggest
 from marketdata.base.messages import Message, uncoded
-from marketdata.base.notes_as_warnings import issuing_warnings
-from marketdata.base.reading import AS_FOUND
+from marketdata.base.notes import emits_warnings
+from marketdata.base.reading import DEFAULT_READING
 from reports.result import Result
 
 
-@issuing_warnings
+@emits_warnings
 def demo(folder: str | os.PathLike[str] = "kopeck-demo", *, market_type: str = "otc") -> Result:
     """Write an example's inputs to `folder/inputs`, run its job, and write the report to `folder/report`.
 
@@ -41,7 +41,9 @@ def demo(folder: str | os.PathLike[str] = "kopeck-demo", *, market_type: str = "
 
 def _book_days(files: DeskFiles, folder: Path, label: list[Message]) -> Result:
     def load(date: dt.date, trades: TradeSource) -> MarginRun:
-        return load_run(trades, files.market, files.params, files.collateral, date, None, AS_FOUND, limits=files.limits)
+        return load_run(
+            trades, files.market, files.params, files.collateral, date, None, DEFAULT_READING, limits=files.limits
+        )
 
     *earlier, last = files.books().items()
     latest, ledger = load(*last), folder / "ledger.sqlite"  # Loaded first, so that faulty inputs book nothing.

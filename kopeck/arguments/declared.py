@@ -73,7 +73,7 @@ ARGUMENTS = (
     Argument("statement", Path, "reconcile",
              "The table of date, account and any of im, vm, npv, requirement; with id, of trades.", positional=True),
     Argument("files", Path, "check", "Files or folders.", positional=True, repeatable=True, metavar="FILE..."),
-    Argument("folder", Path, "demo", "Where inputs and report go.", positional=True, metavar="[DIR]",
+    Argument("folder", Path, "demo", "Where inputs and report go.", positional=True, metavar="DIR",
              default="kopeck-demo"),
 
     # The book.

@@ -83,7 +83,9 @@ class DeskFile:
             yield problem("desk-unknown-key", "unknown key {key!r}; {fix}", key=key, fix=suggest(key, every))
         for name, table in self.by_command.items():
             if name not in keys:
-                yield problem("desk-unknown-table", "[{name}] is not a command; {fix}", name=name, fix=suggest(name, keys))
+                yield problem(
+                    "desk-unknown-table", "[{name}] is not a command; {fix}", name=name, fix=suggest(name, keys)
+                )
                 continue
             for key in (key for key in table if key not in keys[name]):
                 fix = suggest(key, keys[name])

@@ -14,7 +14,7 @@ from margin.otc.ledger.reconcile.statement import ITEMS, STATEMENT, read_stateme
 from margin.otc.planning.limits import LIMITS, read_limits
 from margin.otc.planning.scenarios import SCENARIOS, read_scenarios
 from marketdata.base.reading import Reading
-from marketdata.base.words import word
+from marketdata.base.words import normalize_word
 from marketdata.tables.read import read_table
 from marketdata.tables.schema import Schema
 from marketdata.tables.sheet import Sheet
@@ -46,7 +46,7 @@ def _holds_statement(sheet: Sheet) -> bool:
     head = sheet.head()
     top, missing = STATEMENT.header_row(head)
     return not missing and any(
-        STATEMENT.headers[key].name in ITEMS for key in map(word, head[top]) if key in STATEMENT.headers
+        STATEMENT.headers[key].name in ITEMS for key in map(normalize_word, head[top]) if key in STATEMENT.headers
     )
 
 
@@ -60,7 +60,7 @@ def trades_table(words: ExportWords) -> DeskTable:
 
     def read(sheets: list[Sheet], reading: Reading) -> Table:
         # Orders need no account, and only a file's name tells them from a book, which does.
-        are_orders = _ORDERS.search(word(Path(sheets[0].name).name))
+        are_orders = _ORDERS.search(normalize_word(Path(sheets[0].name).name))
         entry = EntryOptions(account=DEFAULT_ACCOUNT if are_orders else None)
         return read_trades({"trades": sheets, **words}, reading, entry=entry)
 

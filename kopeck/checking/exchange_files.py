@@ -12,9 +12,9 @@ from margin.single_limit import tables as single_limit
 from marketdata.base.errors import gathering, refuse, some
 from marketdata.base.messages import Message, uncoded
 from marketdata.base.reading import Reading
-from marketdata.base.words import word
-from marketdata.publishers.publication import Publication
-from marketdata.table_set import TableSet, first_problems
+from marketdata.base.words import normalize_word
+from marketdata.inputs import TableSet, sorted_problems
+from marketdata.publishers.exchange_tables import Publication
 from marketdata.tables.sheet import Sheet
 from marketdata.tables.table import Table
 
@@ -52,13 +52,13 @@ def check_exchange_file(sheets: Sequence[Sheet], reading: Reading) -> Checked | 
             names = some([table.name for each, table in checked.tables if each == kind])
             use = "A job reads sheets of positions together, and of any other table only the one that has its name"
             checked.notes.append(uncoded("warning", f"{names} all hold {kind}. {use}"))
-    refuse([*problems, *first_problems([table for _, table in checked.tables])])
+    refuse([*problems, *sorted_problems([table for _, table in checked.tables])])
     return checked
 
 
 def _kind(sheets: list[Sheet]) -> tuple[TableSet, str | Publication] | None:
     """A publisher's table, or else the user's table that explains most columns; one of the file's name comes first."""
-    names = {word(sheets[0].tab), word(Path(sheets[0].name).stem)}
+    names = {normalize_word(sheets[0].tab), normalize_word(Path(sheets[0].name).stem)}
     named = [(wanted, name) for wanted in _SETS for name in names if wanted.is_own(name, sheets)]
     published = [(wanted, kind) for wanted in _SETS if (kind := wanted.publication_in(sheets))]
     if published and not (named and any(published[0][0].is_own(name, sheets) for name in names)):
@@ -74,7 +74,7 @@ def _near_miss(sheet: Sheet, names: Collection[str]) -> tuple[TableSet, str] | N
 
     def known_share(each: tuple[TableSet, str]) -> float:
         schema, head = each[0].schemas[each[1]], sheet.head()
-        header = [word(text) for text in head[schema.header_row(head)[0]] if text] if head else []
+        header = [normalize_word(text) for text in head[schema.header_row(head)[0]] if text] if head else []
         return sum(key in schema.headers for key in header) / max(len(header), 1)
 
     nearest = max(

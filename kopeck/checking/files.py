@@ -21,17 +21,15 @@ from kopeck.checking.desk_tables import (
 from kopeck.checking.exchange_files import check_exchange_file
 from kopeck.checking.settings_files import check_settings, settings_kind
 from marketdata.base.errors import InputError, NoTableError, gathering, some
-from marketdata.base.findings import Findings
 from marketdata.base.messages import Message, uncoded
-from marketdata.base.reading import Reading
-from marketdata.base.text import decode, path_text, read_bytes
+from marketdata.base.notes import Findings
+from marketdata.base.reading import Reading, decode, path_text, read_bytes
 from marketdata.base.toml import read_toml
 from marketdata.layouts import layout_of
-from marketdata.load import FILE_COLUMNS, FileRow, MarketReader
-from marketdata.market_files import MarketFile, market_files
+from marketdata.load import FILE_COLUMNS, FileRow, MarketFile, MarketReader, market_files
 from marketdata.observations import conflict_problems
 from marketdata.publishers.bloomberg import UNKNOWN_TICKER
-from marketdata.tables.columns import names_of
+from marketdata.tables.columns import category_names
 from marketdata.tables.sheet import Sheet
 from marketdata.tables.sources import TABLE_SUFFIXES, open_sheets
 from marketdata.tables.table import Table
@@ -193,6 +191,6 @@ def _dates_in(table: Table) -> pd.Series:
     dated = [table.frame[name].to_numpy() for name in table.frame.select_dtypes("datetime")]
     for name in ("start", "end"):
         if name in table.headers and isinstance(cells := table[name], pd.Categorical):
-            dates = [text for text in names_of(cells.remove_unused_categories()) if text[4:5] == "-"]
+            dates = [text for text in category_names(cells.remove_unused_categories()) if text[4:5] == "-"]
             dated.append(np.array(dates, dtype="datetime64[s]"))
     return pd.Series(np.concatenate(dated) if dated else [], dtype="datetime64[s]")

@@ -36,7 +36,9 @@ def requested_events(invocation: Invocation) -> set[str]:
             )
         )
     if "limit" in events and "limits" in invocation.arguments and "limits" not in invocation.values:
-        raise InputError(problem("impossible-alarm", "--fail-on limit could never fail without limits; give --limits FILE"))
+        raise InputError(
+            problem("impossible-alarm", "--fail-on limit could never fail without limits; give --limits FILE")
+        )
     return events
 
 

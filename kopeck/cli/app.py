@@ -78,7 +78,7 @@ def _annotation(argument: Argument) -> object:
     if argument.default is not None and argument.type is not bool:
         text += f"  [default: {argument.default}]"
     if argument.positional:
-        metavar = argument.metavar or (f"{argument.spelling}..." if argument.takes_many else f"[{argument.spelling}]")
+        metavar = argument.metavar or argument.spelling + "..." * argument.takes_many
         return Annotated[(many if argument.takes_many else one) | None, typer.Argument(metavar=metavar, help=text)]
     if argument.type is bool:
         flags = f"--{argument.key}/--no-{argument.key}" if argument.default else argument.spelling

@@ -17,7 +17,7 @@ from kopeck.cli.alarms import alarms, requested_events
 from kopeck.cli.invocation import Invocation
 from marketdata.base.errors import InputError
 from marketdata.base.messages import naming_flags
-from marketdata.base.notes_as_warnings import KopeckWarning
+from marketdata.base.notes import KopeckWarning
 from reports.presentation import Presentation, presenting
 from reports.progress import progress_bar
 

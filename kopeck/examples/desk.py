@@ -12,7 +12,7 @@ from instruments.trades.reading import TradeSource, read_trades
 from instruments.trades.table import TRADES
 from marketdata.base.messages import Message, uncoded
 from marketdata.load import load_market_data
-from marketdata.tables.folder import named_sources
+from marketdata.tables.sources import named_sources
 
 _MOST_DAYS = 10
 

@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 
 from kopeck.api.load_book import Book
 from marketdata.base.errors import InputError
-from marketdata.base.notes_as_warnings import KopeckWarning
+from marketdata.base.notes import KopeckWarning
 from reports.result import Result
 
 POLL_SECONDS = 0.5

@@ -17,7 +17,7 @@ from kopeck.web.access import Access
 from kopeck.web.live_book import LiveBook
 from margin.otc.parameters import ParameterSource
 from marketdata.base.errors import InputError
-from marketdata.base.reading import AS_FOUND, Reading
+from marketdata.base.reading import DEFAULT_READING, Reading
 from marketdata.tables.sources import Source
 from reports.language import Language, checked
 
@@ -37,7 +37,7 @@ def serve(
     lang: Language = "en",
     date: str | dt.date | None = None,
     model: ModelSource = None,
-    reading: Reading = AS_FOUND,
+    reading: Reading = DEFAULT_READING,
 ) -> None:
     """Serve the margin calculator's page and API until interrupted. It needs the extra `kopeck[web]`.
 
