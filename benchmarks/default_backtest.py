@@ -13,15 +13,14 @@ import numpy as np
 import pandas as pd
 
 import kopeck
-from curves.curve import KEY_TENORS
-from instruments.pricing.scenarios import BASIS_POINT, TENORS
+from curves.term_structures.curve import KEY_TENORS
+from instruments.pricing.scenarios import BASIS_POINT, KEY_TENOR_COUNT
 from margin.otc.curve_risk import CurveModel, curve_risk, margined_factors
 from margin.otc.exposure import absolute
-from margin.otc.history.changes import over_horizon
-from margin.otc.history.histories import History
+from margin.otc.history.histories import History, horizon_sums
 from margin.otc.parameters import load_parameters
 from marketdata.base.arrays import Floats
-from marketdata.base.reading import AS_FOUND
+from marketdata.base.reading import DEFAULT_READING
 from marketdata.load import load_market_data
 
 OUTRIGHTS = ("3M", "1Y", "2Y", "5Y", "10Y")
@@ -45,7 +44,7 @@ class Published:
     """The defaults beside the two-day changes of every published discount curve."""
 
     def __init__(self, folder: Path) -> None:
-        history = History(load_market_data([folder / "spfi" / "curveDiscount.xlsx"], AS_FOUND), "moex", None)
+        history = History(load_market_data([folder / "spfi" / "curveDiscount.xlsx"], DEFAULT_READING), "moex", None)
         history.calibrate(None, None)
         self.model, (self.parameters, _) = history.model, load_parameters(None)
         dates = history.shared_dates(list(history.series))
@@ -54,15 +53,15 @@ class Published:
     def verdict(self, book: str, deltas: Mapping[str, Floats]) -> Verdict:
         """The margin for curves, without the liquidity add-on, against deltas times changes."""
         factors = margined_factors(list(deltas), self.model)
-        held = np.array([[deltas.get(factor, np.zeros(TENORS)) for factor in factors]])
+        held = np.array([[deltas.get(factor, np.zeros(KEY_TENOR_COUNT)) for factor in factors]])
         margin = curve_risk(held, absolute(held), CurveModel.of(factors, self.model, self.parameters)).market_risk.sum()
-        moved = [over_horizon(self.changes[name].moves, _HORIZON) @ each for name, each in deltas.items()]
+        moved = [horizon_sums(self.changes[name].moves, _HORIZON) @ each for name, each in deltas.items()]
         sizes = np.abs(np.sum(moved, axis=0)) / BASIS_POINT
         return Verdict(book, int((sizes > margin).sum()), 2 * len(sizes), float(margin / sizes.max()))
 
     def curve_books(self, name: str) -> tuple[list[Verdict], list[Verdict]]:
         """Outrights, a delta at one key tenor, and spreads, opposite deltas at two; as far as it is published."""
-        unit = dict(zip(KEY_TENORS[: self.changes[name].tenors_seen], np.eye(TENORS), strict=False))
+        unit = dict(zip(KEY_TENORS[: self.changes[name].tenors_seen], np.eye(KEY_TENOR_COUNT), strict=False))
         return (
             [self.verdict(tenor, {name: unit[tenor]}) for tenor in OUTRIGHTS if tenor in unit],
             [self.verdict(f"{a}/{b}", {name: unit[a] - unit[b]}) for a, b in SPREADS if b in unit],

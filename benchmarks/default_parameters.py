@@ -12,9 +12,8 @@ import numpy as np
 
 import kopeck
 from benchmarks.key_rate_spread import SOURCE, key_rate_spread
-from curves.curve import KEY_TENORS
-from margin.otc.history.estimate import PLACEHOLDER_LIMIT
-from margin.otc.history.estimation import Method, estimate_curve
+from curves.term_structures.curve import KEY_TENORS
+from margin.otc.history.estimation import PLACEHOLDER_LIMIT, HistorySettings, estimate_curve
 from margin.otc.parameter_text import parameter_text
 from margin.otc.parameters import COMPONENTS, DEFAULT_FILE, Limits, Parameters
 
@@ -65,7 +64,7 @@ def main() -> None:
             "placeholders": ALL_KEYS,
         }
     limits = Limits(**dict.fromkeys(COMPONENTS, PLACEHOLDER_LIMIT))
-    key_rate = estimate_curve(key_rate_spread(folder), Method())
+    key_rate = estimate_curve(key_rate_spread(folder), HistorySettings())
     curves["KEYRATE"] = key_rate.parameters(
         limits, outright=False, source=SOURCE, placeholders=("liquidity",)
     ).model_dump()

@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 
 from margin.futures.later_rules import LaterRules
-from margin.futures.listing import Listing
+from margin.futures.market import Listing
 from margin.futures.stress import StressedGroups, revalue, technical_futures
 from margin.futures.tables import MARKET_TABLES
-from margin.stress_collateral import members, tables
-from margin.stress_collateral.excess import Losses
-from marketdata.base.arrays import marked
+from margin.stress_collateral import calculation, tables
+from margin.stress_collateral.excess_risk import Losses
+from marketdata.base.arrays import mask_at
 from marketdata.base.days import date_of
-from marketdata.base.findings import Findings
+from marketdata.base.notes import Findings
 from marketdata.inputs import Inputs
-from marketdata.tables.as_arrays import day_numbers, names, places
+from marketdata.tables.exchange_columns import day_numbers, distinct_names, positions_in
 from marketdata.tables.table import Table
 
 TABLES = tables.TABLES | MARKET_TABLES
@@ -28,12 +28,12 @@ def calculate(inputs: Inputs, on: Sequence[int] | None) -> Findings:
     inputs.require("positions", "markets", *([] if listed else ["assets"]))
     listing = Listing(inputs, LaterRules()) if listed else None
     if listing:
-        listing.by_code(inputs["positions"], "asset", other_names=names(inputs["assets"], "asset"))
+        listing.by_code(inputs["positions"], "asset", other_names=distinct_names(inputs["assets"], "asset"))
         inputs.settle()
         inputs.warn_of_other_days(int(day_numbers(inputs["positions"]).max()))
     elif idle := [name for name in MARKET_TABLES.schemas if inputs.has(name)]:
         inputs.warn(f"Not used, since there is no table of contracts: {', '.join(idle)}.")
-    return members.calculate(inputs, _ListedFutures(inputs, listing), on)
+    return calculation.calculate(inputs, _ListedFutures(inputs, listing), on)
 
 
 class _ListedFutures:
@@ -53,14 +53,14 @@ class _ListedFutures:
             every = (
                 pd.concat([listed, technical_futures(pledged, listed)], ignore_index=True) if len(pledged) else listed
             )
-        contract = places(table, "asset", pd.Index(every["id"]))[row]
+        contract = positions_in(table, "asset", pd.Index(every["id"]))[row]
         unstressed = np.append(every[_ADDITIONS].isna().any(axis=1), False)[contract]
         for wrong, message in (
             (contract < 0, f"does not trade on {date_of(day)}; check its expiry and the date"),
             (unstressed, "its underlying needs scen_up and scen_down; give them in underlyings, or in assets"),
         ):
             if wrong.any():
-                table.flag(marked(row[wrong], len(table)), "asset", message)
+                table.flag(mask_at(row[wrong], len(table)), "asset", message)
         self._inputs.settle()
         return map(_as_losses, revalue(every.fillna(dict.fromkeys(_ADDITIONS, 0.0)), held, contract))
 

@@ -3,22 +3,21 @@
 import datetime as dt
 from concurrent.futures import Executor
 
-from curves.model.choice import Interpolations, chosen
-from curves.model.files import ModelSource, model_path
-from instruments.trades.sources import TradeSource
+from curves.model.files import Interpolations, ModelSource, model_path, with_curve_options
+from instruments.trades.reading import TradeSource
 from margin.otc.history import simulation
 from margin.otc.history.backtest import Backtest
-from margin.otc.history.estimation import Method
-from margin.otc.history.histories import History, stress_period
-from marketdata.base.notes_as_warnings import issuing_warnings
+from margin.otc.history.estimation import HistorySettings
+from margin.otc.history.histories import History, parse_stress_period
+from marketdata.base.notes import emits_warnings
 from marketdata.base.parallel import executor_for
-from marketdata.base.reading import AS_FOUND, Reading
-from marketdata.load import Sources, listed, load_market_data, source_paths
+from marketdata.base.reading import DEFAULT_READING, Reading
+from marketdata.load import Sources, as_source_list, load_market_data, source_paths
 from reports.otc.history import BACKTEST_FORMATS, backtest_pages
 from reports.result import Result
 
 
-@issuing_warnings
+@emits_warnings
 def backtest(
     history: Sources,
     *,
@@ -37,7 +36,7 @@ def backtest(
     workers: int | None = None,
     scheduler: str | None = None,
     executor: Executor | None = None,
-    reading: Reading = AS_FOUND,
+    reading: Reading = DEFAULT_READING,
     interpolation: Interpolations = None,
     given: bool = False,
 ) -> Result:
@@ -47,10 +46,12 @@ def backtest(
     last day. The first `warm_up` daily changes are only learnt from. The other options are those of `estimate` and
     `margin`. Days are spread over `workers` local processes, a Dask `scheduler`, or your own `executor`.
     """
-    sources = listed(history)
-    method = Method(confidence=confidence, horizon=horizon, window=window, decay=decay, stress=stress_period(stress))
+    sources = as_source_list(history)
+    method = HistorySettings(
+        confidence=confidence, horizon=horizon, window=window, decay=decay, stress=parse_stress_period(stress)
+    )
     test = Backtest(curve=curve, trades=trades, method=method, measure=measure, warm_up=warm_up, reading=reading)
-    model = chosen(model, interpolation, given)
+    model = with_curve_options(model, interpolation, given)
     past = History(load_market_data(sources, reading, keep_conflicts=True), model, date, long_end)
     with executor_for(executor, scheduler, workers) as pool:
         found = test.through(past, pool)

@@ -4,17 +4,15 @@ import datetime as dt
 from collections.abc import Iterable
 from concurrent.futures import Executor
 
-from curves.model.choice import Interpolations, chosen
-from curves.model.files import ModelSource, model_path
-from margin.otc.history.estimate import estimated_parameters
-from margin.otc.history.estimation import Method
-from margin.otc.history.histories import History, stress_period
+from curves.model.files import Interpolations, ModelSource, model_path, with_curve_options
+from margin.otc.history.estimation import HistorySettings, estimate_parameters
+from margin.otc.history.histories import History, parse_stress_period
 from margin.otc.parameter_text import parameter_text
 from margin.otc.parameters import ParameterSource, load_parameters
-from marketdata.base.notes_as_warnings import issuing_warnings
+from marketdata.base.notes import emits_warnings
 from marketdata.base.parallel import executor_for
-from marketdata.base.reading import AS_FOUND, Reading
-from marketdata.load import Sources, listed, load_market_data, source_paths
+from marketdata.base.reading import DEFAULT_READING, Reading
+from marketdata.load import Sources, as_source_list, load_market_data, source_paths
 from reports.otc.history import ESTIMATE_FORMATS, estimate_pages
 from reports.result import Result
 
@@ -22,7 +20,7 @@ _HEADING = """Risk parameters estimated by Kopeck from history. They are not NCC
 A key listed under `placeholders` is not estimated: set it yourself."""
 
 
-@issuing_warnings
+@emits_warnings
 def estimate(
     history: Sources,
     *,
@@ -40,7 +38,7 @@ def estimate(
     workers: int | None = None,
     scheduler: str | None = None,
     executor: Executor | None = None,
-    reading: Reading = AS_FOUND,
+    reading: Reading = DEFAULT_READING,
     interpolation: Interpolations = None,
     given: bool = False,
 ) -> Result:
@@ -54,13 +52,18 @@ def estimate(
 
     Tables: `components`, `shapes` and `fx_rates`. `save` also writes the parameter file, `params.toml`.
     """
-    sources, named = listed(history), [curve] if isinstance(curve, str) else None if curve is None else list(curve)
-    method = Method(confidence=confidence, horizon=horizon, window=window, decay=decay, stress=stress_period(stress))
+    sources, named = (
+        as_source_list(history),
+        [curve] if isinstance(curve, str) else None if curve is None else list(curve),
+    )
+    method = HistorySettings(
+        confidence=confidence, horizon=horizon, window=window, decay=decay, stress=parse_stress_period(stress)
+    )
     base = None if params is None else load_parameters(params)[0]
-    model = chosen(model, interpolation, given)
+    model = with_curve_options(model, interpolation, given)
     past = History(load_market_data(sources, reading, keep_conflicts=True), model, date, long_end)
     with executor_for(executor, scheduler, workers) as pool:
-        parameters, found = estimated_parameters(past, method, named=named, base=base, liquidity=liquidity, pool=pool)
+        parameters, found = estimate_parameters(past, method, named=named, base=base, liquidity=liquidity, pool=pool)
     return Result(
         name="estimate",
         title="Estimated risk parameters",

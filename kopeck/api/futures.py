@@ -3,22 +3,21 @@
 import datetime as dt
 from collections.abc import Mapping
 
-from margin.futures.accounts import calculate
+from margin.futures.calculation import calculate
 from margin.futures.later_rules import CLEARINGS_A_DAY, LaterRules
 from margin.futures.scenarios import ScenarioGrid
 from margin.futures.tables import TABLES
 from marketdata.base.days import day
-from marketdata.base.notes_as_warnings import issuing_warnings
-from marketdata.base.reading import AS_FOUND, Reading
-from marketdata.inputs import Inputs
+from marketdata.base.notes import emits_warnings
+from marketdata.base.reading import DEFAULT_READING, Reading
+from marketdata.inputs import Inputs, TableSources
 from marketdata.tables.dates import as_date
-from marketdata.tables.offered import TableSources
 from marketdata.tables.sources import Source
 from reports.exchange.futures import FORMATS, pages, shown
 from reports.result import Result
 
 
-@issuing_warnings
+@emits_warnings
 def futures(
     tables: TableSources,
     *,
@@ -26,7 +25,7 @@ def futures(
     what_if: Source | None = None,
     price_scenarios: int = ScenarioGrid.prices,
     exercise_scenarios: int = ScenarioGrid.exercises,
-    reading: Reading = AS_FOUND,
+    reading: Reading = DEFAULT_READING,
     clearings_a_day: int = CLEARINGS_A_DAY,
     mr1_additions: Mapping[str, float] | None = None,
     far_prices: bool = False,

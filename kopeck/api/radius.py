@@ -1,17 +1,16 @@
 """Settlement prices, the risk radius and the limits built on it."""
 
-from margin.radius.parameters import calculate
+from margin.radius.calculation import calculate
 from margin.radius.tables import TABLES
-from marketdata.base.notes_as_warnings import issuing_warnings
-from marketdata.base.reading import AS_FOUND, Reading
-from marketdata.inputs import Inputs
-from marketdata.tables.offered import TableSources
+from marketdata.base.notes import emits_warnings
+from marketdata.base.reading import DEFAULT_READING, Reading
+from marketdata.inputs import Inputs, TableSources
 from reports.exchange.radius import FORMATS, pages
 from reports.result import Result
 
 
-@issuing_warnings
-def radius(tables: TableSources, *, reading: Reading = AS_FOUND) -> Result:
+@emits_warnings
+def radius(tables: TableSources, *, reading: Reading = DEFAULT_READING) -> Result:
     """Each asset's daily risk parameters, in its own price units, and how often the next price left its bands.
 
     `tables` is a folder, a workbook, a mapping or a list of files and DataFrames: `assets`, `prices` or a price history

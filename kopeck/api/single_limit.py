@@ -2,26 +2,25 @@
 
 import datetime as dt
 
-from margin.single_limit.accounts import calculate
+from margin.single_limit.calculation import calculate
 from margin.single_limit.tables import TABLES
 from marketdata.base.days import day
-from marketdata.base.notes_as_warnings import issuing_warnings
-from marketdata.base.reading import AS_FOUND, Reading
-from marketdata.inputs import Inputs
+from marketdata.base.notes import emits_warnings
+from marketdata.base.reading import DEFAULT_READING, Reading
+from marketdata.inputs import Inputs, TableSources
 from marketdata.tables.dates import as_date
-from marketdata.tables.offered import TableSources
 from marketdata.tables.sources import Source
 from reports.exchange.single_limit import FORMATS, pages
 from reports.result import Result
 
 
-@issuing_warnings
+@emits_warnings
 def single_limit(
     tables: TableSources,
     *,
     date: str | dt.date | None = None,
     what_if: Source | None = None,
-    reading: Reading = AS_FOUND,
+    reading: Reading = DEFAULT_READING,
 ) -> Result:
     """Each account's mark-to-market less its risk, in roubles. A negative limit is a shortfall.
 

@@ -5,22 +5,21 @@ from collections.abc import Sequence
 
 from margin.stress_derivatives import TABLES, calculate
 from marketdata.base.days import day
-from marketdata.base.notes_as_warnings import issuing_warnings
-from marketdata.base.reading import AS_FOUND, Reading
-from marketdata.inputs import Inputs
+from marketdata.base.notes import emits_warnings
+from marketdata.base.reading import DEFAULT_READING, Reading
+from marketdata.inputs import Inputs, TableSources
 from marketdata.tables.dates import as_date
-from marketdata.tables.offered import TableSources
 from reports.exchange.stress_collateral import FORMATS, pages
 from reports.result import Result
 
 
-@issuing_warnings
+@emits_warnings
 def stress_collateral(
     tables: TableSources,
     *,
     on: str | dt.date | Sequence[str | dt.date] = (),
     calls: bool = True,
-    reading: Reading = AS_FOUND,
+    reading: Reading = DEFAULT_READING,
 ) -> Result:
     """Each member's daily excess risk, negative for a loss, and the stress collateral called for it, in roubles.
 

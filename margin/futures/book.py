@@ -5,18 +5,60 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from margin.futures.account_names import name_orders, name_positions
-from margin.futures.holdings import GivenRows, Rules, settlement_code_rules
-from margin.futures.listing import Listing
-from margin.futures.market import FuturesMarket
+from margin.futures.market import FuturesMarket, Listing
+from margin.futures.netting import GivenRows, Rules, settlement_code_rules
 from margin.futures.tables import LEVELS
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.days import date_of
 from marketdata.base.errors import plural, some
 from marketdata.inputs import Inputs
-from marketdata.tables.as_arrays import among, codes, names, numbers, places
-from marketdata.tables.checks import flag_two_values, flag_unknown
+from marketdata.tables.exchange_columns import (
+    categorical,
+    category_codes,
+    flag_inconsistent,
+    flag_unknown,
+    is_one_of,
+    numbers,
+    positions_in,
+)
+from marketdata.tables.exchange_columns import distinct_names as names
 from marketdata.tables.table import Table
+
+ONE_ACCOUNT = "MAIN"
+
+
+def name_positions(positions: Table) -> None:
+    """A level that is not given has one account for each of the level above, and at the top just one."""
+    above = categorical(np.full(len(positions), ONE_ACCOUNT))
+    for level in reversed(LEVELS):
+        if (blank := is_one_of(positions, level, "")).all():
+            positions.frame[level] = above
+        else:
+            positions.flag(blank, level, "is blank; fill it in or remove the row")
+        above = positions.frame[level].array
+
+
+def name_orders(orders: Table, positions: Table) -> None:
+    """A what-if order belongs where the positions leave no doubt: a new blank account would net with nothing."""
+    if not len(positions):
+        name_positions(orders)
+    if not any(is_one_of(orders, level, "").any() for level in LEVELS):
+        return
+    accounts = positions.frame[list(LEVELS)].drop_duplicates().astype(object)
+    given = orders.frame[list(LEVELS)].to_numpy(dtype=object, copy=True)
+    for typed in {tuple(row) for row in given if "" in row}:
+        fitting, rows = accounts, (given == np.array(typed, dtype=object)).all(axis=1)
+        for level, name in zip(LEVELS, typed, strict=True):
+            if name in names(positions, level):
+                fitting = fitting[fitting[level] == name]
+        for at, level in enumerate(LEVELS):
+            if not typed[at] and len(choices := fitting[level].unique()) == 1:
+                given[rows, at] = choices[0]
+            elif not typed[at]:
+                orders.flag(rows, level, f"is blank, and could be {some(sorted(choices)) or 'a new one'}; name one")
+                break
+    for at, level in enumerate(LEVELS):
+        orders.frame[level] = categorical(given[:, at])
 
 
 @dataclass(frozen=True)
@@ -50,16 +92,18 @@ def check_book(inputs: Inputs, listing: Listing) -> Table:
     name_orders(orders, positions)
     table = inputs.joined(positions, orders)
     listing.by_code(table, "contract")
-    if not among(table, "contract", *listing.ids).all():
+    if not is_one_of(table, "contract", *listing.ids).all():
         known = listing.ids.append(names(listing.contracts, "name"))
         flag_unknown(table, "contract", known, "contracts")
         table.flag(
-            ~among(table, "contract", *listing.ids, ""), "contract", "is the name of several contracts; give its code"
+            ~is_one_of(table, "contract", *listing.ids, ""),
+            "contract",
+            "is the name of several contracts; give its code",
         )
     if positions.headers and not len(positions):
         inputs.warn(f"{positions.name} has no rows, so there is no margin of an account.")
-    flag_two_values(table, [codes(table, "section")], "section", "firm")
-    flag_two_values(table, [codes(table, "firm")], "firm", "settlement_code")
+    flag_inconsistent(table, [category_codes(table, "section")], "section", "firm")
+    flag_inconsistent(table, [category_codes(table, "firm")], "firm", "settlement_code")
     for level in LEVELS:
         inputs.warn_of_twins(level, positions, orders)
     if len(positions) and len(new := names(orders, "section").difference(names(positions, "section"))):
@@ -75,15 +119,15 @@ def check_book(inputs: Inputs, listing: Listing) -> Table:
 
 def book_of(inputs: Inputs, table: Table, market: FuturesMarket, listed: pd.DataFrame, today: int) -> MemberBook:
     """The checked tables against one day's contracts."""
-    contract = places(table, "contract", market.id)
+    contract = positions_in(table, "contract", market.id)
     table.flag(contract < 0, "contract", f"does not trade on {date_of(today)}; check its expiry and the date")
     negative = (contract >= 0) & market.is_option[contract] & (numbers(table, "price") < 0)
     table.flag(negative, "price", "an option's price cannot be negative; the quantity carries the sign")
     inputs.settle()
     accounts = {level: names(table, level) for level in LEVELS}
-    section = places(table, "section", accounts["section"])
+    section = positions_in(table, "section", accounts["section"])
     first = np.unique(section, return_index=True)[1]
-    owner = {level: places(table, level, accounts[level])[first] for level in LEVELS}
+    owner = {level: positions_in(table, level, accounts[level])[first] for level in LEVELS}
     firms = _settings(inputs["firms"], "firm", accounts["firm"])
     sections = _settings(inputs["sections"], "section", accounts["section"])
     for column in ("weight", "exercise_periods"):  # 3.7.1, 5.7.12: the firm's value stands in for the section's.
@@ -96,7 +140,7 @@ def book_of(inputs: Inputs, table: Table, market: FuturesMarket, listed: pd.Data
         contract=contract,
         quantity=numbers(table, "quantity"),
         price=_prices(inputs, table, market, contract, (sections["no_discount"] == "yes").to_numpy()[section]),
-        order=among(table, "kind", "order") | proposed,
+        order=is_one_of(table, "kind", "order") | proposed,
         somc_factor=sections["somc_factor"].fillna(1.0).to_numpy()[section],
     )
     rules = _rules(sections, firms, len(accounts["settlement_code"]))
@@ -149,10 +193,10 @@ def _rules(sections: pd.DataFrame, firms: pd.DataFrame, settlement_codes: int) -
 def fx_reserve(inputs: Inputs, listed: pd.DataFrame, sections: pd.Index) -> tuple[Floats, Floats]:
     """6.2, 6.3, 7.3: R times the size of intraday and of closing variation margin, and the latter's sum, by section."""
     table, underlyings = inputs["variation"], listed.drop_duplicates("underlying")
-    underlying = places(table, "underlying", pd.Index(underlyings["underlying"]))
+    underlying = positions_in(table, "underlying", pd.Index(underlyings["underlying"]))
     table.flag(underlying < 0, "underlying", "has no contract on this date; add one, or remove the row")
     inputs.settle()
-    section, closed = places(table, "section", sections), numbers(table, "vm_close", 0)
+    section, closed = positions_in(table, "section", sections), numbers(table, "vm_close", 0)
     premium = underlyings["r"].fillna(0.0).to_numpy()[underlying] / 100
     reserve = premium * (np.abs(numbers(table, "vm_intraday", 0)) + np.abs(closed))
     reserve, closed = (np.bincount(section, each, len(sections)).astype(float) for each in (reserve, closed))

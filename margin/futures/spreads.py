@@ -6,14 +6,135 @@ from typing import NamedTuple
 
 import numpy as np
 
-from margin.futures.concentration import may_be_concentrated, shares_of_tiers, with_concentration
-from margin.futures.holdings import NetPositions, Rules
-from margin.futures.netting import Nesting, ThreeGroups, half_netting, in_order_sum, leg_results, netting, three_groups
-from margin.futures.scenarios import ScenarioGrid, Valued
-from margin.futures.short_options import Uncovered, short_of_minimum, uncovered_options
+from margin.exchange_rules import tier_shares
+from margin.futures.netting import (
+    LegResults,
+    Nesting,
+    NetPositions,
+    Rules,
+    ThreeGroups,
+    half_netting,
+    in_order_sum,
+    leg_results,
+    netting,
+    three_groups,
+)
+from margin.futures.scenarios import CURVES, DOWN_AND_UP, RATE_LAYERS, TIERS, TWIST_LAYERS, ScenarioGrid, Valued
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.grouping import Groups, group_by
 from marketdata.base.progress import track
+
+
+def may_be_concentrated(prices: Valued, held: NetPositions) -> Mask:
+    """The positions of those accounts and underlyings that would exceed LK1 if nothing offset."""
+    limit = prices.market.lk1[held.contract]
+    if np.isinf(limit).all():
+        return np.zeros(len(limit), dtype=bool)
+    same = group_by(held.underlying, held.account, held.part)
+    gross = same.sum(np.abs(held.quantity) * prices.largest_sizes[held.contract])
+    return np.asarray(gross[same.of] > limit)
+
+
+def position_sizes(prices: Valued, nesting: Nesting, groups: ThreeGroups) -> Floats:
+    """Each part's size in units of the underlying, from its results at `tier_values`.
+
+    Assumption: it is the largest of the worst loss over one future's, in each of the three ranges, and of the delta
+    at the MR3 prices that adds to the loss. So neither a worthless hedge nor a far sold option hides a position.
+    """
+    market, held, futures = prices.market, nesting.held, nesting.futures
+    order_gap = held.quantity * (market.price[held.contract] - held.price) * market.point_value[held.contract]
+    at_settlement = groups.volatility - futures.sum(np.minimum(order_gap, 0))[:, None, None]
+    unit = prices.unit_losses[held.contract[futures.first], None]
+    in_units = ThreeGroups(at_settlement / unit, groups.rate / unit, groups.twist / unit)
+    by_loss = -half_netting(nesting, netting(nesting, in_units)).min(axis=(1, 2))
+
+    gain = (held.quantity * market.lot[held.contract])[:, None] * prices.widest_deltas[held.contract] * DOWN_AND_UP
+    gain = nesting.netted.sum(futures.sum(np.where(held.order[:, None], np.minimum(gain, 0), gain)))
+    by_delta = -half_netting(nesting, gain[:, None]).min(axis=(1, 2))
+    return np.asarray(np.maximum(np.maximum(by_loss, by_delta), 0))
+
+
+def shares_of_tiers(prices: Valued, nesting: Nesting, groups: ThreeGroups) -> Floats:
+    """Each part's share in each tier, as three rows. An underlying's spread and off-spread groups share its limits."""
+    held, first = nesting.held, nesting.parts.first
+    same = group_by(held.underlying[first], held.account[first], held.part[first])
+    size = np.round(same.sum(position_sizes(prices, nesting, groups)), 6)[
+        same.of
+    ]  # A position at a limit is within it.
+    contract = held.contract[first]
+    shares = tier_shares(size, prices.market.lk1[contract], prices.market.lk2[contract])
+    shares[0, size == 0] = 1.0
+    return shares
+
+
+def with_concentration(results: Floats, shares: Floats) -> Floats:
+    """Results at `tier_values`, by row, curve and point, brought down to the price scenarios over ±MR1.
+
+    At each end of the range the upper tiers go on to MR2 and MR3, if that loses more. The worst scenario gets the
+    sum of each tier's share of its own worst result, which for options may lie inside its range.
+    """
+    rows, curves, points = results.shape
+    by_tier = results.reshape(rows, curves, TIERS, points // TIERS)
+    blended, lowered = np.einsum("rctp,tr->rcp", by_tier, shares), by_tier[:, :, 0].copy()
+    for end in (0, -1):
+        np.minimum(lowered[:, :, end], blended[:, :, end], out=lowered[:, :, end])
+    worst_by_tier = np.minimum.accumulate(by_tier.min(axis=1).min(axis=2), axis=1)  # A range holds the narrower ones.
+    curve, price = np.divmod(blended.reshape(rows, -1).argmin(axis=1), points // TIERS)
+    at_worst = np.arange(rows), curve, price
+    lowered[at_worst] = np.minimum(lowered[at_worst], (worst_by_tier * shares.T).sum(axis=1))
+    return lowered
+
+
+class Uncovered(NamedTuple):
+    """The positions that hold sold options which nothing covers."""
+
+    row: Ints
+    contracts: Floats
+    """How many of its contracts are uncovered."""
+    minimum: Floats
+    """SOMC(BA,7kk) * SOMC(BA) * P * MR1 for all of them, in roubles."""
+
+
+def uncovered_options(nesting: Nesting) -> Uncovered:
+    """Bought options of the same series and type cover first, then the future: long for calls, short for puts.
+
+    Assumptions: cover is shared among the strikes in proportion; a sell order counts as sold; no order covers.
+    """
+    market, held, futures = nesting.market, nesting.held, nesting.futures
+    contract, side = held.contract, market.side[held.contract]
+    sold = np.maximum(-held.quantity, 0) * (side != 0)
+    series, types = group_by(futures.of, side, market.series[contract]), group_by(futures.of, side)
+    bought = series.sum(np.maximum(held.quantity, 0) * ~held.order)
+    left = sold * _share_left(series.sum(sold), bought)[series.of]
+    covering_futures = side * futures.sum(held.quantity * ((side == 0) & ~held.order))[futures.of]
+    count = left * _share_left(types.sum(left), np.maximum(covering_futures[types.first], 0))[types.of]
+    each = market.somc[contract] * market.price[market.future[contract]] * market.mr[0, contract]
+    minimum = held.somc_factor * count * each * market.point_value[contract]
+    row = np.flatnonzero(minimum > 0)
+    return Uncovered(row, count[row], minimum[row])
+
+
+def _share_left(sold: Floats, cover: Floats) -> Floats:
+    return np.maximum(sold - cover, 0) / np.where(sold > 0, sold, 1.0)
+
+
+def short_of_minimum(nesting: Nesting, uncovered: Uncovered, legs: LegResults) -> tuple[Ints, Floats]:
+    """What each future's uncovered calls, and its puts, must lose on top of their own result to reach the minimum.
+
+    Returns those of `nesting.futures`, and roubles by curve and point for each; zero or negative. It is found before
+    anything else is summed with them, so the margin of other positions does not absorb it.
+    """
+    held, row = nesting.held, uncovered.row
+    future = nesting.futures.of[row]
+    types = group_by(future, nesting.market.side[held.contract[row]])
+    results = LegResults(legs.leg[row], legs.results).summed(types, uncovered.contracts, slice(None))
+    worst_shifts = sum(np.minimum(results[:, layers].min(axis=1), 0) for layers in (RATE_LAYERS, TWIST_LAYERS))
+    accrued = types.sum(held.accrued[row] * uncovered.contracts / -held.quantity[row])
+    own = results[:, CURVES] + (worst_shifts + accrued[:, None])[:, None]
+    short = np.minimum(-types.sum(uncovered.minimum)[:, None, None] - own, 0)
+    by_future = group_by(future[types.first])
+    return future[types.first[by_future.first]], by_future.sum(short)
+
 
 _CELLS_AT_A_TIME = 2**19
 

@@ -2,21 +2,32 @@
 
 import numpy as np
 
-from margin.tiers import flag_tiers
+from margin.exchange_rules import flag_tiers
 from marketdata.base.errors import some
 from marketdata.base.messages import uncoded
-from marketdata.publishers.moex import ISS_FUTURES, ISS_OPTIONS
-from marketdata.publishers.ncc import KEY_TERM_PARAMETERS, MARGIN_RATES, STATIC_PARAMETERS
-from marketdata.table_set import TableSet
-from marketdata.tables.as_arrays import POSITION_EXTRAS, among, name_column, numbers, optional, required, yes_or_no
-from marketdata.tables.checks import (
+from marketdata.inputs import TableSet
+from marketdata.publishers.exchange_tables import (
+    ISS_FUTURES,
+    ISS_OPTIONS,
+    KEY_TERM_PARAMETERS,
+    MARGIN_RATES,
+    STATIC_PARAMETERS,
+)
+from marketdata.tables.exchange_columns import (
+    POSITION_EXTRAS,
     flag_below,
     flag_dated_repeats,
     flag_not_count,
     flag_not_positive,
     flag_outside,
     flag_unread_side,
+    is_one_of,
+    name_column,
+    numbers,
+    optional,
+    required,
     warn_of_fractions,
+    yes_or_no,
 )
 from marketdata.tables.schema import Column, Schema
 from marketdata.tables.table import Table
@@ -112,10 +123,14 @@ def _check_listed(table: Table) -> None:
 def _check_contracts(table: Table) -> None:
     _check_listed(table)
     flag_outside(table, 0, 2000, "vol")
-    option, price, strike = among(table, "type", "call", "put"), numbers(table, "price"), numbers(table, "strike")
+    option, price, strike = is_one_of(table, "type", "call", "put"), numbers(table, "price"), numbers(table, "strike")
     table.flag(option & ~(strike > 0), "strike", "an option needs a strike above zero; fill it in")
-    table.flag(among(table, "type", "future") & (strike > 0), "strike", "a future has none; is this a call or a put?")
-    table.flag(among(table, "type", "future") & np.isnan(numbers(table, "lot")), "lot", "a future needs it; fill it in")
+    table.flag(
+        is_one_of(table, "type", "future") & (strike > 0), "strike", "a future has none; is this a call or a put?"
+    )
+    table.flag(
+        is_one_of(table, "type", "future") & np.isnan(numbers(table, "lot")), "lot", "a future needs it; fill it in"
+    )
     table.flag(option & (price < 0), "price", "an option's price cannot be negative; check the cell")
     unpriced = np.isnan(price) & (~option | np.isnan(numbers(table, "vol")))
     table.flag(unpriced, "price", "needs the settlement price; only an option with a vol may go without one")

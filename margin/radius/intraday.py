@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from margin.radius.history import PriceHistory
+from margin.radius.prices import PriceHistory
 from marketdata.base.arrays import Floats
 from marketdata.inputs import Inputs
-from marketdata.tables.as_arrays import among, codes, day_numbers, numbers, places
+from marketdata.tables.exchange_columns import category_codes, day_numbers, is_one_of, numbers, positions_in
 from marketdata.tables.table import Table
 
 DAY_SECONDS = 86_400
@@ -77,7 +77,7 @@ def sessions_of(inputs: Inputs, history: PriceHistory) -> dict[int, Session]:
     opens, closes = _seconds(assets, "rm_start", 0), _seconds(assets, "rm_end", DAY_SECONDS)
     orders.flag(removed < placed, "removed", "is before the order was placed; split an order that passes midnight")
     assets.flag(closes < opens, "rm_end", "is before rm_start; check both")
-    asset, day = places(orders, "asset", history.names), day_numbers(orders)
+    asset, day = positions_in(orders, "asset", history.names), day_numbers(orders)
     before = history.latest(asset, day - 1)
     following = np.minimum(before + 1, len(history.day) - 1)
     is_last = (following == before) | history.first[following]
@@ -86,9 +86,11 @@ def sessions_of(inputs: Inputs, history: PriceHistory) -> dict[int, Session]:
     inputs.settle()
     if (before < 0).any():
         inputs.note("Orders up to an asset's first day are not used, since no limits were set before it.")
-    used = np.flatnonzero((before >= 0) & ~among(orders, "hidden", "yes") & ~among(assets, "kind", "currency")[asset])
+    used = np.flatnonzero(
+        (before >= 0) & ~is_one_of(orders, "hidden", "yes") & ~is_one_of(assets, "kind", "currency")[asset]
+    )
     used = used[np.argsort(placed[used], kind="stable")]
-    side, price = np.where(among(orders, "side", "buy"), 1.0, -1.0), numbers(orders, "price")
+    side, price = np.where(is_one_of(orders, "side", "buy"), 1.0, -1.0), numbers(orders, "price")
     wait, threshold = 60 * numbers(assets, "time_exp"), numbers(assets, "b") / 100
     scale, sessions = history.scale[np.where(is_last, before, following)], {}
     for at in pd.Series(used).groupby(before[used]).indices.values():
@@ -120,7 +122,9 @@ def _seconds(table: Table, column: str, blank: float) -> Floats:
             return np.nan if text else blank
         return 3600 * int(found[1]) + 60 * int(found[2]) + float((found[3] or "0").replace(",", "."))
 
-    values = np.array([parse(text) for text in table.frame[column].cat.categories], dtype=float)[codes(table, column)]
+    values = np.array([parse(text) for text in table.frame[column].cat.categories], dtype=float)[
+        category_codes(table, column)
+    ]
     mend = "is not a time of day; write it as 14:05 or 14:05:30"
     table.flag(~(values <= DAY_SECONDS), column, lambda at: f"{table.frame[column].iloc[at]!r} {mend}")
     return values

@@ -5,28 +5,25 @@ import pandas as pd
 
 from marketdata.base.errors import plural, some
 from marketdata.base.messages import uncoded
-from marketdata.inputs import Inputs
-from marketdata.publishers.price_histories import PRICE_HISTORY, blank_untraded_days, is_sparse, name_history
-from marketdata.table_set import TableSet
-from marketdata.tables.as_arrays import (
-    among,
-    codes,
+from marketdata.inputs import Inputs, TableSet
+from marketdata.publishers.exchange_tables import PRICE_HISTORY, assign_history_asset, blank_untraded_days, is_sparse
+from marketdata.tables.exchange_columns import (
+    category_codes,
     day_numbers,
-    name_column,
-    names,
-    numbers,
-    optional,
-    required,
-    spelt,
-    yes_or_no,
-)
-from marketdata.tables.checks import (
+    distinct_names,
     flag_below,
     flag_not_count,
     flag_not_positive,
     flag_outside,
     flag_unknown,
+    is_currency,
+    is_one_of,
+    name_column,
+    numbers,
+    optional,
+    required,
     warn_of_fractions,
+    yes_or_no,
 )
 from marketdata.tables.schema import Column, Schema
 from marketdata.tables.table import Table
@@ -90,30 +87,30 @@ def check(inputs: Inputs) -> Table:
     """Raise all that is wrong with the tables and between them. Returns the prices, with any price histories'."""
     inputs.require("prices", "assets")
     assets, overrides, orders, collateral = (inputs[name] for name in ("assets", "overrides", "orders", "collateral"))
-    known, histories = names(assets, "asset"), inputs.published(PRICE_HISTORY)
+    known, histories = distinct_names(assets, "asset"), inputs.published(PRICE_HISTORY)
     for file in histories:
-        name_history(file.table, file.name, known)
+        assign_history_asset(file.table, file.name, known)
     prices = inputs.joined(inputs["prices"], *(each.table for each in histories))
     if histories:
         prices = inputs.joined(_from_first_trades(inputs, prices))
-    watched = among(assets, "asset", *names(orders, "asset")) & ~among(assets, "kind", "currency")
+    watched = is_one_of(assets, "asset", *distinct_names(orders, "asset")) & ~is_one_of(assets, "kind", "currency")
     for column in ("b", "time_exp"):
         assets.flag(watched & np.isnan(numbers(assets, column)), column, "is needed for an asset in orders; fill it in")
     for table in (prices, overrides, orders):
         flag_unknown(table, "asset", known, "assets")
-    flag_unknown(collateral, "asset", known, "assets", ~spelt(collateral, "asset", "USD"))
+    flag_unknown(collateral, "asset", known, "assets", ~is_currency(collateral, "asset", "USD"))
     inputs.settle()
-    if len(idle := known.difference(names(prices, "asset"))):
+    if len(idle := known.difference(distinct_names(prices, "asset"))):
         inputs.warn(f"These assets have no prices and get no parameters: {some(idle)}.")
     return prices
 
 
 def _from_first_trades(inputs: Inputs, prices: Table) -> Table:
     """A published history may begin before the first trade, on days that have no price unless an expert set one."""
-    overrides, asset, day = inputs["overrides"], codes(prices, "asset"), day_numbers(prices)
+    overrides, asset, day = inputs["overrides"], category_codes(prices, "asset"), day_numbers(prices)
     traded = pd.Series(np.where(np.isnan(numbers(prices, "last")), np.inf, day)).groupby(asset).transform("min")
     early = (day < traded.to_numpy()) & np.isfinite(traded.to_numpy()) & (np.arange(len(day)) >= len(inputs["prices"]))
-    early &= ~among(prices, "asset", *overrides.frame["asset"][overrides.frame["sp"].notna()])
+    early &= ~is_one_of(prices, "asset", *overrides.frame["asset"][overrides.frame["sp"].notna()])
     if not early.any():
         return prices
     listed = some(prices.frame["asset"][early].unique().tolist())
@@ -142,10 +139,12 @@ def _check_assets(assets: Table) -> None:
     flag_outside(assets, 0, 100, "b")
     flag_not_count(assets, 1, "days_exp", "days_shr")
     warn_of_fractions(assets, "mbim")
-    no_ratio = among(assets, "execution", "underlying") & np.isnan(numbers(assets, "etf_coef"))
+    no_ratio = is_one_of(assets, "execution", "underlying") & np.isnan(numbers(assets, "etf_coef"))
     assets.flag(no_ratio, "etf_coef", "is needed to price an ETF from its underlying; fill it in")
-    currencies = pd.Index(assets.frame["asset"][among(assets, "kind", "currency")].astype("str")).unique()
-    flag_unknown(assets, "currency", currencies, "assets with the kind currency", ~spelt(assets, "currency", "USD"))
+    currencies = pd.Index(assets.frame["asset"][is_one_of(assets, "kind", "currency")].astype("str")).unique()
+    flag_unknown(
+        assets, "currency", currencies, "assets with the kind currency", ~is_currency(assets, "currency", "USD")
+    )
 
 
 def _check_overrides(overrides: Table) -> None:

@@ -11,11 +11,18 @@ from marketdata.base.days import NO_DAY, date_of
 from marketdata.base.errors import InputError, some
 from marketdata.calendars import production_calendar
 from marketdata.inputs import Inputs
-from marketdata.publishers.moex import ISS_SECURITIES
-from marketdata.publishers.ncc import SECURITY_RATES
-from marketdata.publishers.price_histories import PRICE_HISTORY, name_history
-from marketdata.tables.as_arrays import among, day_numbers, names, names_in, numbers, places, rows_in_force, spelt
-from marketdata.tables.checks import flag_unknown
+from marketdata.publishers.exchange_tables import ISS_SECURITIES, PRICE_HISTORY, SECURITY_RATES, assign_history_asset
+from marketdata.tables.exchange_columns import (
+    day_numbers,
+    distinct_names,
+    distinct_names_in,
+    flag_unknown,
+    is_currency,
+    is_one_of,
+    numbers,
+    positions_in,
+    rows_in_force,
+)
 from marketdata.tables.table import Table
 
 _NEEDED = ["price", *RATES, *LIMITS]
@@ -49,15 +56,15 @@ class Assets:
 
     def places(self, table: Table) -> Ints:
         """Each row's place among the assets; -1 if it has none."""
-        return np.where(spelt(table, "asset", "RUB"), self.rouble, places(table, "asset", self.name[:-1]))
+        return np.where(is_currency(table, "asset", "RUB"), self.rouble, positions_in(table, "asset", self.name[:-1]))
 
 
 def published_prices(inputs: Inputs, legs: Table) -> pd.DataFrame:
     """The exchange's prices in roubles by `asset` and `day`. Of one day's boards the main one comes last."""
     frames = [pd.DataFrame({"asset": [], "day": [], "main": [], "price": []})]
     for file in inputs.published(ISS_SECURITIES, PRICE_HISTORY):
-        name_history(table := file.table, file.name, names(legs, "asset"))
-        columns = {"day": day_numbers(table), "main": among(table, "board", *_MAIN_BOARDS)}
+        assign_history_asset(table := file.table, file.name, distinct_names(legs, "asset"))
+        columns = {"day": day_numbers(table), "main": is_one_of(table, "board", *_MAIN_BOARDS)}
         frames.append(
             pd.DataFrame({"asset": table.frame["asset"].astype(object), **columns, "price": numbers(table, "roubles")})
         )
@@ -77,12 +84,12 @@ def check_names(inputs: Inputs, legs: Table, prices: pd.DataFrame) -> None:
     """Record the assets and groups that no table has."""
     own, groups = inputs["assets"], inputs["groups"]
     listed = (own, *(each.table for each in inputs.published(SECURITY_RATES)))
-    known = names_in(listed, "asset").union(prices["asset"].unique().tolist())
+    known = distinct_names_in(listed, "asset").union(prices["asset"].unique().tolist())
     for table in (legs, inputs["forwards"]):
-        flag_unknown(table, "asset", known, "assets", ~spelt(table, "asset", "RUB"))
+        flag_unknown(table, "asset", known, "assets", ~is_currency(table, "asset", "RUB"))
     if len(groups):
-        flag_unknown(own, "group", names(groups, "group"), "groups")
-    elif len(names(own, "group")):
+        flag_unknown(own, "group", distinct_names(groups, "group"), "groups")
+    elif len(distinct_names(own, "group")):
         inputs.warn("Assets name spread groups, but there is no table of groups, so no spread credit is given.")
 
 
@@ -90,7 +97,7 @@ def assets_of(inputs: Inputs, legs: Table, prices: pd.DataFrame, today: int) -> 
     """The assets that have all that they need, with the rouble added: worth 1, and without risk."""
     frame, groups = _parameters(inputs, legs, prices, today), inputs["groups"]
     lacking = frame[_NEEDED].isna()
-    row = places(legs, "asset", frame.index)
+    row = positions_in(legs, "asset", frame.index)
 
     def message(at: int) -> str:
         columns = lacking.columns[lacking.iloc[row[at]]].tolist()
@@ -100,7 +107,7 @@ def assets_of(inputs: Inputs, legs: Table, prices: pd.DataFrame, today: int) -> 
             f"{frame.index[row[at]]} has no {', '.join(columns)}; give that in assets, or add {' and '.join(sources)}"
         )
 
-    legs.flag(np.append(lacking.any(axis=1), False)[row] & ~spelt(legs, "asset", "RUB"), "asset", message)
+    legs.flag(np.append(lacking.any(axis=1), False)[row] & ~is_currency(legs, "asset", "RUB"), "asset", message)
     inputs.settle()
     frame, group_name = frame[~lacking.any(axis=1)], pd.Index(groups.frame["group"].astype("str"))
     eligible = (frame["eligible"] != "no").to_numpy()
@@ -127,7 +134,7 @@ def _parameters(inputs: Inputs, legs: Table, prices: pd.DataFrame, today: int) -
     """A row for each asset of the user's table or of the legs. The publishers' files fill what the user left blank."""
     texts = ["group", "eligible", "class"]
     own = inputs["assets"].frame.astype(dict.fromkeys(["asset", *texts], object)).set_index("asset")
-    used = [name for name in names(legs, "asset") if name not in own.index]
+    used = [name for name in distinct_names(legs, "asset") if name not in own.index]
     frame = own.reindex([*own.index, *used])
     frame[texts] = frame[texts].where(frame[texts].notna(), "")
     for table in (each.table for each in inputs.published(SECURITY_RATES)):
@@ -140,7 +147,7 @@ def _parameters(inputs: Inputs, legs: Table, prices: pd.DataFrame, today: int) -
     for tiers in (list(RATES), list(LIMITS)):  # A rate that the user raised may pass NCC's next one.
         frame[tiers] = frame[tiers].cummax(axis=1)
     latest = prices[prices["day"] <= today].drop_duplicates("asset", keep="last").set_index("asset")
-    latest = latest[latest.index.isin(frame.index[frame["price"].isna()].intersection(names(legs, "asset")))]
+    latest = latest[latest.index.isin(frame.index[frame["price"].isna()].intersection(distinct_names(legs, "asset")))]
     oldest_fresh = production_calendar("RU").advance(today, -_FRESH_FOR)
     if stale := [f"{name} ({date_of(day)})" for name, day in latest["day"].items() if NO_DAY < day < oldest_fresh]:
         inputs.warn(

@@ -10,7 +10,14 @@ from marketdata.base.days import date_of
 from marketdata.base.errors import plural, some
 from marketdata.base.grouping import group_by
 from marketdata.inputs import Inputs
-from marketdata.tables.as_arrays import among, categorical, codes, day_numbers, names, numbers
+from marketdata.tables.exchange_columns import (
+    categorical,
+    category_codes,
+    day_numbers,
+    distinct_names,
+    is_one_of,
+    numbers,
+)
 from marketdata.tables.table import Table
 
 _SAME_AMOUNT = 0.05
@@ -21,7 +28,7 @@ def name_trade_accounts(inputs: Inputs) -> None:
     positions, orders = inputs["positions"], inputs["what_if"]
     for column in ("account", "trade_account"):
         inputs.warn_of_twins(column, positions, orders)
-    if not len(orders) and not len(names(positions, "trade_account")):
+    if not len(orders) and not len(distinct_names(positions, "trade_account")):
         return
     pairs = positions.frame[["account", "trade_account"]].drop_duplicates().astype(object)
     owned = pairs.groupby("account")["trade_account"].agg(sorted).to_dict()
@@ -33,9 +40,9 @@ def name_trade_accounts(inputs: Inputs) -> None:
     typed = orders.frame["trade_account"].tolist()
     named = [each[0] if not name and len(each) == 1 else name for name, each in zip(typed, choices, strict=True)]
     new = np.array([name not in each for name, each in zip(named, choices, strict=True)], dtype=bool)
-    blank = among(orders, "trade_account", "")
+    blank = is_one_of(orders, "trade_account", "")
     orders.flag(new & blank, "trade_account", lambda at: f"is blank, and could be {some(choices[at])}; name one")
-    alone = (new & ~blank) | ~among(orders, "account", *names(positions, "account"))
+    alone = (new & ~blank) | ~is_one_of(orders, "account", *distinct_names(positions, "account"))
     if alone.any():
         listed = some(orders.frame["account"][alone].unique().tolist())
         inputs.note(f"What-if orders of {listed} stand alone, since no position is in their account or trade account.")
@@ -82,17 +89,21 @@ def legs_of(inputs: Inputs, table: Table, assets: Assets, today: int) -> pd.Data
     A fixing (4.3) and a derivative after variation margin (4.4) are paid for at the forward rate; so is an order
     without a price. A date that has passed counts as today.
     """
-    collateral, asset = among(table, "kind", "collateral"), assets.places(table)
+    collateral, asset = is_one_of(table, "kind", "collateral"), assets.places(table)
     day = np.where(collateral, today, np.maximum(day_numbers(table), today))
     if overdue := int((~collateral & (day_numbers(table) < today)).sum()):
         inputs.warn(f"Settlement dates before {date_of(today)} count as due that day: {plural(overdue, 'row')}.")
     points, *interest = forward_terms(inputs, table, assets, asset, day, today)
     inputs.settle()
-    quantity, forward, trade = numbers(table, "quantity"), assets.price[asset] + points, among(table, "kind", "trade")
+    quantity, forward, trade = (
+        numbers(table, "quantity"),
+        assets.price[asset] + points,
+        is_one_of(table, "kind", "trade"),
+    )
     own_price = np.where(
         np.isnan(numbers(table, "order_price")), numbers(table, "price"), numbers(table, "order_price")
     )
-    priced = ~np.isnan(own_price) & (trade | among(table, "kind", "order")) & (asset != assets.rouble)
+    priced = ~np.isnan(own_price) & (trade | is_one_of(table, "kind", "order")) & (asset != assets.rouble)
     if (far := priced & (np.abs(np.log(np.where(priced, own_price, 1.0) / assets.price[asset])) > np.log(3))).any():
         listed = some(assets.name[np.unique(asset[far])].tolist())
         inputs.warn(f"A trade or an order in {listed} is priced far from the asset's price. Give roubles for one unit.")
@@ -109,7 +120,7 @@ def legs_of(inputs: Inputs, table: Table, assets: Assets, today: int) -> pd.Data
         forward=forward,
         roubles=np.where(implied, -value, 0.0),
         pledged=collateral,
-        ordered=among(table, "kind", *ORDERS),
+        ordered=is_one_of(table, "kind", *ORDERS),
         **dict(zip(INTEREST_RATES, interest, strict=True)),
     )
 
@@ -121,7 +132,7 @@ def _lack_rouble_legs(inputs: Inputs, table: Table, value: Floats, priced: Mask,
     taken as paid for if they add up to about nothing. A what-if's are looked at by themselves.
     """
     proposed = np.arange(len(table)) >= len(inputs["positions"])
-    same = group_by(codes(table, "account"), codes(table, "trade_account"), day, proposed)
+    same = group_by(category_codes(table, "account"), category_codes(table, "trade_account"), day, proposed)
     unpriced, due = same.sum(value * ~priced), same.sum(value * priced)
     has_both = (same.sum(in_roubles) > 0) & (same.sum(priced) > 0)
     paid = has_both & (np.abs(unpriced + due) < np.minimum(np.abs(unpriced), _SAME_AMOUNT * same.sum(np.abs(value))))

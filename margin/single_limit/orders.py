@@ -4,14 +4,113 @@ Assumption: that is all of one side, unless some of its orders would raise the l
 order raises a limit. Each way to fill is tried with the methodology's own formulas.
 """
 
+from itertools import product
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from margin.single_limit.assets import Assets
-from margin.single_limit.components import by_asset
-from margin.single_limit.fills import Fills, numbered, ways_to_fill
+from margin.single_limit.formulas import by_asset
+from margin.single_limit.tables import INTEREST_RATES
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.grouping import Groups, group_by
+
+_MOST_COMBINED = 6
+
+
+class Fills(NamedTuple):
+    """A row for each order of each way to fill."""
+
+    way: Ints
+    """Numbered from zero, without gaps."""
+    order: Ints
+    """A row of the legs."""
+    share: Floats
+    """How much of the order fills, above 0 and up to 1."""
+
+
+def ways_to_fill(legs: pd.DataFrame, holdings: Groups, assets: Assets) -> Fills:
+    """Every combination of a side's few orders, and of many those that may leave the lowest limit."""
+    order = np.flatnonzero(legs["ordered"])
+    side = group_by(holdings.of[order], legs["quantity"].to_numpy()[order] > 0).of
+    few = np.bincount(side)[side] <= _MOST_COMBINED
+    found = [_combinations(order[few], group_by(side[few]))]
+    if not few.all():
+        found += _ladders(legs, holdings, order[~few], group_by(side[~few]), assets)
+    way, order, share = (np.concatenate(each) for each in zip(*found, strict=True))
+    source = np.repeat(np.arange(len(found)), [len(each.way) for each in found])
+    return Fills(group_by(source, way).of, order, share)
+
+
+def numbered(counts: Ints) -> tuple[Ints, Ints]:
+    """Each place as often as its count, and beside it 0, 1, 2 and so on."""
+    place = np.repeat(np.arange(len(counts)), counts)
+    return place, np.arange(len(place)) - (np.cumsum(counts) - counts)[place]
+
+
+def _combinations(order: Ints, sides: Groups) -> Fills:
+    """A side of n orders has 2 ** n - 1 ways, and the bits of a way's number say which orders fill."""
+    bit = _sum_before(sides, np.ones(len(order)), np.zeros(len(order))).astype(np.int64)
+    ways = 2 ** np.bincount(sides.of) - 1
+    tried, number = numbered(ways[sides.of])
+    fills = ((number + 1) >> bit[tried]) & 1 == 1
+    way = (np.cumsum(ways) - ways)[sides.of[tried]] + number
+    return Fills(way[fills], order[tried[fills]], np.ones(fills.sum()))
+
+
+def _ladders(legs: pd.DataFrame, holdings: Groups, order: Ints, sides: Groups, assets: Assets) -> list[Fills]:
+    """Whatever the units filled, the worst is that the least gainful orders go first, and the last in part.
+
+    The limit is then linear between the orders' ends and the kinks of the formulas. So it is lowest at a kink, or
+    where the next order would gain more than a unit's risk. Interest risk may add to an order's gain or take from
+    it, at any of its rates, and each of those ranks the orders anew.
+    """
+    orders = legs.iloc[order]
+    asset, size = orders["asset"].to_numpy(), orders["quantity"].abs().to_numpy()
+    direction = np.sign(orders["quantity"].to_numpy())
+    unrecorded = ~assets.eligible[asset] & (direction > 0) & (orders["days"] == 0).to_numpy()  # 4.5
+    gain = direction * orders["forward"].to_numpy() * ~unrecorded + orders["roubles"].to_numpy() / size
+    risks = _risks_of_a_unit(asset, direction, assets)
+    kinks = direction * _units_to_kinks(legs, holdings, assets)[:, holdings.of[order]]
+    seen: list[Floats] = []
+    found = []
+    for sign, rate in product((-1, 1), INTEREST_RATES):
+        ranked = gain + sign * orders[rate].to_numpy()
+        before = _sum_before(sides, size, ranked)
+        for units in (*(sides.sum(size * (ranked < risk))[sides.of] for risk in risks), *kinks):
+            share = np.clip((units - before) / size, 0, 1).round(12)
+            mark = sides.sum(share * np.sqrt(order + 2))  # Most ways repeat, and this tells them apart.
+            fills = (share > 0) & (np.reshape(seen, (-1, len(sides))) != mark).all(axis=0)[sides.of]
+            seen.append(mark)
+            found.append(Fills(sides.of[fills], order[fills], share[fills]))
+    return found
+
+
+def _risks_of_a_unit(asset: Ints, direction: Floats, assets: Assets) -> Floats:
+    """What one more unit can take from the limit, in roubles, as rows: a tier's market risk with either sign, in full
+    or less the spread credit; and its price, where it frees or calls on ineligible collateral (4.5)."""
+    credit = np.append(assets.credit_rate, 0.0)[assets.group[asset]]
+    rates = np.vstack([assets.rates[:, asset], assets.rates[:, asset] * (1 - 2 * credit)])
+    return np.asarray(np.vstack([rates, -rates, direction * ~assets.eligible[asset]]) * assets.price[asset])
+
+
+def _units_to_kinks(legs: pd.DataFrame, holdings: Groups, assets: Assets) -> Floats:
+    """For each holding, as rows, the units to buy until its trades net to zero or it stands at LK1 or LK2."""
+    asset, standing = legs["asset"].to_numpy()[holdings.first], legs["quantity"] * ~legs["ordered"]
+    traded, collateral = holdings.sum(standing * ~legs["pledged"]), holdings.sum(standing * legs["pledged"])
+    limits = np.stack([assets.lk1[asset], assets.lk2[asset]])
+    return np.asarray(
+        np.vstack([-traded, limits - traded - collateral * assets.eligible[asset], -limits - traded - collateral])
+    )
+
+
+def _sum_before(sides: Groups, amounts: Floats, rank: Floats) -> Floats:
+    """For each order, the sum of the amounts of its side's orders that rank before it. Ties go by row."""
+    by_rank, before = np.lexsort((rank, sides.of)), np.empty(len(amounts))
+    before[by_rank] = pd.Series(amounts[by_rank]).groupby(sides.of[by_rank]).cumsum().to_numpy()
+    return before - amounts
+
 
 _LEAST_COST = 1e-7
 """Roubles. An order that changes the limit only by rounding stays out."""

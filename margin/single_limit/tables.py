@@ -2,30 +2,26 @@
 
 import numpy as np
 
-from margin.tiers import flag_tiers
+from margin.exchange_rules import flag_tiers
 from marketdata.base.errors import plural
 from marketdata.base.messages import uncoded
-from marketdata.publishers.moex import ISS_SECURITIES
-from marketdata.publishers.ncc import SECURITY_RATES
-from marketdata.publishers.price_histories import PRICE_HISTORY
-from marketdata.table_set import TableSet
-from marketdata.tables.as_arrays import (
+from marketdata.inputs import TableSet
+from marketdata.publishers.exchange_tables import ISS_SECURITIES, PRICE_HISTORY, SECURITY_RATES
+from marketdata.tables.exchange_columns import (
     POSITION_EXTRAS,
-    among,
-    name_column,
-    numbers,
-    optional,
-    renamed,
-    required,
-    spelt,
-    yes_or_no,
-)
-from marketdata.tables.checks import (
     flag_dated_repeats,
     flag_not_positive,
     flag_outside,
     flag_unread_side,
+    is_currency,
+    is_one_of,
+    name_column,
+    numbers,
+    optional,
+    required,
     warn_of_fractions,
+    with_names_replaced,
+    yes_or_no,
 )
 from marketdata.tables.schema import Column, Schema
 from marketdata.tables.table import Table
@@ -93,7 +89,7 @@ def _check_rates(table: Table) -> None:
 def _check_assets(assets: Table) -> None:
     assets.flag_repeats(["asset"])
     flag_not_positive(assets, "price")
-    assets.flag(spelt(assets, "asset", "RUB") & (numbers(assets, "price", 1) != 1), "price", "must be 1 for RUB")
+    assets.flag(is_currency(assets, "asset", "RUB") & (numbers(assets, "price", 1) != 1), "price", "must be 1 for RUB")
     _check_rates(assets)
 
 
@@ -113,27 +109,27 @@ def _check_groups(groups: Table) -> None:
 
 
 def _check_legs(legs: Table) -> None:
-    collateral, in_roubles = among(legs, "kind", "collateral"), spelt(legs, "asset", "RUB")
+    collateral, in_roubles = is_one_of(legs, "kind", "collateral"), is_currency(legs, "asset", "RUB")
     undated = legs.frame["date"].isna().to_numpy() & ~collateral
     legs.flag(undated, "date", "needs a settlement date; only collateral may go without one")
     debt = collateral & (numbers(legs, "quantity") < 0) & ~in_roubles
     legs.flag(debt, "quantity", "collateral cannot be negative; enter an obligation as a trade")
     mend = "a trade has a price, or its roubles as a row of their own, and a fixing settles at the forward rate"
     priced = numbers(legs, "order_price", 0) != 0
-    legs.flag(priced & ~among(legs, "kind", "order"), "order_price", f"is only for kind order: {mend}")
+    legs.flag(priced & ~is_one_of(legs, "kind", "order"), "order_price", f"is only for kind order: {mend}")
     flag_not_positive(legs, "order_price")
-    price, takes_price = numbers(legs, "price"), among(legs, "kind", "trade", "order")
+    price, takes_price = numbers(legs, "price"), is_one_of(legs, "kind", "trade", "order")
     legs.flag(takes_price & ~in_roubles & (price <= 0), "price", "must be above zero; the quantity carries the sign")
     if idle := int((~np.isnan(price) & ~takes_price).sum()):
         message = f"{legs.name}: a price is used only for trades and orders, not on {plural(idle, 'other row')}."
         legs.notes.append(uncoded("note", message))
-    implied = in_roubles & ~among(legs, "kind", "trade", "collateral", "")
+    implied = in_roubles & ~is_one_of(legs, "kind", "trade", "collateral", "")
     legs.flag(implied, "asset", "the roubles of an order, a fixing or a derivative are implied; remove this row")
     flag_unread_side(legs)
 
 
 def _check_what_if(orders: Table) -> None:
-    orders.frame["kind"] = renamed(orders, "kind", {"": "order"})
+    orders.frame["kind"] = with_names_replaced(orders, "kind", {"": "order"})
     _check_legs(orders)
 
 

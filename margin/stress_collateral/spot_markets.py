@@ -1,16 +1,66 @@
 """Parts III and V: margin and stress losses in the FX and securities markets, whose steps are the same."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
-from margin.stress_collateral.excess import Losses
+from margin.exchange_rules import long_and_short, spread_credit, tier_shares, tiered
+from margin.stress_collateral.excess_risk import Losses
 from margin.stress_collateral.tables import RATES
-from margin.stress_collateral.tree import Tree, discounts
-from margin.tiers import tier_shares, tiered
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.grouping import Groups, group_by
-from marketdata.tables.as_arrays import codes, fractions, numbers, places
+from marketdata.tables.exchange_columns import category_codes, fractions, numbers, positions_in
 from marketdata.tables.table import Table
+
+
+@dataclass(frozen=True)
+class Tree:
+    """A value for each group. A group at the top is a risk group; its `parent` is -1 and its `depth` 0."""
+
+    name: pd.Index
+    parent: Ints
+    depth: Ints
+    root: Ints
+    discount: Floats
+    """Skidka, as a fraction."""
+
+
+def tree_of(groups: Table) -> Tree:
+    """The table as a tree. The groups that form a cycle are recorded as problems."""
+    name = pd.Index(groups.frame["group"].astype("str"))
+    parent, own = positions_in(groups, "parent", name), np.arange(len(name))
+    root, depth = np.where(parent < 0, own, parent), (parent >= 0).astype(np.int64)
+    for _ in range(len(name).bit_length()):  # Each pass doubles the distance climbed.
+        root, depth = root[root], depth + depth[root]
+
+    def cycle(start: int) -> str:
+        path = [start, int(parent[start])]
+        while path[-1] != start:
+            path.append(int(parent[path[-1]]))
+        return f"the groups form a cycle, {' > '.join(name[path])}; leave the top group's parent blank"
+
+    groups.flag(np.isin(own, root[parent[root] >= 0]), "parent", cycle)
+    return Tree(name, parent, depth, root, numbers(groups, "discount") / 100)
+
+
+def discounts(tree: Tree, owner: Ints, node: Ints, risk: Floats, count: int) -> Floats:
+    """RiskSkidka at the top, in roubles, for each of `count` owners. `risk` has the sign of its position.
+
+    From the lowest level up, a node gives 2 * Skidka * min(RiskLong, RiskShort) and passes on the difference.
+    """
+    total = np.zeros(count)
+    rising = owner[:0], node[:0], risk[:0]
+    for depth in range(int(tree.depth[node].max(initial=-1)), -1, -1):
+        here = tree.depth[node] == depth
+        owners, nodes, risks = (np.append(own[here], up) for own, up in zip((owner, node, risk), rising, strict=True))
+        same = group_by(owners, nodes)
+        owners, nodes = owners[same.first], nodes[same.first]
+        long, short = long_and_short(same, risks)
+        total += np.bincount(owners, spread_credit(long, short, tree.discount[nodes]), count)
+        rising = owners, tree.parent[nodes], long - short
+    return total
+
 
 SCENARIOS = pd.Index(["down", "up", "long down, short up", "long up, short down"], dtype="str")
 
@@ -35,8 +85,8 @@ def opposite_moves(moves: Floats, value: Floats, long: Mask, groups: Groups, dis
 def losses(held: pd.DataFrame, assets: Table, tree: Tree) -> tuple[Losses, Mask]:
     """Steps 1 to 6 for holdings whose `asset_row` is a row of `assets`. Also which holdings no scenario moves."""
     row, account = held["asset_row"].to_numpy(), held["liquidation_account"].to_numpy()
-    nodes = places(assets, "group", tree.name)
-    risk_group = np.where(nodes >= 0, np.append(tree.root, 0)[nodes], len(tree.name) + codes(assets, "asset"))
+    nodes = positions_in(assets, "group", tree.name)
+    risk_group = np.where(nodes >= 0, np.append(tree.root, 0)[nodes], len(tree.name) + category_codes(assets, "asset"))
     position = risk_position(held["position"].to_numpy(), held["collateral"].to_numpy())
     price, lk1, lk2 = (numbers(assets, name)[row] for name in ("price", "lk1", "lk2"))
     risk = tiered(position, lk1, lk2, fractions(assets, RATES)[:, row]) * price  # Steps 2 and 3a.

@@ -1,33 +1,32 @@
 """The input tables of stress collateral and their checks."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from margin.stress_collateral.transfers import transfer_end
-from margin.tiers import flag_tiers
-from marketdata.inputs import Inputs
-from marketdata.table_set import TableSet
-from marketdata.tables.as_arrays import (
+from margin.exchange_rules import flag_tiers
+from marketdata.base.errors import some
+from marketdata.inputs import Inputs, TableSet
+from marketdata.tables.exchange_columns import (
     POSITION_EXTRAS,
-    among,
     categorical,
-    codes,
+    category_codes,
     day_numbers,
-    name_column,
-    names,
-    numbers,
-    optional,
-    required,
-    spelt,
-)
-from marketdata.tables.checks import (
+    distinct_names,
     flag_below,
+    flag_inconsistent,
     flag_not_count,
     flag_not_positive,
     flag_outside,
-    flag_two_values,
     flag_unknown,
     flag_unread_side,
+    is_currency,
+    is_one_of,
+    name_column,
+    numbers,
+    optional,
+    required,
     warn_of_fractions,
 )
 from marketdata.tables.schema import Column, Schema
@@ -111,7 +110,7 @@ def _check_assets(assets: Table) -> None:
 def _check_groups(groups: Table) -> None:
     groups.flag_repeats(["group"])
     flag_outside(groups, 0, 100, "discount")
-    flag_unknown(groups, "parent", names(groups, "group"), "groups")
+    flag_unknown(groups, "parent", distinct_names(groups, "group"), "groups")
 
 
 def _check_markets(markets: Table) -> None:
@@ -124,7 +123,7 @@ def _check_markets(markets: Table) -> None:
 
 def _check_transfers(transfers: Table) -> None:
     flag_not_positive(transfers, "amount")
-    one_end = among(transfers, "from_market", "securities") != among(transfers, "to_market", "securities")
+    one_end = is_one_of(transfers, "from_market", "securities") != is_one_of(transfers, "to_market", "securities")
     transfers.flag(~one_end, "to_market", "a transfer runs between securities and one other market; correct one end")
 
 
@@ -147,34 +146,91 @@ def check(inputs: Inputs, contracts: pd.Index) -> Table:
     """
     positions, assets, groups, transfers = (inputs[name] for name in ("positions", "assets", "groups", "transfers"))
     if len(groups):
-        flag_unknown(assets, "group", names(groups, "group"), "groups")
-    elif len(names(assets, "group")):
+        flag_unknown(assets, "group", distinct_names(groups, "group"), "groups")
+    elif len(distinct_names(assets, "group")):
         inputs.warn("Assets name spread groups, but there is no table of groups, so each asset stands alone.")
     positions.frame["settlement_code"] = _or_else(positions, "settlement_code", "account")
     positions.frame["profile"] = 0.0
     for column in ("member", "settlement_code"):
         inputs.warn_of_twins(column, positions, transfers)
     table = inputs.joined(positions, *(transfer_end(inputs, end) for end in ("from", "to") if len(transfers)))
-    _check_rows(table, names(assets, "asset"), contracts, names(transfers, "settlement_code"))
-    flag_unknown(table, "market", names(inputs["markets"], "market"), "markets")
+    _check_rows(table, distinct_names(assets, "asset"), contracts, distinct_names(transfers, "settlement_code"))
+    flag_unknown(table, "market", distinct_names(inputs["markets"], "market"), "markets")
     return table
 
 
 def _check_rows(table: Table, assets: pd.Index, contracts: pd.Index, pooled: pd.Index) -> None:
-    derivatives, risky = among(table, "market", "derivatives"), ~spelt(table, "asset", "RUB")
+    derivatives, risky = is_one_of(table, "market", "derivatives"), ~is_currency(table, "asset", "RUB")
     flag_unknown(table, "asset", assets, "assets", risky & ~derivatives)
     flag_unknown(table, "asset", assets.union(contracts), "contracts or assets", risky & derivatives)
     collateral = numbers(table, "collateral", 0)
-    on_contract = derivatives & among(table, "asset", *contracts) & (collateral != 0)
+    on_contract = derivatives & is_one_of(table, "asset", *contracts) & (collateral != 0)
     table.flag(on_contract, "collateral", "a contract cannot be collateral; put it on a row of its own asset")
-    debt = risky & (collateral < 0) & ~among(table, "settlement_code", *pooled)
+    debt = risky & (collateral < 0) & ~is_one_of(table, "settlement_code", *pooled)
     table.flag(debt, "collateral", "cannot be negative outside the Unified Pool; enter a debt as a position")
-    desk = [np.maximum(day_numbers(table), 0), codes(table, "member"), codes(table, "market")]
-    flag_two_values(table, [*desk, codes(table, "account")], "account", "kind", "settlement_code")
+    desk = [np.maximum(day_numbers(table), 0), category_codes(table, "member"), category_codes(table, "market")]
+    flag_inconsistent(table, [*desk, category_codes(table, "account")], "account", "kind", "settlement_code")
 
 
 def _or_else(table: Table, column: str, other: str) -> "pd.Series | pd.Categorical":
     """A text column with another's cells in its blanks."""
-    if (blank := among(table, column, "")).all():
+    if (blank := is_one_of(table, column, "")).all():
         return table.frame[other]
     return categorical(np.where(blank, table.frame[other], table.frame[column])) if blank.any() else table.frame[column]
+
+
+_CODE = ["date", "member", "settlement_code"]
+
+
+def transfer_end(inputs: Inputs, end: str) -> Table:
+    """The `from` or the `to` end of each transfer. Its problems are shown on the transfers' rows."""
+    transfers = inputs["transfers"]
+    frame = transfers.frame.assign(
+        market=transfers.frame[f"{end}_market"],
+        account=categorical(_accounts(inputs, end)),
+        position=0.0,
+        collateral=0.0,
+        profile=numbers(transfers, "amount") * (1 if end == "to" else -1),
+    )
+    headers = transfers.headers | {"market": f"{end}_market", "account": f"{end}_account"}
+    return replace(transfers, frame=frame, headers=headers, problems=[], arrays={})
+
+
+def _accounts(inputs: Inputs, end: str) -> list[str]:
+    """An end without an account is in its settlement code's only one in that market, or in the only one with the asset.
+
+    A code may have none there yet, and then the account is new and takes the code's name.
+    """
+    transfers, positions, column = inputs["transfers"], inputs["positions"], f"{end}_account"
+    pooled = positions.frame[is_one_of(positions, "settlement_code", *distinct_names(transfers, "settlement_code"))]
+    held = pooled[[*_CODE, "market", "account", "asset"]].drop_duplicates().astype(object)
+    in_market, with_asset = (_accounts_by(held, [*_CODE, "market", *more]) for more in ([], ["asset"]))
+    known_codes = set(held[["member", "settlement_code"]].itertuples(index=False, name=None))
+    accounts, problems, new = [], {}, []
+    rows = transfers.frame[[*_CODE, f"{end}_market", "asset", column]].itertuples(index=False, name=None)
+    for at, (date, member, code, market, asset, typed) in enumerate(rows):
+        own = in_market.get((date, member, code, market), [])
+        choices = [code] if code in own else with_asset.get((date, member, code, market, asset), own)
+        accounts.append(typed or (choices[0] if choices else code))
+        if not typed and len(choices) > 1:
+            problems[at] = f"is blank, and could be {some(choices)}; name one"
+        elif not typed and (member, code) not in known_codes:
+            problems[at] = (
+                f"is blank, and positions has no account of {member} with the settlement code {code!r}; name one"
+            )
+        elif accounts[-1] not in own:
+            new.append(f"{accounts[-1]} ({member}, {market})")
+    transfers.flag(np.isin(np.arange(len(accounts)), list(problems)), column, problems.__getitem__)
+    if new:
+        listed = some(list(dict.fromkeys(new)))
+        inputs.warn(
+            f"A transfer's account has no row in positions on its day, so it holds only the transfer: {listed}."
+        )
+    return accounts
+
+
+def _accounts_by(held: pd.DataFrame, keys: list[str]) -> dict[tuple[object, ...], list[str]]:
+    found: dict[tuple[object, ...], list[str]] = {}
+    for *key, account in held[[*keys, "account"]].drop_duplicates().itertuples(index=False, name=None):
+        found.setdefault(tuple(key), []).append(account)
+    return found

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from margin.spread_credit import long_and_short, spread_credit
-from margin.tiers import tier_shares, tiered
+from margin.exchange_rules import long_and_short, spread_credit, tier_shares, tiered
 from marketdata.base.grouping import group_by
 
 LK1, LK2, RATES = np.array([100.0]), np.array([300.0]), np.array([[0.1], [0.2], [0.5]])

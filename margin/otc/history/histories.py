@@ -5,25 +5,96 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from functools import reduce
 from pathlib import PurePath
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from curves.carried_fixings import without_carried_fixings
-from curves.history import Series, coverage_notes, factor_history, model_for_history
+from curves.data.fixings import without_carried_fixings
+from curves.history import FactorSeries, coverage_notes, extrapolate_flat, factor_history, model_for_history
 from curves.model.files import ModelSource, load_model
 from curves.model.model import RUB, Model
-from margin.otc.history.changes import LONGEST_GAP_DAYS, Changes, changes_of, follows, spread_of
+from curves.term_structures.curve import KEY_TENORS
 from marketdata import kinds
 from marketdata.base import words
-from marketdata.base.arrays import Ints
+from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.days import date_of, day, days
 from marketdata.base.errors import InputError, plural, some, suggest
 from marketdata.base.messages import uncoded
-from marketdata.base.text import path_text
+from marketdata.base.reading import path_text
+from marketdata.base.words import tenor_years
 from marketdata.load import MarketData
 from marketdata.observations import conflicts_of, refuse_conflicts
 from marketdata.tables.dates import as_date
+
+LONGEST_GAP_DAYS = 14
+"""The New Year holidays fit within this. A longer gap is missing data, and the move across it is no daily change."""
+KEY_YEARS = np.array([tenor_years(tenor) for tenor in KEY_TENORS])
+_MIN_QUOTED_SHARE = 0.5
+"""A tenor that is quoted on fewer of the days has too thin a history for its tail."""
+_CHUNK_DAYS = 1000
+"""The smallest decay to the power of minus this still fits a float."""
+
+
+class DailyChanges(NamedTuple):
+    """Days by key tenors as fractions; for a currency, one column of log returns."""
+
+    dates: Ints
+    """The day on which each change ends."""
+    moves: Floats
+    quoted: Mask
+    """False where the tenor lay beyond the quotes and its move was filled in."""
+
+    def take(self, rows: slice | Mask) -> "DailyChanges":
+        """Some of the days."""
+        return DailyChanges(self.dates[rows], self.moves[rows], self.quoted[rows])
+
+    @property
+    def tenors_seen(self) -> int:
+        """How many of the key tenors, from the shortest on, are quoted on most days."""
+        return int(np.logical_and.accumulate(self.quoted.mean(axis=0) >= _MIN_QUOTED_SHARE).sum())
+
+
+def daily_changes(dates: Ints, values: Floats, long_end: FactorSeries | None = None) -> DailyChanges:
+    """A tenor beyond the quotes moves as `long_end` did between the same days, or else as the last quoted tenor."""
+    moves = np.diff(values, axis=0)
+    if long_end is not None:
+        known, theirs = np.isin(dates, long_end.dates), np.full_like(values, np.nan)
+        theirs[known] = long_end.on(dates[known])
+        moves = np.where(np.isnan(moves), np.diff(theirs, axis=0), moves)
+    changes = DailyChanges(dates[1:], extrapolate_flat(moves), ~np.isnan(moves))
+    return changes.take((np.diff(dates) <= LONGEST_GAP_DAYS) & changes.quoted[:, 0])
+
+
+def spread_changes(own: DailyChanges, overnight: DailyChanges) -> DailyChanges:
+    """The changes of a curve's spread, also where it is quoted further out than its overnight curve."""
+    return own._replace(moves=extrapolate_flat(np.where(own.quoted, own.moves - overnight.moves, np.nan)))
+
+
+def follows_overnight_curve(own: DailyChanges, spread: DailyChanges) -> bool:
+    """Whether a curve's spread to its overnight curve moves less than the curve itself, in the prices of bonds."""
+    weights = own.quoted * KEY_YEARS**2
+    return bool((weights * spread.moves**2).sum() <= (weights * own.moves**2).sum())
+
+
+def horizon_sums(moves: Floats, horizon: int) -> Floats:
+    """The sums of every `horizon` days in a row."""
+    count = len(moves) - horizon + 1
+    return sum((moves[day : day + count] for day in range(1, horizon)), moves[:count])
+
+
+def ewma_variance(moves: Floats, decay: float, first: Floats) -> Floats:
+    """The exponentially weighted variance before each day and, in one more row, after the last.
+
+    After n days it is λⁿ · (first + (1 − λ) · Σ move² / λᵏ), with k counting the days: a running sum.
+    """
+    rows = [first[None]]
+    for start in range(0, len(moves), _CHUNK_DAYS):
+        squares = moves[start : start + _CHUNK_DAYS] ** 2
+        powers = decay ** np.arange(1.0, len(squares) + 1)[:, None]
+        rows.append(powers * (rows[-1][-1] + np.cumsum(squares * ((1 - decay) / powers), axis=0)))
+    return np.vstack(rows)
+
 
 _NOT_HISTORY = (kinds.PAST_RATE, kinds.INDEX_LEVEL, kinds.WORKING_DAY, kinds.MEETING, kinds.FORWARD)
 
@@ -35,8 +106,8 @@ class History:
         self, data: MarketData, model: ModelSource | Model, until: str | dt.date | None, long_end: str | None = None
     ) -> None:
         """`long_end` is a curve that moves the rouble overnight curve beyond its quotes."""
-        self.long_end = None if long_end is None else words.code(long_end)
-        rows = _up_to(data.observations, until)
+        self.long_end = None if long_end is None else words.normalize_code(long_end)
+        rows = _rows_until(data.observations, until)
         dated = rows[~rows["instrument"].isin(_NOT_HISTORY)]
         if dated.empty:
             mend = "check the files and --date"
@@ -48,7 +119,7 @@ class History:
         self.model, notes = model_for_history(model, rows)
         self.notes = [*data.notes, *carried, *notes]
         self._disputed = rows[np.array(conflicts_of(rows), dtype=object) != ""]
-        self.series: dict[str, Series] = {}
+        self.series: dict[str, FactorSeries] = {}
 
     def calibrate(self, curves: Sequence[str] | None, executor: Executor | None) -> None:
         """Fill `series`, bootstrapping only these curves and their overnight curves."""
@@ -72,7 +143,7 @@ class History:
 
     def factor(self, name: str) -> str:
         """A factor as the parameter file names it: `USDRUB` is `USD`."""
-        code = ":".join(map(words.code, name.split(":")))
+        code = ":".join(map(words.normalize_code, name.split(":")))
         return code[:3] if code[3:] == RUB and code[:3] in self.model.currency else code
 
     def require(self, names: Sequence[str]) -> None:
@@ -106,16 +177,16 @@ class History:
         """The dates on which all these factors are known."""
         return reduce(np.intersect1d, (self.series[name].dates for name in names))
 
-    def changes(self, name: str, dates: Ints) -> Changes:
+    def changes(self, name: str, dates: Ints) -> DailyChanges:
         """A factor's own changes between some of its dates."""
         long_end = self.series[str(self.long_end)] if self.takes_long_end(name) else None
-        return changes_of(dates, self.series[name].on(dates), long_end)
+        return daily_changes(dates, self.series[name].on(dates), long_end)
 
-    def spread(self, name: str, dates: Ints) -> Changes:
+    def spread(self, name: str, dates: Ints) -> DailyChanges:
         """The changes of a curve's spread, between dates that it and its overnight curve have."""
-        return spread_of(self.changes(name, dates), self.changes(str(self.overnight(name)), dates))
+        return spread_changes(self.changes(name, dates), self.changes(str(self.overnight(name)), dates))
 
-    def with_overnight(self, name: str, dates: Ints) -> Changes:
+    def with_overnight(self, name: str, dates: Ints) -> DailyChanges:
         """A curve's own changes, carried on beyond its quotes by those of its overnight curve."""
         spread = self.spread(name, dates)
         return spread._replace(moves=spread.moves + self.changes(str(self.overnight(name)), dates).moves)
@@ -127,7 +198,9 @@ class History:
             return False
         dates = self.shared_dates([name, overnight])
         own = self.changes(name, dates)
-        return len(own.dates) >= fewest and (not self.may_be_outright(name) or follows(own, self.spread(name, dates)))
+        return len(own.dates) >= fewest and (
+            not self.may_be_outright(name) or follows_overnight_curve(own, self.spread(name, dates))
+        )
 
     def takes_long_end(self, name: str) -> bool:
         """Whether `long_end` moves this factor beyond its quotes."""
@@ -154,7 +227,7 @@ class History:
             )
 
 
-def _up_to(rows: pd.DataFrame, until: str | dt.date | None) -> pd.DataFrame:
+def _rows_until(rows: pd.DataFrame, until: str | dt.date | None) -> pd.DataFrame:
     """Calendars and meetings are known ahead."""
     if until is None:
         return rows
@@ -162,7 +235,7 @@ def _up_to(rows: pd.DataFrame, until: str | dt.date | None) -> pd.DataFrame:
     return rows[ahead | (days(rows["date"]) <= day(as_date(until, "--date")))]
 
 
-def stress_period(stress: str | tuple[str | dt.date, str | dt.date] | None) -> tuple[int, int] | None:
+def parse_stress_period(stress: str | tuple[str | dt.date, str | dt.date] | None) -> tuple[int, int] | None:
     """Two dates, or text such as `2014-12-01:2015-02-28`."""
     if stress is None:
         return None

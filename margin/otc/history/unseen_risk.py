@@ -5,9 +5,9 @@ from itertools import compress
 
 import numpy as np
 
-from curves.curve import KEY_TENORS
 from curves.model.model import RUB
-from instruments.pricing.scenarios import TENORS
+from curves.term_structures.curve import KEY_TENORS
+from instruments.pricing.scenarios import KEY_TENOR_COUNT
 from margin.otc.accounts import Accounts
 from margin.otc.curve_risk import model_error_floor, scenario_terms, stb_floor, topped_up
 from margin.otc.exposure import absolute
@@ -26,8 +26,8 @@ def beyond(deltas: Floats, seen: Ints) -> Floats:
 
     The simulation moves the later tenors as the last one that it sees, so what is left is their spread to that one.
     """
-    left = deltas * (np.arange(TENORS) >= seen[:, None])
-    last_seen = np.arange(TENORS) == seen[:, None] - 1
+    left = deltas * (np.arange(KEY_TENOR_COUNT) >= seen[:, None])
+    last_seen = np.arange(KEY_TENOR_COUNT) == seen[:, None] - 1
     return np.asarray(left - last_seen * left.sum(axis=2, keepdims=True))
 
 
@@ -58,7 +58,7 @@ def unseen_notes(accounts: Accounts, simulated: SimulatedFactors, unseen: Initia
     if absent := [name for name in compress((*exposure.factors, *exposure.fx), np.ravel(margined)) if name not in seen]:
         text = f"too little history for {some(absent, 30)}: their margin under the methodology is added on top"
         notes.append(uncoded("warning", text))
-    for name in (name for name in exposure.factors if seen.get(name, TENORS) < TENORS):
+    for name in (name for name in exposure.factors if seen.get(name, KEY_TENOR_COUNT) < KEY_TENOR_COUNT):
         moved = [name in (factor, simulated.leaders.get(factor)) for factor in exposure.factors]
         deltas = exposure.deltas[:, moved]
         if (absolute(deltas[:, :, seen[name] :]).sum(axis=1) > _WORTH_A_WARNING * absolute(deltas).sum(axis=1)).any():

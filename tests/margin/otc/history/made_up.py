@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from curves.curve import KEY_TENORS
+from curves.term_structures.curve import KEY_TENORS
 
 POSITION = np.linspace(-1, 1, 18)
 SHAPES = np.array([np.ones(18), POSITION, POSITION**2 - np.mean(POSITION**2)])

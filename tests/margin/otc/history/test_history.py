@@ -11,13 +11,11 @@ import pytest
 from scipy.stats import chi2
 
 import kopeck
-from curves.curve import KEY_TENORS
+from curves.term_structures.curve import KEY_TENORS
 from margin.otc.history import simulation
-from margin.otc.history.breaches import breach_tables
-from margin.otc.history.changes import running_variance
-from margin.otc.history.coverage_tests import christoffersen, kupiec, largest_rise
-from margin.otc.history.estimation import Method
-from margin.otc.history.rolling import Outcome
+from margin.otc.history.backtest_statistics import DailyResults, breach_tables, christoffersen, kupiec, largest_rise
+from margin.otc.history.estimation import HistorySettings
+from margin.otc.history.histories import ewma_variance
 from tests.cases import MOEX, NCC, market_of, ois, quotes_of, refusal, trades
 from tests.margin.otc.history.made_up import SHAPES, history, moves
 
@@ -269,7 +267,7 @@ def test_a_cross_pool_curve_that_goes_its_own_way_is_estimated_outright():
 
 def test_the_size_of_breaches():
     margin, result = np.array([[10.0], [10], [4], [10]]), np.array([[5.0], [-15], [-12], [-10]])
-    tables = breach_tables(Outcome(margin, 2 * margin, result), 20_000 + np.arange(4), ["A"], Method())
+    tables = breach_tables(DailyResults(margin, 2 * margin, result), 20_000 + np.arange(4), ["A"], HistorySettings())
     sizes = tables["summary"][["breaches", "average_breach", "worst_breach", "largest_shortfall"]]
     assert sizes.to_numpy().tolist() == [[2, (1.5 + 3) / 2, 3, 8], [1, 1.5, 1.5, 4]]
 
@@ -278,7 +276,7 @@ def test_the_running_variance_over_a_long_history():
     changes, expected = moves(2500)[:, :1], [4.0]
     for change in changes[:, 0]:
         expected.append(0.8 * expected[-1] + 0.2 * change**2)
-    assert running_variance(changes, 0.8, np.array([4.0]))[:, 0] == pytest.approx(expected, rel=1e-12)
+    assert ewma_variance(changes, 0.8, np.array([4.0]))[:, 0] == pytest.approx(expected, rel=1e-12)
 
 
 def test_a_backtest_says_when_a_book_reaches_beyond_the_history():

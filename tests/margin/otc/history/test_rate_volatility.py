@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import kopeck
-from curves.curve import KEY_TENORS
+from curves.term_structures.curve import KEY_TENORS
 from margin.otc.parameters import load_parameters
 from tests.cases import MOEX, quotes_of, trades
 from tests.margin.otc.history.made_up import history, moves

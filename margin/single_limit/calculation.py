@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from margin.order_check import accepted
-from margin.single_limit import components, formulas
+from margin.exchange_rules import accepted
+from margin.single_limit import formulas
 from margin.single_limit.assets import Assets, assets_of, check_names, date_of_prices, published_prices
 from margin.single_limit.legs import legs_of, name_trade_accounts
 from margin.single_limit.orders import worst_fills
 from marketdata.base.arrays import Floats
 from marketdata.base.days import date_of
-from marketdata.base.findings import Findings
 from marketdata.base.grouping import group_by
+from marketdata.base.notes import Findings
 from marketdata.inputs import Inputs
 
 _OWNER = ["account", "trade_account"]
@@ -44,8 +44,8 @@ def limits(legs: pd.DataFrame, assets: Assets) -> dict[str, pd.DataFrame]:
     legs = legs.drop(columns=_OWNER).assign(owner=owners.of)
     if ((counts := worst_fills(legs, assets)) < 1).any():
         legs = legs.assign(quantity=legs["quantity"] * counts, roubles=legs["roubles"] * counts)
-    held = components.by_asset(components.with_rouble_legs(legs, assets), assets)
-    spreads = components.spreads(held, assets)
+    held = formulas.by_asset(formulas.with_rouble_legs(legs, assets), assets)
+    spreads = formulas.spreads(held, assets)
     held["market_risk"] = held["market_risk"].abs()
     trade_accounts = names.copy()
     for part in _PARTS:

@@ -1,17 +1,55 @@
-"""Each listed option's future, and its price and volatility (3.3)."""
+"""Which contracts of a listing can be margined. The exchange lists thousands, and only those in use may stop a run."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from margin.futures.black import HIGHEST_DEVIATION, black, implied_deviation
-from margin.futures.screen import Screen
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.days import date_of
-from marketdata.base.errors import some, suggest
+from marketdata.base.errors import plural, some, suggest
 from marketdata.base.grouping import group_by, in_force
-from marketdata.tables.as_arrays import among, codes, day_numbers, numbers, places
+from marketdata.inputs import Inputs
+from marketdata.tables.exchange_columns import category_codes, day_numbers, is_one_of, numbers, positions_in
+from marketdata.tables.table import Table
+
+
+@dataclass
+class Screen:
+    """The rows of a table of contracts that are still in the run."""
+
+    inputs: Inputs
+    table: Table
+    live: Mask
+    typed: Mask
+    """The rows of the user's own table."""
+    held: Mask
+
+    def ids(self, rows: Mask) -> list[str]:
+        """The live contracts among some rows."""
+        return [str(each) for each in self.table.frame["id"][rows & self.live]] if rows.any() else []
+
+    def reject(self, wrong: Mask, column: str, why: str | Callable[[int], str]) -> None:
+        """Refuse these rows if they were typed or are held, and otherwise leave them out with a note."""
+        wrong, frame = wrong & self.live, self.table.frame
+        if not wrong.any():
+            return
+        reason = why if callable(why) else lambda _: why
+        self.table.flag(wrong & self.typed, column, reason)
+        self.table.flag(wrong & self.held, column, lambda at: f"{frame['id'].iloc[at]} is in the book: {reason(at)}")
+        if idle := self.ids(wrong & ~self.typed & ~self.held):
+            first = int(np.flatnonzero(wrong & ~self.typed & ~self.held)[0])
+            example = f"{self.table.place(first)}, {self.table.headers.get(column, column)}: {reason(first)}"
+            self.inputs.note(f"Left out {plural(len(idle), 'contract')} not in the book, {some(idle, 3)}. {example}.")
+        self.live = self.live & ~wrong
+
+    def warn(self, rows: Mask, message: Callable[[list[str]], str]) -> None:
+        """Warn of the rows that were typed or are held."""
+        if ids := self.ids(rows & (self.typed | self.held)):
+            self.inputs.warn(message(ids))
 
 
 class Priced(NamedTuple):
@@ -26,13 +64,13 @@ def futures_of(screen: Screen, today: int) -> Ints:
     """The row of each contract's future. An option that names none takes the first to expire with it or after it."""
     table = screen.table
     option, expiry, underlying = (
-        ~among(table, "type", "future"),
+        ~is_one_of(table, "type", "future"),
         day_numbers(table, "expiry"),
-        codes(table, "underlying"),
+        category_codes(table, "underlying"),
     )
     futures, rows = np.flatnonzero(screen.live & ~option), np.arange(len(table))
-    ids, unnamed = pd.Index(table.frame["id"].iloc[futures].astype("str")), among(table, "future", "")
-    at = np.where(unnamed, _next_to_expire(underlying, expiry, futures), places(table, "future", ids))
+    ids, unnamed = pd.Index(table.frame["id"].iloc[futures].astype("str")), is_one_of(table, "future", "")
+    at = np.where(unnamed, _next_to_expire(underlying, expiry, futures), positions_in(table, "future", ids))
     found = np.append(futures, -1)[at]
 
     def unknown(row: int) -> str:
@@ -66,8 +104,8 @@ def priced(screen: Screen, future: Ints, years: Floats) -> Priced:
     """3.3: volatility is given, or implied from the settlement price; a blank price follows from the volatility."""
     table = screen.table
     price, given = numbers(table, "price").copy(), numbers(table, "vol") / 100 * np.sqrt(years)
-    side, strike = np.where(among(table, "type", "call"), 1.0, -1.0), numbers(table, "strike")
-    option, forward = screen.live & ~among(table, "type", "future"), price[future]
+    side, strike = np.where(is_one_of(table, "type", "call"), 1.0, -1.0), numbers(table, "strike")
+    option, forward = screen.live & ~is_one_of(table, "type", "future"), price[future]
     implied, deviation = option & np.isnan(given) & (years > 0), np.nan_to_num(given)
     deviation[implied] = implied_deviation(side[implied], forward[implied], strike[implied], price[implied])
     intrinsic = np.maximum(side * (forward - strike), 0)

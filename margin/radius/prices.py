@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from margin.radius.tables import ON_A_DAY
-from marketdata.base.arrays import Floats, Ints, Mask, marked
+from marketdata.base.arrays import Floats, Ints, Mask, mask_at
 from marketdata.base.days import NO_DAY, dates
 from marketdata.base.grouping import group_by, in_force
 from marketdata.inputs import Inputs
-from marketdata.tables.as_arrays import among, day_numbers, numbers, places
+from marketdata.tables.exchange_columns import day_numbers, is_one_of, numbers, positions_in
 from marketdata.tables.table import Table
 
 
@@ -59,7 +59,7 @@ class PriceHistory:
 
     def marked(self, column: str, *values: str) -> Mask:
         """Whether each row's asset has one of these values in a text column."""
-        return among(self.assets, column, *values)[self.asset]
+        return is_one_of(self.assets, column, *values)[self.asset]
 
     def latest(self, asset: Ints, day: Ints) -> Ints:
         """Each asset's last row on or before a day; -1 if there is none."""
@@ -75,13 +75,13 @@ class PriceHistory:
     def override_rows(self) -> Ints:
         """The row that each override is dated on; -1 if there is no such day."""
         day = day_numbers(self.overrides)
-        rows = self.latest(places(self.overrides, "asset", self.names), day)
+        rows = self.latest(positions_in(self.overrides, "asset", self.names), day)
         return np.where(self.day[rows] == day, rows, -1)
 
     def mbim(self) -> Floats:
         """5.5, 5.8: MBIM as a fraction. An override holds from its date to `until`, or until a later one."""
         values, table = self.parameter("mbim"), self.overrides
-        given = table.frame.assign(place=places(table, "asset", self.names), start=day_numbers(table))
+        given = table.frame.assign(place=positions_in(table, "asset", self.names), start=day_numbers(table))
         given = given.assign(end=day_numbers(table, "until"))[given["mbim"].notna()].sort_values("start")
         for place, start, end, mbim in given[["place", "start", "end", "mbim"]].itertuples(index=False):
             own = slice(*np.searchsorted(self.asset, [place, place + 1]))
@@ -90,7 +90,7 @@ class PriceHistory:
 
     def flag(self, wrong: Mask, column: str, message: str) -> None:
         """Record a problem on the rows of `prices` behind these rows."""
-        self.prices.flag(marked(self.row[wrong], len(self.row)), column, message)
+        self.prices.flag(mask_at(self.row[wrong], len(self.row)), column, message)
 
     def table(self, rows: Ints | Mask | slice, **columns: object) -> pd.DataFrame:
         """A result table for some rows, starting with their date and asset."""
@@ -101,7 +101,7 @@ class PriceHistory:
 def history_of(inputs: Inputs, prices: Table) -> PriceHistory:
     """The prices in order, or an InputError."""
     assets, overrides = inputs["assets"], inputs["overrides"]
-    asset, day = places(prices, "asset", pd.Index(assets.frame["asset"].astype("str"))), day_numbers(prices)
+    asset, day = positions_in(prices, "asset", pd.Index(assets.frame["asset"].astype("str"))), day_numbers(prices)
     row = group_by(asset, day).first
     if len(row) < len(prices):
         prices.flag_repeats(["asset", "date"])
@@ -113,3 +113,49 @@ def history_of(inputs: Inputs, prices: Table) -> PriceHistory:
     history.flag(unpriced, "last", "an asset's first day needs a trade, or an sp in overrides; give one")
     inputs.settle()
     return history
+
+
+EXPERT_DEVIATION = 0.10
+
+
+def within_quotes(price: Floats, bid: Floats, ask: Floats) -> Floats:
+    """3.4.1, 3.4.2: min(max(price, best buy), best sell). A side without orders is NaN and sets no bound."""
+    return np.asarray(np.fmin(np.fmax(price, bid), ask))
+
+
+def settlement_prices(history: PriceHistory) -> Floats:
+    """SP on every row: the last trade, or else the previous SP (3.4.2, 3.4.3), kept within the best quotes.
+
+    Quotes play no part on day0 (3.1), for a foreign security (3.4.4) or a currency (4.1), or against an
+    expert's price (3.5).
+    """
+    expert, scale = history.override("sp"), history.scale
+    quoted = ~history.first & ~history.marked("kind", "foreign", "currency") & np.isnan(expert)
+    bid, ask = (np.where(quoted, history.price(side), np.nan) for side in ("bid", "ask"))
+    last = np.where(np.isnan(expert), history.price("last"), expert)
+    sp, untraded = within_quotes(last, bid, ask), np.isnan(last)
+    if untraded.any():
+        for rows in (rows[untraded[rows]] for rows in history.steps):
+            sp[rows] = within_quotes(sp[rows - 1] * (scale[rows - 1] / scale[rows]), bid[rows], ask[rows])
+    return sp
+
+
+def execution_prices(history: PriceHistory, sp: Floats) -> pd.DataFrame:
+    """4.2, 4.3: for the assets that name a source, and the days that have a market price or an expert's.
+
+    `review` marks a market price more than 10% from the source's, which lets the clearing house set another.
+    """
+    previous_lp = np.roll(history.price("lp") * history.scale, 1) / history.scale
+    by_lp, by_underlying = history.marked("execution", "lp") & ~history.first, history.marked("execution", "underlying")
+    of_etf = history.price("underlying_close") / history.parameter("etf_coef")
+    price = np.select([by_lp, by_underlying], [previous_lp, of_etf], sp)
+    expert, market = history.override("execution_price"), history.price("market_price")
+    missing = np.isnan(price) & np.isnan(expert)
+    history.flag(np.roll(missing & by_lp, -1), "lp", "is needed for the next day's execution price; fill it in")
+    history.flag(missing & by_underlying, "underlying_close", "is needed for the ETF's execution price; fill it in")
+    rows = ~history.marked("execution", "") | ~np.isnan(market) | ~np.isnan(expert)
+    price, market, expert = price[rows], market[rows], expert[rows]
+    review = np.abs(market - price) > EXPERT_DEVIATION * price * (1 + 1e-12)
+    return history.table(
+        rows, execution_price=np.where(np.isnan(expert), price, expert), market_price=market, review=review
+    )

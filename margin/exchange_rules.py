@@ -8,9 +8,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from marketdata.base.arrays import Floats
-from marketdata.tables.as_arrays import numbers
-from marketdata.tables.checks import flag_below
+from marketdata.base.arrays import Floats, Mask
+from marketdata.base.grouping import Groups
+from marketdata.tables.exchange_columns import flag_below, numbers
 from marketdata.tables.table import Table
 
 
@@ -42,3 +42,21 @@ def _flag_fall(table: Table, lower: str, higher: str) -> None:
     low, high = numbers(table, lower), numbers(table, higher)
     mend = "tiers are out of order: each level must be at least the one before"
     table.flag(high < low, higher, lambda at: f"{high[at]:g} is below {lower}, {low[at]:g}; {mend}")
+
+
+def long_and_short(groups: Groups, risk: Floats) -> tuple[Floats, Floats]:
+    """Each group's risk of long and of short positions, both positive. `risk` has its position's sign."""
+    return groups.sum(np.maximum(risk, 0)), groups.sum(np.maximum(-risk, 0))
+
+
+def spread_credit(long: Floats, short: Floats, rate: Floats) -> Floats:
+    """Twice the credit rate, as a fraction, times the risk that the two sides have in common. Roubles."""
+    return 2 * rate * np.minimum(long, short)
+
+
+HALF_KOPECK = 0.005
+
+
+def accepted(free_before: Floats, free_after: Floats) -> Mask:
+    """An order must leave free funds at zero or above or, where they were short already, no shorter. In roubles."""
+    return free_after > np.minimum(free_before, 0) - HALF_KOPECK

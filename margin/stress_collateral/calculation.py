@@ -1,4 +1,4 @@
-"""The whole calculation: each member's excess risk by day and market, and its calls."""
+"""The assets' risk parameters by date and market, and their rates as stress collateral (II 3)."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -8,20 +8,46 @@ import numpy as np
 import pandas as pd
 
 from margin.stress_collateral import spot_markets
-from margin.stress_collateral.assets import asset_rows, collateral_rates
 from margin.stress_collateral.calls import calls, passed_over, periods
-from margin.stress_collateral.excess import Losses, worst_by_group
-from margin.stress_collateral.holdings import holdings_of
-from margin.stress_collateral.tables import MARKETS, check
-from margin.stress_collateral.tree import Tree, tree_of
-from marketdata.base.arrays import marked
+from margin.stress_collateral.excess_risk import Losses, holdings_of, worst_by_group
+from margin.stress_collateral.spot_markets import Tree, tree_of
+from margin.stress_collateral.tables import MARKETS, RATES, check
+from marketdata.base.arrays import Ints, mask_at
 from marketdata.base.days import date_of
 from marketdata.base.errors import some
-from marketdata.base.findings import Findings
+from marketdata.base.grouping import in_force
+from marketdata.base.notes import Findings
 from marketdata.base.progress import track
 from marketdata.inputs import Inputs
-from marketdata.tables.as_arrays import day_numbers, names, places, spelt
+from marketdata.tables.exchange_columns import day_numbers, distinct_names, is_currency, numbers, positions_in
 from marketdata.tables.table import Table
+
+
+def asset_rows(assets: Table, asset: Ints, market: Ints, day: Ints) -> Ints:
+    """The row in force for each asset, given by its place among the table's names; -1 if there is none.
+
+    A row for the market itself outranks one that names no market.
+    """
+    width = len(MARKETS) + 1
+    keys = (
+        positions_in(assets, "asset", distinct_names(assets, "asset")) * width
+        + positions_in(assets, "market", MARKETS)
+        + 1
+    )
+    own, common = (in_force(asset * width + each, day, keys, day_numbers(assets)) for each in (market + 1, 0))
+    return np.where(own >= 0, own, common)
+
+
+def collateral_rates(assets: Table) -> pd.DataFrame:
+    """II 3: S_i + Stress_asset in percent, and the lower limit of the price range that each level gives."""
+    addition = numbers(assets, "stress_asset")
+    table = assets.frame[["date", "market", "asset", "price"]].astype({"market": "str", "asset": "str"})
+    for name in RATES:
+        table[f"{name}_stress"] = numbers(assets, name) + addition
+    for level, name in enumerate(RATES, start=1):
+        table[f"lower_limit{level}"] = table["price"] * np.maximum(1 - table[f"{name}_stress"] / 100, 0)
+    return table[~np.isnan(addition)].reset_index(drop=True)
+
 
 DERIVATIVES = MARKETS.get_loc("derivatives")
 _DESK = ["date", "member", "market"]
@@ -101,12 +127,14 @@ def _named(table: Table, held: pd.DataFrame, columns: list[str]) -> pd.DataFrame
 
 def _with_asset_rows(assets: Table, table: Table, held: pd.DataFrame, contracts: pd.Index) -> pd.DataFrame:
     """The holdings other than roubles, each with the row of `assets` in force for it."""
-    held = held[~spelt(table, "asset", "RUB")[held["row"].to_numpy()]]
+    held = held[~is_currency(table, "asset", "RUB")[held["row"].to_numpy()]]
     row, market = held["row"].to_numpy(), held["market"].to_numpy()
-    found = asset_rows(assets, places(table, "asset", names(assets, "asset"))[row], market, held["day"].to_numpy())
-    is_contract = (market == DERIVATIVES) & (places(table, "asset", contracts)[row] >= 0)
+    found = asset_rows(
+        assets, positions_in(table, "asset", distinct_names(assets, "asset"))[row], market, held["day"].to_numpy()
+    )
+    is_contract = (market == DERIVATIVES) & (positions_in(table, "asset", contracts)[row] >= 0)
     table.flag(
-        marked(row[(found < 0) & ~is_contract], len(table)),
+        mask_at(row[(found < 0) & ~is_contract], len(table)),
         "asset",
         lambda at: f"assets has no row for it in this market on or before {date_of(day_numbers(table)[at])}; add one",
     )
@@ -127,8 +155,8 @@ def _losses(
             f"If it moved, one of those accounts would lose up to {at_stake:,.0f} RUB beyond its margin."
         )
     yield [losses]
-    node = places(assets, "group", tree.name)
-    root, every = np.append(tree.root, -1)[node], np.arange(len(names(assets, "asset")))
+    node = positions_in(assets, "group", tree.name)
+    root, every = np.append(tree.root, -1)[node], np.arange(len(distinct_names(assets, "asset")))
     described = assets.frame.assign(group=np.append(tree.name, "")[root], discount=np.append(tree.discount, 0.0)[root])
     by_day = held[held["market"] == DERIVATIVES].groupby("day")
     for _, rows in track(by_day, "Derivatives", by_day.ngroups):

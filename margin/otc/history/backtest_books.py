@@ -1,25 +1,54 @@
-"""The five standard books of a backtest, struck afresh at par on each day."""
+"""A user's accounts in a backtest, and what any book is asked on each day of one."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from curves.curve import KEY_TENORS, key_dates
+from curves.data.snapshot import Snapshot
 from curves.market import CalibratedMarket
-from curves.snapshot import Snapshot
-from instruments.pricing.pricer import Valuation, curves_used
-from instruments.pricing.scenarios import BASIS_POINT, TENORS, Scenarios
-from instruments.products.legs import Role
-from instruments.products.portfolio import Portfolio
-from instruments.products.reading import read_portfolio
-from margin.otc.exposure import Exposure, absolute
-from margin.otc.history.own_books import Revalued
+from curves.term_structures.curve import KEY_TENORS, key_dates
+from instruments.base.legs import Role
+from instruments.pricing.portfolio import Portfolio, read_portfolio
+from instruments.pricing.pricer import Valuation, required_curves
+from instruments.pricing.scenarios import BASIS_POINT, KEY_TENOR_COUNT, Scenarios
+from instruments.pricing.sensitivities import Sensitivities
+from margin.otc.exposure import Exposure, Positions, absolute
 from margin.otc.parameters import Parameters
 from marketdata.base.arrays import Floats
 from marketdata.base.days import dates
 from marketdata.base.errors import InputError
+
+
+class Revaluation(NamedTuple):
+    """Some books on one day's market."""
+
+    exposure: Exposure
+    results: Floats
+    """Books by scenarios, in roubles."""
+
+
+@dataclass(frozen=True, eq=False)
+class AccountBooks:
+    """Trades as they stand on the snapshot's date, a book for each account."""
+
+    portfolio: Portfolio
+    snapshot: Snapshot
+
+    @property
+    def names(self) -> list[str]:
+        """The accounts."""
+        return [str(name) for name in self.portfolio.trades["account"].cat.categories]
+
+    def revalued(self, market: CalibratedMarket, parameters: Parameters, scenarios: Scenarios) -> Revaluation:
+        """The accounts on a market, over the factors that `parameters` has."""
+        risk, account = Sensitivities(Valuation(self.portfolio, market)), self.portfolio.table["account"]
+        positions = Positions(risk, np.asarray(account.codes), len(account.categories), parameters)
+        exposure = positions.exposure(tuple(parameters.curve))
+        return Revaluation(exposure, risk.valuation.results(positions.legs, scenarios))
+
 
 PV01 = 100_000
 """Of each book's main swap, in the curve's currency for a basis point of its fixed rate."""
@@ -65,10 +94,10 @@ class StandardBooks:
         self._ladders = [_ladder(tenors, index, snapshot) for tenors in LADDERS]
         self.portfolio = self._ladders[0].portfolio
         """Trades that depend on the same factors as the books do."""
-        self._factors = tuple(curves_used(self.portfolio, snapshot.model))
+        self._factors = tuple(required_curves(self.portfolio, snapshot.model))
         self._bumps = Scenarios.bumps(self._factors)
 
-    def revalued(self, market: CalibratedMarket, parameters: Parameters, scenarios: Scenarios) -> Revalued:
+    def revalued(self, market: CalibratedMarket, parameters: Parameters, scenarios: Scenarios) -> Revaluation:
         """The books at the market's par rates. One valuation has the bumps and the scenarios as its columns."""
         last_pillar = market.curve(self.curve).nodes[-1]
         ladder, bumps = (
@@ -83,10 +112,10 @@ class StandardBooks:
         # The first column is today's market, on which a swap at its par rate is worth nothing.
         results = floating - floating[:, :1] / annuities[:, :1] * annuities
         notionals = np.array(list(BOOKS.values())) * PV01 / BASIS_POINT / annuities[:, 0]
-        deltas = results[:, 1 : bumps.count].reshape(len(results), len(self._factors), TENORS)
+        deltas = results[:, 1 : bumps.count].reshape(len(results), len(self._factors), KEY_TENOR_COUNT)
         # Each swap has an expiry of its own, so nothing nets in the gross deltas.
         exposure = Exposure(self._factors, np.tensordot(notionals, deltas, 1), np.abs(notionals) @ absolute(deltas), {})
-        return Revalued(
+        return Revaluation(
             exposure.take(np.arange(len(BOOKS)), tuple(parameters.curve)), notionals @ results[:, bumps.count :]
         )
 

@@ -1,25 +1,68 @@
-"""The whole calculation: base margins, each level of accounts, and the what-if."""
+"""Article 7: a section's available funds, and the check of an order against them. Roubles."""
 
 import numpy as np
 import pandas as pd
 
-from margin.futures import explain, slips
-from margin.futures.base_margins import base_margins
+from margin.exchange_rules import HALF_KOPECK, accepted
+from margin.futures import explain
 from margin.futures.book import MemberBook, book_of, check_book
 from margin.futures.later_rules import LaterRules
-from margin.futures.limits import order_checks, section_limits
-from margin.futures.listing import Listing
-from margin.futures.market import market_of
-from margin.futures.risk_groups import risk_groups
+from margin.futures.market import Listing, market_of
+from margin.futures.risk_groups import base_margins, risk_groups
 from margin.futures.scenarios import ScenarioGrid, Valued
 from margin.futures.tables import LEVELS
-from margin.order_check import HALF_KOPECK
 from marketdata.base.arrays import Floats, Mask
 from marketdata.base.days import date_of
 from marketdata.base.errors import InputError, some
-from marketdata.base.findings import Findings
+from marketdata.base.notes import Findings
 from marketdata.inputs import Inputs
-from marketdata.tables.as_arrays import names
+from marketdata.tables.exchange_columns import distinct_names as names
+
+
+def money_free(trading_limit: Floats, im: Floats) -> Floats:
+    """SZr. Assumption, since the Clearing Rules define it: the trading limit less the initial margin."""
+    return trading_limit - im
+
+
+def restricted(sections: pd.DataFrame, free: Floats, im: Floats) -> Mask:
+    """7.2.1: funds are negative, margin is held, and the FX reserve outweighs the limit. ReserveCoeff defaults to 1."""
+    limit, closed, reserve = (sections[name].to_numpy() for name in ("trading_limit", "vm_close", "r_reserve"))
+    coefficient = sections["reserve_coeff"].fillna(1.0).to_numpy()
+    return np.asarray((free < 0) & (im > 0) & (coefficient * np.maximum(0, limit - closed) < reserve - closed))
+
+
+def section_limits(names: pd.Index, sections: pd.DataFrame, im: Floats) -> pd.DataFrame:
+    """The state of each section that has a trading limit."""
+    free = money_free(sections["trading_limit"].to_numpy(), im)
+    table = sections[["trading_limit", "r_reserve", "vm_close"]].assign(
+        im=im, money_free=free, restricted=restricted(sections, free, im)
+    )
+    table.insert(0, "section", names)
+    return table[~np.isnan(free)].reset_index(drop=True)
+
+
+def order_checks(names: pd.Index, sections: pd.DataFrame, before: Floats, after: Floats, alone: Floats) -> pd.DataFrame:
+    """7.2: in a restricted section the orders' own margin is added whole, whatever they would offset.
+
+    Assumption: orders pass if they leave the funds at zero or above, or do not lower them.
+    """
+    limit = sections["trading_limit"].to_numpy()
+    was = money_free(limit, before)
+    whole = restricted(sections, was, after)
+    im = np.where(whole, before + alone, after)
+    free = money_free(limit, im)
+    table = pd.DataFrame(
+        {
+            "section": names,
+            "im_before": before,
+            "order_im": alone,
+            "restricted": whole,
+            "im_after": im,
+            "money_free": free,
+            "accepted": accepted(was, free),
+        }
+    )
+    return table[~np.isnan(limit)].reset_index(drop=True)
 
 
 def calculate(inputs: Inputs, today: int | None, grid: ScenarioGrid, rules: LaterRules) -> Findings:
@@ -45,7 +88,7 @@ def calculate(inputs: Inputs, today: int | None, grid: ScenarioGrid, rules: Late
         inputs.note(f"Margin may jump within {explain.NOTICE_DAYS} trading days for {some(coming)}: see near_expiry.")
     if "implied" in tables["base_margins"] and len(table):
         tables["held"] = explain.held_contracts(tables["base_margins"], book)
-        slips.warn_of_lower_margins(inputs, tables["held"], grid.far_prices)
+        explain.warn_of_lower_margins(inputs, tables["held"], grid.far_prices)
     facts = {
         "date": str(date_of(today)),
         "price_scenarios": str(grid.prices),
@@ -68,7 +111,7 @@ def _accounts(inputs: Inputs, prices: Valued, book: MemberBook) -> dict[str, pd.
     im = sections.reindex(book.names["section"], fill_value=0.0).to_numpy()
     if im.sum() > levels["settlement_code"]["accounts"]["im"].sum() + HALF_KOPECK:
         inputs.note("A section half-nets calendar spreads (4.5), so a spread may cost more there than in its code.")
-    slips.say_what_own_prices_do(inputs, prices.market, book, im)
+    explain.say_what_own_prices_do(inputs, prices.market, book, im)
     return tables | {"limits": section_limits(book.names["section"], book.sections, im)}
 
 

@@ -1,2 +1,0 @@
-from marketdata.inputs import TableSources as TableSources  # noqa  # forwarded
-__all__ = ["TableSources"]  # noqa  # forwarded
