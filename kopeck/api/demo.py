@@ -9,8 +9,7 @@ from instruments.trades.reading import TradeSource
 from kopeck.api.daily import book_day, book_quietly
 from kopeck.api.exchange_examples import EXAMPLES
 from kopeck.api.loading import load_run
-from kopeck.examples.copies import MADE_UP, OTC_DESKS, copy_example, made_up_label
-from kopeck.examples.desk import DeskFiles
+from kopeck.examples.files import MADE_UP, OTC_DESKS, DeskFiles, copy_example, made_up_label
 from margin.otc.run import MarginRun
 from marketdata.base.errors import InputError, suggest
 from marketdata.base.messages import Message, uncoded

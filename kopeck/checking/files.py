@@ -1,7 +1,8 @@
 """Take each file for what it is, and give it to the reader that its job uses."""
 
+import datetime as dt
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -10,16 +11,18 @@ import numpy as np
 import pandas as pd
 
 from curves.data.snapshot import quote_dates
-from kopeck.checking.desk_tables import (
+from curves.model.files import load_model
+from kopeck.arguments.desk_file import DeskFile
+from kopeck.checking.tables import (
     NOTIONALS_TABLE,
     OTHER_TABLES,
     DeskTable,
     ExportWords,
+    check_exchange_file,
     nearly_holds_trades,
     trades_table,
 )
-from kopeck.checking.exchange_files import check_exchange_file
-from kopeck.checking.settings_files import check_settings, settings_kind
+from margin.otc.parameters import load_parameters
 from marketdata.base.errors import InputError, NoTableError, gathering, some
 from marketdata.base.messages import Message, uncoded
 from marketdata.base.notes import Findings
@@ -33,6 +36,27 @@ from marketdata.tables.columns import category_names
 from marketdata.tables.sheet import Sheet
 from marketdata.tables.sources import TABLE_SUFFIXES, open_sheets
 from marketdata.tables.table import Table
+
+MODEL, PARAMETERS, DESK = "model", "risk parameters", "desk file"
+_MODEL_KEYS = {"extends", "index", "currency", "calendar", "pair"}
+_DESK_KEYS = {"trades", "market", "ledger", "params", "collateral", "limits", "out", "lang", "model", "daily"}
+
+
+def settings_kind(path: Path, keys: Mapping[str, object]) -> str:
+    """What a file with these top-level keys is."""
+    if _MODEL_KEYS & set(keys):
+        return MODEL
+    return DESK if path.name == "kopeck.toml" or _DESK_KEYS & set(keys) else PARAMETERS
+
+
+def check_settings(path: Path, kind: str) -> list[Message]:
+    """Load the file as a job would."""
+    if kind == DESK:
+        DeskFile.read(path).check()
+    if kind == MODEL:
+        load_model(path, dt.date.max)
+    return list(load_parameters(path)[1]) if kind == PARAMETERS else []
+
 
 _NOT_READ = "not read"
 

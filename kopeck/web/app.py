@@ -11,12 +11,11 @@ from fastapi.security import HTTPBearer
 from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 
-from kopeck.web import messages
-from kopeck.web.access import Access
-from kopeck.web.guard import Guard
+from kopeck.web import schema
+from kopeck.web.guard import Access, Guard
 from kopeck.web.live_book import LiveBook, Loaded
-from kopeck.web.messages import as_trades
 from kopeck.web.replies import age_header, aged, answered, refused
+from kopeck.web.schema import as_trades
 from marketdata.base.errors import InputError
 from marketdata.base.messages import Message, uncoded
 from marketdata.base.version import __version__
@@ -33,35 +32,35 @@ async def _loaded(request: Request) -> Loaded:
 
 
 Now = Annotated[Loaded, Depends(_loaded)]
-api = APIRouter(prefix="/api", responses={"4XX": {"model": messages.Refused}})
+api = APIRouter(prefix="/api", responses={"4XX": {"model": schema.Refused}})
 
 
-@api.get("/book", response_model=messages.BookReply)
+@api.get("/book", response_model=schema.BookReply)
 async def state(now: Now) -> Response:
     """How old the book is: cheap enough to poll."""
     return aged(now)
 
 
-@api.get("/accounts", response_model=messages.AccountsReply)
+@api.get("/accounts", response_model=schema.AccountsReply)
 def accounts(now: Now) -> Response:
     """Each account's margin, collateral and limits."""
     return answered(now.margin, now)
 
 
-@api.get("/curves", response_model=messages.CurvesReply)
+@api.get("/curves", response_model=schema.CurvesReply)
 def curves(now: Now) -> Response:
     """The book's curves, and what the market expects of each key-rate meeting."""
     return answered(now.curves, now)
 
 
-@api.post("/price", response_model=messages.PriceReply)
-def price(question: messages.PriceQuestion, now: Now) -> Response:
+@api.post("/price", response_model=schema.PriceReply)
+def price(question: schema.PriceQuestion, now: Now) -> Response:
     """NPV and par rate of trades that are not in the book."""
     return answered(now.book.price(as_trades(question.trades), cashflows=question.cashflows), now)
 
 
-@api.post("/what-if", response_model=messages.WhatIfReply)
-def what_if(question: messages.WhatIfQuestion, now: Now) -> Response:
+@api.post("/what-if", response_model=schema.WhatIfReply)
+def what_if(question: schema.WhatIfQuestion, now: Now) -> Response:
     """Margin before and after orders, a market move, or both."""
     result = now.book.what_if(
         as_trades(question.orders) or None,
@@ -73,14 +72,14 @@ def what_if(question: messages.WhatIfQuestion, now: Now) -> Response:
     return answered(result, now)
 
 
-@api.get("/marginal", response_model=messages.MarginalReply)
+@api.get("/marginal", response_model=schema.MarginalReply)
 def marginal(now: Now, account: str | None = None, notional: Annotated[float, Query(gt=0, le=1e15)] = 1e9) -> Response:
     """The margin that one more par swap of `notional` roubles adds or frees, by index, tenor and side."""
     return answered(now.book.marginal(account, notional=notional), now)
 
 
 @api.post("/basket", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
-def basket(question: messages.Basket, now: Now) -> Response:
+def basket(question: schema.Basket, now: Now) -> Response:
     """The orders as struck, as a file that `kopeck what-if` reads."""
     orders = now.book.basket(as_trades(question.orders), account=question.account)
     headers = age_header(now) | {"Content-Disposition": 'attachment; filename="orders.csv"'}

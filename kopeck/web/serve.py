@@ -9,17 +9,35 @@ from contextlib import suppress
 from functools import partial
 from importlib.util import find_spec
 
+import uvicorn
+from starlette.types import ASGIApp
+
 from curves.model.files import ModelSource
 from instruments.trades.reading import TradeSource
 from kopeck.api.load_book import load_book
 from kopeck.api.load_market import MarketSource
-from kopeck.web.access import Access
+from kopeck.web.guard import Access
 from kopeck.web.live_book import LiveBook
 from margin.otc.parameters import ParameterSource
 from marketdata.base.errors import InputError
 from marketdata.base.reading import DEFAULT_READING, Reading
 from marketdata.tables.sources import Source
 from reports.language import Language, checked
+
+STOP_SECONDS = 5
+"""How long replies in progress may take once it is told to stop. Nothing is written, so nothing is lost after that.
+
+Without a limit it might never stop: uvicorn overlooks a connection accepted at that moment, and the page's polls
+keep that connection alive.
+"""
+
+
+def create_server(app: ASGIApp) -> uvicorn.Server:
+    """Not yet running. The app has no lifespan events, whose task would print a traceback at a second Ctrl-C."""
+    config = uvicorn.Config(
+        app, log_level="warning", server_header=False, ws="none", lifespan="off", timeout_graceful_shutdown=STOP_SECONDS
+    )
+    return uvicorn.Server(config)
 
 
 def serve(
@@ -48,7 +66,8 @@ def serve(
     if not (find_spec("fastapi") and find_spec("uvicorn")):
         raise InputError('serving needs FastAPI and uvicorn; install the extra kopeck[web], as pip install ".[web]"')
     from kopeck.web.app import create_app
-    from kopeck.web.server import create_server
+
+    pass
 
     access, lang = Access.for_address(host, allow_host), checked(lang)
     files = {"collateral": collateral, "limits": limits, "scenarios": scenarios, "ledger": ledger}

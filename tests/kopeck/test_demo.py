@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import kopeck
-from kopeck.examples.copies import MADE_UP, copy_example, made_up_label
+from kopeck.examples.files import MADE_UP, copy_example, made_up_label
 from reports.result import Result
 
 

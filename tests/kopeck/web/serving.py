@@ -12,10 +12,10 @@ import httpx
 import pandas as pd
 
 import kopeck
-from kopeck.web.access import Access
 from kopeck.web.app import create_app
+from kopeck.web.guard import Access
 from kopeck.web.live_book import LiveBook
-from kopeck.web.server import create_server
+from kopeck.web.serve import create_server
 from tests.cases import MOEX, ois, table, trades
 
 NASTY = "<img src=x onerror=alert(1)>"

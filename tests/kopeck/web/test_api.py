@@ -10,9 +10,8 @@ import pandas as pd
 import pytest
 
 import kopeck
-from kopeck.web import live_book, messages
-from kopeck.web.access import Access
-from kopeck.web.guard import MOST_BODY_BYTES
+from kopeck.web import live_book, schema
+from kopeck.web.guard import MOST_BODY_BYTES, Access
 from tests.cases import MOEX, ois
 from tests.kopeck.web.serving import NASTY, book, serving, until, write_inputs
 
@@ -44,14 +43,14 @@ def test_each_reply_is_its_commands_json(server, cli):
     http, market = server.http, server.flags[1:3]
     what_if = ("what-if", *server.flags, "--ticket", TICKET, "--account", NASTY, "--rates", "RUB=100")
     for reply, model, command in (
-        (http.get("/api/accounts"), messages.AccountsReply, ("margin", *server.flags)),
-        (http.get("/api/curves"), messages.CurvesReply, ("curves", *market)),
+        (http.get("/api/accounts"), schema.AccountsReply, ("margin", *server.flags)),
+        (http.get("/api/curves"), schema.CurvesReply, ("curves", *market)),
         (
             http.post("/api/price", json={"trades": [TICKET]}),
-            messages.PriceReply,
+            schema.PriceReply,
             ("price", "--ticket", TICKET, *market),
         ),
-        (http.post("/api/what-if", json=ORDERS | {"rates": {"RUB": 100}}), messages.WhatIfReply, what_if),
+        (http.post("/api/what-if", json=ORDERS | {"rates": {"RUB": 100}}), schema.WhatIfReply, what_if),
     ):
         assert tables(reply, model) == json.loads(cli(*command, "--json").out)
 
@@ -66,7 +65,7 @@ def test_a_basket_downloads_as_orders_that_give_the_same_margin(server):
 
 
 def test_a_cell_of_the_grid_is_its_tickets_what_if(server):
-    grid = tables(server.http.get("/api/marginal", params={"account": NASTY}), messages.MarginalReply)["marginal"]
+    grid = tables(server.http.get("/api/marginal", params={"account": NASTY}), schema.MarginalReply)["marginal"]
     for cell in (grid[0], grid[-1]):
         ticket = "{side} {notional:.0f} {tenor} {index}".format(**cell)
         accounts = server.http.post("/api/what-if", json=ORDERS | {"orders": [ticket]}).json()["accounts"]
@@ -75,7 +74,7 @@ def test_a_cell_of_the_grid_is_its_tickets_what_if(server):
 
 def test_bad_input_has_the_command_lines_problems(server, cli):
     reply = server.http.post("/api/what-if", json=ORDERS | {"orders": ["pay 1bn 5Y KEYRAT"]})
-    (problem,) = messages.Refused.model_validate(reply.json()).problems
+    (problem,) = schema.Refused.model_validate(reply.json()).problems
     assert reply.status_code == 422
     assert problem.message in cli("what-if", *server.flags, "--ticket", "pay 1bn 5Y KEYRAT", "--account", NASTY).err
     assert reply.json()["book"][0]["date"] == "2026-03-02"
@@ -89,7 +88,7 @@ def test_bad_input_has_the_command_lines_problems(server, cli):
         ('{"order": []}', 422, "order: Extra inputs"),
         ('{"rates": {"RUB": NaN}}', 422, "finite"),
         ("{}", 422, "nothing to try"),
-        (json.dumps({"orders": [TICKET] * (messages.MOST_ORDERS + 1)}), 422, "at most 1000"),
+        (json.dumps({"orders": [TICKET] * (schema.MOST_ORDERS + 1)}), 422, "at most 1000"),
         (" " * (MOST_BODY_BYTES + 1), 413, "1,048,576 bytes at most"),
         (iter([b" " * MOST_BODY_BYTES, b"{}"]), 413, "1,048,576 bytes at most"),
     ],

@@ -1,0 +1,114 @@
+"""A user's copy of an example: making it once, and telling how much of it is still made up."""
+
+import datetime as dt
+import filecmp
+import shlex
+import shutil
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from curves.data.snapshot import quote_dates
+from instruments.trades.reading import TradeSource, read_trades
+from instruments.trades.table import TRADES
+from marketdata.base.errors import InputError
+from marketdata.base.messages import Message, uncoded
+from marketdata.load import load_market_data
+from marketdata.tables.sources import named_sources
+from reports.writers.folder import write_whole
+
+OTC_DESKS = ("otc", "moex")
+DESK_FILE = "kopeck.toml"
+MADE_UP = uncoded(
+    "warning", "this is a made-up example: its market, positions and risk parameters are not real, and not NCC's"
+)
+_SHIPPED = Path(__file__).parent
+_ABOUT = "README.md"
+
+
+def copy_example(kind: str, folder: Path) -> Path:
+    """Write an example's inputs to `folder/inputs`, and its desk file beside that, unless they are there."""
+    inputs, own = folder / "inputs", _inputs_of(kind)
+    if _holds_another(kind, inputs):
+        raise InputError(f"{inputs} holds another market's example; give the {kind} demo a folder of its own")
+    # A user who swapped a file for one of another name or format does not want the example's back.
+    if not any((inputs / path).exists() for path in own):
+        copies = {inputs / path: _SHIPPED / kind / path for path in own}
+        if (_SHIPPED / kind / DESK_FILE).exists() and not (folder / DESK_FILE).exists():
+            copies[folder / DESK_FILE] = _SHIPPED / kind / DESK_FILE
+        write_whole({target: partial(shutil.copyfile, source) for target, source in copies.items()})
+    return inputs
+
+
+def made_up_label(kind: str, inputs: Path) -> list[Message]:
+    """The warning holds for as long as any input is still the example's."""
+    tables = [path for path in _inputs_of(kind) if path.name != _ABOUT]
+    same = [str(path) for path in tables if _is_copy(inputs / path, _SHIPPED / kind / path)]
+    if len(same) == len(tables):
+        return [MADE_UP]
+    return [uncoded("warning", f"these inputs are still the example's, and made up: {', '.join(same)}")] if same else []
+
+
+def _inputs_of(kind: str) -> list[Path]:
+    files = (path for path in sorted((_SHIPPED / kind).rglob("*")) if path.is_file() and path.name != DESK_FILE)
+    return [path.relative_to(_SHIPPED / kind) for path in files]
+
+
+def _holds_another(kind: str, inputs: Path) -> bool:
+    """The OTC desks share their files' names, so only their contents tell them apart."""
+    alike = OTC_DESKS if kind in OTC_DESKS else (kind,)
+    kinds = [path.parent.name for path in _SHIPPED.glob(f"*/{_ABOUT}")]
+    foreign = {path for each in kinds for path in _inputs_of(each)} - {p for each in alike for p in _inputs_of(each)}
+    twins = (each for each in alike if each != kind)
+    return any((inputs / path).exists() for path in foreign) or any(
+        _is_copy(inputs / path, _SHIPPED / twin / path) for twin in twins for path in _inputs_of(twin)
+    )
+
+
+def _is_copy(file: Path, shipped: Path) -> bool:
+    return file.is_file() and filecmp.cmp(file, shipped, shallow=False)
+
+
+_MOST_DAYS = 10
+
+
+@dataclass(frozen=True)
+class DeskFiles:
+    """What is absent is None. A table may have been saved in another format."""
+
+    trades: Path
+    market: Path
+    notionals: Path | None
+    params: Path | None
+    collateral: Path | None
+    limits: Path | None
+
+    @classmethod
+    def found(cls, inputs: Path) -> "DeskFiles":
+        """Those in a folder, by their names."""
+        tables = {name: path for name, path in named_sources(inputs).items() if isinstance(path, Path)}
+        return cls(
+            trades=tables.get("trades", inputs / "trades.csv"),
+            market=inputs / "market",
+            notionals=tables.get("notionals"),
+            params=params if (params := inputs / "params.toml").exists() else None,
+            collateral=tables.get("collateral"),
+            limits=tables.get("limits"),
+        )
+
+    def books(self) -> dict[dt.date, TradeSource]:
+        """The latest days that have quotes. Each earlier one sees the trades that had been struck by then."""
+        *earlier, last = quote_dates(load_market_data(self.market).observations)[-_MOST_DAYS:]
+        whole = {"trades": self.trades, "notionals": self.notionals}
+        every = read_trades(whole).frame[[column.name for column in TRADES.columns]]
+        return {**{date: every[~(every["trade_date"] > pd.Timestamp(date))] for date in earlier}, last: whole}
+
+    def serve_note(self) -> Message:
+        """The command that serves these inputs as a web page."""
+        words = ["kopeck", "serve", str(self.trades)]
+        for flag in ("market", "notionals", "params", "collateral", "limits"):
+            if (path := getattr(self, flag)) is not None:
+                words += [f"--{flag}", str(path)]
+        return uncoded("note", f"to try orders in a browser, run: {shlex.join(words)}")
