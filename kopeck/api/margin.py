@@ -6,12 +6,12 @@ from functools import partial
 from typing import Literal
 
 from curves.model.files import ModelSource
-from instruments.trades.sources import TradeSource
+from instruments.trades.reading import TradeSource
 from kopeck.api.load_market import MarketSource
 from kopeck.api.loading import load_run, run_pages
 from margin.otc.parameters import ParameterSource
 from margin.otc.planning.attribution import attribution_table
-from margin.otc.planning.oversight import limit_findings
+from margin.otc.planning.limits import limit_checks
 from margin.otc.run import MarginRun, delta_tables
 from marketdata.base.errors import InputError
 from marketdata.base.findings import Findings
@@ -91,7 +91,7 @@ def margin_result(run: MarginRun, attribution: bool, notes: Sequence[Message] = 
 
 
 def _result(run: MarginRun, title: str, found: Findings, more_inputs: Sequence[object] = ()) -> Result:
-    limits = limit_findings(run, run.accounts, found.tables["accounts"])
+    limits = limit_checks(run, run.accounts, found.tables["accounts"])
     tables = {**found.tables, **limits.tables}
     return Result(
         name="margin",

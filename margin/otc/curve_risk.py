@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from curves.model.model import Model
-from instruments.pricing.scenarios import TENORS, risk_factors
+from instruments.pricing.scenarios import KEY_TENOR_COUNT, risk_factors
 from margin.otc.exposure import absolute
 from margin.otc.parameters import COMPONENTS, CurveParameters, Horizons, Parameters
 from marketdata.base.arrays import Floats, Mask
@@ -46,7 +46,7 @@ class CurveModel:
     @cached_property
     def to_terms(self) -> Floats:
         """The matrix from a holder's deltas, curve after curve, to its terms, factor after factor."""
-        shape = (len(self.factors) * TENORS, len(self.factors) * len(COMPONENTS))
+        shape = (len(self.factors) * KEY_TENOR_COUNT, len(self.factors) * len(COMPONENTS))
         return np.asarray(np.einsum("fg,fct->gtfc", self.netting, self.scenarios).reshape(shape))
 
     @classmethod
@@ -76,7 +76,7 @@ def _curve_model(
     scenarios = [[p.f * getattr(p.sigma, c) * np.array(getattr(p, c)) for c in COMPONENTS] for p in tables]
     return CurveModel(
         factors=factors,
-        scenarios=np.reshape(scenarios, (count, len(COMPONENTS), TENORS)),
+        scenarios=np.reshape(scenarios, (count, len(COMPONENTS), KEY_TENOR_COUNT)),
         netting=np.reshape(netting, (count, count)).astype(float),
         same_root=(is_rate[:, None] == is_rate).astype(float),
         error_stb=np.array([p.f * p.sigma.error_stb for p in tables]),

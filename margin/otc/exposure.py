@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from curves.model.model import RUB
-from instruments.pricing.pricer import summing
-from instruments.pricing.scenarios import TENORS
+from instruments.pricing.pricer import summation_matrix
+from instruments.pricing.scenarios import KEY_TENOR_COUNT
 from instruments.pricing.sensitivities import FxPositions, Sensitivities
 from margin.otc.currency_risk import Revaluation
 from margin.otc.parameters import Parameters
@@ -37,7 +37,7 @@ class Exposure:
 
     def take(self, rows: Ints, factors: tuple[str, ...]) -> "Exposure":
         """Some holders over these factors, which must include its own. Row −1 holds nothing."""
-        deltas, gross = np.zeros((len(rows), len(factors), TENORS)), np.zeros((len(rows), len(factors)))
+        deltas, gross = np.zeros((len(rows), len(factors), KEY_TENOR_COUNT)), np.zeros((len(rows), len(factors)))
         (real,) = (rows >= 0).nonzero()
         where = real[:, None], np.array([factors.index(factor) for factor in self.factors], dtype=int)
         deltas[where], gross[where] = self.deltas[rows[real]], self.gross[rows[real]]
@@ -98,7 +98,7 @@ class Positions:
 
     @cached_property
     def _by_holder(self) -> sparse.csr_array:
-        return summing(self.bucket_holder, self.holders)
+        return summation_matrix(self.bucket_holder, self.holders)
 
     @cached_property
     def legs(self) -> sparse.csr_array:
@@ -121,7 +121,7 @@ class Positions:
         """Buckets by factors by key tenors. Bucket −1 holds nothing."""
         if (real := buckets >= 0).all():
             return self.risk.deltas(self.bucket_legs, factors, buckets)
-        deltas = np.zeros((len(buckets), len(factors), TENORS))
+        deltas = np.zeros((len(buckets), len(factors), KEY_TENOR_COUNT))
         if real.any():
             deltas[real] = self.bucket_deltas(buckets[real], factors)
         return deltas
@@ -161,16 +161,16 @@ class Positions:
 
     def exposure(self, factors: tuple[str, ...], *, quick: bool = False) -> Exposure:
         """Each holder's exposure over `factors`, which must include the portfolio's own."""
-        deltas, gross = np.zeros((self.holders, len(factors), TENORS)), np.zeros((self.holders, len(factors)))
+        deltas, gross = np.zeros((self.holders, len(factors), KEY_TENOR_COUNT)), np.zeros((self.holders, len(factors)))
 
         def summed(buckets: Ints) -> tuple[Ints, Floats, Floats]:
             holders, codes = np.unique(self.bucket_holder[buckets], return_inverse=True)
-            netted, adding = self.bucket_deltas(buckets, factors), summing(codes, len(holders))
+            netted, adding = self.bucket_deltas(buckets, factors), summation_matrix(codes, len(holders))
             return holders, np.asarray(adding @ netted.reshape(len(buckets), -1)), np.asarray(adding @ absolute(netted))
 
         count = len(self.bucket_holder)
         for holders, net, total in parallel_map(summed, list(chunks(count)), "Netting by expiry", count):
-            deltas[holders] += net.reshape(len(holders), len(factors), TENORS)
+            deltas[holders] += net.reshape(len(holders), len(factors), KEY_TENOR_COUNT)
             gross[holders] += total
         stage("Revaluing FX")
         return Exposure(factors, deltas, gross, self.revaluations(quick=quick))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from instruments.pricing.scenarios import TENORS
+from instruments.pricing.scenarios import KEY_TENOR_COUNT
 from instruments.pricing.sensitivities import Sensitivities
 from margin.otc.accounts import Accounts
 from margin.otc.collateral import risk_netting
@@ -97,7 +97,7 @@ def with_orders(accounts: Accounts, rows: Ints, orders: Orders) -> WithOrders:
 def _buckets(accounts: Accounts, rows: Ints, orders: Orders, factors: tuple[str, ...]) -> tuple[Ints, Floats, Floats]:
     """The orders as they net (clause 2.3.1.3.3): each bucket's holder, its orders' deltas, and the book's in it."""
     if accounts.parameters.model_error_netting != "expiry":
-        return orders.holder, orders.deltas, np.zeros((len(orders.holder), len(factors), TENORS))
+        return orders.holder, orders.deltas, np.zeros((len(orders.holder), len(factors), KEY_TENOR_COUNT))
     keys, bucket = np.unique(orders.holder << DAY_BITS | orders.valuation.portfolio.expiry, return_inverse=True)
     owner, expiry, new = keys >> DAY_BITS, keys & (2**DAY_BITS - 1), np.zeros((len(keys), *orders.deltas.shape[1:]))
     np.add.at(new, bucket, orders.deltas)

@@ -8,8 +8,8 @@ from typing import Annotated, Literal
 import pandas as pd
 from pydantic import AfterValidator, ConfigDict, Field
 
-from curves.curve import KEY_TENORS
 from curves.model.model import Model
+from curves.term_structures.curve import KEY_TENORS
 from marketdata.base.errors import refuse, some
 from marketdata.base.messages import Message, uncoded
 from marketdata.base.text import path_text

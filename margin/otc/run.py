@@ -10,10 +10,9 @@ import pandas as pd
 
 from curves.inputs import MarketInputs
 from curves.market import CalibratedMarket
-from instruments.pricing.delta_tables import delta_table, fx_delta_table
 from instruments.pricing.pricer import Valuation
-from instruments.pricing.prices import flags_of
-from instruments.pricing.run_notes import facts_of, valuation_notes
+from instruments.pricing.prices import run_facts, valuation_flags, valuation_notes
+from instruments.pricing.risk_run import delta_table, fx_delta_table
 from instruments.pricing.sensitivities import Sensitivities
 from margin.otc.accounts import Accounts
 from margin.otc.parameters import Parameters
@@ -54,13 +53,13 @@ class MarginRun:
     @cached_property
     def notes(self) -> list[Message]:
         """What a user should know about the inputs and the prices."""
-        return valuation_notes(self.valuation, flags_of(self.valuation), self.inputs)
+        return valuation_notes(self.valuation, valuation_flags(self.valuation), self.inputs)
 
     @property
     def facts(self) -> dict[str, str]:
         """The `run` table. A parameter file that says it is made up, as the demos' do, labels the whole run."""
         label = {"example": "made-up data"} if self.parameters.source == "made up" else {}
-        return facts_of(self.inputs.snapshot, parameters=self.parameters.file) | label
+        return run_facts(self.inputs.snapshot, parameters=self.parameters.file) | label
 
     @cached_property
     def vm_accumulated(self) -> Floats:

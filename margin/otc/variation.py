@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from curves.snapshot import Snapshot
+from curves.data.snapshot import Snapshot
+from instruments.pricing.portfolio import Portfolio
 from instruments.pricing.pricer import Valuation
-from instruments.products.portfolio import Portfolio
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.days import NO_DAY, date_of, dates, days
 from marketdata.base.errors import plural, some

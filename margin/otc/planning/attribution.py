@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from instruments.pricing.scenarios import TENORS
+from instruments.pricing.scenarios import KEY_TENOR_COUNT
 from instruments.pricing.sensitivities import DELTA_SHOCK, FxPositions
 from margin.otc.accounts import Accounts
 from margin.otc.currency_risk import Revaluation
@@ -75,13 +75,16 @@ class _CurveAttribution:
 
     def __init__(self, accounts: Accounts) -> None:
         self.accounts, self.model, book = accounts, accounts.margin.model, accounts.exposure
-        self.count, self.width = len(book.factors), len(book.factors) * TENORS
+        self.count, self.width = len(book.factors), len(book.factors) * KEY_TENOR_COUNT
         first = np.array([book.factors.index(f) if f in book.factors else 0 for f in accounts.risk.all_factors])
-        columns, wide = (TENORS * first[:, None] + np.arange(TENORS)).ravel(), accounts.risk.leg_deltas
+        columns, wide = (
+            (KEY_TENOR_COUNT * first[:, None] + np.arange(KEY_TENOR_COUNT)).ravel(),
+            accounts.risk.leg_deltas,
+        )
         self.leg_deltas = sparse.csr_array(
             (wide.data, columns.astype(np.int32)[wide.indices], wide.indptr), shape=(wide.shape[0], self.width)
         )
-        unit_deltas = np.eye(self.width).reshape(self.width, self.count, TENORS)
+        unit_deltas = np.eye(self.width).reshape(self.width, self.count, KEY_TENOR_COUNT)
         self.to_terms = scenario_terms(unit_deltas, self.model).reshape(self.width, self.model.limits.size)
         self.gradient, self.sizes = _gradient(accounts).ravel(), absolute(book.deltas)
         self.gross_weight = accounts.margin.curves.model_error_binds * self.model.error_model
@@ -93,7 +96,7 @@ class _CurveAttribution:
         trade, own = np.repeat(np.arange(len(trades)), np.diff(cells.indptr)), cells.data
         in_book = (holder * self.width)[trade] + cells.indices
         whole, netted = book.deltas.take(in_book), self._netted(trades, trade, cells)
-        trade_and_factor = trade * self.count + cells.indices // TENORS
+        trade_and_factor = trade * self.count + cells.indices // KEY_TENOR_COUNT
 
         def by_factor(values: Floats) -> Floats:
             sums = np.bincount(trade_and_factor, values, len(trades) * self.count).astype(float, copy=False)

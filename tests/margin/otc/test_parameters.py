@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import kopeck
-from curves.curve import KEY_TENORS
 from curves.model.files import load_model
+from curves.term_structures.curve import KEY_TENORS
 from margin.otc.parameter_text import parameter_text
 from margin.otc.parameters import load_parameters
 from tests.cases import MOEX, market_of, ois, refusal, trades
