@@ -9,9 +9,9 @@ import pandas as pd
 
 from curves.model.model import RUB
 from instruments.pricing.sensitivities import Sensitivities
-from margin.otc.collateral import funds_of, mark_to_market, risk_netting, sufficiency
+from margin.otc.collateral import collateral_values, mark_to_market, risk_netting, sufficiency
 from margin.otc.currency_risk import Revaluation
-from margin.otc.curve_risk import margined_factors
+from margin.otc.positions import margined_factors
 from margin.otc.exposure import Positions, foreign_pools, margined_currencies
 from margin.otc.initial_margin import initial_margin, require_parameters
 from margin.otc.parameters import Parameters
@@ -51,7 +51,7 @@ class Accounts:
         trading, posting = {*column.categories[in_use].tolist(), *also}, set(collateral["account"].tolist())
         self.names = pd.Index(sorted(trading | posting), dtype="str")
         self._input_notes = require_inputs(risk, parameters, collateral)
-        self.funds = funds_of(collateral, self.names, self.market)
+        self.funds = collateral_values(collateral, self.names, self.market)
         if idle := sorted(posting - trading):
             self._input_notes.append(
                 uncoded("note", f"collateral but no trades in {some(idle)}; check the spelling if that is unexpected")

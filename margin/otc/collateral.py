@@ -1,13 +1,14 @@
 """Collateral, the margin requirement and the position security level (clauses 2 to 2.2). Amounts are in roubles."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from curves.market import CalibratedMarket
 from curves.model.model import RUB, Model
-from margin.otc.exposure import Exposure
+from margin.otc.positions import Exposure
 from margin.otc.initial_margin import InitialMargin
 from margin.otc.parameters import Parameters
 from marketdata.base.arrays import Floats, Ints
@@ -29,6 +30,65 @@ COLLATERAL = Schema(
     ),
     unread=Unread(level="warning"),  # A date or a haircut that is passed over would overstate the funds.
 )
+NO_COLLATERAL = pd.DataFrame({"account": pd.array([], "str"), "currency": pd.array([], "str"), "amount": np.zeros(0)})
+
+
+class Balances(NamedTuple):
+    """Margin, cash and collateral in roubles, and what follows from them. Each array has one value per account."""
+
+    market_risk: Floats
+    liquidity_risk: Floats
+    mtm: Floats
+    """The variation margin that is yet to be paid, positive if the member receives it (clause 2.2)."""
+    due: Floats
+    """Today's settlements and interest, positive if the member receives them. The NPV no longer holds them."""
+    risk_netting: Floats
+    """What foreign collateral adds to its own value, or takes from it (clause 2.3.1.4)."""
+    funds: Floats
+    """The value of the collateral at the central rates (clause 2.1)."""
+    npv: Floats
+    """The value of the trades to the member."""
+
+    @property
+    def im(self) -> Floats:
+        """Initial margin (clause 2.3)."""
+        return self.market_risk + self.liquidity_risk
+
+    @property
+    def requirement(self) -> Floats:
+        """Initial margin, less the cash that the member is to receive (clause 2.2)."""
+        return self.im - self.mtm - self.due
+
+    @property
+    def collateral(self) -> Floats:
+        """The funds with their risk netting (clause 2.1)."""
+        return self.funds + self.risk_netting
+
+    @property
+    def security_level(self) -> Floats:
+        """Collateral less the requirement. Collateral suffices while this is not negative (clause 2)."""
+        return self.collateral - self.requirement
+
+    @property
+    def call(self) -> Floats:
+        """What the member must bring. It is never negative."""
+        return np.maximum(-self.security_level, 0) + 0.0  # Adding zero turns −0.0 into 0.0.
+
+    @property
+    def excess(self) -> Floats:
+        """What the member may withdraw. It is never negative."""
+        return np.maximum(self.security_level, 0)
+
+    @classmethod
+    def stacked(cls, several: Sequence["Balances"]) -> "Balances":
+        """Join the balances of several books into one, whose arrays are books by accounts."""
+        return cls(*(np.array(field) for field in zip(*several, strict=True)))
+
+    def padded(self, accounts: int) -> "Balances":
+        """Make new arrays for this many accounts, with zeros for those at the end."""
+        arrays = np.zeros((len(self), accounts))
+        arrays[:, : len(self.npv)] = self
+        return Balances(*arrays)
 
 
 def load_collateral(
@@ -50,7 +110,7 @@ def load_collateral(
     return table.frame.astype({"account": "str", "currency": "str"}), table.notes
 
 
-def funds_of(collateral: pd.DataFrame, accounts: pd.Index, market: CalibratedMarket) -> dict[str, Floats]:
+def collateral_values(collateral: pd.DataFrame, accounts: pd.Index, market: CalibratedMarket) -> dict[str, Floats]:
     """Funds × X by currency, for each account, at the central rates (clauses 2.1 and 3)."""
     return {
         str(currency): np.bincount(
@@ -61,7 +121,7 @@ def funds_of(collateral: pd.DataFrame, accounts: pd.Index, market: CalibratedMar
     }
 
 
-def risk_netting(
+def risk_netting(  # transitional
     exposure: Exposure, margin: InitialMargin, funds: Mapping[str, Floats], parameters: Parameters
 ) -> Floats:
     """IM[MarketRisk][FX] less the worst loss of positions and collateral together (clause 2.3.1.4)."""
@@ -82,7 +142,7 @@ def mark_to_market(npv: Floats, vm_accumulated: Floats, pool_rates: Floats, hold
     return np.bincount(holder, unpaid * pool_rates, holders).astype(float)
 
 
-def sufficiency(
+def sufficiency(  # transitional
     accounts: Sequence[str],
     *,
     market_risk: Floats,

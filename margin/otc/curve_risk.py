@@ -12,18 +12,12 @@ import numpy as np
 
 from curves.model.model import Model
 from instruments.pricing.scenarios import KEY_TENOR_COUNT, risk_factors
-from margin.otc.exposure import absolute
 from margin.otc.parameters import COMPONENTS, CurveParameters, Horizons, Parameters
+from margin.otc.positions import absolute
 from marketdata.base.arrays import Floats, Mask
 
 PARTS = (*COMPONENTS, "error_stb", "error_model", "liquidity")
 """The rows of clause 6.3."""
-
-
-def margined_factors(used: Sequence[str], model: Model) -> tuple[str, ...]:
-    """The factors that a book depends on, and the overnight curve of each of their currencies."""
-    wanted = {*used, *(model.overnight_curve(factor) for factor in used if factor in model.curve)}
-    return tuple(factor for factor in risk_factors(model) if factor in wanted)
 
 
 @dataclass(frozen=True)

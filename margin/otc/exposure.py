@@ -1,4 +1,4 @@
-"""What initial margin is computed from: each holder's deltas, gross deltas and FX revaluations."""
+"""(transitional) What initial margin is computed from: each holder's deltas, gross deltas and FX revaluations."""
 
 import copy
 from collections.abc import Callable, Iterator, Mapping
@@ -14,34 +14,12 @@ from instruments.pricing.scenarios import KEY_TENOR_COUNT
 from instruments.pricing.sensitivities import FxPositions, Sensitivities
 from margin.otc.currency_risk import Revaluation
 from margin.otc.parameters import Parameters
+from margin.otc.positions import Exposure, absolute, chunks
 from marketdata.base.arrays import Floats, Ints, Mask, Rows
 from marketdata.base.days import DAY_BITS
 from marketdata.base.grouping import group_by
 from marketdata.base.parallel import parallel_map
 from marketdata.base.progress import stage
-
-_ROWS_AT_A_TIME = 4096
-"""Few enough for a chunk of deltas to stay in the processor's cache."""
-
-
-@dataclass(frozen=True, eq=False)
-class Exposure:
-    """A holder is an account, or a book that might be: one with an order more or a trade less."""
-
-    factors: tuple[str, ...]
-    deltas: Floats
-    """Holders by factors by key tenors."""
-    gross: Floats
-    """Holders by factors: Σ over expiry dates and key tenors of |delta| (clause 2.3.1.3.3)."""
-    fx: Mapping[str, Revaluation]
-
-    def take(self, rows: Ints, factors: tuple[str, ...]) -> "Exposure":
-        """Some holders over these factors, which must include its own. Row −1 holds nothing."""
-        deltas, gross = np.zeros((len(rows), len(factors), KEY_TENOR_COUNT)), np.zeros((len(rows), len(factors)))
-        (real,) = (rows >= 0).nonzero()
-        where = real[:, None], np.array([factors.index(factor) for factor in self.factors], dtype=int)
-        deltas[where], gross[where] = self.deltas[rows[real]], self.gross[rows[real]]
-        return Exposure(factors, deltas, gross, {currency: each[rows] for currency, each in self.fx.items()})
 
 
 def foreign_pools(risk: Sensitivities) -> list[str]:
@@ -176,11 +154,3 @@ class Positions:
         return Exposure(factors, deltas, gross, self.revaluations(quick=quick))
 
 
-def chunks(count: int, size: int = _ROWS_AT_A_TIME) -> Iterator[Ints]:
-    """Row numbers, few enough at a time for memory to stay flat."""
-    return (np.arange(first, min(first + size, count)) for first in range(0, count, size))
-
-
-def absolute(deltas: Floats) -> Floats:
-    """Σ over key tenors of |delta|."""
-    return np.asarray(np.einsum("...t->...", np.abs(deltas)))

@@ -11,7 +11,7 @@ from instruments.pricing.sensitivities import Sensitivities
 from margin.otc.accounts import Accounts
 from margin.otc.collateral import risk_netting
 from margin.otc.currency_risk import Revaluation
-from margin.otc.curve_risk import margined_factors
+from margin.otc.positions import margined_factors
 from margin.otc.exposure import Exposure, Positions, absolute, margined_currencies
 from margin.otc.initial_margin import initial_margin, require_parameters
 from margin.otc.parameters import Parameters

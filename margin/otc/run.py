@@ -3,7 +3,7 @@
 import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,7 @@ class MarginRun:
     parameter_notes: list[Message]
     """Those on the files of parameters and collateral."""
     paths: list[object]
+    loaded: Any  # transitional
     limits: Table | None = None
     scenarios: Table | None = None
     """The user's own stress scenarios."""

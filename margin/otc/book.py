@@ -1,0 +1,468 @@
+"""The book: trades, market, parameters, margin model, collateral, and the state that the day starts from.
+
+A book never changes. A command derives other books from it and compares them, so all commands agree about one day.
+"""
+
+import datetime as dt
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import InitVar, dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from curves.market import CalibratedMarket
+from curves.model.model import RUB
+from curves.scenarios.forward import forward_markets
+from instruments.pricing.cashflows import settled_cashflows
+from instruments.pricing.portfolio import Portfolio, resolve_portfolio
+from instruments.pricing.pricer import Valuation
+from instruments.pricing.risk_run import delta_table, fx_delta_table
+from margin.otc.collateral import NO_COLLATERAL, Balances, collateral_values
+from margin.otc.initial_margin import net_of_vm_notes
+from margin.otc.many_markets import paid_between, positions_on, valuation_on
+from margin.otc.margin_model import Attribution, Margin, MarginModel
+from margin.otc.methodology import Methodology
+from margin.otc.parameters import Parameters
+from margin.otc.positions import Exposure, Positions, add_orders
+from marketdata.base.arrays import Floats, Ints, Mask
+from marketdata.base.days import date_of, day, days
+from marketdata.base.messages import Message, format_list, note
+from marketdata.tables.columns import names_of
+from marketdata.tables.table import Table
+from marketdata.tables.twins import twin_notes
+
+_ACCOUNT_COLUMNS = (
+    "im", "market_risk", "liquidity_risk", "mtm", "requirement", "risk_netting", "collateral", "security_level",
+)  # fmt: skip
+ByCurrency = dict[str, Floats]
+"""For each currency, an array with one value per account."""
+
+
+def spot_rates(market: CalibratedMarket) -> dict[str, float]:
+    """Roubles per unit of each currency at its `SPOT` quote, which is the rate that values cash due."""
+    return dict(market.fx) | {currency: quote.value for currency, quote in market.snapshot.spots()[0].items()}
+
+
+@dataclass(frozen=True, eq=False)
+class DayStart:
+    """The state that a day starts from. Amounts are in their own currencies, and positive when the member receives."""
+
+    market: CalibratedMarket
+    """The day's own market. After a move, cash due is valued at this market's `SPOT` times the move."""
+    vm_received: Floats
+    """The variation margin that each trade has received so far, in its pool's currency."""
+    vm_held: Floats
+    """The variation margin that `fx_risk = "net_of_vm"` nets with each trade's NPV."""
+    cash: pd.DataFrame | None = None
+    """`account, currency, vm, due`: today's cash that the trades' NPVs do not show.
+
+    `vm` is the variation margin of trades that have left the book, and `due` is settlements and interest.
+    """
+
+    @classmethod
+    def from_trades(cls, valuation: Valuation) -> "DayStart":
+        """The start that files give. A trade without `vm_accumulated` is taken as settled up to today."""
+        stated = valuation.portfolio.table["vm_accumulated"]
+        received = np.where(np.isnan(stated), valuation.npv, stated)
+        return cls(valuation.market, received, vm_held=received)
+
+    @classmethod
+    def from_previous_day(cls, valuation: Valuation, vm_received: Floats, cash: pd.DataFrame) -> "DayStart":
+        """The start of a day that follows a known one. Its variation margin is called in full, so it holds its NPV."""
+        return cls(valuation.market, vm_received, vm_held=valuation.npv, cash=cash)
+
+
+class AddedOrders(NamedTuple):
+    """The orders that `Book.with_orders` added."""
+
+    before: "Book"
+    """The book without them."""
+    positions: Positions
+    """The orders, with a row for each account that they name."""
+    rows: Ints
+    """Each of those accounts' row in the book with the orders."""
+
+    @property
+    def rows_before(self) -> Ints:
+        """Their rows in the book without the orders. It is −1 for an account that the orders open."""
+        return np.where(self.rows < len(self.before.accounts), self.rows, -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Book:
+    """A member's trades on one date, with all that decides each account's margin and call.
+
+    Figures are worked out when they are first asked for, and then kept. Arrays have one value for each of `accounts`,
+    and amounts are in roubles unless they are given by currency.
+    """
+
+    valuation: Valuation
+    """The trades on the market. Orders stand apart, in `orders`, so that adding one does not copy a large book."""
+    parameters: Parameters
+    start: DayStart
+    collateral: pd.DataFrame = field(default_factory=lambda: NO_COLLATERAL)
+    """`account, currency, amount`."""
+    margin_model: MarginModel = field(default_factory=Methodology)
+    orders: AddedOrders | None = None
+    reuse: InitVar[tuple[pd.Index, Positions] | None] = None
+    """Only for the methods below: the accounts and positions, with the work that the new book can keep."""
+    accounts: pd.Index = field(init=False)
+    """Every account with trades, collateral or cash, in order of name. Accounts that orders open come last."""
+    positions: Positions = field(init=False)
+    """The trades summed by account, without the orders."""
+
+    def __post_init__(self, reuse: tuple[pd.Index, Positions] | None) -> None:
+        if reuse is None:
+            column = self.trades.table["account"]
+            names = {*self._active_accounts(), *self.collateral["account"].tolist()}
+            accounts = pd.Index(sorted(names), dtype="str")
+            row = accounts.get_indexer(column.categories)[column.codes]
+            reuse = accounts, Positions.of(self.valuation, row, len(accounts), self.parameters, self.start.vm_held)
+        object.__setattr__(self, "accounts", reuse[0])
+        object.__setattr__(self, "positions", reuse[1])
+
+    def _active_accounts(self) -> set[str]:
+        column, cash = self.trades.table["account"], self.start.cash
+        in_use = np.bincount(column.codes, minlength=len(column.categories)) > 0
+        return {*column.categories[in_use].tolist(), *(() if cash is None else cash["account"].tolist())}
+
+    @property
+    def date(self) -> dt.date:
+        """The valuation date."""
+        return date_of(self.market.today)
+
+    @property
+    def trades(self) -> Portfolio:
+        """The trades, without the orders."""
+        return self.valuation.portfolio
+
+    @property
+    def market(self) -> CalibratedMarket:
+        """The curves, FX rates and volatilities."""
+        return self.valuation.market
+
+    @cached_property
+    def row_of(self) -> dict[str, int]:
+        """Each account's place in `accounts`."""
+        return {name: row for row, name in enumerate(self.accounts.tolist())}
+
+    # Derived books
+
+    def with_trades(self, trades: Valuation, start: DayStart | None = None) -> "Book":
+        """The book with other trades in place of its own and of its orders. By default they start as from files."""
+        return replace(self, valuation=trades, start=start or DayStart.from_trades(trades), orders=None)
+
+    def select(self, trades: Mask) -> "Book":
+        """The book with only some of its trades. It keeps every account, and prices nothing again."""
+        if self.orders is not None:
+            return self.orders.before.select(trades).with_orders(self.orders.positions.valuation)
+        netting = replace(self.positions.netting, selected=trades)
+        return self._with_positions(replace(self.positions, netting=netting, known_exposure=None))
+
+    def with_orders(self, orders: Valuation) -> "Book":
+        """The book with orders added to the accounts that they name. Only the orders are priced (clause 2.2).
+
+        Orders that were struck on another market are valued again on this one.
+        """
+        column = orders.portfolio.table["account"]
+        rows = np.array([self.row_of.get(name, -1) for name in names_of(column)], dtype=np.int64)
+        accounts, opened = self.accounts, rows < 0
+        if opened.any():
+            rows[opened], accounts = len(accounts) + np.arange(opened.sum()), accounts.append(column.categories[opened])
+        positions = Positions.of(valuation_on(orders, self.market), column.codes, len(rows), self.parameters)
+        return replace(self, orders=AddedOrders(self, positions, rows), reuse=(accounts, self.positions))
+
+    def with_market(self, market: CalibratedMarket) -> "Book":
+        """The book after the market has moved, before any of the new variation margin is paid."""
+        if self.orders is not None:
+            return self.orders.before.with_market(market).with_orders(self.orders.positions.valuation)
+        if market is self.market:
+            return self
+        return self._with_positions(self.positions.with_valuation(valuation_on(self.valuation, market)))
+
+    def with_markets(self, markets: Sequence[CalibratedMarket], doing: str) -> Iterator["Book"]:
+        """Yield `with_market` for each market, several times faster. `doing` labels the progress bar.
+
+        The markets must be shifted or rolled from the book's own. A currency with thousands of options is revalued
+        on the coarse grid: see `many_markets.coarse_grid_notes`.
+        """
+        if (orders := self.orders) is not None:
+            return (each.with_orders(orders.positions.valuation) for each in orders.before.with_markets(markets, doing))
+        self.check_inputs()
+        return map(self._with_positions, positions_on(self.positions, markets, doing))
+
+    def with_parameters(self, parameters: Parameters) -> "Book":
+        """The book under other risk parameters. It keeps its prices and deltas."""
+        if self.orders is not None:
+            return self.orders.before.with_parameters(parameters).with_orders(self.orders.positions.valuation)
+        return self._with_positions(self.positions.with_parameters(parameters))
+
+    def with_margin_model(self, model: MarginModel) -> "Book":
+        """The book under another margin model. It keeps its exposure."""
+        if self.orders is not None:
+            return self.orders.before.with_margin_model(model).with_orders(self.orders.positions.valuation)
+        return replace(self, margin_model=model, reuse=(self.accounts, self.positions))
+
+    def with_start(self, start: DayStart, collateral: pd.DataFrame | None = None) -> "Book":
+        """The book with another start of day and, if it is given, other collateral. It keeps its prices and deltas."""
+        if self.orders is not None:
+            return self.orders.before.with_start(start, collateral).with_orders(self.orders.positions.valuation)
+        new = replace(self, start=start, collateral=self.collateral if collateral is None else collateral)
+        old, fresh = self.positions.netting, new.positions.netting
+        netting = old if new.accounts.equals(self.accounts) else replace(fresh, selected=old.selected)
+        return new._with_positions(replace(self.positions, netting=netting, vm_held=start.vm_held, known_exposure=None))
+
+    def settled(self) -> "Book":
+        """The book once all of today's variation margin and cash are paid. Its collateral stays as it is."""
+        book = self._with_orders_as_trades()
+        npv = book.valuation.npv
+        positions = replace(book.positions, vm_held=npv, known_exposure=None)
+        return replace(book, start=DayStart(book.market, npv, npv), reuse=(book.accounts, positions))
+
+    def with_coarse_fx(self) -> "Book":
+        """The book, and those derived from it, with the coarse FX grid for a currency with thousands of options."""
+        return self._with_positions(replace(self.positions, coarse_fx=True))
+
+    def _with_positions(self, positions: Positions) -> "Book":
+        reuse = self.accounts, positions
+        return replace(self, valuation=positions.valuation, parameters=positions.parameters, reuse=reuse)
+
+    def on(self, date: dt.date) -> "Book":
+        """The book on a later date, or on the last rouble business day before it. See `roll_forward`."""
+        business = self.market.snapshot.rouble_calendar.business_days
+        later_days = business[(business > self.market.today) & (business <= day(date))]
+        return deque(self.roll_forward(later_days), maxlen=1)[0] if len(later_days) else self
+
+    def roll_forward(self, later_days: Ints) -> Iterator["Book"]:
+        """Yield the book on each of these days, if today's forwards come true and no trade is added.
+
+        Each day's cash goes through the collateral in roubles, and its call is met in roubles. Neither earns interest.
+        A flow that is paid between two of the days counts on the later one.
+        """
+        if self.orders is not None:
+            yield from self._with_orders_as_trades().roll_forward(later_days)
+            return
+        markets = forward_markets(self.market, later_days)
+        flows = settled_cashflows(paid_between(self.trades, self.market.today, later_days[-1]), markets[-1])
+        due = flows[["account", "currency"]].assign(vm=0.0, due=flows["amount"])
+        due_on = due.groupby(np.searchsorted(later_days, days(flows["payment_date"]))).indices
+        last, roubles = self, np.zeros(len(self.accounts))
+        self.check_inputs()
+        for at, positions in enumerate(positions_on(self.positions, markets, "Margining the coming days")):
+            roubles = roubles + last.balances.mtm + last.balances.due + last.balances.call
+            brought = pd.DataFrame({"account": self.accounts, "currency": RUB, "amount": roubles})
+            last = replace(
+                self,
+                valuation=positions.valuation,
+                start=DayStart.from_previous_day(positions.valuation, last.valuation.npv, due.iloc[due_on.get(at, [])]),
+                collateral=pd.concat([self.collateral, brought]) if len(self.collateral) else brought,
+                reuse=(self.accounts, positions),
+            )
+            yield last
+
+    def _with_orders_as_trades(self) -> "Book":
+        """The same book with its orders laid out among its trades, which takes as long as loading it."""
+        if self.orders is None:
+            return self
+        before, orders = self.orders.before._with_orders_as_trades(), self.orders.positions
+        table, today = orders.valuation.portfolio.table, np.datetime64(self.date)
+        struck = table.with_columns({"trade_date": np.where(np.isnat(table["trade_date"]), today, table["trade_date"])})
+        trades = Valuation(
+            resolve_portfolio(Table.joined([before.trades.table, struck]), self.market.snapshot), self.market
+        )
+        start = replace(
+            before.start,
+            vm_received=np.append(before.start.vm_received, orders.vm_held),
+            vm_held=np.append(before.start.vm_held, orders.vm_held),
+        )
+        row = np.append(before.positions.netting.row, self.orders.rows[orders.netting.row])
+        positions = Positions.of(trades, row, len(self.accounts), self.parameters, start.vm_held)
+        return replace(before, valuation=trades, start=start, reuse=(self.accounts, positions))
+
+    # Margin
+
+    def check_inputs(self) -> list[Message]:
+        """Refuse the book if it lacks a parameter or an FX rate. Return the notes on the parameters that it uses."""
+        if self.orders is not None:
+            orders = self.orders.positions
+            return self.parameters.require(orders.risk.factors, orders.currencies, self.market.model)
+        posted = sorted(set(self.collateral["currency"].tolist()) - {RUB})
+        self.market.require(currencies=[currency for currency in posted if currency not in self.market.central])
+        currencies = list(dict.fromkeys((*self.positions.currencies, *posted)))
+        return self.parameters.require(self.positions.risk.factors, currencies, self.market.model)
+
+    @cached_property
+    def exposure(self) -> Exposure:
+        """Each account's deltas and revaluations, with its orders."""
+        if self.orders is None:
+            self.check_inputs()
+            return self.positions.exposure
+        before, orders, rows = self.orders
+        everywhere = replace(orders.netting, row=rows[orders.netting.row], rows=len(self.accounts))
+        old_rows = np.append(np.arange(len(before.accounts)), np.full(len(self.accounts) - len(before.accounts), -1))
+        return before.exposure_with(replace(orders, netting=everywhere), old_rows)
+
+    def exposure_with(self, orders: Positions, rows: Ints) -> Exposure:
+        """Variants of accounts: each row of `orders` is added to the account whose row is at its place in `rows`.
+
+        An account may stand there many times, to try orders side by side. Row −1 is an empty account.
+        """
+        self.parameters.require(orders.risk.factors, orders.currencies, self.market.model)
+        return add_orders(self.exposure, self.bucket_deltas, rows, orders)
+
+    @cached_property
+    def changed_exposure(self) -> Exposure:
+        """The exposure of just the accounts that the last orders went to, in the order of `orders.rows`."""
+        assert self.orders is not None
+        return self.orders.before.exposure_with(self.orders.positions, self.orders.rows_before)
+
+    def bucket_deltas(self, rows: Ints, expiry: Ints, factors: tuple[str, ...]) -> Floats:
+        """The deltas that a new trade would net with, for each pair of an account's row and an expiry date."""
+        if self.orders is None:
+            return self.positions.bucket_deltas(rows, expiry, factors)
+        own_row = np.full(len(self.accounts) + 1, -1)
+        own_row[self.orders.rows] = np.arange(len(self.orders.rows))
+        before = self.orders.before
+        earlier = before.bucket_deltas(np.where(rows < len(before.accounts), rows, -1), expiry, factors)
+        return earlier + self.orders.positions.bucket_deltas(own_row[rows], expiry, factors)
+
+    def margin_of(self, exposure: Exposure, *, refine: bool = True) -> Margin:
+        """The margin of any rows, under the book's model, market and parameters."""
+        return self.margin_model.margin(exposure, self.market, self.parameters, refine=refine)
+
+    @cached_property
+    def margin(self) -> Margin:
+        """Each account's initial margin, with its components."""
+        return self.margin_of(self.exposure)
+
+    @cached_property
+    def attribution(self) -> Attribution:
+        """Each trade's share of its account's margin. The orders follow the trades."""
+        book = self._with_orders_as_trades()
+        return self.margin_model.attribute(book.positions, book.margin)
+
+    # Money
+
+    @cached_property
+    def funds(self) -> ByCurrency:
+        """The rouble value of each account's collateral, at the central rates (clause 2.1)."""
+        return collateral_values(self.collateral, self.accounts, self.market)
+
+    @cached_property
+    def vm(self) -> ByCurrency:
+        """The variation margin that is yet to be paid, in units of each pool's currency (clause 3.8)."""
+        if self.orders is None:
+            trades = self.positions.netting.total_by_pool(self.valuation.npv - self.start.vm_received)
+            return _sum_by_currency(trades, self._cash("vm"))
+        before, orders, rows = self.orders
+        vm = {pool: np.pad(each, (0, len(self.accounts) - len(each))) for pool, each in before.vm.items()}
+        for pool, each in orders.netting.total_by_pool(orders.valuation.npv - orders.vm_held).items():
+            vm.setdefault(pool, np.zeros(len(self.accounts)))[rows] += each
+        return vm
+
+    @cached_property
+    def due(self) -> ByCurrency:
+        """Today's settlements and interest, in units of each currency."""
+        return self._cash("due")
+
+    def _cash(self, column: str) -> ByCurrency:
+        if (cash := self.start.cash) is None:
+            return {}
+        amounts, currencies = cash[column].to_numpy(float), cash["currency"].to_numpy()
+        rows = self.accounts.get_indexer(pd.Index(cash["account"]))
+        return {
+            str(currency): np.bincount(rows, amounts * (currencies == currency), len(self.accounts)).astype(float)
+            for currency in sorted(set(currencies[amounts != 0]))
+        }
+
+    @cached_property
+    def balances(self) -> Balances:
+        """Each account's margin, cash and collateral, from which its requirement, security level and call follow."""
+        if self.orders is not None:
+            return self._balances_with(self.orders)
+        margin, zero, fx, opening = self.margin, np.zeros(len(self.accounts)), self.market.fx, self.start.market
+        opening.require(currencies=self.due)
+        spots = spot_rates(opening) if self.due else {}
+        return Balances(
+            market_risk=margin.market_risk,
+            liquidity_risk=margin.liquidity_risk,
+            mtm=sum((vm * fx[pool] for pool, vm in self.vm.items()), zero),
+            due=sum((due * spots[each] * (fx[each] / opening.fx[each]) for each, due in self.due.items()), zero),
+            risk_netting=margin.risk_netting(self.funds),
+            funds=sum(self.funds.values(), zero),
+            npv=self.positions.netting.total(self.valuation.npv_rub),
+        )
+
+    def _balances_with(self, added: AddedOrders) -> Balances:
+        """Margin only the accounts that the orders go to, which keeps a what-if on a large book within milliseconds."""
+        before, orders, rows = added
+        margin, valuation, old_rows = self.margin_of(self.changed_exposure), orders.valuation, added.rows_before
+        after = before.balances.padded(len(self.accounts))
+        after.market_risk[rows], after.liquidity_risk[rows] = margin.market_risk, margin.liquidity_risk
+        funds = {currency: np.append(value, 0)[old_rows] for currency, value in before.funds.items()}
+        after.risk_netting[rows] = margin.risk_netting(funds)
+        after.mtm[rows] += orders.netting.total((valuation.npv - orders.vm_held) * valuation.pool_rates)
+        after.npv[rows] += orders.netting.total(valuation.npv_rub)
+        return after
+
+    def currency_holders(self) -> dict[str, Mask]:
+        """For each foreign currency, the accounts that have collateral, variation margin received or cash due in it."""
+        received = self.positions.netting.total_by_pool(self.start.vm_received)
+        received = _sum_by_currency(received, {pool: -vm for pool, vm in self._cash("vm").items()})
+        holders: dict[str, Mask] = {}
+        for amounts in (self.funds, received, self.due):
+            for currency in (each for each in amounts if each != RUB):
+                held = np.pad(amounts[currency], (0, len(self.accounts) - len(amounts[currency]))) != 0
+                holders[currency] = holders.get(currency, False) | held
+        return holders
+
+    # Tables and notes
+
+    def accounts_table(self) -> pd.DataFrame:
+        """The `accounts` table. It has the column `due` if the day's cash is known."""
+        columns = _ACCOUNT_COLUMNS if self.start.cash is None else (*_ACCOUNT_COLUMNS, "due")
+        figures = {name: getattr(self.balances, name) for name in columns}
+        return pd.DataFrame({"account": self.accounts, **figures, **self.margin.extra_columns()})
+
+    def margin_tables(self) -> dict[str, pd.DataFrame]:
+        """The tables `components` (clause 6.3), `deltas` and `fx_deltas`, and any that the margin model adds."""
+        exposure, names = self.exposure, self.accounts.tolist()
+        fx_changes = {currency: each.bumped for currency, each in exposure.fx.items()}
+        return {
+            "components": self.margin.components(names),
+            "deltas": delta_table(self.accounts, exposure.factors, exposure.deltas),
+            "fx_deltas": fx_delta_table(self.accounts, fx_changes, self.market),
+            **self.margin.extra_tables(names),
+        }
+
+    def attribution_table(self) -> pd.DataFrame:
+        """The `attribution` table: each trade's share of its account's margin, and what removing it would save."""
+        book = self._with_orders_as_trades()
+        table, (share, saved, _) = book.trades.table, book.attribution
+        labels = {name: table[name].categories.array.take(table[name].codes) for name in ("account", "product")}
+        figures = {"npv_rub": book.valuation.npv_rub, "margin_share": share, "margin_saved": saved}
+        return pd.DataFrame({"id": table["id"], **labels, **figures})
+
+    @cached_property
+    def notes(self) -> list[Message]:
+        """What a user should know about the parameters, the collateral and the margin model."""
+        notes = self.check_inputs()
+        if self.orders is not None:
+            return list(dict.fromkeys([*self.orders.before.notes, *notes]))
+        if idle := sorted(set(self.collateral["account"].tolist()) - self._active_accounts()):
+            notes.append(
+                note(
+                    "collateral-without-trades",
+                    "there is collateral but no trade in {accounts}; check the spelling if that is unexpected",
+                    accounts=format_list(idle),
+                )
+            )
+            notes += twin_notes(self.accounts, place="trades and collateral")
+        return [*notes, *net_of_vm_notes(self.positions, self.accounts), *self.margin.notes()]
+
+
+def _sum_by_currency(first: Mapping[str, Floats], second: Mapping[str, Floats]) -> ByCurrency:
+    return {**first, **{currency: first.get(currency, 0) + each for currency, each in second.items()}}

@@ -1,0 +1,92 @@
+"""The interface of a margin model: it takes an exposure, and returns margin by row and component.
+
+`methodology.Methodology` (`stb`) and `history.simulated_margin.HistoricalSimulation` (`fhs`) implement it. To add a
+model, subclass `MarginModel` and `Margin`, and give it a name in `kopeck.api.loading.load_margin_model`. The book and
+the commands need no change. Amounts are in roubles, and margin is positive.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from curves.market import CalibratedMarket
+from margin.otc.parameters import Parameters
+from margin.otc.positions import Exposure, Positions
+from marketdata.base.arrays import Floats
+from marketdata.base.messages import Message
+
+
+class Margin(ABC):
+    """The initial margin of some rows. Each array has one value per row."""
+
+    @property
+    @abstractmethod
+    def market_risk(self) -> Floats:
+        """The margin for moves of rates, volatilities and currencies (clause 2.3.1)."""
+
+    @property
+    @abstractmethod
+    def liquidity_risk(self) -> Floats:
+        """The add-on for positions that are too large to hedge within the horizon (clause 2.3.2)."""
+
+    @property
+    def im(self) -> Floats:
+        """Initial margin: the sum of the two (clause 2.3)."""
+        return self.market_risk + self.liquidity_risk
+
+    @abstractmethod
+    def risk_netting(self, funds: Mapping[str, Floats]) -> Floats:
+        """What foreign collateral adds to its own value: positive if it offsets the positions' FX risk (2.3.1.4).
+
+        `funds` gives each row's collateral by currency, in roubles.
+        """
+
+    @abstractmethod
+    def components(self, accounts: Sequence[str]) -> pd.DataFrame:
+        """The table `account, factor, component, amount`, which adds up to `im`. `accounts` names the rows."""
+
+    def extra_columns(self) -> dict[str, Floats]:
+        """The columns that this model adds to the `accounts` table."""
+        return {}
+
+    def extra_tables(self, accounts: Sequence[str]) -> dict[str, pd.DataFrame]:
+        """The tables that this model adds to a result."""
+        return {}
+
+    def notes(self) -> list[Message]:
+        """What a user should know about how this margin was worked out."""
+        return []
+
+
+class Attribution(NamedTuple):
+    """Margin by trade. Each array has one value per trade."""
+
+    share: Floats
+    """The shares of a row's trades add up to its margin. A hedge has a negative share."""
+    saved: Floats
+    """The fall in the row's margin if this trade alone were removed."""
+    notes: Sequence[Message] = ()
+
+
+class MarginModel(ABC):
+    """A way to work out initial margin. It is immutable, so books and threads can share it."""
+
+    name: str
+    """The value of `method` that chooses it."""
+
+    @abstractmethod
+    def margin(
+        self, exposure: Exposure, market: CalibratedMarket, parameters: Parameters, *, refine: bool = True
+    ) -> Margin:
+        """Work out the margin of each row. Without `refine`, a search may give up the last kopecks for speed."""
+
+    @abstractmethod
+    def attribute(self, positions: Positions, margin: Margin) -> Attribution:
+        """Share out among the trades the `margin` that this model gave for these positions."""
+
+    @property
+    def facts(self) -> dict[str, str]:
+        """The rows that this model adds to the `run` table."""
+        return {}

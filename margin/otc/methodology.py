@@ -1,0 +1,28 @@
+"""The margin model of the published methodology, `stb`: shift, twist and butterfly scenarios (clause 2.3)."""
+
+from dataclasses import dataclass
+
+from curves.market import CalibratedMarket
+from margin.otc.attribution import attribute_margin
+from margin.otc.initial_margin import InitialMargin, initial_margin
+from margin.otc.margin_model import Attribution, Margin, MarginModel
+from margin.otc.parameters import Parameters
+from margin.otc.positions import Exposure, Positions
+
+
+@dataclass(frozen=True)
+class Methodology(MarginModel):
+    """The default model. All its settings are in the risk parameters."""
+
+    name = "stb"
+
+    def margin(
+        self, exposure: Exposure, market: CalibratedMarket, parameters: Parameters, *, refine: bool = True
+    ) -> InitialMargin:
+        """Apply clause 2.3 to each row."""
+        return initial_margin(exposure, market, parameters, refine)
+
+    def attribute(self, positions: Positions, margin: Margin) -> Attribution:
+        """Share the margin out by its gradient."""
+        assert isinstance(margin, InitialMargin)
+        return attribute_margin(positions, margin)
