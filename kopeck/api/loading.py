@@ -1,11 +1,15 @@
-"""Load the inputs of a job that margins a book, and lay out its PDF."""
+"""Load a book from files or from a ledger, for any command that margins one."""
 
 import datetime as dt
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from types import SimpleNamespace
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from curves.data.snapshot import Snapshot
@@ -15,21 +19,20 @@ from curves.model.model import Model
 from instruments.pricing.par import value_at_par
 from instruments.pricing.portfolio import read_portfolio, resolve_portfolio
 from instruments.pricing.pricer import Valuation, required_curves
-from instruments.pricing.sensitivities import Sensitivities
+from instruments.pricing.prices import run_facts, valuation_flags, valuation_notes
 from instruments.trades.at_par import ParAllowed
 from instruments.trades.reading import TradeSource
 from kopeck.api.exhibits import market_exhibits
 from kopeck.api.load_market import MarketSource, market_inputs
+from margin.otc.book import Book, DayStart
 from margin.otc.collateral import load_collateral
-from margin.otc.curve_risk import margined_factors
 from margin.otc.parameters import ParameterSource, load_parameters
 from margin.otc.planning.limits import read_limits
 from margin.otc.planning.scenarios import read_scenarios
 from margin.otc.run import MarginRun
-from marketdata.base.errors import InputError, gathering, refuse, some
-from marketdata.base.messages import Message, uncoded
-from marketdata.base.reading import Reading
-from marketdata.base.text import path_text
+from marketdata.base.errors import InputError, gathering, refuse
+from marketdata.base.messages import Message, argument, counted, format_list, note, phrase, problem
+from marketdata.base.reading import Reading, path_text
 from marketdata.load import FILE_COLUMNS
 from marketdata.tables.sources import Source
 from marketdata.tables.table import Table
@@ -40,7 +43,51 @@ from reports.report import Report
 LedgerSource = str | os.PathLike[str]
 
 
-def load_run(
+@dataclass(frozen=True, eq=False)
+class LoadedBook:
+    """A book, with what else the command was given and what was said while its files were read."""
+
+    book: Book
+    inputs: MarketInputs
+    limits: Table | None
+    scenarios: Table | None
+    """The user's own stress scenarios."""
+    input_notes: Sequence[Message]
+    """The notes on the ledger, and on the files of parameters and collateral."""
+    paths: Sequence[object]
+    """All the inputs, which a report must not overwrite."""
+
+    @cached_property
+    def pricing_notes(self) -> list[Message]:
+        """What a user should know about the market, the trades and their prices."""
+        return valuation_notes(self.book.valuation, valuation_flags(self.book.valuation), self.inputs)
+
+    @cached_property
+    def notes(self) -> list[Message]:
+        """All the notes on the book. They lead the notes of every result that is worked out from it."""
+        notes = [*self.input_notes, *self.book.notes, *self.pricing_notes]
+        unstated = int(np.isnan(self.book.trades.table["vm_accumulated"]).sum())
+        if unstated and self.book.start.cash is None:
+            notes.append(
+                note(
+                    "vm-taken-as-settled",
+                    "variation margin is taken as settled up to today (mark-to-market zero) for {trades} without "
+                    "vm_accumulated",
+                    trades=counted("{n:,} trade", "{n:,} trades", unstated),
+                )
+            )
+        return list(dict.fromkeys(notes))
+
+    @cached_property
+    def facts(self) -> dict[str, Any]:
+        """The `run` table. A parameter file that says it is made up, as the demos' files do, labels the whole run."""
+        parameters = self.book.parameters
+        label = {"example": phrase("made-up data")} if parameters.source == "made up" else {}
+        name = {"parameters": parameters.label}
+        return {**run_facts(self.inputs.snapshot, parameters=""), **name, **label, **self.book.margin_model.facts}
+
+
+def load_inputs(
     trades: TradeSource | None,
     market: MarketSource | None,
     params: ParameterSource,
@@ -55,18 +102,19 @@ def load_run(
     scenarios: Source | None = None,
     ledger: LedgerSource | None = None,
     prepare: Callable[[Snapshot], Snapshot] | None = None,
-) -> MarginRun:
-    """Read all the inputs, with the problems of all but the market in one go.
+) -> LoadedBook:
+    """Read a book from files, or take the latest day of a `ledger`.
 
-    With a `ledger` the run is its latest day. `prepare` adds to the market's snapshot before trades are laid out.
+    The problems of all the inputs but the market are raised together. With `every_curve`, the curves that the trades
+    do not need are built too. `prepare` adds to the market's snapshot before the trades are read.
     """
     if ledger is not None:
-        given = {"trades": trades, "--market": market, "--params": params, "--date": date, "--model": model}
-        if twice := [name for name, value in given.items() if value is not None]:
-            raise InputError(f"--ledger starts from its latest day as booked; leave out {some(twice)}, or --ledger")
-        return _booked_run(ledger, collateral, limits, scenarios, reading)
+        _refuse_files_with_ledger(trades=trades, market=market, params=params, date=date, model=model)
+        return _load_from_ledger(ledger, collateral, limits, scenarios, reading)
     if trades is None or market is None:
-        raise InputError("give the trades and --market, or --ledger to start from its latest day")
+        raise InputError(
+            problem("no-book", "give the trades and {arg.market}, or give {arg.ledger} to start from its latest day")
+        )
     inputs = market_inputs(market, date, model, reading)
     inputs = inputs if prepare is None else inputs.with_snapshot(prepare(inputs.snapshot))
     snapshot, problems = inputs.snapshot, list[Message]()
@@ -75,22 +123,28 @@ def load_run(
     with gathering(problems):
         parameters, notes = load_parameters(params)
     with gathering(problems):
-        desk = _Desk.read(collateral, limits, scenarios, snapshot.model, reading)
+        desk = _read_desk_tables(collateral, limits, scenarios, snapshot.model, reading)
     refuse(problems)
-    built = inputs.build(None if every_curve else required_curves(portfolio, snapshot.model))
-    return MarginRun(
-        inputs=inputs,
-        risk=Sensitivities(value_at_par(portfolio, built)),
-        parameters=parameters,
-        collateral=desk.collateral,
-        parameter_notes=[*notes, *desk.notes],
-        paths=[trades, params, collateral, limits, scenarios, *inputs.paths],
-        limits=desk.limits,
-        scenarios=desk.scenarios,
-    )
+    curves = None if every_curve else required_curves(portfolio, snapshot.model)
+    valuation = value_at_par(portfolio, inputs.build(curves))
+    book = Book(valuation, parameters, DayStart.from_trades(valuation), desk.collateral)
+    paths = [trades, params, collateral, limits, scenarios, *inputs.paths]
+    return LoadedBook(book, inputs, desk.limits, desk.scenarios, [*notes, *desk.notes], paths)
 
 
-class _Desk(NamedTuple):
+def _refuse_files_with_ledger(**arguments: object) -> None:
+    given = [name for name, value in arguments.items() if value is not None]
+    if given:
+        raise InputError(
+            problem(
+                "ledger-with-files",
+                "{arg.ledger} starts from its latest day as it was booked; leave out {names}, or {arg.ledger}",
+                names=format_list([phrase("the trades") if name == "trades" else argument(name) for name in given]),
+            )
+        )
+
+
+class _DeskTables(NamedTuple):
     """The desk's own tables, which go with files and with a ledger alike."""
 
     collateral: pd.DataFrame
@@ -98,56 +152,72 @@ class _Desk(NamedTuple):
     scenarios: Table | None
     notes: list[Message]
 
-    @classmethod
-    def read(
-        cls, collateral: Source | None, limits: Source | None, scenarios: Source | None, model: Model, reading: Reading
-    ) -> "_Desk":
-        problems: list[Message] = []
-        with gathering(problems):
-            funds, notes = load_collateral(collateral, model, reading)
-        with gathering(problems):
-            bounds = None if limits is None else read_limits(limits, model, reading)
-        with gathering(problems):
-            moves = None if scenarios is None else read_scenarios(scenarios, model, reading)
-        refuse(problems)
-        return cls(funds, bounds, moves, notes)
+
+def _read_desk_tables(
+    collateral: Source | None, limits: Source | None, scenarios: Source | None, model: Model, reading: Reading
+) -> _DeskTables:
+    problems: list[Message] = []
+    with gathering(problems):
+        collateral_table, notes = load_collateral(collateral, model, reading)
+    with gathering(problems):
+        limit_table = None if limits is None else read_limits(limits, model, reading)
+    with gathering(problems):
+        scenario_table = None if scenarios is None else read_scenarios(scenarios, model, reading)
+    refuse(problems)
+    return _DeskTables(collateral_table, limit_table, scenario_table, notes)
 
 
-def _booked_run(
+def _load_from_ledger(
     ledger: LedgerSource, collateral: Source | None, limits: Source | None, scenarios: Source | None, reading: Reading
-) -> MarginRun:
-    """Collateral that is given stands in for the day's own."""
+) -> LoadedBook:
+    """Collateral that is given takes the place of the booked day's own."""
     from margin.otc.ledger.latest import latest_day
 
     day = latest_day(ledger)
-    desk, inputs = (
-        _Desk.read(collateral, limits, scenarios, day.snapshot.model, reading),
-        MarketInputs.from_snapshot(day.snapshot),
+    desk = _read_desk_tables(collateral, limits, scenarios, day.snapshot.model, reading)
+    inputs = MarketInputs.from_snapshot(day.snapshot)
+    valuation = Valuation(resolve_portfolio(day.trades, day.snapshot), inputs.build())
+    start = DayStart.from_previous_day(valuation, day.trades["vm_accumulated"], day.outstanding)
+    book = Book(valuation, day.parameters, start, day.collateral if collateral is None else desk.collateral)
+    origin = note(
+        "book-from-ledger",
+        "the book is the latest day of {ledger}, with that day's variation margin and cash still to be paid",
+        ledger=path_text(Path(ledger).name),
     )
-    name = path_text(Path(ledger).name)
-    text = f"from the latest day of {name}, with that day's variation margin and cash still to be paid"
-    run = MarginRun(
-        inputs=inputs,
-        risk=Sensitivities(Valuation(resolve_portfolio(day.trades, day.snapshot), inputs.build())),
-        parameters=day.parameters,
-        collateral=day.collateral if collateral is None else desk.collateral,
-        parameter_notes=[uncoded("note", text), *desk.notes],
-        paths=[ledger, collateral, limits, scenarios],
-        limits=desk.limits,
-        scenarios=desk.scenarios,
-        outstanding=day.outstanding,
-    )
-    run.parameter_notes.extend(day.corrections(run.accounts))
-    return run
+    figures: Any = SimpleNamespace(names=book.accounts, margin=book.margin, npv_rub=book.balances.npv)  # transitional
+    notes = [origin, *desk.notes, *day.corrections(figures)]
+    return LoadedBook(book, inputs, desk.limits, desk.scenarios, notes, [ledger, collateral, limits, scenarios])
 
 
-def run_pages(run: MarginRun, result: Report) -> Iterator[PagePart]:
-    """The PDF of a result that holds a run's margin."""
-    table, market = run.valuation.portfolio.table, run.valuation.market
+def book_pages(loaded: LoadedBook, result: Report) -> Iterator[PagePart]:
+    """The PDF of a result that holds a book's margin."""
+    book, market_files = loaded.book, loaded.inputs.data.files
+    table = book.trades.table
     trades = pd.DataFrame([(table.name, "trades", table.form, len(table), pd.NaT, pd.NaT)], columns=FILE_COLUMNS)
-    files = pd.concat([trades.astype(run.inputs.data.files.dtypes), run.inputs.data.files], ignore_index=True)
-    return margin_pages(
-        result,
-        market_exhibits(market, files),
-        *run.parameters.tables(margined_factors(run.risk.factors, market.model), market.model),
+    files = pd.concat([trades.astype(market_files.dtypes), market_files], ignore_index=True)
+    parameter_tables = book.parameters.tables(book.positions.factors, book.market.model)
+    return margin_pages(result, market_exhibits(book.market, files), *parameter_tables)
+
+
+def load_run(*args: Any, **kwargs: Any) -> MarginRun:  # transitional
+    return as_run(load_inputs(*args, **kwargs))
+
+
+def as_run(loaded: LoadedBook) -> MarginRun:  # transitional
+    book = loaded.book
+    return MarginRun(
+        inputs=loaded.inputs,
+        risk=book.positions.risk.curves,
+        parameters=book.parameters,
+        collateral=book.collateral,
+        parameter_notes=list(loaded.input_notes),
+        paths=list(loaded.paths),
+        loaded=loaded,
+        limits=loaded.limits,
+        scenarios=loaded.scenarios,
+        outstanding=book.start.cash,
     )
+
+
+def run_pages(run: MarginRun, result: Report) -> Iterator[PagePart]:  # transitional
+    return book_pages(run.loaded, result)

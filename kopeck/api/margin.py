@@ -8,24 +8,22 @@ from typing import Literal
 from curves.model.files import ModelSource
 from instruments.trades.reading import TradeSource
 from kopeck.api.load_market import MarketSource
-from kopeck.api.loading import load_run, run_pages
+from kopeck.api.loading import LoadedBook, as_run, load_run, run_pages
 from margin.otc.parameters import ParameterSource
-from margin.otc.planning.attribution import attribution_table
 from margin.otc.planning.limits import limit_checks
-from margin.otc.run import MarginRun, delta_tables
+from margin.otc.run import MarginRun
 from marketdata.base.errors import InputError
-from marketdata.base.findings import Findings
 from marketdata.base.messages import Message, uncoded
-from marketdata.base.notes_as_warnings import issuing_warnings
-from marketdata.base.reading import AS_FOUND, Reading
-from marketdata.load import Sources, listed, load_market_data, source_paths
+from marketdata.base.notes import Findings, emits_warnings
+from marketdata.base.reading import DEFAULT_READING, Reading
+from marketdata.load import Sources, as_source_list, load_market_data, source_paths
 from marketdata.tables.sources import Source
 from reports.otc import stress
 from reports.otc.margin import FORMATS
 from reports.result import Result
 
 
-@issuing_warnings
+@emits_warnings
 def margin(
     trades: TradeSource,
     market: MarketSource,
@@ -45,7 +43,7 @@ def margin(
     scenarios: Source | None = None,
     date: str | dt.date | None = None,
     model: ModelSource = None,
-    reading: Reading = AS_FOUND,
+    reading: Reading = DEFAULT_READING,
 ) -> Result:
     """Initial margin, requirement and security level by account, in roubles.
 
@@ -69,25 +67,22 @@ def margin(
     from margin.otc.history.estimation import Method
     from margin.otc.history.simulated_margin import simulated_margin
 
-    paths = [] if history is None else listed(history)
+    paths = [] if history is None else as_source_list(history)
     data = run.inputs.data if history is None else load_market_data(paths, reading, keep_conflicts=True)
     settings = Method(confidence=confidence, horizon=horizon, window=window)
     found = simulated_margin(run, data, measure=measure, method=settings, long_end=long_end, workers=workers)
     return _result(run, "Initial margin by simulation", found, source_paths(paths))
 
 
-def margin_result(run: MarginRun, attribution: bool, notes: Sequence[Message] = ()) -> Result:
+def margin_result(run: MarginRun | LoadedBook, attribution: bool, notes: Sequence[Message] = ()) -> Result:
     """`margin` by the methodology, for a loaded book."""
-    accounts, notes = run.accounts, [*run.margin_notes, *notes]
-    tables = {
-        "accounts": run.table,
-        "components": accounts.margin.components(accounts.names.tolist()),
-        **delta_tables(accounts),
-    }
+    loaded = run if isinstance(run, LoadedBook) else run.loaded
+    book, notes = loaded.book, [*loaded.notes, *notes]
+    tables = {"accounts": book.accounts_table(), **book.margin_tables()}
     if attribution:
-        tables["attribution"], more = attribution_table(accounts)
-        notes += more
-    return _result(run, "Initial margin", Findings(tables, notes, run.facts))
+        tables["attribution"] = book.attribution_table()
+        notes += book.attribution.notes
+    return _result(as_run(loaded), "Initial margin", Findings(tables, notes, loaded.facts))
 
 
 def _result(run: MarginRun, title: str, found: Findings, more_inputs: Sequence[object] = ()) -> Result:

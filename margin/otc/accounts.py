@@ -11,14 +11,14 @@ from curves.model.model import RUB
 from instruments.pricing.sensitivities import Sensitivities
 from margin.otc.collateral import collateral_values, mark_to_market, risk_netting, sufficiency
 from margin.otc.currency_risk import Revaluation
-from margin.otc.positions import margined_factors
 from margin.otc.exposure import Positions, foreign_pools, margined_currencies
 from margin.otc.initial_margin import initial_margin, require_parameters
 from margin.otc.parameters import Parameters
+from margin.otc.positions import margined_factors
 from marketdata.base.arrays import Floats
 from marketdata.base.errors import some
 from marketdata.base.messages import Message, uncoded
-from marketdata.tables.twins import twin_notes
+from marketdata.tables.plausibility import similar_name_warnings
 
 _NOTABLE_CHANGE = 0.1
 """The part of an account's margin by which the other reading of clause 2.3.1.4 must differ to be noted."""
@@ -56,7 +56,7 @@ class Accounts:
             self._input_notes.append(
                 uncoded("note", f"collateral but no trades in {some(idle)}; check the spelling if that is unexpected")
             )
-            self._input_notes += twin_notes(self.names, place="trades and collateral")
+            self._input_notes += similar_name_warnings(self.names, place="trades and collateral")
         holder = self.names.get_indexer(column.categories)[column.codes]
         self.positions = Positions(risk, holder, len(self.names), parameters, paid)
         self.exposure = self.positions.exposure(margined_factors(risk.factors, self.market.model))

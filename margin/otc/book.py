@@ -30,9 +30,9 @@ from margin.otc.positions import Exposure, Positions, add_orders
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.days import date_of, day, days
 from marketdata.base.messages import Message, format_list, note
-from marketdata.tables.columns import names_of
+from marketdata.tables.columns import category_names
+from marketdata.tables.plausibility import similar_name_warnings
 from marketdata.tables.table import Table
-from marketdata.tables.twins import twin_notes
 
 _ACCOUNT_COLUMNS = (
     "im", "market_risk", "liquidity_risk", "mtm", "requirement", "risk_netting", "collateral", "security_level",
@@ -168,7 +168,7 @@ class Book:
         Orders that were struck on another market are valued again on this one.
         """
         column = orders.portfolio.table["account"]
-        rows = np.array([self.row_of.get(name, -1) for name in names_of(column)], dtype=np.int64)
+        rows = np.array([self.row_of.get(name, -1) for name in category_names(column)], dtype=np.int64)
         accounts, opened = self.accounts, rows < 0
         if opened.any():
             rows[opened], accounts = len(accounts) + np.arange(opened.sum()), accounts.append(column.categories[opened])
@@ -460,7 +460,7 @@ class Book:
                     accounts=format_list(idle),
                 )
             )
-            notes += twin_notes(self.accounts, place="trades and collateral")
+            notes += similar_name_warnings(self.accounts, place="trades and collateral")
         return [*notes, *net_of_vm_notes(self.positions, self.accounts), *self.margin.notes()]
 
 

@@ -8,16 +8,15 @@ import pandas as pd
 
 from curves.market import CalibratedMarket
 from curves.model.model import RUB, Model
-from margin.otc.positions import Exposure
 from margin.otc.initial_margin import InitialMargin
 from margin.otc.parameters import Parameters
+from margin.otc.positions import Exposure
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.errors import suggest
 from marketdata.base.messages import Message
-from marketdata.base.reading import AS_FOUND, Reading
-from marketdata.tables.names import CURRENCIES
+from marketdata.base.reading import DEFAULT_READING, Reading
 from marketdata.tables.read import read_table
-from marketdata.tables.schema import Column, Schema, Unread
+from marketdata.tables.schema import CURRENCIES, Column, Schema, UnreadColumns
 from marketdata.tables.sources import Source
 from marketdata.tables.table import Table
 
@@ -28,7 +27,7 @@ COLLATERAL = Schema(
         Column("currency", "code", True, ("ccy", "валюта"), CURRENCIES),
         Column("amount", "number", True, ("сумма",)),
     ),
-    unread=Unread(level="warning"),  # A date or a haircut that is passed over would overstate the funds.
+    unread=UnreadColumns(level="warning"),  # A date or a haircut that is passed over would overstate the funds.
 )
 NO_COLLATERAL = pd.DataFrame({"account": pd.array([], "str"), "currency": pd.array([], "str"), "amount": np.zeros(0)})
 
@@ -92,7 +91,7 @@ class Balances(NamedTuple):
 
 
 def load_collateral(
-    source: Source | None, model: Model, reading: Reading = AS_FOUND
+    source: Source | None, model: Model, reading: Reading = DEFAULT_READING
 ) -> tuple[pd.DataFrame, list[Message]]:
     """`account, currency, amount`, and the notes on its file. An account's rows in one currency add up."""
 

@@ -11,8 +11,8 @@ from pydantic import AfterValidator, ConfigDict, Field
 from curves.model.model import Model
 from curves.term_structures.curve import KEY_TENORS
 from marketdata.base.errors import refuse, some
-from marketdata.base.messages import Message, uncoded
-from marketdata.base.text import path_text
+from marketdata.base.messages import Message, Phrase, phrase, uncoded
+from marketdata.base.reading import path_text
 from marketdata.base.toml import Settings, read_toml, validate
 
 COMPONENTS = ("shift", "twist", "butterfly")
@@ -134,6 +134,11 @@ class Parameters(Sourced):
     fx: dict[str, CurrencyParameters] = Field(default_factory=dict)
     curve: dict[str, CurveParameters] = Field(default_factory=dict)
     file: str = ""
+
+    @property
+    def label(self) -> str | Phrase:
+        """The name of these parameters in a report."""
+        return phrase("the default set") if self.file == "the default set" else self.file
 
     def table_for(self, factor: str, model: Model) -> str | None:
         """The name of the table that a factor takes: its own, or else its stand-in's."""

@@ -20,8 +20,8 @@ from margin.otc.run import MarginRun, delta_tables
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import date_of, dates
 from marketdata.base.errors import InputError, some
-from marketdata.base.findings import Findings
 from marketdata.base.messages import Message, uncoded
+from marketdata.base.notes import Findings
 from marketdata.base.parallel import executor_for
 from marketdata.base.progress import stage
 from marketdata.load import MarketData
