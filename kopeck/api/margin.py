@@ -64,12 +64,12 @@ def margin(
     if method == "stb":
         unused = [uncoded("warning", "--history and --long-end are not used; add --method fhs to simulate")]
         return margin_result(run, attribution, () if history is None and long_end is None else unused)
-    from margin.otc.history.estimation import Method
+    from margin.otc.history.estimation import HistorySettings
     from margin.otc.history.simulated_margin import simulated_margin
 
     paths = [] if history is None else as_source_list(history)
     data = run.inputs.data if history is None else load_market_data(paths, reading, keep_conflicts=True)
-    settings = Method(confidence=confidence, horizon=horizon, window=window)
+    settings = HistorySettings(confidence=confidence, horizon=horizon, window=window)
     found = simulated_margin(run, data, measure=measure, method=settings, long_end=long_end, workers=workers)
     return _result(run, "Initial margin by simulation", found, source_paths(paths))
 

@@ -164,3 +164,5 @@ def topped_up(terms: Floats, first_floor: Floats, second_floor: Floats, model: C
         error_model=np.maximum(second_floor - modelled - error_stb, 0),
         liquidity=(ratios * shares).sum(axis=2),
     )
+
+from margin.otc.positions import margined_factors as margined_factors  # noqa  # transitional

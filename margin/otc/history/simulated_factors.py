@@ -4,14 +4,13 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from margin.otc.history import simulation
-from margin.otc.history.changes import Changes
-from margin.otc.history.estimation import Method, require_length
-from margin.otc.history.histories import History
+from margin.otc.history.estimation import HistorySettings, require_length
+from margin.otc.history.histories import DailyChanges, History
 from margin.otc.parameters import Parameters
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.errors import some
 
-Panel = dict[str, Changes]
+Panel = dict[str, DailyChanges]
 """Factors that are simulated together, with their changes on the days that they share."""
 
 
@@ -34,7 +33,7 @@ class SimulatedFactors(NamedTuple):
 
 
 def simulated_factors(
-    past: History, factors: Sequence[str], parameters: Parameters, method: Method
+    past: History, factors: Sequence[str], parameters: Parameters, method: HistorySettings
 ) -> SimulatedFactors:
     """Refuses a history that is long enough for none of the factors."""
     needed, window = simulation.fewest_changes(method), method.window or simulation.WINDOW

@@ -11,7 +11,7 @@ from margin.otc.accounts import Accounts
 from margin.otc.collateral import risk_netting, sufficiency
 from margin.otc.exposure import foreign_pools
 from margin.otc.history import simulation
-from margin.otc.history.estimation import Method
+from margin.otc.history.estimation import HistorySettings
 from margin.otc.history.histories import History
 from margin.otc.history.simulated_factors import Panel, SimulatedFactors, simulated_factors
 from margin.otc.history.unseen_risk import unseen_margin, unseen_notes
@@ -44,7 +44,7 @@ def simulated_margin(
     data: MarketData,
     *,
     measure: simulation.Measure,
-    method: Method,
+    method: HistorySettings,
     long_end: str | None,
     workers: int | None,
 ) -> Findings:

@@ -8,8 +8,8 @@ import numpy as np
 
 from curves.model.model import Model
 from instruments.pricing.scenarios import Scenarios
-from margin.otc.history.changes import over_horizon, running_variance
-from margin.otc.history.estimation import Method
+from margin.otc.history.estimation import HistorySettings
+from margin.otc.history.histories import ewma_variance, horizon_sums
 from marketdata.base.arrays import Floats
 
 Measure = Literal["var", "es"]
@@ -20,18 +20,18 @@ _QUIETEST = 0.25
 """Volatility counts as at least this part of its median: after stale quotes, an ordinary move would be blown up."""
 
 
-def fewest_changes(method: Method) -> int:
+def fewest_changes(method: HistorySettings) -> int:
     """Enough for one scenario beyond the confidence, and never under 100."""
     return max(100, math.ceil(round(100 / (100 - method.confidence), 6))) + method.horizon - 1
 
 
 def filtered(moves: Floats, horizon: int) -> Floats:
     """Each day's move over the volatility known before it, times today's; then summed over the horizon."""
-    sigma = np.sqrt(running_variance(moves, FILTER_DECAY, np.mean(moves[:_SEED_DAYS] ** 2, axis=0)))
+    sigma = np.sqrt(ewma_variance(moves, FILTER_DECAY, np.mean(moves[:_SEED_DAYS] ** 2, axis=0)))
     overall = np.sqrt(np.einsum("dt,dt->t", moves, moves) / len(moves))
     # The last floor serves a tenor that never moved.
     sigma = np.maximum(sigma, _QUIETEST * np.maximum(np.maximum(np.median(sigma, axis=0), 0.1 * overall), 1e-300))
-    return over_horizon(moves * (sigma[-1] / sigma[:-1]), horizon)
+    return horizon_sums(moves * (sigma[-1] / sigma[:-1]), horizon)
 
 
 def scenarios_of(moves: Mapping[str, Floats], model: Model) -> Scenarios:
