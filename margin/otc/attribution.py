@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from instruments.pricing.scenarios import KEY_TENOR_COUNT
 from instruments.pricing.sensitivities import DELTA_SHOCK, FxPositions
 from margin.otc.currency_risk import Revaluation
 from margin.otc.curve_risk import liquidity_ratio, model_root, scenario_terms

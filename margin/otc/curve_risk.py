@@ -3,7 +3,6 @@
 Arrays run over holders, then risk factor curves, then key tenors or the three components. Amounts are in roubles.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -11,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from curves.model.model import Model
-from instruments.pricing.scenarios import KEY_TENOR_COUNT, risk_factors
+from instruments.pricing.scenarios import KEY_TENOR_COUNT
 from margin.otc.parameters import COMPONENTS, CurveParameters, Horizons, Parameters
 from margin.otc.positions import absolute
 from marketdata.base.arrays import Floats, Mask
@@ -164,5 +163,6 @@ def topped_up(terms: Floats, first_floor: Floats, second_floor: Floats, model: C
         error_model=np.maximum(second_floor - modelled - error_stb, 0),
         liquidity=(ratios * shares).sum(axis=2),
     )
+
 
 from margin.otc.positions import margined_factors as margined_factors  # noqa  # transitional

@@ -1,8 +1,7 @@
 """(transitional) What initial margin is computed from: each holder's deltas, gross deltas and FX revaluations."""
 
 import copy
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
@@ -152,5 +151,3 @@ class Positions:
             gross[holders] += total
         stage("Revaluing FX")
         return Exposure(factors, deltas, gross, self.revaluations(quick=quick))
-
-

@@ -11,10 +11,10 @@ from instruments.pricing.sensitivities import Sensitivities
 from margin.otc.accounts import Accounts
 from margin.otc.collateral import risk_netting
 from margin.otc.currency_risk import Revaluation
-from margin.otc.positions import margined_factors
-from margin.otc.exposure import Exposure, Positions, absolute, margined_currencies
+from margin.otc.exposure import Positions, margined_currencies
 from margin.otc.initial_margin import initial_margin, require_parameters
 from margin.otc.parameters import Parameters
+from margin.otc.positions import Exposure, absolute, margined_factors
 from marketdata.base.arrays import Floats, Ints, Rows
 from marketdata.base.days import DAY_BITS
 from marketdata.base.messages import Message

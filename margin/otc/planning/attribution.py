@@ -16,7 +16,7 @@ from instruments.pricing.sensitivities import DELTA_SHOCK, FxPositions
 from margin.otc.accounts import Accounts
 from margin.otc.currency_risk import Revaluation
 from margin.otc.curve_risk import liquidity_ratio, model_root, scenario_terms
-from margin.otc.exposure import absolute, chunks
+from margin.otc.positions import absolute, chunks
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.messages import Message, uncoded
 from marketdata.base.parallel import parallel_map
