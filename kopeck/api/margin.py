@@ -8,7 +8,7 @@ from typing import Literal
 from curves.model.files import ModelSource
 from instruments.trades.reading import TradeSource
 from kopeck.api.load_market import MarketSource
-from kopeck.api.loading import LoadedBook, as_run, load_run, run_pages
+from kopeck.api.loading import LoadedBook, MarginOptions, as_run, book_pages, load_inputs, with_margin_model
 from margin.otc.parameters import ParameterSource
 from margin.otc.planning.limits import limit_checks
 from margin.otc.run import MarginRun
@@ -45,57 +45,97 @@ def margin(
     model: ModelSource = None,
     reading: Reading = DEFAULT_READING,
 ) -> Result:
-    """Initial margin, requirement and security level by account, in roubles.
+    """Work out each account's initial margin, requirement and security level.
 
-    Tables: `accounts`, `components` (clause 6.3), `deltas`, `fx_deltas` and, if asked for, `attribution`.
-    With `limits` there is a table of that name, whose `stress_loss` is under `scenarios` if they are given.
-    Without `params` the default parameters are used, and a warning says so.
+    Parameters
+    ----------
+    trades : path, DataFrame, dict, ticket, or a list of them
+        The book. A trade without `vm_accumulated` is taken as settled up to today.
+    market : path, DataFrame, a list of them, or Market
+        The quotes and fixings.
+    params : path, dict or Parameters, optional
+        The risk parameters. Without them the default set is used, and a warning says so.
+    collateral : path or DataFrame, optional
+        The columns `account, currency, amount`, with each amount in its own currency.
+    attribution : bool
+        Whether to add each trade's share of its account's margin.
+    method : {"stb", "fhs"}
+        The margin model. "stb" is the published methodology. "fhs" takes market risk from filtered historical
+        simulation, which is Kopeck's own model. The next seven arguments are for "fhs" only.
+    history : path, DataFrame or a list of them, optional
+        Past quotes, curves and FX rates. By default they are taken from the market's own files.
+    measure : {"var", "es"}
+        Value at risk, or expected shortfall.
+    confidence : float
+        The one-sided confidence level, in percent.
+    horizon : int
+        The length of a scenario, in days of the history.
+    window : int
+        How many of the latest daily changes are used.
+    long_end : str, optional
+        A curve of the history that moves the rouble overnight curve beyond its quotes. Without it, the methodology
+        covers those tenors.
+    workers : int, optional
+        The number of threads that calibrate the history.
+    limits : path or DataFrame, optional
+        The desk's limits, which each account is checked against.
+    scenarios : path or DataFrame, optional
+        Stress scenarios for a limit on `stress_loss`, in place of the built-in ones.
+    date : str or date, optional
+        The valuation date. By default it is the latest date that has quotes.
+    model : str or path, optional
+        The market model: a built-in name or a model file. By default it follows from the date.
+    reading : Reading
+        How to read files whose dates or decimals are ambiguous.
 
-    With `method="fhs"` market risk comes from filtered historical simulation instead: the value at risk or expected
-    shortfall (`measure`) at `confidence` percent over `horizon` days, from the last `window` days of `history`,
-    which defaults to the market's own files and is calibrated by `workers` processes. `long_end` is a curve of the
-    history that moves the rouble overnight curve beyond its quotes; without it the methodology covers those tenors.
+    Returns
+    -------
+    Result
+        Amounts are in roubles. Margin is positive, and `mtm` is positive if the member is to receive it.
+
+        - `accounts`: `im`, `mtm`, `requirement`, `collateral` and `security_level`. A security level below zero is a
+          call. With "fhs", `im_stb` is the margin by the methodology.
+        - `components`: the margin by factor and component (clause 6.3). It adds up to `im`.
+        - `deltas`: the gain for +1 bp at each key tenor. `fx_deltas`: the position in each currency, in its units.
+        - `attribution`, if it is asked for: each trade's `margin_share`, and the `margin_saved` by removing it.
+        - `simulation`, with "fhs": each account's worst scenario.
+        - `limits`, if they are given.
+
+    Examples
+    --------
+    Two opposite swaps in one account need no margin.
+
+    >>> market = "kopeck-demo/inputs/market"
+    >>> one = kopeck.margin("pay 1bn 2Y RUONIA 14%", market)
+    >>> both = kopeck.margin(["pay 1bn 2Y RUONIA 14%", "receive 1bn 2Y RUONIA 14%"], market)
+    >>> bool(one.accounts["im"].item() > 1e6), round(both.accounts["im"].item(), 2)
+    (True, 0.0)
     """
-    if method not in ("stb", "fhs") or (method == "fhs" and attribution):
-        raise InputError("the method is stb or fhs, and attribution is for stb only")
-    run = load_run(
+    loaded = load_inputs(
         trades, market, params, collateral, date, model, reading, par="tickets", limits=limits, scenarios=scenarios
     )
-    if method == "stb":
-        unused = [uncoded("warning", "--history and --long-end are not used; add --method fhs to simulate")]
-        return margin_result(run, attribution, () if history is None and long_end is None else unused)
-    from margin.otc.history.estimation import HistorySettings
-    from margin.otc.history.simulated_margin import simulated_margin
-
-    paths = [] if history is None else as_source_list(history)
-    data = run.inputs.data if history is None else load_market_data(paths, reading, keep_conflicts=True)
-    settings = HistorySettings(confidence=confidence, horizon=horizon, window=window)
-    found = simulated_margin(run, data, measure=measure, method=settings, long_end=long_end, workers=workers)
-    return _result(run, "Initial margin by simulation", found, source_paths(paths))
+    options = MarginOptions(method, history, measure, confidence, horizon, window, long_end, workers)
+    return margin_result(with_margin_model(loaded, options, reading), attribution)
 
 
-def margin_result(run: MarginRun | LoadedBook, attribution: bool, notes: Sequence[Message] = ()) -> Result:
-    """`margin` by the methodology, for a loaded book."""
-    loaded = run if isinstance(run, LoadedBook) else run.loaded
-    book, notes = loaded.book, [*loaded.notes, *notes]
+def margin_result(loaded: LoadedBook, attribution: bool) -> Result:
+    """The result of `margin` for a loaded book."""
+    loaded = getattr(loaded, "loaded", loaded)  # transitional
+    book, notes = loaded.book, list(loaded.notes)
     tables = {"accounts": book.accounts_table(), **book.margin_tables()}
     if attribution:
         tables["attribution"] = book.attribution_table()
         notes += book.attribution.notes
-    return _result(as_run(loaded), "Initial margin", Findings(tables, notes, loaded.facts))
-
-
-def _result(run: MarginRun, title: str, found: Findings, more_inputs: Sequence[object] = ()) -> Result:
-    limits = limit_checks(run, run.accounts, found.tables["accounts"])
-    tables = {**found.tables, **limits.tables}
+    limits = limit_checks(run := as_run(loaded), run.accounts, tables["accounts"])
+    tables |= limits.tables
     return Result(
         name="margin",
-        title=title,
+        title=book.margin_model.title,
         tables=tables,
-        facts=found.facts,
-        remarks=[*found.notes, *limits.notes],
+        facts=loaded.facts,
+        remarks=[*notes, *limits.notes],
         shown=[name for name in ("accounts", "attribution", "simulation", "limits") if name in tables],
         formats=stress.FORMATS | FORMATS,
-        pages=partial(run_pages, run),
-        inputs=[*run.paths, *more_inputs],
+        pages=partial(book_pages, loaded),
+        inputs=loaded.paths,
     )

@@ -1,7 +1,7 @@
 """The interface of a margin model: it takes an exposure, and returns margin by row and component.
 
 `methodology.Methodology` (`stb`) and `history.simulated_margin.HistoricalSimulation` (`fhs`) implement it. To add a
-model, subclass `MarginModel` and `Margin`, and give it a name in `kopeck.api.loading.load_margin_model`. The book and
+model, subclass `MarginModel` and `Margin`, and give it a name in `kopeck.api.loading.with_margin_model`. The book and
 the commands need no change. Amounts are in roubles, and margin is positive.
 """
 
@@ -15,7 +15,7 @@ from curves.market import CalibratedMarket
 from margin.otc.parameters import Parameters
 from margin.otc.positions import Exposure, Positions
 from marketdata.base.arrays import Floats
-from marketdata.base.messages import Message
+from marketdata.base.messages import Message, Text
 
 
 class Margin(ABC):
@@ -75,6 +75,8 @@ class MarginModel(ABC):
 
     name: str
     """The value of `method` that chooses it."""
+    title: str
+    """The title of its report."""
 
     @abstractmethod
     def margin(
@@ -87,6 +89,6 @@ class MarginModel(ABC):
         """Share out among the trades the `margin` that this model gave for these positions."""
 
     @property
-    def facts(self) -> dict[str, str]:
+    def facts(self) -> dict[str, str | Text]:
         """The rows that this model adds to the `run` table."""
         return {}

@@ -15,6 +15,7 @@ class Methodology(MarginModel):
     """The default model. All its settings are in the risk parameters."""
 
     name = "stb"
+    title = "Initial margin"
 
     def margin(
         self, exposure: Exposure, market: CalibratedMarket, parameters: Parameters, *, refine: bool = True

@@ -52,7 +52,7 @@ class Exposure:
     """Gives rows by scenarios: the gain by full revaluation. It is called only by a model that simulates."""
 
     def take(self, rows: Ints, factors: tuple[str, ...]) -> "Exposure":
-        """Select rows, in any order and any number of times. Row −1 is empty. `factors` must include the present ones."""
+        """Select rows, in any order and any number of times. Row −1 is empty. `factors` must include its own."""
         deltas, gross = np.zeros((len(rows), len(factors), KEY_TENOR_COUNT)), np.zeros((len(rows), len(factors)))
         (real,) = (rows >= 0).nonzero()
         where = real[:, None], np.array([factors.index(factor) for factor in self.factors], dtype=int)

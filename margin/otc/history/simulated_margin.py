@@ -1,140 +1,256 @@
-"""`kopeck margin --method fhs`: market risk by filtered historical simulation."""
+"""The margin model `fhs`: market risk by filtered historical simulation.
 
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import replace
-from typing import NamedTuple
+It is Kopeck's own model, and not NCC's. Risk that the history does not cover, be it a whole factor or the tenors beyond
+its quotes, keeps its margin under the methodology. So does liquidity. Amounts are in roubles.
+"""
+
+import datetime as dt
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
-from margin.otc.accounts import Accounts
-from margin.otc.collateral import risk_netting, sufficiency
-from margin.otc.exposure import foreign_pools
-from margin.otc.history import simulation
+from curves.market import CalibratedMarket
+from curves.model.model import RUB, Model
+from curves.term_structures.curve import KEY_TENORS
+from instruments.pricing.scenarios import KEY_TENOR_COUNT
+from margin.otc.curve_risk import model_error_floor, scenario_terms, stb_floor, topped_up
 from margin.otc.history.estimation import HistorySettings
 from margin.otc.history.histories import History
-from margin.otc.history.simulated_factors import Panel, SimulatedFactors, simulated_factors
-from margin.otc.history.unseen_risk import unseen_margin, unseen_notes
-from margin.otc.initial_margin import InitialMargin
-from margin.otc.run import MarginRun, delta_tables
+from margin.otc.history.simulation import Measure, ScenarioSet, build_scenarios, tail_loss
+from margin.otc.initial_margin import InitialMargin, initial_margin
+from margin.otc.margin_model import Attribution, Margin, MarginModel
+from margin.otc.parameters import Parameters
+from margin.otc.positions import Exposure, Positions, absolute
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import date_of, dates
-from marketdata.base.errors import InputError, some
-from marketdata.base.messages import Message, uncoded
-from marketdata.base.notes import Findings
+from marketdata.base.errors import InputError
+from marketdata.base.messages import Message, Text, format_list, note, phrase, problem, warning
 from marketdata.base.parallel import executor_for
 from marketdata.base.progress import stage
 from marketdata.load import MarketData
 
 _STALE_DAYS = 14
+_NOTABLE_LONG_END = 0.05
+"""Tenors beyond the history get a warning if they hold more than this fraction of an account's deltas on the curve.
+
+It is not zero, because a swap from spot reaches a few days past its own key tenor.
+"""
 
 
-class PanelResults(NamedTuple):
-    """The accounts under one panel's scenarios."""
+@dataclass(frozen=True, eq=False)
+class HistoricalSimulation(MarginModel):
+    """Value at risk or expected shortfall, by full revaluation under past moves that are scaled to today's volatility.
 
-    factors: list[str]
-    ends: Ints
-    """The day on which each scenario's move ended."""
-    results: Floats
-    """Accounts by scenarios, in roubles."""
+    The scenarios are those of `date`. A book that is moved or rolled forward keeps them.
+    """
 
+    name = "fhs"
+    title = "Initial margin by simulation"
 
-def simulated_margin(
-    run: MarginRun,
-    data: MarketData,
-    *,
-    measure: simulation.Measure,
-    method: HistorySettings,
-    long_end: str | None,
-    workers: int | None,
-) -> Findings:
-    """See `kopeck.margin`. What the history cannot see keeps its margin under the methodology, added on top."""
-    if measure not in ("var", "es"):
-        raise InputError(f"the measure is var or es, not {measure!r}")
-    accounts, market = run.accounts, run.valuation.market
-    past = History(data, market.model, date_of(market.today), long_end)
-    with executor_for(None, None, workers) as pool:
-        past.calibrate(accounts.exposure.factors, pool)
-    simulated = simulated_factors(past, [*accounts.exposure.factors, *accounts.exposure.fx], run.parameters, method)
+    data: MarketData
+    """The past quotes, curves and FX rates."""
+    model: Model
+    date: dt.date
+    """The last day of the history that is used."""
+    settings: HistorySettings
+    measure: Measure = "var"
+    long_end: str | None = None
+    """A curve of the history that moves the rouble overnight curve beyond its quotes."""
+    workers: int | None = None
+    _scenario_sets: dict[object, ScenarioSet] = field(default_factory=dict, init=False)
+    _lock: threading.Lock = field(default_factory=threading.Lock, init=False)
 
-    stage("Revaluing scenarios")
-    panels = [_revalued(accounts, simulated, panel, method.horizon) for panel in simulated.panels]
-    loss = np.sum([simulation.tail_loss(each.results, method.confidence, measure) for each in panels], axis=0)
-    unseen = unseen_margin(accounts, simulated)
-    tables = {
-        "accounts": _accounts_table(run, unseen.market_risk + loss, simulated.tenors_seen),
-        "components": _components(accounts.names.tolist(), loss, unseen),
-        **delta_tables(accounts),
-        "simulation": _worst_scenarios(accounts.names.tolist(), panels),
-    }
-    notes = [
-        *run.margin_notes,
-        *past.notes,
-        *unseen_notes(accounts, simulated, unseen),
-        *_notes(past, panels, market.today),
-    ]
-    facts = run.facts | {"method": f"fhs, {measure} at {method.confidence:g}% over {method.horizon} days"}
-    return Findings(tables, list(dict.fromkeys(notes)), facts)
+    def __post_init__(self) -> None:
+        if self.measure not in ("var", "es"):
+            raise InputError(
+                problem("unknown-measure", "{arg.measure} is var or es, not {given!r}", given=self.measure)
+            )
 
-
-def _revalued(accounts: Accounts, simulated: SimulatedFactors, panel: Panel, horizon: int) -> PanelResults:
-    scenarios = simulation.scenarios_of(simulated.moves(panel, horizon), accounts.market.model)
-    results = accounts.valuation.results(accounts.positions.legs, scenarios)
-    if accounts.parameters.fx_risk == "net_of_vm":
-        for pool in scenarios.fx.keys() & foreign_pools(accounts.risk):
-            results -= np.outer(accounts.positions.paid_by_holder(pool), scenarios.fx[pool])
-    return PanelResults(list(panel), next(iter(panel.values())).dates[horizon - 1 :], results)
-
-
-def _accounts_table(run: MarginRun, market_risk: Floats, simulated: Collection[str]) -> pd.DataFrame:
-    """Collateral nets against the methodology's FX margin only. In a simulated currency it bears the risk rate."""
-    accounts = run.accounts
-    unsimulated = {currency: each for currency, each in accounts.exposure.fx.items() if currency not in simulated}
-    columns = sufficiency(
-        accounts.names.tolist(),
-        market_risk=market_risk,
-        liquidity_risk=accounts.margin.liquidity_risk,
-        mtm=run.mtm,
-        netting=risk_netting(
-            replace(accounts.exposure, fx=unsimulated), accounts.margin, accounts.funds, run.parameters
-        ),
-        funds=accounts.funds,
-        due=run.due,
-    )
-    return pd.DataFrame(columns).assign(im_stb=accounts.margin.im)
-
-
-def _components(names: list[str], loss: Floats, unseen: InitialMargin) -> pd.DataFrame:
-    own = pd.DataFrame({"account": names, "factor": "FHS", "component": "shift", "amount": loss})
-    return pd.concat([own[loss != 0], unseen.components(names)]).sort_values(
-        "account", kind="stable", ignore_index=True
-    )
-
-
-def _worst_scenarios(names: list[str], panels: Sequence[PanelResults]) -> pd.DataFrame:
-    """A row for each account and panel."""
-    tables = [
-        pd.DataFrame(
-            {
-                "account": names,
-                "scenarios": len(panel.ends),
-                "worst_loss": -panel.results.min(axis=1),
-                "worst_date": dates(panel.ends[panel.results.argmin(axis=1)]),
-                "factors": " ".join(panel.factors),
-            }
+    @property
+    def facts(self) -> dict[str, str | Text]:
+        """The method and its settings."""
+        method = phrase(
+            "fhs, {measure} at {confidence:g}% over {horizon} days",
+            measure=self.measure,
+            confidence=self.settings.confidence,
+            horizon=self.settings.horizon,
         )
-        for panel in panels
-    ]
-    return pd.concat(tables).sort_values("account", kind="stable", ignore_index=True)
+        return {"method": method}
+
+    def scenarios(self, exposure: Exposure, parameters: Parameters) -> ScenarioSet:
+        """The scenarios for an exposure's factors. They are built once for each set of factors."""
+        factors = (*exposure.factors, *(currency for currency in self.model.currency if currency in exposure.fx))
+        key = factors, tuple(parameters.leader(factor, self.model) for factor in exposure.factors)
+        with self._lock:
+            if key not in self._scenario_sets:
+                history = History(self.data, self.model, self.date, self.long_end)
+                with executor_for(None, None, self.workers) as pool:
+                    history.calibrate(exposure.factors, pool)
+                found = build_scenarios(history, factors, parameters, self.settings)
+                self._scenario_sets[key] = found._replace(notes=[*found.notes, *self._panel_notes(history, found)])
+                stage("Revaluing scenarios")
+            return self._scenario_sets[key]
+
+    def _panel_notes(self, history: History, scenarios: ScenarioSet) -> Iterator[Message]:
+        panels = scenarios.panels
+        if len(panels) > 1:
+            yield note(
+                "simulated-apart",
+                "these factors share too few days, so they are simulated apart and their margins are added: {panels}",
+                panels=format_list([format_list(panel.factors) for panel in panels], len(panels), "; "),
+            )
+        for panel in panels:
+            if (self.date - date_of(panel.ends[-1])).days > _STALE_DAYS:
+                yield warning(
+                    "stale-history",
+                    "the history of {factors} ends on {date}, so its scenarios are scaled to that day's volatility",
+                    factors=format_list(panel.factors),
+                    date=date_of(panel.ends[-1]),
+                )
+        if history.long_end and not any(map(history.takes_long_end, scenarios.tenors_seen)):
+            yield warning(
+                "unused-long-end", "{arg.long_end} is not used, because the rouble overnight curve is not simulated"
+            )
+
+    def margin(
+        self, exposure: Exposure, market: CalibratedMarket, parameters: Parameters, *, refine: bool = True
+    ) -> "SimulatedMargin":
+        """Revalue each row under each panel's scenarios, and add up the panels' tail losses."""
+        scenarios = self.scenarios(exposure, parameters)
+        gains = [exposure.gains(panel.scenarios) for panel in scenarios.panels]
+        loss = np.sum([tail_loss(each, self.settings.confidence, self.measure) for each in gains], axis=0)
+        methodology = initial_margin(exposure, market, parameters, refine)
+        return SimulatedMargin(exposure, methodology, scenarios, gains, loss, self.model.currency[RUB].overnight)
+
+    def attribute(self, positions: Positions, margin: Margin) -> Attribution:
+        """Refuse: the simulation does not share its margin out among trades."""
+        raise InputError(
+            problem("attribution-needs-stb", "{arg.attribution} works only with {arg.method:stb}; leave one out")
+        )
 
 
-def _notes(past: History, panels: Sequence[PanelResults], today: int) -> Iterator[Message]:
-    if len(panels) > 1:
-        apart = "; ".join(some(panel.factors) for panel in panels)
-        yield uncoded("note", f"these share too few days, so they are simulated apart and their margins added: {apart}")
-    for panel in (panel for panel in panels if today - panel.ends[-1] > _STALE_DAYS):
-        which = f" for {some(panel.factors)}" if len(panels) > 1 else ""
-        scaled = "so scenarios are scaled to that day's volatility"
-        yield uncoded("warning", f"the history ends on {date_of(panel.ends[-1])}{which}, {scaled}")
-    if past.long_end and not any(past.takes_long_end(name) for panel in panels for name in panel.factors):
-        yield uncoded("warning", "--long-end is not used, since the rouble overnight curve is not simulated")
+@dataclass(frozen=True, eq=False)
+class SimulatedMargin(Margin):
+    """Some rows' margin by simulation."""
+
+    exposure: Exposure
+    methodology: InitialMargin
+    """The same rows' whole margin by the methodology."""
+    scenarios: ScenarioSet
+    gains: Sequence[Floats]
+    """For each panel, rows by scenarios."""
+    loss: Floats
+    """The sum of the panels' tail losses."""
+    rouble_curve: str
+    """The rouble overnight curve, whose long end another curve can lend."""
+
+    @cached_property
+    def not_simulated(self) -> InitialMargin:
+        """The methodology's margin without the market risk that is simulated. The liquidity add-on stays whole."""
+        whole, exposure, seen = self.methodology, self.exposure, self.scenarios.tenors_seen
+        model, itself = whole.model, np.eye(len(exposure.factors))
+        own = np.array([seen.get(name, 0) for name in exposure.factors], dtype=int)
+        led = np.array([seen.get(self.scenarios.leaders.get(name, ""), 0) for name in exposure.factors], dtype=int)
+        # A curve's own scenarios act beyond its own history, and its overnight curve's beyond the longer of the two.
+        left = _deltas_beyond(exposure.deltas, own)
+        terms = scenario_terms(left, replace(model, netting=itself))
+        terms += scenario_terms(
+            _deltas_beyond(exposure.deltas, np.maximum(own, led)), replace(model, netting=model.netting - itself)
+        )
+        curves = topped_up(terms, stb_floor(left, model), model_error_floor(exposure.gross * (own == 0), model), model)
+        return replace(
+            whole,
+            curves=curves._replace(liquidity=whole.curves.liquidity),
+            fx_loss=whole.fx_loss * [currency not in seen for currency in whole.currencies],
+        )
+
+    @property
+    def market_risk(self) -> Floats:
+        """The tail loss, plus the methodology's margin for what is not simulated."""
+        return self.not_simulated.market_risk + self.loss
+
+    @property
+    def liquidity_risk(self) -> Floats:
+        """The methodology's liquidity add-on (clause 2.3.2)."""
+        return self.methodology.liquidity_risk
+
+    def risk_netting(self, funds: Mapping[str, Floats]) -> Floats:
+        """Collateral nets only against the methodology's FX margin. In a simulated currency it bears the risk rate."""
+        simulated, rates = self.scenarios.tenors_seen, self.methodology.parameters.fx
+        netting = self.methodology.risk_netting({each: funds[each] for each in funds if each not in simulated})
+        for currency in (each for each in funds if each in simulated):
+            netting -= np.abs(funds[currency]) * rates[currency].rate / 100
+        return netting
+
+    def components(self, accounts: Sequence[str]) -> pd.DataFrame:
+        """The tail loss stands under the factor `FHS`, and the methodology's parts follow it."""
+        simulated = pd.DataFrame({"account": accounts, "factor": "FHS", "component": "shift", "amount": self.loss})
+        table = pd.concat([simulated[self.loss != 0], self.not_simulated.components(accounts)])
+        return table.sort_values("account", kind="stable", ignore_index=True)
+
+    def extra_columns(self) -> dict[str, Floats]:
+        """`im_stb`: the margin by the methodology, for comparison."""
+        return {"im_stb": self.methodology.im}
+
+    def extra_tables(self, accounts: Sequence[str]) -> dict[str, pd.DataFrame]:
+        """`simulation`: the worst scenario of each account in each panel."""
+        tables = [
+            pd.DataFrame(
+                {
+                    "account": accounts,
+                    "scenarios": len(panel.ends),
+                    "worst_loss": -gains.min(axis=1),
+                    "worst_date": dates(panel.ends[gains.argmin(axis=1)]),
+                    "factors": " ".join(panel.factors),
+                }
+            )
+            for panel, gains in zip(self.scenarios.panels, self.gains, strict=True)
+        ]
+        return {"simulation": pd.concat(tables).sort_values("account", kind="stable", ignore_index=True)}
+
+    def notes(self) -> list[Message]:
+        """The notes on the history, and a warning for each factor and long end that the methodology covers."""
+        exposure, rest, notes = self.exposure, self.not_simulated, list(self.scenarios.notes)
+        margined = np.ravel(np.hstack([rest.curves.market_risk, rest.fx_loss]).any(axis=0))
+        factors = compress((*exposure.factors, *exposure.fx), margined)
+        if absent := [name for name in factors if name not in self.scenarios.tenors_seen]:
+            notes.append(
+                warning(
+                    "factors-not-simulated",
+                    "there is too little history for {factors}, so their margin under the methodology is added on top",
+                    factors=format_list(absent, 30),
+                )
+            )
+        return [*notes, *self._long_end_notes()]
+
+    def _long_end_notes(self) -> Iterator[Message]:
+        factors, leaders = self.exposure.factors, self.scenarios.leaders
+        for name in factors:
+            if (seen := self.scenarios.tenors_seen.get(name, KEY_TENOR_COUNT)) == KEY_TENOR_COUNT:
+                continue
+            deltas = self.exposure.deltas[:, [name in (factor, leaders.get(factor)) for factor in factors]]
+            if (absolute(deltas[:, :, seen:]).sum(axis=1) > _NOTABLE_LONG_END * absolute(deltas).sum(axis=1)).any():
+                message = warning(
+                    "tenors-not-simulated",
+                    "{curve} has too little history from {tenor} on to simulate its slope there, so the methodology's "
+                    "margin for those tenors is added on top",
+                    curve=name,
+                    tenor=KEY_TENORS[seen],
+                )
+                fix = phrase("{message}; to simulate them, name a longer curve with {arg.long_end}")
+                yield message.within(fix) if name == self.rouble_curve else message
+
+
+def _deltas_beyond(deltas: Floats, seen: Ints) -> Floats:
+    """The deltas that are left once the first `seen` key tenors of each factor are simulated.
+
+    The simulation moves the later tenors as the last one that it sees, so what is left is their spread to that one.
+    """
+    left = deltas * (np.arange(KEY_TENOR_COUNT) >= seen[:, None])
+    last_seen = np.arange(KEY_TENOR_COUNT) == seen[:, None] - 1
+    return np.asarray(left - last_seen * left.sum(axis=2, keepdims=True))
