@@ -1,7 +1,6 @@
 """`kopeck margin`: initial margin by the methodology or by simulation."""
 
 import datetime as dt
-from collections.abc import Sequence
 from functools import partial
 from typing import Literal
 
@@ -11,12 +10,9 @@ from kopeck.api.load_market import MarketSource
 from kopeck.api.loading import LoadedBook, MarginOptions, as_run, book_pages, load_inputs, with_margin_model
 from margin.otc.parameters import ParameterSource
 from margin.otc.planning.limits import limit_checks
-from margin.otc.run import MarginRun
-from marketdata.base.errors import InputError
-from marketdata.base.messages import Message, uncoded
-from marketdata.base.notes import Findings, emits_warnings
+from marketdata.base.notes import emits_warnings
 from marketdata.base.reading import DEFAULT_READING, Reading
-from marketdata.load import Sources, as_source_list, load_market_data, source_paths
+from marketdata.load import Sources
 from marketdata.tables.sources import Source
 from reports.otc import stress
 from reports.otc.margin import FORMATS

@@ -10,10 +10,10 @@ import pandas as pd
 from curves.model.model import RUB
 from instruments.pricing.sensitivities import Sensitivities
 from margin.otc.collateral import collateral_values, mark_to_market, risk_netting, sufficiency
-from margin.otc.currency_risk import Revaluation
+from margin.otc.currency_risk import FxRevaluation
 from margin.otc.exposure import Positions, foreign_pools, margined_currencies
 from margin.otc.initial_margin import initial_margin, require_parameters
-from margin.otc.parameters import Parameters
+from margin.otc.parameters import RiskParameters
 from margin.otc.positions import margined_factors
 from marketdata.base.arrays import Floats
 from marketdata.base.errors import some
@@ -24,7 +24,7 @@ _NOTABLE_CHANGE = 0.1
 """The part of an account's margin by which the other reading of clause 2.3.1.4 must differ to be noted."""
 
 
-def require_inputs(risk: Sensitivities, parameters: Parameters, collateral: pd.DataFrame) -> list[Message]:
+def require_inputs(risk: Sensitivities, parameters: RiskParameters, collateral: pd.DataFrame) -> list[Message]:
     """Refuse a book or collateral that lacks a parameter or an FX rate."""
     market, posted = risk.valuation.market, sorted(set(collateral["currency"]) - {RUB})
     market.require(currencies=[currency for currency in posted if currency not in market.central])
@@ -38,7 +38,7 @@ class Accounts:
     def __init__(
         self,
         risk: Sensitivities,
-        parameters: Parameters,
+        parameters: RiskParameters,
         collateral: pd.DataFrame,
         also: Iterable[str] = (),
         paid: Floats | None = None,
@@ -76,7 +76,7 @@ class Accounts:
             return []
         fx, nothing = dict(self.exposure.fx), np.zeros(len(self.names))
         for pool in pools:
-            held = fx.get(pool) or Revaluation.of_cash(nothing, self.parameters.fx[pool].rate)
+            held = fx.get(pool) or FxRevaluation.of_cash(nothing, self.parameters.fx[pool].rate)
             fx[pool] = held.holding(-self.positions.paid_by_holder(pool))
         printed, net = self.margin.im, initial_margin(replace(self.exposure, fx=fx), self.market, self.parameters).im
         change = np.abs(net - printed)

@@ -25,7 +25,7 @@ from margin.otc.initial_margin import net_of_vm_notes
 from margin.otc.many_markets import paid_between, positions_on, valuation_on
 from margin.otc.margin_model import Attribution, Margin, MarginModel
 from margin.otc.methodology import Methodology
-from margin.otc.parameters import Parameters
+from margin.otc.parameters import RiskParameters
 from margin.otc.positions import Exposure, Positions, add_orders
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.days import date_of, day, days
@@ -101,7 +101,7 @@ class Book:
 
     valuation: Valuation
     """The trades on the market. Orders stand apart, in `orders`, so that adding one does not copy a large book."""
-    parameters: Parameters
+    parameters: RiskParameters
     start: DayStart
     collateral: pd.DataFrame = field(default_factory=lambda: NO_COLLATERAL)
     """`account, currency, amount`."""
@@ -194,7 +194,7 @@ class Book:
         self.check_inputs()
         return map(self._with_positions, positions_on(self.positions, markets, doing))
 
-    def with_parameters(self, parameters: Parameters) -> "Book":
+    def with_parameters(self, parameters: RiskParameters) -> "Book":
         """The book under other risk parameters. It keeps its prices and deltas."""
         if self.orders is not None:
             return self.orders.before.with_parameters(parameters).with_orders(self.orders.positions.valuation)

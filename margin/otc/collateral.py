@@ -9,7 +9,7 @@ import pandas as pd
 from curves.market import CalibratedMarket
 from curves.model.model import RUB, Model
 from margin.otc.initial_margin import InitialMargin
-from margin.otc.parameters import Parameters
+from margin.otc.parameters import RiskParameters
 from margin.otc.positions import Exposure
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.errors import suggest
@@ -121,7 +121,7 @@ def collateral_values(collateral: pd.DataFrame, accounts: pd.Index, market: Cali
 
 
 def risk_netting(  # transitional
-    exposure: Exposure, margin: InitialMargin, funds: Mapping[str, Floats], parameters: Parameters
+    exposure: Exposure, margin: InitialMargin, funds: Mapping[str, Floats], parameters: RiskParameters
 ) -> Floats:
     """IM[MarketRisk][FX] less the worst loss of positions and collateral together (clause 2.3.1.4)."""
     netting = np.zeros(len(exposure.gross))

@@ -6,8 +6,41 @@ from dataclasses import dataclass
 import numpy as np
 
 from instruments.pricing.sensitivities import DELTA_SHOCK, FxPositions
-from margin.otc.minimum import refined
 from marketdata.base.arrays import Floats, Ints
+
+_TOLERANCE = 2e-9
+_GOLDEN = (3 - 5**0.5) / 2
+_MOST_STEPS = 100
+
+
+def refine_minima(function: Callable[[Ints, Floats], Floats], points: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """The lowest point of each bracket, and its value.
+
+    `points` and `values` have three rows, left, middle and right, with the middle lowest. `function` takes some
+    brackets and a point for each. A step is parabolic while the steps keep shrinking, and else a golden section.
+    """
+    points, values = points.copy(), values.copy()
+    last, before_last = np.full((2, points.shape[1]), np.inf)
+    for _ in range(_MOST_STEPS):
+        if not len(at := np.flatnonzero(points[2] - points[0] > 3 * _TOLERANCE)):
+            break
+        left, right = points[0, at] - points[1, at], points[2, at] - points[1, at]
+        rise_left, rise_right = values[0, at] - values[1, at], values[2, at] - values[1, at]
+        bend, wider = 2 * (right * rise_left - left * rise_right), np.where(right > -left, right, left)
+        step = np.divide(right**2 * rise_left - left**2 * rise_right, bend, out=np.zeros(len(at)), where=bend > 0)
+        step = np.where(np.abs(step) < before_last[at] / 2, step, _GOLDEN * wider)
+        step = np.where(np.abs(step) < _TOLERANCE, np.copysign(_TOLERANCE, wider), step)
+        before_last[at], last[at] = last[at], np.abs(step)
+
+        point = points[1, at] + step
+        value = function(at, point)
+        lower, near_end = value < values[1, at], np.where(step > 0, 2, 0)
+        # A lower point takes the middle, which becomes the far end; any other becomes the near end.
+        for array, new in ((points, point), (values, value)):
+            array[np.where(lower, 2 - near_end, near_end), at] = np.where(lower, array[1, at], new)
+            array[1, at[lower]] = new[lower]
+    return points[1], values[1]
+
 
 # A point just inside each end shows a minimum that hides in the outermost step.
 _GRID = np.concatenate([[-1, -1 + 1e-6], np.linspace(-1, 1, 41)[1:-1], [1 - 1e-6, 1]])
@@ -17,7 +50,7 @@ OPTIONS_ON_THE_FULL_GRID = 2000
 
 
 @dataclass(frozen=True, eq=False)
-class Revaluation:
+class FxRevaluation:
     """Holders' NPV changes over one currency's range of shocks."""
 
     shocks: Floats
@@ -29,7 +62,7 @@ class Revaluation:
     """The change of some holders, each at its own shock."""
 
     @classmethod
-    def of(cls, positions: FxPositions, risk_rate: float, *, quick: bool = False) -> "Revaluation":
+    def of(cls, positions: FxPositions, risk_rate: float, *, quick: bool = False) -> "FxRevaluation":
         """`risk_rate` is FXRate in percent. With `quick`, many options are revalued on 8 steps, not 40."""
         coarse = quick and positions.held.shape[1] > OPTIONS_ON_THE_FULL_GRID
         shocks = (_COARSE_GRID if coarse else _GRID) * risk_rate / 100
@@ -37,15 +70,15 @@ class Revaluation:
         return cls(shocks, profile[:, :-1], profile[:, -1], positions.change)
 
     @classmethod
-    def of_cash(cls, funds: Floats, risk_rate: float) -> "Revaluation":
+    def of_cash(cls, funds: Floats, risk_rate: float) -> "FxRevaluation":
         """Nothing but cash in the currency, given by its rouble value."""
         return cls._linear(funds, _GRID * risk_rate / 100)
 
     @classmethod
-    def _linear(cls, funds: Floats, shocks: Floats) -> "Revaluation":
+    def _linear(cls, funds: Floats, shocks: Floats) -> "FxRevaluation":
         return cls(shocks, np.outer(funds, shocks), funds * DELTA_SHOCK, lambda rows, at: funds[rows] * at)
 
-    def __getitem__(self, rows: Ints) -> "Revaluation":
+    def __getitem__(self, rows: Ints) -> "FxRevaluation":
         """Some holders, in any order and any number of times. Row −1 holds nothing."""
         real = rows >= 0
         profile, bumped = np.zeros((len(rows), len(self.shocks))), np.zeros(len(rows))
@@ -56,16 +89,16 @@ class Revaluation:
             changes[there] = self.change(rows[some[there]], shocks[there])
             return changes
 
-        return Revaluation(self.shocks, profile, bumped, change)
+        return FxRevaluation(self.shocks, profile, bumped, change)
 
-    def plus(self, other: "Revaluation", times: float = 1.0) -> "Revaluation":
+    def plus(self, other: "FxRevaluation", times: float = 1.0) -> "FxRevaluation":
         """Each holder's positions together with `times` those of the same row of `other`."""
         profile, bumped = self.profile + times * other.profile, self.bumped + times * other.bumped
-        return Revaluation(
+        return FxRevaluation(
             self.shocks, profile, bumped, lambda rows, at: self.change(rows, at) + times * other.change(rows, at)
         )
 
-    def holding(self, funds: Floats) -> "Revaluation":
+    def holding(self, funds: Floats) -> "FxRevaluation":
         """With cash in the currency, given by its rouble value: δ · X · Funds."""
         return self.plus(self._linear(funds, self.shocks))
 
@@ -87,10 +120,13 @@ class Revaluation:
         rows, dips = np.nonzero((middle <= left) & (middle < right) & (left + right - 2 * middle > 1e-5))
         if len(rows):
             around = dips + np.arange(3)[:, None]
-            points, values = refined(
+            points, values = refine_minima(
                 lambda some, at: self.change(rows[some], at), self.shocks[around], self.profile[rows, around]
             )
             better = np.flatnonzero(values < lowest[rows])
             better = better[np.argsort(-values[better])]  # Of a holder's dips, the deepest is written last.
             lowest[rows[better]], shock[rows[better]] = values[better], points[better]
         return np.maximum(-lowest, 0), shock
+
+
+Revaluation = FxRevaluation  # noqa  # forwarded

@@ -11,8 +11,8 @@ import numpy as np
 
 from curves.model.model import Model
 from instruments.pricing.scenarios import KEY_TENOR_COUNT
-from margin.otc.parameters import COMPONENTS, CurveParameters, Horizons, Parameters
-from margin.otc.positions import absolute
+from margin.otc.parameters import COMPONENTS, CurveParameters, Horizons, RiskParameters
+from margin.otc.positions import gross_delta
 from marketdata.base.arrays import Floats, Mask
 
 PARTS = (*COMPONENTS, "error_stb", "error_model", "liquidity")
@@ -43,7 +43,7 @@ class CurveModel:
         return np.asarray(np.einsum("fg,fct->gtfc", self.netting, self.scenarios).reshape(shape))
 
     @classmethod
-    def of(cls, factors: tuple[str, ...], model: Model, parameters: Parameters) -> "CurveModel":
+    def of(cls, factors: tuple[str, ...], model: Model, parameters: RiskParameters) -> "CurveModel":
         """An overnight curve's scenarios move all the curves of its currency but the `outright` ones (2.3.1.3.1)."""
         return _curve_model(
             factors,
@@ -98,7 +98,7 @@ def model_shares(terms: Floats, model: CurveModel) -> Floats:
 
 def stb_floor(deltas: Floats, model: CurveModel) -> Floats:
     """MinIM[ErrorSTB] = f · σ · Σ|P.Delta|, on the curve's own deltas (clause 2.3.1.3.2)."""
-    return model.error_stb * absolute(deltas)
+    return model.error_stb * gross_delta(deltas)
 
 
 def model_error_floor(gross: Floats, model: CurveModel) -> Floats:
@@ -146,10 +146,10 @@ class CurveRisk(NamedTuple):
 
 def curve_risk(deltas: Floats, gross: Floats, model: CurveModel) -> CurveRisk:
     """Clause 2.3.1.3."""
-    return topped_up(scenario_terms(deltas, model), stb_floor(deltas, model), model_error_floor(gross, model), model)
+    return apply_floors(scenario_terms(deltas, model), stb_floor(deltas, model), model_error_floor(gross, model), model)
 
 
-def topped_up(terms: Floats, first_floor: Floats, second_floor: Floats, model: CurveModel) -> CurveRisk:
+def apply_floors(terms: Floats, first_floor: Floats, second_floor: Floats, model: CurveModel) -> CurveRisk:
     """Each correction tops a factor's margin up to its floor. Only shift, twist and butterfly bear liquidity."""
     shares = model_shares(terms, model)
     modelled = shares.sum(axis=2)

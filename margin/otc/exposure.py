@@ -11,9 +11,9 @@ from curves.model.model import RUB
 from instruments.pricing.pricer import summation_matrix
 from instruments.pricing.scenarios import KEY_TENOR_COUNT
 from instruments.pricing.sensitivities import FxPositions, Sensitivities
-from margin.otc.currency_risk import Revaluation
-from margin.otc.parameters import Parameters
-from margin.otc.positions import Exposure, absolute, chunks
+from margin.otc.currency_risk import FxRevaluation
+from margin.otc.parameters import RiskParameters
+from margin.otc.positions import Exposure, chunks, gross_delta
 from marketdata.base.arrays import Floats, Ints, Mask, Rows
 from marketdata.base.days import DAY_BITS
 from marketdata.base.grouping import group_by
@@ -26,7 +26,7 @@ def foreign_pools(risk: Sensitivities) -> list[str]:
     return [pool for pool in risk.valuation.portfolio.pools.categories.tolist() if pool != RUB]
 
 
-def margined_currencies(risk: Sensitivities, parameters: Parameters) -> tuple[str, ...]:
+def margined_currencies(risk: Sensitivities, parameters: RiskParameters) -> tuple[str, ...]:
     """The currencies of a book's flows and, under `fx_risk = "net_of_vm"`, those of its pools."""
     if parameters.fx_risk != "net_of_vm":
         return risk.currencies
@@ -42,7 +42,7 @@ class Positions:
         risk: Sensitivities,
         holder: Rows,
         holders: int,
-        parameters: Parameters,
+        parameters: RiskParameters,
         paid: Floats | None = None,
         only: Mask | None = None,
     ) -> None:
@@ -67,7 +67,7 @@ class Positions:
             self.bucket_legs = portfolio.weights if only is None else portfolio.held_by(self.bucket, len(holder), only)
             self.bucket_holder = self.holder
 
-    def under(self, risk: Sensitivities, parameters: Parameters) -> "Positions":
+    def under(self, risk: Sensitivities, parameters: RiskParameters) -> "Positions":
         """The same on another market. The parameters must net trades as the present ones do."""
         moved = copy.copy(self)
         moved.risk, moved.parameters, moved.currencies = risk, parameters, margined_currencies(risk, parameters)
@@ -116,16 +116,16 @@ class Positions:
 
     def _revalued(
         self, positions: Callable[[str], FxPositions], paid: Callable[[str], Floats], quick: bool = False
-    ) -> dict[str, Revaluation]:
+    ) -> dict[str, FxRevaluation]:
         fx = {
-            each: Revaluation.of(positions(each), self.parameters.fx[each].rate, quick=quick)
+            each: FxRevaluation.of(positions(each), self.parameters.fx[each].rate, quick=quick)
             for each in self.currencies
         }
         if self.parameters.fx_risk == "net_of_vm":
             fx |= {pool: fx[pool].holding(-paid(pool)) for pool in foreign_pools(self.risk)}
         return fx
 
-    def revaluations(self, *, quick: bool = False) -> dict[str, Revaluation]:
+    def revaluations(self, *, quick: bool = False) -> dict[str, FxRevaluation]:
         """Each holder's FX revaluation. The parameters must cover `currencies`; `quick` is as for `Revaluation`."""
         return self._revalued(self.fx_positions, self.paid_by_holder, quick)
 
@@ -134,7 +134,7 @@ class Positions:
         held = self.risk.valuation.portfolio.weights[trades]
         deltas = self.risk.deltas(held, factors)
         fx = self._revalued(partial(self.risk.fx_positions, held), partial(self.paid_in, trades=trades))
-        return Exposure(factors, deltas, absolute(deltas), fx)
+        return Exposure(factors, deltas, gross_delta(deltas), fx)
 
     def exposure(self, factors: tuple[str, ...], *, quick: bool = False) -> Exposure:
         """Each holder's exposure over `factors`, which must include the portfolio's own."""
@@ -143,7 +143,11 @@ class Positions:
         def summed(buckets: Ints) -> tuple[Ints, Floats, Floats]:
             holders, codes = np.unique(self.bucket_holder[buckets], return_inverse=True)
             netted, adding = self.bucket_deltas(buckets, factors), summation_matrix(codes, len(holders))
-            return holders, np.asarray(adding @ netted.reshape(len(buckets), -1)), np.asarray(adding @ absolute(netted))
+            return (
+                holders,
+                np.asarray(adding @ netted.reshape(len(buckets), -1)),
+                np.asarray(adding @ gross_delta(netted)),
+            )
 
         count = len(self.bucket_holder)
         for holders, net, total in parallel_map(summed, list(chunks(count)), "Netting by expiry", count):
@@ -151,3 +155,6 @@ class Positions:
             gross[holders] += total
         stage("Revaluing FX")
         return Exposure(factors, deltas, gross, self.revaluations(quick=quick))
+
+
+from margin.otc.positions import gross_delta as absolute  # noqa  # forwarded

@@ -11,10 +11,10 @@ import pandas as pd
 
 from curves.market import CalibratedMarket
 from curves.model.model import RUB, Model
-from margin.otc.currency_risk import Revaluation
+from margin.otc.currency_risk import FxRevaluation
 from margin.otc.curve_risk import PARTS, CurveModel, CurveRisk, curve_risk, liquidity_ratio
 from margin.otc.margin_model import Margin
-from margin.otc.parameters import Parameters
+from margin.otc.parameters import RiskParameters
 from margin.otc.positions import Exposure, Positions
 from marketdata.base.arrays import Floats
 from marketdata.base.messages import Message, format_list, note, phrase
@@ -27,10 +27,10 @@ _NOTABLE_CHANGE = 0.1
 class InitialMargin(Margin):
     """Some rows' margin by the methodology, with the steps that led to it. The FX arrays are rows by `currencies`."""
 
-    parameters: Parameters
+    parameters: RiskParameters
     model: CurveModel
     curves: CurveRisk
-    fx: Mapping[str, Revaluation]
+    fx: Mapping[str, FxRevaluation]
     fx_loss: Floats
     """The worst loss within the risk rate (clause 2.3.1.4)."""
     fx_shock: Floats
@@ -82,14 +82,14 @@ class InitialMargin(Margin):
 
 
 def require_parameters(  # transitional
-    factors: Sequence[str], currencies: Iterable[str], model: Model, parameters: Parameters
+    factors: Sequence[str], currencies: Iterable[str], model: Model, parameters: RiskParameters
 ) -> list[Message]:
     """Refuse a book that the parameters do not cover."""
     return parameters.require(factors, list(currencies), model)
 
 
 def initial_margin(
-    exposure: Exposure, market: CalibratedMarket, parameters: Parameters, refine: bool = True
+    exposure: Exposure, market: CalibratedMarket, parameters: RiskParameters, refine: bool = True
 ) -> InitialMargin:
     """Work out each row's margin. With `refine`, the worst FX shock is also looked for between the grid's points."""
     model = CurveModel.of(exposure.factors, market.model, parameters)
@@ -118,7 +118,7 @@ def net_of_vm_notes(positions: Positions, accounts: pd.Index) -> list[Message]:
         return []
     fx = dict(exposure.fx)
     for pool in pools:
-        held = fx.get(pool) or Revaluation.of_cash(np.zeros(positions.netting.rows), parameters.fx[pool].rate)
+        held = fx.get(pool) or FxRevaluation.of_cash(np.zeros(positions.netting.rows), parameters.fx[pool].rate)
         fx[pool] = held.holding(-positions.netting.total(positions.vm_held_in(pool)))
     printed = initial_margin(exposure, market, parameters).im
     change = initial_margin(replace(exposure, fx=fx), market, parameters).im - printed

@@ -18,7 +18,7 @@ from instruments.pricing.portfolio import Portfolio
 from instruments.pricing.pricer import Valuation, style_currency, style_curves, style_factors, summation_matrix
 from instruments.pricing.scenarios import KEY_TENOR_COUNT
 from instruments.pricing.sensitivities import period_deltas
-from margin.otc.currency_risk import OPTIONS_ON_THE_FULL_GRID, Revaluation
+from margin.otc.currency_risk import OPTIONS_ON_THE_FULL_GRID, FxRevaluation
 from margin.otc.positions import Exposure, Positions
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.messages import Message, note
@@ -177,7 +177,7 @@ class _BatchNetting:
         fx = {currency: self._revaluation(moved, currency) for currency in self._exposure.fx}
         return replace(moved, known_exposure=Exposure(self._exposure.factors, deltas, gross, fx, moved.gains))
 
-    def _revaluation(self, moved: Positions, currency: str) -> Revaluation:
+    def _revaluation(self, moved: Positions, currency: str) -> FxRevaluation:
         market, today = moved.market, self._today.market
         blocks = (block for block in self._today.blocks if style_currency(block.style) == currency)
         same_rate = market.fx[currency] == today.fx[currency] and market.today == today.today

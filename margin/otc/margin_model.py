@@ -12,7 +12,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from curves.market import CalibratedMarket
-from margin.otc.parameters import Parameters
+from margin.otc.parameters import RiskParameters
 from margin.otc.positions import Exposure, Positions
 from marketdata.base.arrays import Floats
 from marketdata.base.messages import Message, Text
@@ -80,7 +80,7 @@ class MarginModel(ABC):
 
     @abstractmethod
     def margin(
-        self, exposure: Exposure, market: CalibratedMarket, parameters: Parameters, *, refine: bool = True
+        self, exposure: Exposure, market: CalibratedMarket, parameters: RiskParameters, *, refine: bool = True
     ) -> Margin:
         """Work out the margin of each row. Without `refine`, a search may give up the last kopecks for speed."""
 

@@ -6,7 +6,7 @@ from curves.market import CalibratedMarket
 from margin.otc.attribution import attribute_margin
 from margin.otc.initial_margin import InitialMargin, initial_margin
 from margin.otc.margin_model import Attribution, Margin, MarginModel
-from margin.otc.parameters import Parameters
+from margin.otc.parameters import RiskParameters
 from margin.otc.positions import Exposure, Positions
 
 
@@ -18,7 +18,7 @@ class Methodology(MarginModel):
     title = "Initial margin"
 
     def margin(
-        self, exposure: Exposure, market: CalibratedMarket, parameters: Parameters, *, refine: bool = True
+        self, exposure: Exposure, market: CalibratedMarket, parameters: RiskParameters, *, refine: bool = True
     ) -> InitialMargin:
         """Apply clause 2.3 to each row."""
         return initial_margin(exposure, market, parameters, refine)

@@ -10,11 +10,11 @@ from instruments.pricing.scenarios import KEY_TENOR_COUNT
 from instruments.pricing.sensitivities import Sensitivities
 from margin.otc.accounts import Accounts
 from margin.otc.collateral import risk_netting
-from margin.otc.currency_risk import Revaluation
+from margin.otc.currency_risk import FxRevaluation
 from margin.otc.exposure import Positions, margined_currencies
 from margin.otc.initial_margin import initial_margin, require_parameters
-from margin.otc.parameters import Parameters
-from margin.otc.positions import Exposure, absolute, margined_factors
+from margin.otc.parameters import RiskParameters
+from margin.otc.positions import Exposure, gross_delta, margined_factors
 from marketdata.base.arrays import Floats, Ints, Rows
 from marketdata.base.days import DAY_BITS
 from marketdata.base.messages import Message
@@ -23,7 +23,7 @@ from marketdata.base.messages import Message
 class Orders:
     """Priced orders, each given to a holder. One order has milliseconds, so what it may not need waits."""
 
-    def __init__(self, risk: Sensitivities, holder: Rows, holders: int, parameters: Parameters) -> None:
+    def __init__(self, risk: Sensitivities, holder: Rows, holders: int, parameters: RiskParameters) -> None:
         """`holder` gives each order's."""
         self.risk, self.holder, self.holders, self.parameters = risk, holder.astype(np.int64), holders, parameters
         self.valuation, model = risk.valuation, risk.valuation.market.model
@@ -41,24 +41,24 @@ class Orders:
         return Positions(self.risk, self.holder, self.holders, self.parameters, self.paid)
 
     @cached_property
-    def each_alone(self) -> dict[str, Revaluation]:
+    def each_alone(self) -> dict[str, FxRevaluation]:
         """Each order's FX revaluation."""
         fx = {}
         for currency in self.currencies:
             own = self.risk.fx_positions(self.valuation.portfolio.weights, currency)
             if self.parameters.fx_risk == "net_of_vm":
                 own = replace(own, linear=own.linear - self.positions.paid_in(currency, slice(None)))
-            fx[currency] = Revaluation.of(own, self.parameters.fx[currency].rate)
+            fx[currency] = FxRevaluation.of(own, self.parameters.fx[currency].rate)
         return fx
 
-    def revaluations(self) -> dict[str, Revaluation]:
+    def revaluations(self) -> dict[str, FxRevaluation]:
         """Each holder's FX revaluation."""
         one_each = np.array_equal(self.holder, np.arange(self.holders))
         return self.each_alone if one_each or not self.currencies else self.positions.revaluations()
 
     def margin_alone(self) -> Floats:
         """Each order's initial margin as the only contract, which its price limit is set by (clause 5.3)."""
-        alone = Exposure(self.factors, self.deltas, absolute(self.deltas), self.each_alone)
+        alone = Exposure(self.factors, self.deltas, gross_delta(self.deltas), self.each_alone)
         return initial_margin(alone, self.valuation.market, self.parameters).im
 
 
@@ -83,7 +83,7 @@ def with_orders(accounts: Accounts, rows: Ints, orders: Orders) -> WithOrders:
     owner, new, old = _buckets(accounts, rows, orders, factors)
     cells, old = (owner[:, None], own), old[:, own]
     np.add.at(book.deltas, cells, new)
-    np.add.at(book.gross, cells, absolute(old + new) - absolute(old))
+    np.add.at(book.gross, cells, gross_delta(old + new) - gross_delta(old))
     fx = dict(book.fx)
     for currency, revaluation in orders.revaluations().items():
         fx[currency] = fx[currency].plus(revaluation) if currency in fx else revaluation

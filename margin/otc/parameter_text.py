@@ -5,10 +5,10 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from margin.otc.parameters import Parameters
+from margin.otc.parameters import RiskParameters
 
 
-def parameter_text(parameters: Parameters, heading: str) -> str:
+def parameter_text(parameters: RiskParameters, heading: str) -> str:
     """Each shape stays on one line, which a general TOML writer would spread over twenty."""
     tables: dict[str, Any] = {"format": parameters.format} | parameters.model_dump(
         exclude={"file"}, exclude_defaults=True

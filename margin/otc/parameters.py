@@ -42,7 +42,7 @@ Limit = Annotated[float, Field(strict=True, gt=0, allow_inf_nan=True)]
 Shape = Annotated[tuple[Number, ...], AfterValidator(_one_a_tenor)]
 
 
-class Sourced(Settings):
+class Provenance(Settings):
     """Where a table's values came from, and which of its keys are placeholders rather than estimates."""
 
     source: str = ""
@@ -59,7 +59,7 @@ class Sigmas(Settings):
     error_model: Size
 
 
-class Limits(Settings):
+class LiquidityLimits(Settings):
     """L: the scenario result, in roubles, that can be hedged in one day."""
 
     shift: Limit
@@ -67,12 +67,12 @@ class Limits(Settings):
     butterfly: Limit
 
 
-class CurveParameters(Sourced):
+class CurveParameters(Provenance):
     """One risk factor curve's multiplier f, sigmas, liquidity limits and shapes."""
 
     f: Positive
     sigma: Sigmas
-    liquidity: Limits
+    liquidity: LiquidityLimits
     shift: Shape
     twist: Shape
     butterfly: Shape
@@ -80,7 +80,7 @@ class CurveParameters(Sourced):
     """The table describes the curve's own moves, not its spread, so its overnight curve's scenarios leave it alone."""
 
 
-class CurrencyParameters(Sourced):
+class CurrencyParameters(Provenance):
     """FXRate in percent, the horizon in days, and L in units of the currency."""
 
     rate: Annotated[Size, Field(lt=100), AfterValidator(_in_percent)]
@@ -95,7 +95,7 @@ class Horizons(Settings):
     vol: Positive | None = None
 
 
-def stand_in(factor: str, model: Model) -> str | None:
+def fallback_table(factor: str, model: Model) -> str | None:
     """The table that serves a factor without one of its own.
 
     For a volatility that is its kind's, such as `ATM`, and for a term index's other tenor the main tenor's. A
@@ -113,7 +113,7 @@ def stand_in(factor: str, model: Model) -> str | None:
     return next((each.curve for each in model.index.values() if index in each.other_tenors), None)
 
 
-class Parameters(Sourced):
+class RiskParameters(Provenance):
     """A parameter file."""
 
     model_config = ConfigDict(protected_namespaces=())  # Older pydantic warns of `model_error_netting`.
@@ -144,7 +144,7 @@ class Parameters(Sourced):
         """The name of the table that a factor takes: its own, or else its stand-in's."""
         if factor in self.curve:
             return factor
-        other = stand_in(factor, model)
+        other = fallback_table(factor, model)
         return other if other in self.curve else None
 
     def of_curve(self, factor: str, model: Model) -> CurveParameters:
@@ -193,7 +193,7 @@ class Parameters(Sourced):
         refuse([uncoded("error", _missing(each), self.file) for each in dict.fromkeys(missing)])
         acting = {*factors, *(self.leader(factor, model) for factor in factors)}
         taken = {factor: table for factor, table in taken.items() if factor in acting}
-        tables: dict[str, Sourced] = {factor: self.curve[str(table)] for factor, table in taken.items()}
+        tables: dict[str, Provenance] = {factor: self.curve[str(table)] for factor, table in taken.items()}
         tables |= {currency: self.fx[currency] for currency in currencies}
         borrowed = {factor: str(table) for factor, table in taken.items() if table not in (factor, RATE_VOLATILITY)}
         return _borrowing_notes(borrowed) + _placeholder_notes(tables)
@@ -223,7 +223,7 @@ def _borrowing_notes(borrowed: dict[str, str]) -> list[Message]:
     return notes
 
 
-def _placeholder_notes(tables: dict[str, Sourced]) -> list[Message]:
+def _placeholder_notes(tables: dict[str, Provenance]) -> list[Message]:
     notes = []
     if guessed := [name for name, table in tables.items() if set(table.placeholders) - {"liquidity"}]:
         notes.append(uncoded("warning", f"the risk parameters of {some(guessed, 30)} are placeholders, not estimates"))
@@ -232,13 +232,17 @@ def _placeholder_notes(tables: dict[str, Sourced]) -> list[Message]:
     return notes
 
 
-def load_parameters(source: ParameterSource) -> tuple[Parameters, list[Message]]:
+def load_parameters(source: ParameterSource) -> tuple[RiskParameters, list[Message]]:
     """A parameter file; without one, the default set and a notice that says so."""
     if source is None:
         notice = (
             "no --params given: the default parameters are used. They are estimated from public data, and are not NCC's"
         )
-        return validate(Parameters, read_toml(DEFAULT_FILE) | {"file": "the default set"}, DEFAULT_FILE.name), [
+        return validate(RiskParameters, read_toml(DEFAULT_FILE) | {"file": "the default set"}, DEFAULT_FILE.name), [
             uncoded("warning", notice)
         ]
-    return validate(Parameters, read_toml(Path(source)) | {"file": path_text(source)}, path_text(source)), []
+    return validate(RiskParameters, read_toml(Path(source)) | {"file": path_text(source)}, path_text(source)), []
+
+
+Limits = LiquidityLimits  # noqa  # forwarded
+Parameters = RiskParameters  # noqa  # forwarded

@@ -17,8 +17,8 @@ from instruments.pricing.portfolio import Portfolio
 from instruments.pricing.pricer import Valuation, style_factors, summation_matrix
 from instruments.pricing.scenarios import KEY_TENOR_COUNT, Scenarios, risk_factors
 from instruments.pricing.sensitivities import FxPositions, FxRisk, Sensitivities
-from margin.otc.currency_risk import Revaluation
-from margin.otc.parameters import Parameters
+from margin.otc.currency_risk import FxRevaluation
+from margin.otc.parameters import RiskParameters
 from marketdata.base.arrays import Floats, Ints, Mask, Rows
 from marketdata.base.days import DAY_BITS
 from marketdata.base.grouping import group_by
@@ -46,7 +46,7 @@ class Exposure:
     """Rows by factors by key tenors: the gain for +1 bp (clause 2.3.1.2)."""
     gross: Floats
     """Rows by factors: the sum of |delta| over expiry dates and key tenors (clause 2.3.1.3.3)."""
-    fx: Mapping[str, Revaluation]
+    fx: Mapping[str, FxRevaluation]
     """For each currency, the rows' gains as its rouble rate moves (clause 2.3.1.4)."""
     gains: Callable[[Scenarios], Floats] = _not_revalued
     """Gives rows by scenarios: the gain by full revaluation. It is called only by a model that simulates."""
@@ -158,7 +158,7 @@ class Positions:
 
     risk: LegRisk
     netting: Netting
-    parameters: Parameters
+    parameters: RiskParameters
     vm_held: Floats
     """The variation margin that each trade holds, in its pool's currency.
 
@@ -172,7 +172,7 @@ class Positions:
 
     @classmethod
     def of(
-        cls, valuation: Valuation, row: Rows, rows: int, parameters: Parameters, vm_held: Floats | None = None
+        cls, valuation: Valuation, row: Rows, rows: int, parameters: RiskParameters, vm_held: Floats | None = None
     ) -> "Positions":
         """Put each trade in its `row`. By default the trades are orders, which hold no variation margin (clause 2.2).
 
@@ -188,7 +188,7 @@ class Positions:
         """The same trades on another market."""
         return replace(self, risk=LegRisk(valuation), known_exposure=None)
 
-    def with_parameters(self, parameters: Parameters) -> "Positions":
+    def with_parameters(self, parameters: RiskParameters) -> "Positions":
         """The same trades and deltas under other risk parameters."""
         by_expiry, netting = parameters.model_error_netting == "expiry", self.netting
         netting = netting if by_expiry == netting.by_expiry else replace(netting, by_expiry=by_expiry)
@@ -244,9 +244,9 @@ class Positions:
             return own
         return replace(own, linear=own.linear - self.vm_held_in(currency, trades))
 
-    def revaluation(self, currency: str) -> Revaluation:
+    def revaluation(self, currency: str) -> FxRevaluation:
         """Each row's gains over a currency's range of shocks."""
-        return Revaluation.of(self.fx_positions(currency), self.parameters.fx[currency].rate, quick=self.coarse_fx)
+        return FxRevaluation.of(self.fx_positions(currency), self.parameters.fx[currency].rate, quick=self.coarse_fx)
 
     def gains(self, scenarios: Scenarios) -> Floats:
         """Rows by scenarios: the gain by full revaluation. It is kept, since every what-if asks for the same."""
@@ -285,7 +285,7 @@ class Positions:
         def sum_buckets(chunk: Ints) -> tuple[Ints, Floats, Floats]:
             rows, codes = np.unique(buckets.row[chunk], return_inverse=True)
             netted, adding = risk.deltas(buckets.legs, factors, chunk), summation_matrix(codes, len(rows))
-            return rows, np.asarray(adding @ netted.reshape(len(chunk), -1)), np.asarray(adding @ absolute(netted))
+            return rows, np.asarray(adding @ netted.reshape(len(chunk), -1)), np.asarray(adding @ gross_delta(netted))
 
         size = len(buckets.row)
         for rows, net, total in parallel_map(sum_buckets, list(chunks(size)), "Netting by expiry", size):
@@ -300,10 +300,10 @@ class Positions:
         legs, rates = self.valuation.portfolio.weights, self.parameters.fx
         deltas = self.risk.curves.deltas(legs, self.factors)
         fx = {
-            currency: Revaluation.of(self.trade_fx_positions(currency, legs, slice(None)), rates[currency].rate)
+            currency: FxRevaluation.of(self.trade_fx_positions(currency, legs, slice(None)), rates[currency].rate)
             for currency in self.currencies
         }
-        return Exposure(self.factors, deltas, absolute(deltas), fx, self.trade_gains)
+        return Exposure(self.factors, deltas, gross_delta(deltas), fx, self.trade_gains)
 
 
 BucketDeltas = Callable[[Ints, Ints, tuple[str, ...]], Floats]
@@ -326,7 +326,7 @@ def add_orders(book: Exposure, bucket_deltas: BucketDeltas, rows: Ints, orders: 
     else:
         owner, new, old = netting.row, each.deltas, np.zeros(each.deltas.shape)
     np.add.at(before.deltas, (owner[:, None], columns), new)
-    np.add.at(before.gross, (owner[:, None], columns), absolute(old + new) - absolute(old))
+    np.add.at(before.gross, (owner[:, None], columns), gross_delta(old + new) - gross_delta(old))
 
     fx, one_order_a_row = dict(before.fx), np.array_equal(netting.row, np.arange(netting.rows))
     for currency in orders.currencies:
@@ -344,6 +344,6 @@ def chunks(count: int, size: int = _ROWS_AT_A_TIME) -> Iterator[Ints]:
     return (np.arange(first, min(first + size, count)) for first in range(0, count, size))
 
 
-def absolute(deltas: Floats) -> Floats:
+def gross_delta(deltas: Floats) -> Floats:
     """The sum of |delta| over key tenors, which are the last axis."""
     return np.asarray(np.einsum("...t->...", np.abs(deltas)))

@@ -15,7 +15,7 @@ from instruments.pricing.prices import run_facts, valuation_flags, valuation_not
 from instruments.pricing.risk_run import delta_table, fx_delta_table
 from instruments.pricing.sensitivities import Sensitivities
 from margin.otc.accounts import Accounts
-from margin.otc.parameters import Parameters
+from margin.otc.parameters import RiskParameters
 from marketdata.base.arrays import Floats
 from marketdata.base.errors import plural
 from marketdata.base.messages import Message, uncoded
@@ -28,7 +28,7 @@ class MarginRun:
 
     inputs: MarketInputs
     risk: Sensitivities
-    parameters: Parameters
+    parameters: RiskParameters
     collateral: pd.DataFrame
     parameter_notes: list[Message]
     """Those on the files of parameters and collateral."""

@@ -19,11 +19,17 @@ from marketdata.base.messages import Message, uncoded
 STATUSES = ("open", "new", "opened", "matured", "vanished", "closed", "amended")
 """`opened` is a trade first seen in mid-life; `closed` had no flow left on the previous day either."""
 _OPEN, _NEW, _OPENED, _MATURED, _VANISHED, _CLOSED, _AMENDED = range(len(STATUSES))
-CARRIED = {"id": "str", "account": "str", "pool": "str", "vm_accumulated": "float64", "last_payment": "datetime64[s]"}
+CARRIED_COLUMNS = {
+    "id": "str",
+    "account": "str",
+    "pool": "str",
+    "vm_accumulated": "float64",
+    "last_payment": "datetime64[s]",
+}
 """The columns of `variation` that the next day starts from."""
 
 
-class Previous(NamedTuple):
+class PreviousDay(NamedTuple):
     """What the ledger knows of today's trades. The arrays have one value for each of them."""
 
     day: int
@@ -47,14 +53,14 @@ class _Start(NamedTuple):
     status: Ints
 
 
-def variation_margin(valuation: Valuation, previous: Previous | None) -> tuple[pd.DataFrame, list[Message]]:
+def variation_margin(valuation: Valuation, previous: PreviousDay | None) -> tuple[pd.DataFrame, list[Message]]:
     """VM(t) = NPV(t) − NPV(t−1), a row for each trade of the book and then for each that has left it.
 
     NPV(t−1) is zero for a new trade, and NPV(t) for one that has matured or is gone. A trade that changes its
     account or pool leaves the old one and is new in the other.
     """
     portfolio = valuation.portfolio
-    start, gone = _first_seen(valuation, previous), pd.DataFrame(columns=list(CARRIED)).astype(CARRIED)
+    start, gone = _first_seen(valuation, previous), pd.DataFrame(columns=list(CARRIED_COLUMNS)).astype(CARRIED_COLUMNS)
     if previous is not None:
         row = _in_same_place(portfolio, previous)
         start, gone = _carried_on(start, portfolio, previous, row), _gone(previous, row)
@@ -84,7 +90,7 @@ def _texts(cells: pd.Categorical, more: pd.Series) -> pd.Series:
     return pd.concat([pd.Series(cells.categories.astype("str").take(cells.codes)), more], ignore_index=True)
 
 
-def _first_seen(valuation: Valuation, previous: Previous | None) -> _Start:
+def _first_seen(valuation: Valuation, previous: PreviousDay | None) -> _Start:
     """As if the ledger had seen none of the trades. One that was struck before its first day is in mid-life."""
     table, npv = valuation.portfolio.table, valuation.npv
     stated, traded = table["vm_accumulated"], days(table["trade_date"])
@@ -96,7 +102,7 @@ def _first_seen(valuation: Valuation, previous: Previous | None) -> _Start:
     return _Start(received, np.zeros(len(npv)), np.where(mid_life, _OPENED, _NEW))
 
 
-def _in_same_place(portfolio: Portfolio, previous: Previous) -> Ints:
+def _in_same_place(portfolio: Portfolio, previous: PreviousDay) -> Ints:
     """Each trade's row on the previous day, in the same account and pool; −1 if it had none."""
     row = previous.row.copy()
     for column, now in (("account", portfolio.table["account"]), ("pool", portfolio.pools)):
@@ -105,7 +111,7 @@ def _in_same_place(portfolio: Portfolio, previous: Previous) -> Ints:
     return row
 
 
-def _carried_on(first: _Start, portfolio: Portfolio, previous: Previous, row: Ints) -> _Start:
+def _carried_on(first: _Start, portfolio: Portfolio, previous: PreviousDay, row: Ints) -> _Start:
     """What the file says was received before has been booked, and paid back if the trade left or moved."""
     returned, book = previous.last_seen != NO_DAY, previous.book
     known = (previous.row >= 0) | returned
@@ -119,7 +125,7 @@ def _carried_on(first: _Start, portfolio: Portfolio, previous: Previous, row: In
     return _Start(np.where(known, held, first.received), held, status)
 
 
-def _gone(previous: Previous, row: Ints) -> pd.DataFrame:
+def _gone(previous: PreviousDay, row: Ints) -> pd.DataFrame:
     """The trades that had a flow left on the previous day and are not in their place today. Their margin goes back."""
     missing = days(previous.book["last_payment"]) > previous.day
     missing[row[row >= 0]] = False
@@ -131,13 +137,13 @@ def taken_as_settled(variation: pd.DataFrame) -> Mask:
     return np.asarray((variation["status"] == STATUSES[_OPENED]) & (variation["vm"] == 0))
 
 
-def paid_back(variation: pd.DataFrame, before: pd.DataFrame | None) -> pd.DataFrame:
+def vanished_ids(variation: pd.DataFrame, before: pd.DataFrame | None) -> pd.DataFrame:
     """The ids of all trades that have vanished up to this day. `before` is the previous day's."""
     vanished = variation["id"][variation["status"] == STATUSES[_VANISHED]]
     return pd.DataFrame({"id": pd.concat([vanished, *([] if before is None else [before["id"]])]).unique()})
 
 
-def interest_rate(pool: str, snapshot: Snapshot, since: int) -> float:
+def margin_interest_rate(pool: str, snapshot: Snapshot, since: int) -> float:
     """Simple interest on one unit from `since` to today, by calendar days; NaN without the pool's fixings."""
     name = snapshot.model.currency[pool].margin_index if pool in snapshot.model.currency else None
     if name is None:
@@ -155,7 +161,7 @@ def _interest(held: Floats, pools: pd.Series, snapshot: Snapshot, since: int) ->
     for code, pool in enumerate(names):
         if not (mine := (codes == code) & (held != 0)).any():
             continue
-        rate = interest_rate(pool, snapshot, since)
+        rate = margin_interest_rate(pool, snapshot, since)
         interest[mine] = -held[mine] * rate
         if np.isnan(rate):
             index = snapshot.model.currency[pool].margin_index if pool in snapshot.model.currency else None
@@ -167,7 +173,7 @@ def _interest(held: Floats, pools: pd.Series, snapshot: Snapshot, since: int) ->
     return interest, notes
 
 
-def _starting_notes(portfolio: Portfolio, previous: Previous | None, status: Ints) -> list[Message]:
+def _starting_notes(portfolio: Portfolio, previous: PreviousDay | None, status: Ints) -> list[Message]:
     """Say what was assumed of the trades that the ledger sees for the first time."""
     table, notes = portfolio.table, []
     ids, unstated = table.frame["id"], np.isnan(table["vm_accumulated"])
@@ -207,3 +213,8 @@ def pool_totals(variation: pd.DataFrame) -> pd.DataFrame:
     names = {"account": accounts[held // max(len(pools), 1)], "pool": pools[held % max(len(pools), 1)]}
     amounts = ("npv", "vm", "vm_accumulated", "interest")
     return pd.DataFrame(names | {name: np.bincount(place, variation[name])[held].astype(float) for name in amounts})
+
+
+CARRIED = CARRIED_COLUMNS  # noqa  # forwarded
+Previous = PreviousDay  # noqa  # forwarded
+paid_back = vanished_ids  # noqa  # forwarded

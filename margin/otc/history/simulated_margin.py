@@ -18,14 +18,14 @@ from curves.market import CalibratedMarket
 from curves.model.model import RUB, Model
 from curves.term_structures.curve import KEY_TENORS
 from instruments.pricing.scenarios import KEY_TENOR_COUNT
-from margin.otc.curve_risk import model_error_floor, scenario_terms, stb_floor, topped_up
+from margin.otc.curve_risk import apply_floors, model_error_floor, scenario_terms, stb_floor
 from margin.otc.history.estimation import HistorySettings
 from margin.otc.history.histories import History
 from margin.otc.history.simulation import Measure, ScenarioSet, build_scenarios, tail_loss
 from margin.otc.initial_margin import InitialMargin, initial_margin
 from margin.otc.margin_model import Attribution, Margin, MarginModel
-from margin.otc.parameters import Parameters
-from margin.otc.positions import Exposure, Positions, absolute
+from margin.otc.parameters import RiskParameters
+from margin.otc.positions import Exposure, Positions, gross_delta
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import date_of, dates
 from marketdata.base.errors import InputError
@@ -82,7 +82,7 @@ class HistoricalSimulation(MarginModel):
         )
         return {"method": method}
 
-    def scenarios(self, exposure: Exposure, parameters: Parameters) -> ScenarioSet:
+    def scenarios(self, exposure: Exposure, parameters: RiskParameters) -> ScenarioSet:
         """The scenarios for an exposure's factors. They are built once for each set of factors."""
         factors = (*exposure.factors, *(currency for currency in self.model.currency if currency in exposure.fx))
         key = factors, tuple(parameters.leader(factor, self.model) for factor in exposure.factors)
@@ -118,7 +118,7 @@ class HistoricalSimulation(MarginModel):
             )
 
     def margin(
-        self, exposure: Exposure, market: CalibratedMarket, parameters: Parameters, *, refine: bool = True
+        self, exposure: Exposure, market: CalibratedMarket, parameters: RiskParameters, *, refine: bool = True
     ) -> "SimulatedMargin":
         """Revalue each row under each panel's scenarios, and add up the panels' tail losses."""
         scenarios = self.scenarios(exposure, parameters)
@@ -162,7 +162,9 @@ class SimulatedMargin(Margin):
         terms += scenario_terms(
             _deltas_beyond(exposure.deltas, np.maximum(own, led)), replace(model, netting=model.netting - itself)
         )
-        curves = topped_up(terms, stb_floor(left, model), model_error_floor(exposure.gross * (own == 0), model), model)
+        curves = apply_floors(
+            terms, stb_floor(left, model), model_error_floor(exposure.gross * (own == 0), model), model
+        )
         return replace(
             whole,
             curves=curves._replace(liquidity=whole.curves.liquidity),
@@ -234,7 +236,9 @@ class SimulatedMargin(Margin):
             if (seen := self.scenarios.tenors_seen.get(name, KEY_TENOR_COUNT)) == KEY_TENOR_COUNT:
                 continue
             deltas = self.exposure.deltas[:, [name in (factor, leaders.get(factor)) for factor in factors]]
-            if (absolute(deltas[:, :, seen:]).sum(axis=1) > _NOTABLE_LONG_END * absolute(deltas).sum(axis=1)).any():
+            if (
+                gross_delta(deltas[:, :, seen:]).sum(axis=1) > _NOTABLE_LONG_END * gross_delta(deltas).sum(axis=1)
+            ).any():
                 message = warning(
                     "tenors-not-simulated",
                     "{curve} has too little history from {tenor} on to simulate its slope there, so the methodology's "

@@ -13,7 +13,7 @@ from curves.model.model import Model
 from instruments.pricing.scenarios import Scenarios
 from margin.otc.history.estimation import HistorySettings, require_length
 from margin.otc.history.histories import DailyChanges, History, ewma_variance, horizon_sums
-from margin.otc.parameters import Parameters
+from margin.otc.parameters import RiskParameters
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.messages import Message, format_list, phrase
 
@@ -36,7 +36,9 @@ def filtered(moves: Floats, horizon: int) -> Floats:
     sigma = np.sqrt(ewma_variance(moves, FILTER_DECAY, np.mean(moves[:_SEED_DAYS] ** 2, axis=0)))
     overall = np.sqrt(np.einsum("dt,dt->t", moves, moves) / len(moves))
     # The last floor serves a tenor that never moved.
-    sigma = np.maximum(sigma, _LOWEST_VOLATILITY * np.maximum(np.maximum(np.median(sigma, axis=0), 0.1 * overall), 1e-300))
+    sigma = np.maximum(
+        sigma, _LOWEST_VOLATILITY * np.maximum(np.maximum(np.median(sigma, axis=0), 0.1 * overall), 1e-300)
+    )
     return horizon_sums(moves * (sigma[-1] / sigma[:-1]), horizon)
 
 
@@ -79,7 +81,7 @@ class ScenarioSet(NamedTuple):
 
 
 def build_scenarios(
-    history: History, factors: Sequence[str], parameters: Parameters, settings: HistorySettings
+    history: History, factors: Sequence[str], parameters: RiskParameters, settings: HistorySettings
 ) -> ScenarioSet:
     """Simulate as many of the factors as a calibrated history can. Refuse one that is too short for all of them."""
     needed, window = fewest_changes(settings), settings.window or WINDOW

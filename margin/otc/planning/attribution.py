@@ -14,9 +14,9 @@ from scipy import sparse
 from instruments.pricing.scenarios import KEY_TENOR_COUNT
 from instruments.pricing.sensitivities import DELTA_SHOCK, FxPositions
 from margin.otc.accounts import Accounts
-from margin.otc.currency_risk import Revaluation
+from margin.otc.currency_risk import FxRevaluation
 from margin.otc.curve_risk import liquidity_ratio, model_root, scenario_terms
-from margin.otc.positions import absolute, chunks
+from margin.otc.positions import chunks, gross_delta
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.messages import Message, uncoded
 from marketdata.base.parallel import parallel_map
@@ -86,7 +86,7 @@ class _CurveAttribution:
         )
         unit_deltas = np.eye(self.width).reshape(self.width, self.count, KEY_TENOR_COUNT)
         self.to_terms = scenario_terms(unit_deltas, self.model).reshape(self.width, self.model.limits.size)
-        self.gradient, self.sizes = _gradient(accounts).ravel(), absolute(book.deltas)
+        self.gradient, self.sizes = _gradient(accounts).ravel(), gross_delta(book.deltas)
         self.gross_weight = accounts.margin.curves.model_error_binds * self.model.error_model
         self.whole = self._margin(accounts.margin.curves.terms, self.sizes, book.gross)
 
@@ -182,7 +182,7 @@ class _FxAttribution:
         at_worst, bumped = own.change(each, self.shock[holder]), own.change(each, np.full(len(rows), DELTA_SHOCK))
         loss = self.loss[holder] + at_worst
         if len(large := np.flatnonzero(_steepest(own) >= self.slope[holder])):
-            removed = Revaluation.of(own.take(large), self.parameters.rate)
+            removed = FxRevaluation.of(own.take(large), self.parameters.rate)
             loss[large] = self.book[holder[large]].plus(removed, -1).worst(self.refine)[0]
         share[rows] = -self.weight[holder] * at_worst
         saved[rows] = self.whole[holder] - self._margin(loss, self.book.bumped[holder] - bumped)

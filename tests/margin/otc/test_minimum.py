@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from margin.otc.minimum import refined
+from margin.otc.currency_risk import refine_minima
 
 
 @pytest.mark.parametrize(
@@ -17,6 +17,6 @@ def test_each_bracket_closes_on_its_own_minimum(shape):
     values = shape(points - centres)
     bracketed = values[1] < values[[0, 2]].min(axis=0)
     centres, points, values = centres[bracketed], points[:, bracketed], values[:, bracketed]
-    found, _ = refined(lambda some, at: shape(at - centres[some]), points, values)
+    found, _ = refine_minima(lambda some, at: shape(at - centres[some]), points, values)
     assert len(found)
     assert found == pytest.approx(centres, abs=1e-8)

@@ -8,7 +8,9 @@ import kopeck
 from curves.term_structures.curve import KEY_TENORS
 from tests.cases import MOEX, market_of, ois, quotes_of, trades
 from tests.margin.otc.history.made_up import history, moves
+from tests.messages import codes, only
 
+NOT_SIMULATED = {"tenors-not-simulated", "factors-not-simulated"}
 SLOPE = trades(ois(end="5Y", side="receive", notional=1e9), ois(end="10Y", notional=0.66e9))
 
 
@@ -20,18 +22,15 @@ def to_two_years(past):
     return past[past["tenor"].isin(KEY_TENORS[:10])]
 
 
-def warned(result, text):
-    return result.notes.query("level == 'warning'")["message"].str.contains(text).any()
-
-
 def test_the_methodology_covers_the_slope_beyond_the_history():
     past = to_two_years(history(moves(150)))
     result = simulated(SLOPE, past)
     assert result.accounts["im"].item() == pytest.approx(result.accounts["im_stb"].item(), rel=0.15)
-    assert warned(result, "RUONIA has too little history from 3Y on .* --long-end")
+    long_end = only(result, "tenors-not-simulated")
+    assert (long_end.level, long_end.fields["curve"], long_end.fields["tenor"]) == ("warning", "RUONIA", "3Y")
     inside = simulated(trades(ois(end="1Y")), past)
     assert inside.components["factor"].tolist() == ["FHS"]
-    assert not warned(inside, "too little history")
+    assert NOT_SIMULATED.isdisjoint(codes(inside))
 
 
 def test_a_curve_that_follows_keeps_the_long_ends_margin_too():
@@ -46,7 +45,7 @@ def test_a_long_end_gives_what_the_whole_history_would():
     whole = history(moves(150))
     result = simulated(SLOPE, to_two_years(whole), whole.assign(curve="OFZ"), long_end="ofz")
     assert result.accounts["im"].item() == pytest.approx(simulated(SLOPE, whole).accounts["im"].item(), rel=1e-9)
-    assert not warned(result, "too little history")
+    assert NOT_SIMULATED.isdisjoint(codes(result))
 
 
 def test_a_longer_history_of_one_factor_leaves_the_others_in():
