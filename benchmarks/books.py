@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.quantlib_book import CONVENTIONS, TODAY, fixing_days
-from curves.model.schedules import ragged
+from curves.model.schedules import ragged_indices
 from marketdata.base.days import add_months, dates, days, month_of
 
 EXAMPLE = Path(str(files("kopeck"))) / "examples" / "otc"
@@ -108,7 +108,7 @@ def amortising_book(count: int = 100_000, seed: int = 0) -> tuple[pd.DataFrame, 
     years = trades["end"].where(~dated, "0Y").str.removesuffix("Y").to_numpy(int)
     end = np.where(dated, days(trades["end"].where(dated, "NaT").to_numpy(str)), add_months(start, 12 * years))
     quarters = (month_of(end) - month_of(start)) // 3
-    trade, step = ragged(quarters - 1)
+    trade, step = ragged_indices(quarters - 1)
     left = 1 - (step + random.uniform(0.5, 1.5, len(step))) / quarters[trade]
     notionals = {
         "id": trades["id"].array[trade],

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from curves.curve import KEY_TENORS, Curve, key_dates
+from curves.term_structures.curve import KEY_TENORS, Curve, key_dates
 from kopeck.api.load_market import market_inputs
 from margin.otc.history.changes import KEY_YEARS, Changes
 from marketdata.base.arrays import Floats

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 import kopeck
+from curves.data.fixings import with_published_fixings
 from curves.model.files import load_model
-from curves.published_fixings import with_published_fixings
 from marketdata.base.days import add_tenor, date_of, day
 from marketdata.kinds import DISCOUNT, FORWARD, PAST_RATE
 from marketdata.load import load_market_data

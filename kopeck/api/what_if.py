@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Mapping
 
 from curves.model.files import ModelSource
-from instruments.trades.sources import TradeSource
+from instruments.trades.reading import TradeSource
 from kopeck.api.load_book import load_book
 from kopeck.api.load_market import MarketSource
 from kopeck.api.loading import LedgerSource

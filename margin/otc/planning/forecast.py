@@ -9,10 +9,10 @@ import pandas as pd
 
 from curves.market import CalibratedMarket
 from curves.model.model import RUB
-from curves.rolled import forward_pool, rolled
-from instruments.pricing.cashflows import settled_table
-from instruments.products.legs import Conversions
-from instruments.products.portfolio import Portfolio
+from curves.scenarios.forward import forward_markets, forward_pool
+from instruments.base.legs import Conversions
+from instruments.pricing.cashflows import settled_cashflows
+from instruments.pricing.portfolio import Portfolio
 from margin.otc.accounts import Accounts
 from margin.otc.planning.attribution import attribution_table
 from margin.otc.planning.limits import AccountLimits, ScenarioResults, stress_loss
@@ -37,9 +37,9 @@ def forecast_findings(run: MarginRun, count: int) -> Findings:
     accounts, balances, today = run.accounts, Balances(run), run.valuation.market
     business = today.snapshot.rouble_calendar.business_days
     ahead = business[np.searchsorted(business, today.today, side="right") :][:count]
-    markets, remargin = rolled(today, ahead), Remargin(accounts, balances)
+    markets, remargin = forward_markets(today, ahead), Remargin(accounts, balances)
     margined = remargin.on(markets, "Margining the coming days")
-    flows = settled_table(paid_between(run.valuation.portfolio, today.today, ahead[-1]), markets[-1])
+    flows = settled_cashflows(paid_between(run.valuation.portfolio, today.today, ahead[-1]), markets[-1])
     flows["day"] = np.searchsorted(ahead, days(flows["payment_date"]))
     settlements = _settlements(flows, count, accounts.names)
     vm = _variation([today, *markets], [remargin.npv_by_pool(run.valuation), *(each.npv_by_pool for each in margined)])

@@ -8,10 +8,10 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from curves.model.model import RUB, Model
-from instruments.pricing.par_trades import COLUMNS, Family, pair_families, par_trades
-from instruments.pricing.pricer import Valuation, summing
+from instruments.pricing.par import HEDGE_COLUMNS, HedgeFamily, pair_families, par_trades
+from instruments.pricing.portfolio import read_portfolio
+from instruments.pricing.pricer import Valuation, summation_matrix
 from instruments.pricing.sensitivities import Sensitivities
-from instruments.products.reading import read_portfolio
 from margin.otc.accounts import Accounts
 from margin.otc.exposure import margined_currencies
 from margin.otc.initial_margin import require_parameters
@@ -47,7 +47,7 @@ def hedges(run: MarginRun, *, account: str | None, most: int, pool: str, curves:
 
     notes += _pool_notes(accounts, account, pool)
     families, more = candidates_for(accounts, accounts.places[account], curves, pool)
-    orders = _orders(accounts, account, families, most) if families else pd.DataFrame(columns=COLUMNS)
+    orders = _orders(accounts, account, families, most) if families else pd.DataFrame(columns=HEDGE_COLUMNS)
     table, last = _before_and_after(run, account, orders)
     return Findings({"accounts": table, "orders": orders}, list(dict.fromkeys([*notes, *more, *last])), run.facts)
 
@@ -144,30 +144,30 @@ def candidates_for(
     return tables, notes
 
 
-def _named(name: str, model: Model) -> list[Family]:
+def _named(name: str, model: Model) -> list[HedgeFamily]:
     """What `--with` means by an index, a curve, a pair or a currency."""
     code = words.code(name)
     if code in model.indices and model.indices[code].curve:
-        return [Family(code)]
+        return [HedgeFamily(code)]
     if code in model.curve:
         recipe = model.curve[code]
-        return [Family(recipe.index)] if recipe.index else pair_families(str(recipe.pair), model)
+        return [HedgeFamily(recipe.index)] if recipe.index else pair_families(str(recipe.pair), model)
     pair = f"{code}{RUB}" if code in model.currency else code
     if pair not in model.pairs:
         known = [*model.curve, *model.pairs]
         raise InputError(f"--with {name}: the model {model.name} has no such curve or pair; {suggest(code, known)}")
-    return [Family(pair=pair)]
+    return [HedgeFamily(pair=pair)]
 
 
-def _held(accounts: Accounts, row: int) -> dict[Family, Ints]:
+def _held(accounts: Accounts, row: int) -> dict[HedgeFamily, Ints]:
     """The account's live trades, by the families that are like them."""
     portfolio, model = accounts.valuation.portfolio, accounts.market.model
     own = (accounts.positions.holder == row) & portfolio.live
-    held: dict[Family, list[Ints]] = {}
+    held: dict[HedgeFamily, list[Ints]] = {}
     for group in (group for group in portfolio.groups if own[group.trades].any()):
         kind = group.kind
         indices = [name for name in (kind.rate_index, kind.second_index) if name in model.indices]
-        families = [Family(name) for name in indices]
+        families = [HedgeFamily(name) for name in indices]
         if kind.pair in model.pairs:
             families += [
                 each for each in pair_families(kind.pair, model) if kind.product == "XCCY" or not each.rate_index
@@ -177,10 +177,10 @@ def _held(accounts: Accounts, row: int) -> dict[Family, Ints]:
     return {family: np.concatenate(trades) for family, trades in held.items()}
 
 
-def _own(accounts: Accounts, row: int, held: dict[Family, Ints]) -> list[Family]:
+def _own(accounts: Accounts, row: int, held: dict[HedgeFamily, Ints]) -> list[HedgeFamily]:
     """Those of its trades, and forwards in each currency that it is exposed to."""
     exposed = [currency for currency, revaluation in accounts.exposure.fx.items() if revaluation.profile[row].any()]
-    return [*held, *(Family(pair=f"{currency}{RUB}") for currency in exposed)]
+    return [*held, *(HedgeFamily(pair=f"{currency}{RUB}") for currency in exposed)]
 
 
 def _largest_expiries(accounts: Accounts, trades: Ints | None) -> list[int]:
@@ -189,6 +189,6 @@ def _largest_expiries(accounts: Accounts, trades: Ints | None) -> list[int]:
         return []
     portfolio, risk = accounts.valuation.portfolio, accounts.risk
     expiries, codes = np.unique(portfolio.expiry[trades], return_inverse=True)
-    deltas = risk.deltas(summing(codes, len(expiries)) @ portfolio.weights[trades], risk.factors)
+    deltas = risk.deltas(summation_matrix(codes, len(expiries)) @ portfolio.weights[trades], risk.factors)
     largest = np.argsort(-np.abs(deltas).sum(axis=(1, 2)), kind="stable")[:_OWN_EXPIRIES]
     return [int(each) for each in np.sort(expiries[largest])]

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from instruments.pricing.pricer import summing
-from instruments.pricing.scenarios import TENORS
+from instruments.pricing.pricer import summation_matrix
+from instruments.pricing.scenarios import KEY_TENOR_COUNT
 from instruments.pricing.sensitivities import Sensitivities
 from margin.otc.accounts import Accounts
 from margin.otc.currency_risk import Revaluation
@@ -66,7 +66,7 @@ class HedgedMargin:
         added = self._unit.deltas[candidate, factor, tenor]
         self._added = sparse.csr_array((added, (candidate, cell)), shape=(count, len(cells)))
         self._held, self._cell_factor = held.ravel()[cells], np.unravel_index(cells, held.shape)[1]
-        self._by_factor = summing(self._cell_factor, len(self._factors))
+        self._by_factor = summation_matrix(self._cell_factor, len(self._factors))
 
     def im(self, notionals: Floats) -> Floats:
         """The margin with each row of `notionals`, which is trials by candidates."""
@@ -93,7 +93,7 @@ class HedgedMargin:
 
     def floor_terms(self) -> Linear:
         """The amounts whose sizes add up to the two floors (clauses 2.3.1.3.2 and 2.3.1.3.3)."""
-        stb, model = np.repeat(self._model.error_stb, TENORS), self._model.error_model[self._cell_factor]
+        stb, model = np.repeat(self._model.error_stb, KEY_TENOR_COUNT), self._model.error_model[self._cell_factor]
         by_tenor = Linear(stb * self._book.deltas.ravel(), stb * self._unit.deltas.reshape(len(self.alone), -1))
         return by_tenor.joined(Linear(model * self._held, model * self._added.toarray()))
 

@@ -7,10 +7,10 @@ import pandas as pd
 
 from curves.model.model import RUB
 from instruments.pricing.par import value_at_par
+from instruments.pricing.portfolio import read_portfolio
 from instruments.pricing.pricer import Valuation
-from instruments.pricing.prices import flags_of
+from instruments.pricing.prices import valuation_flags
 from instruments.pricing.sensitivities import Sensitivities
-from instruments.products.reading import read_portfolio
 from instruments.trades.table import RATE_SWAPS
 from instruments.trades.tickets import Ticket
 from margin.otc.initial_margin import require_parameters
@@ -50,7 +50,7 @@ def marginal_findings(run: MarginRun, account: str | None, notional: float) -> F
     im = with_orders(accounts, np.full(len(each), row), added).im
     swaps = swaps.assign(account=account or "", par_rate=struck.portfolio.table["rate"])
     swaps["im_change"] = im - np.append(accounts.margin.im, 0)[row]
-    table = swaps.loc[~flags_of(struck)["extrapolated"], _COLUMNS].reset_index(drop=True)
+    table = swaps.loc[~valuation_flags(struck)["extrapolated"], _COLUMNS].reset_index(drop=True)
     return Findings({"marginal": table}, [*run.margin_notes, *notes], run.facts)
 
 

@@ -13,12 +13,11 @@ import numpy as np
 from scipy import sparse
 
 from curves.market import CalibratedMarket
-from instruments.pricing.period_deltas import bumped_periods
-from instruments.pricing.pricer import Valuation, currency_of, factors_of, summing
-from instruments.pricing.scenarios import TENORS
-from instruments.pricing.sensitivities import FxRisk
-from instruments.products.blocks import Block
-from instruments.products.portfolio import Portfolio
+from instruments.pricing.blocks import Block
+from instruments.pricing.portfolio import Portfolio
+from instruments.pricing.pricer import Valuation, style_currency, style_factors, summation_matrix
+from instruments.pricing.scenarios import KEY_TENOR_COUNT
+from instruments.pricing.sensitivities import FxRisk, period_deltas
 from margin.otc.accounts import Accounts
 from margin.otc.collateral import risk_netting
 from margin.otc.currency_risk import OPTIONS_ON_THE_FULL_GRID, Revaluation
@@ -72,12 +71,12 @@ class Remargin:
         self._accounts, self._balances, self._today = accounts, balances, accounts.valuation
         positions, portfolio = accounts.positions, accounts.valuation.portfolio
         self._legs, self._factors = positions.legs, accounts.exposure.factors
-        by_account = summing(positions.holder, len(accounts.names))
+        by_account = summation_matrix(positions.holder, len(accounts.names))
         self._legs_by_pool = {
             str(pool): sparse.csr_array(by_account.multiply(portfolio.pools.codes == code)) @ portfolio.weights
             for code, pool in enumerate(portfolio.pools.categories)
         }
-        self._factors_of = {block: factors_of(block.style, accounts.market.model) for block in self._today.blocks}
+        self._factors_of = {block: style_factors(block.style, accounts.market.model) for block in self._today.blocks}
         held = {block: (positions.bucket_legs[:, block.legs] @ block.members).tocsc() for block in self._today.blocks}
         self._holders = {factor: self._holders_of(factor, held) for factor in accounts.risk.factors}
         self._cells_today = self._cells(self._today, self._today.blocks)
@@ -93,7 +92,7 @@ class Remargin:
         holds = np.bincount(joined.indices, minlength=len(bucket_holder)) > 0
         rows = (np.cumsum(holds, dtype=np.int32) - 1)[joined.indices]
         narrow = sparse.csc_array((joined.data, rows, joined.indptr), shape=(int(holds.sum()), joined.shape[1]))
-        return _Holders(blocks, narrow, summing(bucket_holder[holds], len(self._accounts.names)))
+        return _Holders(blocks, narrow, summation_matrix(bucket_holder[holds], len(self._accounts.names)))
 
     @property
     def _bucket_holder(self) -> Ints:
@@ -137,7 +136,7 @@ class Remargin:
             if block.first_leg not in left:
                 found[block] = _Cells(np.zeros(0, dtype=np.int64), np.zeros(0))
                 continue
-            period, column, deltas = bumped_periods(valuation, *left[block.first_leg])
+            period, column, deltas = period_deltas(valuation, *left[block.first_leg])
             unpaid = np.flatnonzero(block.pay > valuation.market.today)
             found[block] = _Cells(column * len(block.pay) + unpaid[period], deltas)
         return found
@@ -145,11 +144,11 @@ class Remargin:
     def _netted(self, cells: Sequence[dict[Block, _Cells]]) -> tuple[Floats, Floats]:
         """Markets by accounts by factors: the deltas by key tenor, and the gross deltas of clause 2.3.1.3.3."""
         shape = (len(cells), len(self._accounts.names), len(self._factors))
-        deltas, gross = np.zeros((*shape, TENORS)), np.zeros(shape)
+        deltas, gross = np.zeros((*shape, KEY_TENOR_COUNT)), np.zeros(shape)
         side_by_side = {block: _side_by_side([each[block] for each in cells]) for block in self._today.blocks}
         for factor, holders in self._holders.items():
             at, sizes = self._factors.index(factor), np.zeros((holders.held.shape[0], len(cells)))
-            for tenor in range(TENORS):
+            for tenor in range(KEY_TENOR_COUNT):
                 periods, values = map(np.concatenate, zip(*self._bump(factor, tenor, side_by_side), strict=True))
                 if len(periods):
                     buckets = holders.held[:, periods] @ values
@@ -163,7 +162,7 @@ class Remargin:
         offset = 0
         for block in self._holders[factor].blocks:
             (places, deltas), count = cells[block], len(block.pay)
-            first = (self._factors_of[block].index(factor) * TENORS + tenor) * count
+            first = (self._factors_of[block].index(factor) * KEY_TENOR_COUNT + tenor) * count
             reached = slice(*np.searchsorted(places, [first, first + count]))
             yield places[reached] + (offset - first), deltas[reached]
             offset += count
@@ -179,7 +178,7 @@ class Remargin:
 
     def _revaluation(self, risk: FxRisk, currency: str, npv_by_pool: dict[str, Floats]) -> Revaluation:
         market, today, known = risk.valuation.market, self._today.market, self._accounts.exposure.fx[currency]
-        own = (block for block in self._today.blocks if currency_of(block.style) == currency)
+        own = (block for block in self._today.blocks if style_currency(block.style) == currency)
         same_rate = market.fx[currency] == today.fx[currency] and market.today == today.today
         if same_rate and not any(is_moved(block, today, market) for block in own):
             return known

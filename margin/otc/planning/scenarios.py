@@ -11,11 +11,11 @@ from scipy import sparse
 
 from curves.market import CalibratedMarket
 from curves.model.model import Model
-from curves.shifts import Ladder, Move, factor_units, shift_fault, shifted
+from curves.scenarios.shifts import Ladder, Move, factor_units, shift_fault, shift_market
 from instruments.pricing.accruals import Accrual
-from instruments.pricing.pricer import Valuation, currency_of, curves_of, factors_of
+from instruments.pricing.blocks import Block
+from instruments.pricing.pricer import Valuation, style_currency, style_curves, style_factors
 from instruments.pricing.scenarios import Scenarios
-from instruments.products.blocks import Block
 from marketdata.base import words
 from marketdata.base.arrays import Floats
 from marketdata.base.errors import InputError, refuse, suggest
@@ -109,7 +109,7 @@ def stressed(market: CalibratedMarket, scenarios: Table | None) -> Stressed:
     markets, problems = {}, []
     for name, move in moves_of(table).items():
         try:
-            markets[name] = shifted(market, move)
+            markets[name] = shift_market(market, move)
         except InputError as error:
             row = int(table.rows[(moves["scenario"] == name).to_numpy()][0])
             problems.append(uncoded("error", f"scenario {name!r}: {error.problems[0].message}", table.name, row))
@@ -133,13 +133,13 @@ def _unit_notes(moves: pd.DataFrame, file: str) -> list[Message]:
 
 def is_moved(block: Block, before: CalibratedMarket, after: CalibratedMarket) -> bool:
     """Whether a block's values may differ between two markets. `shifted` keeps what it does not move."""
-    currency, curves = currency_of(block.style), curves_of(block.style, before.model)
+    currency, curves = style_currency(block.style), style_curves(block.style, before.model)
     if after.snapshot is not before.snapshot or after.fx[currency] != before.fx[currency]:
         return True
     if any(after.calibrations[name] is not before.calibrations[name] for name in curves):
         return True
     volatilities = ((after.smiles, before.smiles), (after.normal_volatilities, before.normal_volatilities))
-    is_option = factors_of(block.style, before.model) != curves
+    is_option = style_factors(block.style, before.model) != curves
     return is_option and any(new[name] is not old[name] for new, old in volatilities for name in old)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from curves.market import CalibratedMarket
 from curves.model.model import RUB
-from curves.shifts import Ladder, factor_units, shifted
+from curves.scenarios.shifts import Ladder, factor_units, shift_market
 from margin.otc.planning.limits import ScenarioResults, limit_checks
 from margin.otc.planning.remargin import Remargin
 from margin.otc.planning.scenarios import stressed
@@ -112,7 +112,9 @@ class _Stressing:
         return []
 
     def _try(self, searches: Mapping[str, "Search"], moves: Mapping[str, list[float]]) -> None:
-        markets = [shifted(self.accounts.market, {name: Ladder((move,))}) for name in moves for move in moves[name]]
+        markets = [
+            shift_market(self.accounts.market, {name: Ladder((move,))}) for name in moves for move in moves[name]
+        ]
         levels = (standing.security_level for standing in self.standings(markets, "Reverse stress"))
         for name, search in searches.items():
             search.add(moves[name], list(islice(levels, len(moves[name]))))

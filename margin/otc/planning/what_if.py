@@ -9,18 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from curves.curve import KEY_TENORS
+from curves.analysis.notes import market_notes
 from curves.market import CalibratedMarket
 from curves.model.model import RUB
-from curves.notes import market_notes
-from curves.shifts import ALL_VOLATILITIES, Ladder, Move, factor_units, shift_fault, shifted
+from curves.scenarios.shifts import ALL_VOLATILITIES, Ladder, Move, factor_units, shift_fault, shift_market
+from curves.term_structures.curve import KEY_TENORS
 from instruments.pricing.par import value_at_par
-from instruments.pricing.pricer import Valuation, curves_used
-from instruments.pricing.prices import flag_notes, flags_of, par_rates, premium_table
-from instruments.pricing.scenarios import TENORS
+from instruments.pricing.portfolio import read_portfolio
+from instruments.pricing.pricer import Valuation, required_curves
+from instruments.pricing.prices import flag_notes, par_rates, premium_table, valuation_flags
+from instruments.pricing.scenarios import KEY_TENOR_COUNT
 from instruments.pricing.sensitivities import Sensitivities
-from instruments.products.reading import read_portfolio
-from instruments.trades.sources import TradeSource
+from instruments.trades.reading import TradeSource
 from margin.otc.accounts import Accounts
 from margin.otc.collateral import mark_to_market
 from margin.otc.contract_terms import within_price_limit
@@ -130,7 +130,7 @@ class WhatIfs:
         return Findings(every, [*notes, *limits.notes], facts)
 
     def _moved(self, move: Move) -> _Base:
-        run, market = self._run, shifted(self._run.valuation.market, move)
+        run, market = self._run, shift_market(self._run.valuation.market, move)
         risk = Sensitivities(run.valuation.on(market))
         accounts = Accounts(risk, run.parameters, run.collateral, run.accounts.names, run.paid)
         standing = self._balances.on(market, im=accounts.margin.im, netting=accounts.netting, npv=accounts.npv_rub)
@@ -141,8 +141,8 @@ class WhatIfs:
         return Orders(orders, column.codes, len(column.categories), self._run.parameters)
 
     def _order_notes(self, orders: Valuation) -> list[Message]:
-        notes = [*orders.portfolio.notes, *orders.notes, *flag_notes(orders, flags_of(orders))]
-        if (curves := tuple(sorted(curves_used(orders.portfolio, orders.market.model)))) not in self._curve_notes:
+        notes = [*orders.portfolio.notes, *orders.notes, *flag_notes(orders, valuation_flags(orders))]
+        if (curves := tuple(sorted(required_curves(orders.portfolio, orders.market.model)))) not in self._curve_notes:
             self._curve_notes[curves] = market_notes(orders.market, curves, ())
         return notes + self._curve_notes[curves]
 
@@ -263,9 +263,9 @@ def ladders_table(names: pd.Index, rows: Ints, factors: tuple[str, ...], before:
     account, factor = np.nonzero(before.any(axis=2) | after.any(axis=2))
     before, after = before[account, factor].ravel(), after[account, factor].ravel()
     columns = {
-        "account": names.array.take(rows[account].repeat(TENORS)),
-        "curve": _texts(factors).take(factor.repeat(TENORS)),
-        "tenor": _texts(KEY_TENORS).take(np.tile(np.arange(TENORS), len(account))),
+        "account": names.array.take(rows[account].repeat(KEY_TENOR_COUNT)),
+        "curve": _texts(factors).take(factor.repeat(KEY_TENOR_COUNT)),
+        "tenor": _texts(KEY_TENORS).take(np.tile(np.arange(KEY_TENOR_COUNT), len(account))),
         "before": before,
         "after": after,
         "change": after - before,
