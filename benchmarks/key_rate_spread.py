@@ -10,10 +10,10 @@ import pandas as pd
 
 from curves.term_structures.curve import KEY_TENORS, Curve, key_dates
 from kopeck.api.load_market import market_inputs
-from margin.otc.history.changes import KEY_YEARS, Changes
+from margin.otc.history.histories import KEY_YEARS, DailyChanges
 from marketdata.base.arrays import Floats
 from marketdata.base.days import add_tenor, day, days
-from marketdata.base.reading import AS_FOUND
+from marketdata.base.reading import DEFAULT_READING
 from marketdata.calendars import Calendar
 from marketdata.load import load_market_data
 
@@ -29,7 +29,7 @@ _BANDS = np.searchsorted([1, 5], KEY_YEARS[_FIRST_PILLAR:])
 
 
 def _by_date(path: Path, curve: str) -> pd.DataFrame:
-    rows = load_market_data([path], AS_FOUND).observations
+    rows = load_market_data([path], DEFAULT_READING).observations
     return rows[rows["curve"] == curve].pivot_table(index="date", columns="tenor", values="quote").dropna()
 
 
@@ -73,10 +73,10 @@ def from_forward_points(folder: Path, calendar: Calendar) -> Floats:
     return np.array([spreads[today + _WEEK] - spreads[today] for today in spreads if today + _WEEK in spreads])
 
 
-def key_rate_spread(folder: Path) -> Changes:
+def key_rate_spread(folder: Path) -> DailyChanges:
     """Each day's change from the fixings, plus one of the published curve's in turn."""
     files = sorted((folder / "spfi").glob("quotes_*.xlsx"))
-    markets = [market_inputs(path, None, None, AS_FOUND).build(["KEYRATE"]) for path in files]
+    markets = [market_inputs(path, None, None, DEFAULT_READING).build(["KEYRATE"]) for path in files]
     calibrated = [
         each.curve("KEYRATE").zero(key_dates(each.today)) - each.curve("RUONIA").zero(key_dates(each.today))
         for each in markets
@@ -88,4 +88,4 @@ def key_rate_spread(folder: Path) -> Changes:
     of_curve = np.pad(weekly * scale[_BANDS], ((0, 0), (_FIRST_PILLAR, 0)), mode="edge")
     fixings = from_fixings(folder)
     moves = fixings.to_numpy() + np.resize(of_curve, fixings.shape)
-    return Changes(days(fixings.index.to_numpy()), moves, np.ones(moves.shape, dtype=bool))
+    return DailyChanges(days(fixings.index.to_numpy()), moves, np.ones(moves.shape, dtype=bool))

@@ -7,7 +7,7 @@ from typing import Literal
 from curves.model.files import ModelSource
 from instruments.trades.reading import TradeSource
 from kopeck.api.load_market import MarketSource
-from kopeck.api.loading import LoadedBook, MarginOptions, as_run, book_pages, load_inputs, with_margin_model
+from kopeck.api.loading import LoadedBook, MarginOptions, book_pages, load_inputs, with_margin_model
 from margin.otc.parameters import ParameterSource
 from margin.otc.planning.limits import limit_checks
 from marketdata.base.notes import emits_warnings
@@ -122,7 +122,7 @@ def margin_result(loaded: LoadedBook, attribution: bool) -> Result:
     if attribution:
         tables["attribution"] = book.attribution_table()
         notes += book.attribution.notes
-    limits = limit_checks(run := as_run(loaded), run.accounts, tables["accounts"])
+    limits = limit_checks(book, loaded.limits, loaded.scenarios)
     tables |= limits.tables
     return Result(
         name="margin",

@@ -1,1 +1,1 @@
-"""Questions put to a margined book: attribution, what-if and hedges."""
+"""Questions about a book: what-if, hedge, stress, forecast and limits. Each derives other books and compares them."""

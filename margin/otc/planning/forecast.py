@@ -1,4 +1,4 @@
-"""Margin, calls and cash of the coming days, with today's forwards coming true and no new trades."""
+"""Forecast: margin, calls and cash of the coming days, if today's forwards come true and no trade is added."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -7,193 +7,172 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from curves.market import CalibratedMarket
 from curves.model.model import RUB
 from curves.scenarios.forward import forward_markets, forward_pool
 from instruments.base.legs import Conversions
 from instruments.pricing.cashflows import settled_cashflows
 from instruments.pricing.portfolio import Portfolio
-from margin.otc.accounts import Accounts
-from margin.otc.planning.attribution import attribution_table
-from margin.otc.planning.limits import AccountLimits, ScenarioResults, stress_loss
-from margin.otc.planning.remargin import Remargin, Remargined, paid_between
-from margin.otc.planning.standing import Balances, Standing
-from margin.otc.run import MarginRun, spot_rates
+from margin.otc.book import Book
+from margin.otc.collateral import Balances
+from margin.otc.many_markets import coarse_grid_notes, paid_between
+from margin.otc.planning.limits import AccountLimits, limit_checks, risk_measures
+from margin.otc.planning.scenarios import ScenarioResults
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import NO_DAY, date_of, dates, days
-from marketdata.base.errors import InputError, some
-from marketdata.base.findings import Findings
-from marketdata.base.messages import Message, uncoded
+from marketdata.base.errors import InputError
+from marketdata.base.messages import Message, Phrase, format_list, note, phrase, problem
+from marketdata.base.notes import Findings
+from marketdata.tables.table import Table
 
 MOST_DAYS = 520
-ByCurrency = Mapping[str, Floats]
-"""Days by accounts, in units of each currency, and positive when the member receives them."""
+JUMP = 0.05
+"""A day's change of margin is a jump if it exceeds this part of the margin before it, or of a twentieth of the peak."""
+_MOST_TRADES_NAMED, _MOST_JUMP_NOTES = 5, 5
+_EXPIRY, _FIXING, _EXCHANGE = phrase("expiry"), phrase("fixing"), phrase("exchange")
+_PAYMENT, _TIME = phrase("payment"), phrase("time")
+DailyCash = Sequence[Mapping[str, Floats]]
+"""For each day and currency, each account's amount in that currency. It is positive when the member receives it."""
 
 
-def forecast_findings(run: MarginRun, count: int) -> Findings:
+def coming_days(book: Book, count: int) -> Ints:
+    """The next `count` rouble business days after the book's date."""
+    business = book.market.snapshot.rouble_calendar.business_days
+    return business[np.searchsorted(business, book.market.today, side="right") :][:count]
+
+
+def forecast_margin(book: Book, count: int, limits: Table | None, scenarios: Table | None) -> Findings:
     """See `kopeck.forecast`."""
     if not isinstance(count, Integral) or not 1 <= count <= MOST_DAYS:
-        raise InputError(f"--days is {count!r}; give a whole number of business days from 1 to {MOST_DAYS}")
-    accounts, balances, today = run.accounts, Balances(run), run.valuation.market
-    business = today.snapshot.rouble_calendar.business_days
-    ahead = business[np.searchsorted(business, today.today, side="right") :][:count]
-    markets, remargin = forward_markets(today, ahead), Remargin(accounts, balances)
-    margined = remargin.on(markets, "Margining the coming days")
-    flows = settled_cashflows(paid_between(run.valuation.portfolio, today.today, ahead[-1]), markets[-1])
-    flows["day"] = np.searchsorted(ahead, days(flows["payment_date"]))
-    settlements = _settlements(flows, count, accounts.names)
-    vm = _variation([today, *markets], [remargin.npv_by_pool(run.valuation), *(each.npv_by_pool for each in margined)])
-    standing = _standings(balances, markets, margined, vm, settlements)
-
-    jumps = jump_findings(accounts, ahead, np.vstack([balances.today.im, standing.im]), flows)
-    limits = _peak_limits(run, ahead, margined, standing)
-    tables = {
-        "accounts": _summary(accounts.names, ahead, balances.today, standing),
-        "days": _days_table(accounts.names, ahead, balances.today, standing),
-        "cash": _cash_table(accounts.names, ahead, settlements, vm),
-    }
-    notes = [*run.margin_notes, *remargin.notes, *_assumptions(run, balances), *jumps.notes, *limits.notes]
-    facts = run.facts | {"until": date_of(ahead[-1]).isoformat()}
-    return Findings({**tables, **jumps.tables, **limits.tables}, notes, facts)
-
-
-def _settlements(flows: pd.DataFrame, count: int, names: pd.Index) -> ByCurrency:
-    """A flow of a rouble day off counts on the next business day, as the ledger books it."""
-    size, cell = (
-        count * len(names),
-        flows["day"].to_numpy() * len(names) + names.get_indexer(pd.Index(flows["account"])),
-    )
-    return {
-        str(currency): np.bincount(cell[rows], flows["amount"].iloc[rows], size).astype(float).reshape(count, -1)
-        for currency, rows in flows.groupby("currency").indices.items()
-    }
-
-
-def _variation(markets: Sequence[CalibratedMarket], npv_rub: Sequence[Mapping[str, Floats]]) -> ByCurrency:
-    """Clause 3.8, from each day's NPV by pool, today's first."""
-    return {
-        pool: np.diff([npv[pool] / market.fx[pool] for market, npv in zip(markets, npv_rub, strict=True)], axis=0)
-        for pool in npv_rub[0]
-    }
-
-
-def _standings(
-    balances: Balances,
-    markets: Sequence[CalibratedMarket],
-    margined: Sequence[Remargined],
-    vm: ByCurrency,
-    settlements: ByCurrency,
-) -> Standing:
-    """Days by accounts. Each day's cash, today's too, goes through the collateral in roubles, and its call is met."""
-    last, nothing = balances.today, np.zeros(len(balances.today.im))
-    roubles, standings = nothing, []
-    for day, (market, margin) in enumerate(zip(markets, margined, strict=True)):
-        roubles, spots = roubles + last.mtm + last.due + last.call, spot_rates(market)
-        last = Standing(
-            im=margin.im,
-            mtm=sum((amounts[day] * market.fx[pool] for pool, amounts in vm.items()), nothing),
-            due=sum((amounts[day] * spots[currency] for currency, amounts in settlements.items()), nothing),
-            netting=margin.netting,
-            funds=sum(balances.funds_on(market).values(), roubles),
-            npv=margin.npv,
+        raise InputError(
+            problem(
+                "bad-days",
+                "{arg.days} must be a whole number of business days from 1 to {most}, not {days!r}",
+                most=MOST_DAYS,
+                days=count,
+            )
         )
-        standings.append(last)
-    return Standing.stacked(standings)
+    ahead, balances, settlements, vm, measures = coming_days(book, count), [], [], [], []
+    # Each day's book holds a whole valuation, so only its figures are kept.
+    for later in book.roll_forward(ahead):
+        balances.append(later.balances)
+        settlements.append(later.due)
+        vm.append(later.vm)
+        measures.append(risk_measures(later) if limits else {})
+    by_day = Balances.stacked(balances)
+    jumps = _find_jumps(book, ahead, np.vstack([book.balances.im, by_day.im]))
+    peaks = _peak_limits(book, ahead, measures, limits, scenarios)
+    tables = {
+        "accounts": _accounts_table(book, ahead, by_day),
+        "days": _days_table(book, ahead, by_day),
+        "cash": _cash_table(book.accounts, ahead, settlements, vm),
+    }
+    notes = [*coarse_grid_notes(book.positions), *_assumptions(book), *jumps.notes, *peaks.notes]
+    return Findings({**tables, **jumps.tables, **peaks.tables}, notes, {"until": date_of(ahead[-1]).isoformat()})
 
 
-def _summary(names: pd.Index, ahead: Ints, today: Standing, standing: Standing) -> pd.DataFrame:
-    called = standing.call >= 0.005
+def _accounts_table(book: Book, ahead: Ints, by_day: Balances) -> pd.DataFrame:
+    called = by_day.call >= 0.005
     columns = {
-        "account": names,
-        "im": today.im,
-        "call": today.call,
-        "peak_im": standing.im.max(axis=0),
-        "peak_date": dates(ahead[standing.im.argmax(axis=0)]),
-        "later_calls": standing.call.sum(axis=0),
+        "account": book.accounts,
+        "im": book.balances.im,
+        "call": book.balances.call,
+        "peak_im": by_day.im.max(axis=0),
+        "peak_date": dates(ahead[by_day.im.argmax(axis=0)]),
+        "later_calls": by_day.call.sum(axis=0),
         "first_call_date": dates(np.where(called.any(axis=0), ahead[called.argmax(axis=0)], NO_DAY)),
     }
     return pd.DataFrame(columns)
 
 
-def _days_table(names: pd.Index, ahead: Ints, today: Standing, standing: Standing) -> pd.DataFrame:
+def _days_table(book: Book, ahead: Ints, by_day: Balances) -> pd.DataFrame:
     figures = {
-        "im": standing.im,
-        "call": standing.call,
-        "im_change": np.diff(standing.im, axis=0, prepend=today.im[None, :]),
-        "mtm": standing.mtm,
-        "due": standing.due,
-        "security_level": standing.security_level,
+        "im": by_day.im,
+        "call": by_day.call,
+        "im_change": np.diff(by_day.im, axis=0, prepend=book.balances.im[None, :]),
+        "mtm": by_day.mtm,
+        "due": by_day.due,
+        "security_level": by_day.security_level,
     }
-    labels = {"date": dates(ahead.repeat(len(names))), "account": names[np.tile(np.arange(len(names)), len(ahead))]}
+    count = len(book.accounts)
+    labels = {"date": dates(ahead.repeat(count)), "account": book.accounts[np.tile(np.arange(count), len(ahead))]}
     return pd.DataFrame(labels | {name: values.ravel() for name, values in figures.items()})
 
 
-def _cash_table(names: pd.Index, ahead: Ints, settlements: ByCurrency, vm: ByCurrency) -> pd.DataFrame:
-    currencies = pd.Index(sorted({RUB, *settlements, *vm}))
-    paid, varied = (
-        np.dstack([amounts.get(each, np.zeros((len(ahead), len(names)))) for each in currencies])
-        for amounts in (settlements, vm)
+def _cash_table(accounts: pd.Index, ahead: Ints, settlements: DailyCash, vm: DailyCash) -> pd.DataFrame:
+    currencies, zero = pd.Index(sorted({RUB}.union(*settlements, *vm))), np.zeros(len(accounts))
+    settled, varied = (
+        np.array([np.column_stack([day.get(each, zero) for each in currencies]) for day in cash])
+        for cash in (settlements, vm)
     )
-    day, account, currency = cells = np.nonzero((paid != 0) | (varied != 0))
-    labels = {"date": dates(ahead[day]), "account": names[account], "currency": currencies[currency]}
-    return pd.DataFrame(labels | {"settlements": paid[cells], "vm": varied[cells], "net": (paid + varied)[cells]})
+    day, account, currency = cells = np.nonzero((settled != 0) | (varied != 0))
+    labels = {"date": dates(ahead[day]), "account": accounts[account], "currency": currencies[currency]}
+    return pd.DataFrame(labels | {"settlements": settled[cells], "vm": varied[cells], "net": (settled + varied)[cells]})
 
 
-def _peak_limits(run: MarginRun, ahead: Ints, margined: Sequence[Remargined], standing: Standing) -> Findings:
-    """Each limit on the day that uses most of it. `stress_loss` is today's."""
-    if run.limits is None:
-        return Findings({})
-    limits, accounts = AccountLimits.of(run.limits, run.accounts.names), run.accounts
-    today = (
-        {"stress_loss": stress_loss(ScenarioResults.of(accounts, run.scenarios).gains)} if limits.need_stress else {}
-    )
-    by_day = [each.measures | {"im": each.im, "call": call} for each, call in zip(margined, standing.call, strict=True)]
-    values = np.array([limits.values(measures) for measures in (*by_day, today)])
-    return limits.used(values.max(axis=0), date=dates(np.append(ahead, accounts.market.today)[values.argmax(axis=0)]))
+def _peak_limits(
+    book: Book, ahead: Ints, measures: Sequence[Mapping[str, Floats]], limits: Table | None, scenarios: Table | None
+) -> Findings:
+    """Check each limit on the day that uses most of it. `stress_loss` is worked out for today only."""
+    if limits is None:
+        return limit_checks(book, limits, scenarios)
+    applied = AccountLimits.of(limits, book.accounts)
+    today = {"stress_loss": ScenarioResults.of(book, scenarios).stress_loss} if applied.need_stress else {}
+    values = np.array([applied.values(each) for each in (*measures, today)])
+    return applied.check(values.max(axis=0), date=dates(np.append(ahead, book.market.today)[values.argmax(axis=0)]))
 
 
-def _assumptions(run: MarginRun, balances: Balances) -> list[Message]:
-    text = "today's forwards come true and no trade is added; cash and calls are met in roubles, and earn no interest"
-    market, notes = run.valuation.market, [uncoded("note", text)]
-    held = {*run.accounts.exposure.fx, *(currency for currency, _ in balances.holdings())} - {RUB}
-    if flat := sorted(currency for currency in held if forward_pool(market, currency) is None):
-        notes.append(uncoded("note", f"the quotes give no FX forwards for {some(flat)}, so today's rate is kept"))
+def _assumptions(book: Book) -> list[Message]:
+    notes = [
+        note(
+            "forecast-assumptions",
+            "today's forwards come true and no trade is added; cash and calls are met in roubles, and earn no interest",
+        )
+    ]
+    held = {*book.exposure.fx, *book.currency_holders()}
+    if flat := sorted(currency for currency in held if forward_pool(book.market, currency) is None):
+        notes.append(
+            note(
+                "forecast-without-fx-forwards",
+                "the quotes give no FX forwards for {currencies}, so today's rate is kept",
+                currencies=format_list(flat),
+            )
+        )
     return notes
 
 
-JUMP = 0.05
-"""A day's change is a jump above this part of the day before's margin, or of a twentieth of its peak if more."""
-_MOST_TRADES, _MOST_NOTES = 5, 5
-
-
-def jump_findings(accounts: Accounts, ahead: Ints, im: Floats, flows: pd.DataFrame) -> Findings:
-    """The table `jumps`, and notes on the largest rises.
-
-    `im` is today and the days `ahead` by accounts. `flows` are those settled on the way, as `settled_table` lists them.
-    """
-    change, events = np.diff(im, axis=0), _Events(accounts, ahead, flows)
+def _find_jumps(book: Book, ahead: Ints, im: Floats) -> Findings:
+    """The table `jumps`, and notes on the largest rises. `im` is today and the days `ahead`, by accounts."""
+    change, events = np.diff(im, axis=0), _TradeEvents(book, ahead)
     day, account = np.nonzero(np.abs(change) > np.maximum(JUMP * np.maximum(im[:-1], JUMP * im.max(axis=0)), 1))
-    causes = [events.behind(*cell, rises=change[cell] > 0) for cell in zip(day.tolist(), account.tolist(), strict=True)]
+    causes = [events.cause(*cell, rises=change[cell] > 0) for cell in zip(day.tolist(), account.tolist(), strict=True)]
     table = pd.DataFrame(
         {
             "date": dates(ahead[day]),
-            "account": accounts.names[account],
+            "account": book.accounts[account],
             "im_change": change[day, account],
             "event": [event for event, _ in causes],
-            "trades": [some(ids, _MOST_TRADES) for _, ids in causes],
+            "trades": pd.Series([format_list(ids, _MOST_TRADES_NAMED) for _, ids in causes], dtype=object),
         }
     )
-    rises = table[table["im_change"] > 0].nlargest(_MOST_NOTES, "im_change").sort_index()
+    rises = table[table["im_change"] > 0].nlargest(_MOST_JUMP_NOTES, "im_change").sort_index()
     notes = [
-        uncoded("note", f"the margin of {name} rises by {rise:,.0f} RUB on {date:%Y-%m-%d}: {event} of {ids}")
+        note(
+            "margin-jumps",
+            "the margin of {account} rises by {rise:,.0f} RUB on {date}: {event} of {ids}",
+            account=name,
+            rise=rise,
+            date=date,
+            event=event,
+            ids=ids,
+        )
         for date, name, rise, event, ids in rises.itertuples(index=False)
         if ids
     ]
     return Findings({"jumps": table}, notes)
 
 
-def _ndf_fixings(portfolio: Portfolio) -> tuple[Ints, Ints]:
-    """The trades that have a fixing still to be paid, and its date."""
+def _fx_fixing_days(portfolio: Portfolio) -> tuple[Ints, Ints]:
+    """The trades that settle at an FX fixing and are not yet paid, and the date of each one's fixing."""
     by_leg, held = np.zeros(portfolio.leg_count, dtype=np.int64), portfolio.holdings
     for block in (block for block in portfolio.blocks if isinstance(block.style, Conversions)):
         by_leg[block.legs] = block.members @ block.start
@@ -201,51 +180,43 @@ def _ndf_fixings(portfolio: Portfolio) -> tuple[Ints, Ints]:
     return held.trade[fixes], by_leg[held.leg[fixes]]
 
 
-class _Events:
-    """What happens to each trade on the way. Nothing is worked out for a forecast without a jump."""
+class _TradeEvents:
+    """The expiries, fixings and payments of the coming days. Nothing is worked out for a forecast without a jump."""
 
-    def __init__(self, accounts: Accounts, ahead: Ints, flows: pd.DataFrame) -> None:
-        self._accounts, self._ahead, self._flows = accounts, ahead, flows
-
-    @cached_property
-    def _saved(self) -> Floats:
-        return np.asarray(attribution_table(self._accounts)[0]["margin_saved"])
+    def __init__(self, book: Book, ahead: Ints) -> None:
+        self._book, self._ahead = book, ahead
 
     @cached_property
-    def _trades(self) -> dict[str, dict[tuple[int, int], Ints]]:
-        """By kind of event, the likeliest cause first, and then by day and account."""
-        portfolio, flows = self._accounts.valuation.portfolio, self._flows
+    def _trades(self) -> dict[Phrase, dict[tuple[int, int], Ints]]:
+        """The trades by kind of event, with the likeliest cause first, and then by day and account."""
+        portfolio, market = self._book.trades, self._book.market
+        last_market = forward_markets(market, self._ahead[-1:])[0]
+        flows = settled_cashflows(paid_between(portfolio, market.today, last_market.today), last_market)
         trades, ends = np.arange(len(portfolio)), [portfolio.expiry, portfolio.last_payment]
         paying = pd.Index(portfolio.trades["id"]).get_indexer(pd.Index(flows["id"]))
-        principal = (flows["leg"] == "notional").to_numpy()
-        paid = days(flows["payment_date"])
+        principal, paid = (flows["leg"] == "notional").to_numpy(), days(flows["payment_date"])
         return {
-            "expiry": self._grouped(np.tile(trades, len(ends)), np.concatenate(ends)),
-            "fixing": self._grouped(*_ndf_fixings(portfolio)),
-            "exchange": self._grouped(paying[principal], paid[principal]),
-            "payment": self._grouped(paying, paid),
+            _EXPIRY: self._by_day_and_account(np.tile(trades, len(ends)), np.concatenate(ends)),
+            _FIXING: self._by_day_and_account(*_fx_fixing_days(portfolio)),
+            _EXCHANGE: self._by_day_and_account(paying[principal], paid[principal]),
+            _PAYMENT: self._by_day_and_account(paying, paid),
         }
 
-    def _grouped(self, trades: Ints, when: Ints) -> dict[tuple[int, int], Ints]:
-        within = (when > self._accounts.market.today) & (when <= self._ahead[-1])
-        trades = trades[within]
+    def _by_day_and_account(self, trades: Ints, when: Ints) -> dict[tuple[int, int], Ints]:
+        within = (when > self._book.market.today) & (when <= self._ahead[-1])
+        trades, day = trades[within], np.searchsorted(self._ahead, when[within])
         found: dict[tuple[int, int], list[int]] = {}
-        cells = zip(
-            np.searchsorted(self._ahead, when[within]).tolist(),
-            self._accounts.positions.holder[trades].tolist(),
-            strict=True,
-        )
-        for cell, trade in zip(cells, trades.tolist(), strict=True):
-            found.setdefault(cell, []).append(trade)
+        for at, account, trade in np.column_stack([day, self._book.positions.netting.row[trades], trades]).tolist():
+            found.setdefault((at, account), []).append(trade)
         return {cell: np.unique(each) for cell, each in found.items()}
 
-    def behind(self, day: int, account: int, rises: bool) -> tuple[str, list[str]]:
-        """The event, and its trades with the likeliest first: for a rise, those whose removal would add most margin."""
+    def cause(self, day: int, account: int, rises: bool) -> tuple[Phrase, list[str]]:
+        """The event behind a jump, and its trades. For a rise, the trades that hedge most today come first."""
         found = {event: by_day[day, account] for event, by_day in self._trades.items() if (day, account) in by_day}
         if not found:
-            return "time", []
-        added = {event: self._saved[trades] * (-1 if rises else 1) for event, trades in found.items()}
-        weighty = [event for event in found if event != "payment" and added[event].max() > 0]
-        event = max(weighty, key=lambda each: added[each].max(), default=next(iter(found)))
-        ids = self._accounts.valuation.portfolio.table["id"]
-        return event, ids[found[event][np.argsort(-added[event], kind="stable")]].tolist()
+            return _TIME, []
+        saved = self._book.attribution.saved
+        effect = {event: saved[trades] * (-1 if rises else 1) for event, trades in found.items()}
+        likely = [event for event in found if event != _PAYMENT and effect[event].max() > 0]
+        event = max(likely, key=lambda each: effect[each].max(), default=next(iter(found)))
+        return event, self._book.trades.table["id"][found[event][np.argsort(-effect[event], kind="stable")]].tolist()

@@ -1,4 +1,4 @@
-"""The hedges of one account as orders, and its margin with them."""
+"""Hedge: choose the candidate trades for one account, size them, and give its margin with them."""
 
 from collections.abc import Sequence
 from itertools import count, islice
@@ -11,142 +11,151 @@ from curves.model.model import RUB, Model
 from instruments.pricing.par import HEDGE_COLUMNS, HedgeFamily, pair_families, par_trades
 from instruments.pricing.portfolio import read_portfolio
 from instruments.pricing.pricer import Valuation, summation_matrix
-from instruments.pricing.sensitivities import Sensitivities
-from margin.otc.accounts import Accounts
-from margin.otc.exposure import margined_currencies
-from margin.otc.initial_margin import require_parameters
-from margin.otc.orders import Orders, with_orders
+from margin.otc.book import Book
 from margin.otc.planning.hedge_search import HedgedMargin, best_hedges
-from margin.otc.run import MarginRun
+from margin.otc.planning.limits import unknown_currency
+from margin.otc.planning.marginal import choose_account
 from marketdata.base import words
-from marketdata.base.arrays import Floats, Ints
-from marketdata.base.errors import InputError, some, suggest
-from marketdata.base.findings import Findings
-from marketdata.base.messages import Message, uncoded
+from marketdata.base.arrays import Floats, Ints, Mask
+from marketdata.base.errors import InputError
+from marketdata.base.messages import Message, Phrase, format_list, note, phrase, problem, suggest
+from marketdata.base.notes import Findings
 
 ROUBLE_LOT, FOREIGN_LOT = 1_000_000, 10_000
 MOST_HEDGES = 20
+_OWN_EXPIRIES = 6
+"""So many of the account's own expiries are candidates too: only trades with one expiry net in clause 2.3.1.3.3."""
 
 
-def hedges(run: MarginRun, *, account: str | None, most: int, pool: str, curves: Sequence[str]) -> Findings:
+def find_hedges(book: Book, *, account: str | None, most: int, pool: str, curves: Sequence[str]) -> Findings:
     """See `kopeck.hedge`."""
-    accounts, pool = run.accounts, words.code(pool)
-    if not 1 <= most <= MOST_HEDGES or not len(accounts.names):
-        raise InputError(f"hedging needs a book with trades, and room for 1 to {MOST_HEDGES} hedges")
-    if pool not in accounts.market.model.currency:
-        raise InputError(f"unknown pool {pool!r}; {suggest(pool, accounts.market.model.currency)}")
-    notes = [*run.margin_notes]
-    if account is None:
-        account = str(accounts.names[int(accounts.margin.im.argmax())])
-        if len(accounts.names) > 1:
-            notes.append(
-                uncoded("note", f"{account} has the largest margin and is hedged; choose another with --account")
+    if not 1 <= most <= MOST_HEDGES:
+        raise InputError(problem("bad-hedge-count", "{arg.most} must be from 1 to {most}", most=MOST_HEDGES))
+    if not len(book.accounts):
+        raise InputError(problem("nothing-to-hedge", "the book has no trades, so there is nothing to hedge"))
+    if (pool := words.normalize_code(pool)) not in book.market.model.currency:
+        raise InputError(unknown_currency(pool, book.market.model))
+    chosen, notes = choose_account(book, account), []
+    if account is None and len(book.accounts) > 1:
+        notes.append(
+            note(
+                "largest-account-hedged",
+                "{account} has the largest margin and is hedged; choose another with {arg.account}",
+                account=chosen,
             )
-    if account not in accounts.places:
-        raise InputError(f"there is no account {account!r}; {suggest(account, accounts.names)}")
+        )
+    notes += _pool_notes(book, chosen, pool)
+    candidates = _candidates(book, chosen, curves, pool, notes)
+    orders = _best_orders(book, chosen, candidates, most) if candidates else pd.DataFrame(columns=HEDGE_COLUMNS)
+    # The orders are priced again as they are written, so these figures are those of a what-if.
+    hedged = book.with_orders(_price(orders, book)) if len(orders) else book
+    if len(orders):
+        notes += [*hedged.check_inputs(), note("hedges-at-mid", "hedges are struck at mid, with no bid-offer cost")]
+    else:
+        notes.append(note("no-hedge-found", "no candidate cuts this margin by enough to be worth a trade"))
+    return Findings({"accounts": _account_table(book, hedged, chosen), "orders": orders}, notes)
 
-    notes += _pool_notes(accounts, account, pool)
-    families, more = candidates_for(accounts, accounts.places[account], curves, pool)
-    orders = _orders(accounts, account, families, most) if families else pd.DataFrame(columns=HEDGE_COLUMNS)
-    table, last = _before_and_after(run, account, orders)
-    return Findings({"accounts": table, "orders": orders}, list(dict.fromkeys([*notes, *more, *last])), run.facts)
+
+def _price(trades: pd.DataFrame, book: Book) -> Valuation:
+    return Valuation(read_portfolio(trades, book.market.snapshot), book.market)
 
 
-def _pool_notes(accounts: Accounts, account: str, pool: str) -> list[Message]:
-    """Another pool discounts on other curves, whose risk the hedges then add."""
-    portfolio = accounts.valuation.portfolio
-    held = sorted(set(portfolio.pools[(accounts.positions.holder == accounts.places[account]) & portfolio.live]))
+def _live_trades(book: Book, account: str) -> Mask:
+    return np.asarray((book.positions.netting.row == book.row_of[account]) & book.trades.live)
+
+
+def _pool_notes(book: Book, account: str, pool: str) -> list[Message]:
+    """Another pool discounts on other curves, so hedges there add the risk between the two pools."""
+    held = sorted(set(book.trades.pools[_live_trades(book, account)]))
     if not held or pool in held:
         return []
-    return [uncoded("note", f"the hedges are in the {pool} pool, where {account} has no trade; try --pool {held[0]}")]
+    return [
+        note(
+            "hedges-in-another-pool",
+            "the hedges are in the {pool} pool, where {account} has no trade; choose {held} with {arg.pool}",
+            pool=pool,
+            account=account,
+            held=held[0],
+        )
+    ]
 
 
-def _orders(accounts: Accounts, account: str, families: list[pd.DataFrame], most: int) -> pd.DataFrame:
-    candidates = pd.concat(families, ignore_index=True)
+def _best_orders(book: Book, account: str, tables: list[pd.DataFrame], most: int) -> pd.DataFrame:
+    candidates = pd.concat(tables, ignore_index=True)
     candidates["id"] = candidates.index.astype("str")
-    margin = HedgedMargin(accounts, accounts.places[account], priced(candidates, accounts))
-    with threadpool_limits(1, user_api="blas"):  # Its matrices are too small to share out.
-        notionals = best_hedges(margin, _lots(candidates, accounts.market.model), most)
+    margin = HedgedMargin(book, book.row_of[account], _price(candidates, book))
+    with threadpool_limits(1, user_api="blas"):  # The matrices are too small for threads to help.
+        notionals = best_hedges(margin, _lot_sizes(candidates, book.market.model), most)
     orders, notionals = candidates[notionals != 0].reset_index(drop=True), notionals[notionals != 0]
-    taken = set(accounts.valuation.portfolio.trades["id"].tolist())
-    free = (name for number in count(1) if (name := f"HEDGE{number}") not in taken)
+    taken = set(book.trades.table["id"].tolist())
+    free_ids = (name for number in count(1) if (name := f"HEDGE{number}") not in taken)
     return pd.DataFrame(orders).assign(
-        id=list(islice(free, len(orders))),
+        id=list(islice(free_ids, len(orders))),
         account=account,
         side=orders["side"].where(notionals > 0, orders["side"].map({"receive": "pay", "buy": "sell"})),
         notional=np.abs(notionals),
     )
 
 
-def _lots(candidates: pd.DataFrame, model: Model) -> Floats:
+def _lot_sizes(candidates: pd.DataFrame, model: Model) -> Floats:
     rouble_indices = [name for name, index in model.indices.items() if index.currency == RUB]
     return np.where(candidates["pair"].isna() & candidates["index"].isin(rouble_indices), ROUBLE_LOT, FOREIGN_LOT)
 
 
-def _before_and_after(run: MarginRun, account: str, orders: pd.DataFrame) -> tuple[pd.DataFrame, list[Message]]:
-    """The orders are priced afresh as they are written. They have been paid no margin, so their NPV counts (2.2)."""
-    place = run.accounts.places[account]
-    before = run.table.iloc[place]
-    im, netting, npv = before["im"], before["risk_netting"], 0.0
-    notes = [uncoded("note", "no candidate cuts this margin by enough to be worth a trade")]
-    if len(orders):
-        risk = priced(orders, run.accounts)
-        added = with_orders(
-            run.accounts, np.array([place]), Orders(risk, np.zeros(len(orders), dtype=int), 1, run.parameters)
-        )
-        im, netting, npv = added.im[0], added.netting[0], risk.valuation.npv_rub.sum()
-        notes = [*added.notes, uncoded("note", "hedges are struck at mid, with no bid-offer cost")]
-    more_required = im - before["im"] - npv
-    row = {
-        "account": account,
-        "im_before": before["im"],
-        "im_after": im,
-        "im_change": im - before["im"],
-        "security_level_before": before["security_level"],
-        "security_level_after": before["security_level"] + netting - before["risk_netting"] - more_required,
-        "requirement_before": before["requirement"],
-        "requirement_after": before["requirement"] + more_required,
+def _account_table(book: Book, hedged: Book, account: str) -> pd.DataFrame:
+    before, after, row = book.balances, hedged.balances, book.row_of[account]
+    figures = {
+        "im_before": before.im,
+        "im_after": after.im,
+        "im_change": after.im - before.im,
+        "security_level_before": before.security_level,
+        "security_level_after": after.security_level,
+        "requirement_before": before.requirement,
+        "requirement_after": after.requirement,
     }
-    return pd.DataFrame([row]), notes
+    return pd.DataFrame([{"account": account} | {name: values[row] for name, values in figures.items()}])
 
 
-_OWN_EXPIRIES = 6
-"""Of each family. Only a hedge that ends with a trade nets with it under clause 2.3.1.3.3."""
+def _candidates(book: Book, account: str, named: Sequence[str], pool: str, notes: list[Message]) -> list[pd.DataFrame]:
+    """A table of par trades for each family that the user has `named`, or else for each that the account holds.
 
-
-def priced(trades: pd.DataFrame, accounts: Accounts) -> Sensitivities:
-    """Some trades on the book's market."""
-    return Sensitivities(Valuation(read_portfolio(trades, accounts.market.snapshot), accounts.market))
-
-
-def candidates_for(
-    accounts: Accounts, row: int, named: Sequence[str], pool: str
-) -> tuple[list[pd.DataFrame], list[Message]]:
-    """A table of par trades for each family. One that is `named` must be usable; any other is left out with a note."""
-    model, held = accounts.market.model, _held(accounts, row)
-    families = [each for name in named for each in _named(name, model)] or _own(accounts, row, held)
-    tables, used, notes = [], [], []
+    A named family must be usable. Any other is left out, and `notes` gains the reason.
+    """
+    model, held, row = book.market.model, _trades_by_family(book, account), book.row_of[account]
+    exposed = [HedgeFamily(pair=f"{name}{RUB}") for name, each in book.exposure.fx.items() if each.profile[row].any()]
+    families = [each for name in named for each in _families_named(name, model)] or [*held, *exposed]
+    tables, used = [], []
     for family in dict.fromkeys(families):
         try:
-            table = par_trades(accounts.market, family, pool, _largest_expiries(accounts, held.get(family)))
+            table = par_trades(book.market, family, pool, _largest_expiries(book, held.get(family)))
             if len(table):
-                risk, parameters = priced(table, accounts), accounts.parameters
-                require_parameters(risk.factors, margined_currencies(risk, parameters), model, parameters)
+                book.with_orders(_price(table, book)).check_inputs()
                 tables.append(table)
-                used.append(str(family))
+                used.append(_describe(family))
         except InputError as error:
-            reason = f"{family} cannot be used: {error.problems[0]}"
+            reason = phrase("{family} cannot be used: {cause}", family=_describe(family), cause=error.problems[0])
             if named and not (family.pair and family.rate_index):
-                raise InputError(reason) from None
-            notes.append(uncoded("note", reason))
+                raise InputError(problem("hedge-unusable", "{reason}", reason=reason)) from None
+            notes.append(note("hedge-left-out", "{reason}", reason=reason))
     if used:
-        notes.append(uncoded("note", f"the candidates are {some(used, 12)}; choose others with --with"))
-    return tables, notes
+        listed = format_list(used, 12)
+        notes.append(
+            note("hedge-candidates", "the candidates are {used}; choose others with {arg.curves}", used=listed)
+        )
+    return tables
 
 
-def _named(name: str, model: Model) -> list[HedgeFamily]:
-    """What `--with` means by an index, a curve, a pair or a currency."""
-    code = words.code(name)
+def _describe(family: HedgeFamily) -> Phrase:
+    if not family.rate_index:
+        return phrase("{pair} forwards", pair=family.pair)
+    if family.pair:
+        return phrase("{pair} cross-currency swaps", pair=family.pair)
+    return phrase("{index} swaps", index=family.rate_index)
+
+
+def _families_named(name: str, model: Model) -> list[HedgeFamily]:
+    """The families that an index, a curve, a pair or a currency stands for."""
+    code = words.normalize_code(name)
     if code in model.indices and model.indices[code].curve:
         return [HedgeFamily(code)]
     if code in model.curve:
@@ -154,41 +163,39 @@ def _named(name: str, model: Model) -> list[HedgeFamily]:
         return [HedgeFamily(recipe.index)] if recipe.index else pair_families(str(recipe.pair), model)
     pair = f"{code}{RUB}" if code in model.currency else code
     if pair not in model.pairs:
-        known = [*model.curve, *model.pairs]
-        raise InputError(f"--with {name}: the model {model.name} has no such curve or pair; {suggest(code, known)}")
+        raise InputError(
+            problem(
+                "unknown-hedge-curve",
+                "the model {model} has no curve or pair {name!r} to hedge with; {fix}",
+                model=model.name,
+                name=name,
+                fix=suggest(code, [*model.curve, *model.pairs]),
+            )
+        )
     return [HedgeFamily(pair=pair)]
 
 
-def _held(accounts: Accounts, row: int) -> dict[HedgeFamily, Ints]:
-    """The account's live trades, by the families that are like them."""
-    portfolio, model = accounts.valuation.portfolio, accounts.market.model
-    own = (accounts.positions.holder == row) & portfolio.live
+def _trades_by_family(book: Book, account: str) -> dict[HedgeFamily, Ints]:
+    """The account's live trades, under each family of hedges that is like them."""
+    model, own = book.market.model, _live_trades(book, account)
     held: dict[HedgeFamily, list[Ints]] = {}
-    for group in (group for group in portfolio.groups if own[group.trades].any()):
-        kind = group.kind
-        indices = [name for name in (kind.rate_index, kind.second_index) if name in model.indices]
-        families = [HedgeFamily(name) for name in indices]
-        if kind.pair in model.pairs:
-            families += [
-                each for each in pair_families(kind.pair, model) if kind.product == "XCCY" or not each.rate_index
-            ]
+    for group in (group for group in book.trades.groups if own[group.trades].any()):
+        terms = group.kind
+        families = [HedgeFamily(name) for name in (terms.rate_index, terms.second_index) if name in model.indices]
+        if terms.pair in model.pairs:
+            is_cross_currency = terms.product == "XCCY"
+            families += [each for each in pair_families(terms.pair, model) if is_cross_currency or not each.rate_index]
         for family in families:
             held.setdefault(family, []).append(group.trades[own[group.trades]])
     return {family: np.concatenate(trades) for family, trades in held.items()}
 
 
-def _own(accounts: Accounts, row: int, held: dict[HedgeFamily, Ints]) -> list[HedgeFamily]:
-    """Those of its trades, and forwards in each currency that it is exposed to."""
-    exposed = [currency for currency, revaluation in accounts.exposure.fx.items() if revaluation.profile[row].any()]
-    return [*held, *(HedgeFamily(pair=f"{currency}{RUB}") for currency in exposed)]
-
-
-def _largest_expiries(accounts: Accounts, trades: Ints | None) -> list[int]:
-    """The expiries at which some trades have the most net delta."""
+def _largest_expiries(book: Book, trades: Ints | None) -> list[int]:
+    """The expiry dates at which these trades have the most net delta."""
     if trades is None:
         return []
-    portfolio, risk = accounts.valuation.portfolio, accounts.risk
-    expiries, codes = np.unique(portfolio.expiry[trades], return_inverse=True)
-    deltas = risk.deltas(summation_matrix(codes, len(expiries)) @ portfolio.weights[trades], risk.factors)
+    risk = book.positions.risk.curves
+    expiries, codes = np.unique(book.trades.expiry[trades], return_inverse=True)
+    deltas = risk.deltas(summation_matrix(codes, len(expiries)) @ book.trades.weights[trades], risk.factors)
     largest = np.argsort(-np.abs(deltas).sum(axis=(1, 2)), kind="stable")[:_OWN_EXPIRIES]
     return [int(each) for each in np.sort(expiries[largest])]

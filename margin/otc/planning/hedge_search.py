@@ -9,56 +9,55 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from instruments.pricing.pricer import summation_matrix
-from instruments.pricing.scenarios import KEY_TENOR_COUNT
-from instruments.pricing.sensitivities import Sensitivities
-from margin.otc.accounts import Accounts
-from margin.otc.currency_risk import Revaluation
-from margin.otc.curve_risk import margined_factors, scenario_terms
-from margin.otc.exposure import Exposure
-from margin.otc.initial_margin import initial_margin
-from margin.otc.orders import Orders
+from instruments.pricing.pricer import Valuation, summation_matrix
+from instruments.pricing.scenarios import KEY_TENOR_COUNT, Scenarios
+from margin.otc.book import Book
+from margin.otc.currency_risk import FxRevaluation
+from margin.otc.curve_risk import CurveModel, scenario_terms
+from margin.otc.positions import Exposure, Positions, margined_factors
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.progress import stage
 
 
-class Linear(NamedTuple):
+class LinearTerms(NamedTuple):
     """Amounts in roubles that are `book + notionals @ unit`."""
 
     book: Floats
     unit: Floats
     """Candidates by amounts."""
 
-    def joined(self, other: "Linear") -> "Linear":
+    def joined(self, other: "LinearTerms") -> "LinearTerms":
         """These amounts, then the other's."""
-        return Linear(np.concatenate([self.book, other.book]), np.hstack([self.unit, other.unit]))
+        return LinearTerms(np.concatenate([self.book, other.book]), np.hstack([self.unit, other.unit]))
 
 
 class HedgedMargin:
-    """Candidates have a notional of 1 and no optionality, so their deltas and FX results scale with the notional."""
+    """One account's initial margin as a function of the notionals of some candidate hedges.
 
-    def __init__(self, accounts: Accounts, row: int, candidates: Sensitivities) -> None:
-        """`row` is the account's place among `accounts`."""
-        self._market, self._parameters = accounts.market, accounts.parameters
-        expiry, rows = candidates.valuation.portfolio.expiry, np.array([row])
+    A candidate has a notional of 1 and is not an option, so its deltas and FX results scale with the notional.
+    """
+
+    def __init__(self, book: Book, row: int, candidates: Valuation) -> None:
+        """`row` is the account's place in the book."""
+        self._margin_of, self._parameters = book.margin_of, book.parameters
+        expiry, rows = candidates.portfolio.expiry, np.array([row])
         count, each = len(expiry), np.arange(len(expiry))
-        self._factors = margined_factors((*accounts.exposure.factors, *candidates.factors), self._market.model)
-        self._book = accounts.exposure.take(rows, self._factors)
-        self._unit = Orders(candidates, each, count, self._parameters).positions.trade_exposure(each, self._factors)
-        alone = initial_margin(self._unit, self._market, self._parameters)
-        self._model = alone.model
-        self.alone = alone.market_risk
+        unit = Positions.of(candidates, each, count, self._parameters).trade_exposure
+        self._factors = margined_factors((*book.exposure.factors, *unit.factors), book.market.model)
+        self._book, self._unit = book.exposure.take(rows, self._factors), unit.take(each, self._factors)
+        self._model = CurveModel.of(self._factors, book.market.model, self._parameters)
+        self.alone = book.margin_of(self._unit).market_risk
         """Each candidate's market risk as the only trade."""
         nothing = np.zeros(1)
         self._fx = {
-            currency: Revaluation.of_cash(nothing, self._parameters.fx[currency].rate) for currency in self._unit.fx
+            currency: FxRevaluation.of_cash(nothing, self._parameters.fx[currency].rate) for currency in self._unit.fx
         } | dict(self._book.fx)
 
         # Clause 2.3.1.3.3 nets a candidate with the trades and candidates of its expiry. A cell is one delta of one
         # such bucket, and only the cells that some candidate touches can change.
         nets = self._parameters.model_error_netting == "expiry"
         _, first, bucket = np.unique(expiry if nets else each, return_index=True, return_inverse=True)
-        held = accounts.positions.bucket_deltas(accounts.positions.bucket_of(rows, expiry[first]), self._factors)
+        held = book.bucket_deltas(np.full(len(first), row), expiry[first], self._factors)
         candidate, factor, tenor = np.nonzero(self._unit.deltas)
         cells, cell = np.unique(
             np.ravel_multi_index((bucket[candidate], factor, tenor), held.shape), return_inverse=True
@@ -75,43 +74,46 @@ class HedgedMargin:
         change = np.abs(self._held + notionals @ self._added) - np.abs(self._held)
         gross = self._book.gross + (self._by_factor @ change.T).T
         fx = {currency: held[same].holding(notionals @ self._value_in(currency)) for currency, held in self._fx.items()}
-        exposure = Exposure(self._factors, deltas, gross, fx)
-        return initial_margin(exposure, self._market, self._parameters, refine=False).im
+
+        def gains(scenarios: Scenarios) -> Floats:
+            return np.asarray(self._book.gains(scenarios) + notionals @ self._unit.gains(scenarios))
+
+        return self._margin_of(Exposure(self._factors, deltas, gross, fx, gains), refine=False).im
 
     def _value_in(self, currency: str) -> Floats:
         """The rouble value of each candidate's flows in a currency."""
         return self._unit.fx[currency].delta(1.0) if currency in self._unit.fx else np.zeros(len(self.alone))
 
-    def scenario_results(self) -> Linear:
+    def scenario_results(self) -> LinearTerms:
         """The terms of clause 2.3.1.3.1, and each currency's result at its risk rate."""
         book, unit = (scenario_terms(each.deltas, self._model) for each in (self._book, self._unit))
-        results = Linear(book.ravel(), unit.reshape(len(unit), -1))
+        results = LinearTerms(book.ravel(), unit.reshape(len(unit), -1))
         for currency, held in self._fx.items():
             half_range = (held.profile[:, -1] - held.profile[:, 0]) / 2
-            results = results.joined(Linear(half_range, held.shocks[-1] * self._value_in(currency)[:, None]))
+            results = results.joined(LinearTerms(half_range, held.shocks[-1] * self._value_in(currency)[:, None]))
         return results
 
-    def floor_terms(self) -> Linear:
+    def floor_terms(self) -> LinearTerms:
         """The amounts whose sizes add up to the two floors (clauses 2.3.1.3.2 and 2.3.1.3.3)."""
         stb, model = np.repeat(self._model.error_stb, KEY_TENOR_COUNT), self._model.error_model[self._cell_factor]
-        by_tenor = Linear(stb * self._book.deltas.ravel(), stb * self._unit.deltas.reshape(len(self.alone), -1))
-        return by_tenor.joined(Linear(model * self._held, model * self._added.toarray()))
+        by_tenor = LinearTerms(stb * self._book.deltas.ravel(), stb * self._unit.deltas.reshape(len(self.alone), -1))
+        return by_tenor.joined(LinearTerms(model * self._held, model * self._added.toarray()))
 
 
 # Sizes and scores are relative: a hedge of size 1 alone has the account's margin, and a score of 1 is that margin.
-_WORTH_A_TRADE = 0.005
-"""What each hedge must save."""
-_WORTH_A_FIGURE = 0.01
-"""What a further figure in the notionals must save."""
+_LEAST_SAVING_PER_TRADE = 0.005
+"""The part of the margin that each hedge must save."""
+_LEAST_SAVING_PER_DIGIT = 0.01
+"""The part of the margin that one more digit in the notionals must save."""
 _COST_OF_SIZE = 0.001
-"""Keeps out huge opposite trades that save next to nothing."""
+"""This penalty keeps out huge opposite trades that save almost nothing."""
 _FLOOR_WEIGHTS = np.array([0.03, 1, 10, 100, 1000])
 """The floors are sums of sizes, which no one sum of squares matches, so each set is solved under several weights."""
 _RIDGE = 1e-8
 _PROMISING, _SHORTLIST = 40, 4
 """So many sets under each weight are judged by the real margin, and so many of those are polished."""
-_LEAST_MISSED = 10
-"""Likewise, so many candidates under each weight are tried for dropping."""
+_DROP_CANDIDATES = 10
+"""So many candidates under each weight are tried when one must be dropped."""
 _STEPS = np.outer([-1, 1], np.geomspace(3e-4, 0.5, 8)).ravel()
 _SMALLEST_GAIN = 1e-5
 _MOST_ROUNDS = 60
@@ -139,48 +141,48 @@ def best_hedges(margin: HedgedMargin, lots: Floats, most: int) -> Floats:
     start = float(margin.im(np.zeros((1, len(lots))))[0])
     if start <= 0 or not margin.alone.any():
         return np.zeros(len(lots))
-    search = _Search(margin, start)
-    best = search.solved(search.useful[None])[0]
+    search = _HedgeSearch(margin, start)
+    best = search.solve(search.useful[None])[0]
     while len(best.chosen) > most:
-        best = search.without_one(best.chosen)
+        best = search.drop_one(best.chosen)
     # Pruning finds hedges that work only together; building up from nothing now and then finds a better few.
-    best = min((search.improved(each, most) for each in (best, Trial(1.0, np.zeros(len(lots))))), key=_score)
+    best = min((search.improve(each, most) for each in (best, Trial(1.0, np.zeros(len(lots))))), key=_score)
     while len(best.chosen):
-        fewer = search.improved(search.without_one(best.chosen), len(best.chosen) - 1)
-        if fewer.score - best.score > _WORTH_A_TRADE:
+        fewer = search.improve(search.drop_one(best.chosen), len(best.chosen) - 1)
+        if fewer.score - best.score > _LEAST_SAVING_PER_TRADE:
             break
         best = fewer
-    return search.rounded(best, lots)
+    return search.round_notionals(best, lots)
 
 
 def _score(trial: Trial) -> float:
     return trial.score
 
 
-def _most(gains: Floats, count: int) -> Ints:
+def _top_columns(gains: Floats, count: int) -> Ints:
     """The columns that are among the `count` highest of any row."""
     return np.unique(np.argsort(-gains, axis=1, kind="stable")[:, :count])
 
 
-class _Search:
+class _HedgeSearch:
     def __init__(self, margin: HedgedMargin, start: float) -> None:
         self.margin, self.start, self.count = margin, start, len(margin.alone)
         self.useful = np.flatnonzero(margin.alone > 0)
         self.notional = start / np.where(margin.alone > 0, margin.alone, np.inf)
-        """Of each candidate at a size of 1."""
-        (results, results_pull), (floors, floors_pull) = map(
+        """Each candidate's notional at a size of 1."""
+        (results, results_target), (floors, floors_target) = map(
             self._normal_equations, (margin.scenario_results(), margin.floor_terms())
         )
         self.gram = results + _FLOOR_WEIGHTS[:, None, None] * floors + _RIDGE * np.eye(self.count)
-        self.pull = results_pull + _FLOOR_WEIGHTS[:, None] * floors_pull
-        """Under each weight, the sizes of least squares solve gram · sizes = pull."""
+        self.target = results_target + _FLOOR_WEIGHTS[:, None] * floors_target
+        """Under each weight, the sizes of least squares solve gram · sizes = target."""
 
-    def _normal_equations(self, amounts: Linear) -> tuple[Floats, Floats]:
+    def _normal_equations(self, amounts: LinearTerms) -> tuple[Floats, Floats]:
         unit = amounts.unit * self.notional[:, None] / self.start
         return unit @ unit.T, -unit @ amounts.book / self.start
 
     def scores(self, sizes: Floats) -> Floats:
-        """Of each row of sizes."""
+        """The score of each row of sizes: its margin relative to the unhedged one, plus the penalty for size."""
         return np.asarray(
             self.margin.im(sizes * self.notional) / self.start + _COST_OF_SIZE * np.abs(sizes).sum(axis=1)
         )
@@ -190,7 +192,7 @@ class _Search:
         scores = self.scores(sizes)
         return Trial(float(scores.min()), sizes[scores.argmin()])
 
-    def _ranked(self, sets: Ints, solutions: Floats) -> list[Trial]:
+    def _shortlist(self, sets: Ints, solutions: Floats) -> list[Trial]:
         """The few best sets, each under its best weight. `solutions` is weights by sets by the sets' members."""
         sizes, each = np.zeros((len(_FLOOR_WEIGHTS), len(sets), self.count)), np.arange(len(sets))
         sizes[:, each[:, None], sets] = solutions
@@ -200,44 +202,44 @@ class _Search:
             Trial(float(lowest[at]), sizes[weight[at], at]) for at in np.argsort(lowest, kind="stable")[:_SHORTLIST]
         ]
 
-    def solved(self, sets: Ints) -> list[Trial]:
-        """The few best of some sets of one length."""
+    def solve(self, sets: Ints) -> list[Trial]:
+        """Size each of these sets of candidates by least squares, and return the best few."""
         gram = self.gram[:, sets[:, :, None], sets[:, None, :]]
-        solutions = np.linalg.solve(gram, self.pull[:, sets, None])[..., 0]
-        fall_in_squares = (solutions * self.pull[:, sets]).sum(axis=2)
-        promising = _most(fall_in_squares, _PROMISING)
-        return self._ranked(sets[promising], solutions[:, promising])
+        solutions = np.linalg.solve(gram, self.target[:, sets, None])[..., 0]
+        fall_in_squares = (solutions * self.target[:, sets]).sum(axis=2)
+        promising = _top_columns(fall_in_squares, _PROMISING)
+        return self._shortlist(sets[promising], solutions[:, promising])
 
-    def without_one(self, chosen: Ints) -> Trial:
+    def drop_one(self, chosen: Ints) -> Trial:
         """The best way to drop one candidate and solve again.
 
         One inverse serves them all: holding a size at zero moves the solution along that row of the inverse.
         """
         inverse = np.linalg.inv(self.gram[:, chosen[:, None], chosen])
-        whole = np.einsum("wij,wj->wi", inverse, self.pull[:, chosen])
+        whole = np.einsum("wij,wj->wi", inverse, self.target[:, chosen])
         step = whole / np.einsum("wii->wi", inverse)
-        dropped = _most(-step * whole, _LEAST_MISSED)
+        dropped = _top_columns(-step * whole, _DROP_CANDIDATES)
         solutions = (whole[:, None, :] - step[:, dropped, None] * inverse[:, dropped]) * (
             1 - np.eye(len(chosen))[dropped]
         )
-        return self._ranked(np.tile(chosen, (len(dropped), 1)), solutions)[0]
+        return self._shortlist(np.tile(chosen, (len(dropped), 1)), solutions)[0]
 
-    def improved(self, best: Trial, most: int) -> Trial:
+    def improve(self, best: Trial, most: int) -> Trial:
         """Add a candidate while there is room, or swap one for another, for as long as that cuts the margin."""
-        best = self.polished(best)
+        best = self.polish(best)
         for _ in range(_MOST_ROUNDS):
             chosen, others = best.chosen, np.setdiff1d(self.useful, best.chosen)
             kept = [chosen] if len(chosen) < most else [np.delete(chosen, out) for out in range(len(chosen))]
             if not kept or not len(others):
                 break
             sets = np.column_stack([np.repeat(kept, len(others), axis=0), np.tile(others, len(kept))])
-            rival = min(map(self.polished, self.solved(sets)), key=_score)
-            if rival.score > best.score - _WORTH_A_TRADE / 10:
+            rival = min(map(self.polish, self.solve(sets)), key=_score)
+            if rival.score > best.score - _LEAST_SAVING_PER_TRADE / 10:
                 break
             best = rival
         return best
 
-    def polished(self, trial: Trial) -> Trial:
+    def polish(self, trial: Trial) -> Trial:
         """Walk downhill on the real margin: along each size, and along the axes of the sum of squares."""
         chosen = trial.chosen
         if not len(chosen):
@@ -255,17 +257,17 @@ class _Search:
             trial = better
         return trial
 
-    def rounded(self, trial: Trial, lots: Floats) -> Floats:
+    def round_notionals(self, trial: Trial, lots: Floats) -> Floats:
         """Notionals of two figures in whole lots, or as many more as a close hedge needs."""
         exact = trial.sizes * self.notional
         for figures in _FIGURES:
             step = np.maximum(10 ** (np.floor(np.log10(np.abs(exact) + 1)) + 1 - figures), lots / 10 ** (figures - 2))
-            notionals, score = self._on_steps(exact, step)
-            if score <= trial.score + _WORTH_A_FIGURE:
+            notionals, score = self._round_to_steps(exact, step)
+            if score <= trial.score + _LEAST_SAVING_PER_DIGIT:
                 break
         return notionals if score < 1 else np.zeros(self.count)
 
-    def _on_steps(self, exact: Floats, step: Floats) -> tuple[Floats, float]:
+    def _round_to_steps(self, exact: Floats, step: Floats) -> tuple[Floats, float]:
         """Round each notional, then move one or two by a step for as long as that helps."""
         single = np.diag(step)[exact != 0]
         single = np.vstack([np.zeros(self.count), single, -single])

@@ -1,3 +1,7 @@
-from margin.otc.planning.limits import limit_checks as limit_findings  # noqa  # forwarded
-from margin.otc.planning.limits import risk_checks as oversight  # noqa  # forwarded
-__all__ = ["limit_findings", "oversight"]  # noqa  # forwarded
+from typing import Any
+
+from margin.otc.planning.limits import risk_checks
+
+
+def oversight(run: Any, accounts: Any, table: Any) -> Any:  # transitional
+    return risk_checks(run.loaded.book, run.limits, run.scenarios)

@@ -1,29 +1,30 @@
-"""Stress scenarios: a user's file or the built-in ones, as moved markets, and what each does to NPV."""
+"""Stress scenarios, from a user's file or built in: the markets that they give, and what each does to an account."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from curves.market import CalibratedMarket
 from curves.model.model import Model
 from curves.scenarios.shifts import Ladder, Move, factor_units, shift_fault, shift_market
 from instruments.pricing.accruals import Accrual
 from instruments.pricing.blocks import Block
-from instruments.pricing.pricer import Valuation, style_currency, style_curves, style_factors
 from instruments.pricing.scenarios import Scenarios
+from margin.otc.book import Book
+from margin.otc.many_markets import is_moved
+from margin.otc.positions import Positions
 from marketdata.base import words
 from marketdata.base.arrays import Floats
-from marketdata.base.errors import InputError, refuse, suggest
-from marketdata.base.messages import Message, uncoded
+from marketdata.base.errors import InputError, refuse
+from marketdata.base.messages import Message, Phrase, phrase, problem, suggest, warning
 from marketdata.base.parallel import parallel_map
-from marketdata.base.reading import AS_FOUND, Reading
+from marketdata.base.reading import DEFAULT_READING, Reading
 from marketdata.tables.read import read_table
-from marketdata.tables.schema import Column, Schema, Unread
+from marketdata.tables.schema import Column, Schema, UnreadColumns
 from marketdata.tables.sheet import Sheet
 from marketdata.tables.sources import Source
 from marketdata.tables.table import Table
@@ -31,56 +32,65 @@ from marketdata.tables.table import Table
 SCENARIOS = Schema(
     "scenarios",
     (
-        Column("scenario", "text", True, ("name", "сценарий"), warn_of_twins=True),
+        Column("scenario", "text", True, ("name", "сценарий"), groups_rows=True),
         Column("factor", "text", True, ("фактор", "риск фактор")),
         Column("tenor", "tenor", False, ("срок",)),
         Column("shift", "number", True, ("move", "shock", "сдвиг", "шок")),
         Column("source", "text", False, ("источник",)),
     ),
-    unread=Unread(level="warning"),
+    unread=UnreadColumns(level="warning"),
 )
 BUILT_IN_FILE = Path(__file__).with_name("scenarios.csv")
-_SMALLEST_LIKELY = {"bp": 0.5, "%": 0.5, "points": 0.1}
-"""A file whose every shift in a unit is below this was probably typed as fractions."""
+_SMALLEST_LIKELY_SHIFT = {"bp": 0.5, "%": 0.5, "points": 0.1}
+"""If every shift in a unit is below this, the file was probably typed in fractions."""
 
 
-def read_scenarios(source: Source | list[Sheet], model: Model | None = None, reading: Reading = AS_FOUND) -> Table:
-    """`scenario, factor, tenor, shift`, checked against a model's factors if one is given."""
+def read_scenarios(
+    source: Source | list[Sheet], model: Model | None = None, reading: Reading = DEFAULT_READING
+) -> Table:
+    """Read the table `scenario, factor, tenor, shift`. With a `model`, its factors are checked too."""
 
     def check(table: Table) -> None:
-        table.frame["factor"] = [":".join(map(words.code, text.split(":"))) for text in table.frame["factor"]]
+        table.frame["factor"] = [":".join(map(words.normalize_code, text.split(":"))) for text in table.frame["factor"]]
         table.flag_repeats(["scenario", "tenor", "factor"])
         rows = table.frame.assign(parallel=table.frame["tenor"] == "")
         mixed = rows.groupby(["scenario", "factor"], observed=True)["parallel"].transform("nunique") > 1
-        table.flag(mixed & rows["parallel"], "tenor", "is blank, but other rows give this factor by tenor; name one")
-        table.flag(rows["tenor"].astype(object).str.contains("x"), "tenor", "is a FRA's; write one tenor, such as 6M")
+        needs_tenor = problem("scenario-tenor-missing", "is blank, but other rows give this factor by tenor; name one")
+        table.flag(mixed & rows["parallel"], "tenor", needs_tenor)
+        fra_tenor = problem("scenario-fra-tenor", "is the tenor of a FRA; write one tenor, such as 6M")
+        table.flag(rows["tenor"].astype(object).str.contains("x"), "tenor", fra_tenor)
         if model is not None:
             _check_factors(table, model)
 
     table = read_table(source, SCENARIOS, reading, check)
     if not len(table):
-        raise InputError(uncoded("error", "holds no scenarios; add rows, or leave --scenarios out", table.name))
+        empty = problem("no-scenarios", "holds no scenarios; add rows, or leave out {arg.scenarios}")
+        raise InputError(empty.at(table.name))
     return table
 
 
 def _check_factors(table: Table, model: Model) -> None:
     known, factors = factor_units(model), table.frame["factor"].tolist()
     units = [known.get(factor) for factor in factors]
-    unknown = [bool(factor) and factor not in known for factor in factors]
-    table.flag(unknown, "factor", lambda at: f"unknown factor {factors[at]!r}; {suggest(factors[at], known)}")
+
+    def unknown(at: int) -> Message:
+        fix = suggest(factors[at], known)
+        return problem("unknown-factor", "unknown factor {factor!r}; {fix}", factor=factors[at], fix=fix)
+
+    table.flag([bool(factor) and factor not in known for factor in factors], "factor", unknown)
     dated = np.array([unit == "%" for unit in units], dtype=bool) & (table.frame["tenor"] != "").to_numpy()
-    table.flag(dated, "tenor", "an FX rate moves as a whole; leave the tenor blank")
+    table.flag(dated, "tenor", problem("scenario-fx-tenor", "an FX rate moves as a whole; leave the tenor blank"))
     shifts = np.nan_to_num(table["shift"]).tolist()
-    faults = [shift_fault(shift, unit) if unit else "" for shift, unit in zip(shifts, units, strict=True)]
-    table.flag([bool(fault) for fault in faults], "shift", faults.__getitem__)
+    faults = {at: fault for at, unit in enumerate(units) if unit and (fault := shift_fault(shifts[at], unit))}
+    table.flag([at in faults for at in range(len(table))], "shift", faults.__getitem__)
 
 
 @cache
-def _built_in() -> Table:
+def _built_in_scenarios() -> Table:
     return read_scenarios(BUILT_IN_FILE)
 
 
-def moves_of(table: Table) -> dict[str, Move]:
+def scenario_moves(table: Table) -> dict[str, Move]:
     """Each scenario's move, in the order of the file."""
     moves: dict[str, dict[str, Ladder]] = {}
     for scenario, factor, tenor, shift in table.frame[["scenario", "factor", "tenor", "shift"]].itertuples(index=False):
@@ -89,70 +99,107 @@ def moves_of(table: Table) -> dict[str, Move]:
     return dict(moves)
 
 
-class Stressed(NamedTuple):
-    """A market under each scenario."""
+@dataclass(frozen=True, eq=False)
+class ScenarioMarkets:
+    """Today's market under each scenario."""
 
-    markets: Mapping[str, CalibratedMarket]
+    names: pd.Index
+    """A user's names are plain text. The built-in ones are phrases, so that a report can translate them."""
+    markets: Sequence[CalibratedMarket]
     moves: pd.DataFrame
-    """`scenario, factor, tenor, shift, unit, source`."""
+    """The table `scenario, factor, tenor, shift, unit, source`."""
     notes: Sequence[Message]
 
 
-def stressed(market: CalibratedMarket, scenarios: Table | None) -> Stressed:
-    """Under a user's scenarios, or else the built-in ones.
+def scenario_markets(market: CalibratedMarket, scenarios: Table | None) -> ScenarioMarkets:
+    """Move the market by each of a user's scenarios, or else by the built-in ones.
 
     A move that this market cannot make is refused if it is the user's, and left out with a note if it is built in.
     """
-    table, units = _built_in() if scenarios is None else scenarios, factor_units(market.model)
+    table, units = _built_in_scenarios() if scenarios is None else scenarios, factor_units(market.model)
     moves = table.frame[["scenario", "factor", "tenor"]].astype(object).assign(shift=table["shift"])
     moves = moves.assign(unit=moves["factor"].map(units), source=table.frame["source"].astype(object))
-    markets, problems = {}, []
-    for name, move in moves_of(table).items():
+    markets, failures = {}, {}
+    for name, move in scenario_moves(table).items():
         try:
             markets[name] = shift_market(market, move)
         except InputError as error:
-            row = int(table.rows[(moves["scenario"] == name).to_numpy()][0])
-            problems.append(uncoded("error", f"scenario {name!r}: {error.problems[0].message}", table.name, row))
+            failures[name] = error.problems[0].at(table.name, int(table.rows[(moves["scenario"] == name).argmax()]))
     moves = moves[moves["unit"].notna() & moves["scenario"].isin(markets)].reset_index(drop=True)
-    if scenarios is None:
-        return Stressed(markets, moves, [uncoded("note", f"left out: {each.message}") for each in problems])
-    refuse(problems)
-    return Stressed(markets, moves, [*table.notes, *_unit_notes(moves, table.name)])
+    if scenarios is not None:
+        refuse([each.within(phrase("scenario {name!r}: {message}", name=name)) for name, each in failures.items()])
+        notes = [*table.notes, *_fraction_warnings(moves, table.name)]
+        return ScenarioMarkets(pd.Index(list(markets)), list(markets.values()), moves, notes)
+    notes = [
+        each.at("").within(phrase("the scenario {name!r} is left out: {message}", name=Phrase(name))).with_level("note")
+        for name, each in failures.items()
+    ]
+    phrases = {text: Phrase(text) for text in (*moves["scenario"].unique(), *moves["source"].unique(), *markets)}
+    moves = moves.assign(scenario=moves["scenario"].map(phrases), source=moves["source"].map(phrases))
+    return ScenarioMarkets(pd.Index([phrases[name] for name in markets]), list(markets.values()), moves, notes)
 
 
-def _unit_notes(moves: pd.DataFrame, file: str) -> list[Message]:
-    largest = moves["shift"].abs().groupby(moves["unit"]).max()
+def _fraction_warnings(moves: pd.DataFrame, file: str) -> list[Message]:
     return [
-        uncoded(
-            "warning", f"{file}: no shift in {unit} is above {size:g}; shifts are in bp, % or points, not fractions"
-        )
-        for unit, size in largest.items()
-        if 0 < size < _SMALLEST_LIKELY[str(unit)]
+        warning(
+            "scenario-shifts-look-like-fractions",
+            "no shift in {unit} is above {size:g}; shifts are in bp, % or points, not fractions",
+            unit=unit,
+            size=size,
+        ).at(file)
+        for unit, size in moves["shift"].abs().groupby(moves["unit"]).max().items()
+        if 0 < size < _SMALLEST_LIKELY_SHIFT[str(unit)]
     ]
 
 
-def is_moved(block: Block, before: CalibratedMarket, after: CalibratedMarket) -> bool:
-    """Whether a block's values may differ between two markets. `shifted` keeps what it does not move."""
-    currency, curves = style_currency(block.style), style_curves(block.style, before.model)
-    if after.snapshot is not before.snapshot or after.fx[currency] != before.fx[currency]:
-        return True
-    if any(after.calibrations[name] is not before.calibrations[name] for name in curves):
-        return True
-    volatilities = ((after.smiles, before.smiles), (after.normal_volatilities, before.normal_volatilities))
-    is_option = style_factors(block.style, before.model) != curves
-    return is_option and any(new[name] is not old[name] for new, old in volatilities for name in old)
+@dataclass(frozen=True, eq=False)
+class ScenarioResults:
+    """What each scenario does to each account, by full revaluation. Margin is not worked out again."""
+
+    scenarios: ScenarioMarkets
+    npv_change: Floats
+    """Scenarios by accounts, in roubles."""
+
+    @classmethod
+    def of(cls, book: Book, scenarios: Table | None) -> "ScenarioResults":
+        """Revalue a book under a user's scenarios, or else under the built-in ones."""
+        if book.orders is not None:
+            return cls.of(book.orders.before, scenarios).with_orders(book)
+        moved = scenario_markets(book.market, scenarios)
+        return cls(moved, _npv_changes(book.positions, moved.markets))
+
+    def with_orders(self, book: Book) -> "ScenarioResults":
+        """The results of a book that is this one with more orders. Only those orders are revalued."""
+        if book.orders is None:
+            return self
+        change = np.pad(self.npv_change, ((0, 0), (0, len(book.accounts) - self.npv_change.shape[1])))
+        change[:, book.orders.rows] += _npv_changes(book.orders.positions, self.scenarios.markets)
+        return replace(self, npv_change=change)
+
+    @property
+    def stress_loss(self) -> Floats:
+        """Each account's largest loss of NPV, in roubles. It is zero if the account gains in every scenario."""
+        return np.asarray(0.0 - self.npv_change.min(axis=0, initial=0))
+
+    def worst_table(self, accounts: pd.Index) -> pd.DataFrame:
+        """The table `worst_scenarios`, with a row for each account that some scenario moves."""
+        moved = np.flatnonzero(self.npv_change.any(axis=0))
+        worst = self.npv_change[:, moved].argmin(axis=0)
+        labels = {"account": accounts[moved], "scenario": self.scenarios.names[worst]}
+        return pd.DataFrame({**labels, "npv_change": self.npv_change[worst, moved]})
 
 
-def npv_changes(valuation: Valuation, held: sparse.csr_array, markets: Sequence[CalibratedMarket]) -> Floats:
-    """Markets by holders: the gain in roubles by full revaluation. `held` is holders by distinct legs."""
+def _npv_changes(positions: Positions, markets: Sequence[CalibratedMarket]) -> Floats:
+    """Markets by rows: the gain in roubles. A block of flows that a market leaves unmoved is not valued again."""
+    valuation, legs = positions.valuation, positions.netting.legs
 
-    def gains(priced: tuple[Block, Accrual]) -> Floats:
-        block, found = priced[0], np.zeros((len(markets), held.shape[0]))
-        own, today = held[:, block.legs], valuation.values(*priced, Scenarios())
+    def block_changes(priced: tuple[Block, Accrual]) -> Floats:
+        block, changes = priced[0], np.zeros((len(markets), legs.shape[0]))
+        own, today = legs[:, block.legs], valuation.values(*priced, Scenarios())
         for at, market in enumerate(markets):
             if is_moved(block, valuation.market, market):
-                found[at] = own @ (block.members @ (valuation.on(market).values(*priced, Scenarios()) - today)[:, 0])
-        return found
+                changes[at] = own @ (block.members @ (valuation.on(market).values(*priced, Scenarios()) - today)[:, 0])
+        return changes
 
-    found = parallel_map(gains, list(valuation), "Revaluing under scenarios", len(valuation.portfolio))
-    return sum(found, np.zeros((len(markets), held.shape[0])))
+    by_block = parallel_map(block_changes, list(valuation), "Revaluing under scenarios", len(valuation.portfolio))
+    return sum(by_block, np.zeros((len(markets), legs.shape[0])))

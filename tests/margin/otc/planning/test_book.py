@@ -7,10 +7,11 @@ import pytest
 
 import kopeck
 from benchmarks import books
-from tests.cases import MOEX, NCC, market_of, ois, refusal, trades
+from tests.cases import MOEX, NCC, market_of, ois, trades
 from tests.margin.otc.planning.test_limits import limits
 from tests.margin.otc.planning.test_stress import roubles, scenarios
 from tests.margin.otc.test_margin import PARAMS
+from tests.messages import codes, only, problems_of
 
 
 @pytest.fixture(scope="module")
@@ -63,8 +64,8 @@ def test_a_ledger_stands_in_for_the_files_and_not_beside_them(booked, cli, tmp_p
     trades(ois(start=None, rate=5)).assign(id="order").to_csv(tmp_path / "orders.csv", index=False)
     done = cli("what-if", tmp_path / "orders.csv", "--ledger", booked[0], "--json")
     assert done.tables["orders"]["id"].tolist() == ["order"]
-    assert "leave out --params" in refusal(kopeck.stress, params=PARAMS, ledger=booked[0])
-    assert "or --ledger" in refusal(kopeck.forecast, trades(ois()))
+    assert codes(problems_of(kopeck.stress, params=PARAMS, ledger=booked[0])) == ["ledger-with-files"]
+    assert codes(problems_of(kopeck.forecast, trades(ois()))) == ["no-book"]
 
 
 def test_twenty_threads_get_the_answers_of_one():
@@ -89,7 +90,7 @@ def test_each_cell_of_the_grid_is_the_what_if_of_its_ticket():
         answer = book.what_if(f"{row.side} {row.notional:.0f} {row.tenor} {row[1]}", account="HOUSE")
         assert answer.accounts["im_change"].sum() == pytest.approx(row.im_change, abs=0.01)
         assert answer.orders["par_rate"][0] == pytest.approx(row.par_rate)
-    assert "did you mean HOUSE" in refusal(book.marginal, "HOUS")
+    assert only(problems_of(book.marginal, "HOUS"), "unknown-account").fields["fix"].fields == {"nearest": "HOUSE"}
 
 
 def test_an_empty_book_is_offered_the_usual_swaps():

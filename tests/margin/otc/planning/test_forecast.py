@@ -9,10 +9,11 @@ import pytest
 
 import kopeck
 from benchmarks import books
-from tests.cases import full_market, refusal, trades
+from tests.cases import full_market, trades
 from tests.margin.otc.planning.test_limits import limits
 from tests.margin.otc.planning.test_stress import roubles
 from tests.margin.otc.test_margin import PARAMS
+from tests.messages import only, problems_of
 
 FX = {"side": "buy", "notional": 1e6, "pair": "USDRUB"}
 SWAP = {"side": "pay", "notional": 1e9, "rate": 5}
@@ -144,10 +145,6 @@ def test_a_hedge_that_runs_off_is_named_and_called_for_once():
 
 @pytest.mark.parametrize("days", [0, 521, 2.5])
 def test_days_must_be_a_sensible_count(days):
-    assert "from 1 to 520" in refusal(
-        kopeck.forecast,
-        trades(FX | {"product": "FXFWD", "fx_rate": 75, "end": "2021-01-15"}),
-        full_market(),
-        PARAMS,
-        days=days,
-    )
+    book = trades(FX | {"product": "FXFWD", "fx_rate": 75, "end": "2021-01-15"})
+    found = problems_of(kopeck.forecast, book, full_market(), PARAMS, days=days)
+    assert only(found, "bad-days").fields == {"most": 520, "days": days}

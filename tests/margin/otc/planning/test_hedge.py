@@ -3,7 +3,8 @@
 import pytest
 
 import kopeck
-from tests.cases import MOEX, NCC, full_market, market_of, ois, refusal, trades
+from tests.cases import MOEX, NCC, full_market, market_of, ois, trades
+from tests.messages import codes, only, problems_of
 
 
 @pytest.mark.parametrize(("case", "cut"), [(MOEX, 0.3), (NCC, 0.15)], ids=["moex", "ncc-2020"])
@@ -54,8 +55,9 @@ def test_a_spread_or_butterfly_is_closed(book):
 def test_the_instruments_can_be_chosen():
     book, inputs = trades(ois(product="IRS", index="KEYRATE")), (market_of(MOEX), MOEX / "params.toml")
     assert set(kopeck.hedge(book, *inputs, curves="ruonia").orders["index"]) == {"RUONIA"}
-    assert "did you mean RUONIA" in refusal(kopeck.hedge, book, *inputs, curves=["RUONA"])
-    assert "SOFR swaps cannot be used" in refusal(kopeck.hedge, book, *inputs, curves=["SOFR"])
+    misspelt = only(problems_of(kopeck.hedge, book, *inputs, curves=["RUONA"]), "unknown-hedge-curve")
+    assert misspelt.fields["fix"].fields == {"nearest": "RUONIA"}
+    assert codes(problems_of(kopeck.hedge, book, *inputs, curves=["SOFR"])) == ["hedge-unusable"]
 
 
 def test_a_hedge_starts_from_the_ledgers_latest_day(tmp_path):
@@ -67,8 +69,5 @@ def test_a_hedge_starts_from_the_ledgers_latest_day(tmp_path):
 
 def test_hedges_outside_the_account_s_pool_say_so():
     book = kopeck.load_book(swaps({"2Y": 1}, pool="USD"), full_market(), NCC / "params.toml")
-    said = {
-        pool: book.hedge(most=1, pool=pool).notes["message"].str.contains("try --pool USD").any()
-        for pool in ("RUB", "USD")
-    }
-    assert said == {"RUB": True, "USD": False}
+    assert only(book.hedge(most=1, pool="RUB"), "hedges-in-another-pool").fields["held"] == "USD"
+    assert "hedges-in-another-pool" not in codes(book.hedge(most=1, pool="USD"))

@@ -4,9 +4,10 @@ import pandas as pd
 import pytest
 
 import kopeck
-from tests.cases import MOEX, NCC, market_of, ois, refusal, trades
+from tests.cases import MOEX, NCC, market_of, ois, trades
 from tests.margin.otc.planning.test_stress import FORWARD, roubles, scenarios
 from tests.margin.otc.test_margin import PARAMS
+from tests.messages import only, problems_of
 
 MEASURES = ["im", "call", "dv01", "fx_delta", "stress_loss"]
 DOLLAR_FALLS = scenarios(("down", "USDRUB", "", -20), ("up", "USDRUB", "", 5))
@@ -40,7 +41,7 @@ def test_each_measure_is_what_it_says():
     assert found["value"].to_dict() == pytest.approx(expected)
     assert found["used"]["fx_delta USD"] == pytest.approx(100 * dollars / 5e5)
     assert found.index[found["breached"]].sort_values().tolist() == ["fx_delta", "fx_delta USD", "stress_loss"]
-    assert any(text.startswith("3 limits breached") for text in result.warnings)
+    assert len(only(result, "limit-breached").fields["breaches"]) == 3
 
 
 def test_a_what_if_holds_the_limits_against_the_book_with_its_orders():
@@ -65,22 +66,23 @@ def test_an_accounts_own_limit_outranks_that_of_all_and_a_stranger_is_named():
         ["B", 0, True],
         ["Z", 1, False],
     ]
-    assert any("limits Z, which the book lacks" in text for text in result.warnings)
+    assert list(only(result, "limit-on-unknown-account").fields["accounts"]) == ["Z"]
 
 
 @pytest.mark.parametrize(
     ("rows", "expected"),
     [
-        ([("A", "var", 1)], "row 2, column measure: unknown measure 'var'"),
-        ([("A", "im", -1)], "column limit: is below zero"),
-        ([("A", "im", None)], "column limit: is blank"),
-        ([("A", "im", 1), ("A", "IM", 2)], "duplicate"),
-        ([("A", "im", 1, "USD")], "only dv01 and fx_delta"),
-        ([("A", "dv01", 1, "XYZ")], "unknown currency 'XYZ'"),
-        ([], "holds no limits"),
+        ([("A", "var", 1)], ("unknown-choice", 2, "measure")),
+        ([("A", "im", -1)], ("negative-limit", 2, "limit")),
+        ([("A", "im", None)], ("blank-cell", 2, "limit")),
+        ([("A", "im", 1), ("A", "IM", 2)], ("duplicate-row", 3, "measure")),
+        ([("A", "im", 1, "USD")], ("limit-currency-not-allowed", 2, "currency")),
+        ([("A", "dv01", 1, "XYZ")], ("unknown-currency", 2, "currency")),
+        ([], ("no-limits", None, "")),
     ],
 )
 def test_a_faulty_file_of_limits_books_nothing(tmp_path, rows, expected):
     inputs, ledger = (trades(ois()), market_of(MOEX), MOEX / "params.toml"), tmp_path / "ledger.sqlite"
-    assert expected in refusal(kopeck.daily, *inputs, ledger=ledger, limits=limits(*rows))
+    (found,) = problems_of(kopeck.daily, *inputs, ledger=ledger, limits=limits(*rows))
+    assert (found.code, found.row, found.column) == expected
     assert not ledger.exists()

@@ -6,11 +6,12 @@ import pytest
 
 import kopeck
 from benchmarks import books, stress_scenarios
-from margin.otc import currency_risk
-from margin.otc.planning import remargin, stress
+from margin.otc import currency_risk, many_markets
+from margin.otc.planning import stress
 from margin.otc.planning.scenarios import BUILT_IN_FILE
-from tests.cases import EVERY_KIND, MOEX, NCC, full_market, market_of, ois, refusal, trades
+from tests.cases import EVERY_KIND, MOEX, NCC, full_market, market_of, ois, trades
 from tests.margin.otc.test_margin import PARAMS
+from tests.messages import codes, only, problems_of
 
 COLLATERAL = pd.DataFrame({"account": ["A0", "A1", "A1"], "currency": ["RUB", "USD", "RUB"], "amount": [1e7, 2e5, 1e6]})
 FORWARD = trades(product="FXFWD", end="2021-09-10", side="buy", notional=1e6, pair="USDRUB", fx_rate=78)
@@ -85,7 +86,7 @@ def test_reverse_is_zero_without_an_excess_and_blank_where_no_move_will_do():
 def test_the_short_cuts_of_a_large_book_stay_close(monkeypatch):
     rows, file = books.random_book(60, books.WITH_OPTIONS, accounts=1, seed=2), scenarios(("s", "USDRUB", "", 7))
     book = kopeck.load_book(rows, full_market(), PARAMS, collateral=roubles(1e9, "A0"))
-    for module in (currency_risk, remargin):
+    for module in (currency_risk, many_markets):
         monkeypatch.setattr(module, "OPTIONS_ON_THE_FULL_GRID", 0)
     monkeypatch.setattr(stress, "_THOROUGH_TRADES", 0)
     monkeypatch.setattr(stress, "_REVERSE_WORK", 0)
@@ -94,7 +95,7 @@ def test_the_short_cuts_of_a_large_book_stay_close(monkeypatch):
     move = found.reverse.set_index("factor")["move"]["RUB"]
     around = [book.what_if(rates={"RUB": move * k}).accounts["security_level_after"][0] for k in (0.98, 1.02)]
     assert around[0] > 0 > around[1]
-    assert found.notes["message"].str.contains("interpolated|8 steps").sum() == 2
+    assert {"reverse-stress-interpolated", "coarse-fx-grid"} <= set(codes(found))
 
 
 def test_the_built_in_scenarios_name_their_dates_and_sources():
@@ -116,25 +117,26 @@ def test_the_shipped_file_is_what_the_publishers_files_give(reference):
 @pytest.mark.parametrize(
     ("rows", "expected"),
     [
-        ([("s", "RUONAI", "", 1)], "row 2, column factor: unknown factor 'RUONAI'; did you mean RUONIA?"),
-        ([("s", "RUB", "soon", 1)], "column tenor: 'soon' is not a tenor"),
-        ([("s", "RUB", "", "much")], "column shift: 'much' is not a number"),
-        ([("s", "USDRUB", "1Y", 1)], "leave the tenor blank"),
-        ([("s", "USDRUB", "", -100)], "must be above −100%"),
-        ([("s", "RUB", "1Y", 1), ("s", "rub", "12M", 2)], "duplicate"),
-        ([("s", "RUB", "", 1), ("s", "RUB", "1Y", 2)], "other rows give this factor by tenor"),
-        ([("s", "EURRUB", "", 1), ("s", "USDRUB", "", 1), ("s", "EURUSD", "", 1)], "follows from the other FX moves"),
-        ([("calm", "ATM", "", -40)], "scenario 'calm': the move leaves no usable volatility"),
-        ([("skew", "RR", "", 60)], "scenario 'skew': the move leaves no usable volatility"),
-        ([], "holds no scenarios"),
+        ([("s", "RUONAI", "", 1)], ("unknown-factor", 2, "factor")),
+        ([("s", "RUB", "soon", 1)], ("bad-tenor", 2, "tenor")),
+        ([("s", "RUB", "", "much")], ("bad-number", 2, "shift")),
+        ([("s", "USDRUB", "1Y", 1)], ("scenario-fx-tenor", 2, "tenor")),
+        ([("s", "USDRUB", "", -100)], ("shift-too-large", 2, "shift")),
+        ([("s", "RUB", "1Y", 1), ("s", "rub", "12M", 2)], ("duplicate-row", 3, "factor")),
+        ([("s", "RUB", "", 1), ("s", "RUB", "1Y", 2)], ("scenario-tenor-missing", 2, "tenor")),
+        ([("s", "EURRUB", "", 1), ("s", "USDRUB", "", 1), ("s", "EURUSD", "", 1)], ("fx-move-implied", 2, "")),
+        ([("s", "RUB", "", 1), ("calm", "ATM", "", -40)], ("shift-leaves-no-volatility", 3, "")),
+        ([("skew", "RR", "", 60)], ("shift-leaves-no-volatility", 2, "")),
+        ([], ("no-scenarios", None, "")),
     ],
 )
 def test_a_faulty_scenario_file_is_refused(rows, expected):
-    assert expected in refusal(kopeck.stress, FORWARD, market_of(NCC), PARAMS, scenarios=scenarios(*rows))
+    (found,) = problems_of(kopeck.stress, FORWARD, market_of(NCC), PARAMS, scenarios=scenarios(*rows))
+    assert (found.code, found.row, found.column) == expected
 
 
 def test_doubtful_scenarios_are_named():
     file = scenarios(("fraction", "RUB", "", 0.01), ("elsewhere", "EURRUB", "", 10))
-    notes = "\n".join(kopeck.stress(FORWARD, market_of(NCC), PARAMS, scenarios=file).notes["message"])
-    assert "not fractions" in notes
-    assert "no trade of this book is moved by elsewhere" in notes
+    result = kopeck.stress(FORWARD, market_of(NCC), PARAMS, scenarios=file)
+    assert only(result, "scenario-shifts-look-like-fractions").fields == {"unit": "bp", "size": 0.01}
+    assert list(only(result, "scenario-moves-nothing").fields["scenarios"]) == ["elsewhere"]

@@ -6,8 +6,9 @@ import pytest
 
 import kopeck
 from benchmarks import books
-from tests.cases import EVERY_KIND, MOEX, NCC, full_market, market_of, ois, quotes_of, refusal, trades
+from tests.cases import EVERY_KIND, MOEX, NCC, full_market, market_of, ois, quotes_of, trades
 from tests.margin.otc.test_margin import OPPOSITE, PARAMS, margin
+from tests.messages import codes, problems_of
 
 
 @pytest.mark.parametrize("netting", ["expiry", "trade"])
@@ -51,9 +52,8 @@ def test_orders_start_at_spot_and_meet_the_price_limit(cli, tmp_path):
         "--json",
     )
     assert done.tables["orders"]["within_price_limit"].tolist() == [True, False]
-    assert "duplicate id" in refusal(
-        kopeck.what_if, MOEX / "trades.csv", trades(ois(id="T001")), market_of(MOEX), MOEX / "params.toml"
-    )
+    inputs = (MOEX / "trades.csv", trades(ois(id="T001")), market_of(MOEX), MOEX / "params.toml")
+    assert codes(problems_of(kopeck.what_if, *inputs)) == ["order-id-taken"]
 
 
 def test_an_orders_own_npv_enters_the_requirement():
@@ -81,7 +81,7 @@ def test_an_order_without_an_account_is_refused_with_the_choices(cli):
     inputs = (MOEX / "trades.csv", "--market", MOEX / "market", "--params", MOEX / "params.toml")
     done = cli("what-if", *inputs, "--ticket", "pay 1bn 5Y KEYRATE")
     assert done.code == 2
-    assert "--account among CLIENT, HEDGED, HOUSE" in done.err
+    assert "CLIENT, HEDGED, HOUSE with --account" in done.err
     done = cli("what-if", *inputs, "--ticket", "pay 1bn 5Y KEYRATE", "--account", "HOUSE", "--json")
     assert done.tables["orders"]["account"].tolist() == ["HOUSE"]
 

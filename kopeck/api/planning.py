@@ -1,0 +1,278 @@
+"""The commands that put one question to a book: `what-if`, `hedge`, `stress` and `forecast`."""
+
+import datetime as dt
+from collections.abc import Iterable, Mapping
+
+from curves.model.files import ModelSource
+from instruments.trades.reading import TradeSource
+from kopeck.api.book import Book, load_book
+from kopeck.api.load_market import MarketSource
+from kopeck.api.loading import LedgerSource, load_inputs
+from margin.otc.parameters import ParameterSource
+from marketdata.base.notes import emits_warnings
+from marketdata.base.reading import DEFAULT_READING, Reading
+from marketdata.tables.sources import Source
+from reports.result import Result
+
+
+@emits_warnings
+def what_if(
+    trades: TradeSource | None = None,
+    orders: TradeSource | None = None,
+    market: MarketSource | None = None,
+    params: ParameterSource = None,
+    *,
+    collateral: Source | None = None,
+    rates: Mapping[str, float] | None = None,
+    fx: Mapping[str, float] | None = None,
+    volatility: float = 0.0,
+    account: str | None = None,
+    limits: Source | None = None,
+    scenarios: Source | None = None,
+    ledger: LedgerSource | None = None,
+    date: str | dt.date | None = None,
+    model: ModelSource = None,
+    reading: Reading = DEFAULT_READING,
+) -> Result:
+    """Compare margin before and after proposed orders (clause 2.2), a market move, or both.
+
+    The orders are struck first, and then the market moves. To ask many questions of one book, use `load_book`.
+
+    Parameters
+    ----------
+    trades : path, DataFrame, dict, ticket or a list of them, optional
+        The book's trades. Leave them out if `ledger` is given.
+    orders : path, DataFrame, dict, ticket or a list of them, optional
+        The proposed trades. An order without a rate, or with the rate `par`, is struck at today's market.
+    market : path, DataFrame, Market or a list of them, optional
+        The quotes and fixings. Leave them out if `ledger` is given.
+    params : path, dict or Parameters, optional
+        The risk parameters. Without them the defaults are used, and a message says so.
+    collateral : path or DataFrame, optional
+        The table `account, currency, amount`. With a `ledger`, it replaces the booked day's collateral.
+    rates : dict of str to float, optional
+        Parallel shifts of zero rates in basis points, by currency or curve, as in ``{"RUB": 100}``.
+    fx : dict of str to float, optional
+        Moves of each currency's rouble rate in percent. ``{"USD": -10}`` is a weaker dollar.
+    volatility : float, default 0
+        A shift of all at-the-money volatilities, in points.
+    account : str, optional
+        The account of the orders that name none. It is not needed if the book has one account.
+    limits : path or DataFrame, optional
+        The desk's limits, as the table `account, measure, limit`.
+    scenarios : path or DataFrame, optional
+        Stress scenarios in place of the built-in ones, as the table `scenario, factor, tenor, shift`.
+    ledger : path, optional
+        A ledger whose latest day is the book, in place of `trades`, `market` and `params`. It is only read.
+    date : str or datetime.date, optional
+        The valuation date. By default it is the latest date that has quotes.
+    model : str or path, optional
+        The name of a built-in model of curves and conventions, or a model file.
+    reading : Reading, optional
+        How to read files whose dates or decimals are ambiguous.
+
+    Returns
+    -------
+    Result
+        Amounts are in roubles, and a positive change of NPV is the member's gain. The table `accounts` has margin,
+        requirement and security level before and after. `orders` has each order's value, par rate and price limit
+        (clause 5.3). There are also `premiums`, `deltas` and, if limits are given, `limits`.
+
+    Examples
+    --------
+    >>> answer = kopeck.what_if(orders="pay 1bn 2Y RUONIA", account="HOUSE", ledger="kopeck-demo/ledger.sqlite")
+    >>> answer.accounts.query("im_change != 0")["account"].tolist()
+    ['HOUSE']
+    """
+    book = load_book(
+        trades, market, params, collateral=collateral, limits=limits, scenarios=scenarios, ledger=ledger, date=date,
+        model=model, reading=reading,
+    )  # fmt: skip
+    return book.what_if(orders, account=account, rates=rates, fx=fx, volatility=volatility)
+
+
+@emits_warnings
+def hedge(
+    trades: TradeSource | None = None,
+    market: MarketSource | None = None,
+    params: ParameterSource = None,
+    *,
+    account: str | None = None,
+    most: int = 5,
+    pool: str = "RUB",
+    curves: str | Iterable[str] | None = None,
+    collateral: Source | None = None,
+    ledger: LedgerSource | None = None,
+    date: str | dt.date | None = None,
+    model: ModelSource = None,
+    reading: Reading = DEFAULT_READING,
+) -> Result:
+    """Find the few par swaps and FX forwards that cut an account's margin most.
+
+    Parameters
+    ----------
+    trades : path, DataFrame, dict, ticket or a list of them, optional
+        The book's trades. Leave them out if `ledger` is given.
+    market : path, DataFrame, Market or a list of them, optional
+        The quotes and fixings. Leave them out if `ledger` is given.
+    params : path, dict or Parameters, optional
+        The risk parameters. Without them the defaults are used, and a message says so.
+    account : str, optional
+        The account to hedge. By default it is the one with the largest margin.
+    most : int, default 5
+        The largest number of hedges, from 1 to 20.
+    pool : str, default "RUB"
+        The currency in which the hedges pay variation margin.
+    curves : str or list of str, optional
+        The indices, curves or currency pairs to hedge with. By default they are those of the account's trades.
+    collateral : path or DataFrame, optional
+        The table `account, currency, amount`. With a `ledger`, it replaces the booked day's collateral.
+    ledger : path, optional
+        A ledger whose latest day is the book, in place of `trades`, `market` and `params`. It is only read.
+    date : str or datetime.date, optional
+        The valuation date. By default it is the latest date that has quotes.
+    model : str or path, optional
+        The name of a built-in model of curves and conventions, or a model file.
+    reading : Reading, optional
+        How to read files whose dates or decimals are ambiguous.
+
+    Returns
+    -------
+    Result
+        The table `orders` holds the hedges in the format of a trades file. `accounts` has the margin, requirement and
+        security level before and after them, in roubles.
+
+    Examples
+    --------
+    >>> hedges = kopeck.hedge(account="HOUSE", most=2, ledger="kopeck-demo/ledger.sqlite")
+    >>> hedges.accounts["im_change"].item() < 0
+    True
+    """
+    book = load_book(
+        trades, market, params, collateral=collateral, ledger=ledger, date=date, model=model, reading=reading
+    )
+    return book.hedge(account=account, most=most, pool=pool, curves=curves)
+
+
+@emits_warnings
+def stress(
+    trades: TradeSource | None = None,
+    market: MarketSource | None = None,
+    params: ParameterSource = None,
+    *,
+    scenarios: Source | None = None,
+    collateral: Source | None = None,
+    limits: Source | None = None,
+    ledger: LedgerSource | None = None,
+    date: str | dt.date | None = None,
+    model: ModelSource = None,
+    reading: Reading = DEFAULT_READING,
+) -> Result:
+    """Revalue the book under each scenario, and work out its margin and call again.
+
+    Parameters
+    ----------
+    trades : path, DataFrame, dict, ticket or a list of them, optional
+        The book's trades. Leave them out if `ledger` is given.
+    market : path, DataFrame, Market or a list of them, optional
+        The quotes and fixings. Leave them out if `ledger` is given.
+    params : path, dict or Parameters, optional
+        The risk parameters. Without them the defaults are used, and a message says so.
+    scenarios : path or DataFrame, optional
+        Stress scenarios in place of the built-in ones, as the table `scenario, factor, tenor, shift`.
+    collateral : path or DataFrame, optional
+        The table `account, currency, amount`. With a `ledger`, it replaces the booked day's collateral.
+    limits : path or DataFrame, optional
+        The desk's limits, as the table `account, measure, limit`.
+    ledger : path, optional
+        A ledger whose latest day is the book, in place of `trades`, `market` and `params`. It is only read.
+    date : str or datetime.date, optional
+        The valuation date. By default it is the latest date that has quotes.
+    model : str or path, optional
+        The name of a built-in model of curves and conventions, or a model file.
+    reading : Reading, optional
+        How to read files whose dates or decimals are ambiguous.
+
+    Returns
+    -------
+    Result
+        The table `scenarios` has each account's change of NPV, margin and call under each scenario, in roubles.
+        `worst` has each account's row with the lowest security level, and `reverse` the smallest move of each factor
+        that uses up its excess. There are also `moves` and, if limits are given, `limits`.
+
+    Examples
+    --------
+    >>> hike = pd.DataFrame({"scenario": ["hike"], "factor": "RUB", "shift": 200})
+    >>> result = kopeck.stress(scenarios=hike, ledger="kopeck-demo/ledger.sqlite")
+    >>> result.moves[["factor", "shift", "unit"]].values.tolist()
+    [['RUB', 200.0, 'bp']]
+    """
+    # No order will come, so the curves that the trades do not need are not built.
+    loaded = load_inputs(
+        trades, market, params, collateral, date, model, reading, par="tickets", limits=limits, scenarios=scenarios,
+        ledger=ledger,
+    )  # fmt: skip
+    return Book(loaded, reading).stress()
+
+
+@emits_warnings
+def forecast(
+    trades: TradeSource | None = None,
+    market: MarketSource | None = None,
+    params: ParameterSource = None,
+    *,
+    days: int = 10,
+    collateral: Source | None = None,
+    limits: Source | None = None,
+    scenarios: Source | None = None,
+    ledger: LedgerSource | None = None,
+    date: str | dt.date | None = None,
+    model: ModelSource = None,
+    reading: Reading = DEFAULT_READING,
+) -> Result:
+    """Roll the book forward day by day, with today's forwards coming true and no new trades.
+
+    Each call is taken as met in roubles, and interest on variation margin is left out.
+
+    Parameters
+    ----------
+    trades : path, DataFrame, dict, ticket or a list of them, optional
+        The book's trades. Leave them out if `ledger` is given.
+    market : path, DataFrame, Market or a list of them, optional
+        The quotes and fixings. Leave them out if `ledger` is given.
+    params : path, dict or Parameters, optional
+        The risk parameters. Without them the defaults are used, and a message says so.
+    days : int, default 10
+        The number of rouble business days ahead, at most 520.
+    collateral : path or DataFrame, optional
+        The table `account, currency, amount`. With a `ledger`, it replaces the booked day's collateral.
+    limits : path or DataFrame, optional
+        The desk's limits, as the table `account, measure, limit`.
+    scenarios : path or DataFrame, optional
+        Stress scenarios in place of the built-in ones, as the table `scenario, factor, tenor, shift`.
+    ledger : path, optional
+        A ledger whose latest day is the book, in place of `trades`, `market` and `params`. It is only read.
+    date : str or datetime.date, optional
+        The valuation date. By default it is the latest date that has quotes.
+    model : str or path, optional
+        The name of a built-in model of curves and conventions, or a model file.
+    reading : Reading, optional
+        How to read files whose dates or decimals are ambiguous.
+
+    Returns
+    -------
+    Result
+        The table `accounts` has each account's peak margin and later calls, and `days` each day's figures, in roubles.
+        `cash` is by currency, and is positive when the member receives it. `jumps` names the trades behind each large
+        change of margin. If limits are given, there is also `limits`.
+
+    Examples
+    --------
+    >>> kopeck.forecast(days=3, ledger="kopeck-demo/ledger.sqlite").days["date"].nunique()
+    3
+    """
+    book = load_book(
+        trades, market, params, collateral=collateral, limits=limits, scenarios=scenarios, ledger=ledger, date=date,
+        model=model, reading=reading,
+    )  # fmt: skip
+    return book.forecast(days)
