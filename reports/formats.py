@@ -1,13 +1,15 @@
-"""How a column reads for people: its heading, its unit and its decimals."""
+"""How a column is shown to people: its heading, its unit, its decimals and the text of its cells."""
 
+import datetime as dt
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 
 import pandas as pd
 
-from reports.language import _, date_text, number_text, own_name, translated, word
+from reports.language import N_, _, date_text, number_text, translate_term
+from reports.vocabulary import CODED_COLUMNS
 
 
 @dataclass(frozen=True)
@@ -19,35 +21,31 @@ class Format:
     label: str = ""
 
 
-ROUBLES = Format("RUB")
+ROUBLES = Format(N_("RUB"))
 PERCENT = Format("%", 4)
 
 _AMOUNTS = (
     "market_risk liquidity_risk requirement risk_netting collateral security_level requirement_before "
     "requirement_after security_level_before security_level_after call excess margin_share margin_saved"
 )
-USUAL: Mapping[str, Format] = {
+COMMON_FORMATS: Mapping[str, Format] = {
     **dict.fromkeys(_AMOUNTS.split(), ROUBLES),
     **dict.fromkeys(("zero", "forward", "par_rate", "rate"), PERCENT),
-    **{
-        name: Format("RUB", label=name.replace("im", "IM", 1).replace("_", " "))
-        for name in ("im", "im_before", "im_after", "im_change")
-    },
-    "mtm": Format("RUB", label="MtM"),
-    "npv": Format("pool currency", label="NPV"),
-    "npv_rub": Format("RUB", label="NPV"),
-    "vm": Format("pool currency", label="VM"),
-    "vm_accumulated": Format("pool currency", label="VM accumulated"),
+    "im": Format(N_("RUB"), label=N_("IM")),
+    "im_before": Format(N_("RUB"), label=N_("IM before")),
+    "im_after": Format(N_("RUB"), label=N_("IM after")),
+    "im_change": Format(N_("RUB"), label=N_("IM change")),
+    "mtm": Format(N_("RUB"), label=N_("MtM")),
+    "npv": Format(N_("pool currency"), label=N_("NPV")),
+    "npv_rub": Format(N_("RUB"), label=N_("NPV")),
+    "vm": Format(N_("pool currency"), label=N_("VM")),
+    "vm_accumulated": Format(N_("pool currency"), label=N_("VM accumulated")),
     "discount": Format(decimals=9),
     "quote": Format(decimals=4),
-    "residual_bp": Format("bp", 6, "residual"),
+    "residual_bp": Format(N_("bp"), 6, N_("residual")),
 }
-OUR_WORDS = frozenset({
-    "component", "part", "status", "side", "leg", "measure", "level", "item", "flags", "option", "market", "model",
-    "of", "sample", "parameter", "unit",
-})  # fmt: skip
-"""Columns that hold the product's own words, which a PDF translates. Users' names are never translated."""
-_MESSAGES = frozenset({"message", "reason", "cause", "event", "kind", "form", "start", "end"})
+_DATE_COLUMNS = ("start", "end")
+"""Columns of text whose cells may be ISO dates."""
 
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
@@ -58,14 +56,14 @@ def printable(text: str) -> str:
 
 
 def format_of(column: str, formats: Mapping[str, Format]) -> Format:
-    """A result's own format for a column, or else the usual one."""
-    return formats.get(column) or USUAL.get(column, Format())
+    """A result's own format for a column, or else the common one."""
+    return formats.get(column) or COMMON_FORMATS.get(column, Format())
 
 
-def heading(column: str, formats: Mapping[str, Format]) -> tuple[str, str]:
-    """A column's heading and its unit."""
+def heading(column: str, formats: Mapping[str, Format], report: str = "") -> tuple[str, str]:
+    """A column's heading and its unit. Each market has its own terms, so the name of the `report` may change them."""
     style = format_of(column, formats)
-    return printable(_(style.label or column.replace("_", " "))), _(style.unit)
+    return printable(translate_term(style.label or column.replace("_", " "), report)), translate_term(style.unit)
 
 
 def is_number(column: pd.Series) -> bool:
@@ -84,12 +82,28 @@ def cell_texts(column: pd.Series, formats: Mapping[str, Format]) -> list[str]:
     if column.dtype.kind == "b":
         return ["" if pd.isna(value) else _("yes") if value else _("no") for value in column]
     name = str(column.name)
-    local = (
-        partial(_our_word, name) if name in OUR_WORDS else translated if name in _MESSAGES else partial(own_name, name)
-    )
-    return ["" if pd.isna(value) else printable(local(str(value))) for value in column]
+    return ["" if pd.isna(value) else printable(_cell_text(name, value)) for value in column]
 
 
-def _our_word(column: str, cell: str) -> str:
-    """A cell may hold several, as in `fx_delta CNY`."""
-    return " ".join(word(each.replace("_", " "), column) or each for each in cell.split(" "))
+def iso_date_text(text: str) -> str:
+    """An ISO date as the current language writes it. Any other text stays as it is."""
+    with suppress(ValueError):
+        return date_text(dt.date.fromisoformat(text)) if text.count("-") == 2 else text
+    return text
+
+
+def _cell_text(column: str, value: object) -> str:
+    """Only a column of the product's own codes is translated, since any other may hold a user's text."""
+    if column in _DATE_COLUMNS:
+        return iso_date_text(str(value))
+    if column not in CODED_COLUMNS:
+        return str(value)
+    # A cell of `flags` holds several codes. Elsewhere a name may follow the code, as in `fx_delta CNY`.
+    words = str(value).split(" ")
+    count = len(words) if column == "flags" else 1
+    return " ".join([*(_code_text(column, word) for word in words[:count]), *words[count:]])
+
+
+def _code_text(column: str, code: str) -> str:
+    term = code.replace("_", " ")
+    return code if (translation := translate_term(term, column)) == term else translation

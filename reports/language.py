@@ -1,34 +1,30 @@
-"""The language of a PDF or a page: its words from a gettext catalogue, and its forms of numbers and dates."""
+"""The language of a PDF or a web page: its words from the gettext catalogues, and its forms of numbers and dates.
+
+Only words that the source marks are ever translated. Text that a user gave is never looked up.
+"""
 
 import datetime as dt
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
-from functools import cache, partial
-from numbers import Real
+from functools import cache
 from pathlib import Path
-from string import Formatter
 from typing import Literal, cast, get_args
 
 from marketdata.base.errors import InputError
-from marketdata.base.messages import ENGLISH, Locale, problem, suggest, using_locale
-from reports.translator import Translator
+from marketdata.base.messages import ENGLISH, Locale, Phrase, current_locale, problem, suggest, using_locale
 
 Language = Literal["en", "ru"]
-current: ContextVar[Language] = ContextVar("language", default="en")
-LOCALE = Path(__file__).with_name("locale")
-IN_CONTEXT = "\x04"
-"""Stands between an entry's context and its text, as in gettext."""
-IN_MESSAGES = "message"
-"""The context of a word that fills a message's field."""
-_topic: ContextVar[str] = ContextVar("topic", default="")
-_RUSSIAN_MARKS = str.maketrans({",": "\N{NO-BREAK SPACE}", ".": ","})
+LAYOUT_CONTEXT = "layout"
+"""The gettext context of `_` and `N_`. It keeps a heading such as "call" apart from the same word in a message."""
+_RUSSIAN_NUMBER_MARKS = str.maketrans({",": "\N{NO-BREAK SPACE}", ".": ","})
 
 
-def checked(lang: str) -> Language:
+def check_language(lang: str) -> Language:
     """Refuse a language that has no catalogue."""
     if lang not in get_args(Language):
-        raise InputError(f"lang is {lang!r}; use {' or '.join(get_args(Language))}")
+        fix = suggest(str(lang), get_args(Language))
+        raise InputError(problem("unknown-language", "{arg.lang} cannot be {lang!r}; {fix}", lang=lang, fix=fix))
     return cast("Language", lang)
 
 
@@ -39,13 +35,9 @@ def check_codes(codes: Collection[str]) -> None:
     from reports.locale.catalogues import message_codes
 
     if unknown := [code for code in codes if code not in message_codes()]:
+        known = message_codes("warning")
         raise InputError(
-            problem(
-                "unknown-code",
-                "no warning has the code {code!r}; {fix}",
-                code=code,
-                fix=suggest(str(code), message_codes("warning")),
-            )
+            problem("unknown-code", "no warning has the code {code!r}; {fix}", code=code, fix=suggest(str(code), known))
             for code in unknown
         )
 
@@ -57,88 +49,62 @@ def locale_of(lang: Language) -> Locale:
         return ENGLISH
     from reports.locale.catalogues import translations
 
-    return Locale(translations(lang), "%d.%m.%Y", _RUSSIAN_MARKS)
+    return Locale(translations(lang), "%d.%m.%Y", _RUSSIAN_NUMBER_MARKS)
 
 
-@contextmanager
-def speaking(lang: Language, topic: str = "") -> Iterator[None]:
-    """Within the block, words, numbers and dates take this language.
-
-    `topic` is a report's name. Each market has its own terms, so an entry with that context wins over a plain one.
-    """
-    spoken, about = current.set(lang), _topic.set(topic)
-    try:
-        with using_locale(locale_of(lang)):
-            yield
-    finally:
-        current.reset(spoken)
-        _topic.reset(about)
+def using_language(lang: Language) -> AbstractContextManager[None]:
+    """Within the block, words, numbers and dates take this language."""
+    return using_locale(locale_of(lang))
 
 
 @cache
-def catalogue(path: Path) -> Mapping[str, str]:
-    """The translations of a `.po` file. It is read as it stands, so there is no compiled copy to fall behind it."""
+def read_translations(path: Path) -> Mapping[str, str]:
+    """The translations of one `.po` file by their English text, for the web page's scripts."""
     from babel.messages.pofile import read_po
 
     with path.open("rb") as file:
-        entries = [each for each in read_po(file) if each.id and each.string]
-    return {f"{each.context}{IN_CONTEXT}" * bool(each.context) + str(each.id): str(each.string) for each in entries}
+        return {str(entry.id): str(entry.string) for entry in read_po(file) if entry.id and entry.string}
 
 
-class _LocalFields(Formatter):
-    def format_field(self, value: object, format_spec: str) -> str:
-        if isinstance(value, dt.date) and not format_spec:
-            return date_text(value)
-        return number_text(format(value, format_spec)) if isinstance(value, Real) else format(value, format_spec)
+def _(template: str, /, **fields: object) -> str:
+    """A layout's sentence in the current language, with its fields filled in as those of a message are."""
+    translation = translate_term(template)
+    return str(Phrase(translation, fields)) if fields else translation
 
 
-class Sentence(str):
-    """Text whose `format` writes numbers and dates as the current language does."""
-
-    __slots__ = ()
-
-    def format(self, *values: object, **fields: object) -> str:
-        return _LocalFields().vformat(self, values, fields)
+def N_(term: str) -> str:  # noqa: N802  This is gettext's usual name.
+    """Mark a term for Babel to extract. `translate_term` translates it when it is shown."""
+    return term
 
 
-def _(text: str) -> Sentence:
-    """A sentence in the current language. Its named fields are filled in afterwards, with `format`."""
-    return Sentence(word(text, _topic.get()) or text)
+def NC_(context: str, term: str) -> str:  # noqa: N802
+    """Mark a term that has a translation of its own in the report or the column that `context` names."""
+    return term
 
 
-def word(text: str, context: str) -> str | None:
-    """One of the product's words as it reads in this context, such as a column, or else anywhere; None if unknown."""
-    return _entries().get(f"{context}{IN_CONTEXT}{text}") or _entries().get(text)
+def translate_term(term: str, context: str = "") -> str:
+    """A marked term in the current language, or the term itself if it has no translation.
 
-
-def own_name(kind: str, name: str) -> str:
-    """A name that may be a user's, such as a `scenario`. Only the product's own names of that kind are translated."""
-    return _entries().get(f"{kind}{IN_CONTEXT}{name}", name)
-
-
-def _entries() -> Mapping[str, str]:
-    return {} if current.get() == "en" else catalogue(LOCALE / f"{current.get()}.po")
-
-
-def translated(message: str) -> str:
-    """A finished message, such as a note, in the current language; as it is if no entry of the catalogue fits it.
-
-    The layers below word their messages in English and know of no language, so a message is matched to its template.
+    An entry for `context` wins over the general one. Never pass text that a user gave.
     """
-    return message if current.get() == "en" else _translator(current.get()).message(message)
-
-
-@cache
-def _translator(lang: Language) -> Translator:
-    words = partial(word, context=IN_MESSAGES)
-    return Translator(catalogue(LOCALE / f"{lang}-messages.po"), words, number_text, date_text)
+    catalogue = current_locale.get().translations
+    if context and (specific := catalogue.pgettext(f"{LAYOUT_CONTEXT}:{context}", term)) != term:
+        return specific
+    return catalogue.pgettext(LAYOUT_CONTEXT, term)
 
 
 def date_text(date: dt.date) -> str:
     """A date as the current language writes it."""
-    return f"{date:%d.%m.%Y}" if current.get() == "ru" else f"{date:%Y-%m-%d}"
+    return date.strftime(current_locale.get().date_format)
 
 
 def number_text(english: str) -> str:
     """A formatted number with the current language's marks: 1,250.5 is 1 250,5 in Russian."""
-    return english.translate(_RUSSIAN_MARKS) if current.get() == "ru" else english
+    return english.translate(current_locale.get().number_marks)
+
+
+current: ContextVar[Language] = ContextVar("language", default="en")  # transitional
+
+
+def translated(message: str) -> str:  # transitional
+    return message

@@ -1,11 +1,13 @@
 """How the caller of a job wants it presented: options for every report that it makes, and a progress bar."""
 
+import sys
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
 from marketdata.base.messages import Message, Text
+from marketdata.base.progress import listener
 from reports.language import Language
 
 
@@ -38,3 +40,27 @@ def presenting(chosen: Presentation) -> Iterator[None]:
         yield
     finally:
         _current.reset(token)
+
+
+@contextmanager
+def progress_bar() -> Iterator[None]:
+    """Show what the jobs within the block report, and clear it afterwards."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("Starting", total=None)
+
+        def listen(stage: str, done: int, total: int | None) -> None:
+            bar.tasks[0].total = total  # `update` cannot set it back to unknown.
+            bar.update(task, description=stage, completed=done)
+
+        token = listener.set(listen)
+        try:
+            yield
+        finally:
+            listener.reset(token)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
-from reports.language import Language, check_codes, checked
+from reports.language import Language, check_codes, check_language
 from reports.report import Report
 
 
@@ -41,12 +41,12 @@ class Result(Report):
         return f"<{self.title}: {', '.join(f'{name} ({len(table):,})' for name, table in self.items())}>"
 
     def __str__(self) -> str:
-        from reports.writers.terminal import as_text
+        from reports.writers.text import as_text
 
         return as_text(self)
 
     def _repr_html_(self) -> str:
-        from reports.writers.notebook import as_html
+        from reports.writers.text import as_html
 
         return as_html(self)
 
@@ -102,4 +102,4 @@ class Result(Report):
         """
         from reports.writers.folder import save
 
-        return save(self if lang is None else replace(self, lang=checked(lang)), Path(folder))
+        return save(self if lang is None else replace(self, lang=check_language(lang)), Path(folder))

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from reports.exchange.common import paired_bars, panel_rows, panels, section
+from reports.parts import table_section
+from reports.plots import paired_bars, panel_rows, panels
 from reports.formats import ROUBLES, Format
-from reports.language import _
+from reports.language import N_, _
 from reports.parts import Chart, Heading, PagePart, Text
+from reports.plots import BLUE, RED, short_name
 from reports.report import Report
-from reports.style import BLUE, RED, short_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,20 +21,20 @@ _AMOUNTS = "buy sell synthetic buy_exercise sell_exercise synthetic_exercise res
 FORMATS = {
     **dict.fromkeys(_AMOUNTS.split(), ROUBLES),
     **dict.fromkeys(("published_buy", "published_sell", "published_synthetic"), ROUBLES),
-    "quantity": Format("contracts", 0),
-    "im_vol": Format("RUB", label="IM without exercise"),
-    "im_exercise": Format("RUB", label="IM with exercise"),
-    "im_if_filled": Format("RUB", label="IM if filled"),
-    "order_im": Format("RUB", label="IM of the orders"),
-    "r_reserve": Format("RUB", label="FX reserve"),
-    "vm_close": Format("RUB", label="closing VM"),
-    "price_move": Format("% of spot"),
-    "exercise_move": Format("% of spot"),
-    "volatility": Format("× VR"),
-    "trading_days": Format("trading days", label="starts in"),
-    "move": Format("% of range"),
+    "quantity": Format(N_("contracts"), 0),
+    "im_vol": Format(N_("RUB"), label=N_("IM without exercise")),
+    "im_exercise": Format(N_("RUB"), label=N_("IM with exercise")),
+    "im_if_filled": Format(N_("RUB"), label=N_("IM if filled")),
+    "order_im": Format(N_("RUB"), label=N_("IM of the orders")),
+    "r_reserve": Format(N_("RUB"), label=N_("FX reserve")),
+    "vm_close": Format(N_("RUB"), label=N_("closing VM")),
+    "price_move": Format(N_("% of spot")),
+    "exercise_move": Format(N_("% of spot")),
+    "volatility": Format(N_("× VR")),
+    "trading_days": Format(N_("trading days"), label=N_("starts in")),
+    "move": Format(N_("% of range")),
 }
-_MOST_PANELS, _MOST_BARS = 9, 12
+_MAX_PANELS, _MAX_BARS = 9, 12
 
 
 def shown(tables: Collection[str]) -> list[str]:
@@ -43,27 +44,27 @@ def shown(tables: Collection[str]) -> list[str]:
 
 
 def pages(result: Report) -> Iterator[PagePart]:
-    """The blocks of the PDF."""
-    yield from section(result, "accounts", _("Accounts"), _("The margin of each section, firm and settlement code."))
+    """The parts of the PDF, in their order."""
+    yield from table_section(result, "accounts", _("Accounts"), _("The margin of each section, firm and settlement code."))
     yield from _later_rules(result.facts)
     stages = _("The margin now, while the orders rest, and once they are filled.")
-    yield from section(result, "what_if", _("What-if"), stages)
-    yield from section(result, "order_checks", _("Order checks"), _("The orders against each section's trading limit."))
-    beside = _("The margin of one contract beside the published one. Implied means that ours is made to equal it.")
-    yield from section(result, "held", _("Contracts in the book"), beside)
+    yield from table_section(result, "what_if", _("What-if"), stages)
+    yield from table_section(result, "order_checks", _("Order checks"), _("The orders against each section's trading limit."))
+    compared = _("The margin of one contract beside the published one. Implied means that ours is made to equal it.")
+    yield from table_section(result, "held", _("Contracts in the book"), compared)
     if len(result["accounts"]):
         yield from _across_prices(result)
     worst = _("Each spread's part in the worst scenario of its risk group.")
-    yield from section(result, "worst_scenarios", _("Worst scenarios"), worst, 60)
+    yield from table_section(result, "worst_scenarios", _("Worst scenarios"), worst, 60)
     rules = _("Rules that can raise the margin; 0 days means in force.")
-    yield from section(result, "near_expiry", _("Near expiry"), rules)
-    yield from section(result, "limits", _("Trading limits"), _("Available funds of the sections that have a limit."))
+    yield from table_section(result, "near_expiry", _("Near expiry"), rules)
+    yield from table_section(result, "limits", _("Trading limits"), _("Available funds of the sections that have a limit."))
     margins = result["held"] if "held" in result.tables else result["base_margins"]
     if "held" not in result.tables:
         one = _("For one contract; a synthetic is a covered sale.")
-        yield from section(result, "base_margins", _("Base margins"), one, 90)
-    dearest = margins.nlargest(_MOST_BARS, "sell")
-    yield Chart(partial(_base_margins, dearest), 1.0 + 0.25 * len(dearest))
+        yield from table_section(result, "base_margins", _("Base margins"), one, 90)
+    largest = margins.nlargest(_MAX_BARS, "sell")
+    yield Chart(partial(_base_margins, largest), 1.0 + 0.25 * len(largest))
 
 
 def _later_rules(facts: Collection[str]) -> Iterator[PagePart]:
@@ -79,7 +80,7 @@ def _later_rules(facts: Collection[str]) -> Iterator[PagePart]:
 
 def _across_prices(result: Report) -> Iterator[PagePart]:
     ranked = result["accounts"].sort_values("im", ascending=False, kind="stable")
-    largest = ranked.groupby("level").head(_MOST_PANELS - 2).head(_MOST_PANELS).sort_index()
+    largest = ranked.groupby("level").head(_MAX_PANELS - 2).head(_MAX_PANELS).sort_index()
     yield Heading(_("Result across prices"))
     yield Text(
         _(
@@ -92,15 +93,18 @@ def _across_prices(result: Report) -> Iterator[PagePart]:
 
 
 def _profiles(accounts: pd.DataFrame, profiles: pd.DataFrame, figure: "Figure") -> None:
-    titles = {"section": _("section {name}"), "firm": _("firm {name}"), "settlement_code": _("settlement code {name}")}
     rows = accounts[["level", "account", "im"]].itertuples(index=False)
     for plot, (level, account, im) in zip(panels(figure, len(accounts)), rows, strict=True):
         own = profiles[(profiles["level"] == level) & (profiles["account"] == account)]
         plot.plot(own["move"], own["result"], color=BLUE, marker=".", markersize=3)
         plot.axhline(-im, color=RED, linestyle="--", linewidth=0.9)
-        plot.set(
-            title=titles[level].format(name=short_name(account)), xlabel=_("price move, % of range"), ylabel=_("RUB")
-        )
+        name = short_name(account)
+        titles = {
+            "section": _("section {name}", name=name),
+            "firm": _("firm {name}", name=name),
+            "settlement_code": _("settlement code {name}", name=name),
+        }
+        plot.set(title=titles[level], xlabel=_("price move, % of range"), ylabel=_("RUB"))
 
 
 def _base_margins(table: pd.DataFrame, figure: "Figure") -> None:

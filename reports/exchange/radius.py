@@ -6,51 +6,51 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from reports.exchange.common import section
+from reports.parts import table_section
 from reports.formats import Format
-from reports.language import _
+from reports.language import N_, _
 from reports.parts import Chart, Heading, PagePart, Text
+from reports.plots import BLUE, GREY, ORANGE, RED, short_name
 from reports.report import Report
-from reports.style import BLUE, GREY, ORANGE, RED, short_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_BANDS = {"band": "LR to UR", "forced": "LPC to UPC", "stress": "the stress range"}
-_SIGNS = ("sp", "rr", "ur", "lr", "upc", "lpc", "ual", "dal")
+_BANDS = {"band": N_("left LR to UR"), "forced": N_("left LPC to UPC"), "stress": N_("left the stress range")}
+_SYMBOLS = ("sp", "rr", "ur", "lr", "upc", "lpc", "ual", "dal")
 FORMATS = {
-    **{name: Format(decimals=4, label=name.upper()) for name in _SIGNS},
+    **{name: Format(decimals=4, label=name.upper()) for name in _SYMBOLS},
     **{f"{name}_stress": Format(decimals=4, label=f"{name.upper()} stress") for name in ("upc", "lpc")},
     **dict.fromkeys(("repo_high", "repo_low", "limit", "execution_price", "market_price"), Format(decimals=4)),
-    **{f"left_{name}": Format("days", label=f"left {text}") for name, text in _BANDS.items()},
-    **{f"left_{name}_pct": Format("%", label="share") for name in _BANDS},
-    "previous_sp": Format(decimals=4, label="previous SP"),
-    "fx_rate": Format("USD", 6, "FX rate"),
+    **{f"left_{name}": Format(N_("days"), label=label) for name, label in _BANDS.items()},
+    **{f"left_{name}_pct": Format("%", label=N_("share")) for name in _BANDS},
+    "previous_sp": Format(decimals=4, label=N_("previous SP")),
+    "fx_rate": Format(N_("USD"), 6, N_("FX rate")),
     "move": Format("%"),
-    "value": Format("USD"),
+    "value": Format(N_("USD")),
 }
-_MOST_PLOTS = 6
+_MAX_PLOTS = 6
 _LOG_SCALE_FROM = 8
 
 
 def pages(result: Report) -> Iterator[PagePart]:
-    """The blocks of the PDF."""
-    yield from section(result, "latest", _("The latest parameters"), _("In each asset's own price units."))
-    yield from section(result, "coverage", _("Coverage"), _("How often the next settlement price left each band."))
+    """The parts of the PDF, in their order."""
+    yield from table_section(result, "latest", _("The latest parameters"), _("In each asset's own price units."))
+    yield from table_section(result, "coverage", _("Coverage"), _("How often the next settlement price left each band."))
     parameters, breaches = result["parameters"], result["breaches"]
     yield Heading(_("Price within its bands"))
     yield Text(_("Each band is drawn on the day that it was set. The assets with the most breaches come first."))
-    for asset in result["coverage"].nlargest(_MOST_PLOTS, "left_forced")["asset"]:
+    for asset in result["coverage"].nlargest(_MAX_PLOTS, "left_forced")["asset"]:
         own = (table[table["asset"] == asset] for table in (parameters, breaches))
         yield Chart(partial(_bands, asset, *own), 2.7)
     triggers = _("The first trigger of a day widens the radius; a second is left to an expert.")
-    yield from section(result, "intraday", _("Intraday widening"), triggers)
-    yield from section(result, "breaches", _("Breaches"), _("Days outside the previous day's forced closing prices."))
+    yield from table_section(result, "intraday", _("Intraday widening"), triggers)
+    yield from table_section(result, "breaches", _("Breaches"), _("Days outside the previous day's forced closing prices."))
     pause = _("MBIM may be raised for a pause of three days or more.")
-    yield from section(result, "pauses", _("Pauses in trading"), pause)
+    yield from table_section(result, "pauses", _("Pauses in trading"), pause)
     review = _("Review marks a market price over 10% away.")
-    yield from section(result, "execution_prices", _("Execution prices"), review)
-    yield from section(result, "collateral", _("Collateral"), _("Value before any discount."))
+    yield from table_section(result, "execution_prices", _("Execution prices"), review)
+    yield from table_section(result, "collateral", _("Collateral"), _("Value before any discount."))
 
 
 def _bands(asset: str, days: pd.DataFrame, breaches: pd.DataFrame, figure: "Figure") -> None:
@@ -66,4 +66,5 @@ def _bands(asset: str, days: pd.DataFrame, breaches: pd.DataFrame, figure: "Figu
     if days["sp"].max() > _LOG_SCALE_FROM * days["sp"].min():
         plot.set(yscale="log", ylim=(days["sp"].min() / 2, days["sp"].max() * 2))
         plot.yaxis.set_major_formatter("{x:,g}")
+        plot.minorticks_off()
     plot.legend(loc="upper left", bbox_to_anchor=(1, 1))

@@ -1,1 +1,1 @@
-"""The catalogues of translations, and the developers' command that holds them against the source."""
+"""The gettext catalogues, and the tools that read them and keep them in step with the source."""

@@ -2,14 +2,24 @@
 
 import argparse
 import sys
+from itertools import product
+from typing import get_args
 
-from reports.locale.audit import audits
+from reports.language import Language
+from reports.locale.catalogues import AREAS, catalogue_faults, updated_catalogue, write_catalogue
 
-parser = argparse.ArgumentParser("python -m reports.locale", description="List missing and dead translations.")
-parser.add_argument("--update", action="store_true", help="append blank entries for the missing, and remove the dead")
-updating, findings = parser.parse_args().update, []
-for audit in audits():
-    findings += audit.findings()
-    if updating:
-        audit.update()
-sys.exit("\n".join(findings) or 0)
+
+def main() -> None:
+    """Exit with 1 if any catalogue has a fault."""
+    parser = argparse.ArgumentParser("python -m reports.locale", description="List missing and unused translations.")
+    parser.add_argument("--update", action="store_true", help="add blank entries for new texts, and remove unused ones")
+    update, faults = parser.parse_args().update, []
+    for area, lang in product(AREAS, (lang for lang in get_args(Language) if lang != "en")):
+        if update:
+            write_catalogue(updated_catalogue(area, lang), area, lang)
+        faults += catalogue_faults(area, lang)
+    sys.exit("\n".join(faults) or 0)
+
+
+if __name__ == "__main__":
+    main()

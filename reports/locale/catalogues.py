@@ -2,10 +2,11 @@
 
 import ast
 import io
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cache
 from gettext import GNUTranslations
 from pathlib import Path
+from string import Formatter
 from typing import IO, Any, cast
 
 from babel.messages import Catalog
@@ -14,6 +15,7 @@ from babel.messages.mofile import write_mo
 from babel.messages.pofile import read_po, write_po
 
 from marketdata.base.messages import Level
+from reports.language import LAYOUT_CONTEXT
 
 FOLDER = Path(__file__).parent
 _ROOT = FOLDER.parent.parent
@@ -30,9 +32,14 @@ AREAS = {
     "kopeck": "kopeck",
 }
 """Each catalogue's folder of source. A file belongs to the deepest folder that holds it."""
-_CODED = ((1, "c"), 2)
-_KEYWORDS: dict[str, Any] = {"problem": _CODED, "warning": _CODED, "note": _CODED, "phrase": (1,), "counted": (1, 2)}
+_WITH_CONTEXT = ((1, "c"), 2)
+_KEYWORDS: dict[str, Any] = {
+    **dict.fromkeys(("problem", "warning", "note", "_", "N_", "NC_"), _WITH_CONTEXT),
+    "phrase": (1,),
+    "counted": (1, 2),
+}
 """The functions whose arguments are extracted. A message's code is its gettext context."""
+_LEVELS = {"problem": "error", "warning": "warning", "note": "note"}
 
 
 def read_catalogue(area: str, lang: str) -> Catalog:
@@ -65,7 +72,7 @@ def message_codes(level: Level | None = None) -> tuple[str, ...]:
 
     They are read from the Russian catalogues, where each entry's comment names the function that makes the message.
     """
-    makers = {"error": {"problem"}, None: {"problem", "warning", "note"}}.get(level, {level})
+    makers = {maker for maker, made in _LEVELS.items() if level in (None, made)}
     entries = (entry for area in AREAS for entry in read_catalogue(area, "ru"))
     return tuple(sorted({entry.context for entry in entries if entry.context and makers & set(entry.auto_comments)}))
 
@@ -84,6 +91,29 @@ def updated_catalogue(area: str, lang: str) -> Catalog:
     return catalogue
 
 
+def catalogue_faults(area: str, lang: str) -> list[str]:
+    """A line for each text of an area that has no translation, has one with other fields, or is no longer used."""
+    wanted, faults = updated_catalogue(area, lang), []
+    for entry in (each for each in wanted if each.id):
+        english, forms = _forms(entry.id), _forms(entry.string)
+        # A plural form may leave out its number, as in "one trade".
+        optional = {"n"} if entry.pluralizable else set()
+        if not all(forms) or len(forms) != (wanted.num_plurals if entry.pluralizable else 1):
+            faults.append(f"not translated: {english[0]}")
+        elif any(_fields(form) | optional != _fields(*english) | optional for form in forms):
+            faults.append(f"other fields than in English: {english[0]}")
+    faults += [f"no longer used: {_forms(entry.id)[0]}" for entry in wanted.obsolete.values()]
+    return [f"{lang}/{area}.po: {fault}" for fault in faults]
+
+
+def _forms(text: str | Sequence[str] | None) -> list[str]:
+    return [text or ""] if text is None or isinstance(text, str) else list(text)
+
+
+def _fields(*templates: str) -> set[str]:
+    return {name for template in templates for _text, name, _spec, _conversion in Formatter().parse(template) if name}
+
+
 def _empty(lang: str) -> Catalog:
     header = "# Kopeck's messages, translated by a model. See docs/languages.md."
     return Catalog(lang, header_comment=header, project="Kopeck", version="", fuzzy=False)
@@ -96,4 +126,8 @@ def _extract_calls(
     for call in ast.walk(ast.parse(file.read())):
         if isinstance(call, ast.Call) and isinstance(call.func, ast.Name) and call.func.id in keywords:
             texts = tuple(each.value if isinstance(each, ast.Constant) else None for each in call.args)
-            yield call.lineno, call.func.id, texts, [call.func.id] if _KEYWORDS[call.func.id] is _CODED else []
+            if call.func.id in ("_", "N_"):
+                texts = (LAYOUT_CONTEXT, *texts)
+            elif call.func.id == "NC_":
+                texts = (f"{LAYOUT_CONTEXT}:{texts[0]}", *texts[1:])
+            yield call.lineno, call.func.id, texts, [call.func.id] if call.func.id in _LEVELS else []

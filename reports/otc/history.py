@@ -1,4 +1,4 @@
-"""Estimated parameters and the backtest."""
+"""The reports of `estimate` and `backtest`."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -7,32 +7,31 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from reports.formats import Format
-from reports.language import _, number_text, own_name
-from reports.otc.millions import in_millions
-from reports.parts import Chart, Grid, Heading, PagePart, Text
+from reports.language import N_, _, number_text
+from reports.parts import Chart, Grid, Heading, PagePart, Text, in_millions
+from reports.plots import BLUE, COLOURS, GREY, RED, label_amounts, short_name
 from reports.report import Report
-from reports.style import BLUE, COLOURS, GREY, RED, amounts_on, short_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 ESTIMATE_FORMATS = {
-    "sigma": Format("bp a day", 3),
-    "explained": Format("% of variance"),
+    "sigma": Format(N_("bp a day"), 3),
+    "explained": Format(N_("% of variance")),
     "risk_rate": Format("%"),
     **dict.fromkeys(("shift", "twist", "butterfly"), Format(decimals=4)),
 }
 BACKTEST_FORMATS = {
     "breach_rate": Format("%"),
-    "kupiec_p": Format(decimals=4, label="Kupiec p"),
-    "christoffersen_p": Format(decimals=4, label="Christoffersen p"),
-    "average_margin": Format("RUB", 0),
-    "largest_rise": Format("% in 30 days", 0),
-    "average_breach": Format("× margin", 1),
-    "worst_breach": Format("× margin", 1),
-    "largest_shortfall": Format("RUB", 0),
+    "kupiec_p": Format(decimals=4, label=N_("Kupiec p")),
+    "christoffersen_p": Format(decimals=4, label=N_("Christoffersen p")),
+    "average_margin": Format(N_("RUB"), 0),
+    "largest_rise": Format(N_("% in 30 days"), 0),
+    "average_breach": Format(N_("× margin"), 1),
+    "worst_breach": Format(N_("× margin"), 1),
+    "largest_shortfall": Format(N_("RUB"), 0),
 }
-_MOST_PORTFOLIOS = 12
+_MAX_PORTFOLIOS = 12
 
 
 def _draw_shapes(shapes: pd.DataFrame, components: pd.DataFrame, figure: "Figure") -> None:
@@ -42,7 +41,7 @@ def _draw_shapes(shapes: pd.DataFrame, components: pd.DataFrame, figure: "Figure
     for name in explained["component"]:
         left.plot(shapes["tenor"], shapes[name], marker="o", markersize=3, label=names[name])
     left.axhline(0, color="black", linewidth=0.6)
-    left.set(title=_("{curve}: shapes").format(curve=short_name(shapes["curve"].iloc[0])), ylim=(-1.1, 1.1))
+    left.set(title=_("{curve}: shapes", curve=short_name(shapes["curve"].iloc[0])), ylim=(-1.1, 1.1))
     left.legend(loc="upper left", bbox_to_anchor=(1, 1))
     shares = [*explained["explained"], max(100 - explained["explained"].sum(), 0)]
     labels = [*explained["component"].map(names), _("the rest")]
@@ -71,9 +70,9 @@ def _draw_days(days: pd.DataFrame, figure: "Figure") -> None:
         axes.plot(rows["date"], rows["result"], ".", markersize=1.5, color=GREY, label=_("result"))
         axes.plot(rows["date"], -rows["margin"], color=BLUE, linewidth=0.9, label=_("−margin"))
         axes.plot(breaches["date"], breaches["result"], "x", markersize=4, color=RED, label=_("breach"))
-        title = _("{portfolio}, {model}: breached on {breaches} of {days} days")
-        name = short_name(own_name("portfolio", rows["portfolio"].iloc[0]))
-        axes.set(title=title.format(portfolio=name, model=str(model).upper(), breaches=len(breaches), days=len(rows)))
+        name = short_name(rows["portfolio"].iloc[0])
+        title = _("{portfolio}, {model}: breached on {breaches} of {days} days", portfolio=name, model=str(model).upper(), breaches=len(breaches), days=len(rows))
+        axes.set(title=title)
     # Crisis days are a hundred times an ordinary one, so beyond the usual margin the scale is logarithmic.
     usual = 10 ** len(str(int(days["margin"].median()))) / 10
     both[0].set_yscale("symlog", linthresh=usual)
@@ -82,7 +81,7 @@ def _draw_days(days: pd.DataFrame, figure: "Figure") -> None:
     ticks = [0, *(sign * usual * 10**power for power in range(6) for sign in (-1, 1))]
     both[0].set_yticks([tick for tick in ticks if low <= tick <= high])
     both[0].minorticks_off()
-    amounts_on(both[0].yaxis)
+    label_amounts(both[0].yaxis)
     both[1].legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
@@ -94,5 +93,5 @@ def backtest_pages(result: Report) -> Iterator[PagePart]:
     )
     yield Text(_("The size of a breach is its loss as a multiple of that day's margin; its shortfall is the excess."))
     yield Heading(_("Margin against the result that followed"))
-    for name in result.summary["portfolio"].unique()[:_MOST_PORTFOLIOS]:
+    for name in result.summary["portfolio"].unique()[:_MAX_PORTFOLIOS]:
         yield Chart(partial(_draw_days, result.days[result.days["portfolio"] == name]), 2.3)

@@ -1,4 +1,4 @@
-"""Curves, smiles and calibration residuals, as plots and as pages."""
+"""The report of `curves`, and the plots of curves, smiles and calibration residuals that other reports share."""
 
 import datetime as dt
 from collections.abc import Callable, Iterator, Sequence
@@ -9,10 +9,10 @@ import pandas as pd
 
 from marketdata.kinds import OUTRIGHT_RATES
 from reports.formats import PERCENT, Format
-from reports.language import _, date_text
+from reports.language import N_, _, date_text, translate_term
 from reports.parts import Chart, Grid, Heading, PagePart, Text
+from reports.plots import COLOURS, GREY, colour_of, label_names, new_figure
 from reports.report import Report
-from reports.style import COLOURS, GREY, colour_of, names_on, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
@@ -23,25 +23,25 @@ _IN_PERCENT = {
 }
 FORMATS = {
     **{name: Format("%", 4, label) for name, label in _IN_PERCENT.items()},
-    **{f"{name}_change_bp": Format("bp", 1, f"{label} change") for name, label in _IN_PERCENT.items()},
+    **{f"{name}_change_bp": Format(N_("bp"), 1, f"{label} change") for name, label in _IN_PERCENT.items()},
     **{name: Format("%", 3, name.upper()) for name in ("atm", "rr", "bf")},
     **{
-        name: Format("RUB", 4)
+        name: Format(N_("RUB"), 4)
         for name in ("fx_forward", "put_strike", "atm_strike", "call_strike", "spot", "today", "central")
     },
     **dict.fromkeys(("zero_compared", "forward_compared", "rate_compared"), PERCENT),
     **{f"{name}_{how}": Format(decimals=4) for name in ("quote", "spot") for how in ("compared", "change")},
     **{f"discount_{how}": Format(decimals=9) for how in ("compared", "change")},
-    "worst_residual_bp": Format("bp", 9, "worst residual"),
-    "residual_bp": Format("bp", 9, "residual"),
-    "change_bp": Format("bp", 1, "change"),
+    "worst_residual_bp": Format(N_("bp"), 9, N_("worst residual")),
+    "residual_bp": Format(N_("bp"), 9, N_("residual")),
+    "change_bp": Format(N_("bp"), 1, N_("change")),
 }
 _CURVES_HEIGHT, _SMILE_HEIGHT, _PATH_HEIGHT = 3.0, 2.8, 2.6
 _COMPARED: dict[str, Any] = {"linestyle": "--", "linewidth": 0.8, "alpha": 0.7}
 
 
-class MarketExhibits(NamedTuple):
-    """The tables of `curves.tables` that plots are drawn from, and what the market was built from."""
+class MarketTables(NamedTuple):
+    """The tables that a market's plots are drawn from, and the files that it was built from."""
 
     date: dt.date
     lines: pd.DataFrame
@@ -50,12 +50,15 @@ class MarketExhibits(NamedTuple):
     fx_rates: pd.DataFrame
     discounting: pd.DataFrame
     files: pd.DataFrame
-    compared: "MarketExhibits | None" = None
-    """Another date's, which are drawn dashed."""
+    compared: "MarketTables | None" = None
+    """The tables of another date, which are drawn with dashed lines."""
 
 
-def _draw_curves(market: MarketExhibits, currency: str, figure: "Figure | SubFigure") -> None:
-    """One currency. A cross-currency quote is a rate in one of two currencies, so it is drawn only beside that one."""
+def _draw_curves(market: MarketTables, currency: str, figure: "Figure | SubFigure") -> None:
+    """The zero and forward rates of one currency's curves.
+
+    A cross-currency quote is a rate in one of two currencies, so it is drawn only beside the curve of that one.
+    """
     zero, forward = figure.subplots(1, 2)
     rates = market.quotes[market.quotes["used"] & market.quotes["instrument"].isin(OUTRIGHT_RATES)]
     for name, curve in market.lines[market.lines["currency"] == currency].groupby("curve", sort=False):
@@ -72,13 +75,13 @@ def _draw_curves(market: MarketExhibits, currency: str, figure: "Figure | SubFig
             forward.plot(other["years"], other["forward"], color=colour, **_COMPARED)
     if market.compared:
         zero.plot([], [], color=GREY, label=date_text(market.compared.date), **_COMPARED)
-    title = _("{currency} zero rates (continuous), with quotes as dots").format(currency=currency)
+    title = _("{currency} zero rates (continuous), with quotes as dots", currency=currency)
     zero.set(title=title, xlabel=_("years"), ylabel="%")
-    forward.set(title=_("{currency} one-day forward rates").format(currency=currency), xlabel=_("years"), ylabel="%")
+    forward.set(title=_("{currency} one-day forward rates", currency=currency), xlabel=_("years"), ylabel="%")
     forward.legend(*zero.get_legend_handles_labels(), loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def _draw_path(meetings: pd.DataFrame, market: MarketExhibits, figure: "Figure | SubFigure") -> None:
+def _draw_path(meetings: pd.DataFrame, market: MarketTables, figure: "Figure | SubFigure") -> None:
     """One currency's rates by meeting, with the first curve's changes written at its steps."""
     axes = figure.subplots()
     for position, (name, path) in enumerate(meetings.dropna(subset="rate").groupby("curve", sort=False)):
@@ -98,7 +101,7 @@ def _draw_path(meetings: pd.DataFrame, market: MarketExhibits, figure: "Figure |
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def _draw_smile(market: MarketExhibits, pair: str, figure: "Figure | SubFigure") -> None:
+def _draw_smile(market: MarketTables, pair: str, figure: "Figure | SubFigure") -> None:
     axes = figure.subplots()
     by_tenor = market.smiles[market.smiles["pair"] == pair].groupby("tenor", sort=False)
     for colour, (tenor, smile) in zip(COLOURS, by_tenor, strict=False):
@@ -109,18 +112,18 @@ def _draw_smile(market: MarketExhibits, pair: str, figure: "Figure | SubFigure")
             other = market.compared.smiles
             other = other[(other["pair"] == pair) & (other["tenor"] == tenor)]
             axes.plot(other["strike"], other["volatility"], color=colour, **_COMPARED)
-    title = _("{pair} Vanna-Volga smiles; dots are the 25-delta put, the straddle and the 25-delta call")
-    axes.set(title=title.format(pair=pair), xlabel=_("strike, RUB"), ylabel=_("implied volatility, %"))
+    title = _("{pair} Vanna-Volga smiles; dots are the 25-delta put, the straddle and the 25-delta call", pair=pair)
+    axes.set(title=title, xlabel=_("strike, RUB"), ylabel=_("implied volatility, %"))
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def _paths(meetings: pd.DataFrame, market: MarketExhibits) -> list[Callable[["Figure | SubFigure"], None]]:
+def _paths(meetings: pd.DataFrame, market: MarketTables) -> list[Callable[["Figure | SubFigure"], None]]:
     currencies = meetings["curve"].map(dict(zip(market.lines["curve"], market.lines["currency"], strict=True)))
     by_currency = meetings[meetings["rate"].notna()].groupby(currencies, sort=False)
     return [partial(_draw_path, part, market) for _currency, part in by_currency]
 
 
-def market_figure(market: MarketExhibits, meetings: pd.DataFrame, names: Sequence[str] = ()) -> "Figure":
+def market_figure(market: MarketTables, meetings: pd.DataFrame, names: Sequence[str] = ()) -> "Figure":
     """One row of plots for each currency's path by meeting, one for its curves, and one for each smile.
 
     `names` are the curves and pairs to draw; by default all.
@@ -144,7 +147,7 @@ def _draw_residuals(used: pd.DataFrame, figure: "Figure") -> None:
         residuals = used["residual_bp"].to_numpy()[used["curve"] == name]
         axes.plot([at] * len(residuals), abs(residuals).clip(min=floor), "o", markersize=3, color=colour_of(name))
     axes.axhline(1e-6, color="grey", linestyle="--", linewidth=0.8)
-    names_on(axes.xaxis, [name.replace(" ", "\n") for name in names])
+    label_names(axes.xaxis, [name.replace(" ", "\n") for name in names])
     axes.set(
         yscale="log",
         ylim=(floor / 3, 1e-5),
@@ -155,7 +158,7 @@ def _draw_residuals(used: pd.DataFrame, figure: "Figure") -> None:
     axes.minorticks_off()
 
 
-def market_blocks(market: MarketExhibits) -> Iterator[PagePart]:
+def market_parts(market: MarketTables) -> Iterator[PagePart]:
     """Curves with their quotes, smiles, and how well the quotes reprice."""
     if market.lines.empty:
         return
@@ -179,7 +182,7 @@ def market_blocks(market: MarketExhibits) -> Iterator[PagePart]:
         yield Grid(fitted.loc[~fitted["used"], columns])
 
 
-def input_blocks(market: MarketExhibits) -> Iterator[PagePart]:
+def input_parts(market: MarketTables) -> Iterator[PagePart]:
     """The files, the FX rates, and the model's discounting."""
     yield Heading(_("Inputs and model"))
     yield Grid(market.files)
@@ -187,36 +190,37 @@ def input_blocks(market: MarketExhibits) -> Iterator[PagePart]:
         yield Grid(market.fx_rates, formats=FORMATS)
     yield Heading(_("The curve that discounts each currency in each pool"), level=2)
     pools = [str(name) for name in market.discounting.columns if str(name).endswith(" pool")]
-    labels = {name: Format(label=_("{pool} pool").format(pool=name.removesuffix(" pool"))) for name in pools}
+    labels = {name: Format(label=_("{pool} pool", pool=name.removesuffix(" pool"))) for name in pools}
     yield Grid(market.discounting, formats=labels)
 
 
-def _meeting_blocks(meetings: pd.DataFrame, market: MarketExhibits) -> Iterator[PagePart]:
+def _meeting_parts(meetings: pd.DataFrame, market: MarketTables) -> Iterator[PagePart]:
     yield Heading(_("What the market expects of each meeting"))
     priced, read = (", ".join(meetings["curve"][meetings["prices_book"] == each].unique()) for each in (True, False))
     if priced:
-        yield Text(_("Trades on {curves} are priced on the path shown.").format(curves=priced))
+        yield Text(_("Trades on {curves} are priced on the path shown.", curves=priced))
     if read:
-        text = _("The path of {curves} is for reading only: trades are priced on the curve below, of the same quotes.")
-        yield Text(text.format(curves=read))
+        yield Text(_("The path of {curves} is for reading only: trades are priced on the curve below, of the same quotes.", curves=read))
     yield from (Chart(draw, _PATH_HEIGHT) for draw in _paths(meetings, market))
     yield Grid(meetings.drop(columns="prices_book"))
 
 
-def calibration_pages(result: Report, market: MarketExhibits) -> Iterator[PagePart]:
+def calibration_pages(result: Report, market: MarketTables) -> Iterator[PagePart]:
     """The calibration report."""
     if len(result.meetings):
-        yield from _meeting_blocks(result.meetings, market)
+        yield from _meeting_parts(result.meetings, market)
         yield Heading(_("Summary"))
-    yield Grid(result.summary.drop(columns="currency"))
+    # In other reports a `source` is a user's text, so it is translated only here.
+    sources = result.summary["source"].map(partial(translate_term, context="source"))
+    yield Grid(result.summary.drop(columns="currency").assign(source=sources))
     if market.compared:
-        yield Heading(_("The change since {date}").format(date=date_text(market.compared.date)))
+        yield Heading(_("The change since {date}", date=date_text(market.compared.date)))
         yield Grid(result.changes)
-    yield from market_blocks(market)
+    yield from market_parts(market)
     if len(result.smiles):
         yield Heading(_("Smile quotes and strikes"))
         yield Grid(result.smiles)
     yield Heading(_("Quotes"))
     yield Text(_("Rates are in percent, a basis in basis points, and FX swap points in the pair's second currency."))
-    yield Grid(result.quotes.drop(columns=["quoted_under", "date"]).dropna(axis="columns", how="all"), most=600)
-    yield from input_blocks(market._replace(fx_rates=result.fx_rates))
+    yield Grid(result.quotes.drop(columns=["quoted_under", "date"]).dropna(axis="columns", how="all"), max_rows=600)
+    yield from input_parts(market._replace(fx_rates=result.fx_rates))

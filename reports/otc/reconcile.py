@@ -1,4 +1,4 @@
-"""A statement against the ledger, and the parameters fitted to it."""
+"""The report of `reconcile`: a statement against the ledger, and the parameters that are fitted to it."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -8,25 +8,24 @@ import numpy as np
 import pandas as pd
 
 from reports.formats import ROUBLES, Format
-from reports.language import _
-from reports.otc.millions import MILLION
-from reports.parts import Chart, Grid, Heading, PagePart, Text
+from reports.language import N_, _
+from reports.parts import MILLION, Chart, Grid, Heading, PagePart, Text
+from reports.plots import BLUE, GREY, ORANGE, label_amounts, colour_of, label_names
 from reports.report import Report
-from reports.style import BLUE, GREY, ORANGE, amounts_on, colour_of, names_on
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 FORMATS = {
-    "difference_rub": Format("RUB", label="difference"),
-    "largest": Format("RUB", label="largest difference"),
+    "difference_rub": Format(N_("RUB"), label=N_("difference")),
+    "largest": Format(N_("RUB"), label=N_("largest difference")),
     "scale": Format(decimals=4),
     **dict.fromkeys(("before", "after"), Format(decimals=4)),
     **dict.fromkeys(("uncertainty", "mean_error", "worst_error"), Format("%")),
     **dict.fromkeys(("unscaled", "fitted", "day_left_out", "account_left_out"), ROUBLES),
 }
-_MOST_BREAKS, _MOST_POINTS = 150, 2000
+_MAX_BREAKS, _MAX_POINTS = 150, 2000
 
 
 def reconcile_pages(result: Report) -> Iterator[PagePart]:
@@ -35,7 +34,7 @@ def reconcile_pages(result: Report) -> Iterator[PagePart]:
         {"compared": "sum", "breaks": "sum", "largest": "max"}
     )
     yield Heading(_("What was compared"))
-    largest = Format("RUB m", 3, "largest difference")
+    largest = Format(N_("RUB m"), 3, N_("largest difference"))
     yield Grid(totals.assign(largest=totals["largest"] / MILLION).reset_index(), formats={"largest": largest})
     if "fit" in result:
         yield from _fit(result)
@@ -43,7 +42,7 @@ def reconcile_pages(result: Report) -> Iterator[PagePart]:
     yield Text(
         _("What one side lacks comes first, then the largest. A difference is ours less theirs; a cause is a hint.")
     )
-    yield Grid(result.breaks.drop(columns="difference_rub"), most=_MOST_BREAKS)
+    yield Grid(result.breaks.drop(columns="difference_rub"), max_rows=_MAX_BREAKS)
 
 
 def _fit(result: Report) -> Iterator[PagePart]:
@@ -60,7 +59,7 @@ def _fit(result: Report) -> Iterator[PagePart]:
 def _draw_fit(scales: pd.DataFrame, margins: pd.DataFrame, figure: "Figure") -> None:
     left, right = figure.subplots(1, 2)
     _draw_scales(left, scales)
-    _draw_errors(right, margins.iloc[:: -(-len(margins) // _MOST_POINTS)])
+    _draw_errors(right, margins.iloc[:: -(-len(margins) // _MAX_POINTS)])
 
 
 def _draw_scales(axes: "Axes", scales: pd.DataFrame) -> None:
@@ -69,7 +68,7 @@ def _draw_scales(axes: "Axes", scales: pd.DataFrame) -> None:
         axes.plot([row["scale"] / reach, row["scale"] * reach], [at, at], color=colour)
         axes.plot(row["scale"], at, "o", color=colour, markerfacecolor=colour if row["determined"] else "white")
     axes.axvline(1, color="black", linewidth=0.6)
-    names_on(axes.yaxis, scales["factor"].tolist())
+    label_names(axes.yaxis, scales["factor"].tolist())
     axes.set(ylim=(len(scales) - 0.5, -0.5), title=_("Scale and its uncertainty; hollow if not determined"))
 
 
@@ -85,4 +84,4 @@ def _draw_errors(axes: "Axes", margins: pd.DataFrame) -> None:
     axes.axhline(0, color="black", linewidth=0.6)
     axes.set(title=_("Our margin against theirs, %"), xlabel=_("their margin, RUB"))
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    amounts_on(axes.xaxis)
+    label_amounts(axes.xaxis)

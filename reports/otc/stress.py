@@ -1,4 +1,4 @@
-"""Stress scenarios and limits."""
+"""The report of `stress`, and the summary of stress losses and limits that other reports share."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -8,53 +8,52 @@ import numpy as np
 import pandas as pd
 
 from reports.formats import ROUBLES, Format
-from reports.language import _, number_text, own_name
-from reports.otc.millions import MILLION, in_millions
-from reports.parts import Chart, Grid, Heading, PagePart, Text
+from reports.language import N_, _, number_text
+from reports.parts import MILLION, Chart, Grid, Heading, PagePart, Text, in_millions
+from reports.plots import label_names, short_amount, short_name
 from reports.report import Report
-from reports.style import names_on, short_amount, short_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 FORMATS = {
-    "npv_change": Format("RUB", label="NPV change"),
+    "npv_change": Format(N_("RUB"), label=N_("NPV change")),
     "due": ROUBLES,
     "used": Format("%", 1),
     "move": Format(decimals=2),
 }
-_MOST_ON_FIRST_PAGE, _MOST_ACCOUNTS, _MOST_SCENARIOS = 5, 10, 24
+_MAX_ON_FIRST_PAGE, _MAX_ACCOUNTS, _MAX_SCENARIOS = 5, 10, 24
 
 
 class _HeatMap(NamedTuple):
     title: str
     amounts: pd.DataFrame
-    """Scenarios by accounts."""
+    """Roubles, with a row for each scenario and a column for each account."""
     colours: str
 
 
-def oversight_parts(result: Report) -> Iterator[PagePart]:
-    """A few lines for a first page: the largest stress losses and the limits that are most used, where it has them."""
+def stress_and_limit_parts(result: Report) -> Iterator[PagePart]:
+    """The largest stress losses and the limits that are most used, if the result has those tables."""
     if "worst_scenarios" in result and len(worst := result["worst_scenarios"].sort_values("npv_change")):
         yield Heading(_("Worst stress scenario"), 2)
-        yield in_millions(worst, FORMATS, _MOST_ON_FIRST_PAGE)
+        yield in_millions(worst, FORMATS, _MAX_ON_FIRST_PAGE)
     if "limits" in result:
         limits = result["limits"].sort_values(["breached", "used"], ascending=False, na_position="first")
         yield Heading(_("Limits"), 2)
-        most = max(_MOST_ON_FIRST_PAGE, min(int(limits["breached"].sum()), 60))
+        max_rows = max(_MAX_ON_FIRST_PAGE, min(int(limits["breached"].sum()), 60))
         limits[["value", "limit"]] /= MILLION
-        yield Grid(limits, most, formats=FORMATS | dict.fromkeys(("value", "limit"), Format("millions")))
+        yield Grid(limits, max_rows, formats=FORMATS | dict.fromkeys(("value", "limit"), Format(N_("millions"))))
 
 
 def _draw_heat_maps(maps: Sequence[_HeatMap], figure: "Figure") -> None:
-    """Side by side, with the scenarios' names before the first."""
+    """Draw the maps side by side, with the scenarios' names before the first."""
     row = figure.subplots(1, len(maps), squeeze=False)[0]
     for axes, each in zip(row, maps, strict=True):
         _draw_cells(axes, each)
         accounts, scenarios = each.amounts.columns, each.amounts.index.tolist() if axes is row[0] else []
-        names_on(axes.xaxis, [short_name(name, 110 // len(accounts) // len(maps)) for name in accounts])
-        names_on(axes.yaxis, [short_name(own_name("scenario", name), 52) for name in scenarios])
+        label_names(axes.xaxis, [short_name(name, 110 // len(accounts) // len(maps)) for name in accounts])
+        label_names(axes.yaxis, [short_name(name, 52) for name in scenarios])
         axes.set(title=each.title)
         axes.tick_params(length=0, labeltop=True, labelbottom=False, labelsize=7)
         axes.spines[:].set_visible(False)
@@ -72,21 +71,21 @@ def _draw_cells(axes: "Axes", heat_map: _HeatMap) -> None:
 
 
 def _heat_maps(scenarios: pd.DataFrame, accounts: list[str]) -> Iterator[PagePart]:
-    """Of the first few of these accounts, under the scenarios that cost them most, in the order of the file."""
-    shown = scenarios[scenarios["account"].isin(accounts[:_MOST_ACCOUNTS])]
+    """Heat maps of the first few accounts, under the scenarios that cost them most, in the order of the file."""
+    shown = scenarios[scenarios["account"].isin(accounts[:_MAX_ACCOUNTS])]
     losses = shown["npv_change"].clip(upper=0).groupby(shown["scenario"], sort=False).sum()
-    names = losses.index[losses.rank(method="first") <= _MOST_SCENARIOS]
-    if len(accounts) > _MOST_ACCOUNTS or len(losses) > len(names):
+    names = losses.index[losses.rank(method="first") <= _MAX_SCENARIOS]
+    if len(accounts) > _MAX_ACCOUNTS or len(losses) > len(names):
         yield Text(_("The maps show the accounts and scenarios that cost most. The CSV files hold all of them."))
 
     def amounts(column: str) -> pd.DataFrame:
-        return shown.pivot(index="scenario", columns="account", values=column).loc[names, accounts[:_MOST_ACCOUNTS]]
+        return shown.pivot(index="scenario", columns="account", values=column).loc[names, accounts[:_MAX_ACCOUNTS]]
 
     maps = [
         _HeatMap(_("Change in NPV, RUB"), amounts("npv_change"), "RdBu"),
         _HeatMap(_("Margin call, RUB"), amounts("call"), "RdBu_r"),
     ]
-    for row in [maps] if len(accounts) <= _MOST_ACCOUNTS // 2 else [[each] for each in maps]:
+    for row in [maps] if len(accounts) <= _MAX_ACCOUNTS // 2 else [[each] for each in maps]:
         yield Chart(partial(_draw_heat_maps, row), 0.6 + 0.16 * len(names))
 
 
@@ -95,7 +94,7 @@ def stress_pages(result: Report) -> Iterator[PagePart]:
     worst = result["worst"].sort_values(["call", "npv_change"], ascending=[False, True])
     yield Heading(_("The worst scenario of each account"))
     yield in_millions(worst, FORMATS, 12)
-    yield from oversight_parts(result)
+    yield from stress_and_limit_parts(result)
     if len(worst):
         yield Heading(_("Scenarios by account"))
         yield from _heat_maps(result["scenarios"], worst["account"].tolist())

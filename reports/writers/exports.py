@@ -18,14 +18,14 @@ import pyarrow.csv
 from reports.formats import Format, format_of
 from reports.report import Report
 
-MOST_EXCEL_ROWS = 100_000
+MAX_EXCEL_ROWS = 100_000
 """A longer table takes minutes to write and to open, so its sheet points to the CSV file instead."""
 _ROWS_AT_A_TIME = 20_000
 _FORMULA_MARKS = "=+-@\t\r"
 
 
-def _plain(frame: pd.DataFrame) -> pa.Table:
-    """Categories as text, NaN as null, and dates without a time where they have none."""
+def _to_arrow(frame: pd.DataFrame) -> pa.Table:
+    """An Arrow table with categories as text, NaN as null, and dates without a time where they have none."""
     columns = {}
     for name, column in frame.items():
         values = pa.array(column, from_pandas=True)
@@ -52,7 +52,7 @@ def json_members(result: Report) -> Iterator[str]:
 
 
 def _with_times_as_text(frame: pd.DataFrame) -> pd.DataFrame:
-    """So that every timestamp that is left stands for a date."""
+    """The table with its times of day as ISO text, so that every timestamp that is left stands for a date."""
     stamped = (name for name, kind in zip(frame.columns, frame.dtypes.tolist(), strict=True) if kind.kind == "M")
     timed = {name: frame[name].dt.strftime("%Y-%m-%dT%H:%M:%S") for name in stamped if _has_times(frame[name])}
     return frame.assign(**timed) if timed else frame
@@ -68,12 +68,15 @@ def _json_value(value: Any) -> object:
 
 
 def write_json(result: Report, stream: TextIO) -> None:
-    """One object, `{table: [rows]}`."""
+    """Write one JSON object, `{table: [rows]}`."""
     stream.writelines(chain("{", json_members(result), "}\n"))
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
-    """UTF-8, marked only when Excel needs that to show it. Text that would run as a formula gets an apostrophe."""
+    """Write a table in UTF-8, with a byte order mark only if it has letters that Excel needs one for.
+
+    Text that a spreadsheet would run as a formula gets a leading apostrophe.
+    """
     with pa.OSFile(os.fsencode(path), "wb") as file:  # Writing through a Python file would wait for the GIL.
         _write_csv(frame, file)
 
@@ -85,7 +88,7 @@ def csv_bytes(frame: pd.DataFrame) -> bytes:
 
 
 def _write_csv(frame: pd.DataFrame, file: pa.NativeFile) -> None:
-    table, ascii_only = _plain(frame), True
+    table, ascii_only = _to_arrow(frame), True
     for position, column in enumerate(table.columns):
         if pa.types.is_string(column.type):
             ascii_only &= pc.all(pc.string_is_ascii(column)).as_py() is not False
@@ -98,17 +101,17 @@ def _write_csv(frame: pd.DataFrame, file: pa.NativeFile) -> None:
 
 
 def write_excel(result: Report, path: Path) -> None:
-    """A sheet a table, with real numbers and dates. Text is always written as text."""
+    """Write one sheet for each table, with real numbers and dates. Text is always written as text."""
     import xlsxwriter
 
     with path.open("wb") as file, xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
         bold = book.add_format({"bold": True, "bottom": 1})
         for name, frame in result.items():
             sheet = book.add_worksheet(name[:31])
-            if len(frame) > MOST_EXCEL_ROWS:
+            if len(frame) > MAX_EXCEL_ROWS:
                 sheet.write_string(0, 0, f"This table has {len(frame):,} rows. It stands whole in {name}.csv.")
                 continue
-            table, writers = _plain(frame), []
+            table, writers = _to_arrow(frame), []
             for position, (header, column) in enumerate(zip(table.column_names, table.columns, strict=True)):
                 method, number_format = _excel_kind(column.type, format_of(header, result.formats))
                 style = book.add_format({"num_format": number_format})

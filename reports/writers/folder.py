@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 
 from marketdata.base.errors import InputError
-from marketdata.base.messages import uncoded
+from marketdata.base.messages import phrase, problem
 from marketdata.base.parallel import parallel_map
 from reports.report import Report
 from reports.writers.exports import write_csv, write_excel
@@ -22,19 +22,19 @@ _ONE_RUN_SECONDS = 600
 
 
 def save(result: Report, folder: Path) -> list[Path]:
-    """CSV files, a workbook and a PDF. File names come from the product alone, never from users' text."""
-    with drafted(result, folder) as drafts:
+    """Write CSV files, a workbook and a PDF. File names come from the product alone, never from users' text."""
+    with draft_report(result, folder) as drafts:
         return drafts.publish()
 
 
-def write_whole(writers: Writers) -> list[Path]:
+def write_atomically(writers: Writers) -> list[Path]:
     """Write every file under a hidden name, then rename them all."""
     with _drafts(writers) as drafts:
         return drafts.publish()
 
 
 @contextmanager
-def drafted(result: Report, folder: Path) -> Iterator["Drafts"]:
+def draft_report(result: Report, folder: Path) -> Iterator["Drafts"]:
     """A report written in full under hidden names. Unless the block publishes it, the folder stays as it was."""
     writers: dict[Path, Callable[[Path], object]]
     writers = {folder / f"{name}.csv": partial(write_csv, frame) for name, frame in result.items()}
@@ -46,9 +46,8 @@ def drafted(result: Report, folder: Path) -> Iterator["Drafts"]:
     given = set(_paths_in(result.inputs))
     for path in (folder, *writers):
         if path.resolve() in given:
-            raise InputError(
-                uncoded("error", "is an input of this run, so results cannot go there; choose another --out", str(path))
-            )
+            refusal = problem("output-is-input", "is an input of this run, so results cannot go there; choose another folder")
+            raise InputError(refusal.at(str(path)))
     outdated = [path for path in _written_with(workbook) if path not in writers and path.resolve() not in given]
     with _drafts(writers, outdated, rows=sum(map(len, result.tables.values()))) as drafts:
         yield drafts
@@ -56,14 +55,14 @@ def drafted(result: Report, folder: Path) -> Iterator["Drafts"]:
 
 @dataclass(frozen=True)
 class Drafts:
-    """Files that are written whole, and wait for their names."""
+    """Files that are fully written under hidden names, and are not yet published."""
 
     paths: list[Path]
     outdated: list[Path]
     """Files of the old report that the new one does not have."""
 
     def publish(self) -> list[Path]:
-        """All the old files step aside before a new one comes, so even a kill never leaves some of each."""
+        """Give the files their names. The old ones are hidden first, so even a kill never leaves some of each."""
         moves = [(path, _hidden(path, "old.part")) for path in (*self.paths, *self.outdated) if os.path.lexists(path)]
         moves += [(_hidden(path), path) for path in self.paths]
         done: list[tuple[Path, Path]] = []
@@ -83,7 +82,7 @@ class Drafts:
 
 @contextmanager
 def _drafts(writers: Writers, outdated: Iterable[Path] = (), rows: int = 0) -> Iterator[Drafts]:
-    """With many `rows`, the files are written side by side."""
+    """Write the files under hidden names, on several threads if the tables have many `rows` in all."""
     drafts, hidden = Drafts(list(writers), list(outdated)), {path: _hidden(path) for path in writers}
 
     def write(path: Path) -> None:
@@ -138,13 +137,12 @@ def _writing(path: Path) -> Iterator[None]:
         cause = next((each for each in (error, *error.args) if isinstance(each, OSError)), None)
         if cause is None:
             raise
-        mend = "choose another place, or close the program that holds it open"
+        fix = phrase("choose another place, or close the program that holds it open")
         if cause.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            mend = "free some space, there and in the temporary folder, or choose another place"
-        reason = os.strerror(cause.errno) if cause.errno else cause
-        raise InputError(
-            uncoded("error", f"cannot be written ({reason}), so no file was replaced; {mend}", str(path))
-        ) from None
+            fix = phrase("free some space, there and in the temporary folder, or choose another place")
+        reason = os.strerror(cause.errno) if cause.errno else str(cause)
+        refusal = problem("cannot-write", "cannot be written ({reason}), so no file was replaced; {fix}", reason=reason, fix=fix)
+        raise InputError(refusal.at(str(path))) from None
 
 
 def _paths_in(inputs: Iterable[object]) -> Iterator[Path]:

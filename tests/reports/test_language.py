@@ -7,11 +7,11 @@ import pytest
 
 from marketdata.base.errors import plural, some
 from reports.formats import cell_texts, heading
-from reports.language import _, speaking, translated
+from reports.language import _, translated, using_language
 
 
 def in_russian(message):
-    with speaking("ru"):
+    with using_language("ru"):
         return translated(message).replace("\N{NO-BREAK SPACE}", " ")
 
 
@@ -63,18 +63,18 @@ def test_english_is_untouched():
 
 def test_only_the_products_own_words_in_cells_are_translated():
     frame = pd.DataFrame({"account": ["new"], "status": ["new"], "scenario": ["shift"], "measure": ["fx_delta CNY"]})
-    with speaking("ru"):
+    with using_language("ru"):
         cells = [cell_texts(column, {})[0] for _name, column in frame.items()]
     assert cells == ["new", "новая", "shift", "вал. дельта CNY"]
 
 
 def test_each_market_has_its_own_term_for_margin():
-    with speaking("ru", "futures"):
+    with using_language("ru", "futures"):
         assert heading("im", {}) == ("ГО", "руб.")
-    with speaking("ru", "daily"):
+    with using_language("ru", "daily"):
         assert heading("im", {}) == ("нач. маржа", "руб.")
 
 
 def test_a_sentence_writes_its_fields_in_the_language():
-    with speaking("ru"):
+    with using_language("ru"):
         assert _("The change since {date}").format(date=dt.date(2026, 3, 2)) == "Изменение с 02.03.2026"

@@ -7,9 +7,9 @@ import pytest
 
 import kopeck
 from kopeck.api.exchange_examples import EXAMPLES
-from kopeck.examples.copies import copy_example
+from kopeck.examples.files import copy_example
 from reports.formats import cell_texts, heading
-from reports.language import LOCALE, catalogue, speaking, translated
+from reports.language import LOCALE, read_translations, translated, using_language
 from reports.locale.audit import audits
 from reports.locale.messages import message_texts
 from reports.locale.wording import Source
@@ -33,8 +33,8 @@ def test_every_template_is_found_again_in_a_message_made_from_it():
         name = field[1].rstrip("0123456789")
         return f"3 {name[2:]}" if name.startswith("n_") else "2026-03-02" if name == "date" else "X"
 
-    with speaking("ru"):
-        for template, translation in catalogue(LOCALE / "ru-messages.po").items():
+    with using_language("ru"):
+        for template, translation in read_translations(LOCALE / "ru-messages.po").items():
             found = translated(FIELD.sub(sample, template))
             assert all(words in found for words in FIELD.split(translation)[::3]), template
 
@@ -61,7 +61,7 @@ def test_a_message_is_followed_through_names_branches_and_functions(tmp_path):
 def english_in(result):
     """The English words on a result's Russian pages. Charts' texts are all `_()` literals, which the audit holds."""
     texts, names = [], set()
-    with speaking("ru", result.name):
+    with using_language("ru", result.name):
         texts += [translated(note.message) for note in result.remarks]
         for part in page_parts(result):
             if isinstance(part, Heading | Text):

@@ -1,21 +1,23 @@
-"""Results as short tables for people. Nothing here reads markup, so users' text stays text.
+"""A report as short tables for people: text for a terminal, and HTML for a notebook.
 
-The tables are padded by hand: importing rich and laying one out took an eighth of a small book's whole run.
+Users' text stays text: the terminal reads no markup, and the HTML is escaped. The terminal's tables are padded here,
+because importing rich and laying out a table would take an eighth of a small book's whole run.
 """
 
 import os
 import shutil
 import sys
 from collections.abc import Iterator
+from html import escape
 from typing import NamedTuple
 
 import pandas as pd
 
 from reports.formats import cell_texts, heading, is_number, printable
+from reports.plots import RED, short_name
 from reports.report import Report
-from reports.style import short_name
 
-MOST_ROWS = 60
+_MAX_ROWS = 60
 _GAP = "   "
 
 
@@ -47,31 +49,31 @@ def as_text(result: Report) -> str:
     return "\n".join(line.text for line in _lines(result, None, "─"))
 
 
-def _lines(result: Report, room: int | None, rule: str) -> Iterator[_Line]:
-    yield _Line(printable(result.title), "bold")
+def _lines(result: Report, width: int | None, rule: str) -> Iterator[_Line]:
+    yield _Line(printable(str(result.title)), "bold")
     yield _Line(printable(", ".join(f"{key} {value}" for key, value in result.facts.items())))
     for position, name in enumerate(result.shown or result.tables):
         if len(frame := result[name]) or not position:
-            yield from (_Line(""), _Line(name, "bold"), *_table(frame.head(MOST_ROWS), result, room, rule))
-            if len(frame) > MOST_ROWS:
-                yield _Line(f"and {len(frame) - MOST_ROWS:,} more rows: use --out or --json for all of them")
+            yield from (_Line(""), _Line(name, "bold"), *_table(frame.head(_MAX_ROWS), result, width, rule))
+            if len(frame) > _MAX_ROWS:
+                yield _Line(f"and {len(frame) - _MAX_ROWS:,} more rows: use --out or --json for all of them")
     if result.remarks:
         yield _Line("")
     for note in dict.fromkeys(result.remarks):
         yield _Line(f"{note.level}: {printable(note.english())}", "yellow" if note.level == "warning" else "dim")
 
 
-def _table(frame: pd.DataFrame, result: Report, room: int | None, rule: str) -> Iterator[_Line]:
-    """A figure is never cut: where `room` is too narrow the columns go on below, beside the first one again."""
+def _table(frame: pd.DataFrame, result: Report, width: int | None, rule: str) -> Iterator[_Line]:
+    """No figure is cut. If `width` is too narrow, the other columns follow below, after the first one again."""
     titles = [list(filter(None, heading(str(name), result.formats))) for name in frame.columns]
     depth, columns = max(map(len, titles)), []
     for title, (_, column) in zip(titles, frame.items(), strict=True):
         cells = cell_texts(column, result.formats)
-        cells = cells if room is None or is_number(column) else [short_name(text, room // 2) for text in cells]
+        cells = cells if width is None or is_number(column) else [short_name(text, width // 2) for text in cells]
         columns.append(_padded([*[""] * (depth - len(title)), *title, *cells], to_the_right=is_number(column)))
     bands = [columns[:1]]
     for texts in columns[1:]:
-        if room and len(bands[-1]) > 1 and _width(_GAP.join(each[0] for each in (*bands[-1], texts))) > room:
+        if width and len(bands[-1]) > 1 and _width(_GAP.join(each[0] for each in (*bands[-1], texts))) > width:
             bands.append(columns[:1])
         bands[-1].append(texts)
     for band in bands:
@@ -94,3 +96,34 @@ def _width(text: str) -> int:
     from rich.cells import cell_len
 
     return cell_len(text)
+
+
+_MAX_HTML_ROWS = 20
+
+
+def as_html(report: Report) -> str:
+    """The title, the warnings, the main tables, and the names of the others."""
+    facts = ", ".join(f"{key} {value}" for key, value in report.facts.items())
+    parts = [f"<h3>{_html_text(str(report.title))}</h3><p>{_html_text(facts)}</p>"]
+    parts += [f'<p style="color: {RED}">warning: {_html_text(message)}</p>' for message in report.warnings]
+    shown = [name for name in report.shown or report.tables if len(report[name])]
+    parts += [f"<h4>{_html_text(name)}</h4>{_html_table(report[name], report)}" for name in shown]
+    parts.append(f"<p>Other tables: {_html_text(', '.join(name for name in report if name not in shown))}</p>")
+    # The classes keep a notebook from setting what stands between two dollar signs as a formula.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _html_text(text: str) -> str:
+    return escape(printable(text))
+
+
+def _html_table(frame: pd.DataFrame, report: Report) -> str:
+    columns = []
+    for name, column in frame.head(_MAX_HTML_ROWS).items():
+        style = f'style="text-align: {"right" if is_number(column) else "left"}"'
+        title = "<br>".join(map(_html_text, filter(None, heading(str(name), report.formats))))
+        cells = (f"<td {style}>{_html_text(text)}</td>" for text in cell_texts(column, report.formats))
+        columns.append([f"<th {style}>{title}</th>", *cells])
+    rows = "".join(f"<tr>{''.join(row)}</tr>" for row in zip(*columns, strict=True))
+    more = f"<p>and {len(frame) - _MAX_HTML_ROWS:,} more rows</p>" if len(frame) > _MAX_HTML_ROWS else ""
+    return f"<table>{rows}</table>{more}"
