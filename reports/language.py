@@ -108,3 +108,8 @@ current: ContextVar[Language] = ContextVar("language", default="en")  # transiti
 
 def translated(message: str) -> str:  # transitional
     return message
+
+
+catalogue = read_translations  # noqa  # forwarded
+checked = check_language  # noqa  # forwarded
+speaking = using_language  # noqa  # forwarded

@@ -58,10 +58,14 @@ def in_millions(table: pd.DataFrame, formats: Mapping[str, Format], max_rows: in
     """The table with its amounts of money in millions, as a first page shows them."""
     money = {name: own for name in table.columns if (own := format_of(name, formats)).unit in _IN_MILLIONS}
     scaled = {name: replace(own, unit=_IN_MILLIONS[own.unit], decimals=2) for name, own in money.items()}
-    return Grid(table.assign(**{name: table[name] / MILLION for name in money}), max_rows, formats={**formats, **scaled})
+    return Grid(
+        table.assign(**{name: table[name] / MILLION for name in money}), max_rows, formats={**formats, **scaled}
+    )
 
 
-def table_section(tables: Mapping[str, pd.DataFrame], name: str, title: str, text: str, max_rows: int = 40) -> Iterator[PagePart]:
+def table_section(
+    tables: Mapping[str, pd.DataFrame], name: str, title: str, text: str, max_rows: int = 40
+) -> Iterator[PagePart]:
     """A heading, a line that says how to read the table, and the table without its blank columns.
 
     A table that is absent or has no rows gives nothing.

@@ -1,17 +1,14 @@
 """The look of every plot, and the pieces that several layouts draw with. Matplotlib is imported only to draw."""
 
 import threading
-import warnings
-from itertools import pairwise
-from marketdata.base.messages import ENGLISH, current_locale
 import zlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from reports.formats import printable
 from reports.language import _, number_text
@@ -25,9 +22,6 @@ BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#1f4e79", "#e08214", "#2e8b57", "#b218
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, "#2aa1b3", "#8c564b", "#d670ad", GREY, "#a6a832")
 PAGE_WIDTH_INCHES = 10.6
 _BAR_WIDTH, _PANELS_ACROSS = 0.7, 3
-_DOTS_PER_INCH = 180
-_PLOT_SHARE, _LETTER_WIDTH, _MIN_FONT_SIZE = 0.85, 0.62, 5
-"""The share of its panel that a plot usually takes, a letter's usual width in ems, and the smallest size in points."""
 _DRAWING = threading.RLock()
 """Matplotlib's settings and fonts belong to the whole process, so only one thread draws at a time."""
 # Factors share a colour only where no built-in model has both.
@@ -44,85 +38,39 @@ _SPARE_COLOURS = ("#6d4c9f", "#c77d0a", "#3d7a99", "#99503d", "#5f9e3a", "#a8327
 
 
 @contextmanager
-def new_figure(height: float) -> Iterator["Figure"]:
+def new_figure(height: float, layout: Literal["constrained", "none"] = "constrained") -> Iterator["Figure"]:
     """A figure to draw on within the block. It bypasses pyplot, and leaves the caller's settings as they were."""
     import matplotlib as mpl
     from cycler import cycler
     from matplotlib.figure import Figure
 
-    with _DRAWING, mpl.rc_context(
-        {
-            "font.family": "DejaVu Sans",
-            "font.size": 8,
-            "text.parse_math": False,
-            "axes.titlesize": 9,
-            "axes.titlelocation": "left",
-            "axes.titley": 1.0,  # Else each title is placed by measuring every tick again.
-            "axes.spines.top": False,
-            "axes.spines.right": False,
-            "axes.grid": True,
-            "axes.axisbelow": True,
-            "axes.prop_cycle": cycler(color=COLOURS),
-            "axes.formatter.useoffset": False,
-            "date.converter": "concise",
-            "grid.color": "#e6e6e6",
-            "legend.frameon": False,
-            "lines.linewidth": 1.3,
-        }
+    with (
+        _DRAWING,
+        mpl.rc_context(
+            {
+                "font.family": "DejaVu Sans",
+                "font.size": 8,
+                "text.parse_math": False,
+                "axes.titlesize": 9,
+                "axes.titlelocation": "left",
+                "axes.titley": 1.0,  # Else each title is placed by measuring every tick again.
+                "axes.spines.top": False,
+                "axes.spines.right": False,
+                "axes.grid": True,
+                "axes.axisbelow": True,
+                "axes.prop_cycle": cycler(color=COLOURS),
+                "axes.formatter.useoffset": False,
+                "axes.unicode_minus": False,  # As in tables.
+                "xtick.bottom": False,  # The grid marks each tick already, and is quicker to draw alone.
+                "ytick.left": False,
+                "date.converter": "concise",
+                "grid.color": "#e6e6e6",
+                "legend.frameon": False,
+                "lines.linewidth": 1.3,
+            }
+        ),
     ):
-        yield Figure(figsize=(PAGE_WIDTH_INCHES, height), layout="constrained")
-
-
-def render_chart(draw: Callable[["Figure"], None], height: float) -> NDArray[np.uint8]:
-    """The RGBA pixels of a plot that is as wide as the page and `height` inches high, in the current language."""
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-
-    with new_figure(height) as figure:
-        figure.set_dpi(_DOTS_PER_INCH)
-        canvas = FigureCanvasAgg(figure)
-        draw(figure)
-        for axes in figure.axes:
-            _localise_ticks(axes.xaxis)
-            _localise_ticks(axes.yaxis)
-            _fit_names(axes, len(figure.axes) // axes.get_gridspec().nrows)  # type: ignore[union-attr]
-        with warnings.catch_warnings():
-            # The report has its own warning of names that the font cannot print.
-            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-            canvas.draw()  # type: ignore[no-untyped-call]
-        return np.asarray(canvas.buffer_rgba())  # type: ignore[no-untyped-call]
-
-
-def _localise_ticks(axis: "Axis") -> None:
-    """Matplotlib's own localisation reads the process's locale, which threads share and a server may lack."""
-    from matplotlib.dates import ConciseDateFormatter, DateLocator
-    from matplotlib.ticker import ScalarFormatter, StrMethodFormatter
-
-    if current_locale.get() is ENGLISH:
-        return
-    if isinstance(locator := axis.get_major_locator(), DateLocator):
-        # Ticks are years, months, days, hours, minutes or seconds apart. Months are numbers, since names are English.
-        formats = ["%Y", "%m.%Y", "%d.%m", "%H:%M", "%H:%M", "%S"]
-        offsets = ["", "", "%Y", *[current_locale.get().date_format] * 3]
-        axis.set_major_formatter(ConciseDateFormatter(locator, None, formats, offsets, formats))  # type: ignore[no-untyped-call]
-    elif isinstance(formatter := axis.get_major_formatter(), ScalarFormatter | StrMethodFormatter):
-        values = list(axis.get_majorticklocs())
-        formatter.set_locs(values)
-        axis.set_major_formatter(lambda value, _position: number_text(formatter(value)))
-
-
-def _fit_names(axes: "Axes", plots_across: int) -> None:
-    """Set the names along the horizontal axis smaller if they would touch, and upright if that is not enough."""
-    from matplotlib.ticker import FixedFormatter
-
-    if isinstance(formatter := axes.xaxis.get_major_formatter(), FixedFormatter) and len(formatter.seq) > 1:
-        letters = [max(map(len, name.split("\n"))) for name in formatter.seq]
-        widest_pair = max(map(sum, pairwise(letters))) or 1
-        points_each = _PLOT_SHARE * PAGE_WIDTH_INCHES * 72 / plots_across / len(letters)
-        size = points_each / (_LETTER_WIDTH * widest_pair / 2)
-        if size < _MIN_FONT_SIZE:
-            axes.tick_params(axis="x", labelrotation=90, labelsize=min(points_each, 7))
-        elif size < float(axes.xaxis.majorTicks[0].label1.get_fontsize()):
-            axes.tick_params(axis="x", labelsize=size)
+        yield Figure(figsize=(PAGE_WIDTH_INCHES, height), layout=layout)
 
 
 def short_amount(value: float, digits: int = 4) -> str:
@@ -133,7 +81,11 @@ def short_amount(value: float, digits: int = 4) -> str:
 
 
 def label_amounts(axis: "Axis") -> None:
-    """Label an axis with short amounts."""
+    """Label an axis with a few short amounts. Each tick costs Matplotlib about three milliseconds."""
+    from matplotlib.ticker import MaxNLocator
+
+    if axis.get_scale() == "linear":
+        axis.set_major_locator(MaxNLocator(5 if axis is axis.axes.yaxis else 7, steps=[1, 2, 2.5, 5, 10]))
     axis.set_major_formatter(lambda value, _: short_amount(value))
 
 

@@ -6,12 +6,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from reports.parts import table_section
-from reports.plots import paired_bars, panel_rows, panels
 from reports.formats import ROUBLES, Format
 from reports.language import N_, _
-from reports.parts import Chart, Heading, PagePart, Text
-from reports.plots import BLUE, RED, short_name
+from reports.parts import Chart, Heading, PagePart, Text, table_section
+from reports.plots import BLUE, RED, paired_bars, panel_rows, panels, short_name
 from reports.report import Report
 
 if TYPE_CHECKING:
@@ -45,11 +43,15 @@ def shown(tables: Collection[str]) -> list[str]:
 
 def pages(result: Report) -> Iterator[PagePart]:
     """The parts of the PDF, in their order."""
-    yield from table_section(result, "accounts", _("Accounts"), _("The margin of each section, firm and settlement code."))
+    yield from table_section(
+        result, "accounts", _("Accounts"), _("The margin of each section, firm and settlement code.")
+    )
     yield from _later_rules(result.facts)
     stages = _("The margin now, while the orders rest, and once they are filled.")
     yield from table_section(result, "what_if", _("What-if"), stages)
-    yield from table_section(result, "order_checks", _("Order checks"), _("The orders against each section's trading limit."))
+    yield from table_section(
+        result, "order_checks", _("Order checks"), _("The orders against each section's trading limit.")
+    )
     compared = _("The margin of one contract beside the published one. Implied means that ours is made to equal it.")
     yield from table_section(result, "held", _("Contracts in the book"), compared)
     if len(result["accounts"]):
@@ -58,7 +60,9 @@ def pages(result: Report) -> Iterator[PagePart]:
     yield from table_section(result, "worst_scenarios", _("Worst scenarios"), worst, 60)
     rules = _("Rules that can raise the margin; 0 days means in force.")
     yield from table_section(result, "near_expiry", _("Near expiry"), rules)
-    yield from table_section(result, "limits", _("Trading limits"), _("Available funds of the sections that have a limit."))
+    yield from table_section(
+        result, "limits", _("Trading limits"), _("Available funds of the sections that have a limit.")
+    )
     margins = result["held"] if "held" in result.tables else result["base_margins"]
     if "held" not in result.tables:
         one = _("For one contract; a synthetic is a covered sale.")

@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from reports.parts import table_section
 from reports.formats import Format
 from reports.language import N_, _
-from reports.parts import Chart, Heading, PagePart, Text
+from reports.parts import Chart, Heading, PagePart, Text, table_section
 from reports.plots import BLUE, GREY, ORANGE, RED, short_name
 from reports.report import Report
 
@@ -36,7 +35,9 @@ _LOG_SCALE_FROM = 8
 def pages(result: Report) -> Iterator[PagePart]:
     """The parts of the PDF, in their order."""
     yield from table_section(result, "latest", _("The latest parameters"), _("In each asset's own price units."))
-    yield from table_section(result, "coverage", _("Coverage"), _("How often the next settlement price left each band."))
+    yield from table_section(
+        result, "coverage", _("Coverage"), _("How often the next settlement price left each band.")
+    )
     parameters, breaches = result["parameters"], result["breaches"]
     yield Heading(_("Price within its bands"))
     yield Text(_("Each band is drawn on the day that it was set. The assets with the most breaches come first."))
@@ -45,7 +46,9 @@ def pages(result: Report) -> Iterator[PagePart]:
         yield Chart(partial(_bands, asset, *own), 2.7)
     triggers = _("The first trigger of a day widens the radius; a second is left to an expert.")
     yield from table_section(result, "intraday", _("Intraday widening"), triggers)
-    yield from table_section(result, "breaches", _("Breaches"), _("Days outside the previous day's forced closing prices."))
+    yield from table_section(
+        result, "breaches", _("Breaches"), _("Days outside the previous day's forced closing prices.")
+    )
     pause = _("MBIM may be raised for a pause of three days or more.")
     yield from table_section(result, "pauses", _("Pauses in trading"), pause)
     review = _("Review marks a market price over 10% away.")

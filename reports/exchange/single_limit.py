@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from reports.parts import table_section
-from reports.plots import paired_bars
 from reports.formats import ROUBLES, Format
 from reports.language import N_, _
-from reports.parts import Chart, Heading, PagePart
+from reports.parts import Chart, Heading, PagePart, table_section
+from reports.plots import paired_bars
 from reports.report import Report
 
 if TYPE_CHECKING:
@@ -42,7 +41,9 @@ def pages(result: Report) -> Iterator[PagePart]:
         "Orders counted are those of the side that costs more."
     )
     yield from table_section(result, "components", _("By asset"), left_out, 80)
-    yield from table_section(result, "spreads", _("Spread credit"), _("Twice the credit rate times the smaller side's risk."))
+    yield from table_section(
+        result, "spreads", _("Spread credit"), _("Twice the credit rate times the smaller side's risk.")
+    )
 
 
 def _limits(accounts: pd.DataFrame, figure: "Figure") -> None:

@@ -6,12 +6,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from reports.parts import table_section
-from reports.plots import panel_rows, panels
 from reports.formats import ROUBLES, Format
 from reports.language import N_, _, translate_term
-from reports.parts import Chart, Grid, Heading, PagePart, Text
-from reports.plots import BLUE, ORANGE, RED, short_name
+from reports.parts import Chart, Grid, Heading, PagePart, Text, table_section
+from reports.plots import BLUE, ORANGE, RED, panel_rows, panels, short_name
 from reports.report import Report
 
 if TYPE_CHECKING:
@@ -81,7 +79,7 @@ def _member_panels(members: pd.DataFrame, excess: pd.DataFrame, figure: "Figure"
         yield plot, member
         plot.set(title=f"{short_name(member['member'])}, {markets[member['market']]}", ylabel=_("RUB"))
         plot.set_xlim(excess["date"].min() - padding, excess["date"].max() + padding)  # Days, never hours.
-    figure.legend(*plots[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    figure.legend(*plots[0].get_legend_handles_labels(), loc="lower center", ncols=3)
 
 
 def _rows_of(table: pd.DataFrame, member: pd.Series) -> pd.DataFrame:

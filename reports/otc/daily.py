@@ -11,7 +11,7 @@ import pandas as pd
 from reports.formats import Format
 from reports.language import N_, _, date_text
 from reports.parts import Chart, Grid, Heading, PagePart, Text, in_millions
-from reports.plots import BLUE, GREEN, RED, label_amounts, bars, label_names, short_amount, short_name
+from reports.plots import BLUE, GREEN, RED, bars, label_amounts, label_names, short_amount, short_name
 from reports.report import Report
 
 if TYPE_CHECKING:
@@ -19,9 +19,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 EXPLAIN_FORMATS = {
-"npv_before": Format(N_("RUB"), label=N_("NPV before")),
-"npv_after": Format(N_("RUB"), label=N_("NPV after")),
-"npv_change": Format(N_("RUB"), label=N_("NPV change")),
+    "npv_before": Format(N_("RUB"), label=N_("NPV before")),
+    "npv_after": Format(N_("RUB"), label=N_("NPV after")),
+    "npv_change": Format(N_("RUB"), label=N_("NPV change")),
 }
 _MAX_WATERFALLS, _FEW_ACCOUNTS = 3, 12
 _MAX_FACTORS = 40
@@ -65,7 +65,9 @@ def _waterfall(axes: "Axes", parts: pd.Series, end: float, good_sign: int, title
     tops = np.maximum(bottoms, bottoms + heights) + padding / 6
     for at, (top, amount) in enumerate(zip(tops, amounts, strict=True)):
         axes.text(at, top, amount, ha="center", fontsize=6)
-    axes.set(title=title, xlim=(-0.6, len(labels) - 0.4), ylim=(floor, levels.max() + padding), ylabel=_("RUB (axis cut)"))
+    axes.set(
+        title=title, xlim=(-0.6, len(labels) - 0.4), ylim=(floor, levels.max() + padding), ylabel=_("RUB (axis cut)")
+    )
     axes.tick_params(axis="x", labelsize=6.5)
     axes.grid(axis="x", visible=False)
     label_amounts(axes.yaxis)
@@ -165,7 +167,9 @@ def _events(result: Report) -> Iterator[PagePart]:
         yield Grid(changed[["id", "account", "pool", "status", "npv", "vm"]], max_rows=30, formats=_POOL_FORMATS)
     if len(result.amendments):
         yield Heading(_("Amended trades"), level=2)
-        yield Grid(result.amendments, max_rows=30, formats={"npv_change": Format(N_("pool currency"), label=N_("NPV change"))})
+        yield Grid(
+            result.amendments, max_rows=30, formats={"npv_change": Format(N_("pool currency"), label=N_("NPV change"))}
+        )
     if len(result.settlements):
         yield Heading(_("Coupons, premiums and notionals settled"), level=2)
         yield Grid(result.settlements, max_rows=30, formats={"amount": Format(N_("in currency"))})

@@ -71,7 +71,13 @@ def _draw_days(days: pd.DataFrame, figure: "Figure") -> None:
         axes.plot(rows["date"], -rows["margin"], color=BLUE, linewidth=0.9, label=_("−margin"))
         axes.plot(breaches["date"], breaches["result"], "x", markersize=4, color=RED, label=_("breach"))
         name = short_name(rows["portfolio"].iloc[0])
-        title = _("{portfolio}, {model}: breached on {breaches} of {days} days", portfolio=name, model=str(model).upper(), breaches=len(breaches), days=len(rows))
+        title = _(
+            "{portfolio}, {model}: breached on {breaches} of {days} days",
+            portfolio=name,
+            model=str(model).upper(),
+            breaches=len(breaches),
+            days=len(rows),
+        )
         axes.set(title=title)
     # Crisis days are a hundred times an ordinary one, so beyond the usual margin the scale is logarithmic.
     usual = 10 ** len(str(int(days["margin"].median()))) / 10

@@ -176,15 +176,29 @@ def _headline(accounts: pd.DataFrame) -> str:
         return _("Initial margin {im:,.2f} million RUB; no account is short of collateral", im=im)
     return _(
         "Initial margin {im:,.2f} million RUB; {short:,} of {count:,} accounts short of collateral, "
-        "by {amount:,.2f} million RUB in all", im=im, short=len(short), count=len(accounts), amount=-short.sum() / MILLION)
+        "by {amount:,.2f} million RUB in all",
+        im=im,
+        short=len(short),
+        count=len(accounts),
+        amount=-short.sum() / MILLION,
+    )
 
 
 def _stress_and_limit_lines(result: Report) -> Iterator[str]:
     if "worst_scenarios" in result and (result.worst_scenarios["npv_change"] < 0).any():
         worst = result.worst_scenarios.nsmallest(1, "npv_change").iloc[0]
-        yield _("Largest stress loss: {loss:,.2f} million RUB, for {account} under the scenario “{scenario}”.", loss=-worst["npv_change"] / MILLION, account=worst["account"], scenario=worst["scenario"])
+        yield _(
+            "Largest stress loss: {loss:,.2f} million RUB, for {account} under the scenario “{scenario}”.",
+            loss=-worst["npv_change"] / MILLION,
+            account=worst["account"],
+            scenario=worst["scenario"],
+        )
     if "limits" in result:
-        yield _("Limits breached: {breached:,} of {count:,}.", breached=int(result.limits["breached"].sum()), count=len(result.limits))
+        yield _(
+            "Limits breached: {breached:,} of {count:,}.",
+            breached=int(result.limits["breached"].sum()),
+            count=len(result.limits),
+        )
 
 
 def _in_millions(column: str) -> Format:
@@ -212,14 +226,19 @@ def _many_accounts(ranked: pd.DataFrame) -> Iterator[PagePart]:
     table = shown[[name for name in ("security_level", "im", "im_change") if name in shown]] / MILLION
     table.insert(0, "account", names.where(~names.duplicated(keep=False), shown["account"]))
     formats = {str(name): _in_millions(name) for name in table.columns}
-    formats |= {"account": Format(label=N_("account")), "security_level": Format(N_("RUB m"), label=N_("excess or −call"))}
+    formats |= {
+        "account": Format(label=N_("account")),
+        "security_level": Format(N_("RUB m"), label=N_("excess or −call")),
+    }
     # Side by side, a column's name is told apart by trailing underscores.
     endings = ["", "_"] if len(table) <= _ROWS_IN_TWO_COLUMNS else ["", "_", "__"]
     blocks = zip(np.array_split(np.arange(len(table)), len(endings)), endings, strict=True)
     frame = pd.concat([table.iloc[rows].reset_index(drop=True).add_suffix(ending) for rows, ending in blocks], axis=1)
     yield Grid(frame, formats={name + ending: each for name, each in formats.items() for ending in endings})
     if len(ranked) > len(shown):
-        yield Text(_("These are the {count} accounts with the least cover; all stand in accounts.csv.", count=len(shown)))
+        yield Text(
+            _("These are the {count} accounts with the least cover; all stand in accounts.csv.", count=len(shown))
+        )
 
 
 def _cash_by_currency(cash: pd.DataFrame) -> pd.DataFrame:

@@ -200,7 +200,12 @@ def _meeting_parts(meetings: pd.DataFrame, market: MarketTables) -> Iterator[Pag
     if priced:
         yield Text(_("Trades on {curves} are priced on the path shown.", curves=priced))
     if read:
-        yield Text(_("The path of {curves} is for reading only: trades are priced on the curve below, of the same quotes.", curves=read))
+        yield Text(
+            _(
+                "The path of {curves} is for reading only: trades are priced on the curve below, of the same quotes.",
+                curves=read,
+            )
+        )
     yield from (Chart(draw, _PATH_HEIGHT) for draw in _paths(meetings, market))
     yield Grid(meetings.drop(columns="prices_book"))
 
@@ -224,3 +229,6 @@ def calibration_pages(result: Report, market: MarketTables) -> Iterator[PagePart
     yield Text(_("Rates are in percent, a basis in basis points, and FX swap points in the pair's second currency."))
     yield Grid(result.quotes.drop(columns=["quoted_under", "date"]).dropna(axis="columns", how="all"), max_rows=600)
     yield from input_parts(market._replace(fx_rates=result.fx_rates))
+
+
+MarketExhibits = MarketTables  # noqa  # forwarded

@@ -46,9 +46,7 @@ def what_if_pages(result: Report) -> Iterator[PagePart]:
     accounts = result.accounts.sort_values("im_change", key=abs, ascending=False)
     yield in_millions(accounts, WHAT_IF_FORMATS)
     if len(accounts):
-        yield Chart(
-            partial(_draw_before_and_after, accounts.head(_MAX_BARS)), 1 + 0.3 * min(len(accounts), _MAX_BARS)
-        )
+        yield Chart(partial(_draw_before_and_after, accounts.head(_MAX_BARS)), 1 + 0.3 * min(len(accounts), _MAX_BARS))
     for name, title in (("orders", _("Orders")), ("premiums", _("Strategies' premiums, leg by leg (clause 3.7)"))):
         if name in result and len(result[name]):
             yield Heading(title)

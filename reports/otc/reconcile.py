@@ -10,7 +10,7 @@ import pandas as pd
 from reports.formats import ROUBLES, Format
 from reports.language import N_, _
 from reports.parts import MILLION, Chart, Grid, Heading, PagePart, Text
-from reports.plots import BLUE, GREY, ORANGE, label_amounts, colour_of, label_names
+from reports.plots import BLUE, GREY, ORANGE, colour_of, label_amounts, label_names
 from reports.report import Report
 
 if TYPE_CHECKING:

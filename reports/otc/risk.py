@@ -10,7 +10,7 @@ import pandas as pd
 from reports.formats import ROUBLES, Format
 from reports.language import N_, _, translate_term
 from reports.parts import MILLION, Chart, Grid, Heading, PagePart, in_millions
-from reports.plots import GREY, label_amounts, bars, colour_of, label_names, short_name
+from reports.plots import GREY, bars, colour_of, label_amounts, label_names, short_name
 from reports.report import Report
 
 if TYPE_CHECKING:

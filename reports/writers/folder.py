@@ -46,7 +46,9 @@ def draft_report(result: Report, folder: Path) -> Iterator["Drafts"]:
     given = set(_paths_in(result.inputs))
     for path in (folder, *writers):
         if path.resolve() in given:
-            refusal = problem("output-is-input", "is an input of this run, so results cannot go there; choose another folder")
+            refusal = problem(
+                "output-is-input", "is an input of this run, so results cannot go there; choose another folder"
+            )
             raise InputError(refusal.at(str(path)))
     outdated = [path for path in _written_with(workbook) if path not in writers and path.resolve() not in given]
     with _drafts(writers, outdated, rows=sum(map(len, result.tables.values()))) as drafts:
@@ -141,7 +143,9 @@ def _writing(path: Path) -> Iterator[None]:
         if cause.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             fix = phrase("free some space, there and in the temporary folder, or choose another place")
         reason = os.strerror(cause.errno) if cause.errno else str(cause)
-        refusal = problem("cannot-write", "cannot be written ({reason}), so no file was replaced; {fix}", reason=reason, fix=fix)
+        refusal = problem(
+            "cannot-write", "cannot be written ({reason}), so no file was replaced; {fix}", reason=reason, fix=fix
+        )
         raise InputError(refusal.at(str(path))) from None
 
 
@@ -164,3 +168,7 @@ def _written_with(workbook: Path) -> list[Path]:
         return [path for path in tables if path.is_file() and abs(path.stat().st_mtime - written) < _ONE_RUN_SECONDS]
     except (OSError, KeyError, zipfile.BadZipFile):
         return []
+
+
+drafted = draft_report  # noqa  # forwarded
+write_whole = write_atomically  # noqa  # forwarded

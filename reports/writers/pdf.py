@@ -14,15 +14,15 @@ from xml.sax.saxutils import escape
 
 import matplotlib as mpl
 import numpy as np
-from PIL import Image
-from reportlab.pdfbase.ttfonts import TTFont
 from numpy.typing import NDArray
+from PIL import Image
 from reportlab import rl_config
 from reportlab.lib import colors
 from reportlab.lib.pagesizes import A4, landscape
 from reportlab.lib.styles import ParagraphStyle
 from reportlab.lib.utils import ImageReader, simpleSplit
 from reportlab.pdfbase import pdfmetrics
+from reportlab.pdfbase.ttfonts import TTFont
 from reportlab.pdfgen.canvas import Canvas
 from reportlab.platypus import CondPageBreak, Flowable, Paragraph, SimpleDocTemplate, Spacer, Table
 
@@ -30,9 +30,10 @@ from marketdata.base.messages import Message, format_list, warning
 from reports.formats import Format, cell_texts, heading, is_number, iso_date_text, printable
 from reports.language import _, translate_term, using_language
 from reports.parts import Chart, Grid, Heading, PagePart, Text
-from reports.plots import BLUE, PAGE_WIDTH_INCHES, RED, render_chart
-from reports.vocabulary import CODED_FACTS, DATE_FACTS
+from reports.plots import BLUE, PAGE_WIDTH_INCHES, RED
 from reports.report import Report, translate_report
+from reports.vocabulary import CODED_FACTS, DATE_FACTS
+from reports.writers.charts import render_chart
 
 _POINTS_PER_INCH = 72
 _WIDTH = PAGE_WIDTH_INCHES * _POINTS_PER_INCH
@@ -153,13 +154,14 @@ def _flowables(part: PagePart, report: Report) -> list[Flowable]:
         return [_paragraph(_("None."), 8, after=4)]
     if len(part.frame) == part.max_rows + 1:  # The last row takes no more space than a line to say that it is left out.
         part = replace(part, max_rows=len(part.frame))
-    flowables = [CondPageBreak(_space_needed([part])), _table(part, {**report.formats, **part.formats}, report.name), Spacer(0, 5)]
+    flowables = [
+        CondPageBreak(_space_needed([part])),
+        _table(part, {**report.formats, **part.formats}, report.name),
+        Spacer(0, 5),
+    ]
     if (more := len(part.frame) - part.max_rows) > 0:
         flowables.append(_paragraph(_("{count:,} more rows stand in the CSV files.", count=more), 7.5, after=4))
     return flowables
-
-
-
 
 
 class _ChartImage(Flowable):
@@ -195,14 +197,18 @@ def font_warnings(report: Report) -> list[Message]:
     names = dict.fromkeys(str(name) for column in columns for name in column.unique().tolist())
     if not (wrong := [name for name in filter(_BEYOND_LATIN_AND_CYRILLIC.search, names) if not _prints(name)]):
         return []
-    return [warning("unprintable-name", "the PDF's font cannot print {names}; the CSV files and the workbook have them whole", names=format_list(wrong))]
+    return [
+        warning(
+            "unprintable-name",
+            "the PDF's font cannot print {names}; the CSV files and the workbook have them whole",
+            names=format_list(wrong),
+        )
+    ]
 
 
 def _prints(name: str) -> bool:
     glyphs = _register_font(_REGULAR).face.charToGlyph
     return not _RIGHT_TO_LEFT.search(name) and all(ord(letter) in glyphs for letter in printable(name))
-
-
 
 
 def _paragraph(text: str, size: float, font: str = _REGULAR, colour: str = "#000000", after: float = 0) -> Paragraph:

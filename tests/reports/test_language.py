@@ -1,80 +1,74 @@
-"""Messages, cells and numbers in Russian."""
+"""Headings, cells and numbers in Russian. Text that a user gave is never translated."""
 
 import datetime as dt
 
 import pandas as pd
 import pytest
+from matplotlib.text import Text
+from pypdf import PdfReader
 
-from marketdata.base.errors import plural, some
+import kopeck
 from reports.formats import cell_texts, heading
-from reports.language import _, translated, using_language
+from reports.language import _, using_language
+from reports.writers import pdf
+from tests.cases import MOEX, market_of, ois, trades
+from tests.messages import codes, problems_of
+
+LABELS = ["rates", "Total", "new", "call", "1,250.5", "2026-03-02"]
+"""Names that a user may choose, and that the product also has as a label, a code, a number or a date."""
 
 
-def in_russian(message):
+def test_only_the_products_own_codes_in_cells_are_translated():
+    cells = {"status": "new", "measure": "fx_delta CNY", "flags": "matured floored", "start": "2026-03-02"}
     with using_language("ru"):
-        return translated(message).replace("\N{NO-BREAK SPACE}", " ")
+        shown = [cell_texts(pd.Series([cell], name=name), {})[0] for name, cell in cells.items()]
+        curve = cell_texts(pd.Series(["dv01 rates"], name="measure"), {})
+    assert shown == ["новая", "вал. дельта CNY", "погашена по внутренней стоимости", "02.03.2026"]
+    assert curve == ["DV01 rates"]
 
 
-@pytest.mark.parametrize(("count", "written"), [(1, "1"), (2, "2"), (1205, "1 205")])
-def test_a_count_stands_apart_from_its_noun(count, written):
-    message = f"{plural(count, 'trade')} reached the file late: A"
-    assert in_russian(message) == f"сделки, попавшие в файл с опозданием (всего {written}): A"
-
-
-def test_numbers_and_dates_in_a_message_take_russian_forms():
-    message = "the margin of HOUSE rises by 1,250,000 RUB on 2027-01-15: expiry of T1"
-    assert in_russian(message) == "маржа счёта HOUSE вырастет на 1 250 000 руб. 15.01.2027: истечение срока по T1"
-
-
-@pytest.mark.parametrize("name", ["1,250.5", "2026-03-02", "rates", "the ledger", "A and B", "{x}", "Клиент, север"])
-def test_a_users_name_in_a_message_is_left_alone(name):
-    assert in_russian(f"the book has no account {name}; check the spelling unless it is new") == (
-        f"в портфеле нет счёта {name}; если он не новый, проверьте написание"
-    )
-
-
-def test_a_list_that_is_cut_says_so_in_russian():
-    assert in_russian(f"no trade of this book is moved by {some(list('abcdefg'))}").endswith("a, b, c, d, e и ещё 2")
-
-
-def test_joined_clauses_are_translated_one_by_one():
-    assert in_russian("RUB rates +50.5 bp, USD -2.5%") == "ставки RUB +50,5 б. п., USD -2,5%"
-
-
-def test_a_clause_is_not_mistaken_for_a_vaguer_template():
-    message = (
-        "a.csv: a cap's or a floor's Цена is taken for a premium already paid, and is left out of its NPV (1 trade: 7)"
-    )
-    assert in_russian(message).endswith("уплаченная премия и не входит в NPV (сделок: 1 — 7)")
-
-
-def test_a_clause_may_follow_a_curves_name():
-    message = "SOFR is 9.3% from 2026-12-03 to 2027-03-03, between 5.9% and 6.7%"
-    assert in_russian(message) == "SOFR равна 9,3% с 03.12.2026 по 03.03.2027 при соседних 5,9% и 6,7%"
-
-
-def test_an_unknown_message_stays_as_it_is():
-    assert in_russian("something new in rates_2026-03-02.csv") == "something new in rates_2026-03-02.csv"
-
-
-def test_english_is_untouched():
-    assert translated("2 trades reached the file late: 1,250.5") == "2 trades reached the file late: 1,250.5"
-
-
-def test_only_the_products_own_words_in_cells_are_translated():
-    frame = pd.DataFrame({"account": ["new"], "status": ["new"], "scenario": ["shift"], "measure": ["fx_delta CNY"]})
+@pytest.mark.parametrize(
+    "column", ["account", "id", "file", "scenario", "source", "group", "portfolio", "curve", "member", "reason"]
+)
+def test_a_users_text_in_a_cell_is_never_translated(column):
+    names = [*LABELS, "payer", "RUB steepener", "made up", "given"]
     with using_language("ru"):
-        cells = [cell_texts(column, {})[0] for _name, column in frame.items()]
-    assert cells == ["new", "новая", "shift", "вал. дельта CNY"]
+        assert cell_texts(pd.Series(names, name=column), {}) == names
+
+
+def test_a_users_names_stay_in_the_tables_charts_facts_and_notes_of_a_russian_pdf(tmp_path, monkeypatch):
+    chart_texts, render = set(), pdf.render_chart
+
+    def recording(draw, height):
+        figures = []
+        pixels = render(lambda figure: (figures.append(figure), draw(figure)), height)
+        chart_texts.update(text.get_text() for text in figures[0].findobj(Text))
+        return pixels
+
+    monkeypatch.setattr(pdf, "render_chart", recording)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "limit").write_bytes((MOEX / "params.toml").read_bytes())
+    scenarios = pd.DataFrame({"scenario": ["RUB steepener"], "factor": "RUB", "shift": -50, "source": "made up"})
+    book = trades(*(ois(id=name, account=name) for name in LABELS))
+    result = kopeck.stress(book, market_of(MOEX), params="limit", scenarios=scenarios)
+    text = "\n".join(page.extract_text() for page in PdfReader(result.save("out", lang="ru")[-1]).pages)
+    assert {*LABELS, "RUB steepener", "made up"} <= set(text.split("\n"))
+    assert "параметры: limit" in text
+    assert "Рублёвая кривая круче" not in text
+    assert {*LABELS, "RUB steepener"} <= chart_texts
 
 
 def test_each_market_has_its_own_term_for_margin():
-    with using_language("ru", "futures"):
-        assert heading("im", {}) == ("ГО", "руб.")
-    with using_language("ru", "daily"):
-        assert heading("im", {}) == ("нач. маржа", "руб.")
+    with using_language("ru"):
+        assert heading("im", {}, "futures") == ("ГО", "руб.")
+        assert heading("im", {}, "daily") == ("нач. маржа", "руб.")
 
 
 def test_a_sentence_writes_its_fields_in_the_language():
     with using_language("ru"):
-        assert _("The change since {date}").format(date=dt.date(2026, 3, 2)) == "Изменение с 02.03.2026"
+        assert _("The change since {date}", date=dt.date(2026, 3, 2)) == "Изменение с 02.03.2026"
+        assert _("{name}: NPV", name="{rates}").startswith("{rates}")
+
+
+def test_an_unknown_language_is_refused(tmp_path):
+    assert codes(problems_of(kopeck.tickers().save, tmp_path, lang="de")) == ["unknown-language"]

@@ -11,7 +11,8 @@ from pypdf import PdfReader
 
 import kopeck
 from instruments.trades.reading import read_trades
-from tests.cases import MOEX, market_of, ois, quotes_of, refusal, trades
+from tests.cases import MOEX, market_of, ois, quotes_of, trades
+from tests.messages import codes, problems_of
 
 NASTY = ["=1+1", "<b>", "[red]", "'; --", "../x", "Счёт №1", "$x^$", "@SUM(A1)", "_under"]
 
@@ -102,15 +103,18 @@ def test_json_is_one_object_with_unrounded_numbers_and_iso_dates(cli, tmp_path):
 def test_results_never_overwrite_an_input(tmp_path):
     trades(ois()).to_csv(tmp_path / "trades.csv", index=False)
     before = (tmp_path / "trades.csv").read_bytes()
-    assert "is an input of this run" in refusal(kopeck.price(tmp_path / "trades.csv", market_of(MOEX)).save, tmp_path)
+    assert codes(problems_of(kopeck.price(tmp_path / "trades.csv", market_of(MOEX)).save, tmp_path)) == [
+        "output-is-input"
+    ]
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
 
 
 def test_fifty_accounts_fit_on_page_one(tmp_path):
     book = trades(*(ois(account=f"Клиент {number:02}") for number in range(50)))
-    first = pdf_pages(kopeck.margin(book, market_of(MOEX)).save(tmp_path)[-1])[0]
+    result = kopeck.margin(book, market_of(MOEX))
+    first = pdf_pages(result.save(tmp_path)[-1])[0]
     assert all(name in first for name in book["account"])
-    assert "default parameters are used" in first
+    assert result.warnings[0][:40] in first
 
 
 @pytest.mark.parametrize(

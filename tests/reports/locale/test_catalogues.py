@@ -9,12 +9,11 @@ import kopeck
 from kopeck.api.exchange_examples import EXAMPLES
 from kopeck.examples.files import copy_example
 from reports.formats import cell_texts, heading
-from reports.language import LOCALE, read_translations, translated, using_language
-from reports.locale.audit import audits
-from reports.locale.messages import message_texts
-from reports.locale.wording import Source
+from reports.language import translate_term, using_language
+from reports.locale import catalogues
+from reports.locale.catalogues import AREAS, catalogue_faults, message_codes
 from reports.parts import Grid, Heading, Text
-from reports.translator import FIELD
+from reports.report import translate_report
 from reports.writers.pdf import page_parts
 from tests.margin.otc.history.made_up import history, moves
 
@@ -24,51 +23,45 @@ TYPED = re.compile(r"\S*[/_.=]\w\S*|--[\w-]+|utf-8|kopeck serve|Kopeck|FixREQ|Mu
 TABLES = {"moves", "quotes", "intraday"}
 
 
-def test_the_catalogues_agree_with_the_source():
-    assert [line for audit in audits() for line in audit.findings()] == [], "see `python -m reports.locale --help`"
+@pytest.mark.parametrize("area", AREAS)
+def test_each_catalogue_is_complete_and_has_the_same_fields(area):
+    assert catalogue_faults(area, "ru") == [], "run `python -m reports.locale --update`"
 
 
-def test_every_template_is_found_again_in_a_message_made_from_it():
-    def sample(field):
-        name = field[1].rstrip("0123456789")
-        return f"3 {name[2:]}" if name.startswith("n_") else "2026-03-02" if name == "date" else "X"
-
-    with using_language("ru"):
-        for template, translation in read_translations(LOCALE / "ru-messages.po").items():
-            found = translated(FIELD.sub(sample, template))
-            assert all(words in found for words in FIELD.split(translation)[::3]), template
-
-
-def test_a_message_is_followed_through_names_branches_and_functions(tmp_path):
-    (tmp_path / "job").mkdir()
-    (tmp_path / "job" / "notes.py").write_text(
-        "def _why(late) -> str:\n"
-        "    return 'it came late' if late else 'it is blank'\n"
-        "def notes(rows, ids, late):\n"
-        "    mend = '; add it' if late else ''\n"
-        "    log('not a note')\n"
-        "    return Note('note', f\"{plural(rows, 'row')} left out of {some(ids)}: {_why(late)}{mend}\")\n"
+def test_a_missing_a_wrong_and_an_unused_translation_are_found(tmp_path, monkeypatch):
+    monkeypatch.setattr(catalogues, "_ROOT", tmp_path)
+    monkeypatch.setattr(catalogues, "FOLDER", tmp_path)
+    for folder in ("curves", "ru"):
+        (tmp_path / folder).mkdir()
+    (tmp_path / "curves" / "job.py").write_text('warning("late", "{id} is {why}", why=str(phrase("late")))')
+    (tmp_path / "ru" / "curves.po").write_text(
+        'msgctxt "late"\nmsgid "{id} is {why}"\nmsgstr "{id}"\n\nmsgid "early"\nmsgstr "x"\n'
     )
-    source = Source(tmp_path, ("job",))
-    assert set(message_texts(source)) == {
-        "{n_rows} left out of {ids}: {late}; add it",
-        "{n_rows} left out of {ids}: {late}",
-        "it came late",
-        "it is blank",
-    }
+    assert catalogue_faults("curves", "ru") == [
+        "ru/curves.po: other fields than in English: {id} is {why}",
+        "ru/curves.po: not translated: late",
+        "ru/curves.po: no longer used: early",
+    ]
+
+
+def test_codes_are_listed_by_level():
+    assert "unprintable-name" in message_codes("warning")
+    assert "cannot-write" in set(message_codes()) - set(message_codes("warning"))
 
 
 def english_in(result):
-    """The English words on a result's Russian pages. Charts' texts are all `_()` literals, which the audit holds."""
+    """The English words on a result's Russian pages. Charts' texts are all marked, so the catalogue has them."""
     texts, names = [], set()
-    with using_language("ru", result.name):
-        texts += [translated(note.message) for note in result.remarks]
+    result = translate_report(result, "ru")
+    with using_language("ru"):
+        texts += [translate_term(result.title), *result.notes["message"]]
+        texts += [translate_term(name.replace("_", " ")) for name in result.facts]
         for part in page_parts(result):
             if isinstance(part, Heading | Text):
                 texts.append(part.text)
             if isinstance(part, Grid):
                 for name, column in part.frame.items():
-                    texts += heading(str(name), {**result.formats, **part.formats})
+                    texts += heading(str(name), {**result.formats, **part.formats}, result.name)
                     cells = cell_texts(column.drop_duplicates(), {})
                     (names.update if name in NAMES else texts.extend)(cells)
     words = re.findall(r"\b[A-Za-z][a-z]+\b", TYPED.sub("", " ".join(texts)))

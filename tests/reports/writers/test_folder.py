@@ -1,13 +1,14 @@
 """A report folder is all old or all new."""
 
 import errno
+import os
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from reports.result import Result
-from tests.cases import refusal
+from tests.messages import codes, only, problems_of
 
 
 @pytest.fixture(autouse=True)
@@ -70,12 +71,18 @@ def test_a_full_disk_says_so_and_leaves_the_old_report(tmp_path, monkeypatch, ro
             raise OSError(errno.ENOSPC, "full")
 
     monkeypatch.setattr("reports.writers.folder.write_csv", full)
-    assert "No space left on device), so no file was replaced; free some space" in refusal(
-        report("new", "calls", rows=rows).save, tmp_path
-    )
+    refused = only(problems_of(report("new", "calls", rows=rows).save, tmp_path), "cannot-write")
+    assert refused.fields["reason"] == os.strerror(errno.ENOSPC)
+    assert refused.fields["fix"].template.startswith("free some space")
     assert contents(tmp_path) == old
 
 
 def test_an_input_inside_a_list_or_a_mapping_is_spared(tmp_path):
     inputs = [{"trades": ["pay 1bn 5Y KEYRATE", tmp_path / "calls.csv"]}]
-    assert "is an input of this run" in refusal(report("new", "calls", inputs=inputs).save, tmp_path)
+    assert codes(problems_of(report("new", "calls", inputs=inputs).save, tmp_path)) == ["output-is-input"]
+
+
+def test_saving_a_long_table_never_forks(tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "fork", lambda: pytest.fail("the caller's process was forked"), raising=False)
+    report("long", "calls", rows=100_001).save(tmp_path)
+    assert len(pd.read_csv(tmp_path / "calls.csv")) == 100_001

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from reports.language import using_language
-from reports.plots import bars, label_amounts, label_names, render_chart
+from reports.plots import bars, label_amounts, label_names
+from reports.writers.charts import render_chart
 
 
 def rendered(draw, lang="en"):
@@ -50,4 +51,6 @@ def test_labels_stay_on_the_page_and_apart(count):
 def test_ticks_take_russian_forms():
     _, axes = rendered(lambda axes: axes.plot(pd.date_range("2026-03-02", periods=5), [0.1, 0.2, 0.3, 0.4, 0.5]), "ru")
     with using_language("ru"):
-        assert {"0,3", "03.03"} <= {each.get_text().rstrip("0") for each in axes.get_xticklabels() + axes.get_yticklabels()}
+        assert {"0,3", "03.03"} <= {
+            each.get_text().rstrip("0") for each in axes.get_xticklabels() + axes.get_yticklabels()
+        }
