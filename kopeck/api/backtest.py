@@ -1,4 +1,4 @@
-"""`kopeck backtest`: hold each past day's margin against the result that then came."""
+"""`kopeck.backtest`: compare each past day's margin with the result that followed."""
 
 import datetime as dt
 from concurrent.futures import Executor
@@ -40,21 +40,63 @@ def backtest(
     interpolation: Interpolations = None,
     given: bool = False,
 ) -> Result:
-    """Roll both margin models through a history, estimating from the past alone. Tables: `summary`, `overall`, `days`.
+    """Test both margin models on a history: compare each past day's margin with the result that followed.
 
-    It runs on five standard books of `curve`, or on the accounts of `trades` as they stand on `date`, the history's
-    last day. The first `warm_up` daily changes are only learnt from. The other options are those of `estimate` and
-    `margin`. Days are spread over `workers` local processes, a Dask `scheduler`, or your own `executor`.
+    Each day's parameters are estimated from earlier days alone. The book does not age.
+
+    Parameters
+    ----------
+    history : path, DataFrame or a list of them
+        The quotes, finished curves and FX rates of many days.
+    curve : str, optional
+        Test five standard books of par swaps on this curve. Give either `curve` or `trades`.
+    trades : path or DataFrame, optional
+        Test each account of these trades, as it stands on `date`.
+    confidence : float, default 99
+        The one-sided confidence level, in percent.
+    horizon : int, default 2
+        The close-out period, in days of the history.
+    window, decay, stress, long_end
+        How each day's parameters are estimated, as in `estimate`.
+    measure : {"var", "es"}, default "var"
+        Whether the simulation takes the value at risk or the expected shortfall.
+    warm_up : int, default 250
+        How many daily changes are used only for estimation before the first day that is tested.
+    date : str or date, optional
+        The last day of the history to use. By default it is the latest one.
+    model, interpolation, given, reading
+        How the files are read and the curves are built, as in `load_market`.
+    workers, scheduler, executor
+        Where the days are computed, as in `estimate`.
+
+    Returns
+    -------
+    Result
+        `days` has each day's `margin`, `result` (negative for a loss) and `breach`, for each model and book. Amounts
+        are in roubles, or in the curve's currency for standard books. `summary` has the breach rate in percent and the
+        coverage tests of each model and book. `overall` has a row for each model.
+
+    Examples
+    --------
+    The history here is made up: a flat curve that moves up and down by 10 basis points.
+
+    >>> days = pd.bdate_range(end="2026-03-02", periods=110)
+    >>> rows = [(day, tenor, 14 + at % 2 / 10) for at, day in enumerate(days) for tenor in ("1Y", "10Y")]
+    >>> history = pd.DataFrame(rows, columns=["date", "tenor", "zero"]).assign(curve="RUONIA")
+    >>> kopeck.backtest(history, curve="RUONIA", warm_up=105).overall[["model", "days", "breaches"]]
+      model  days  breaches
+    0   stb    15         0
+    1   fhs    15         0
     """
     sources = as_source_list(history)
-    method = HistorySettings(
+    settings = HistorySettings(
         confidence=confidence, horizon=horizon, window=window, decay=decay, stress=parse_stress_period(stress)
     )
-    test = Backtest(curve=curve, trades=trades, method=method, measure=measure, warm_up=warm_up, reading=reading)
+    test = Backtest(curve=curve, trades=trades, settings=settings, measure=measure, warm_up=warm_up, reading=reading)
     model = with_curve_options(model, interpolation, given)
     past = History(load_market_data(sources, reading, keep_conflicts=True), model, date, long_end)
     with executor_for(executor, scheduler, workers) as pool:
-        found = test.through(past, pool)
+        found = test.run(past, pool)
     return Result(
         name="backtest",
         title="Backtest",

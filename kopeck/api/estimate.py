@@ -42,28 +42,75 @@ def estimate(
     interpolation: Interpolations = None,
     given: bool = False,
 ) -> Result:
-    """Estimate clause 5.1's parameters from a history of quotes or curves, up to `date`.
+    """Estimate the risk parameters of clauses 5.1 and 5.2 from a history of quotes or curves.
 
-    `curve` names curves or volatility factors, by default all with enough history; FX risk rates are estimated for
-    every currency that has it. `window` keeps the latest days, `decay` weighs them, and `stress` is a period whose
-    volatilities are a floor. `long_end` is a curve that moves the rouble overnight curve beyond its quotes.
-    Liquidity limits come from `liquidity`, or from `params`, whose other entries are carried over.
-    `interpolation` and `given` are as in `load_market`.
+    The estimates are your own, and are not NCC's parameters.
 
-    Tables: `components`, `shapes` and `fx_rates`. `save` also writes the parameter file, `params.toml`.
+    Parameters
+    ----------
+    history : path, DataFrame or a list of them
+        The quotes, finished curves and FX rates of many days.
+    curve : str or list of str, optional
+        The curves or volatility factors to estimate. By default they are all that have enough history. An FX risk
+        rate is estimated for every currency that has enough.
+    confidence : float, default 99
+        The one-sided confidence level, in percent.
+    horizon : int, default 2
+        The close-out period, in days of the history.
+    window : int, optional
+        Use only this many of the latest daily changes.
+    decay : float, default 1
+        Each day's weight relative to the next day's, from 0.8 to 1.
+    stress : str or pair of dates, optional
+        A period, such as "2014-12-01:2015-02-28", whose volatilities are a floor.
+    long_end : str, optional
+        A curve of the history, such as "OFZ", whose moves the rouble overnight curve takes beyond its own quotes.
+    liquidity : float, optional
+        Each curve's liquidity limit: the roubles of scenario result that can be hedged in a day.
+    params : path, Parameters or dict, optional
+        Parameters whose liquidity limits, and whose entries that are not estimated, are kept.
+    date : str or date, optional
+        The last day of the history to use. By default it is the latest one.
+    model, interpolation, given, reading
+        How the files are read and the curves are built, as in `load_market`.
+    workers : int, optional
+        The number of threads over which the days are spread. By default there is one.
+    scheduler : str, optional
+        The address of a Dask scheduler to use instead.
+    executor : concurrent.futures.Executor, optional
+        Your own executor to use instead, such as a pool of processes.
+
+    Returns
+    -------
+    Result
+        `components` has each curve's `sigma` in basis points a day, the variance `explained` in percent, and the
+        multiplier `f`. `shapes` has the shift, twist and butterfly at each key tenor. `fx_rates` has each currency's
+        `risk_rate` in percent. `Result.save` also writes the parameter file, `params.toml`.
+
+    Examples
+    --------
+    The history here is made up: a flat curve that moves up and down by 10 basis points.
+
+    >>> days = pd.bdate_range(end="2026-03-02", periods=70)
+    >>> rows = [(day, tenor, 14 + at % 2 / 10) for at, day in enumerate(days) for tenor in ("1Y", "10Y")]
+    >>> history = pd.DataFrame(rows, columns=["date", "tenor", "zero"]).assign(curve="RUONIA")
+    >>> components = kopeck.estimate(history, liquidity=1e8).components
+    >>> components.loc[:0, ["curve", "component", "sigma"]].round(2)
+        curve component  sigma
+    0  RUONIA     shift   10.0
     """
     sources, named = (
         as_source_list(history),
         [curve] if isinstance(curve, str) else None if curve is None else list(curve),
     )
-    method = HistorySettings(
+    settings = HistorySettings(
         confidence=confidence, horizon=horizon, window=window, decay=decay, stress=parse_stress_period(stress)
     )
     base = None if params is None else load_parameters(params)[0]
     model = with_curve_options(model, interpolation, given)
     past = History(load_market_data(sources, reading, keep_conflicts=True), model, date, long_end)
     with executor_for(executor, scheduler, workers) as pool:
-        parameters, found = estimate_parameters(past, method, named=named, base=base, liquidity=liquidity, pool=pool)
+        parameters, found = estimate_parameters(past, settings, named=named, base=base, liquidity=liquidity, pool=pool)
     return Result(
         name="estimate",
         title="Estimated risk parameters",

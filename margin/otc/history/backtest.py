@@ -1,7 +1,11 @@
-"""`kopeck backtest`: hold each past day's margin against the result that then came."""
+"""The backtest: each past day's margin, computed from earlier data alone, against the result that followed.
+
+The book does not age. It stays on its own valuation date, and each day's curves are moved to that date.
+"""
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -28,8 +32,15 @@ from margin.otc.initial_margin import initial_margin
 from margin.otc.parameters import CurrencyParameters, CurveParameters, Horizons, Limits, Parameters
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import date_of
-from marketdata.base.errors import InputError, some
-from marketdata.base.messages import Message, uncoded
+from marketdata.base.errors import InputError
+from marketdata.base.messages import (
+    Message,
+    format_list,
+    note,
+    phrase,
+    problem,
+    warning,
+)
 from marketdata.base.notes import Findings
 from marketdata.base.parallel import parallel_map
 from marketdata.base.reading import Reading
@@ -40,84 +51,91 @@ _NO_LIMITS = Limits(shift=np.inf, twist=np.inf, butterfly=np.inf)
 
 
 class FactorHistory(NamedTuple):
-    """The factors that a book depends on, over the same days."""
+    """The levels and daily changes of the factors that a book depends on, over the days that they share."""
 
     dates: Ints
     """The day on which each change ends."""
     levels: Mapping[str, Floats]
-    """On those days."""
+    """Each factor's values on those days."""
     moves: Mapping[str, DailyChanges]
     spreads: Mapping[str, DailyChanges]
-    """Of the curves that are not their currency's overnight curve."""
+    """The changes of each curve's spread to its overnight curve."""
     may_be_outright: frozenset[str]
 
     @classmethod
     def of(cls, history: History, factors: Sequence[str]) -> "FactorHistory":
-        """Over the days that the factors share."""
-        free = frozenset(filter(history.may_be_outright, factors))
+        """Take these factors from a history. One that has no history is refused."""
+        outright = frozenset(filter(history.may_be_outright, factors))
         history.require(factors)
         days = history.shared_dates(factors)
         for name in factors:
             history.use(name, days)
         spreads = {name: history.spread(name, days) for name in factors if history.overnight(name) in factors}
         moves = {
-            name: history.with_overnight(name, days) if name in spreads.keys() - free else history.changes(name, days)
+            name: history.with_overnight(name, days)
+            if name in spreads.keys() - outright
+            else history.changes(name, days)
             for name in factors
         }
         ends = moves[factors[0]].dates
         levels = {name: history.series[name].on(ends) for name in factors}
-        return cls(dates=ends, levels=levels, moves=moves, spreads=spreads, may_be_outright=free)
+        return cls(dates=ends, levels=levels, moves=moves, spreads=spreads, may_be_outright=outright)
 
 
 @dataclass(frozen=True, eq=False)
 class RollingBacktest:
-    """All that any one day of a backtest needs. It is picklable, so days can go to other processes."""
+    """Everything that one day of a backtest needs. It can be pickled, so days can go to other processes."""
 
     past: FactorHistory
     books: AccountBooks | StandardBooks
-    method: HistorySettings
+    settings: HistorySettings
     measure: simulation.Measure
 
     def days(self, positions: Ints) -> DailyResults:
-        """Some days, by their places among the changes."""
-        # On matrices this small, BLAS's own threads only spin against the other workers.
-        with threadpool_limits(1, user_api="blas"):
+        """The margins and results of some days, which are given by their positions among the changes."""
+        with _one_blas_thread():
             return DailyResults.concatenate([self._day(at) for at in positions.tolist()])
 
     def _day(self, at: int) -> DailyResults:
         market = market_at(self.books.snapshot, {name: levels[at] for name, levels in self.past.levels.items()})
         parameters = self._parameters(slice(0, at + 1))
         moves = {name: self._scenario_moves(changes.moves, at) for name, changes in self.past.moves.items()}
-        exposure, results = self.books.revalued(market, parameters, simulation.scenarios_of(moves, market.model))
-        simulated, came = results[:, :-1], results[:, -1]
+        exposure, results = self.books.revalue(market, parameters, simulation.scenarios_of(moves, market.model))
+        simulated, realised = results[:, :-1], results[:, -1]
         return DailyResults(
             stb=initial_margin(exposure, market, parameters).market_risk,
-            fhs=simulation.tail_loss(simulated, self.method.confidence, self.measure),
-            result=came,
+            fhs=simulation.tail_loss(simulated, self.settings.confidence, self.measure),
+            result=realised,
         )
 
     def _scenario_moves(self, moves: Floats, at: int) -> Floats:
-        """The simulation's scenarios, and last the move that came."""
-        known, ahead = moves[: at + 1], moves[at + 1 : at + 1 + self.method.horizon]
-        window = self.method.window or simulation.WINDOW
-        return np.vstack([simulation.filtered(known[-window:], self.method.horizon), ahead.sum(axis=0)])
+        """The simulation's scenarios and, as the last row, the move that really followed."""
+        known, ahead = moves[: at + 1], moves[at + 1 : at + 1 + self.settings.horizon]
+        window = self.settings.window or simulation.WINDOW
+        return np.vstack([simulation.filtered(known[-window:], self.settings.horizon), ahead.sum(axis=0)])
 
     def _parameters(self, known: slice) -> Parameters:
         curves, currencies = {}, {}
         for name, changes in self.past.moves.items():
             if name in self.books.snapshot.model.currency:
-                rate = estimate_risk_rate(changes.take(known), self.method)
+                rate = estimate_risk_rate(changes.take(known), self.settings)
                 currencies[name] = CurrencyParameters.model_construct(rate=rate, horizon=1, liquidity=np.inf)
             else:
                 curves[name] = self._curve(name, known)
         return Parameters(horizon=Horizons(ir=1, vol=1), curve=curves, fx=currencies)
 
     def _curve(self, name: str, known: slice) -> CurveParameters:
-        """As `kopeck estimate` would have given it on that day."""
+        """A curve's parameters as `kopeck estimate` would have given them on that day."""
         own = self.past.moves[name].take(known)
         spread = self.past.spreads[name].take(known) if name in self.past.spreads else own
         outright = name in self.past.may_be_outright and (spread is own or not follows_overnight_curve(own, spread))
-        return estimate_curve(own if outright else spread, self.method).parameters(_NO_LIMITS, outright=outright)
+        return estimate_curve(own if outright else spread, self.settings).parameters(_NO_LIMITS, outright=outright)
+
+
+def _one_blas_thread() -> AbstractContextManager[object]:
+    """Limit BLAS to one thread. On matrices this small, its own threads only compete with the other workers."""
+    limits: AbstractContextManager[object] = threadpool_limits(1, user_api="blas")
+    return limits
 
 
 def market_at(snapshot: Snapshot, levels: Mapping[str, Floats]) -> CalibratedMarket:
@@ -154,33 +172,51 @@ _CHUNK_DAYS = 100
 
 @dataclass(frozen=True, eq=False)
 class Backtest:
-    """What to test, and how. See `kopeck.backtest`."""
+    """The choices of one backtest. `kopeck.backtest` describes each of them."""
 
     curve: str | None
     trades: TradeSource | None
-    method: HistorySettings
+    settings: HistorySettings
     measure: simulation.Measure
     warm_up: int
     reading: Reading
 
     def __post_init__(self) -> None:
-        if (self.curve is None and self.trades is None) or self.measure not in ("var", "es"):
-            raise InputError("give --curve for the standard books or --trades for your own, and a measure of var or es")
-        if min(self.warm_up, self.method.window or self.warm_up) < (fewest := simulation.fewest_changes(self.method)):
-            raise InputError(f"--warm-up and --window must be at least {fewest} days at this confidence and horizon")
+        if self.curve is None and self.trades is None:
+            raise InputError(
+                problem(
+                    "no-backtest-book", "give {arg.curve} to test the standard books, or {arg.trades} to test your own"
+                )
+            )
+        if self.measure not in ("var", "es"):
+            raise InputError(
+                problem("unknown-measure", "{arg.measure} must be var or es, not {value!r}", value=self.measure)
+            )
+        if min(self.warm_up, self.settings.window or self.warm_up) < (
+            least := simulation.fewest_changes(self.settings)
+        ):
+            raise InputError(
+                problem(
+                    "warm-up-too-short",
+                    "{arg.warm_up} and {arg.window} must be at least {least} days at this confidence and horizon",
+                    least=least,
+                )
+            )
 
-    def through(self, history: History, pool: Executor | None) -> Findings:
-        """Every day after the warm-up that has a whole horizon after it."""
+    def run(self, history: History, pool: Executor | None) -> Findings:
+        """Test every day after the warm-up that has a whole horizon after it."""
         books = self._standard(history, pool) if self.trades is None else self._own(self.trades, history, pool)
-        factors, horizon = _factors(books.portfolio, history), self.method.horizon
+        factors, horizon = _factors(books.portfolio, history), self.settings.horizon
         past = FactorHistory.of(history, factors)
-        purpose = f"a backtest with a warm-up of {self.warm_up} days"
+        purpose = phrase("a backtest with a warm-up of {days} days", days=self.warm_up)
         require_length(factors[0], len(past.dates), self.warm_up + horizon, purpose)
 
         tested = np.arange(self.warm_up - 1, len(past.dates) - horizon)
         pieces = np.split(tested, range(_CHUNK_DAYS, len(tested), _CHUNK_DAYS))
-        rolling = RollingBacktest(past=past, books=books, method=self.method, measure=self.measure)
-        outcome = DailyResults.concatenate(list(parallel_map(rolling.days, pieces, "Backtesting", executor=pool)))
+        rolling = RollingBacktest(past=past, books=books, settings=self.settings, measure=self.measure)
+        # The limit belongs to the whole process. Set here too, it is restored once, after the last thread has ended.
+        with _one_blas_thread():
+            results = DailyResults.concatenate(list(parallel_map(rolling.days, pieces, "Backtesting", executor=pool)))
 
         days = past.dates[tested]
         facts = {
@@ -189,13 +225,13 @@ class Backtest:
             "model": history.model.name,
         }
         return Findings(
-            breach_tables(outcome, days, books.names, self.method),
+            breach_tables(results, days, books.names, self.settings),
             [*history.notes, *self._notes(books, past)],
-            facts | self.method.facts | {"kopeck": __version__},
+            facts | self.settings.facts | {"kopeck": __version__},
         )
 
     def _standard(self, history: History, pool: Executor | None) -> StandardBooks:
-        """The books are dated by the first day of the history, so that no later data can touch an earlier margin."""
+        """The standard books. They are dated on the history's first day, so that later data cannot affect them."""
         name = history.factor(str(self.curve))
         history.calibrate([name], pool)
         history.require([name])
@@ -204,7 +240,13 @@ class Backtest:
         dates = history.series[name].dates
         if (currency := history.model.currency_of(name)) != RUB:
             history.series[currency] = FactorSeries(dates, np.zeros((len(dates), 1)))
-            history.notes.append(uncoded("note", f"the standard books' amounts are in {currency}, with no FX risk"))
+            history.notes.append(
+                note(
+                    "standard-books-currency",
+                    "the amounts of the standard books are in {currency}, and they have no FX risk",
+                    currency=currency,
+                )
+            )
         calendar_rows = history.rows[history.rows["instrument"] == WORKING_DAY]
         return StandardBooks(name, Snapshot.without_quotes(calendar_rows, date_of(dates[0]), history.model))
 
@@ -212,28 +254,55 @@ class Backtest:
         snapshot = Snapshot.without_quotes(history.rows, history.last, history.model)
         portfolio = read_portfolio(trades, snapshot, self.reading)
         if not portfolio.live.any():
-            mend = "give its date with --date"
-            raise InputError(f"no trade of the book is live on {history.last}, the history's last day; {mend}")
+            raise InputError(
+                problem(
+                    "no-live-trades-to-backtest",
+                    "no trade of the book is live on {date}, the history's last day; give the book's date with "
+                    "{arg.date}",
+                    date=history.last,
+                )
+            )
         history.calibrate(_factors_used(portfolio, history.model), pool)
         return AccountBooks(portfolio, snapshot)
 
     def _notes(self, books: StandardBooks | AccountBooks, past: FactorHistory) -> list[Message]:
-        text = "margin is market risk alone, without the liquidity add-on; the p-values use periods that do not overlap"
-        if isinstance(books, StandardBooks):
-            swaps = (
-                f"the standard books are par swaps of {PV01:,} a basis point, at the longest tenors quoted on each day"
+        notes = [
+            note(
+                "backtest-market-risk-only",
+                "the margin is market risk alone, without the liquidity add-on; the p-values use periods that do not "
+                "overlap",
             )
-            return [uncoded("note", text), uncoded("note", swaps)]
-        unused = [uncoded("warning", "--curve is not used, since --trades is given")] if self.curve else []
-        return [uncoded("note", text), *books.portfolio.notes, *unused, *_short_history_warnings(books, past)]
+        ]
+        if isinstance(books, StandardBooks):
+            swaps = note(
+                "standard-books",
+                "the standard books are par swaps worth {pv01:,} per basis point, at the longest tenors quoted on "
+                "each day",
+                pv01=PV01,
+            )
+            return [*notes, swaps]
+        notes += books.portfolio.notes
+        if self.curve:
+            notes.append(warning("backtest-curve-unused", "{arg.curve} is not used, because {arg.trades} is given"))
+        return notes + _short_history_warnings(books, past)
 
 
 def _as_overnight_curve(history: History, name: str) -> str:
     """Let a curve from outside the model, such as the government's, stand for the rouble overnight curve."""
     if name in (*history.model.currency, *risk_factors(history.model)):
-        raise InputError(f"{name} is no rate curve, so it has no standard swaps; give a book with --trades")
+        raise InputError(
+            problem(
+                "no-standard-swaps",
+                "{curve} is not a rate curve, so it has no standard swaps; give a book with {arg.trades}",
+                curve=name,
+            )
+        )
     history.notes.append(
-        uncoded("note", f"{name} is no curve of the model, so it stands for the rouble overnight curve")
+        note(
+            "curve-as-overnight",
+            "{curve} is not a curve of the model, so it stands for the rouble overnight curve",
+            curve=name,
+        )
     )
     overnight, rows = history.model.currency[RUB].overnight, history.rows[history.rows["curve"] == name]
     history.model, _ = model_for_history(history.model, rows.assign(curve=overnight))
@@ -247,7 +316,10 @@ def _factors_used(portfolio: Portfolio, model: Model) -> list[str]:
 
 
 def _factors(portfolio: Portfolio, history: History) -> list[str]:
-    """Those, their overnight curves and the currencies. A curve that may be outright can do without its overnight."""
+    """All the factors that a book needs: its curves, their overnight curves, its volatilities and currencies.
+
+    A curve that may be outright does not need its overnight curve.
+    """
     used = _factors_used(portfolio, history.model)
     needed = {*used, *(history.overnight(name) for name in used if not history.may_be_outright(name))}
     curves = [name for name in margined_factors(used, history.model) if name in needed or name in history.series]
@@ -256,13 +328,21 @@ def _factors(portfolio: Portfolio, history: History) -> list[str]:
 
 
 def _short_history_warnings(books: AccountBooks, past: FactorHistory) -> list[Message]:
-    """Margin and result are alike blind where a curve is not quoted, so no breach can show there."""
+    """Warn where the book is longer than the quotes. Neither the margin nor the result sees that risk."""
     model, dates = books.snapshot.model, key_dates(books.snapshot.today)
     short = {}
     for block in (block for block in books.portfolio.blocks if len(block.pay)):
         for name in style_factors(block.style, model):
             seen = past.moves[name].tenors_seen
             if seen < len(KEY_TENORS) and block.pay.max() > dates[seen - 1] + GRACE_DAYS:
-                short[name] = f"{name} from {KEY_TENORS[seen]}"
-    text = "the book reaches beyond the history, so a change of slope is in neither margin nor result for"
-    return [uncoded("warning", f"{text} {some(list(short.values()), 12)}; see --long-end")] if short else []
+                short[name] = phrase("{factor} from {tenor}", factor=name, tenor=KEY_TENORS[seen])
+    if not short:
+        return []
+    return [
+        warning(
+            "book-beyond-history",
+            "the book is longer than the history's quotes, so a change of slope is in neither the margin nor the "
+            "result for {factors}; see {arg.long_end}",
+            factors=format_list(short.values(), 12),
+        )
+    ]

@@ -1,4 +1,7 @@
-"""A user's accounts in a backtest, and what any book is asked on each day of one."""
+"""The books that a backtest runs on: a user's accounts, or five standard books of par swaps.
+
+Both kinds answer the same question on each day: what are the deltas, and what is the profit in each scenario?
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -20,30 +23,31 @@ from margin.otc.parameters import Parameters
 from marketdata.base.arrays import Floats
 from marketdata.base.days import dates
 from marketdata.base.errors import InputError
+from marketdata.base.messages import phrase, problem
 
 
 class Revaluation(NamedTuple):
-    """Some books on one day's market."""
+    """The deltas and scenario results of some books on one day's market."""
 
     exposure: Exposure
     results: Floats
-    """Books by scenarios, in roubles."""
+    """The profit in roubles, with a row per book and a column per scenario."""
 
 
 @dataclass(frozen=True, eq=False)
 class AccountBooks:
-    """Trades as they stand on the snapshot's date, a book for each account."""
+    """A user's trades as they stand on the snapshot's date. Each account is one book."""
 
     portfolio: Portfolio
     snapshot: Snapshot
 
     @property
     def names(self) -> list[str]:
-        """The accounts."""
+        """The names of the accounts."""
         return [str(name) for name in self.portfolio.trades["account"].cat.categories]
 
-    def revalued(self, market: CalibratedMarket, parameters: Parameters, scenarios: Scenarios) -> Revaluation:
-        """The accounts on a market, over the factors that `parameters` has."""
+    def revalue(self, market: CalibratedMarket, parameters: Parameters, scenarios: Scenarios) -> Revaluation:
+        """Revalue the accounts on a market. Deltas are given for the factors that `parameters` has."""
         risk, account = Sensitivities(Valuation(self.portfolio, market)), self.portfolio.table["account"]
         positions = Positions(risk, np.asarray(account.codes), len(account.categories), parameters)
         exposure = positions.exposure(tuple(parameters.curve))
@@ -51,13 +55,13 @@ class AccountBooks:
 
 
 PV01 = 100_000
-"""Of each book's main swap, in the curve's currency for a basis point of its fixed rate."""
+"""What one basis point of the fixed rate is worth on each book's main swap, in the curve's currency."""
 BOOKS = {
-    "payer": (0, 0, -1),
-    "receiver": (0, 0, 1),
-    "steepener": (1, 0, -1),
-    "flattener": (-1, 0, 1),
-    "butterfly": (-0.5, 1, -0.5),
+    phrase("payer"): (0, 0, -1),
+    phrase("receiver"): (0, 0, 1),
+    phrase("steepener"): (1, 0, -1),
+    phrase("flattener"): (-1, 0, 1),
+    phrase("butterfly"): (-0.5, 1, -0.5),
 }
 """How much of `PV01` each book receives at the short, the middle and the long tenor."""
 LADDERS = (
@@ -68,42 +72,47 @@ LADDERS = (
     ("1M", "3M", "6M"),
     ("1W", "2W", "1M"),
 )
-"""A day takes the first whose long tenor it quotes, so no book reaches beyond the data."""
+"""The short, middle and long tenors. Each day uses the first set whose long tenor is quoted on that day."""
 
 
-class _Ladder(NamedTuple):
+class _UnitSwaps(NamedTuple):
     """Three swaps that receive a fixed rate on a notional of 1."""
 
     portfolio: Portfolio
     annuities: Floats
-    """Swaps by the periods of all blocks: the fixed legs at a rate of 1."""
+    """The fixed legs' weights at a rate of 1, with a row per swap and a column per accrual period."""
     floating: Floats
-    reach: int
-    """The key date of its long tenor."""
+    last_key_date: int
 
 
 class StandardBooks:
-    """Spot-starting swaps on one curve's index, in the pool of its own currency."""
+    """Five books of spot-starting swaps on one curve's index, struck at par again on each day."""
 
     names = tuple(BOOKS)
 
     def __init__(self, curve: str, snapshot: Snapshot) -> None:
         self.curve, self.snapshot, index = curve, snapshot, snapshot.model.curve[curve].index
         if index is None:
-            raise InputError(f"{curve} projects no index, so it has no standard swaps; give a book with --trades")
-        self._ladders = [_ladder(tenors, index, snapshot) for tenors in LADDERS]
-        self.portfolio = self._ladders[0].portfolio
+            raise InputError(
+                problem(
+                    "no-standard-swaps",
+                    "{curve} projects no index, so it has no standard swaps; give a book with {arg.trades}",
+                    curve=curve,
+                )
+            )
+        self._swaps_by_ladder = [_unit_swaps(tenors, index, snapshot) for tenors in LADDERS]
+        self.portfolio = self._swaps_by_ladder[0].portfolio
         """Trades that depend on the same factors as the books do."""
         self._factors = tuple(required_curves(self.portfolio, snapshot.model))
         self._bumps = Scenarios.bumps(self._factors)
 
-    def revalued(self, market: CalibratedMarket, parameters: Parameters, scenarios: Scenarios) -> Revaluation:
-        """The books at the market's par rates. One valuation has the bumps and the scenarios as its columns."""
+    def revalue(self, market: CalibratedMarket, parameters: Parameters, scenarios: Scenarios) -> Revaluation:
+        """Strike the books at the market's par rates and revalue them, in one valuation of bumps and scenarios."""
         last_pillar = market.curve(self.curve).nodes[-1]
-        ladder, bumps = (
-            next((each for each in self._ladders if each.reach <= last_pillar), self._ladders[-1]),
-            self._bumps,
+        ladder = next(
+            (each for each in self._swaps_by_ladder if each.last_key_date <= last_pillar), self._swaps_by_ladder[-1]
         )
+        bumps = self._bumps
         shifts = {name: np.hstack([bumps.shifts[name], scenarios.shifts[name]]) for name in self._factors}
         valuation, columns = Valuation(ladder.portfolio, market), Scenarios(bumps.count + scenarios.count, shifts)
         values = np.vstack([valuation.values(block, accrual, columns) for block, accrual in valuation])
@@ -120,7 +129,7 @@ class StandardBooks:
         )
 
 
-def _ladder(tenors: tuple[str, ...], name: str, snapshot: Snapshot) -> _Ladder:
+def _unit_swaps(tenors: tuple[str, ...], name: str, snapshot: Snapshot) -> _UnitSwaps:
     index = snapshot.model.indices[name]
     # From the day after a day off, so that no first coupon has fixed already.
     start = snapshot.index_spot(name, snapshot.calendars(index.calendar).following(snapshot.today))
@@ -132,9 +141,9 @@ def _ladder(tenors: tuple[str, ...], name: str, snapshot: Snapshot) -> _Ladder:
     np.add.at(annuities, (held.trade[fixed], held.leg[fixed]), held.size[fixed])
     np.add.at(floating, (held.trade[~fixed], held.leg[~fixed]), (held.size * held.rate)[~fixed])
     periods = block_diag(*(block.members.toarray() for block in portfolio.blocks))
-    return _Ladder(
+    return _UnitSwaps(
         portfolio,
         annuities @ periods,
         floating @ periods,
-        reach=int(key_dates(snapshot.today)[KEY_TENORS.index(tenors[-1])]),
+        last_key_date=int(key_dates(snapshot.today)[KEY_TENORS.index(tenors[-1])]),
     )

@@ -1,4 +1,8 @@
-"""Whether breaches are as rare and as scattered as the confidence promises. A small p-value says that they are not."""
+"""The statistics of a backtest: how often, how close together and by how much losses exceeded the margin.
+
+A small p-value of a coverage test says that breaches are more frequent, or more clustered, than the confidence
+promises.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,6 +14,7 @@ from scipy.special import chdtrc, xlogy
 from margin.otc.history.estimation import HistorySettings
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.days import dates
+from marketdata.base.messages import Text
 
 RISE_DAYS = 30
 _HALF_A_KOPECK = 0.005
@@ -38,29 +43,31 @@ def _log_likelihood(hits: float, misses: float, rate: float | None = None) -> fl
 
 
 def kupiec(breached: Mask, expected_rate: float) -> float:
-    """Kupiec's proportion-of-failures test, on periods that do not overlap."""
+    """The p-value of Kupiec's proportion-of-failures test. The periods must not overlap."""
     hits, misses = int(breached.sum()), int((~breached).sum())
     return float(chdtrc(1, max(2 * (_log_likelihood(hits, misses) - _log_likelihood(hits, misses, expected_rate)), 0)))
 
 
 def christoffersen(breached: Mask) -> float:
-    """Christoffersen's test that a breach is no likelier after a breach, on periods that do not overlap."""
+    """The p-value of Christoffersen's test that breaches are independent. The periods must not overlap."""
     before, after = breached[:-1], breached[1:]
-    apart = sum(_log_likelihood(int(after[state].sum()), int((~after[state]).sum())) for state in (before, ~before))
-    return float(chdtrc(1, max(2 * (apart - _log_likelihood(int(after.sum()), int((~after).sum()))), 0)))
+    independent = sum(
+        _log_likelihood(int(after[state].sum()), int((~after[state]).sum())) for state in (before, ~before)
+    )
+    return float(chdtrc(1, max(2 * (independent - _log_likelihood(int(after.sum()), int((~after).sum()))), 0)))
 
 
 def largest_rise(dates: np.ndarray, margin: Floats) -> float:
-    """The most that margin rose within 30 calendar days, in percent of where it rose from."""
+    """The largest rise of the margin within 30 calendar days, in percent of the level that it rose from."""
     series = pd.Series(margin, pd.DatetimeIndex(dates))
     lowest = series.rolling(f"{RISE_DAYS}D", closed="both").min()
     return float(100 * ((series / lowest.where(lowest > 0)).max() - 1))
 
 
 def breach_tables(
-    outcome: DailyResults, days: Ints, names: Sequence[str], method: HistorySettings
+    results: DailyResults, days: Ints, names: Sequence[str | Text], settings: HistorySettings
 ) -> dict[str, pd.DataFrame]:
-    """`summary`, `overall` and `days`."""
+    """The tables `summary`, `overall` and `days` of a backtest. `names` are those of the books."""
     books = [
         pd.DataFrame(
             {
@@ -72,26 +79,26 @@ def breach_tables(
                 "breach": -result > margin + _HALF_A_KOPECK,
             }
         )
-        for model, margins in (("stb", outcome.stb), ("fhs", outcome.fhs))
-        for name, margin, result in zip(names, margins.T, outcome.result.T, strict=True)
+        for model, margins in (("stb", results.stb), ("fhs", results.fhs))
+        for name, margin, result in zip(names, margins.T, results.result.T, strict=True)
     ]
-    summary = pd.DataFrame([_summary(book, method) for book in books])
+    summary = pd.DataFrame([_summary(book, settings) for book in books])
     overall = summary.groupby("model", sort=False, as_index=False).agg(_OVERALL)
     return {"summary": summary, "overall": overall, "days": pd.concat(books, ignore_index=True)}
 
 
-def _summary(book: pd.DataFrame, method: HistorySettings) -> dict[str, object]:
-    """One model on one portfolio. The size of a breach is its loss as a multiple of that day's margin."""
+def _summary(book: pd.DataFrame, settings: HistorySettings) -> dict[str, object]:
+    """The statistics of one model on one book. A breach's size is the loss as a multiple of that day's margin."""
     breached, breaches = book["breach"].to_numpy(), book[book["breach"]]
-    apart, sizes = breached[:: method.horizon], -breaches["result"] / breaches["margin"].replace(0, np.nan)
+    independent, sizes = breached[:: settings.horizon], -breaches["result"] / breaches["margin"].replace(0, np.nan)
     return {
         "model": book["model"].iloc[0],
         "portfolio": book["portfolio"].iloc[0],
         "days": len(book),
         "breaches": len(breaches),
         "breach_rate": 100 * breached.mean(),
-        "kupiec_p": kupiec(apart, 1 - method.confidence / 100),
-        "christoffersen_p": christoffersen(apart),
+        "kupiec_p": kupiec(independent, 1 - settings.confidence / 100),
+        "christoffersen_p": christoffersen(independent),
         "average_margin": book["margin"].mean(),
         "largest_rise": largest_rise(book["date"].to_numpy(), book["margin"].to_numpy()),
         "average_breach": sizes.mean(),

@@ -1,4 +1,8 @@
-"""The statistical risk parameters of clauses 5.1 and 5.2, from daily changes."""
+"""Estimate the risk parameters of clauses 5.1 and 5.2 from a history.
+
+The statistics come first: principal components, their volatilities and the tail multiplier. `estimate_parameters`
+applies them to every factor, and gives a parameter set with the tables that explain it.
+"""
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
@@ -15,8 +19,8 @@ from margin.otc.history.histories import KEY_YEARS, DailyChanges, History, ewma_
 from margin.otc.parameters import COMPONENTS, CurrencyParameters, CurveParameters, Horizons, Limits, Parameters, Sigmas
 from marketdata.base.arrays import Floats, Mask
 from marketdata.base.days import date_of
-from marketdata.base.errors import InputError, refuse, some
-from marketdata.base.messages import Message, uncoded
+from marketdata.base.errors import InputError, refuse
+from marketdata.base.messages import Message, Text, counted, format_list, note, phrase, problem, warning
 from marketdata.base.notes import Findings
 from marketdata.base.version import __version__
 
@@ -29,37 +33,63 @@ _ORIENTATION = np.array([np.ones(len(KEY_TENORS)), _POSITION, _POSITION**2 - np.
 
 @dataclass(frozen=True)
 class HistorySettings:
-    """How history becomes margin."""
+    """The confidence, horizon and sample with which a history is turned into margin."""
 
     confidence: float = 99.0
-    """One-sided, in percent."""
+    """The one-sided confidence level, in percent."""
     horizon: int = 2
-    """In days of the history."""
+    """The close-out period, counted in days of the history."""
     window: int | None = None
-    """The latest so many daily changes; all of them if None."""
+    """How many of the latest daily changes are used. None means all of them."""
     decay: float = 1.0
     """Each day's weight relative to the day after it."""
     stress: tuple[int, int] | None = None
-    """First and last day of a period whose volatilities are a floor."""
+    """The first and last day of a period whose volatilities are a floor."""
 
     def __post_init__(self) -> None:
-        window_fits = self.window is None or self.window >= MIN_CHANGES
-        checks = {
-            f"--confidence is {self.confidence:g}; it is in percent, from 50 to 99.99": 50 <= self.confidence <= 99.99,
-            f"--horizon is {self.horizon}; give 1 to 30 days": 1 <= self.horizon <= 30,
-            f"--window is {self.window}; at least {MIN_CHANGES} days are needed": window_fits,
-            f"--decay is {self.decay:g}; give 0.8 to 1, where 1 weighs all days alike": 0.8 <= self.decay <= 1,
+        problems = []
+        if not 50 <= self.confidence <= 99.99:
+            problems.append(
+                problem(
+                    "bad-confidence",
+                    "{arg.confidence} must be a percentage from 50 to 99.99, not {value:g}",
+                    value=self.confidence,
+                )
+            )
+        if not 1 <= self.horizon <= 30:
+            problems.append(
+                problem("bad-horizon", "{arg.horizon} must be from 1 to 30 days, not {value}", value=self.horizon)
+            )
+        if self.window is not None and not self.window >= MIN_CHANGES:
+            problems.append(
+                problem(
+                    "bad-window",
+                    "{arg.window} must be at least {least} days, not {value}",
+                    least=MIN_CHANGES,
+                    value=self.window,
+                )
+            )
+        if not 0.8 <= self.decay <= 1:
+            problems.append(
+                problem(
+                    "bad-decay",
+                    "{arg.decay} must be from 0.8 to 1, not {value:g}; 1 gives all days the same weight",
+                    value=self.decay,
+                )
+            )
+        refuse(problems)
+
+    @property
+    def facts(self) -> dict[str, Text]:
+        """The settings as the `run` table shows them."""
+        return {
+            "confidence": phrase("{percent:g}%", percent=self.confidence),
+            "horizon": counted("{n} day", "{n} days", self.horizon),
         }
-        refuse([uncoded("error", message) for message, holds in checks.items() if not holds])
 
     @property
-    def facts(self) -> dict[str, str]:
-        """For the `run` table."""
-        return {"confidence": f"{self.confidence:g}%", "horizon": f"{self.horizon} days"}
-
-    @property
-    def described(self) -> list[str]:
-        """For a parameter table's `source`."""
+    def description(self) -> list[str]:
+        """The settings in English words, for the `source` key of a parameter file."""
         return [
             "equal weights" if self.decay == 1 else f"decay {self.decay:g}",
             f"{self.confidence:g}% over {self.horizon} days from the data's own tails",
@@ -76,7 +106,7 @@ class HistorySettings:
         return changes.take((changes.dates >= first) & (changes.dates <= last))
 
     def weights(self, count: int) -> Floats:
-        """For that many days, earliest first. They add up to one."""
+        """The weights of `count` days, earliest first. They add up to one."""
         if self.decay == 1:
             return np.full(count, 1 / count)
         weights = self.decay ** np.arange(count - 1.0, -1, -1)
@@ -84,20 +114,21 @@ class HistorySettings:
 
 
 class CurveEstimate(NamedTuple):
-    """One curve's parameters."""
+    """The estimated risk parameters of one curve or volatility."""
 
     f: float
+    """The multiplier that turns a daily sigma into the move over the horizon at the confidence."""
     shapes: Floats
-    """Components by key tenors, each with a largest entry of 1 in size."""
+    """A row per component and a column per key tenor. Each row's largest absolute value is 1."""
     sigmas: Floats
     """Shift, twist, butterfly and the two errors, in basis points a day."""
     explained: Floats
-    """Each component's part of the variance."""
+    """Each component's share of the variance, as a fraction."""
 
     def parameters(
         self, liquidity: Limits, *, outright: bool, source: str = "", placeholders: tuple[str, ...] = ()
     ) -> CurveParameters:
-        """With liquidity limits, which prices cannot give."""
+        """The estimate as a table of a parameter file. The caller gives the limits, since prices cannot."""
         sigma = Sigmas(**dict(zip(Sigmas.model_fields, self.sigmas.round(6).tolist(), strict=True)))
         shift, twist, butterfly = (tuple(shape) for shape in (self.shapes.round(6) + 0.0).tolist())
         return CurveParameters(
@@ -106,29 +137,40 @@ class CurveEstimate(NamedTuple):
         )  # fmt: skip
 
 
-def require_length(name: str, count: int, needed: int, purpose: str) -> None:
-    """Refuse a history of too few daily changes."""
+def require_length(name: str, count: int, needed: int, purpose: Text | str) -> None:
+    """Refuse a history that has too few daily changes for a purpose, such as "an estimate"."""
     if count < needed:
         raise InputError(
-            f"the history of {name} is too short: it gives {count} daily changes, "
-            f"and {purpose} needs {needed} ({needed + 1} days); add earlier dates"
+            problem(
+                "history-too-short",
+                "the history of {factor} is too short: it gives {count} daily changes, and {purpose} needs {needed} "
+                "({days} days); add earlier dates",
+                factor=name,
+                count=count,
+                purpose=purpose,
+                needed=needed,
+                days=needed + 1,
+            )
         )
 
 
-def estimate_curve(changes: DailyChanges, method: HistorySettings) -> CurveEstimate:
-    """The first three principal components of daily changes about zero, and the volatility that they leave."""
-    recent = method.recent(changes)
-    moves, weights = recent.moves, method.weights(len(recent.dates))
+def estimate_curve(changes: DailyChanges, settings: HistorySettings) -> CurveEstimate:
+    """Estimate the first three principal components of daily changes, and the volatility that they leave.
+
+    The changes are measured from zero, not from their mean.
+    """
+    recent = settings.recent(changes)
+    moves, weights = recent.moves, settings.weights(len(recent.dates))
     variances, vectors = np.linalg.eigh((moves.T * weights) @ moves)
     axes = vectors[:, ::-1].T[: len(COMPONENTS)]
     axes = axes * np.where((axes * _ORIENTATION).sum(axis=1) < 0, -1, 1)[:, None]
     sigmas = _sigmas(recent, weights, axes)
-    if len((stressed := method.stressed(changes)).dates):
+    if len((stressed := settings.stressed(changes)).dates):
         sigmas = np.maximum(sigmas, _sigmas(stressed, np.full(len(stressed.dates), 1 / len(stressed.dates)), axes))
     explained = np.maximum(variances[::-1][: len(COMPONENTS)], 0) / (variances.sum() or 1)
     moving = explained > 1e-9
     return CurveEstimate(
-        f=tail_multiplier(moves @ axes[moving].T, method),
+        f=tail_multiplier(moves @ axes[moving].T, settings),
         shapes=axes / np.abs(axes).max(axis=1, keepdims=True),
         sigmas=sigmas,
         explained=explained,
@@ -136,6 +178,7 @@ def estimate_curve(changes: DailyChanges, method: HistorySettings) -> CurveEstim
 
 
 def _sigmas(changes: DailyChanges, weights: Floats, axes: Floats) -> Floats:
+    """The volatilities of the three components and of the two errors, in basis points a day."""
     components = np.sqrt(weights @ (changes.moves @ axes.T) ** 2) * np.abs(axes).max(axis=1)
     error_stb = _weighted_rms(changes.moves @ (np.eye(len(KEY_TENORS)) - axes.T @ axes), changes.quoted, weights)
     return np.asarray(np.append(components, [error_stb, _interpolation_error(changes, weights)]) / BASIS_POINT)
@@ -158,123 +201,155 @@ def _interpolation_error(changes: DailyChanges, weights: Floats) -> float:
     return _weighted_rms(changes.moves @ missed, changes.quoted[:, 2:], weights) / float(np.sqrt(2))
 
 
-def tail_multiplier(scores: Floats, method: HistorySettings) -> float:
-    """f: the move over the horizon, in daily sigmas, that the data's own tails exceed on 1 − confidence of days.
+def tail_multiplier(scores: Floats, settings: HistorySettings) -> float:
+    """The multiplier f: the move over the horizon, in daily sigmas, that the data exceed at the confidence.
 
-    Each component's moves up and down count alike, and the component with the heaviest tail sets f. It is never
-    below the normal distribution's. With a decay, each move is measured against the volatility known before it.
+    Moves up and down count alike, and the component with the heaviest tail sets f. It is never below the normal
+    distribution's. With a decay, each move is measured against the volatility that was known before it.
     """
-    normal = float(ndtri(method.confidence / 100) * np.sqrt(method.horizon))
+    normal = float(ndtri(settings.confidence / 100) * np.sqrt(settings.horizon))
     if not scores.any():
         return normal
     variance = np.einsum("dc,dc->c", scores, scores) / len(scores)
-    moves = horizon_sums(scores, method.horizon)
-    if method.decay < 1:
-        variance = np.maximum(ewma_variance(scores, method.decay, variance)[: len(moves)], 1e-4 * variance)
-    return max(normal, float(np.quantile(np.abs(moves) / np.sqrt(variance), method.confidence / 50 - 1, axis=0).max()))
+    moves = horizon_sums(scores, settings.horizon)
+    if settings.decay < 1:
+        variance = np.maximum(ewma_variance(scores, settings.decay, variance)[: len(moves)], 1e-4 * variance)
+    return max(
+        normal, float(np.quantile(np.abs(moves) / np.sqrt(variance), settings.confidence / 50 - 1, axis=0).max())
+    )
 
 
-def estimate_risk_rate(changes: DailyChanges, method: HistorySettings) -> float:
+def estimate_risk_rate(changes: DailyChanges, settings: HistorySettings) -> float:
     """FXRate in percent (clause 5.2): the larger of the rise and the fall at the confidence, over the horizon."""
-    returns = method.recent(changes).moves
-    sigma, stressed = np.sqrt(method.weights(len(returns)) @ returns**2)[0], method.stressed(changes).moves
+    returns = settings.recent(changes).moves
+    sigma, stressed = np.sqrt(settings.weights(len(returns)) @ returns**2)[0], settings.stressed(changes).moves
     floor = np.sqrt(np.mean(stressed**2)) if len(stressed) else 0
-    return min(float(100 * np.expm1(tail_multiplier(returns, method) * max(sigma, floor))), MAX_RISK_RATE)
+    return min(float(100 * np.expm1(tail_multiplier(returns, settings) * max(sigma, floor))), MAX_RISK_RATE)
 
 
 PLACEHOLDER_LIMIT = 100_000_000.0
-"""Roubles of scenario result for a curve; units for a currency."""
+"""The liquidity limit where none is given: roubles of scenario result for a curve, and units for a currency."""
 _PLACEHOLDER_K = 0.5
 _NO_MOVE_BP = 1e-4
 _MIN_RISK_RATE = 0.5
 
 
 class Sample(NamedTuple):
-    """What one factor is estimated on."""
+    """The daily changes from which one factor is estimated."""
 
     changes: DailyChanges
     days: int
     """How many of the changes lie within the window."""
     outright: bool
-    """They are a curve's own, though its currency has another overnight curve."""
+    """Whether these are a curve's own changes, although it has an overnight curve to take a spread to."""
     source: str
 
 
 def estimate_parameters(
-    past: History,
-    method: HistorySettings,
+    history: History,
+    settings: HistorySettings,
     *,
     named: Sequence[str] | None,
     base: Parameters | None,
     liquidity: float | None,
     pool: Executor | None,
 ) -> tuple[Parameters, Findings]:
-    """See `kopeck.estimate`. What is not estimated is carried over from `base`."""
+    """Estimate the `named` factors, or all that have enough history. Other entries are taken from `base`.
+
+    `liquidity` is each curve's limit, in roubles of scenario result. The findings hold the tables of `kopeck.estimate`.
+    """
     if liquidity is not None and not liquidity > 0:
-        mend = "give the roubles of scenario result that can be hedged in a day"
-        raise InputError(f"--liquidity is {liquidity:g}; {mend}")
-    named = None if named is None else [past.factor(each) for each in named]
-    past.calibrate(named, pool)
-    samples = _samples(past, named, method)
+        raise InputError(
+            problem(
+                "bad-liquidity",
+                "{arg.liquidity} must be above zero, not {value:g}; give the roubles of scenario result that can be "
+                "hedged in a day",
+                value=liquidity,
+            )
+        )
+    named = None if named is None else [history.factor(each) for each in named]
+    history.calibrate(named, pool)
+    samples = _samples(history, named, settings)
     estimates = {
-        name: estimate_curve(each.changes, method) for name, each in samples.items() if name not in past.model.currency
+        name: estimate_curve(each.changes, settings)
+        for name, each in samples.items()
+        if name not in history.model.currency
     }
 
-    horizons = Horizons(ir=float(method.horizon), vol=float(method.horizon))
+    horizons = Horizons(ir=float(settings.horizon), vol=float(settings.horizon))
     base = base or Parameters(k=_PLACEHOLDER_K, placeholders=("k",), horizon=horizons)
     curves = {name: _curve(each, samples[name], base.curve.get(name), liquidity) for name, each in estimates.items()}
     currencies = {
-        name: _currency(each, base.fx.get(name), method) for name, each in samples.items() if name not in estimates
+        name: _currency(each, base.fx.get(name), settings) for name, each in samples.items() if name not in estimates
     }
     parameters = base.model_copy(update={"curve": base.curve | curves, "fx": base.fx | currencies, "horizon": horizons})
 
     rates = [(name, samples[name].days, each.rate) for name, each in currencies.items()]
     tables = _curve_tables(estimates, samples)
     tables["fx_rates"] = pd.DataFrame(rates, columns=["currency", "days", "risk_rate"])
-    facts = {"date": past.last.isoformat(), "model": past.model.name} | method.facts | {"kopeck": __version__}
-    return parameters, Findings(tables, [*past.notes, *_notes(estimates, samples, parameters)], facts)
+    facts = {"date": history.last.isoformat(), "model": history.model.name} | settings.facts | {"kopeck": __version__}
+    return parameters, Findings(tables, [*history.notes, *_notes(estimates, samples, parameters)], facts)
 
 
-def _samples(past: History, named: list[str] | None, method: HistorySettings) -> dict[str, Sample]:
-    """A factor that was named must have enough history; any other is passed over with a note."""
-    others = [name for name in past.series if name != past.long_end and (named is None or name in past.model.currency)]
+def _samples(history: History, named: list[str] | None, settings: HistorySettings) -> dict[str, Sample]:
+    """Each factor's sample. A named factor with too little history is refused; any other gets a warning."""
+    others = [
+        name
+        for name in history.series
+        if name != history.long_end and (named is None or name in history.model.currency)
+    ]
     found, refused = {}, {}
     for name in dict.fromkeys([*(named or ()), *others]):
         try:
-            found[name] = _sample(past, name, method)
+            found[name] = _sample(history, name, settings)
         except InputError as error:
             if name in (named or ()):
                 raise
             refused[name] = error
     first = next(iter(refused.values()), None)
     if not found:
-        raise first or InputError("no curve or FX rate can be built from this history; check --model")
-    if refused:
-        past.notes.append(uncoded("warning", f"not estimated: {some(list(refused), 12)} ({first})"))
+        raise first or InputError(
+            problem("nothing-to-estimate", "no curve or FX rate can be built from this history; check {arg.model}")
+        )
+    if first is not None:
+        history.notes.append(
+            warning(
+                "factors-not-estimated",
+                "these factors are not estimated: {factors} ({reason})",
+                factors=format_list(refused, 12),
+                reason=first.problems[0],
+            )
+        )
     return found
 
 
-def _sample(past: History, name: str, method: HistorySettings) -> Sample:
+def _sample(history: History, name: str, settings: HistorySettings) -> Sample:
     """A curve is estimated on its spread to its overnight curve, unless it discounts and does not follow that curve."""
-    past.require([name])
-    outright = past.may_be_outright(name) and not past.follows(name, MIN_CHANGES)
-    if (overnight := past.overnight(name)) and not outright:
-        past.require([overnight])
-        dates = past.shared_dates([name, overnight])
-        changes, what = past.spread(name, dates), f"its spread to {overnight}"
+    history.require([name])
+    outright = history.may_be_outright(name) and not history.follows(name, MIN_CHANGES)
+    if (overnight := history.overnight(name)) and not outright:
+        history.require([overnight])
+        dates = history.shared_dates([name, overnight])
+        changes, what = history.spread(name, dates), f"its spread to {overnight}"
     else:
-        dates = past.series[name].dates
-        changes, what = past.changes(name, dates), "the log rate" if name in past.model.currency else "the curve"
-    past.use(name, dates)
-    require_length(name, len(changes.dates), MIN_CHANGES, "an estimate")
-    if method.stress and len(method.stressed(changes).dates) < 2:
-        raise InputError(f"the history of {name} does not cover the stress period; choose another --stress")
-    used = method.recent(changes).dates
+        dates = history.series[name].dates
+        changes, what = history.changes(name, dates), "the log rate" if name in history.model.currency else "the curve"
+    history.use(name, dates)
+    require_length(name, len(changes.dates), MIN_CHANGES, phrase("an estimate"))
+    if settings.stress and len(settings.stressed(changes).dates) < 2:
+        raise InputError(
+            problem(
+                "stress-period-not-covered",
+                "the history of {factor} does not cover the stress period; choose another {arg.stress}",
+                factor=name,
+            )
+        )
+    used = settings.recent(changes).dates
     source = [
         f"{len(used)} daily changes of {what}, {date_of(used[0])} to {date_of(used[-1])}",
-        f"from {past.files}",
-        *method.described,
-        *([f"long end from {past.long_end}"] if past.takes_long_end(name) else []),
+        f"from {history.files.english()}",
+        *settings.description,
+        *([f"long end from {history.long_end}"] if history.takes_long_end(name) else []),
     ]
     return Sample(changes=changes, days=len(used), outright=outright, source="; ".join(source))
 
@@ -283,18 +358,18 @@ def _curve(
     estimate: CurveEstimate, sample: Sample, old: CurveParameters | None, limit: float | None
 ) -> CurveParameters:
     if limit is None and old is not None:
-        limits, guessed = old.liquidity, "liquidity" in old.placeholders
+        limits, is_placeholder = old.liquidity, "liquidity" in old.placeholders
     else:
-        limits, guessed = Limits(**dict.fromkeys(COMPONENTS, float(limit or PLACEHOLDER_LIMIT))), limit is None
+        limits, is_placeholder = Limits(**dict.fromkeys(COMPONENTS, float(limit or PLACEHOLDER_LIMIT))), limit is None
     return estimate.parameters(
-        limits, outright=sample.outright, source=sample.source, placeholders=("liquidity",) if guessed else ()
+        limits, outright=sample.outright, source=sample.source, placeholders=("liquidity",) if is_placeholder else ()
     )
 
 
-def _currency(sample: Sample, old: CurrencyParameters | None, method: HistorySettings) -> CurrencyParameters:
+def _currency(sample: Sample, old: CurrencyParameters | None, settings: HistorySettings) -> CurrencyParameters:
     return CurrencyParameters(
-        rate=round(max(estimate_risk_rate(sample.changes, method), _MIN_RISK_RATE), 4),
-        horizon=float(method.horizon),
+        rate=round(max(estimate_risk_rate(sample.changes, settings), _MIN_RISK_RATE), 4),
+        horizon=float(settings.horizon),
         liquidity=old.liquidity if old else PLACEHOLDER_LIMIT,
         source=sample.source,
         placeholders=("liquidity",) if old is None or "liquidity" in old.placeholders else (),
@@ -304,17 +379,37 @@ def _currency(sample: Sample, old: CurrencyParameters | None, method: HistorySet
 def _notes(
     estimates: Mapping[str, CurveEstimate], samples: Mapping[str, Sample], parameters: Parameters
 ) -> list[Message]:
-    notes = [uncoded("note", "the parameter file is written as params.toml with --out DIR")]
+    notes = [
+        note(
+            "parameter-file-saved-with-report",
+            "the parameter file, params.toml, is written when the report is saved to a folder",
+        )
+    ]
     if outright := [name for name, each in samples.items() if each.outright]:
-        text = "estimated outright, as this history does not show them following their overnight curves"
-        notes.append(uncoded("note", f"{text}: {some(outright, 12)}"))
-    if still := [name for name, each in estimates.items() if each.sigmas.max() < _NO_MOVE_BP]:
         notes.append(
-            uncoded("warning", f"{some(still)} never moved in this history, so the estimate gives no margin for it")
+            note(
+                "estimated-outright",
+                "these curves are estimated outright, because they do not follow their overnight curves in this "
+                "history: {curves}",
+                curves=format_list(outright, 12),
+            )
+        )
+    if constant := [name for name, each in estimates.items() if each.sigmas.max() < _NO_MOVE_BP]:
+        notes.append(
+            warning(
+                "factor-never-moved",
+                "{factors} never moved in this history, so the estimate gives no margin for it",
+                factors=format_list(constant),
+            )
         )
     if any("liquidity" in each.placeholders for each in (*parameters.curve.values(), *parameters.fx.values())):
-        text = "prices cannot give liquidity limits, so they are placeholders; set them with --liquidity or --params"
-        notes.append(uncoded("warning", text))
+        notes.append(
+            warning(
+                "liquidity-not-estimated",
+                "prices cannot give liquidity limits, so they are placeholders; set them with {arg.liquidity} or "
+                "{arg.params}",
+            )
+        )
     return notes
 
 

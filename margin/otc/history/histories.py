@@ -1,4 +1,8 @@
-"""Loading a history, and taking from it the changes that each factor is estimated on."""
+"""A market history, and the daily changes of each risk factor in it.
+
+A risk factor is a curve, a volatility or a currency. Estimation, simulation and the backtest all start from its changes
+between one day and the next.
+"""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -19,8 +23,19 @@ from marketdata import kinds
 from marketdata.base import words
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.days import date_of, day, days
-from marketdata.base.errors import InputError, plural, some, suggest
-from marketdata.base.messages import uncoded
+from marketdata.base.errors import InputError
+from marketdata.base.messages import (
+    Listing,
+    Message,
+    Phrase,
+    Text,
+    counted,
+    format_list,
+    phrase,
+    problem,
+    suggest,
+    warning,
+)
 from marketdata.base.reading import path_text
 from marketdata.base.words import tenor_years
 from marketdata.load import MarketData
@@ -28,16 +43,19 @@ from marketdata.observations import conflicts_of, refuse_conflicts
 from marketdata.tables.dates import as_date
 
 LONGEST_GAP_DAYS = 14
-"""The New Year holidays fit within this. A longer gap is missing data, and the move across it is no daily change."""
+"""A move across a longer gap is no daily change, and is left out. The New Year holidays fit within this."""
 KEY_YEARS = np.array([tenor_years(tenor) for tenor in KEY_TENORS])
 _MIN_QUOTED_SHARE = 0.5
-"""A tenor that is quoted on fewer of the days has too thin a history for its tail."""
+"""A tenor must be quoted on this share of the days. With fewer, its history is too thin to show its tail."""
 _CHUNK_DAYS = 1000
-"""The smallest decay to the power of minus this still fits a float."""
+"""The variance is summed in chunks of this many days, so that 1 / decay ** days still fits a float."""
 
 
 class DailyChanges(NamedTuple):
-    """Days by key tenors as fractions; for a currency, one column of log returns."""
+    """A factor's daily changes, with a row per day and a column per key tenor.
+
+    Rates and volatilities are fractions, so 0.0001 is one basis point. A currency has one column of log returns.
+    """
 
     dates: Ints
     """The day on which each change ends."""
@@ -46,7 +64,7 @@ class DailyChanges(NamedTuple):
     """False where the tenor lay beyond the quotes and its move was filled in."""
 
     def take(self, rows: slice | Mask) -> "DailyChanges":
-        """Some of the days."""
+        """The changes of the selected days."""
         return DailyChanges(self.dates[rows], self.moves[rows], self.quoted[rows])
 
     @property
@@ -56,7 +74,10 @@ class DailyChanges(NamedTuple):
 
 
 def daily_changes(dates: Ints, values: Floats, long_end: FactorSeries | None = None) -> DailyChanges:
-    """A tenor beyond the quotes moves as `long_end` did between the same days, or else as the last quoted tenor."""
+    """The changes of `values` between consecutive dates, without the moves across long gaps.
+
+    A tenor beyond the quotes moves as `long_end` did between the same days, or else as the last quoted tenor did.
+    """
     moves = np.diff(values, axis=0)
     if long_end is not None:
         known, theirs = np.isin(dates, long_end.dates), np.full_like(values, np.nan)
@@ -67,18 +88,21 @@ def daily_changes(dates: Ints, values: Floats, long_end: FactorSeries | None = N
 
 
 def spread_changes(own: DailyChanges, overnight: DailyChanges) -> DailyChanges:
-    """The changes of a curve's spread, also where it is quoted further out than its overnight curve."""
+    """The changes of a curve's spread to its overnight curve. Beyond the curve's quotes they are flat."""
     return own._replace(moves=extrapolate_flat(np.where(own.quoted, own.moves - overnight.moves, np.nan)))
 
 
 def follows_overnight_curve(own: DailyChanges, spread: DailyChanges) -> bool:
-    """Whether a curve's spread to its overnight curve moves less than the curve itself, in the prices of bonds."""
+    """Whether a curve's spread to its overnight curve moves less than the curve itself.
+
+    Each tenor's move is weighted by its length in years, so the comparison is that of zero-coupon bond prices.
+    """
     weights = own.quoted * KEY_YEARS**2
     return bool((weights * spread.moves**2).sum() <= (weights * own.moves**2).sum())
 
 
 def horizon_sums(moves: Floats, horizon: int) -> Floats:
-    """The sums of every `horizon` days in a row."""
+    """The total move over each run of `horizon` consecutive days. The runs overlap."""
     count = len(moves) - horizon + 1
     return sum((moves[day : day + count] for day in range(1, horizon)), moves[:count])
 
@@ -100,7 +124,10 @@ _NOT_HISTORY = (kinds.PAST_RATE, kinds.INDEX_LEVEL, kinds.WORKING_DAY, kinds.MEE
 
 
 class History:
-    """The rows of some market files up to a date, under one model: by default that of the last date."""
+    """The market data of many days up to a last date, with each factor's time series.
+
+    One model serves for all the days. By default it is the model of the last date. Call `calibrate` to fill `series`.
+    """
 
     def __init__(
         self, data: MarketData, model: ModelSource | Model, until: str | dt.date | None, long_end: str | None = None
@@ -110,65 +137,90 @@ class History:
         rows = _rows_until(data.observations, until)
         dated = rows[~rows["instrument"].isin(_NOT_HISTORY)]
         if dated.empty:
-            mend = "check the files and --date"
-            raise InputError(f"the history holds no quotes, curves or FX rates up to that date; {mend}")
+            raise InputError(
+                problem(
+                    "empty-history",
+                    "the history holds no quotes, curves or FX rates up to that date; check the files and {arg.date}",
+                )
+            )
         self.last = date_of(days(dated["date"]).max())
-        self.files = some([path_text(PurePath(name).name) for name in dated["file"].unique()], 6)
+        self.files = format_list([path_text(PurePath(name).name) for name in dated["file"].unique()], 6)
         model = model if isinstance(model, Model) else load_model(model, self.last)
         self.rows, carried = without_carried_fixings(rows, model)
         self.model, notes = model_for_history(model, rows)
         self.notes = [*data.notes, *carried, *notes]
-        self._disputed = rows[np.array(conflicts_of(rows), dtype=object) != ""]
+        self._conflicting = rows[np.array([bool(each) for each in conflicts_of(rows)], dtype=bool)]
         self.series: dict[str, FactorSeries] = {}
 
     def calibrate(self, curves: Sequence[str] | None, executor: Executor | None) -> None:
-        """Fill `series`, bootstrapping only these curves and their overnight curves."""
+        """Fill `series`. Only these curves and their overnight curves are bootstrapped; None means all."""
         known = [name for name in (*(curves or ()), self.long_end or "") if name in self.model.curve]
         wanted = None if curves is None else [*known, *map(self.model.overnight_curve, known)]
         self.series, notes = factor_history(self.rows, self.model, wanted, executor)
         self.notes += notes
-        self._lend_discount_curves(curves or ())
+        self._fill_missing_overnight_curves(curves or ())
         if self.long_end is not None:
             self.require([self.long_end])
-            self._refuse_disputed(self.long_end)
+            self._refuse_conflicts(self.long_end)
 
-    def _lend_discount_curves(self, wanted: Sequence[str]) -> None:
-        """The exchange publishes one yuan curve, the discounting one, so a wanted overnight curve moves as that."""
+    def _fill_missing_overnight_curves(self, wanted: Sequence[str]) -> None:
+        """Let a currency's discount curve stand for its overnight curve where that has no history.
+
+        This is needed because the exchange publishes only one yuan curve, the one that discounts.
+        """
         for currency in self.model.currency.values():
-            name, lender = currency.overnight, currency.discount
-            if currency.discount_optional and name in wanted and name not in self.series and lender in self.series:
-                self.series[name] = self.series[lender]
-                text = f"the history has no {name}, so that of {lender} stands for it; add its quotes"
-                self.notes.append(uncoded("warning", text))
+            name, proxy = currency.overnight, currency.discount
+            if currency.discount_optional and name in wanted and name not in self.series and proxy in self.series:
+                self.series[name] = self.series[proxy]
+                self.notes.append(
+                    warning(
+                        "history-proxy-curve",
+                        "the history has no {curve}, so the history of {proxy} is used for it; add its quotes",
+                        curve=name,
+                        proxy=proxy,
+                    )
+                )
 
     def factor(self, name: str) -> str:
-        """A factor as the parameter file names it: `USDRUB` is `USD`."""
+        """The name that the parameter file gives to a factor. For example, `USDRUB` becomes `USD`."""
         code = ":".join(map(words.normalize_code, name.split(":")))
         return code[:3] if code[3:] == RUB and code[:3] in self.model.currency else code
 
     def require(self, names: Sequence[str]) -> None:
-        """Refuse factors that have no history."""
-        if not (absent := [name for name in names if name not in self.series]):
-            return
+        """Refuse the run if one of these factors has no history."""
+        if absent := [name for name in names if name not in self.series]:
+            raise InputError(
+                problem(
+                    "factor-without-history",
+                    "the history gives no {factor} under the model {model}; {fix}",
+                    factor=absent[0],
+                    model=self.model.name,
+                    fix=self._fix_for_missing(absent[0]),
+                )
+            )
+
+    def _fix_for_missing(self, name: str) -> Text:
+        """The likeliest reason why a factor has no history, and what to do about it."""
         quoted = set(self.rows["curve"][self.rows["instrument"].isin(kinds.RATE_QUOTES)])
-        faults = [note.message for note in self.notes if note.level == "warning" and absent[0] in note.message]
-        if faults:
-            mend = faults[0]
-        elif absent[0] in quoted and absent[0] in self.model.curve:
-            mend = f"its quotes calibrate only with those of {some(list(self.model.dependencies(absent[0])))}; add them"
-        elif absent[0] in self.model.curve or not (held := sorted({*self.series, *quoted})):
-            mend = "add its quotes or its curves"
-        else:
-            mend = suggest(absent[0], held)
-        raise InputError(f"the history gives no {absent[0]} under the model {self.model.name}; {mend}")
+        if causes := [each for each in self.notes if each.level == "warning" and _mentions(each, name)]:
+            return causes[0]
+        if name in quoted and name in self.model.curve:
+            needed = format_list(list(self.model.dependencies(name)))
+            return phrase("its quotes calibrate only together with those of {curves}; add them", curves=needed)
+        if name in self.model.curve or not (known := sorted({*self.series, *quoted})):
+            return phrase("add its quotes or its curves")
+        return suggest(name, known)
 
     def overnight(self, name: str) -> str | None:
-        """The overnight curve of a curve's currency, unless it is that curve, or no curve of the model."""
+        """The overnight curve of this curve's currency. It is None for that curve itself and for other factors."""
         overnight = self.model.overnight_curve(name) if name in self.model.curve else name
         return None if overnight == name else overnight
 
     def may_be_outright(self, name: str) -> bool:
-        """Whether a curve discounts its currency in some pool, and so may go its own way."""
+        """Whether a curve may be margined on its own moves instead of its spread to the overnight curve.
+
+        Only a curve that discounts its currency in some pool may be.
+        """
         if self.overnight(name) is None:
             return False
         return bool(self.model.curve[name].pair) or self.model.currency[self.model.currency_of(name)].discount == name
@@ -178,16 +230,16 @@ class History:
         return reduce(np.intersect1d, (self.series[name].dates for name in names))
 
     def changes(self, name: str, dates: Ints) -> DailyChanges:
-        """A factor's own changes between some of its dates."""
+        """A factor's own changes between the given dates, on all of which it must be known."""
         long_end = self.series[str(self.long_end)] if self.takes_long_end(name) else None
         return daily_changes(dates, self.series[name].on(dates), long_end)
 
     def spread(self, name: str, dates: Ints) -> DailyChanges:
-        """The changes of a curve's spread, between dates that it and its overnight curve have."""
+        """The changes of a curve's spread to its overnight curve. Both must be known on all the dates."""
         return spread_changes(self.changes(name, dates), self.changes(str(self.overnight(name)), dates))
 
     def with_overnight(self, name: str, dates: Ints) -> DailyChanges:
-        """A curve's own changes, carried on beyond its quotes by those of its overnight curve."""
+        """A curve's own changes. Beyond its quotes, they are the overnight curve's plus the last known spread's."""
         spread = self.spread(name, dates)
         return spread._replace(moves=spread.moves + self.changes(str(self.overnight(name)), dates).moves)
 
@@ -206,40 +258,62 @@ class History:
         """Whether `long_end` moves this factor beyond its quotes."""
         return self.long_end is not None and name == self.model.currency[RUB].overnight
 
-    def _refuse_disputed(self, name: str) -> None:
-        """Finished curves and FX rates on which the files disagree. A disputed quote only costs its day."""
-        rows, pairs = self._disputed, [pair for pair in self.model.pairs if name in (pair[:3], pair[3:])]
+    def _refuse_conflicts(self, name: str) -> None:
+        """Refuse a factor's finished curves and FX rates if two files disagree on them.
+
+        A conflict between quotes is not refused here: that day is only left out.
+        """
+        rows, pairs = self._conflicting, [pair for pair in self.model.pairs if name in (pair[:3], pair[3:])]
         in_pair = rows["instrument"].isin(("SPOT", kinds.OFFICIAL)) & rows["curve"].isin(pairs)
         refuse_conflicts(
             rows[in_pair | (rows["instrument"].isin((kinds.ZERO, kinds.DISCOUNT)) & (rows["curve"] == name))]
         )
 
     def use(self, name: str, dates: Ints) -> None:
-        """Take a factor into use: refuse its disputed values, and note its gaps and the tenors that it lacks."""
-        self._refuse_disputed(name)
-        filled = f"as {self.long_end} does" if self.takes_long_end(name) else "as the last quoted tenor does"
-        for note in coverage_notes(name, dates, self.series[name].on(dates)):
-            self.notes.append(uncoded("note", f"{note.message}; there it moves {filled}"))
+        """Check a factor that is about to be used. Conflicts are refused, and gaps and missing tenors are reported."""
+        self._refuse_conflicts(name)
+        if self.takes_long_end(name):
+            filled = phrase("{message}; there it moves as {curve} does", curve=self.long_end)
+        else:
+            filled = phrase("{message}; there it moves as the last quoted tenor does")
+        self.notes += [each.within(filled) for each in coverage_notes(name, dates, self.series[name].on(dates))]
         if len(gaps := np.flatnonzero(np.diff(dates) > LONGEST_GAP_DAYS)):
-            spans = some([f"{date_of(dates[at])} to {date_of(dates[at + 1])}" for at in gaps])
+            spans = [phrase("{first} to {last}", first=date_of(dates[at]), last=date_of(dates[at + 1])) for at in gaps]
             self.notes.append(
-                uncoded("warning", f"{name} has {plural(len(gaps), 'gap')} whose moves are left out: {spans}")
+                warning(
+                    "history-gaps",
+                    "the history of {factor} has {gaps}, and the moves across gaps are left out: {spans}",
+                    factor=name,
+                    gaps=counted("{n:,} gap", "{n:,} gaps", len(gaps)),
+                    spans=format_list(spans),
+                )
             )
 
 
+def _mentions(value: object, name: str) -> bool:
+    """Whether a name is among the fields of a message, at any depth."""
+    if isinstance(value, Message | Phrase):
+        return any(_mentions(each, name) for each in value.fields.values())
+    if isinstance(value, Listing):
+        return any(_mentions(each, name) for each in value)
+    return isinstance(value, str) and value == name
+
+
 def _rows_until(rows: pd.DataFrame, until: str | dt.date | None) -> pd.DataFrame:
-    """Calendars and meetings are known ahead."""
+    """The rows dated up to `until`. Calendars and meetings are all kept, because they are known in advance."""
     if until is None:
         return rows
     ahead = rows["instrument"].isin((kinds.WORKING_DAY, kinds.MEETING))
-    return rows[ahead | (days(rows["date"]) <= day(as_date(until, "--date")))]
+    return rows[ahead | (days(rows["date"]) <= day(as_date(until, "date")))]
 
 
 def parse_stress_period(stress: str | tuple[str | dt.date, str | dt.date] | None) -> tuple[int, int] | None:
-    """Two dates, or text such as `2014-12-01:2015-02-28`."""
+    """The first and last day of a period given as two dates, or as text such as `2014-12-01:2015-02-28`."""
     if stress is None:
         return None
-    ends = [day(as_date(each, "--stress")) for each in (stress.split(":") if isinstance(stress, str) else stress)]
+    ends = [day(as_date(each, "stress")) for each in (stress.split(":") if isinstance(stress, str) else stress)]
     if len(ends) != 2 or ends[0] >= ends[1]:
-        raise InputError("--stress takes a first and a last day, such as 2014-12-01:2015-02-28")
+        raise InputError(
+            problem("bad-stress-period", "{arg.stress} takes a first and a last day, such as 2014-12-01:2015-02-28")
+        )
     return ends[0], ends[1]
