@@ -15,10 +15,10 @@ import pandas as pd
 import kopeck
 from curves.term_structures.curve import KEY_TENORS
 from instruments.pricing.scenarios import BASIS_POINT, KEY_TENOR_COUNT
-from margin.otc.curve_risk import CurveModel, curve_risk, margined_factors
-from margin.otc.exposure import absolute
+from margin.otc.curve_risk import CurveModel, curve_risk
 from margin.otc.history.histories import History, horizon_sums
 from margin.otc.parameters import load_parameters
+from margin.otc.positions import gross_delta, margined_factors
 from marketdata.base.arrays import Floats
 from marketdata.base.reading import DEFAULT_READING
 from marketdata.load import load_market_data
@@ -54,7 +54,9 @@ class Published:
         """The margin for curves, without the liquidity add-on, against deltas times changes."""
         factors = margined_factors(list(deltas), self.model)
         held = np.array([[deltas.get(factor, np.zeros(KEY_TENOR_COUNT)) for factor in factors]])
-        margin = curve_risk(held, absolute(held), CurveModel.of(factors, self.model, self.parameters)).market_risk.sum()
+        margin = curve_risk(
+            held, gross_delta(held), CurveModel.of(factors, self.model, self.parameters)
+        ).market_risk.sum()
         moved = [horizon_sums(self.changes[name].moves, _HORIZON) @ each for name, each in deltas.items()]
         sizes = np.abs(np.sum(moved, axis=0)) / BASIS_POINT
         return Verdict(book, int((sizes > margin).sum()), 2 * len(sizes), float(margin / sizes.max()))

@@ -15,7 +15,7 @@ from benchmarks.key_rate_spread import SOURCE, key_rate_spread
 from curves.term_structures.curve import KEY_TENORS
 from margin.otc.history.estimation import PLACEHOLDER_LIMIT, HistorySettings, estimate_curve
 from margin.otc.parameter_text import parameter_text
-from margin.otc.parameters import COMPONENTS, DEFAULT_FILE, Limits, Parameters
+from margin.otc.parameters import COMPONENTS, DEFAULT_FILE, LiquidityLimits, RiskParameters
 
 HEADING = """Kopeck's default risk parameters: 99% over two days. They are not NCC's, which are not public.
 Written by benchmarks/default_parameters.py from data of NFA, the Moscow Exchange and the Bank of Russia.
@@ -63,7 +63,7 @@ def main() -> None:
             "source": f"no public history: the values of {lender}",
             "placeholders": ALL_KEYS,
         }
-    limits = Limits(**dict.fromkeys(COMPONENTS, PLACEHOLDER_LIMIT))
+    limits = LiquidityLimits(**dict.fromkeys(COMPONENTS, PLACEHOLDER_LIMIT))
     key_rate = estimate_curve(key_rate_spread(folder), HistorySettings())
     curves["KEYRATE"] = key_rate.parameters(
         limits, outright=False, source=SOURCE, placeholders=("liquidity",)
@@ -80,7 +80,7 @@ def main() -> None:
         "curve": dict(sorted(curves.items())),
         "fx": {"USD": dollar} | dict.fromkeys(("EUR", "CHF", "CNY"), others),
     }
-    DEFAULT_FILE.write_text(parameter_text(Parameters.model_validate(tables), HEADING), encoding="utf-8")
+    DEFAULT_FILE.write_text(parameter_text(RiskParameters.model_validate(tables), HEADING), encoding="utf-8")
 
 
 if __name__ == "__main__":

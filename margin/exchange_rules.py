@@ -1,6 +1,10 @@
-"""Concentration tiers: level 1 up to LK1, level 2 on the part up to LK2, level 3 on the rest.
+"""The rules that several exchange methodologies share: concentration tiers, the spread credit and the order check.
 
-Futures 3.1, Single Limit 5.5 and 6.4, and stress collateral III steps 2 and 5 all use them.
+Concentration has three tiers. Level 1 applies up to the limit LK1, level 2 to the part up to LK2, and level 3 to the
+rest (futures 3.1; Single Limit 5.5 and 6.4; stress collateral III, steps 2 and 5).
+
+The spread credit is for opposite positions in assets that move together (Single Limit 7; stress collateral III, step
+3).
 """
 
 from collections.abc import Sequence
@@ -10,8 +14,11 @@ import numpy as np
 
 from marketdata.base.arrays import Floats, Mask
 from marketdata.base.grouping import Groups
+from marketdata.base.messages import problem
 from marketdata.tables.exchange_columns import flag_below, numbers
 from marketdata.tables.table import Table
+
+HALF_KOPECK = 0.005
 
 
 def tier_parts(position: Floats, lk1: Floats, lk2: Floats) -> Floats:
@@ -26,12 +33,12 @@ def tier_shares(position: Floats, lk1: Floats, lk2: Floats) -> Floats:
     return tier_parts(position, lk1, lk2) / np.where(position == 0, 1.0, np.abs(position))
 
 
-def tiered(position: Floats, lk1: Floats, lk2: Floats, rates: Floats) -> Floats:
+def tiered_amount(position: Floats, lk1: Floats, lk2: Floats, rates: Floats) -> Floats:
     """Each part of a position times its level's rate, summed, with the position's sign. `rates` has three rows."""
     return np.asarray(np.sign(position) * (tier_parts(position, lk1, lk2) * rates).sum(axis=0))
 
 
-def flag_tiers(table: Table, levels: Sequence[str]) -> None:
+def flag_unordered_tiers(table: Table, levels: Sequence[str]) -> None:
     """Record the rows whose rates or limits are negative, or fall from one level to the next."""
     flag_below(table, 0, *levels)
     for lower, higher in pairwise(levels):
@@ -40,8 +47,17 @@ def flag_tiers(table: Table, levels: Sequence[str]) -> None:
 
 def _flag_fall(table: Table, lower: str, higher: str) -> None:
     low, high = numbers(table, lower), numbers(table, higher)
-    mend = "tiers are out of order: each level must be at least the one before"
-    table.flag(high < low, higher, lambda at: f"{high[at]:g} is below {lower}, {low[at]:g}; {mend}")
+    table.flag(
+        high < low,
+        higher,
+        lambda at: problem(
+            "tiers-out-of-order",
+            "{value:g} is below {lower}, which is {bound:g}; each tier must be at least as high as the one before",
+            value=high[at],
+            lower=lower,
+            bound=low[at],
+        ),
+    )
 
 
 def long_and_short(groups: Groups, risk: Floats) -> tuple[Floats, Floats]:
@@ -50,13 +66,10 @@ def long_and_short(groups: Groups, risk: Floats) -> tuple[Floats, Floats]:
 
 
 def spread_credit(long: Floats, short: Floats, rate: Floats) -> Floats:
-    """Twice the credit rate, as a fraction, times the risk that the two sides have in common. Roubles."""
+    """The credit in roubles: twice `rate`, a fraction, times the smaller of the long and the short risk."""
     return 2 * rate * np.minimum(long, short)
 
 
-HALF_KOPECK = 0.005
-
-
-def accepted(free_before: Floats, free_after: Floats) -> Mask:
-    """An order must leave free funds at zero or above or, where they were short already, no shorter. In roubles."""
+def order_accepted(free_before: Floats, free_after: Floats) -> Mask:
+    """Whether orders may be placed. Free funds, in roubles, must stay at zero or above, or at least not fall."""
     return free_after > np.minimum(free_before, 0) - HALF_KOPECK

@@ -22,11 +22,38 @@ def single_limit(
     what_if: Source | None = None,
     reading: Reading = DEFAULT_READING,
 ) -> Result:
-    """Each account's mark-to-market less its risk, in roubles. A negative limit is a shortfall.
+    """Compute each account's Single Limit: its mark-to-market less its risk, by NCC's methodology of 2018.
 
-    `tables` is a folder, a workbook, a mapping or a list of files and DataFrames: `positions`; `assets`, or NCC's rates
-    and the exchange's prices; and optionally `forwards` and `groups`. `date` is by default that of the exchange's
-    latest prices. `what_if` holds orders to try.
+    Parameters
+    ----------
+    tables : path, mapping or list
+        A folder, a workbook, a mapping of table names, or a list of files and DataFrames. It needs `positions`, and
+        either `assets` or NCC's rates with the exchange's prices. `forwards` and `groups` are optional. A quantity is
+        in units of the asset, and is positive for a claim. Prices are in roubles, and risk rates are in percent.
+    date : str or date, optional
+        The day of the calculation. By default it is the day of the exchange's latest prices.
+    what_if : path or DataFrame, optional
+        Orders to try.
+    reading : Reading, optional
+        How to read files whose dates or decimals are ambiguous.
+
+    Returns
+    -------
+    Result
+        Amounts are in roubles. `accounts` and `trade_accounts` have the `single_limit` and its parts; a negative limit
+        is a shortfall. `components` has the parts by asset, and `spreads` has the credit of each spread group. With
+        orders, `what_if` says whether they would be accepted.
+
+    Examples
+    --------
+    Ten made-up shares at 100 roubles, with a risk rate of 20%, give a limit of 800 roubles.
+
+    >>> assets = pd.DataFrame([{"asset": "X", "price": 100, "s1": 20, "s2": 30, "s3": 40, "lk1": 50, "lk2": 90}])
+    >>> held = pd.DataFrame([{"account": "A", "asset": "X", "quantity": 10, "date": "", "kind": "collateral"}])
+    >>> result = kopeck.single_limit({"assets": assets, "positions": held}, date="2026-03-02")
+    >>> result.accounts[["mtm", "market_risk", "single_limit"]]
+          mtm  market_risk  single_limit
+    0  1000.0        200.0         800.0
     """
     today = None if date is None else day(as_date(date))
     inputs = Inputs(tables, TABLES, reading, {"what_if": what_if})

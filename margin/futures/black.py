@@ -5,8 +5,8 @@ from scipy.special import ndtr
 
 from marketdata.base.arrays import Floats
 
-HIGHEST_DEVIATION = 12.0
-"""The volatility times the root of time at which an option is worth its upper bound to nine digits."""
+MAX_DEVIATION = 12.0
+"""A deviation is volatility times the square root of time. At this one, an option is worth its upper bound."""
 _BISECTIONS = 60
 
 
@@ -22,11 +22,12 @@ def delta(side: Floats, future: Floats, strike: Floats, deviation: Floats) -> Fl
 
 
 def implied_deviation(side: Floats, future: Floats, strike: Floats, price: Floats) -> Floats:
-    """The deviation that gives each price; zero for a price with no time value.
+    """The deviation that gives each price. It is zero for a price with no time value.
 
-    Bisection, because a settlement price one step above intrinsic value has almost no vega to steer by.
+    Bisection is used, because a settlement price one step above intrinsic value has too little vega for Newton's
+    method.
     """
-    low, high = np.zeros(len(price)), np.full(len(price), HIGHEST_DEVIATION)
+    low, high = np.zeros(len(price)), np.full(len(price), MAX_DEVIATION)
     for _ in range(_BISECTIONS if len(price) else 0):
         middle = (low + high) / 2
         cheap = black(side, future, strike, middle) < price

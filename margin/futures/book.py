@@ -1,61 +1,70 @@
-"""A member's positions and orders with its choices for firms and sections, ready for each level of accounts."""
+"""A clearing member's positions and orders, with the settings of its firms and sections.
+
+Accounts have three levels: a settlement code holds firms, and a firm holds sections.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from margin.futures.market import FuturesMarket, Listing
-from margin.futures.netting import GivenRows, Rules, settlement_code_rules
+from margin.futures.market import ContractListing, FuturesMarket
+from margin.futures.netting import NettingRules, PositionRows, settlement_code_rules
 from margin.futures.tables import LEVELS
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.days import date_of
-from marketdata.base.errors import plural, some
+from marketdata.base.messages import format_list, note, phrase, problem, warning
 from marketdata.inputs import Inputs
 from marketdata.tables.exchange_columns import (
     categorical,
     category_codes,
+    distinct_names,
     flag_inconsistent,
     flag_unknown,
     is_one_of,
     numbers,
     positions_in,
 )
-from marketdata.tables.exchange_columns import distinct_names as names
 from marketdata.tables.table import Table
 
 ONE_ACCOUNT = "MAIN"
 
 
-def name_positions(positions: Table) -> None:
-    """A level that is not given has one account for each of the level above, and at the top just one."""
+def fill_position_accounts(positions: Table) -> None:
+    """Fill the levels that the table leaves out. Each takes the names of the level above it."""
     above = categorical(np.full(len(positions), ONE_ACCOUNT))
     for level in reversed(LEVELS):
         if (blank := is_one_of(positions, level, "")).all():
             positions.frame[level] = above
         else:
-            positions.flag(blank, level, "is blank; fill it in or remove the row")
+            positions.flag(blank, level, problem("blank-cell", "is blank; fill it in or remove the row"))
         above = positions.frame[level].array
 
 
-def name_orders(orders: Table, positions: Table) -> None:
-    """A what-if order belongs where the positions leave no doubt: a new blank account would net with nothing."""
+def fill_order_accounts(orders: Table, positions: Table) -> None:
+    """Fill an order's blank accounts where the positions leave only one choice, and refuse the others.
+
+    A blank must not become a new account, because the order would then net with nothing.
+    """
     if not len(positions):
-        name_positions(orders)
+        fill_position_accounts(orders)
     if not any(is_one_of(orders, level, "").any() for level in LEVELS):
         return
     accounts = positions.frame[list(LEVELS)].drop_duplicates().astype(object)
     given = orders.frame[list(LEVELS)].to_numpy(dtype=object, copy=True)
-    for typed in {tuple(row) for row in given if "" in row}:
-        fitting, rows = accounts, (given == np.array(typed, dtype=object)).all(axis=1)
-        for level, name in zip(LEVELS, typed, strict=True):
-            if name in names(positions, level):
+    for named in {tuple(row) for row in given if "" in row}:
+        fitting, rows = accounts, (given == np.array(named, dtype=object)).all(axis=1)
+        for level, name in zip(LEVELS, named, strict=True):
+            if name in distinct_names(positions, level):
                 fitting = fitting[fitting[level] == name]
         for at, level in enumerate(LEVELS):
-            if not typed[at] and len(choices := fitting[level].unique()) == 1:
+            if not named[at] and len(choices := fitting[level].unique()) == 1:
                 given[rows, at] = choices[0]
-            elif not typed[at]:
-                orders.flag(rows, level, f"is blank, and could be {some(sorted(choices)) or 'a new one'}; name one")
+            elif not named[at]:
+                known = format_list(sorted(choices)) or phrase("a new one")
+                orders.flag(
+                    rows, level, problem("blank-cell", "is blank, and could be {choices}; name one", choices=known)
+                )
                 break
     for at, level in enumerate(LEVELS):
         orders.frame[level] = categorical(given[:, at])
@@ -63,21 +72,21 @@ def name_orders(orders: Table, positions: Table) -> None:
 
 @dataclass(frozen=True)
 class MemberBook:
-    """Positions, then what-if orders. `sections` has a row for each section, with the settings that apply to it."""
+    """The positions, followed by the what-if orders. `sections` has each section's settings."""
 
     names: dict[str, pd.Index]
     """The accounts of each level."""
     owner: dict[str, Ints]
     """For each level, the account of each section."""
-    rules: dict[str, Rules]
-    rows: GivenRows
-    """At section level."""
+    rules: dict[str, NettingRules]
+    rows: PositionRows
+    """The positions and orders, with each section as an account."""
     proposed: Mask
     """Which rows come from the what-if."""
     sections: pd.DataFrame
 
-    def at(self, level: str, kept: Mask, filled: bool = False) -> GivenRows:
-        """Some rows as a level sees them; `filled` turns the what-if orders into positions."""
+    def at(self, level: str, kept: Mask, filled: bool = False) -> PositionRows:
+        """The `kept` rows as they count at one level of accounts. `filled` turns what-if orders into positions."""
         rows, account = self.rows, self.owner[level][self.rows.section]
         by_section = self.rules[level].half_netted[account] | (level == "section")
         order = rows.order & ~(self.proposed & filled)
@@ -85,46 +94,78 @@ class MemberBook:
         return seen[kept]
 
 
-def check_book(inputs: Inputs, listing: Listing) -> Table:
+def check_book(inputs: Inputs, listing: ContractListing) -> Table:
     """Record the problems between the member's tables. Returns positions and what-if orders as one table."""
     positions, orders, variation = inputs["positions"], inputs["what_if"], inputs["variation"]
-    name_positions(positions)
-    name_orders(orders, positions)
+    fill_position_accounts(positions)
+    fill_order_accounts(orders, positions)
     table = inputs.joined(positions, orders)
-    listing.by_code(table, "contract")
+    listing.resolve_contract_names(table, "contract")
     if not is_one_of(table, "contract", *listing.ids).all():
-        known = listing.ids.append(names(listing.contracts, "name"))
+        known = listing.ids.append(distinct_names(listing.contracts, "name"))
         flag_unknown(table, "contract", known, "contracts")
         table.flag(
             ~is_one_of(table, "contract", *listing.ids, ""),
             "contract",
-            "is the name of several contracts; give its code",
+            problem("ambiguous-contract", "is the name of several contracts; give its code"),
         )
     if positions.headers and not len(positions):
-        inputs.warn(f"{positions.name} has no rows, so there is no margin of an account.")
+        inputs.notes.append(
+            warning("no-positions", "{file} has no rows, so no account's margin is computed", file=positions.name)
+        )
     flag_inconsistent(table, [category_codes(table, "section")], "section", "firm")
     flag_inconsistent(table, [category_codes(table, "firm")], "firm", "settlement_code")
     for level in LEVELS:
-        inputs.warn_of_twins(level, positions, orders)
-    if len(positions) and len(new := names(orders, "section").difference(names(positions, "section"))):
-        inputs.note(f"The what-if orders of {some(new)} stand alone, since no position is in that section.")
+        inputs.warn_of_similar_names(level, positions, orders)
+    if len(positions) and len(
+        new := distinct_names(orders, "section").difference(distinct_names(positions, "section"))
+    ):
+        inputs.notes.append(
+            note(
+                "orders-stand-alone",
+                "the what-if orders of {accounts} net with nothing, because that section has no positions",
+                accounts=format_list(new),
+            )
+        )
     for settings, level in ((inputs["firms"], "firm"), (inputs["sections"], "section")):
-        inputs.warn_of_twins(level, table, settings)
-        if len(idle := names(settings, level).difference(names(table, level))):
-            inputs.warn(f"{settings.name} has settings for {plural(len(idle), level)} without positions: {some(idle)}.")
-    flag_unknown(variation, "section", names(table, "section"), "positions, with a quantity of 0 if it is closed")
-    flag_unknown(variation, "underlying", names(listing.contracts, "underlying"), "underlyings, with a contract")
+        inputs.warn_of_similar_names(level, table, settings)
+        if len(unused := distinct_names(settings, level).difference(distinct_names(table, level))):
+            inputs.notes.append(
+                warning(
+                    "unused-account-settings",
+                    "{file} has settings for accounts that have no positions: {accounts}",
+                    file=settings.name,
+                    accounts=format_list(unused),
+                )
+            )
+    flag_unknown(
+        variation,
+        "section",
+        distinct_names(table, "section"),
+        phrase("positions, with a quantity of 0 if it is closed"),
+    )
+    flag_unknown(
+        variation, "underlying", distinct_names(listing.contracts, "underlying"), phrase("underlyings, with a contract")
+    )
     return table
 
 
-def book_of(inputs: Inputs, table: Table, market: FuturesMarket, listed: pd.DataFrame, today: int) -> MemberBook:
-    """The checked tables against one day's contracts."""
+def build_book(inputs: Inputs, table: Table, market: FuturesMarket, listed: pd.DataFrame, today: int) -> MemberBook:
+    """Build the book from the checked table. A contract that does not trade on the day is refused."""
     contract = positions_in(table, "contract", market.id)
-    table.flag(contract < 0, "contract", f"does not trade on {date_of(today)}; check its expiry and the date")
+    table.flag(
+        contract < 0,
+        "contract",
+        problem("contract-not-trading", "does not trade on {date}; check its expiry and the date", date=date_of(today)),
+    )
     negative = (contract >= 0) & market.is_option[contract] & (numbers(table, "price") < 0)
-    table.flag(negative, "price", "an option's price cannot be negative; the quantity carries the sign")
-    inputs.settle()
-    accounts = {level: names(table, level) for level in LEVELS}
+    table.flag(
+        negative,
+        "price",
+        problem("negative-option-price", "an option's price cannot be negative; the quantity carries the sign"),
+    )
+    inputs.raise_problems()
+    accounts = {level: distinct_names(table, level) for level in LEVELS}
     section = positions_in(table, "section", accounts["section"])
     first = np.unique(section, return_index=True)[1]
     owner = {level: positions_in(table, level, accounts[level])[first] for level in LEVELS}
@@ -134,7 +175,7 @@ def book_of(inputs: Inputs, table: Table, market: FuturesMarket, listed: pd.Data
         sections[column] = sections[column].fillna(pd.Series(firms[column].to_numpy()[owner["firm"]]))
     sections["r_reserve"], sections["vm_close"] = fx_reserve(inputs, listed, accounts["section"])
     proposed = np.arange(len(table)) >= len(inputs["positions"])
-    rows = GivenRows(
+    rows = PositionRows(
         account=section,
         section=section,
         contract=contract,
@@ -152,8 +193,14 @@ def _prices(inputs: Inputs, table: Table, market: FuturesMarket, contract: Ints,
     settlement, is_future = market.price[contract], ~market.is_option[contract]
     price = np.where(np.isnan(numbers(table, "price")), settlement, numbers(table, "price"))
     if (far := is_future & (np.abs(price - settlement) > market.spot[contract] / 2)).any():
-        named = some(market.id[np.unique(contract[far])].tolist())
-        inputs.warn(f"A position or an order in {named} is priced far from the settlement price; check it.")
+        contracts = format_list(market.id[np.unique(contract[far])])
+        inputs.notes.append(
+            warning(
+                "price-far-from-market",
+                "a position or an order in {contracts} is priced far from the settlement price; check it",
+                contracts=contracts,
+            )
+        )
     return np.where(undiscounted & is_future, no_discount(price, settlement, numbers(table, "quantity")), price)
 
 
@@ -166,11 +213,11 @@ def _settings(table: Table, level: str, accounts: pd.Index) -> pd.DataFrame:
     return table.frame.astype({level: "str"}).set_index(level).reindex(accounts).reset_index(drop=True)
 
 
-def _rules(sections: pd.DataFrame, firms: pd.DataFrame, settlement_codes: int) -> dict[str, Rules]:
-    """Assumption: a firm that has chosen nothing is half-netted, the dearer of the two rules."""
+def _rules(sections: pd.DataFrame, firms: pd.DataFrame, settlement_codes: int) -> dict[str, NettingRules]:
+    """The netting rules of each level. Assumption: a firm that has chosen nothing is half-netted, which costs more."""
 
-    def chosen(settings: pd.DataFrame, half_calendar: Mask, half_netted: Mask, spreads: Mask) -> Rules:
-        return Rules(
+    def chosen(settings: pd.DataFrame, half_calendar: Mask, half_netted: Mask, spreads: Mask) -> NettingRules:
+        return NettingRules(
             half_calendar=half_calendar,
             half_netted=half_netted,
             spreads=spreads,
@@ -191,11 +238,18 @@ def _rules(sections: pd.DataFrame, firms: pd.DataFrame, settlement_codes: int) -
 
 
 def fx_reserve(inputs: Inputs, listed: pd.DataFrame, sections: pd.Index) -> tuple[Floats, Floats]:
-    """6.2, 6.3, 7.3: R times the size of intraday and of closing variation margin, and the latter's sum, by section."""
+    """Each section's FX reserve and its variation margin on closed positions, in roubles (6.2, 6.3, 7.3).
+
+    The reserve is R times the absolute intraday variation margin plus the absolute closing one, for each underlying.
+    """
     table, underlyings = inputs["variation"], listed.drop_duplicates("underlying")
     underlying = positions_in(table, "underlying", pd.Index(underlyings["underlying"]))
-    table.flag(underlying < 0, "underlying", "has no contract on this date; add one, or remove the row")
-    inputs.settle()
+    table.flag(
+        underlying < 0,
+        "underlying",
+        problem("underlying-not-trading", "has no contract on this date; add one, or remove the row"),
+    )
+    inputs.raise_problems()
     section, closed = positions_in(table, "section", sections), numbers(table, "vm_close", 0)
     premium = underlyings["r"].fillna(0.0).to_numpy()[underlying] / 100
     reserve = premium * (np.abs(numbers(table, "vm_intraday", 0)) + np.abs(closed))

@@ -1,31 +1,42 @@
-"""Article 7: a section's available funds, and the check of an order against them. Roubles."""
+"""The whole futures calculation: base margins, each level of accounts, the what-if and the order check.
+
+The functions of article 7, on a section's available funds, come first. Amounts are in roubles.
+"""
 
 import numpy as np
 import pandas as pd
 
-from margin.exchange_rules import HALF_KOPECK, accepted
+from margin.exchange_rules import HALF_KOPECK, order_accepted
 from margin.futures import explain
-from margin.futures.book import MemberBook, book_of, check_book
+from margin.futures.book import MemberBook, build_book, check_book
 from margin.futures.later_rules import LaterRules
-from margin.futures.market import Listing, market_of
+from margin.futures.market import ContractListing, build_market
 from margin.futures.risk_groups import base_margins, risk_groups
-from margin.futures.scenarios import ScenarioGrid, Valued
+from margin.futures.scenarios import ScenarioGrid, ScenarioPrices
 from margin.futures.tables import LEVELS
 from marketdata.base.arrays import Floats, Mask
 from marketdata.base.days import date_of
-from marketdata.base.errors import InputError, some
+from marketdata.base.errors import InputError
+from marketdata.base.messages import format_list, note, problem
 from marketdata.base.notes import Findings
 from marketdata.inputs import Inputs
-from marketdata.tables.exchange_columns import distinct_names as names
+from marketdata.tables.exchange_columns import distinct_names
 
 
 def money_free(trading_limit: Floats, im: Floats) -> Floats:
-    """SZr. Assumption, since the Clearing Rules define it: the trading limit less the initial margin."""
+    """SZr, the available funds. Assumption: it is the trading limit less the initial margin.
+
+    The text leaves its definition to the Clearing Rules.
+    """
     return trading_limit - im
 
 
 def restricted(sections: pd.DataFrame, free: Floats, im: Floats) -> Mask:
-    """7.2.1: funds are negative, margin is held, and the FX reserve outweighs the limit. ReserveCoeff defaults to 1."""
+    """7.2.1: whether each section is restricted.
+
+    It is if its funds are negative, it holds margin, and its FX reserve outweighs its limit. ReserveCoeff is 1 by
+    default.
+    """
     limit, closed, reserve = (sections[name].to_numpy() for name in ("trading_limit", "vm_close", "r_reserve"))
     coefficient = sections["reserve_coeff"].fillna(1.0).to_numpy()
     return np.asarray((free < 0) & (im > 0) & (coefficient * np.maximum(0, limit - closed) < reserve - closed))
@@ -59,33 +70,46 @@ def order_checks(names: pd.Index, sections: pd.DataFrame, before: Floats, after:
             "restricted": whole,
             "im_after": im,
             "money_free": free,
-            "accepted": accepted(was, free),
+            "accepted": order_accepted(was, free),
         }
     )
     return table[~np.isnan(limit)].reset_index(drop=True)
 
 
 def calculate(inputs: Inputs, today: int | None, grid: ScenarioGrid, rules: LaterRules) -> Findings:
-    """Every result table. Without a day it is that of the files' prices."""
+    """Compute every result table. If `today` is None, the day is that of the prices in the files."""
     inputs.require("contracts")
-    listing = Listing(inputs, rules)
+    listing = ContractListing(inputs, rules)
     table = check_book(inputs, listing)
-    inputs.settle()
-    today = listing.own_date() if today is None else today
-    inputs.warn_of_other_days(today)
-    listing.say_what_expired(today)
-    if (listed := listing.on(today, names(table, "contract"))).empty:
-        mend = "check the date and the expiries, and give rates in underlyings, or published margins"
-        raise InputError(f"no contract trades on {date_of(today)} that can be margined; {mend}")
-    prices = Valued(market_of(listed), grid)
-    book = book_of(inputs, table, prices.market, listed, today)
+    inputs.raise_problems()
+    today = listing.price_date() if today is None else today
+    inputs.warn_of_stale_files(today)
+    listing.report_expired(today)
+    if (listed := listing.on(today, distinct_names(table, "contract"))).empty:
+        raise InputError(
+            problem(
+                "no-contracts-to-margin",
+                "no contract that can be margined trades on {date}; check the date and the expiries, and give rates "
+                "in underlyings, or published margins",
+                date=date_of(today),
+            )
+        )
+    prices = ScenarioPrices(build_market(listed), grid)
+    book = build_book(inputs, table, prices.market, listed, today)
     inputs.notes += rules.notes
     tables = {"base_margins": base_margins(prices, listed)} | _accounts(inputs, prices, book)
     if book.proposed.any():
         tables |= _what_if(prices, book)
     tables["near_expiry"] = soon = explain.near_expiry(prices.market, book, rules.clearings_a_day)
     if coming := soon["contract"][soon["trading_days"] > 0].unique().tolist():
-        inputs.note(f"Margin may jump within {explain.NOTICE_DAYS} trading days for {some(coming)}: see near_expiry.")
+        inputs.notes.append(
+            note(
+                "margin-may-jump",
+                "the margin of {contracts} may jump within {days} trading days; see the table near_expiry",
+                contracts=format_list(coming),
+                days=explain.NOTICE_DAYS,
+            )
+        )
     if "implied" in tables["base_margins"] and len(table):
         tables["held"] = explain.held_contracts(tables["base_margins"], book)
         explain.warn_of_lower_margins(inputs, tables["held"], grid.far_prices)
@@ -94,10 +118,10 @@ def calculate(inputs: Inputs, today: int | None, grid: ScenarioGrid, rules: Late
         "price_scenarios": str(grid.prices),
         "exercise_scenarios": str(grid.exercises),
     }
-    return inputs.findings(tables, facts | rules.facts)
+    return inputs.findings(tables, {**facts, **rules.facts})
 
 
-def _accounts(inputs: Inputs, prices: Valued, book: MemberBook) -> dict[str, pd.DataFrame]:
+def _accounts(inputs: Inputs, prices: ScenarioPrices, book: MemberBook) -> dict[str, pd.DataFrame]:
     """The margin of the book as it stands, at every level."""
     if book.proposed.all():
         return {
@@ -110,8 +134,14 @@ def _accounts(inputs: Inputs, prices: Valued, book: MemberBook) -> dict[str, pd.
     sections = levels["section"]["accounts"].set_index("account")["im"]
     im = sections.reindex(book.names["section"], fill_value=0.0).to_numpy()
     if im.sum() > levels["settlement_code"]["accounts"]["im"].sum() + HALF_KOPECK:
-        inputs.note("A section half-nets calendar spreads (4.5), so a spread may cost more there than in its code.")
-    explain.say_what_own_prices_do(inputs, prices.market, book, im)
+        inputs.notes.append(
+            note(
+                "section-half-nets",
+                "a section half-nets calendar spreads (4.5), so a spread may cost more there than in its settlement "
+                "code",
+            )
+        )
+    explain.report_position_prices(inputs, prices.market, book, im)
     return tables | {"limits": section_limits(book.names["section"], book.sections, im)}
 
 
@@ -120,7 +150,7 @@ def _reserves(book: MemberBook, level: str) -> Floats:
     return np.asarray(np.bincount(book.owner[level], book.sections["r_reserve"], len(book.names[level])), dtype=float)
 
 
-def _level(prices: Valued, book: MemberBook, level: str) -> dict[str, pd.DataFrame]:
+def _level(prices: ScenarioPrices, book: MemberBook, level: str) -> dict[str, pd.DataFrame]:
     names, reserve = book.names[level], _reserves(book, level)
     groups = risk_groups(prices, book.at(level, ~book.proposed), book.rules[level])
     amounts = {"im": groups.im, "im_vol": groups.im_vol, "im_exercise": groups.im_exercise}
@@ -139,15 +169,15 @@ def _level(prices: Valued, book: MemberBook, level: str) -> dict[str, pd.DataFra
     return tables
 
 
-def _im(prices: Valued, book: MemberBook, level: str, kept: Mask, filled: bool = False) -> Floats:
+def _im(prices: ScenarioPrices, book: MemberBook, level: str, kept: Mask, filled: bool = False) -> Floats:
     if not kept.any():
         return np.zeros(len(book.names[level]))
     groups = risk_groups(prices, book.at(level, kept, filled), book.rules[level])
     return groups.by_account(groups.im, len(book.names[level]))
 
 
-def _what_if(prices: Valued, book: MemberBook) -> dict[str, pd.DataFrame]:
-    """The accounts that the orders touch: now, while the orders rest in the book, and once they are filled."""
+def _what_if(prices: ScenarioPrices, book: MemberBook) -> dict[str, pd.DataFrame]:
+    """The margin of the orders' accounts: now, while the orders rest in the order book, and once they are filled."""
     frames, tables = [], {}
     for level in LEVELS:
         account, reserve = book.owner[level][book.rows.section], _reserves(book, level)

@@ -1,4 +1,7 @@
-"""What lies behind a margin: the worst scenarios, the result across prices, and the rules about to start."""
+"""What explains a futures margin: its worst scenarios, its result at each price, and the rules about to start.
+
+The last functions look for signs in the results that a margin is lower than it should be.
+"""
 
 import numpy as np
 import pandas as pd
@@ -8,17 +11,25 @@ from margin.futures.later_rules import FAR_MOVES
 from margin.futures.market import FuturesMarket
 from margin.futures.netting import exercise_start
 from margin.futures.risk_groups import RiskGroups, worst_in_window
-from margin.futures.scenarios import Valued
+from margin.futures.scenarios import ScenarioPrices
 from margin.futures.tables import PUBLISHED_MARGINS
 from marketdata.base.arrays import Floats
-from marketdata.base.errors import some
 from marketdata.base.grouping import group_by
+from marketdata.base.messages import format_list, note, phrase, warning
 from marketdata.inputs import Inputs
 
 NOTICE_DAYS = 5
+_LARGE_SHARE = 0.1
+"""The variation margin of one session is seldom more than this share of the initial margin."""
+_BELOW_PUBLISHED = 0.05
+_EXERCISE_EVENTS = {
+    "section": phrase("exercise scenarios for a section"),
+    "firm": phrase("exercise scenarios for a firm"),
+    "settlement_code": phrase("exercise scenarios for a settlement code"),
+}
 
 
-def worst_scenarios(prices: Valued, groups: RiskGroups, accounts: pd.Index) -> pd.DataFrame:
+def worst_scenarios(prices: ScenarioPrices, groups: RiskGroups, accounts: pd.Index) -> pd.DataFrame:
     """Each spread's part in its risk group's worst scenario, with exercise scenarios where they have a weight.
 
     `price_move` and `exercise_move` are in percent of the spot, and `volatility` runs from -1 to 1 times VR. All are
@@ -66,7 +77,7 @@ def held_contracts(base_margins: pd.DataFrame, book: MemberBook) -> pd.DataFrame
     return table[columns].iloc[np.unique(rows.contract)].reset_index(drop=True)
 
 
-def profiles(prices: Valued, groups: RiskGroups, accounts: pd.Index) -> pd.DataFrame:
+def profiles(prices: ScenarioPrices, groups: RiskGroups, accounts: pd.Index) -> pd.DataFrame:
     """Each account's result when all its underlyings move by the same share of their price ranges."""
     owners, weight = group_by(groups.account), groups.weight[:, None]
     results = owners.sum(weight * groups.exercised + (1 - weight) * groups.plain)
@@ -82,12 +93,12 @@ def profiles(prices: Valued, groups: RiskGroups, accounts: pd.Index) -> pd.DataF
 def near_expiry(market: FuturesMarket, book: MemberBook, clearings_a_day: int) -> pd.DataFrame:
     """Held contracts whose exercise scenarios (3.7) or exit from the spread (5.5) apply, or will within a week."""
     contract, future = book.rows.contract, market.future[book.rows.contract]
-    events = {"leaves the spread": (future, market.spread_exit[future] > 0, market.spread_exit[future])}
+    events = {phrase("leaves the spread"): (future, market.spread_exit[future] > 0, market.spread_exit[future])}
     for level, rules in book.rules.items():
         account = book.owner[level][book.rows.section]
         applies = market.expires_early[contract] & (rules.weight[account] > 0)
         start = exercise_start(market, rules, account, contract)
-        events[f"exercise scenarios for a {level.replace('_', ' ')}"] = (contract, applies, start)
+        events[_EXERCISE_EVENTS[level]] = (contract, applies, start)
     frames = []
     for event, (subject, applies, periods) in events.items():
         wait = np.maximum(np.ceil((market.periods[subject] - periods) / clearings_a_day), 0).astype(np.int64)
@@ -97,15 +108,11 @@ def near_expiry(market: FuturesMarket, book: MemberBook, clearings_a_day: int) -
     return table.sort_values(["trading_days", "contract"], ignore_index=True)
 
 
-_LARGE_SHARE = 0.1
-"""Variation margin of one session is seldom more than this share of the initial margin."""
-_BELOW_PUBLISHED = 0.05
+def report_position_prices(inputs: Inputs, market: FuturesMarket, book: MemberBook, im: Floats) -> None:
+    """Say how much the positions' own prices change the margin. `im` has each section's, in roubles.
 
-
-def say_what_own_prices_do(inputs: Inputs, market: FuturesMarket, book: MemberBook, im: Floats) -> None:
-    """A position's `price` counts as unpaid variation margin, so an old entry price takes a paid gain off the margin.
-
-    `im` is each section's.
+    A position's `price` counts as variation margin that is still due. So an old entry price would take a gain that was
+    already paid off the margin.
     """
     rows = book.rows[~book.rows.order]
     accrued = rows.quantity * (market.price[rows.contract] - rows.price) * market.point_value[rows.contract]
@@ -113,27 +120,43 @@ def say_what_own_prices_do(inputs: Inputs, market: FuturesMarket, book: MemberBo
         return
     same = group_by(rows.section, market.underlying[rows.contract])
     size = np.bincount(rows.section[same.first], np.abs(same.sum(accrued)), len(im))
-    meaning = "A position's price is that from which variation margin is still due"
     if len(large := np.flatnonzero(size > _LARGE_SHARE * im)):
-        listed = some([f"{book.names['section'][at]} by up to {size[at]:,.0f} RUB" for at in large.tolist()])
-        inputs.warn(
-            f"Prices other than the settlement price move the margin of {listed}. {meaning}. "
-            "If these are entry prices from before the last clearing, leave them blank or name the column entry_price."
+        sections = [
+            phrase("{section} by up to {amount:,.0f} RUB", section=book.names["section"][at], amount=size[at])
+            for at in large.tolist()
+        ]
+        inputs.notes.append(
+            warning(
+                "position-prices-move-margin",
+                "prices other than the settlement price move the margin of {sections}. A position's price is the one "
+                "from which variation margin is still due. If these are entry prices from before the last clearing, "
+                "leave them blank or name the column entry_price",
+                sections=format_list(sections),
+            )
         )
     else:
-        inputs.note(f"{meaning}: {accrued.sum():+,.2f} RUB of it counts in the margin.")
+        inputs.notes.append(
+            note(
+                "position-prices-counted",
+                "a position's price is the one from which variation margin is still due, so {amount:+,.2f} RUB counts "
+                "in the margin",
+                amount=accrued.sum(),
+            )
+        )
 
 
 def warn_of_lower_margins(inputs: Inputs, held: pd.DataFrame, far_prices: bool) -> None:
-    """Say which contracts of the book cost plainly less to sell than the exchange publishes."""
+    """Warn of the book's contracts whose margin for one sold is clearly below the one that the exchange publishes."""
     low = held[held["sell"] < (1 - _BELOW_PUBLISHED) * held["published_sell"]]
-    if len(low):
-        listed = some(
-            [
-                f"{name} by {1 - share:.0%}"
-                for name, share in (low["sell"] / low["published_sell"]).set_axis(low["contract"]).items()
-            ]
-        )
-        options = low["synthetic"].notna().any() and not far_prices
-        mend = "; for options try --far-prices" if options else ""
-        inputs.warn(f"The margin of one sold is below the published one for {listed}. Check the parameters{mend}.")
+    if low.empty:
+        return
+    gaps = zip(low["contract"], 1 - low["sell"] / low["published_sell"], strict=True)
+    contracts = format_list([phrase("{contract} by {gap:.0%}", contract=name, gap=gap) for name, gap in gaps])
+    message = warning(
+        "below-published-margin",
+        "the margin of one sold contract is below the published one for {contracts}; check the parameters",
+        contracts=contracts,
+    )
+    if low["synthetic"].notna().any() and not far_prices:
+        message = message.within(phrase("{message}. For options, try {arg.far_prices}"))
+    inputs.notes.append(message)

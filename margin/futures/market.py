@@ -1,4 +1,7 @@
-"""One date's contracts as arrays, a value for each contract, with rates as fractions."""
+"""One day's derivatives market: the contracts that trade on it, with their prices and risk parameters.
+
+`ContractListing` joins the input tables into a row for each contract. `FuturesMarket` holds the same rows as arrays.
+"""
 
 import datetime as dt
 from collections import Counter
@@ -9,14 +12,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from margin.futures.contracts import Screen, futures_of, priced
+from margin.futures.contracts import ContractSelection, price_options, underlying_futures
 from margin.futures.later_rules import LaterRules
-from margin.futures.parameters import RiskParameters, with_ranges
+from margin.futures.parameters import RiskParameters, fill_price_ranges
 from margin.futures.tables import DAYS_A_YEAR, RATES
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.days import date_of, day
-from marketdata.base.errors import InputError, some, suggest
+from marketdata.base.errors import InputError
 from marketdata.base.grouping import group_by
+from marketdata.base.messages import format_list, note, problem, suggest
 from marketdata.base.words import normalize_code
 from marketdata.calendars import production_calendar
 from marketdata.inputs import Inputs
@@ -38,8 +42,16 @@ PERPETUAL_TERM = 3
 """Assumption: the days over which a perpetual future bears rate risk. It fits the published margins of 2026-10-16."""
 
 
-class Listing:
-    """The market tables. Making one records their problems with `inputs`, which the caller then settles."""
+_DEFAULTS = {
+    **dict.fromkeys(("r", "somc", "window_size", "spread_exit", "ir", "vr", "vvr"), 0.0),
+    "volat_num": 3.0,
+    "exercise_periods": 2.0,
+}
+"""What a blank parameter counts as."""
+
+
+class ContractListing:
+    """The market's tables over all dates. Their problems are recorded with `inputs`, for the caller to raise."""
 
     def __init__(self, inputs: Inputs, rules: LaterRules) -> None:
         self._inputs, self._rules, own = inputs, rules, inputs["contracts"]
@@ -49,19 +61,30 @@ class Listing:
         self.contracts = inputs.joined(own, *(each.table for each in self._files))
         flag_dated_repeats(self.contracts, "id")
         self.ids = distinct_names(self.contracts, "id")
-        self.parameters.account_for_unlisted(distinct_names(self.contracts, "underlying"), published=bool(self._files))
-        self.by_code(self.contracts, "future")
+        self.parameters.report_unlisted(distinct_names(self.contracts, "underlying"), published=bool(self._files))
+        self.resolve_contract_names(self.contracts, "future")
 
-    def own_date(self) -> int:
+    def price_date(self) -> int:
         """The day of the prices, as the files give it."""
         dates = [file.days[0] for file in self._files if file.days] or day_numbers(self.contracts).clip(0).tolist()
         if not max(dates):
-            raise InputError("the tables do not say which day their prices are of; give it with --date")
-        self._inputs.note(f"The date is that of the settlement prices in the files, {date_of(max(dates))}.")
+            raise InputError(
+                problem("no-price-date", "the tables do not say which day their prices are of; give it with {arg.date}")
+            )
+        self._inputs.notes.append(
+            note(
+                "date-from-prices",
+                "the date is that of the settlement prices in the files, {date}",
+                date=date_of(max(dates)),
+            )
+        )
         return int(max(dates))
 
-    def by_code(self, table: Table, column: str, other_names: Collection[str] = ()) -> None:
-        """Put a contract's code where a column has its name, or either in another case or alphabet."""
+    def resolve_contract_names(self, table: Table, column: str, other_names: Collection[str] = ()) -> None:
+        """Replace contracts' names in a column with their codes. Case and alphabet do not matter.
+
+        Cells that hold one of `other_names` are left as they are.
+        """
         unknown = distinct_names(table, column).difference(self.ids).difference(pd.Index(other_names))
         if found := {
             name: self._codes[normalize_code(name)] for name in unknown if normalize_code(name) in self._codes
@@ -71,16 +94,21 @@ class Listing:
     def on(self, today: int, held: Collection[str]) -> pd.DataFrame:
         """The contracts that can be margined, each with its future, its underlying's parameters and its rates."""
         table, inputs = self.contracts, self._inputs
-        screen, days = self._trading(today, held), np.maximum(day_numbers(table, "expiry") - today, 0)
-        future = futures_of(screen, today)
-        inputs.settle()
+        selection, days = self._trading(today, held), np.maximum(day_numbers(table, "expiry") - today, 0)
+        future = underlying_futures(selection, today)
+        inputs.raise_problems()
         perpetual = day_numbers(table, "expiry") >= PERPETUAL_EXPIRY
-        if ids := screen.ids(perpetual & (screen.typed | screen.held)):
-            inputs.note(f"Assumption: a perpetual future has a term of {PERPETUAL_TERM} days: {some(ids)}.")
-        term, point_value = (
-            np.where(perpetual, PERPETUAL_TERM, days),
-            numbers(table, "step_value") / numbers(table, "step"),
-        )
+        if ids := selection.ids_in_use(perpetual):
+            inputs.notes.append(
+                note(
+                    "perpetual-term-assumed",
+                    "a perpetual future is assumed to have a term of {days} days: {contracts}",
+                    days=PERPETUAL_TERM,
+                    contracts=format_list(ids),
+                )
+            )
+        term = np.where(perpetual, PERPETUAL_TERM, days)
+        point_value = numbers(table, "step_value") / numbers(table, "step")
         frame = table.frame.drop(columns="date").assign(
             future=table.frame["id"].array[future],
             step_value=np.where(
@@ -91,26 +119,42 @@ class Listing:
             periods=self._rules.clearings_a_day * _trading_days(today, today + days),
         )
         frame = pd.concat([frame, self.parameters.of_contracts(table, term, today)], axis=1)
-        frame = with_ranges(frame, screen, future, self._additions)
+        frame = fill_price_ranges(frame, selection, future, self._additions)
         unset = ~is_one_of(table, "type", "future") & frame[["vr", "vvr"]].isna().any(axis=1).to_numpy()
-        screen.reject(unset, "underlying", "an option needs vr and vvr; give them for its underlying in key_terms")
-        frame["price"], frame["deviation"] = priced(screen, future, days / DAYS_A_YEAR)
-        inputs.settle()
-        return frame[screen.live].reset_index(drop=True)
+        selection.reject(
+            unset,
+            "underlying",
+            problem("no-volatility-rates", "an option needs vr and vvr; give them for its underlying in key_terms"),
+        )
+        frame["price"], frame["deviation"] = price_options(selection, future, days / DAYS_A_YEAR)
+        inputs.raise_problems()
+        return frame[selection.live].reset_index(drop=True)
 
-    def _trading(self, today: int, held: Collection[str]) -> Screen:
-        """The rows in force that have not expired, less those of the exchange's that say too little."""
-        table, typed = self.contracts, np.arange(len(self.contracts)) < len(self._inputs["contracts"])
+    def _trading(self, today: int, held: Collection[str]) -> ContractSelection:
+        """The contracts that trade on the day, without those whose published row is incomplete."""
+        table, from_user = self.contracts, np.arange(len(self.contracts)) < len(self._inputs["contracts"])
         live = rows_in_force(table, "id", today) & (day_numbers(table, "expiry") >= today)
-        screen = Screen(self._inputs, table, live, typed, held=is_one_of(table, "id", *held))
-        screen.reject(is_one_of(table, "type", ""), "name", "gives no type and strike of an option")
+        selection = ContractSelection(self._inputs, table, live, from_user, held=is_one_of(table, "id", *held))
+        selection.reject(
+            is_one_of(table, "type", ""),
+            "name",
+            problem("unreadable-option-name", "does not give the type and the strike of an option"),
+        )
         unpriced = np.isnan(numbers(table, "price")) & np.isnan(numbers(table, "vol"))
-        screen.reject(unpriced, "price", "has no settlement price yet")
-        screen.reject(numbers(table, "strike") <= 0, "strike", "is not above zero, as Black's formula needs")
-        return screen
+        selection.reject(unpriced, "price", problem("no-settlement-price", "has no settlement price yet"))
+        selection.reject(
+            numbers(table, "strike") <= 0,
+            "strike",
+            problem("option-without-strike", "must be above zero for Black's formula"),
+        )
+        return selection
 
-    def say_what_expired(self, today: int) -> None:
-        """A typed contract that is gone may be a slip in a date, while the exchange's table usually has some."""
+    def report_expired(self, today: int) -> None:
+        """Report the contracts that do not trade on the day.
+
+        One in the user's own table gets a warning, because its date may be mistyped. The exchange's table usually has
+        some.
+        """
         table = self.contracts
         trading = table.frame["id"][rows_in_force(table, "id", today) & (day_numbers(table, "expiry") >= today)]
         if len(gone := self.ids.difference(trading.tolist())):
@@ -123,7 +167,7 @@ class Listing:
 
     @cached_property
     def _codes(self) -> dict[str, str]:
-        """Each contract's code by the spellings that mean only it."""
+        """A contract's code for each normalised code or name that belongs to only one contract."""
         frame = self.contracts.frame
         pairs = {
             (normalize_code(name), each)
@@ -135,13 +179,18 @@ class Listing:
 
     @cached_property
     def _additions(self) -> Floats:
-        """What is added to the MR1 of each row."""
+        """The percentage points that are added to the MR1 of each row."""
         table = self.contracts
         futures, found = set(table.frame["id"][is_one_of(table, "type", "future")]), np.zeros(len(table))
         for name, size in self._rules.mr1_additions.items():
             if (future := name if name in futures else self._codes.get(normalize_code(str(name)), "")) not in futures:
                 raise InputError(
-                    f"the addition to MR1 names {name!r}, which is no future; {suggest(str(name), sorted(futures))}"
+                    problem(
+                        "unknown-mr1-future",
+                        "the addition to MR1 names {name!r}, which is not a future; {fix}",
+                        name=name,
+                        fix=suggest(str(name), sorted(futures)),
+                    )
                 )
             found[is_one_of(table, "id", future)] = size
         return found
@@ -159,16 +208,13 @@ def _trading_days(today: int, until: Ints) -> Ints:
     return np.asarray(np.searchsorted(open_days, until, "right") - np.searchsorted(open_days, today, "right"))
 
 
-_DEFAULTS = {
-    **dict.fromkeys(("r", "somc", "window_size", "spread_exit", "ir", "vr", "vvr"), 0.0),
-    "volat_num": 3.0,
-    "exercise_periods": 2.0,
-}
-
-
 @dataclass(frozen=True)
 class FuturesMarket:
-    """Prices are in a contract's own points. An option shares its future's `lot` and rate scenario."""
+    """One day's contracts, as arrays with one value per contract.
+
+    Prices are in a contract's own points, and rates are fractions. An option has the `lot` and the rate scenario of its
+    future.
+    """
 
     id: pd.Index
     side: Floats
@@ -176,11 +222,11 @@ class FuturesMarket:
     underlying: Ints
     future: Ints
     series: Ints
-    """The same for contracts on one future that expire together."""
+    """A number that is shared by the contracts on one future that expire on the same day."""
     price: Floats
     strike: Floats
     deviation: Floats
-    """Volatility times the root of the time to expiry."""
+    """The volatility times the square root of the time to expiry."""
     point_value: Floats
     """Roubles for one point: step_value / step."""
     lot: Floats
@@ -202,12 +248,12 @@ class FuturesMarket:
     periods: Ints
     """Settlement periods left to expiry."""
     exercise_periods: Floats
-    """ExpClearingSA."""
+    """ExpClearingSA: how many settlement periods before expiry the exercise scenarios start."""
     spread_exit: Floats
     intermonth: Ints
-    """The place in `labels` of the contract's intermonth spread, or of its future if it is off the spread."""
+    """The position in `labels` of the contract's intermonth spread, or of its future if that is outside the spread."""
     risk_group: Ints
-    """Likewise of its inter-contract spread, or else the same as `intermonth`."""
+    """The position in `labels` of the contract's inter-contract spread. Without one it equals `intermonth`."""
     labels: pd.Index
     scen_down: Floats
     scen_up: Floats
@@ -224,8 +270,8 @@ class FuturesMarket:
         return np.asarray(self.series != self.series[self.future])
 
 
-def market_of(contracts: pd.DataFrame) -> FuturesMarket:
-    """The arrays for a day's listing."""
+def build_market(contracts: pd.DataFrame) -> FuturesMarket:
+    """Turn the rows of `ContractListing.on` into arrays. Blank parameters take their defaults."""
 
     def column(name: str) -> Floats:
         values = np.asarray(contracts[name], dtype=float)

@@ -1,4 +1,7 @@
-"""5.7.1 to 5.7.6: from net positions to each intermonth spread's result, by volatility curve and scenario."""
+"""Net the positions of each account (4.1), and add up their results in each scenario (5.2, 5.4, 5.7.1 to 5.7.6).
+
+Results are in roubles, and a loss is negative. They are arrays of rows by layers by points, as in `scenarios.py`.
+"""
 
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -8,21 +11,21 @@ import numpy as np
 import pandas as pd
 
 from margin.futures.market import FuturesMarket
-from margin.futures.scenarios import CURVES, RATE_LAYERS, TWIST_LAYERS, Valued, exercise_values
+from margin.futures.scenarios import CURVES, RATE_LAYERS, TWIST_LAYERS, ScenarioPrices, exercise_values
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.grouping import Groups, group_by, weighted_sums
 
 
 @dataclass(frozen=True)
-class Rules:
-    """What articles 3 to 5 let differ between accounts, a value for each account."""
+class NettingRules:
+    """The choices that articles 3 to 5 leave to an account. Each array has one value per account."""
 
     half_calendar: Mask
     """4.4, 4.5: calendar spreads are half-netted."""
     half_netted: Mask
-    """4.2.2: the account's sections are worked out one by one."""
+    """4.2.2: the account's sections are margined one by one, and only their losses are added."""
     spreads: Mask
-    """5.6: spread groups are formed at all."""
+    """5.6: the account's contracts are joined into spread groups."""
     exercise_periods: Floats
     """3.7: when exercise scenarios start. NaN takes the underlying's."""
     weight: Floats
@@ -30,13 +33,13 @@ class Rules:
     window: bool
     """5.7.7: inter-contract spreads offset within the window, as for a settlement code."""
     concentration: bool = True
-    """3.1: the limits apply, as they do to all but base margins."""
+    """3.1: the concentration limits apply. They do for everything but base margins."""
 
 
-def settlement_code_rules(count: int) -> Rules:
-    """Full netting, and exercise risk in full."""
+def settlement_code_rules(count: int) -> NettingRules:
+    """The rules of `count` settlement codes: full netting, and the full weight of exercise risk."""
     no = np.zeros(count, dtype=bool)
-    return Rules(
+    return NettingRules(
         half_calendar=no,
         half_netted=no,
         spreads=~no,
@@ -55,8 +58,8 @@ class _Columns:
 
 
 @dataclass(frozen=True)
-class GivenRows(_Columns):
-    """Positions and orders as they were given. Bought is positive."""
+class PositionRows(_Columns):
+    """Positions and orders before netting. A bought quantity is positive, and prices are in points."""
 
     account: Ints
     section: Ints
@@ -68,11 +71,11 @@ class GivenRows(_Columns):
     """SOMC(BA,7kk) of the row's section; zero at a level without the short-option minimum."""
 
 
-def settled_rows(
+def positions_at_settlement(
     market: FuturesMarket, account: Ints, contract: Ints, quantity: Floats, somc_factor: float = 0.0
-) -> GivenRows:
+) -> PositionRows:
     """Positions held at the settlement price."""
-    return GivenRows(
+    return PositionRows(
         account=account,
         section=account,
         contract=contract,
@@ -104,13 +107,13 @@ class NetPositions(_Columns):
     somc_factor: Floats
 
 
-def exercise_start(market: FuturesMarket, rules: Rules, account: Ints, contract: Ints) -> Floats:
+def exercise_start(market: FuturesMarket, rules: NettingRules, account: Ints, contract: Ints) -> Floats:
     """3.7: the settlement periods before expiry from which exercise scenarios count, for each account and contract."""
     chosen = rules.exercise_periods[account]
     return np.where(np.isnan(chosen), market.exercise_periods[contract], chosen)
 
 
-def net(market: FuturesMarket, rows: GivenRows, rules: Rules) -> NetPositions:
+def net_positions(market: FuturesMarket, rows: PositionRows, rules: NettingRules) -> NetPositions:
     """4.1, 4.2: sum each contract's positions within the account. An order never nets with a position."""
     account, contract, settlement = rows.account, rows.contract, market.price[rows.contract]
     spread = np.where(rules.spreads[account], market.intermonth[contract], market.future[contract])
@@ -137,22 +140,26 @@ def net(market: FuturesMarket, rows: GivenRows, rules: Rules) -> NetPositions:
 
 
 def closing_results(market: FuturesMarket, legs: NetPositions, values: Floats, capped: bool = True) -> Floats:
-    """5.2, 5.4, 5.7.2: roubles from closing one contract of each leg in each scenario, a loss being negative."""
+    """5.2, 5.4, 5.7.2: the roubles gained by closing one contract of each leg, in each scenario.
+
+    With `capped`, a bought option loses no more than its price.
+    """
     bought = legs.quantity > 0
     results = values * np.where(bought, 1.0, -1.0)[:, None, None]
     results[:, CURVES] -= np.where(bought, legs.price, -legs.price)[:, None, None]
     results[legs.order] = _without_profit(results[legs.order])
     if capped:
         options = bought & market.is_option[legs.contract]
-        results[options] = _within_price(results[options], legs.price[options])
+        results[options] = _cap_loss_at_price(results[options], legs.price[options])
     results *= market.point_value[legs.contract, None, None]
     return results
 
 
 def _without_profit(results: Floats) -> Floats:
-    """5.7.2: an order's profit is zero. A rate or a twist counts as far as it outweighs the profit at that price.
+    """5.7.2: set the profit of orders to zero.
 
-    That is the profit on the worst curve, and it is spent once, so a resting order loses what it would if filled.
+    A loss from a rate shift or a twist counts only where it exceeds the order's profit on its worst volatility curve.
+    That profit is used only once, so a resting order loses as much as it would if it were filled.
     """
     profit = np.maximum(results[:, CURVES].min(axis=1, keepdims=True), 0)
     rates = results[:, RATE_LAYERS] + profit
@@ -160,10 +167,11 @@ def _without_profit(results: Floats) -> Floats:
     return np.asarray(np.minimum(np.concatenate([results[:, CURVES], rates, twists], axis=1), 0))
 
 
-def _within_price(results: Floats, price: Floats) -> Floats:
-    """Assumption: the three groups together take no more than its price from a bought option.
+def _cap_loss_at_price(results: Floats, price: Floats) -> Floats:
+    """Assumption: a bought option loses no more than its price in the three scenario groups together.
 
-    Each is measured from the base curve, so their sum could; the rate and twist losses are scaled down to fit.
+    Each group is measured from the base curve, so their sum could be larger. The rate and twist losses are then scaled
+    down.
     """
     room = np.maximum(results[:, CURVES].min(axis=1) + price[:, None], 0)
     loss = -sum(np.minimum(results[:, layers].min(axis=1), 0) for layers in (RATE_LAYERS, TWIST_LAYERS))
@@ -174,29 +182,33 @@ def _within_price(results: Floats, price: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Nesting:
-    """How net positions gather, step by step: into futures with their options, into what nets, and into parts.
+class PositionGroups:
+    """The groups in which net positions are added up: `futures`, then `netted`, then `parts`.
 
-    A part is an account's intermonth spread or off-spread group, or within a half-netted firm a section's.
+    A part is an account's intermonth spread, or a future outside the spread with its options. In a half-netted firm,
+    each section has its own parts.
     """
 
     market: FuturesMarket
     held: NetPositions
-    rules: Rules
+    rules: NettingRules
 
     @cached_property
     def parts(self) -> Groups:
-        """The positions by part."""
+        """The positions grouped by part."""
         return group_by(self.held.underlying, self.held.account, self.held.spread, self.held.part)
 
     @cached_property
     def futures(self) -> Groups:
-        """The positions by part and future: the text's groups of instruments."""
+        """The positions grouped by part and future. The text calls these the groups of instruments."""
         return group_by(self.parts.of, self.market.future[self.held.contract])
 
     @cached_property
     def half(self) -> Mask:
-        """Which `futures` are half-netted. Without IR a netted calendar spread would cost next to nothing, so it is."""
+        """Which of `futures` are half-netted.
+
+        A calendar spread without IR is always half-netted, because with full netting it would cost almost nothing.
+        """
         first = self.futures.first
         part = self.parts.of[first]
         unpriced_spread = ~self.market.has_ir[self.held.contract[first]] & (np.bincount(part)[part] > 1)
@@ -204,7 +216,7 @@ class Nesting:
 
     @cached_property
     def netted(self) -> Groups:
-        """The `futures` by what nets in full: a whole part, or under half-netting each future by itself."""
+        """The `futures` grouped by what nets in full: a whole part, or one half-netted future."""
         return group_by(self.parts.of[self.futures.first], np.arange(len(self.futures)) * self.half)
 
     @cached_property
@@ -215,28 +227,28 @@ class Nesting:
 
 @dataclass(frozen=True)
 class LegResults:
-    """Roubles from closing one contract, by distinct leg, layer and point, and each position's leg."""
+    """The roubles gained by closing one contract of each distinct leg. `leg` gives each position's leg."""
 
     leg: Ints
     results: Floats
 
-    def summed(self, groups: Groups, counts: Floats, layers: slice) -> Floats:
-        """Each group's total in some layers, for so many contracts of each position."""
+    def sum_by(self, groups: Groups, counts: Floats, layers: slice) -> Floats:
+        """Each group's total in the given layers, with `counts` contracts in each position."""
         return weighted_sums(groups, counts, self.leg, self.results[:, layers])
 
 
 @dataclass(frozen=True)
-class ThreeGroups:
-    """5.7.1, 5.7.3: for each future with its options, roubles by layer and point."""
+class ScenarioResults:
+    """5.7.1, 5.7.3: the results of the three scenario groups, in roubles, for each future with its options."""
 
     volatility: Floats
     rate: Floats
     twist: Floats
-    """Only losses, series by series."""
+    """The sum of the losses of each option series. A series that gains adds nothing."""
 
 
-def leg_results(prices: Valued, held: NetPositions, values: Floats | None) -> LegResults:
-    """5.2, 5.4, 5.7.2 at the points of some of `prices`' values, or without them at the exercise pairs."""
+def leg_results(prices: ScenarioPrices, held: NetPositions, values: Floats | None) -> LegResults:
+    """5.2, 5.4, 5.7.2: each leg's results at the points of `values`, or at the exercise pairs if that is None."""
     same = group_by(held.contract, held.quantity > 0, held.order, pd.factorize(held.price)[0], held.exercised)
     legs = held[same.first]
     if values is not None:
@@ -249,39 +261,40 @@ def leg_results(prices: Valued, held: NetPositions, values: Floats | None) -> Le
     return LegResults(same.of, results)
 
 
-def in_order_sum(groups: Groups, results: Floats) -> Floats:
-    """Each group's total of rows that stand in the groups' order. Where no two share a group, nothing is copied."""
+def sum_sorted_groups(groups: Groups, results: Floats) -> Floats:
+    """Each group's total, for rows that are sorted by group. If each group has one row, nothing is copied."""
     return results if len(groups) == len(results) else groups.sum(results)
 
 
-def three_groups(nesting: Nesting, legs: LegResults) -> ThreeGroups:
+def scenario_results(grouping: PositionGroups, legs: LegResults) -> ScenarioResults:
     """5.7.3: a future and its options are summed in each scenario. Twists offset only within a series."""
-    futures, count = nesting.futures, np.abs(nesting.held.quantity)
-    options = np.flatnonzero(nesting.market.is_option[nesting.held.contract])
-    series = group_by(futures.of[options], nesting.market.series[nesting.held.contract[options]])
-    by_series = LegResults(legs.leg[options], legs.results).summed(series, count[options], TWIST_LAYERS)
+    futures, count = grouping.futures, np.abs(grouping.held.quantity)
+    options = np.flatnonzero(grouping.market.is_option[grouping.held.contract])
+    series = group_by(futures.of[options], grouping.market.series[grouping.held.contract[options]])
+    by_series = LegResults(legs.leg[options], legs.results).sum_by(series, count[options], TWIST_LAYERS)
     future = futures.of[options[series.first]]
     with_options, twist = group_by(future), np.zeros((len(futures), *by_series.shape[1:]))
-    twist[future[with_options.first]] = in_order_sum(with_options, np.minimum(by_series, 0, out=by_series))
-    return ThreeGroups(legs.summed(futures, count, CURVES), legs.summed(futures, count, RATE_LAYERS), twist)
+    twist[future[with_options.first]] = sum_sorted_groups(with_options, np.minimum(by_series, 0, out=by_series))
+    return ScenarioResults(legs.sum_by(futures, count, CURVES), legs.sum_by(futures, count, RATE_LAYERS), twist)
 
 
-def netting(nesting: Nesting, groups: ThreeGroups) -> Floats:
-    """5.7.4 to 5.7.6: price and volatility results offset within what nets; of rates and twists only losses add.
+def apply_netting(grouping: PositionGroups, groups: ScenarioResults) -> Floats:
+    """5.7.4 to 5.7.6: the result of each of `netted`, by volatility curve and point.
 
-    A half-netted future takes its own lowest rate result as it is.
+    Price and volatility results offset each other. Rate shifts and twists add only their losses, except that a
+    half-netted future takes its own lowest rate result even if that is a gain.
     """
-    netted = nesting.netted
-    rate = np.minimum(groups.rate, np.where(nesting.half, np.inf, 0.0)[:, None, None])
-    losses = in_order_sum(netted, rate).min(axis=1)
-    if nesting.market.is_option[nesting.held.contract].any():
-        losses += in_order_sum(netted, groups.twist).min(axis=1)
-    return np.asarray(in_order_sum(netted, groups.volatility) + losses[:, None])
+    netted = grouping.netted
+    rate = np.minimum(groups.rate, np.where(grouping.half, np.inf, 0.0)[:, None, None])
+    losses = sum_sorted_groups(netted, rate).min(axis=1)
+    if grouping.market.is_option[grouping.held.contract].any():
+        losses += sum_sorted_groups(netted, groups.twist).min(axis=1)
+    return np.asarray(sum_sorted_groups(netted, groups.volatility) + losses[:, None])
 
 
-def half_netting(nesting: Nesting, results: Floats) -> Floats:
+def apply_half_netting(grouping: PositionGroups, results: Floats) -> Floats:
     """5.7.4: each part's sum of `netted` results, in which a half-netted future adds only its loss."""
-    if not nesting.half.any():
+    if not grouping.half.any():
         return results
-    best = np.where(nesting.half[nesting.netted.first], 0.0, np.inf)
-    return in_order_sum(group_by(nesting.part_of_netted), np.minimum(results, best[:, None, None]))
+    best = np.where(grouping.half[grouping.netted.first], 0.0, np.inf)
+    return sum_sorted_groups(group_by(grouping.part_of_netted), np.minimum(results, best[:, None, None]))

@@ -1,14 +1,25 @@
-"""Each underlying's risk parameters on a date, from the user's tables and NCC's."""
+"""Each contract's risk parameters on a date, from the user's tables and NCC's.
+
+Where a spot, a margin rate or a limit is not given, something else stands in for it, and a message says so.
+"""
 
 from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
-from margin.futures.contracts import Screen
+from margin.futures.contracts import ContractSelection
 from margin.futures.tables import DAYS_A_YEAR, LIMITS, RATES
 from marketdata.base.arrays import Floats, Ints, Mask
-from marketdata.base.errors import plural, some
+from marketdata.base.messages import (
+    Listing,
+    counted,
+    format_list,
+    note,
+    phrase,
+    problem,
+    warning,
+)
 from marketdata.base.words import normalize_code
 from marketdata.inputs import Inputs
 from marketdata.publishers.exchange_tables import KEY_TERM_PARAMETERS, MARGIN_RATES, STATIC_PARAMETERS
@@ -28,10 +39,12 @@ from marketdata.tables.plausibility import similar_name_warnings
 from marketdata.tables.table import Table
 
 _TERM_RATES = ["ir", "vr", "vvr"]
+_MAX_PRICE_RATIO = 3
+"""A future this many times above or below its spot suggests that the two are in different units."""
 
 
 class RiskParameters:
-    """Making one records the tables' problems with `inputs`, which the caller then settles."""
+    """The tables of risk parameters. Their problems are recorded with `inputs`, for the caller to raise."""
 
     def __init__(self, inputs: Inputs) -> None:
         self._inputs, self._own = inputs, inputs["underlyings"]
@@ -48,25 +61,41 @@ class RiskParameters:
         )
         self._terms.flag_repeats(["underlying", "days"])
         if len(self._terms):
-            typed = is_one_of(self._own, "underlying", *distinct_names(inputs["contracts"], "underlying"))
-            flag_unknown(self._own, "underlying", distinct_names(self._terms, "underlying"), "key_terms", typed)
+            from_user = is_one_of(self._own, "underlying", *distinct_names(inputs["contracts"], "underlying"))
+            flag_unknown(self._own, "underlying", distinct_names(self._terms, "underlying"), "key_terms", from_user)
         for static in (each.table for each in inputs.published(STATIC_PARAMETERS)):
             if len(
                 unlisted := distinct_names(self._own, "underlying").difference(distinct_names(static, "underlying"))
             ):
-                inputs.warn(f"{static.name} has no row for {some(unlisted)}, so blank parameters take defaults.")
+                inputs.notes.append(
+                    warning(
+                        "no-static-parameters",
+                        "{file} has no row for {underlyings}, so their blank parameters take default values",
+                        file=static.name,
+                        underlyings=format_list(unlisted),
+                    )
+                )
 
     @property
     def underlyings(self) -> pd.Index:
-        """All that have a row in one of the tables."""
+        """The underlyings that have a row in any of the tables."""
         return distinct_names_in((self._own, *self._published), "underlying")
 
-    def account_for_unlisted(self, listed: pd.Index, published: bool) -> None:
-        """Beside a `published` listing a misspelt underlying is no error: its contracts would just lack the row."""
+    def report_unlisted(self, listed: pd.Index, published: bool) -> None:
+        """Report parameters of underlyings that no contract has.
+
+        With the exchange's `published` listing this is a warning: a misspelt name is not refused there, and its
+        contracts are margined without the row that was meant for them.
+        """
         for table in (self._own, self._inputs["key_terms"]):
-            if len(idle := distinct_names(table, "underlying").difference(listed)):
-                say = self._inputs.warn if published else self._inputs.note
-                say(f"{table.name}: not used, since no contract has the underlying {some(idle)}.")
+            if len(unused := distinct_names(table, "underlying").difference(listed)):
+                message = note(
+                    "unused-underlyings",
+                    "some rows of {file} are not used, because no contract has the underlying {underlyings}",
+                    file=table.name,
+                    underlyings=format_list(unused),
+                )
+                self._inputs.notes.append(message.with_level("warning") if published else message)
 
     def of_contracts(self, contracts: Table, term: Ints, today: int) -> pd.DataFrame:
         """Each contract's parameters: its underlying's, and the rates at its own term. What is not given is blank."""
@@ -94,7 +123,14 @@ class RiskParameters:
         self._flag_partial_tiers(merged, current)
         merged["group"] = self._groups(merged["group"].fillna(""))
         if bare := merged.index[(merged["group"] != "") & merged["window_size"].isna()].tolist():
-            self._inputs.warn(f"{some(bare)}: an inter-contract group without a window_size offsets in full.")
+            self._inputs.notes.append(
+                warning(
+                    "group-without-window",
+                    "there is no window_size for {underlyings}, so positions offset in full within the inter-contract "
+                    "group",
+                    underlyings=format_list(bare),
+                )
+            )
         return merged
 
     def _term_rates(self, underlyings: pd.Index, underlying: Ints, term: Ints) -> Floats:
@@ -112,20 +148,25 @@ class RiskParameters:
     def _flag_partial_tiers(self, merged: pd.DataFrame, current: Mask) -> None:
         known = merged.reindex(self._own.frame["underlying"].astype("str"))[[*RATES, *LIMITS]].notna()
         has_tiers = current & known.drop(columns="mr1").any(axis=1).to_numpy()
+        blank = problem("blank-cell", "is blank; concentration needs all of mr1, mr2, mr3, lk1 and lk2")
         for column in known:
-            mend = "concentration needs all of mr1, mr2, mr3, lk1 and lk2"
-            self._own.flag(has_tiers & ~known[column].to_numpy(), str(column), f"is blank; {mend}")
+            self._own.flag(has_tiers & ~known[column].to_numpy(), str(column), blank)
 
     def _groups(self, group: pd.Series) -> pd.Series:
-        """Groups are only labels, so two that look alike cannot be meant as two."""
-        for spellings in _look_alikes(group.unique().tolist()):
-            both = " and ".join(map(repr, spellings))
-            self._inputs.warn(f"The groups {both} differ only in case, spacing or alphabet, and are taken as one.")
+        """Join the groups whose names only look different. A group is only a label, so they must mean one."""
+        for spellings in _similar_groups(group.unique().tolist()):
+            self._inputs.notes.append(
+                warning(
+                    "similar-groups",
+                    "the groups {groups} differ only in case, spacing or alphabet, and are taken as one",
+                    groups=format_list(list(map(repr, spellings))),
+                )
+            )
             group = group.replace(dict.fromkeys(spellings, spellings[0]))
         return group
 
 
-def _look_alikes(groups: Collection[str]) -> list[list[str]]:
+def _similar_groups(groups: Collection[str]) -> list[list[str]]:
     by_code: dict[str, list[str]] = {}
     for name in groups:
         by_code.setdefault(normalize_code(name), []).append(name)
@@ -137,14 +178,10 @@ def _by_underlying(table: Table, rows: Mask) -> pd.DataFrame:
     return frame.assign(group=frame["group"].where(frame["group"] != "")).set_index("underlying")
 
 
-_FAR = 3
-"""A future this many times above or below its spot suggests that the two are in different units."""
-
-
 def implied_range(contracts: pd.DataFrame) -> Floats:
-    """MR1 * Spot in points, such that one sold future costs its published margin.
+    """The price range MR1 * Spot, in points, at which one sold future costs its published margin.
 
-    It solves margin = ((P + range) * exp(IR * t) - P) * step_value / step * (1 + R), with what is known of IR and R.
+    It solves margin = ((P + range) * exp(IR * t) - P) * step_value / step * (1 + R). An unknown IR or R counts as zero.
     """
     roubles_a_point = contracts["step_value"] / contracts["step"] * (1 + contracts["r"].fillna(0.0) / 100)
     growth = np.exp(contracts["ir"].fillna(0.0) / 100 * contracts["term"] / DAYS_A_YEAR)
@@ -152,14 +189,17 @@ def implied_range(contracts: pd.DataFrame) -> Floats:
     return np.asarray(highest - contracts["price"], dtype=float)
 
 
-def with_ranges(contracts: pd.DataFrame, screen: Screen, future: Ints, additions: Floats) -> pd.DataFrame:
-    """The listing's rows with `spot`, the rates and the limits filled, and `implied` where MR1 was not given.
+def fill_price_ranges(
+    contracts: pd.DataFrame, selection: ContractSelection, future: Ints, additions: Floats
+) -> pd.DataFrame:
+    """Fill each contract's `spot`, margin rates and limits. `implied` marks where MR1 was not given.
 
-    An option takes its future's. `additions` are added to MR1, and the other rates are kept at least as high.
+    An option takes those of its future. `additions` are percentage points added to MR1, and MR2 and MR3 are kept at
+    least as high.
     """
     implied, no_spot = contracts["mr1"].isna().to_numpy(), contracts["spot"].isna().to_numpy()
-    price, underlying = np.abs(contracts["price"].to_numpy()), category_codes(screen.table, "underlying")
-    futures = np.flatnonzero(screen.live & is_one_of(screen.table, "type", "future"))
+    price, underlying = np.abs(contracts["price"].to_numpy()), category_codes(selection.table, "underlying")
+    futures = np.flatnonzero(selection.live & is_one_of(selection.table, "type", "future"))
     nearest_last = futures[np.argsort(-contracts["term"].to_numpy()[futures], kind="stable")]
     nearest = np.full(underlying.max() + 1, np.nan)
     nearest[underlying[nearest_last]] = price[nearest_last]
@@ -167,45 +207,98 @@ def with_ranges(contracts: pd.DataFrame, screen: Screen, future: Ints, additions
     rates = contracts[list(RATES)].to_numpy(dtype=float, copy=True)
     rates[implied, 0] = 100 * implied_range(contracts)[future][implied] / np.where(spot > 0, spot, np.nan)[implied]
     too_small = implied & (rates[:, 0] <= 0)
-    screen.reject(too_small, "published_sell", "is less than the rate scenario alone would cost; check its ir")
-    mend = "give its rates, with its underlying in underlyings"
-    screen.reject(~(rates[:, 0] * spot > 0), "underlying", f"has no MR1 and spot, or margin to imply them from; {mend}")
+    selection.reject(
+        too_small,
+        "published_sell",
+        problem("published-margin-too-low", "is less than the rate scenario alone would cost; check the ir"),
+    )
+    no_range = problem(
+        "no-price-range",
+        "has no MR1 and spot, and no published margin to imply them from; give its rates in underlyings",
+    )
+    selection.reject(~(rates[:, 0] * spot > 0), "underlying", no_range)
     rates[:, 0] += additions[future]
     filled = contracts.assign(spot=spot, implied=implied, **dict(zip(RATES, np.fmax.accumulate(rates.T), strict=True)))
-    _say_what_stood_in(filled, screen, no_spot & ~implied)
+    _report_missing_parameters(filled, selection, no_spot & ~implied)
     return filled.fillna(dict.fromkeys(LIMITS, np.inf))
 
 
-def _say_what_stood_in(contracts: pd.DataFrame, screen: Screen, no_spot: Mask) -> None:
-    """Of a book only its own underlyings are spoken of."""
-    inputs, implied, is_future = screen.inputs, contracts["implied"].to_numpy(), contracts["type"] == "future"
-    in_use = screen.live & (screen.held if screen.held.any() else True)
-    no_ir, no_limits = contracts["ir"].isna().to_numpy(), contracts["lk1"].isna().to_numpy()
+def _report_missing_parameters(contracts: pd.DataFrame, selection: ContractSelection, no_spot: Mask) -> None:
+    """Say which parameters are missing, and what that does to the margin. With a book, only its underlyings count."""
+    notes, has_book = selection.inputs.notes, selection.held.any()
+    implied, is_future = contracts["implied"].to_numpy(), (contracts["type"] == "future").to_numpy()
+    no_ir, no_limits, no_somc = (contracts[name].isna().to_numpy() for name in ("ir", "lk1", "somc"))
+    in_use = selection.live & (selection.held if has_book else True)
 
-    def underlyings(rows: Mask) -> str:
-        return some(contracts["underlying"][rows & in_use].unique().tolist()) if (rows & in_use).any() else ""
+    def underlyings(rows: Mask, among: Mask = in_use) -> Listing:
+        return format_list(contracts["underlying"][rows & among].unique().tolist() if (rows & among).any() else [])
 
-    if count := len(screen.ids(implied & is_future.to_numpy())):
-        inputs.note(f"The price range is implied from the published margin for {plural(count, 'future')}.")
+    if count := len(selection.ids(implied & is_future)):
+        notes.append(
+            note(
+                "price-range-implied",
+                "the price range is implied from the published margin for {futures}",
+                futures=counted("{n:,} future", "{n:,} futures", count),
+            )
+        )
     if listed := underlyings(implied):
-        rate_risk = (
-            "; without IR a bought future costs as much as a sold one, and calendar spreads are only half-netted"
+        message = warning(
+            "no-margin-rates",
+            "there are no margin rates for {underlyings}, so each future's price range is implied from its published "
+            "margin. That leaves out the charge for concentration. Add NCC's margin rates and key terms for the whole "
+            "calculation",
+            underlyings=listed,
         )
-        (inputs.warn if screen.held.any() else inputs.note)(
-            f"No margin rates for {listed}, so each future's price range is implied from its published margin. "
-            f"That leaves out the charge for concentration{rate_risk if underlyings(implied & no_ir) else ''}. "
-            "Add NCC's margin rates and key terms for the whole calculation."
-        )
+        if underlyings(implied & no_ir):
+            message = message.within(
+                phrase(
+                    "{message}. Without IR, a bought future costs as much as a sold one, and calendar spreads are "
+                    "only half-netted"
+                )
+            )
+        notes.append(message if has_book else message.with_level("note"))
     if listed := underlyings(no_spot):
-        inputs.warn(f"Assumption: the spot of {listed} is the nearest future's price. Give it in underlyings.")
+        notes.append(
+            warning(
+                "spot-assumed",
+                "the spot of {underlyings} is assumed to be the nearest future's price; give it in underlyings",
+                underlyings=listed,
+            )
+        )
     if listed := underlyings(no_limits & ~implied):
-        inputs.warn(f"No concentration limits for {listed}, so a large position costs too little. Give lk1 and lk2.")
+        notes.append(
+            warning(
+                "no-concentration-limits",
+                "there are no concentration limits for {underlyings}, so a large position costs too little; give lk1 "
+                "and lk2",
+                underlyings=listed,
+            )
+        )
     if listed := underlyings(no_ir & ~implied):
-        inputs.warn(f"No IR for {listed}: the rate scenario is left out, so margin is too low. Give it in key_terms.")
-    if listed := underlyings(~is_future.to_numpy() & contracts["somc"].isna().to_numpy() & screen.held & ~screen.typed):
-        inputs.warn(f"No somc for {listed}, so a far sold option costs too little. Add NCC's static parameters.")
-    out_of_scale = is_future & ~(contracts["price"].abs() / contracts["spot"]).between(1 / _FAR, _FAR)
-    if odd := contracts["underlying"][screen.live & out_of_scale.to_numpy() & ~no_spot].unique().tolist():
-        inputs.warn(
-            f"The spot of {some(odd)} is far from its futures' prices. Margin scales with it: give it in points."
+        notes.append(
+            warning(
+                "no-interest-risk-rate",
+                "there is no IR for {underlyings}, so the rate scenario is left out and the margin is too low; give "
+                "it in key_terms",
+                underlyings=listed,
+            )
+        )
+    if listed := underlyings(~is_future & no_somc & selection.held & ~selection.from_user):
+        notes.append(
+            warning(
+                "no-short-option-minimum",
+                "there is no somc for {underlyings}, so a far sold option costs too little; add NCC's static "
+                "parameters",
+                underlyings=listed,
+            )
+        )
+    in_scale = (contracts["price"].abs() / contracts["spot"]).between(1 / _MAX_PRICE_RATIO, _MAX_PRICE_RATIO)
+    if listed := underlyings(is_future & ~in_scale.to_numpy() & ~no_spot, selection.live):
+        notes.append(
+            warning(
+                "spot-out-of-scale",
+                "the spot of {underlyings} is far from its futures' prices. The margin is proportional to the spot, "
+                "so give it in points",
+                underlyings=listed,
+            )
         )

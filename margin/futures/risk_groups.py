@@ -1,6 +1,7 @@
-"""5.7.7 to 5.7.13: from intermonth spreads to the margin of each risk group.
+"""The margin of each risk group (5.7.7 to 5.7.13), and the base margins of single contracts (2.4 to 2.8).
 
-A risk group is an inter-contract spread, an intermonth spread outside one, or an off-spread group.
+A risk group is an inter-contract spread, an intermonth spread outside one, or a future outside any spread with its
+options.
 """
 
 from dataclasses import dataclass, replace
@@ -8,9 +9,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from margin.futures.netting import GivenRows, Rules, net, settled_rows, settlement_code_rules
-from margin.futures.scenarios import Valued
-from margin.futures.spreads import Spreads, spread_results
+from margin.futures.netting import (
+    NettingRules,
+    PositionRows,
+    net_positions,
+    positions_at_settlement,
+    settlement_code_rules,
+)
+from margin.futures.scenarios import ScenarioPrices
+from margin.futures.spreads import SpreadResults, spread_results
 from margin.futures.tables import PUBLISHED_MARGINS
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.grouping import Groups, group_by
@@ -22,7 +29,7 @@ _ROWS_IN_CACHE = 2048
 class RiskGroups:
     """A row for each risk group of each account. Results are in roubles at each price scenario."""
 
-    spreads: Spreads
+    spreads: SpreadResults
     members: Groups
     """The rows of `spreads` in each risk group."""
     account: Ints
@@ -53,9 +60,9 @@ class RiskGroups:
         return np.asarray(np.bincount(self.account, amounts, count), dtype=float)
 
 
-def risk_groups(prices: Valued, rows: GivenRows, rules: Rules) -> RiskGroups:
-    """The whole of article 5 for one level of accounts."""
-    market, spreads = prices.market, spread_results(prices, net(prices.market, rows, rules), rules)
+def risk_groups(prices: ScenarioPrices, rows: PositionRows, rules: NettingRules) -> RiskGroups:
+    """Apply article 5 to one level of accounts: net the positions, revalue them, and join the spreads."""
+    market, spreads = prices.market, spread_results(prices, net_positions(prices.market, rows, rules), rules)
     label = np.where(rules.spreads[spreads.account], market.risk_group[spreads.contract], spreads.spread)
     members = group_by(spreads.account, label)
     shared = (np.bincount(members.of) > 1)[members.of]
@@ -90,11 +97,11 @@ def worst_in_window(results: Floats, moves: Floats, window: Floats) -> Floats:
     for width in np.unique(window[window > 0]):
         reach, rows = round(min(float(width), 2.0) / (moves[1] - moves[0]), 9), np.flatnonzero(window == width)
         for block in np.array_split(rows, 1 + len(rows) // _ROWS_IN_CACHE):
-            worst[block] = _lowest_within(np.ascontiguousarray(results[block].T), reach).T
+            worst[block] = _sliding_minimum(np.ascontiguousarray(results[block].T), reach).T
     return worst
 
 
-def _lowest_within(results: Floats, reach: float) -> Floats:
+def _sliding_minimum(results: Floats, reach: float) -> Floats:
     """The lowest value within `reach` rows of each row."""
     lowest, whole = results.copy(), int(reach)
     for seen, seeing in ((results, lowest), (results[::-1], lowest[::-1])):  # Up the range, then down it.
@@ -110,16 +117,19 @@ def _worst_loss(results: Floats) -> Floats:
     return np.asarray(0.0 - np.minimum(results.min(axis=1), 0))
 
 
-def base_margins(prices: Valued, listed: pd.DataFrame) -> pd.DataFrame:
-    """Roubles, with the FX premium and the short-option minimum, and without concentration.
+def base_margins(prices: ScenarioPrices, listed: pd.DataFrame) -> pd.DataFrame:
+    """The margin in roubles of one contract bought, one sold, and one sold option covered by its future.
 
-    `buy`, `sell` and `synthetic` leave out exercise scenarios, as for a section with no weight set. The
-    `_exercise` columns take them in full once a settlement code would, and are blank until then. Where the
-    listing has published margins they follow, with whether the price range was `implied` from one.
+    The FX premium and the short-option minimum are included, and concentration is not. `buy`, `sell` and `synthetic`
+    leave out exercise scenarios, as for a section that has set no weight. The `_exercise` columns take them in full
+    from the day on which a settlement code would, and are blank until then.
+
+    If the listing has published margins, they are added, and `implied` says whether the price range was implied from
+    one.
     """
     market, count = prices.market, len(prices.market.id)
     every, options, one = np.arange(count), np.flatnonzero(market.is_option), np.ones(count)
-    rows = settled_rows(
+    rows = positions_at_settlement(
         market,
         account=np.concatenate([every, count + every, 2 * count + options, 2 * count + options]),
         contract=np.concatenate([every, every, options, market.future[options]]),

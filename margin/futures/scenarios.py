@@ -16,18 +16,22 @@ from margin.futures.later_rules import FAR_MOVES, FAR_WEIGHT
 from margin.futures.market import FuturesMarket
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.errors import InputError
+from marketdata.base.messages import (
+    argument,
+    problem,
+)
 
 CURVES, RATE_LAYERS, TWIST_LAYERS = slice(None, -4), slice(-4, -2), slice(-2, None)
 TIERS = 3
 DOWN_AND_UP = np.array([-1.0, 1.0])
-_MOST_SCENARIOS = 101
+_MAX_SCENARIOS = 101
 
 
 class ExercisePairs(NamedTuple):
     """3.5.1: each price scenario with each exercise scenario at most half a range from it and from today."""
 
     price: Ints
-    """The price scenario's place, in rising order."""
+    """The position of each pair's price scenario. The pairs are sorted by it."""
     exercise_move: Floats
 
 
@@ -40,9 +44,17 @@ class ScenarioGrid:
     far_prices: bool = False
 
     def __post_init__(self) -> None:
-        for name, count in (("price", self.prices), ("exercise", self.exercises)):
-            if not isinstance(count, int | np.integer) or not 2 <= count <= _MOST_SCENARIOS:
-                raise InputError(f"the number of {name} scenarios is {count!r}; use 2 to {_MOST_SCENARIOS}")
+        for name, count in (("price_scenarios", self.prices), ("exercise_scenarios", self.exercises)):
+            if not isinstance(count, int | np.integer) or not 2 <= count <= _MAX_SCENARIOS:
+                raise InputError(
+                    problem(
+                        "bad-scenario-count",
+                        "{argument} must be a whole number from 2 to {most}, not {value!r}",
+                        argument=argument(name),
+                        most=_MAX_SCENARIOS,
+                        value=count,
+                    )
+                )
 
     @cached_property
     def moves(self) -> Floats:
@@ -58,34 +70,37 @@ class ScenarioGrid:
 
 
 @dataclass(frozen=True)
-class Valued:
-    """A market with what every account needs from it. Each part is worked out once, when first asked for."""
+class ScenarioPrices:
+    """Every contract's value in the scenarios. Each array is computed once, and is shared by all accounts."""
 
     market: FuturesMarket
     grid: ScenarioGrid
 
     @cached_property
     def values(self) -> Floats:
-        """At the price scenarios over ±MR1, from the lowest up."""
+        """The values at the price scenarios over ±MR1, from the lowest price to the highest."""
         return scenario_values(self.market, self.grid.moves)
 
     @cached_property
     def tier_values(self) -> Floats:
-        """At the price scenarios over ±MR1, then at as many over ±MR2, then over ±MR3."""
+        """The values at the price scenarios over ±MR1, then over ±MR2, then over ±MR3."""
         wider = (scenario_values(self.market, self.grid.moves, tier) for tier in range(1, TIERS))
         return np.concatenate([self.values, *wider], axis=2)
 
     def tier_values_for(self, contracts: Ints) -> Floats:
-        """`tier_values`, with only the base curve if these contracts are all futures, to which the curves are alike."""
-        return self.tier_values if self.market.is_option[contracts].any() else self._on_the_base_curve
+        """`tier_values` for these contracts. Futures do not depend on volatility, so they need one curve only."""
+        return self.tier_values if self.market.is_option[contracts].any() else self._base_curve_tier_values
 
     @cached_property
-    def _on_the_base_curve(self) -> Floats:
+    def _base_curve_tier_values(self) -> Floats:
         return np.hstack([self.tier_values[:, self.base_curve, None], self.tier_values[:, RATE_LAYERS.start :]])
 
     @cached_property
     def far_values(self) -> Floats:
-        """The far-price rule as two points, down and up: a part of the change in value there, on the base curve."""
+        """The values under the far-price rule, at two points: down and up.
+
+        Each is today's price plus a part of the change in value at the far price, on the base volatility curve.
+        """
         market, moves = self.market, np.array(FAR_MOVES)
         base = scenario_values(market, moves)[:, self.base_curve]
         values = np.zeros((*self.values.shape[:2], len(moves)))
@@ -95,7 +110,7 @@ class Valued:
 
     @cached_property
     def widest_deltas(self) -> Floats:
-        """The futures that one bought contract acts like at -MR3 and at +MR3, as two columns."""
+        """The delta of one bought contract, in futures, at -MR3 and at +MR3, as two columns."""
         market = self.market
         options, deltas = np.flatnonzero(market.is_option), np.ones((len(market.id), 2))
         prices = future_prices(market, options, DOWN_AND_UP, tier=TIERS - 1)
@@ -105,8 +120,11 @@ class Valued:
 
     @cached_property
     def unit_losses(self) -> Floats:
-        """For each contract and each of `tier_values`' points, the worst loss in roubles of its future on one unit of
-        the underlying, over that point's range: of a bought one if the price falls, and otherwise of a sold one."""
+        """The worst loss in roubles on one unit of the underlying, by contract and point of `tier_values`.
+
+        It is the loss of the contract's future over that point's whole range: of a bought future where the price falls,
+        and of a sold one where it rises.
+        """
         market, count = self.market, self.grid.prices
         by_tier = self.tier_values.reshape(len(market.id), -1, TIERS, count)
         lowest, highest = by_tier[..., 0][market.future], by_tier[..., -1][market.future]
@@ -154,30 +172,33 @@ def volatility_factors(market: FuturesMarket) -> Floats:
 
 
 def twist_factors(market: FuturesMarket, options: Ints) -> Floats:
-    """3.4. Assumption: the tilt is nil at the money and grows evenly to VVR at a strike one price range away."""
+    """3.4: each option's volatility factors in the two twists.
+
+    Assumption: the tilt is zero at the money, and grows evenly to VVR at a strike one price range away.
+    """
     distance = market.strike[options] - market.price[market.future[options]]
     tilt = np.clip(distance / (market.mr[0, options] * market.spot[options]), -1, 1)
     return np.asarray(1 + DOWN_AND_UP * (market.vvr[options] * tilt)[:, None])
 
 
 def monotone_in_strike(market: FuturesMarket, options: Ints, prices: Floats, values: Floats) -> Floats:
-    """3.3: on a derived curve, no option is worth less than one of its series that is further out of the money.
+    """3.3: raise values so that no option is worth less than one of its series further out of the money.
 
-    Each option also stands for its twin of the other type, and a strike's call and put are raised alike, so that
-    parity holds. `prices` are the futures' in the same scenarios.
+    Puts are compared with calls through put-call parity. The call and the put of a strike are raised by the same
+    amount, so parity still holds. `prices` are those of the futures in the same scenarios.
     """
     raised, forward = values.copy(), prices - market.strike[options, None, None]
     by_strike = np.lexsort((market.strike[options], market.series[options]))
     for rows in np.split(by_strike, np.flatnonzero(np.diff(market.series[options[by_strike]])) + 1):
         calls = values[rows] + forward[rows] * (market.side[options[rows], None, None] < 0)
         puts = calls - forward[rows]
-        dearest_call_above, dearest_put_below = np.maximum.accumulate(calls[::-1])[::-1], np.maximum.accumulate(puts)
-        raised[rows] += np.maximum(dearest_call_above - calls, dearest_put_below - puts)
+        highest_call_above, highest_put_below = np.maximum.accumulate(calls[::-1])[::-1], np.maximum.accumulate(puts)
+        raised[rows] += np.maximum(highest_call_above - calls, highest_put_below - puts)
     return raised
 
 
 def scenario_values(market: FuturesMarket, moves: Floats, tier: int = 0) -> Floats:
-    """Every contract's layers after each move."""
+    """Every contract's values after each move, by layer, in its own points."""
     every = np.arange(len(market.id))
     prices = future_prices(market, every, moves, tier)
     factors, shifted = volatility_factors(market), after_rate_scenarios(prices, market.rate_shift)
@@ -198,10 +219,10 @@ def _option_values(market: FuturesMarket, options: Ints, prices: Floats, shifted
     return np.concatenate([curves, black(side, shifted, strike, deviation) - base, twists], axis=1)
 
 
-def exercise_values(prices: Valued, options: Ints) -> Floats:
-    """3.7.3: options' layers at the grid's pairs. One in the money has become a future opened at the strike.
+def exercise_values(prices: ScenarioPrices, options: Ints) -> Floats:
+    """3.7.3: the options' values at the grid's pairs. One in the money has become a future opened at the strike.
 
-    Assumption: one exactly at the money becomes half a future, which keeps parity.
+    Assumption: one exactly at the money becomes half a future, which keeps put-call parity.
     """
     market, pairs = prices.market, prices.grid.pairs
     side, strike = market.side[options, None], market.strike[options, None]

@@ -1,40 +1,48 @@
-"""Settlement codes revalued over a widened price range, as Part IV of the stress collateral methodology asks."""
+"""Revalue settlement codes over a widened price range, as Part IV of the stress collateral methodology asks.
+
+A scenario is one price move, volatility curve, rate shift, twist and, near an expiry, exercise price for a whole risk
+group. So a contract has one price in a scenario, whoever holds it (II 1.2.3).
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from margin.futures.market import FuturesMarket, market_of
+from margin.futures.market import FuturesMarket, build_market
 from margin.futures.netting import (
-    Nesting,
     NetPositions,
+    PositionGroups,
     leg_results,
-    net,
-    settled_rows,
+    net_positions,
+    positions_at_settlement,
+    scenario_results,
     settlement_code_rules,
-    three_groups,
 )
 from margin.futures.risk_groups import risk_groups
-from margin.futures.scenarios import CURVES, RATE_LAYERS, TWIST_LAYERS, ScenarioGrid, Valued, exercise_values
-from margin.futures.spreads import may_be_concentrated, shares_of_tiers, with_concentration
+from margin.futures.scenarios import CURVES, RATE_LAYERS, TWIST_LAYERS, ScenarioGrid, ScenarioPrices, exercise_values
+from margin.futures.spreads import concentration_shares, may_be_concentrated, with_concentration
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.grouping import group_by, weighted_sums
+from marketdata.base.messages import (
+    Phrase,
+    phrase,
+)
 
-_CELLS_AT_A_TIME = 2**22
+_CHUNK_CELLS = 2**22
 
 
 @dataclass(frozen=True)
 class StressScenarios:
-    """The scenarios of some risk groups, which leave out what moves none of their contracts."""
+    """The scenarios of some risk groups. `curves`, `rates` and `twists` say which kinds move their contracts."""
 
-    prices: Valued
+    prices: ScenarioPrices
     contracts: Ints
-    """In rising order."""
+    """The positions of the groups' contracts in the market, sorted."""
     exercised: Mask
     curves: bool
     rates: bool
@@ -42,20 +50,30 @@ class StressScenarios:
 
     @cached_property
     def names(self) -> pd.Index:
-        """Each variant at the price scenarios, and then each variant at the exercise pairs."""
+        """The scenarios in words: each variant at the price scenarios, and then each variant at the exercise pairs."""
         grid, half = self.prices.grid, self.prices.base_curve
-        curves = [f", volatility {step / half:+.2g} VR" if step else "" for step in range(-half, half + 1)]
-        rates, twists = ([f", {name} down", f", {name} up"] for name in ("rates", "twist"))
-        used = zip((curves, rates, twists), (self.curves, self.rates, self.twists), strict=True)
-        variants = ["".join(each) for each in product(*(texts if moves else [""] for texts, moves in used))]
-        moves = [f"{move:+.0%} of the range" for move in grid.moves]
-        pairs = [f"{moves[price]}, exercise at {move:+.0%}" for price, move in zip(*grid.pairs, strict=True)]
+        curves = [
+            phrase("volatility {size:+.2g} VR", size=step / half) if step else None for step in range(-half, half + 1)
+        ]
+        variants = list(
+            product(
+                curves if self.curves else [None],
+                [phrase("rates down"), phrase("rates up")] if self.rates else [None],
+                [phrase("twist down"), phrase("twist up")] if self.twists else [None],
+            )
+        )
+        moves = [phrase("{move:+.0%} of the range", move=move) for move in grid.moves]
+        pairs = [
+            phrase("{price}, exercise at {move:+.0%}", price=moves[price], move=move)
+            for price, move in zip(*grid.pairs, strict=True)
+        ]
         points = (moves, pairs if self.exercised.any() else [])
-        return pd.Index([point + variant for each in points for variant in variants for point in each], dtype="str")
+        names = [reduce(_joined, variant, point) for each in points for variant in variants for point in each]
+        return pd.Index(names, dtype=object)
 
     @cached_property
     def changes(self) -> Floats:
-        """Roubles from one bought contract, by contract and scenario."""
+        """The roubles gained on one bought contract, by contract and scenario."""
         prices, count = self.prices, len(self.contracts)
         blocks = [self._changes(prices.values[self.contracts])]
         if self.exercised.any():
@@ -66,11 +84,11 @@ class StressScenarios:
 
     @cached_property
     def tier_changes(self) -> Floats:
-        """Likewise by contract, variant and point of `tier_values`."""
+        """The roubles gained on one bought contract, by contract, variant and point of `tier_values`."""
         return self._changes(self.prices.tier_values[self.contracts])
 
     def _changes(self, values: Floats, now_futures: Mask | None = None) -> Floats:
-        """The layers combined in every way. They add up as in 5.7.6, but leave no option worth less than nothing."""
+        """Combine the layers in every way. They add up as in 5.7.6, but an option's value stays at zero or above."""
         market, contracts, combined = self.prices.market, self.contracts, values[:, CURVES]
         combined = combined if self.curves else combined[:, self.prices.base_curve, None]
         for layers, moves in ((RATE_LAYERS, self.rates), (TWIST_LAYERS, self.twists)):
@@ -82,8 +100,14 @@ class StressScenarios:
         return np.asarray((combined - market.price[contracts, None, None]) * roubles)
 
 
-def by_scenarios(prices: Valued, held: NetPositions, member: Ints) -> Iterator[tuple[StressScenarios, Mask]]:
-    """The positions by the kind of scenarios that their member's risk group needs, a few members at a time."""
+def _joined(first: Phrase, second: Phrase | None) -> Phrase:
+    return first if second is None else phrase("{first}, {second}", first=first, second=second)
+
+
+def scenario_batches(
+    prices: ScenarioPrices, held: NetPositions, member: Ints
+) -> Iterator[tuple[StressScenarios, Mask]]:
+    """Split the positions into batches that need the same kinds of scenario. A batch holds a few members."""
     market, contract, option = prices.market, held.contract, prices.market.is_option[held.contract]
     needs = {
         "curves": option & (market.vr[contract] > 0) & (market.volat_num[contract] > 1),
@@ -98,7 +122,7 @@ def by_scenarios(prices: Valued, held: NetPositions, member: Ints) -> Iterator[t
         contracts, at = np.unique(contract[rows], return_index=True)
         chosen = {name: bool(each[first]) for name, each in needs.items()}
         scenarios = StressScenarios(prices, contracts, held.exercised[rows][at], **chosen)
-        batch = member % (1 + int(rows.sum()) * len(scenarios.names) // _CELLS_AT_A_TIME)
+        batch = member % (1 + int(rows.sum()) * len(scenarios.names) // _CHUNK_CELLS)
         yield from ((scenarios, rows & (batch == each)) for each in np.unique(batch[rows]))
 
 
@@ -125,10 +149,11 @@ class StressedGroups(NamedTuple):
 
 
 def technical_futures(assets: pd.DataFrame, listed: pd.DataFrame | None) -> pd.DataFrame:
-    """Each asset as a future on one unit that expires today, which is how the derivatives market holds a profile.
+    """Describe each asset as a future on one unit that expires today, as the derivatives market does.
 
-    It joins the intermonth spread of its listed underlying if it has one. Otherwise it keeps its own rates, and
-    its risk group is an inter-contract spread with a window of 1 - Skidka, which credits a pair as Skidka does.
+    It joins the intermonth spread of its listed underlying, if it has one. Otherwise it keeps its own rates, and its
+    risk group is an inter-contract spread with a window of 1 - Skidka. That window gives a pair the same credit as the
+    discount Skidka does.
     """
     name, underlying = assets["asset"].astype("str"), assets["underlying"].astype("str")
     own = assets.rename(columns={"s1": "mr1", "s2": "mr2", "s3": "mr3"}).assign(
@@ -149,8 +174,10 @@ def technical_futures(assets: pd.DataFrame, listed: pd.DataFrame | None) -> pd.D
     return own.assign(step_value=own["price"] / own["spot"], price=own["spot"])
 
 
-def covered(market: FuturesMarket, account: Ints, contract: Ints, position: Floats, collateral: Floats) -> Floats:
-    """Covered sales: collateral counts as a long technical future, up to the account's net short futures."""
+def with_covered_sales(
+    market: FuturesMarket, account: Ints, contract: Ints, position: Floats, collateral: Floats
+) -> Floats:
+    """The positions with collateral added as a long technical future, up to the account's net short futures."""
     same = group_by(account, market.intermonth[contract])
     short = np.maximum(-same.sum(position * market.lot[contract] * ~market.is_option[contract]), 0)
     pledged = same.sum(collateral)
@@ -164,59 +191,63 @@ def revalue(listed: pd.DataFrame, held: pd.DataFrame, contract: Ints) -> Iterato
     """
     series = group_by(pd.factorize(listed["future"])[0], listed["days"]).of
     is_future = (listed["type"] == "future").to_numpy()
-    needed = is_future | np.isin(series, series[contract[~is_future[contract]]])  # An option leans on its whole series.
+    needed = is_future | np.isin(
+        series, series[contract[~is_future[contract]]]
+    )  # An option's value depends on its series.
     listed, contract = listed[needed], (np.cumsum(needed) - 1)[contract]
-    market, (down, up) = market_of(listed), listed[["scen_down", "scen_up"]].to_numpy(dtype=float).T / 100
+    market, (down, up) = build_market(listed), listed[["scen_down", "scen_up"]].to_numpy(dtype=float).T / 100
     usual, stressed = (
-        Valued(market, ScenarioGrid()),
-        Valued(replace(market, scen_down=down, scen_up=up), ScenarioGrid()),
+        ScenarioPrices(market, ScenarioGrid()),
+        ScenarioPrices(replace(market, scen_down=down, scen_up=up), ScenarioGrid()),
     )
     labels = market.labels
     position_account, account = (held[name].to_numpy() for name in ("position_account", "liquidation_account"))
-    quantity = covered(market, position_account, contract, held["position"].to_numpy(), held["collateral"].to_numpy())
+    quantity = with_covered_sales(
+        market, position_account, contract, held["position"].to_numpy(), held["collateral"].to_numpy()
+    )
     rules = settlement_code_rules(int(max(position_account.max(), account.max())) + 1)
 
-    margined = risk_groups(usual, settled_rows(market, position_account, contract, quantity), rules)
-    keys = _values_by(position_account, account)[margined.account] * len(labels) + margined.label
+    margined = risk_groups(usual, positions_at_settlement(market, position_account, contract, quantity), rules)
+    keys = _lookup_table(position_account, account)[margined.account] * len(labels) + margined.label
     margin = pd.Series(margined.im).groupby(keys).sum()
 
-    positions = net(market, settled_rows(market, account, contract, quantity), rules)
-    member = _values_by(account, held["desk"].to_numpy())[positions.account]
-    for scenarios, rows in by_scenarios(stressed, positions, member):
-        nesting = Nesting(stressed.market, positions[rows], rules)
-        owner, label = nesting.held.account[nesting.parts.first], market.risk_group[nesting.held.contract]
-        groups = group_by(owner, label[nesting.parts.first])
-        owner, label = owner[groups.first], label[nesting.parts.first[groups.first]]
+    positions = net_positions(market, positions_at_settlement(market, account, contract, quantity), rules)
+    member = _lookup_table(account, held["member_day"].to_numpy())[positions.account]
+    for scenarios, rows in scenario_batches(stressed, positions, member):
+        grouping = PositionGroups(stressed.market, positions[rows], rules)
+        owner, label = grouping.held.account[grouping.parts.first], market.risk_group[grouping.held.contract]
+        groups = group_by(owner, label[grouping.parts.first])
+        owner, label = owner[groups.first], label[grouping.parts.first[groups.first]]
         yield StressedGroups(
             account=owner,
             group=label,
             labels=labels,
             margin=np.asarray(margin[owner * len(labels) + label], dtype=float),
-            results=groups.sum(_results(scenarios, nesting)),
+            results=groups.sum(_results(scenarios, grouping)),
             scenarios=scenarios.names,
         )
 
 
-def _values_by(keys: Ints, values: Ints) -> Ints:
+def _lookup_table(keys: Ints, values: Ints) -> Ints:
     """A look-up table: each key's value."""
     table = np.zeros(keys.max() + 1, dtype=np.int64)
     table[keys] = values
     return table
 
 
-def _results(scenarios: StressScenarios, nesting: Nesting) -> Floats:
+def _results(scenarios: StressScenarios, grouping: PositionGroups) -> Floats:
     """Each spread's result in each scenario. What an account holds beyond the limits is closed at MR2 and MR3."""
-    prices, held = scenarios.prices, nesting.held
+    prices, held = scenarios.prices, grouping.held
     place = np.searchsorted(scenarios.contracts, held.contract)
-    results = weighted_sums(nesting.parts, held.quantity, place, scenarios.changes)
+    results = weighted_sums(grouping.parts, held.quantity, place, scenarios.changes)
     if (rows := may_be_concentrated(prices, held)).any():
-        large = Nesting(prices.market, held[rows], nesting.rules)
-        shares = shares_of_tiers(
+        large = PositionGroups(prices.market, held[rows], grouping.rules)
+        shares = concentration_shares(
             prices,
             large,
-            three_groups(large, leg_results(prices, large.held, prices.tier_values_for(large.held.contract))),
+            scenario_results(large, leg_results(prices, large.held, prices.tier_values_for(large.held.contract))),
         )
         by_tier = weighted_sums(large.parts, large.held.quantity, place[rows], scenarios.tier_changes)
         lowered = with_concentration(by_tier, shares).reshape(len(by_tier), -1)
-        results[rows[nesting.parts.first], : lowered.shape[1]] = lowered
+        results[rows[grouping.parts.first], : lowered.shape[1]] = lowered
     return results

@@ -1,10 +1,9 @@
-"""The input tables of the futures methodology, and what each can get wrong by itself."""
+"""The input tables of the futures methodology, and the checks that need only one table."""
 
 import numpy as np
 
-from margin.exchange_rules import flag_tiers
-from marketdata.base.errors import some
-from marketdata.base.messages import uncoded
+from margin.exchange_rules import flag_unordered_tiers
+from marketdata.base.messages import format_list, problem, warning
 from marketdata.inputs import TableSet
 from marketdata.publishers.exchange_tables import (
     ISS_FUTURES,
@@ -36,7 +35,7 @@ DAYS_A_YEAR = 365
 RATES, LIMITS = ("mr1", "mr2", "mr3"), ("lk1", "lk2")
 LEVELS = ("section", "firm", "settlement_code")
 PUBLISHED_MARGINS = ("published_buy", "published_sell", "published_synthetic")
-_MOST_CURVES = 21
+_MAX_CURVES = 21
 _TYPES = {"future": ("futures", "fut", "f", "фьючерс"), "call": ("c", "колл"), "put": ("p", "пут")}
 _RULES = {"netting": ("net", "нетто"), "half_netting": ("half", "halfnetting", "полунетто")}
 _ROW = [
@@ -123,33 +122,58 @@ def _check_listed(table: Table) -> None:
 def _check_contracts(table: Table) -> None:
     _check_listed(table)
     flag_outside(table, 0, 2000, "vol")
-    option, price, strike = is_one_of(table, "type", "call", "put"), numbers(table, "price"), numbers(table, "strike")
-    table.flag(option & ~(strike > 0), "strike", "an option needs a strike above zero; fill it in")
+    option, future = is_one_of(table, "type", "call", "put"), is_one_of(table, "type", "future")
+    price, strike = numbers(table, "price"), numbers(table, "strike")
     table.flag(
-        is_one_of(table, "type", "future") & (strike > 0), "strike", "a future has none; is this a call or a put?"
+        option & ~(strike > 0),
+        "strike",
+        problem("option-without-strike", "an option needs a strike above zero; fill it in"),
     )
     table.flag(
-        is_one_of(table, "type", "future") & np.isnan(numbers(table, "lot")), "lot", "a future needs it; fill it in"
+        future & (strike > 0),
+        "strike",
+        problem("future-with-strike", "a future has no strike; is this a call or a put?"),
     )
-    table.flag(option & (price < 0), "price", "an option's price cannot be negative; check the cell")
+    table.flag(
+        future & np.isnan(numbers(table, "lot")),
+        "lot",
+        problem("future-without-lot", "a future needs a lot; fill it in"),
+    )
+    table.flag(
+        option & (price < 0),
+        "price",
+        problem("negative-option-price", "an option's price cannot be negative; check the cell"),
+    )
     unpriced = np.isnan(price) & (~option | np.isnan(numbers(table, "vol")))
-    table.flag(unpriced, "price", "needs the settlement price; only an option with a vol may go without one")
+    table.flag(
+        unpriced,
+        "price",
+        problem("no-settlement-price", "the settlement price is needed; only an option with a vol may be without one"),
+    )
     if low := table.frame["id"][option & (numbers(table, "vol") < 1)].tolist():
         table.notes.append(
-            uncoded("warning", f"{some(low)}: vol is under 1%. It is read in percent, so write 30 for 30%.")
+            warning(
+                "volatility-under-one-percent",
+                "the vol of {contracts} is under 1%. It is read in percent, so write 30 for 30%",
+                contracts=format_list(low),
+            )
         )
 
 
 def _check_parameters(table: Table) -> None:
     flag_dated_repeats(table, "underlying")
     flag_not_positive(table, "spot", "mr1")
-    flag_tiers(table, RATES)
-    flag_tiers(table, LIMITS)
+    flag_unordered_tiers(table, RATES)
+    flag_unordered_tiers(table, LIMITS)
     flag_below(table, 0, "r", "somc", "window_size", "scen_up", "scen_down")
     flag_not_count(table, 0, "exercise_periods", "spread_exit")
     curves = numbers(table, "volat_num", 3)
-    mend = f"must be odd, from 1 to {_MOST_CURVES}: the base curve and as many above as below"
-    table.flag((curves % 2 != 1) | (curves < 1) | (curves > _MOST_CURVES), "volat_num", mend)
+    not_odd = problem(
+        "bad-volatility-curve-count",
+        "must be an odd number from 1 to {most}: the base curve, and as many curves above it as below it",
+        most=_MAX_CURVES,
+    )
+    table.flag((curves % 2 != 1) | (curves < 1) | (curves > _MAX_CURVES), "volat_num", not_odd)
 
 
 def _check_underlyings(table: Table) -> None:
@@ -157,8 +181,14 @@ def _check_underlyings(table: Table) -> None:
     warn_of_fractions(table, "mr1")
     for column in ("somc", "window_size"):
         if large := table.frame["underlying"][numbers(table, column) > 1].tolist():
-            message = f"{column} of {some(large)} is over 1. It is a plain factor, so write 0.1 for a tenth."
-            table.notes.append(uncoded("warning", message))
+            table.notes.append(
+                warning(
+                    "factor-over-one",
+                    "the {column} of {underlyings} is over 1. It is a plain factor, so write 0.1 for a tenth",
+                    column=column,
+                    underlyings=format_list(large),
+                )
+            )
 
 
 def _check_key_terms(table: Table) -> None:
@@ -191,7 +221,7 @@ MARKET_TABLES = TableSet(
     },
     publications=(ISS_FUTURES, ISS_OPTIONS, MARGIN_RATES, STATIC_PARAMETERS, KEY_TERM_PARAMETERS),
 )
-"""What stress collateral reads too."""
+"""The tables that describe the market. Stress collateral reads them too."""
 TABLES = MARKET_TABLES | TableSet(
     _MEMBER_SCHEMAS,
     checks={

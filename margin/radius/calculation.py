@@ -1,12 +1,12 @@
-"""Article 6: the value of securities and currencies held as collateral, in US dollars, before any discount."""
+"""The whole radius calculation: daily parameters, intraday changes, collateral values and the bands' coverage."""
 
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from margin.radius.intraday import TIE, Session, clock, sessions_of
-from margin.radius.prices import PriceHistory, execution_prices, history_of, settlement_prices
+from margin.radius.intraday import TIE_TOLERANCE, Session, build_sessions, format_time
+from margin.radius.prices import PriceHistory, build_price_history, execution_prices, settlement_prices
 from margin.radius.radii import (
     Band,
     Radii,
@@ -21,50 +21,60 @@ from margin.radius.radii import (
 from margin.radius.tables import check
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.days import NO_DAY, date_of, dates
-from marketdata.base.errors import some
 from marketdata.base.grouping import group_by
+from marketdata.base.messages import format_list, phrase, problem, warning
 from marketdata.base.notes import Findings
 from marketdata.base.progress import stage
 from marketdata.inputs import Inputs
-from marketdata.tables.exchange_columns import day_numbers, is_one_of, numbers, positions_in
-from marketdata.tables.exchange_columns import is_currency as spelt
+from marketdata.tables.exchange_columns import day_numbers, is_currency, is_one_of, numbers, positions_in
 from marketdata.tables.table import Table
+
+LONG_PAUSE = 3
+"""A break of this many weekdays without a price is reported (5.5)."""
+SPLIT_LIKE = 3.0
+"""A price that changes by this factor in a day looks like a split."""
 
 
 def collateral_values(table: Table, history: PriceHistory, sp: Floats) -> pd.DataFrame:
-    """6.1: Q * SP * FXRate for a security. 6.2: Q * FXRate for a currency, whose SP is its rate in dollars.
+    """Article 6: the value of collateral in US dollars, before any discount.
 
-    A row without a date is valued on the last day of the prices.
+    A security is worth Q * SP * FXRate (6.1). A currency is worth Q * FXRate, where the rate is its SP in dollars
+    (6.2). A row without a date is valued on the last day of the prices.
     """
-    assets, dollars = history.assets, spelt(table, "asset", "USD")
+    assets, dollars = history.assets, is_currency(table, "asset", "USD")
     day = np.where(day_numbers(table) == NO_DAY, history.day.max(), day_numbers(table))
     asset = positions_in(table, "asset", history.names)
-    is_currency = dollars | is_one_of(assets, "kind", "currency")[asset]
-    in_dollars = (is_one_of(assets, "currency", "") | spelt(assets, "currency", "USD"))[asset]
-    needs_rate = ~np.where(is_currency, dollars, in_dollars)
+    held_as_cash = dollars | is_one_of(assets, "kind", "currency")[asset]
+    in_dollars = (is_one_of(assets, "currency", "") | is_currency(assets, "currency", "USD"))[asset]
+    needs_rate = ~np.where(held_as_cash, dollars, in_dollars)
     price_row = history.latest(asset, day)
-    rate_row = history.latest(np.where(is_currency, asset, positions_in(assets, "currency", history.names)[asset]), day)
-    unpriced = (~is_currency & (price_row < 0)) | (needs_rate & (rate_row < 0))
-    table.flag(unpriced, "asset", "it, or its currency, has no price on or before this date; add one to prices")
-    price, rate = np.where(is_currency, 1.0, sp[price_row]), np.where(needs_rate, sp[rate_row], 1.0)
+    rate_row = history.latest(
+        np.where(held_as_cash, asset, positions_in(assets, "currency", history.names)[asset]), day
+    )
+    unpriced = (~held_as_cash & (price_row < 0)) | (needs_rate & (rate_row < 0))
+    table.flag(
+        unpriced,
+        "asset",
+        problem(
+            "collateral-without-price",
+            "the asset or its currency has no price on or before this date; add one to prices",
+        ),
+    )
+    price, rate = np.where(held_as_cash, 1.0, sp[price_row]), np.where(needs_rate, sp[rate_row], 1.0)
     quantity = numbers(table, "quantity")
     owners = {name: table.frame[name].astype("str") for name in ("account", "asset")}
     amounts = {"quantity": quantity, "sp": price, "fx_rate": rate, "value": quantity * price * rate}
     return pd.DataFrame({"date": dates(day), **owners, **amounts})
 
 
-LONG_PAUSE = 3
-SPLIT_LIKE = 3.0
-
-
 def _in_previous_units(history: PriceHistory, sp: Floats) -> Floats:
     return sp * history.scale / np.roll(history.scale, 1)
 
 
-def left(history: PriceHistory, sp: Floats, band: Band) -> Mask:
+def outside_band(history: PriceHistory, sp: Floats, band: Band) -> Mask:
     """Whether each row's price is outside the band that the day before had set."""
     price, (upper, lower) = _in_previous_units(history, sp), (np.roll(end, 1) for end in band)
-    return np.asarray(~history.first & ((price > upper * (1 + TIE)) | (price < lower * (1 - TIE))))
+    return np.asarray(~history.first & ((price > upper * (1 + TIE_TOLERANCE)) | (price < lower * (1 - TIE_TOLERANCE))))
 
 
 def coverage(history: PriceHistory, outside: Mapping[str, Mask]) -> pd.DataFrame:
@@ -94,32 +104,45 @@ def pauses(history: PriceHistory) -> pd.DataFrame:
     return history.table(at[missed >= LONG_PAUSE], weekdays_missed=missed[missed >= LONG_PAUSE])
 
 
-def split_like(history: PriceHistory, sp: Floats) -> Mask:
+def looks_like_split(history: PriceHistory, sp: Floats) -> Mask:
     """Whether a price is several times the day before's, or a small part of it, with no split to say why."""
     ratio = _in_previous_units(history, sp) / np.roll(sp, 1)
     return np.asarray(~history.first & ((ratio >= SPLIT_LIKE) | (ratio <= 1 / SPLIT_LIKE)))
 
 
 def calculate(inputs: Inputs) -> Findings:
-    """Every result table."""
-    history = history_of(inputs, check(inputs))
-    sessions = sessions_of(inputs, history)
+    """Compute every result table."""
+    history = build_price_history(inputs, check(inputs))
+    sessions = build_sessions(inputs, history)
     stage("Radii")
     sp = settlement_prices(history)
     execution, collateral = execution_prices(history, sp), collateral_values(inputs["collateral"], history, sp)
-    inputs.settle()
+    inputs.raise_problems()
     found = radii(history, sp, sessions)
     bands = _bands(history, history.asset, sp, found.rr)
-    limit = np.where(history.marked("kind", "currency"), np.nan, found.rr)  # 5.10: L, which a currency lacks.
+    limit = np.where(history.has_value("kind", "currency"), np.nan, found.rr)  # 5.10: L, which a currency lacks.
     ends = {"band": ("ur", "lr"), "forced": ("upc", "lpc"), "stress": ("upc_stress", "lpc_stress")}
-    outside = {name: left(history, sp, (bands[upper], bands[lower])) for name, (upper, lower) in ends.items()}
+    outside = {name: outside_band(history, sp, (bands[upper], bands[lower])) for name, (upper, lower) in ends.items()}
     intraday = _intraday(history, sp, found, sessions)
-    if jumps := np.flatnonzero(split_like(history, sp)).tolist():
-        listed = some([f"{history.names[history.asset[row]]} on {date_of(history.day[row])}" for row in jumps])
-        inputs.warn(f"The price changes threefold or more for {listed}. If that is a split, enter it in overrides.")
+    if jumps := np.flatnonzero(looks_like_split(history, sp)).tolist():
+        days = [
+            phrase("{asset} on {date}", asset=history.names[history.asset[row]], date=date_of(history.day[row]))
+            for row in jumps
+        ]
+        inputs.notes.append(
+            warning(
+                "possible-split",
+                "the price changes threefold or more for {days}; if that is a split, enter it in overrides",
+                days=format_list(days),
+            )
+        )
     if again := intraday["asset"][intraday["trigger"] == 2].unique().tolist():
-        inputs.warn(
-            f"A second intraday trigger for {some(again)} calls for an expert's decision (5.7.2); see intraday."
+        inputs.notes.append(
+            warning(
+                "second-intraday-trigger",
+                "a second intraday trigger for {assets} calls for an expert's decision (5.7.2); see the table intraday",
+                assets=format_list(again),
+            )
         )
     parameters = history.table(slice(None), sp=sp, rr=found.rr, **bands, limit=limit)
     tables = {
@@ -162,7 +185,7 @@ def _intraday(history: PriceHistory, sp: Floats, found: Radii, sessions: Mapping
     return history.table(
         rows,
         date=dates([sessions[row].day for row in rows]),
-        time=pd.array([clock(each.time) for *_, each in fired], dtype="str"),
+        time=pd.array([format_time(each.time) for *_, each in fired], dtype="str"),
         side=pd.array(["buy" if each.side > 0 else "sell" for *_, each in fired], dtype="str"),
         trigger=np.array([count for _, count, _ in fired], dtype=np.int64),
         sp=price,

@@ -1,4 +1,4 @@
-"""5.6 and 5.7: orders that press against a recalculation limit for long enough widen the radius within the day."""
+"""The intraday rule (5.6, 5.7): the radius widens when orders stay near a recalculation limit for long enough."""
 
 import re
 from typing import NamedTuple
@@ -6,14 +6,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from margin.radius.prices import PriceHistory
+from margin.radius.prices import NO_PRICE_ROW, PriceHistory
 from marketdata.base.arrays import Floats
+from marketdata.base.messages import (
+    note,
+    problem,
+)
 from marketdata.inputs import Inputs
 from marketdata.tables.exchange_columns import category_codes, day_numbers, is_one_of, numbers, positions_in
 from marketdata.tables.table import Table
 
 DAY_SECONDS = 86_400
-TIE = 1e-10
+TIE_TOLERANCE = 1e-10
 """Relative slack in comparisons, so that a tie in decimals is not decided by binary rounding."""
 _CLOCK = re.compile(r"(?:\S+[ T])?(\d\d?):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
 
@@ -30,27 +34,27 @@ class Session(NamedTuple):
     opens: float
     closes: float
     wait: float
-    """TimeExp."""
+    """TimeExp: the seconds for which orders must stay near the limit."""
     b: float
-    """As a fraction."""
+    """How near the limit they must stay, as a fraction of the limit's distance from the settlement price."""
     scale: float
     """The product of the splits up to this day."""
 
 
 class Trigger(NamedTuple):
-    """When a condition of 5.6 was met, and by which side."""
+    """The time, in seconds from midnight, at which a condition of 5.6 was met, and the side that met it."""
 
     time: float
     side: float
 
 
 def first_trigger(session: Session, sp: float, half_band: float, since: float = 0.0) -> Trigger | None:
-    """5.6: an order at or beyond SP ± RR / cHor, then orders within b of that limit without a break for TimeExp.
+    """5.6: the first time that an order reaches SP ± RR / cHor and orders then stay near it for TimeExp.
 
-    Only orders placed from `since` start the clock. Assumption: one that runs out before RM_start fires then, if
-    the orders still stand.
+    Only orders placed at `since` or later start the clock. Assumption: if the wait ends before RM_start, the trigger
+    fires at RM_start, provided that the orders still stand.
     """
-    distance, found = session.side * (session.price - sp) + TIE * sp, []
+    distance, found = session.side * (session.price - sp) + TIE_TOLERANCE * sp, []
     for side in (1.0, -1.0):
         near = (session.side == side) & (distance >= (1 - session.b) * half_band)
         placed, until = session.placed[near], np.maximum.accumulate(session.removed[near])
@@ -70,22 +74,34 @@ def triggers(session: Session, sp: float, half_band: float, cexp: float) -> list
     return [first] if second is None else [first, second]
 
 
-def sessions_of(inputs: Inputs, history: PriceHistory) -> dict[int, Session]:
-    """The order log by the row of the history whose limits were in force: the asset's previous day."""
+def build_sessions(inputs: Inputs, history: PriceHistory) -> dict[int, Session]:
+    """Each day's orders, keyed by the history's row whose limits were in force: the asset's previous day."""
     orders, assets = inputs["orders"], history.assets
     placed, removed = _seconds(orders, "placed", 0), _seconds(orders, "removed", DAY_SECONDS)
     opens, closes = _seconds(assets, "rm_start", 0), _seconds(assets, "rm_end", DAY_SECONDS)
-    orders.flag(removed < placed, "removed", "is before the order was placed; split an order that passes midnight")
-    assets.flag(closes < opens, "rm_end", "is before rm_start; check both")
+    orders.flag(
+        removed < placed,
+        "removed",
+        problem(
+            "order-removed-before-placed",
+            "is before the order was placed; split an order that passes midnight into two",
+        ),
+    )
+    assets.flag(closes < opens, "rm_end", problem("session-ends-before-start", "is before rm_start; check both"))
     asset, day = positions_in(orders, "asset", history.names), day_numbers(orders)
     before = history.latest(asset, day - 1)
     following = np.minimum(before + 1, len(history.day) - 1)
     is_last = (following == before) | history.first[following]
     expected = np.where(is_last, pd.Series(day).groupby(before).transform("min"), history.day[following])
-    orders.flag((before >= 0) & (day != expected), "date", "prices has no row for this asset and day; add one")
-    inputs.settle()
+    orders.flag((before >= 0) & (day != expected), "date", NO_PRICE_ROW)
+    inputs.raise_problems()
     if (before < 0).any():
-        inputs.note("Orders up to an asset's first day are not used, since no limits were set before it.")
+        inputs.notes.append(
+            note(
+                "orders-before-limits",
+                "orders up to an asset's first day are not used, because no limits were set before that day",
+            )
+        )
     used = np.flatnonzero(
         (before >= 0) & ~is_one_of(orders, "hidden", "yes") & ~is_one_of(assets, "kind", "currency")[asset]
     )
@@ -111,7 +127,7 @@ def sessions_of(inputs: Inputs, history: PriceHistory) -> dict[int, Session]:
     return sessions
 
 
-def clock(seconds: float) -> str:
+def format_time(seconds: float) -> str:
     """Seconds from midnight as HH:MM:SS."""
     return f"{int(seconds) // 3600:02}:{int(seconds) // 60 % 60:02}:{int(seconds) % 60:02}"
 
@@ -125,6 +141,13 @@ def _seconds(table: Table, column: str, blank: float) -> Floats:
     values = np.array([parse(text) for text in table.frame[column].cat.categories], dtype=float)[
         category_codes(table, column)
     ]
-    mend = "is not a time of day; write it as 14:05 or 14:05:30"
-    table.flag(~(values <= DAY_SECONDS), column, lambda at: f"{table.frame[column].iloc[at]!r} {mend}")
+    table.flag(
+        ~(values <= DAY_SECONDS),
+        column,
+        lambda at: problem(
+            "bad-time",
+            "{text!r} is not a time of day; write it as 14:05 or 14:05:30",
+            text=table.frame[column].iloc[at],
+        ),
+    )
     return values

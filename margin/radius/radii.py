@@ -1,11 +1,14 @@
-"""5.1 and 5.10 to 5.14: the bands around a settlement price. Each function gives the upper end, then the lower."""
+"""The risk radius from day to day (5.2, 5.4), and the price bands built on it (5.1, 5.10 to 5.14).
+
+Prices and radii are in each asset's own price units. A band is a pair: the upper end, and then the lower end.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from margin.radius.intraday import TIE, Session, Trigger, triggers
+from margin.radius.intraday import TIE_TOLERANCE, Session, Trigger, triggers
 from margin.radius.prices import PriceHistory
 from marketdata.base.arrays import Floats, Mask
 from marketdata.tables.exchange_columns import numbers
@@ -14,12 +17,12 @@ Band = tuple[Floats, Floats]
 
 
 def recalculation_limits(sp: Floats, rr: Floats, chor: Floats) -> Band:
-    """5.1: UR and LR."""
+    """5.1: the upper and lower recalculation limits, UR and LR."""
     return sp + rr / chor, sp - rr / chor
 
 
 def forced_closing_prices(sp: Floats, rr: Floats) -> Band:
-    """5.10: UPC and LPC."""
+    """5.10: the upper and lower forced closing prices, UPC and LPC."""
     return sp + rr, np.maximum(sp - rr, 0)
 
 
@@ -29,7 +32,7 @@ def stress_range(sp: Floats, forced: Band, mr_stress: Floats) -> Band:
 
 
 def absolute_limits(sp: Floats, up_coef: Floats, down_coef: Floats, min_step: Floats) -> Band:
-    """5.12: UAL and DAL."""
+    """5.12: the upper and lower absolute limits, UAL and DAL."""
     return sp * up_coef, np.maximum(sp * down_coef, min_step)
 
 
@@ -44,7 +47,7 @@ def repo_range(sp: Floats, repo_coef: Floats) -> Band:
 
 
 class Radii(NamedTuple):
-    """RR on every row, and the intraday triggers by the row whose limits they pressed against."""
+    """The radius RR on every row, and the intraday triggers, keyed by the row whose limits were reached."""
 
     rr: Floats
     triggers: dict[int, list[Trigger]]
@@ -62,7 +65,7 @@ class Coefficients(NamedTuple):
 
 def carried_radius(previous: Floats, change: Floats, widened: Mask, chor: Floats, cexp: Floats) -> Floats:
     """5.4.1: RR'. An intraday widening is kept only if the price then settled beyond the old limit."""
-    return np.where(widened & (change > previous / chor * (1 + TIE)), cexp * previous, previous)
+    return np.where(widened & (change > previous / chor * (1 + TIE_TOLERANCE)), cexp * previous, previous)
 
 
 def next_radius(carried: Floats, floor: Floats, smallest: Floats, largest: Floats, terms: Coefficients) -> Floats:
@@ -70,12 +73,12 @@ def next_radius(carried: Floats, floor: Floats, smallest: Floats, largest: Float
 
     `floor` is SP * MBIM. A window without its full number of changes is NaN, and fires nothing.
     """
-    widen = smallest >= terms.cond_exp * carried / terms.chor * (1 - TIE)
-    shrink = largest <= terms.cond_shr * carried / terms.chor * (1 + TIE)
+    widen = smallest >= terms.cond_exp * carried / terms.chor * (1 - TIE_TOLERANCE)
+    shrink = largest <= terms.cond_shr * carried / terms.chor * (1 + TIE_TOLERANCE)
     return np.asarray(np.maximum(floor, carried * np.where(widen, terms.cexp, np.where(shrink, terms.cshr, 1.0))))
 
 
-def trailing(extreme: np.ufunc, values: Floats, window: Floats) -> Floats:
+def rolling_extreme(extreme: np.ufunc, values: Floats, window: Floats) -> Floats:
     """The minimum or maximum of each row's last `window` values, or NaN if one of them is.
 
     Two overlapping spans of a power of two cover any window, so the cost grows with its logarithm.
@@ -90,16 +93,16 @@ def trailing(extreme: np.ufunc, values: Floats, window: Floats) -> Floats:
 
 
 def radii(history: PriceHistory, sp: Floats, sessions: Mapping[int, Session]) -> Radii:
-    """The recursion runs in day0's units, so that a split is no price change (3.6, 5.9)."""
+    """Compute every day's radius. Prices are converted to day0's units, so a split is no price change (3.6, 5.9)."""
     scale = history.scale
     price, expert = sp * scale, history.override("rr") * scale
     change = np.where(history.first, np.nan, np.abs(np.diff(price, prepend=0)))
-    smallest = trailing(np.minimum, change, history.parameter("days_exp"))
-    largest = trailing(np.maximum, change, history.parameter("days_shr"))
+    smallest = rolling_extreme(np.minimum, change, history.parameter("days_exp"))
+    largest = rolling_extreme(np.maximum, change, history.parameter("days_shr"))
     terms = np.stack([numbers(history.assets, name) for name in Coefficients._fields])
     rr, widened, found = price * history.mbim(), np.zeros(len(sp), dtype=bool), {}  # 5.2
     has_orders = np.isin(np.arange(len(sp)), list(sessions))
-    for step, rows in enumerate(history.steps):
+    for step, rows in enumerate(history.rows_by_step):
         own, radius = Coefficients(*terms[:, history.asset[rows]]), rr[rows]
         if step:
             carried = carried_radius(rr[rows - 1], change[rows], widened[rows - 1], own.chor, own.cexp)

@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from marketdata.base.errors import plural, some
-from marketdata.base.messages import uncoded
+from marketdata.base.messages import counted, format_list, note, phrase, problem, warning
 from marketdata.inputs import Inputs, TableSet
 from marketdata.publishers.exchange_tables import PRICE_HISTORY, assign_history_asset, blank_untraded_days, is_sparse
 from marketdata.tables.exchange_columns import (
@@ -30,7 +29,7 @@ from marketdata.tables.table import Table
 
 _KINDS = {"security": ("share", "etf"), "foreign": ("foreign_security",), "currency": ("fx",)}
 _PRICES = ("bid", "ask", "lp", "underlying_close", "market_price")
-ON_A_DAY = ("sp", "rr", "split", "execution_price")
+ONE_DAY_OVERRIDES = ("sp", "rr", "split", "execution_price")
 _DATED = [*required("date", "date"), *required("text", "asset")]
 
 _SCHEMAS = {
@@ -58,7 +57,7 @@ _SCHEMAS = {
     ),
     "overrides": Schema(
         "radius overrides",
-        [*_DATED, *optional("number", " ".join(ON_A_DAY)), Column("mbim", "percent"), Column("until", "date")],
+        [*_DATED, *optional("number", " ".join(ONE_DAY_OVERRIDES)), Column("mbim", "percent"), Column("until", "date")],
     ),
     "orders": Schema(
         "radius order log",
@@ -95,26 +94,43 @@ def check(inputs: Inputs) -> Table:
         prices = inputs.joined(_from_first_trades(inputs, prices))
     watched = is_one_of(assets, "asset", *distinct_names(orders, "asset")) & ~is_one_of(assets, "kind", "currency")
     for column in ("b", "time_exp"):
-        assets.flag(watched & np.isnan(numbers(assets, column)), column, "is needed for an asset in orders; fill it in")
+        assets.flag(
+            watched & np.isnan(numbers(assets, column)),
+            column,
+            problem("intraday-parameter-needed", "is needed for an asset in orders; fill it in"),
+        )
     for table in (prices, overrides, orders):
         flag_unknown(table, "asset", known, "assets")
     flag_unknown(collateral, "asset", known, "assets", ~is_currency(collateral, "asset", "USD"))
-    inputs.settle()
-    if len(idle := known.difference(distinct_names(prices, "asset"))):
-        inputs.warn(f"These assets have no prices and get no parameters: {some(idle)}.")
+    inputs.raise_problems()
+    if len(unused := known.difference(distinct_names(prices, "asset"))):
+        inputs.notes.append(
+            warning(
+                "assets-without-prices",
+                "these assets have no prices, so they get no parameters: {assets}",
+                assets=format_list(unused),
+            )
+        )
     return prices
 
 
 def _from_first_trades(inputs: Inputs, prices: Table) -> Table:
-    """A published history may begin before the first trade, on days that have no price unless an expert set one."""
+    """Drop the days of a published history before the first trade, unless an expert has set a price."""
     overrides, asset, day = inputs["overrides"], category_codes(prices, "asset"), day_numbers(prices)
     traded = pd.Series(np.where(np.isnan(numbers(prices, "last")), np.inf, day)).groupby(asset).transform("min")
     early = (day < traded.to_numpy()) & np.isfinite(traded.to_numpy()) & (np.arange(len(day)) >= len(inputs["prices"]))
     early &= ~is_one_of(prices, "asset", *overrides.frame["asset"][overrides.frame["sp"].notna()])
     if not early.any():
         return prices
-    listed = some(prices.frame["asset"][early].unique().tolist())
-    inputs.note(f"Left out {plural(int(early.sum()), 'day')} before the first trade in {listed}.")
+    listed = format_list(prices.frame["asset"][early].unique().tolist())
+    inputs.notes.append(
+        note(
+            "days-before-first-trade",
+            "the days before the first trade in {assets} are left out ({days})",
+            assets=listed,
+            days=counted("{n:,} day", "{n:,} days", int(early.sum())),
+        )
+    )
     return prices.take(~early)
 
 
@@ -123,11 +139,20 @@ def _check_prices(prices: Table) -> None:
         blank_untraded_days(prices, numbers(prices, "volume", 0))
     flag_not_positive(prices, "last", *_PRICES)
     if len(crossed := np.flatnonzero(numbers(prices, "bid") > numbers(prices, "ask"))):
-        message = f"The bid is above the ask on {plural(len(crossed), 'row')}, first in {prices.place(crossed[0])}."
-        prices.notes.append(uncoded("warning", message))
+        rows, first = counted("{n:,} row", "{n:,} rows", len(crossed)), prices.place(crossed[0])
+        prices.notes.append(
+            warning(
+                "crossed-quotes", "the bid is above the ask ({rows}); the first is in {place}", rows=rows, place=first
+            )
+        )
     if not prices.problems and is_sparse(prices):
-        message = f"{prices.name}: the prices are a week or more apart, but each row counts as one trading day."
-        prices.notes.append(uncoded("warning", message))
+        prices.notes.append(
+            warning(
+                "sparse-prices",
+                "the prices in {file} are a week or more apart, but each row counts as one trading day",
+                file=prices.name,
+            )
+        )
 
 
 def _check_assets(assets: Table) -> None:
@@ -140,24 +165,34 @@ def _check_assets(assets: Table) -> None:
     flag_not_count(assets, 1, "days_exp", "days_shr")
     warn_of_fractions(assets, "mbim")
     no_ratio = is_one_of(assets, "execution", "underlying") & np.isnan(numbers(assets, "etf_coef"))
-    assets.flag(no_ratio, "etf_coef", "is needed to price an ETF from its underlying; fill it in")
+    assets.flag(
+        no_ratio, "etf_coef", problem("no-etf-ratio", "is needed to price an ETF from its underlying; fill it in")
+    )
     currencies = pd.Index(assets.frame["asset"][is_one_of(assets, "kind", "currency")].astype("str")).unique()
     flag_unknown(
-        assets, "currency", currencies, "assets with the kind currency", ~is_currency(assets, "currency", "USD")
+        assets, "currency", currencies, phrase("assets with the kind currency"), ~is_currency(assets, "currency", "USD")
     )
 
 
 def _check_overrides(overrides: Table) -> None:
-    overrides.flag_repeats(["asset", "date"], "put a day's decisions on one row")
-    flag_not_positive(overrides, *ON_A_DAY, "mbim")
+    overrides.flag_repeats(["asset", "date"], phrase("put a day's decisions on one row"))
+    flag_not_positive(overrides, *ONE_DAY_OVERRIDES, "mbim")
     until = overrides.frame["until"]
-    overrides.flag(until < overrides.frame["date"], "until", "is before the row's date; check both")
-    overrides.flag(until.notna() & overrides.frame["mbim"].isna(), "until", "only ends an mbim; give one or clear it")
+    overrides.flag(
+        until < overrides.frame["date"],
+        "until",
+        problem("override-ends-before-start", "is before the row's date; check both"),
+    )
+    overrides.flag(
+        until.notna() & overrides.frame["mbim"].isna(),
+        "until",
+        problem("until-without-mbim", "gives only the last day of an mbim; give an mbim, or clear this cell"),
+    )
 
 
 def _check_history(history: Table) -> None:
     flag_not_positive(history, "last")
-    history.flag_repeats(["asset", "date"], "keep one board's rows")
+    history.flag_repeats(["asset", "date"], phrase("keep one board's rows"))
 
 
 TABLES = TableSet(

@@ -8,7 +8,8 @@ import pandas as pd
 from margin.single_limit.tables import LIMITS, RATES
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.days import NO_DAY, date_of
-from marketdata.base.errors import InputError, some
+from marketdata.base.errors import InputError
+from marketdata.base.messages import Message, format_list, note, phrase, problem, warning
 from marketdata.calendars import production_calendar
 from marketdata.inputs import Inputs
 from marketdata.publishers.exchange_tables import ISS_SECURITIES, PRICE_HISTORY, SECURITY_RATES, assign_history_asset
@@ -27,13 +28,13 @@ from marketdata.tables.table import Table
 
 _NEEDED = ["price", *RATES, *LIMITS]
 _MAIN_BOARDS = ("TQBR", "TQTF", "TQOB", "TQCB", "TQIF", "EQBR", "CETS")
-_FRESH_FOR = 3
-"""Trading days."""
+_MAX_PRICE_AGE = 3
+"""A published price that is older than this many trading days gets a warning."""
 
 
 @dataclass(frozen=True)
 class Assets:
-    """Risk parameters by asset, with rates as fractions. The last asset is the rouble."""
+    """Prices in roubles and risk parameters, with one value per asset. Rates are fractions. The last asset is RUB."""
 
     name: pd.Index
     price: Floats
@@ -41,21 +42,21 @@ class Assets:
     lk1: Floats
     lk2: Floats
     eligible: Mask
-    money_like: Mask
-    """A currency or a precious metal, or of no stated class."""
+    is_currency_or_metal: Mask
+    """An asset with no stated class counts as a currency."""
     group: Ints
-    """The spread group, or -1."""
+    """The position of the asset's spread group in `group_name`, or -1 if it has none."""
     group_name: pd.Index
     credit_rate: Floats
-    """By group."""
+    """The spread credit rate, with one value per group."""
 
     @property
     def rouble(self) -> int:
-        """The rouble's place."""
+        """The position of the rouble among the assets."""
         return len(self.name) - 1
 
-    def places(self, table: Table) -> Ints:
-        """Each row's place among the assets; -1 if it has none."""
+    def positions_of(self, table: Table) -> Ints:
+        """The position of each row's asset among the assets, or -1 if it is not there."""
         return np.where(is_currency(table, "asset", "RUB"), self.rouble, positions_in(table, "asset", self.name[:-1]))
 
 
@@ -72,11 +73,19 @@ def published_prices(inputs: Inputs, legs: Table) -> pd.DataFrame:
     return prices[prices["price"] > 0].sort_values(["day", "main"], kind="stable")
 
 
-def date_of_prices(inputs: Inputs, prices: pd.DataFrame) -> int:
+def latest_price_date(inputs: Inputs, prices: pd.DataFrame) -> int:
     """The last day that the exchange's files have."""
     if not len(prices) or prices["day"].max() == NO_DAY:
-        raise InputError("the tables do not say which day their prices are of; give it with --date")
-    inputs.note(f"The date is that of the latest prices in the files, {date_of(prices['day'].max())}.")
+        raise InputError(
+            problem("no-price-date", "the tables do not say which day their prices are of; give it with {arg.date}")
+        )
+    inputs.notes.append(
+        note(
+            "date-from-prices",
+            "the date is that of the latest prices in the files, {date}",
+            date=date_of(prices["day"].max()),
+        )
+    )
     return int(prices["day"].max())
 
 
@@ -90,31 +99,53 @@ def check_names(inputs: Inputs, legs: Table, prices: pd.DataFrame) -> None:
     if len(groups):
         flag_unknown(own, "group", distinct_names(groups, "group"), "groups")
     elif len(distinct_names(own, "group")):
-        inputs.warn("Assets name spread groups, but there is no table of groups, so no spread credit is given.")
-
-
-def assets_of(inputs: Inputs, legs: Table, prices: pd.DataFrame, today: int) -> Assets:
-    """The assets that have all that they need, with the rouble added: worth 1, and without risk."""
-    frame, groups = _parameters(inputs, legs, prices, today), inputs["groups"]
-    lacking = frame[_NEEDED].isna()
-    row = positions_in(legs, "asset", frame.index)
-
-    def message(at: int) -> str:
-        columns = lacking.columns[lacking.iloc[row[at]]].tolist()
-        sources = [f"the exchange's prices in roubles up to {date_of(today)}"] * ("price" in columns)
-        sources += ["NCC's table of rates"] * (columns != ["price"])
-        return (
-            f"{frame.index[row[at]]} has no {', '.join(columns)}; give that in assets, or add {' and '.join(sources)}"
+        inputs.notes.append(
+            warning(
+                "no-spread-groups",
+                "assets name spread groups, but there is no table of groups, so no spread credit is given",
+            )
         )
 
-    legs.flag(np.append(lacking.any(axis=1), False)[row] & ~is_currency(legs, "asset", "RUB"), "asset", message)
-    inputs.settle()
-    frame, group_name = frame[~lacking.any(axis=1)], pd.Index(groups.frame["group"].astype("str"))
+
+def build_assets(inputs: Inputs, legs: Table, prices: pd.DataFrame, today: int) -> Assets:
+    """The assets whose price and rates are all known, and the rouble, which is worth 1 and has no risk.
+
+    An asset that the legs name is refused if something is missing.
+    """
+    frame, groups = _parameters(inputs, legs, prices, today), inputs["groups"]
+    missing = frame[_NEEDED].isna()
+    row = positions_in(legs, "asset", frame.index)
+
+    def message(at: int) -> Message:
+        columns = missing.columns[missing.iloc[row[at]]].tolist()
+        if columns == ["price"]:
+            files = phrase("the exchange's prices in roubles up to {date}", date=date_of(today))
+        elif "price" in columns:
+            files = phrase(
+                "the exchange's prices in roubles up to {date} and NCC's table of rates", date=date_of(today)
+            )
+        else:
+            files = phrase("NCC's table of rates")
+        return problem(
+            "incomplete-asset",
+            "{asset} has no {columns}; give that in assets, or add {files}",
+            asset=frame.index[row[at]],
+            columns=format_list(columns, len(columns)),
+            files=files,
+        )
+
+    legs.flag(np.append(missing.any(axis=1), False)[row] & ~is_currency(legs, "asset", "RUB"), "asset", message)
+    inputs.raise_problems()
+    frame, group_name = frame[~missing.any(axis=1)], pd.Index(groups.frame["group"].astype("str"))
     eligible = (frame["eligible"] != "no").to_numpy()
     if unclassed := frame.index[~eligible & (frame["class"] == "")].tolist():
-        inputs.note(
-            f"Assumption: ineligible assets without a class ({some(unclassed)}) are treated as currencies under 4.5, "
-            "so a claim that has fallen due adds nothing. Give the class security or commodity to count it."
+        inputs.notes.append(
+            note(
+                "asset-class-assumed",
+                "ineligible assets without a class ({assets}) are assumed to be currencies under 4.5, so a claim that "
+                "has fallen due adds nothing. Give the class security or commodity to count it",
+                assets=format_list(unclassed),
+            )
         )
     return Assets(
         name=pd.Index([*frame.index, "RUB"], dtype="str"),
@@ -123,7 +154,7 @@ def assets_of(inputs: Inputs, legs: Table, prices: pd.DataFrame, today: int) -> 
         lk1=np.append(frame["lk1"].to_numpy(dtype=float), 0.0),
         lk2=np.append(frame["lk2"].to_numpy(dtype=float), 0.0),
         eligible=np.append(eligible, True),
-        money_like=np.append(~frame["class"].isin(["security", "commodity"]), True),
+        is_currency_or_metal=np.append(~frame["class"].isin(["security", "commodity"]), True),
         group=np.append(group_name.get_indexer(pd.Index(frame["group"])), -1),
         group_name=group_name,
         credit_rate=numbers(groups, "credit") / 100,
@@ -141,16 +172,27 @@ def _parameters(inputs: Inputs, legs: Table, prices: pd.DataFrame, today: int) -
         rates = table.frame[rows_in_force(table, "asset", today, or_earliest=True)].astype({"asset": object})
         frame = frame.fillna(rates.set_index("asset")[[*RATES, *LIMITS]])
         if taken := [name for name in used if name in set(rates["asset"])]:
-            inputs.note(
-                f"Assumption: {some(taken)} count as collateral in full. Say otherwise with eligible in assets."
+            inputs.notes.append(
+                note(
+                    "eligibility-assumed",
+                    "these assets are assumed to count as collateral in full: {assets}. If they do not, set eligible "
+                    "in assets",
+                    assets=format_list(taken),
+                )
             )
     for tiers in (list(RATES), list(LIMITS)):  # A rate that the user raised may pass NCC's next one.
         frame[tiers] = frame[tiers].cummax(axis=1)
     latest = prices[prices["day"] <= today].drop_duplicates("asset", keep="last").set_index("asset")
     latest = latest[latest.index.isin(frame.index[frame["price"].isna()].intersection(distinct_names(legs, "asset")))]
-    oldest_fresh = production_calendar("RU").advance(today, -_FRESH_FOR)
-    if stale := [f"{name} ({date_of(day)})" for name, day in latest["day"].items() if NO_DAY < day < oldest_fresh]:
-        inputs.warn(
-            f"The last price is long before {date_of(today)} for {some(stale)}. Download it again, or check --date."
+    oldest_fresh = production_calendar("RU").advance(today, -_MAX_PRICE_AGE)
+    if len(days := latest["day"][(latest["day"] > NO_DAY) & (latest["day"] < oldest_fresh)]):
+        stale = [phrase("{asset} ({date})", asset=name, date=date_of(day)) for name, day in days.items()]
+        inputs.notes.append(
+            warning(
+                "stale-prices",
+                "the last price is long before {date} for {assets}; download it again, or check {arg.date}",
+                date=date_of(today),
+                assets=format_list(stale),
+            )
         )
     return frame.fillna({"price": latest["price"]})

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from margin.exchange_rules import accepted
+from margin.exchange_rules import order_accepted
 from margin.single_limit import formulas
-from margin.single_limit.assets import Assets, assets_of, check_names, date_of_prices, published_prices
-from margin.single_limit.legs import legs_of, name_trade_accounts
+from margin.single_limit.assets import Assets, build_assets, check_names, latest_price_date, published_prices
+from margin.single_limit.legs import build_legs, fill_trade_accounts
 from margin.single_limit.orders import worst_fills
 from marketdata.base.arrays import Floats
 from marketdata.base.days import date_of
@@ -19,17 +19,17 @@ _PARTS = ["mtm", "market_risk", "interest_risk", "spread_credit"]
 
 
 def calculate(inputs: Inputs, today: int | None) -> Findings:
-    """Every result table. Without a day it is that of the files' latest prices."""
+    """Compute every result table. If `today` is None, the day is that of the latest prices in the files."""
     inputs.require("positions", "assets")
-    name_trade_accounts(inputs)
+    fill_trade_accounts(inputs)
     table = inputs.joined(inputs["positions"], inputs["what_if"])
     prices = published_prices(inputs, table)
     check_names(inputs, table, prices)
-    inputs.settle()
-    today = date_of_prices(inputs, prices) if today is None else today
-    inputs.warn_of_other_days(today)
-    assets = assets_of(inputs, table, prices, today)
-    legs = legs_of(inputs, table, assets, today)
+    inputs.raise_problems()
+    today = latest_price_date(inputs, prices) if today is None else today
+    inputs.warn_of_stale_files(today)
+    assets = build_assets(inputs, table, prices, today)
+    legs = build_legs(inputs, table, assets, today)
     held = len(inputs["positions"])
     tables = limits(legs.iloc[:held], assets)
     if held < len(legs):
@@ -44,12 +44,12 @@ def limits(legs: pd.DataFrame, assets: Assets) -> dict[str, pd.DataFrame]:
     legs = legs.drop(columns=_OWNER).assign(owner=owners.of)
     if ((counts := worst_fills(legs, assets)) < 1).any():
         legs = legs.assign(quantity=legs["quantity"] * counts, roubles=legs["roubles"] * counts)
-    held = formulas.by_asset(formulas.with_rouble_legs(legs, assets), assets)
-    spreads = formulas.spreads(held, assets)
+    held = formulas.components_by_asset(formulas.with_rouble_legs(legs, assets), assets)
+    spread_credits = formulas.spread_credits(held, assets)
     held["market_risk"] = held["market_risk"].abs()
     trade_accounts = names.copy()
     for part in _PARTS:
-        source = spreads if part == "spread_credit" else held
+        source = spread_credits if part == "spread_credit" else held
         trade_accounts[part] = np.bincount(source["owner"], source[part], len(owners)).astype(float)
     trade_accounts["single_limit"] = formulas.single_limit(*trade_accounts[_PARTS].to_numpy().T)
 
@@ -60,14 +60,14 @@ def limits(legs: pd.DataFrame, assets: Assets) -> dict[str, pd.DataFrame]:
         "accounts": trade_accounts.groupby("account", as_index=False)[[*_PARTS, "single_limit"]].sum(),
         "trade_accounts": trade_accounts,
         "components": named(held.assign(asset=assets.name[held["asset"].to_numpy()])),
-        "spreads": named(spreads),
+        "spreads": named(spread_credits),
     }
 
 
-def _what_if(standing: pd.DataFrame, legs: pd.DataFrame, assets: Assets) -> pd.DataFrame:
-    """The accounts that the orders touch: now, while the orders rest, and once they are filled.
+def _what_if(current: pd.DataFrame, legs: pd.DataFrame, assets: Assets) -> pd.DataFrame:
+    """The limits of the orders' accounts: now, while the orders rest, and once they are filled.
 
-    Assumption: orders pass if, resting, they leave the limit at zero or above, or do not lower it.
+    Assumption: orders are accepted if, while they rest, they leave the limit at zero or above, or do not lower it.
     """
     accounts = pd.Index(legs["account"][legs["proposed"]].astype("str").unique())
     legs = legs[legs["account"].isin(accounts)]
@@ -75,7 +75,7 @@ def _what_if(standing: pd.DataFrame, legs: pd.DataFrame, assets: Assets) -> pd.D
     def limit_in(table: pd.DataFrame) -> Floats:
         return table.set_index("account")["single_limit"].reindex(accounts, fill_value=0.0).to_numpy()
 
-    before, after = limit_in(standing), limit_in(limits(legs, assets)["accounts"])
+    before, after = limit_in(current), limit_in(limits(legs, assets)["accounts"])
     filled = limit_in(limits(legs.assign(ordered=legs["ordered"] & ~legs["proposed"]), assets)["accounts"])
     return pd.DataFrame(
         {
@@ -83,7 +83,7 @@ def _what_if(standing: pd.DataFrame, legs: pd.DataFrame, assets: Assets) -> pd.D
             "single_limit_before": before,
             "single_limit_after": after,
             "change": after - before,
-            "accepted": accepted(before, after),
+            "accepted": order_accepted(before, after),
             "single_limit_if_filled": filled,
         }
     )

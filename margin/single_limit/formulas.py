@@ -1,9 +1,12 @@
-"""The Single Limit's formulas. Amounts are in roubles, positions in units of the asset, claims positive."""
+"""The Single Limit's formulas (articles 3 to 7), and their sums by trade account and asset.
+
+Amounts are in roubles. Positions are in units of the asset, and a claim is positive.
+"""
 
 import numpy as np
 import pandas as pd
 
-from margin.exchange_rules import long_and_short, spread_credit, tiered
+from margin.exchange_rules import long_and_short, spread_credit, tiered_amount
 from margin.single_limit.assets import Assets
 from margin.single_limit.tables import INTEREST_RATES
 from marketdata.base.arrays import Floats, Mask
@@ -15,16 +18,16 @@ def counted_collateral(collateral: Floats, traded: Floats, eligible: Mask) -> Fl
     return np.where(eligible, collateral, collateral - np.maximum(np.minimum(traded + collateral, collateral), 0))
 
 
-def unrecorded_claim(due_trades: Floats, due_orders: Floats, eligible: Mask, money_like: Mask) -> Floats:
+def unrecorded_claim(due_trades: Floats, due_orders: Floats, eligible: Mask, is_currency_or_metal: Mask) -> Floats:
     """4.5, second rule: the units of an ineligible asset, due today, that the mark-to-market leaves out.
 
     They are the net claim under trades in a currency or metal, and the claims under orders in any asset.
     """
-    return np.where(eligible, 0.0, np.where(money_like, np.maximum(due_trades, 0), 0.0) + due_orders)
+    return np.where(eligible, 0.0, np.where(is_currency_or_metal, np.maximum(due_trades, 0), 0.0) + due_orders)
 
 
 def collateral_netted_today(counted: Floats, due_today: Floats) -> Floats:
-    """4.2: collateral is dated today, so it meets today's obligation. The rest has no points and no interest risk."""
+    """4.2: the collateral that meets today's obligation. The rest has no forward points or interest risk."""
     return np.asarray(np.clip(counted, 0, np.maximum(-due_today, 0)))
 
 
@@ -35,12 +38,12 @@ def mark_to_market(position: Floats, forward_rate: Floats) -> Floats:
 
 def market_risk(position: Floats, price: Floats, rates: Floats, lk1: Floats, lk2: Floats) -> Floats:
     """5.3 to 5.5: the net position over all dates at its tiers' rates. It keeps the position's sign, for 7.3."""
-    return tiered(position, lk1, lk2, rates) * price
+    return tiered_amount(position, lk1, lk2, rates) * price
 
 
 def dated_interest_risk(position: Floats, rates: Floats, lk1: Floats, lk2: Floats) -> Floats:
     """6.3, 6.4: one date's signed term, with rates in roubles per unit. An asset's risk is the size of their sum."""
-    return tiered(position, lk1, lk2, rates)
+    return tiered_amount(position, lk1, lk2, rates)
 
 
 def single_limit(mtm: Floats, market: Floats, interest: Floats, credit: Floats) -> Floats:
@@ -49,7 +52,7 @@ def single_limit(mtm: Floats, market: Floats, interest: Floats, credit: Floats) 
 
 
 def with_rouble_legs(legs: pd.DataFrame, assets: Assets) -> pd.DataFrame:
-    """The legs, and below them the roubles that they imply."""
+    """The legs, followed by a leg in roubles for each payment that they imply."""
     paid = legs[legs["roubles"] != 0]
     if paid.empty:
         return legs
@@ -57,7 +60,7 @@ def with_rouble_legs(legs: pd.DataFrame, assets: Assets) -> pd.DataFrame:
     return pd.concat([legs, paid.assign(asset=assets.rouble, quantity=paid["roubles"], forward=1.0, **no_risk)])
 
 
-def by_asset(legs: pd.DataFrame, assets: Assets) -> pd.DataFrame:
+def components_by_asset(legs: pd.DataFrame, assets: Assets) -> pd.DataFrame:
     """Articles 4 to 6 for each `owner` and `asset` of the legs, in that order. Market risk has the position's sign."""
     owner, asset, days, quantity, pledged, ordered = (
         legs[name].to_numpy() for name in ("owner", "asset", "days", "quantity", "pledged", "ordered")
@@ -71,7 +74,7 @@ def by_asset(legs: pd.DataFrame, assets: Assets) -> pd.DataFrame:
         dates.sum(quantity * ~(pledged | ordered)),
         dates.sum(np.maximum(quantity, 0) * ordered),
         assets.eligible[asset],
-        assets.money_like[asset],
+        assets.is_currency_or_metal[asset],
     )
     netted = due * collateral_netted_today(counted[held.of], traded)
     value = mark_to_market(traded + netted - unrecorded, legs["forward"].to_numpy()[dates.first])
@@ -95,8 +98,8 @@ def by_asset(legs: pd.DataFrame, assets: Assets) -> pd.DataFrame:
     )
 
 
-def spreads(held: pd.DataFrame, assets: Assets) -> pd.DataFrame:
-    """Article 7 for each spread group of each trade account."""
+def spread_credits(held: pd.DataFrame, assets: Assets) -> pd.DataFrame:
+    """Article 7: the long risk, the short risk and the credit of each spread group of each trade account."""
     grouped = assets.group[held["asset"].to_numpy()] >= 0
     owner, asset, risk = (held[name].to_numpy()[grouped] for name in ("owner", "asset", "market_risk"))
     groups = group_by(owner, assets.group[asset])

@@ -1,10 +1,9 @@
-"""The Single Limit's input tables, and what each can get wrong by itself."""
+"""The input tables of the Single Limit, and the checks that need only one table."""
 
 import numpy as np
 
-from margin.exchange_rules import flag_tiers
-from marketdata.base.errors import plural
-from marketdata.base.messages import uncoded
+from margin.exchange_rules import flag_unordered_tiers
+from marketdata.base.messages import counted, note, problem
 from marketdata.inputs import TableSet
 from marketdata.publishers.exchange_tables import ISS_SECURITIES, PRICE_HISTORY, SECURITY_RATES
 from marketdata.tables.exchange_columns import (
@@ -81,15 +80,19 @@ _SCHEMAS = {
 
 
 def _check_rates(table: Table) -> None:
-    flag_tiers(table, RATES)
-    flag_tiers(table, LIMITS)
+    flag_unordered_tiers(table, RATES)
+    flag_unordered_tiers(table, LIMITS)
     warn_of_fractions(table, "s1")
 
 
 def _check_assets(assets: Table) -> None:
     assets.flag_repeats(["asset"])
     flag_not_positive(assets, "price")
-    assets.flag(is_currency(assets, "asset", "RUB") & (numbers(assets, "price", 1) != 1), "price", "must be 1 for RUB")
+    assets.flag(
+        is_currency(assets, "asset", "RUB") & (numbers(assets, "price", 1) != 1),
+        "price",
+        problem("rouble-price-not-one", "must be 1 for RUB"),
+    )
     _check_rates(assets)
 
 
@@ -100,7 +103,7 @@ def _check_published_rates(table: Table) -> None:
 
 def _check_forwards(forwards: Table) -> None:
     forwards.flag_repeats(["asset", "date"])
-    flag_tiers(forwards, INTEREST_RATES)
+    flag_unordered_tiers(forwards, INTEREST_RATES)
 
 
 def _check_groups(groups: Table) -> None:
@@ -111,20 +114,46 @@ def _check_groups(groups: Table) -> None:
 def _check_legs(legs: Table) -> None:
     collateral, in_roubles = is_one_of(legs, "kind", "collateral"), is_currency(legs, "asset", "RUB")
     undated = legs.frame["date"].isna().to_numpy() & ~collateral
-    legs.flag(undated, "date", "needs a settlement date; only collateral may go without one")
+    legs.flag(
+        undated,
+        "date",
+        problem("no-settlement-date", "a settlement date is needed; only collateral may be without one"),
+    )
     debt = collateral & (numbers(legs, "quantity") < 0) & ~in_roubles
-    legs.flag(debt, "quantity", "collateral cannot be negative; enter an obligation as a trade")
-    mend = "a trade has a price, or its roubles as a row of their own, and a fixing settles at the forward rate"
+    legs.flag(
+        debt,
+        "quantity",
+        problem("negative-collateral", "collateral cannot be negative; enter an obligation as a trade"),
+    )
+    only_for_orders = problem(
+        "order-price-without-order",
+        "is only for the kind order. A trade has a price, or its roubles as a row of their own, and a fixing settles "
+        "at the forward rate",
+    )
     priced = numbers(legs, "order_price", 0) != 0
-    legs.flag(priced & ~is_one_of(legs, "kind", "order"), "order_price", f"is only for kind order: {mend}")
+    legs.flag(priced & ~is_one_of(legs, "kind", "order"), "order_price", only_for_orders)
     flag_not_positive(legs, "order_price")
     price, takes_price = numbers(legs, "price"), is_one_of(legs, "kind", "trade", "order")
-    legs.flag(takes_price & ~in_roubles & (price <= 0), "price", "must be above zero; the quantity carries the sign")
-    if idle := int((~np.isnan(price) & ~takes_price).sum()):
-        message = f"{legs.name}: a price is used only for trades and orders, not on {plural(idle, 'other row')}."
-        legs.notes.append(uncoded("note", message))
+    legs.flag(
+        takes_price & ~in_roubles & (price <= 0),
+        "price",
+        problem("price-not-positive", "must be above zero; the quantity carries the sign"),
+    )
+    if unused := int((~np.isnan(price) & ~takes_price).sum()):
+        legs.notes.append(
+            note(
+                "unused-prices",
+                "a price is used only for trades and orders, so it is ignored in {rows} of {file}",
+                rows=counted("{n:,} other row", "{n:,} other rows", unused),
+                file=legs.name,
+            )
+        )
     implied = in_roubles & ~is_one_of(legs, "kind", "trade", "collateral", "")
-    legs.flag(implied, "asset", "the roubles of an order, a fixing or a derivative are implied; remove this row")
+    legs.flag(
+        implied,
+        "asset",
+        problem("implied-rouble-leg", "the roubles of an order, a fixing or a derivative are implied; remove this row"),
+    )
     flag_unread_side(legs)
 
 

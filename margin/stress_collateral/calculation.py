@@ -1,32 +1,44 @@
-"""The assets' risk parameters by date and market, and their rates as stress collateral (II 3)."""
+"""The whole calculation of stress collateral: each member's excess risk by day and market, and its calls."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
 from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
 from margin.stress_collateral import spot_markets
-from margin.stress_collateral.calls import calls, passed_over, periods
-from margin.stress_collateral.excess_risk import Losses, holdings_of, worst_by_group
-from margin.stress_collateral.spot_markets import Tree, tree_of
+from margin.stress_collateral.calls import calls, periods, too_early_dates
+from margin.stress_collateral.excess_risk import StressLosses, build_holdings, worst_by_group
+from margin.stress_collateral.spot_markets import GroupTree, build_group_tree
 from margin.stress_collateral.tables import MARKETS, RATES, check
 from marketdata.base.arrays import Ints, mask_at
 from marketdata.base.days import date_of
-from marketdata.base.errors import some
 from marketdata.base.grouping import in_force
+from marketdata.base.messages import (
+    format_list,
+    problem,
+    warning,
+)
 from marketdata.base.notes import Findings
+from marketdata.base.parallel import parallel_map
 from marketdata.base.progress import track
 from marketdata.inputs import Inputs
 from marketdata.tables.exchange_columns import day_numbers, distinct_names, is_currency, numbers, positions_in
 from marketdata.tables.table import Table
 
+DERIVATIVES = MARKETS.get_loc("derivatives")
+_MEMBER_DAY = ["date", "member", "market"]
+_BATCHES_AT_ONCE = 4
+_SUMS = ("excess_risk", "stress_loss", "margin_against")
+_POOL_AMOUNTS = ["profile", "position_before", "collateral_before", "position", "collateral"]
+
 
 def asset_rows(assets: Table, asset: Ints, market: Ints, day: Ints) -> Ints:
-    """The row in force for each asset, given by its place among the table's names; -1 if there is none.
+    """The row of `assets` in force for each asset, market and day, or -1 if there is none.
 
-    A row for the market itself outranks one that names no market.
+    An asset is given by its position among the table's distinct names. A row for the market itself is preferred to one
+    that names no market.
     """
     width = len(MARKETS) + 1
     keys = (
@@ -49,52 +61,47 @@ def collateral_rates(assets: Table) -> pd.DataFrame:
     return table[~np.isnan(addition)].reset_index(drop=True)
 
 
-DERIVATIVES = MARKETS.get_loc("derivatives")
-_DESK = ["date", "member", "market"]
-_THREADS = 2
-_SUMS = ("excess_risk", "stress_loss", "margin_against")
-_POOL_AMOUNTS = ["profile", "position_before", "collateral_before", "position", "collateral"]
-
-
 class Derivatives(Protocol):
     """Part IV's revaluation, which belongs to the futures methodology and is passed in."""
 
     @property
     def contracts(self) -> pd.Index:
-        """Every contract's id."""
+        """The ids of all listed contracts."""
 
-    def losses(self, day: int, held: pd.DataFrame, table: Table, assets: pd.DataFrame) -> Iterator[Losses]:
-        """One day's holdings revalued, in blocks that never part a member's accounts within a risk group.
+    def losses(self, day: int, held: pd.DataFrame, table: Table, assets: pd.DataFrame) -> Iterator[StressLosses]:
+        """Revalue one day's holdings. A member's accounts in one risk group always come in the same block.
 
-        Problems are raised at once, and the blocks worked out as they are taken. `assets` are those in force, with
+        Problems are raised at once, but each block is computed only when it is taken. `assets` are those in force, with
         their risk `group` and its `discount`.
         """
 
 
 def calculate(inputs: Inputs, derivatives: Derivatives, on: Sequence[int] | None) -> Findings:
-    """Every result table. `on` lists the calculation dates: the standard ones if empty, and none if None."""
+    """Compute every result table. `on` lists the calculation dates: empty means the standard ones, and None none."""
     table = check(inputs, derivatives.contracts)
-    inputs.settle()
-    tree = tree_of(inputs["groups"])
-    held = holdings_of(table)
+    inputs.raise_problems()
+    tree = build_group_tree(inputs["groups"])
+    held = build_holdings(table)
     risky = _with_asset_rows(inputs["assets"], table, held, derivatives.contracts)
-    inputs.settle()
+    inputs.raise_problems()
     settlement_days = np.unique(day_numbers(table))
     spans = [] if on is None else periods(settlement_days, on)
 
     groups = _risk_groups(held, _losses(inputs, table, risky, tree, derivatives))
-    desks = _named(table, held.drop_duplicates("desk"), _DESK)
-    excess = desks.assign(
-        **{name: np.bincount(groups["desk"], groups[name], len(desks)).astype(float) for name in _SUMS}
+    member_days = _with_names(table, held.drop_duplicates("member_day"), _MEMBER_DAY)
+    excess = member_days.assign(
+        **{name: np.bincount(groups["member_day"], groups[name], len(member_days)).astype(float) for name in _SUMS}
     )
     tables = {"excess_risk": excess}
     if on is not None:
         tables["calls"] = calls(excess, inputs["markets"].frame, spans)
-        _remark_on_calls(inputs, tables["calls"], [] if on else passed_over(settlement_days).tolist())
+        _warn_of_incomplete_periods(inputs, tables["calls"], [] if on else too_early_dates(settlement_days).tolist())
     moved = held[held["profile"] != 0].reset_index(drop=True)
     tables |= {
-        "risk_groups": desks.iloc[groups.pop("desk").to_numpy()].reset_index(drop=True).join(groups),
-        "pool": _named(table, moved, [*_DESK, "settlement_code", "account", "asset"]).join(moved[_POOL_AMOUNTS]),
+        "risk_groups": member_days.iloc[groups.pop("member_day").to_numpy()].reset_index(drop=True).join(groups),
+        "pool": _with_names(table, moved, [*_MEMBER_DAY, "settlement_code", "account", "asset"]).join(
+            moved[_POOL_AMOUNTS]
+        ),
         "collateral_rates": collateral_rates(inputs["assets"]),
     }
     return inputs.findings(
@@ -102,25 +109,21 @@ def calculate(inputs: Inputs, derivatives: Derivatives, on: Sequence[int] | None
     )
 
 
-def _risk_groups(held: pd.DataFrame, batches: Iterable[Iterable[Losses]]) -> pd.DataFrame:
-    """Each member's risk groups in their worst scenarios. Batches share nothing, so numpy runs two side by side."""
+def _risk_groups(held: pd.DataFrame, batches: Iterator[Iterable[StressLosses]]) -> pd.DataFrame:
+    """Each member's risk groups in their worst scenarios."""
     accounts = held.drop_duplicates("liquidation_account").sort_values("liquidation_account")
-    desk, house = accounts["desk"].to_numpy(), accounts["house"].to_numpy()
+    member_day, house = accounts["member_day"].to_numpy(), accounts["house"].to_numpy()
 
-    def worst(batch: Iterable[Losses]) -> list[pd.DataFrame]:
-        return [worst_by_group(each, desk, house) for each in batch]
+    def worst(batch: Iterable[StressLosses]) -> list[pd.DataFrame]:
+        return [worst_by_group(each, member_day, house) for each in batch]
 
-    with ThreadPoolExecutor(_THREADS) as pool:
-        started = []
-        for batch in batches:
-            started.append(pool.submit(worst, batch))
-            if len(started) > _THREADS:
-                started[-1 - _THREADS].result()  # Later days wait, so that memory stays flat.
-    found = pd.concat([frame for each in started for frame in each.result()])
-    return found.sort_values(["desk", "place"], ignore_index=True).drop(columns="place")
+    frames = []
+    while days := list(islice(batches, _BATCHES_AT_ONCE)):  # Only a few days are held at a time, to limit memory.
+        frames += [frame for each in parallel_map(worst, days, rows=len(held)) for frame in each]
+    return pd.concat(frames).sort_values(["member_day", "place"], ignore_index=True).drop(columns="place")
 
 
-def _named(table: Table, held: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+def _with_names(table: Table, held: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     frame = table.frame[columns].iloc[held["row"].to_numpy()].reset_index(drop=True)
     return frame.astype({name: "str" for name in columns if name != "date"})
 
@@ -136,23 +139,32 @@ def _with_asset_rows(assets: Table, table: Table, held: pd.DataFrame, contracts:
     table.flag(
         mask_at(row[(found < 0) & ~is_contract], len(table)),
         "asset",
-        lambda at: f"assets has no row for it in this market on or before {date_of(day_numbers(table)[at])}; add one",
+        lambda at: problem(
+            "no-asset-row",
+            "assets has no row for it in this market on or before {date}; add one",
+            date=date_of(day_numbers(table)[at]),
+        ),
     )
     return held.assign(asset_row=found)
 
 
 def _losses(
-    inputs: Inputs, table: Table, held: pd.DataFrame, tree: Tree, derivatives: Derivatives
-) -> Iterator[Iterable[Losses]]:
-    """The FX and securities markets, and then each day of the derivatives market."""
+    inputs: Inputs, table: Table, held: pd.DataFrame, tree: GroupTree, derivatives: Derivatives
+) -> Iterator[Iterable[StressLosses]]:
+    """The losses in batches: first the FX and securities markets, and then each day of the derivatives market."""
     assets, spot = inputs["assets"], held[held["market"] != DERIVATIVES]
     losses, unmoved = spot_markets.losses(spot, assets, tree)
     if unmoved.any():
-        listed = some(table.frame["asset"].iloc[spot["row"].to_numpy()[unmoved]].unique().tolist())
-        at_stake = spot_markets.largest_unmoved_loss(spot[unmoved], assets)
-        inputs.warn(
-            f"A member's accounts net to zero in {listed}, so by step 5 no scenario moves that price for it. "
-            f"If it moved, one of those accounts would lose up to {at_stake:,.0f} RUB beyond its margin."
+        listed = format_list(table.frame["asset"].iloc[spot["row"].to_numpy()[unmoved]].unique().tolist())
+        largest_loss = spot_markets.largest_unmoved_loss(spot[unmoved], assets)
+        inputs.notes.append(
+            warning(
+                "accounts-net-to-zero",
+                "a member's accounts net to zero in {assets}, so by step 5 no scenario moves that price for the "
+                "member. If it moved, one of those accounts would lose up to {loss:,.0f} RUB beyond its margin",
+                assets=listed,
+                loss=largest_loss,
+            )
         )
     yield [losses]
     node = positions_in(assets, "group", tree.name)
@@ -165,11 +177,27 @@ def _losses(
         yield derivatives.losses(day, rows, table, described.iloc[current[current >= 0]])
 
 
-def _remark_on_calls(inputs: Inputs, table: pd.DataFrame, early: Sequence[int]) -> None:
+def _warn_of_incomplete_periods(inputs: Inputs, table: pd.DataFrame, early: Sequence[int]) -> None:
     if early:
-        listed = some([date_of(each) for each in early])
-        inputs.warn(f"Nothing is called on {listed}: too few days lead up to it. Add earlier ones, or use --on.")
+        inputs.notes.append(
+            warning(
+                "calculation-date-too-early",
+                "nothing is called on {dates}, because too few days come before it; add earlier days, or use {arg.on}",
+                dates=format_list([date_of(each) for each in early]),
+            )
+        )
     elif table.empty:
-        inputs.warn("No standard calculation date falls within these days, so nothing is called. Choose one with --on.")
+        inputs.notes.append(
+            warning(
+                "no-calculation-date",
+                "no standard calculation date falls within these days, so nothing is called; choose one with {arg.on}",
+            )
+        )
     if absent := table["member"][table["days_absent"] > 0].unique().tolist():
-        inputs.warn(f"{some(absent)}: days of a period without positions count as days without excess risk.")
+        inputs.notes.append(
+            warning(
+                "days-without-positions",
+                "some days of a period have no positions of {members}, and count as days without excess risk",
+                members=format_list(absent),
+            )
+        )

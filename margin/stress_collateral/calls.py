@@ -8,11 +8,11 @@ import pandas as pd
 
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import date_of, dates, days
-from marketdata.base.errors import InputError, plural, some
+from marketdata.base.errors import InputError
+from marketdata.base.messages import Message, counted, format_list, problem
 
-FEWEST_DAYS = 3
+MIN_DAYS = 3
 _TUESDAY = 5  # 1970-01-06
-_ONLY_DAILY = "add earlier days, or ask for excess risk alone with --no-calls"
 
 
 def standard_dates(settlement_days: Ints) -> Ints:
@@ -22,32 +22,50 @@ def standard_dates(settlement_days: Ints) -> Ints:
 
 
 def periods(settlement_days: Ints, chosen: Sequence[int]) -> list[Ints]:
-    """II 2: the days of each calculation, from the day after the one before. With `chosen` dates, only theirs.
+    """II 2: the settlement days of each calculation. With `chosen` dates, only their periods are given.
 
-    A chosen date runs from the standard date before it, or from an earlier chosen one if that is later or if the
-    date itself is not standard. Assumptions: a shorter period reaches back to make three days, and a standard date
-    among the first two days given is passed over, so that its days join the next period.
+    A period starts on the day after the previous calculation. For a chosen date that is the standard date before it. An
+    earlier chosen date is used instead if it is later than that, or if the date itself is not standard.
+
+    Assumptions: a period of fewer than three days is extended back to three. A standard date among the first two days
+    is skipped, and its days join the next period.
     """
-    if len(settlement_days) < FEWEST_DAYS:
-        given = plural(len(settlement_days), "settlement day")
-        raise InputError(f"positions has {given}, too few: stress collateral needs at least 3 days; {_ONLY_DAILY}")
+    if len(settlement_days) < MIN_DAYS:
+        raise InputError(_too_few_days(settlement_days))
     if unknown := [date_of(each) for each in chosen if each not in settlement_days]:
-        raise InputError(f"positions has no rows on {some(unknown)}; choose calculation dates among its days")
+        raise InputError(
+            problem(
+                "calculation-date-without-positions",
+                "positions has no rows on {dates}; choose calculation dates among its days",
+                dates=format_list(unknown),
+            )
+        )
     standard, asked = standard_dates(settlement_days) + 1, np.unique(np.searchsorted(settlement_days, chosen)) + 1
-    if chosen and asked[0] < FEWEST_DAYS:
-        last, given = date_of(settlement_days[asked[0] - 1]), plural(int(asked[0]), "settlement day")
-        raise InputError(f"the calculation of {last} has {given}, too few: it needs at least 3 days; {_ONLY_DAILY}")
-    standard, spans = standard[standard >= FEWEST_DAYS], []
+    if chosen and asked[0] < MIN_DAYS:
+        raise InputError(_too_few_days(settlement_days[: asked[0]]))
+    standard, spans = standard[standard >= MIN_DAYS], []
     for previous, end in pairwise([0, *(asked if chosen else standard)]):
         start = previous if previous and end not in standard else standard[standard < end].max(initial=previous)
-        spans.append(settlement_days[min(start, end - FEWEST_DAYS) : end])
+        spans.append(settlement_days[min(start, end - MIN_DAYS) : end])
     return spans
 
 
-def passed_over(settlement_days: Ints) -> Ints:
+def _too_few_days(settlement_days: Ints) -> Message:
+    return problem(
+        "too-few-settlement-days",
+        "positions has only {days} up to {date}, and stress collateral needs at least {least}; add earlier days, or "
+        "ask for excess risk alone with {switch}",
+        days=counted("{n} settlement day", "{n} settlement days", len(settlement_days)),
+        date=date_of(settlement_days[-1]),
+        least=MIN_DAYS,
+        switch="--no-calls (calls=False)",
+    )
+
+
+def too_early_dates(settlement_days: Ints) -> Ints:
     """The standard dates that come too early among the days given to have a period."""
     places = standard_dates(settlement_days)
-    return settlement_days[places[places < FEWEST_DAYS - 1]]
+    return settlement_days[places[places < MIN_DAYS - 1]]
 
 
 def tail_average(losses: Floats) -> Floats:
@@ -70,7 +88,10 @@ def float_requirement(tail: Floats, fix_req: Floats, buffer: Floats, min_step: F
 
 
 def calls(excess: pd.DataFrame, markets: pd.DataFrame, spans: Sequence[Ints]) -> pd.DataFrame:
-    """A row for each member and market with positions in a period. A day without any has no excess risk."""
+    """The table of calls, with a row for each period and each member and market that has positions in it.
+
+    A day on which the member has no positions counts as a day without excess risk.
+    """
     daily = excess.assign(day=days(excess["date"])).pivot(
         index=["member", "market"], columns="day", values="excess_risk"
     )

@@ -1,6 +1,8 @@
-"""Appendix 2: asset profiles that a settlement code of the Unified Pool has moved between markets.
+"""From a member's positions to its daily excess risk (II 1.2).
 
-All amounts are in units of the asset, a row for each account and asset. `profile` is what the account received.
+The Unified Pool's transfers between markets are applied first (Appendix 2). Their amounts are in units of the asset,
+and `profile` is what an account received. The markets' own modules then give each liquidation account's `StressLosses`,
+and `worst_by_group` adds them up for the member.
 """
 
 from dataclasses import dataclass
@@ -11,8 +13,7 @@ import pandas as pd
 from margin.stress_collateral.tables import MARKETS
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.grouping import Groups, group_by
-from marketdata.tables.exchange_columns import category_codes as codes
-from marketdata.tables.exchange_columns import day_numbers, is_one_of, numbers, positions_in
+from marketdata.tables.exchange_columns import category_codes, day_numbers, is_one_of, numbers, positions_in
 from marketdata.tables.table import Table
 
 
@@ -38,17 +39,22 @@ def after_transfers(collateral: Floats, profile: Floats, codes: Groups) -> tuple
     return profile - moved + np.minimum(collateral + moved, 0), np.maximum(collateral + moved, 0)
 
 
-def holdings_of(table: Table) -> pd.DataFrame:
-    """A row for each position account and asset, after the Unified Pool's transfers.
+def build_holdings(table: Table) -> pd.DataFrame:
+    """II 1.2.1: a row for each position account and asset, after the Unified Pool's transfers.
 
-    `desk` numbers a member's markets and days. The house is one liquidation account, and each client settlement
-    code another. `row` is a place in `table`, for names and messages.
+    `member_day` numbers the combinations of day, member and market. The house is one liquidation account, and each
+    client settlement code is another. `row` is a position in `table`, which is kept for names and messages.
     """
-    day, member, market = day_numbers(table), codes(table, "member"), codes(table, "market")
-    held = group_by(day, member, market, codes(table, "account"), codes(table, "asset"))
+    day, member, market = day_numbers(table), category_codes(table, "member"), category_codes(table, "market")
+    held = group_by(day, member, market, category_codes(table, "account"), category_codes(table, "asset"))
     row = held.first
-    day, member, code, asset = day[row], member[row], codes(table, "settlement_code")[row], codes(table, "asset")[row]
-    desk, house = group_by(day, member, market[row]).of, is_one_of(table, "kind", "house")[row]
+    day, member, code, asset = (
+        day[row],
+        member[row],
+        category_codes(table, "settlement_code")[row],
+        category_codes(table, "asset")[row],
+    )
+    member_day, house = group_by(day, member, market[row]).of, is_one_of(table, "kind", "house")[row]
     position, collateral, profile = (
         held.sum(numbers(table, name, 0)) for name in ("position", "collateral", "profile")
     )
@@ -58,9 +64,9 @@ def holdings_of(table: Table) -> pd.DataFrame:
             "row": row,
             "day": day,
             "market": positions_in(table, "market", MARKETS)[row],
-            "desk": desk,
-            "position_account": group_by(desk, codes(table, "account")[row]).of,
-            "liquidation_account": group_by(desk, np.where(house, -1, code)).of,
+            "member_day": member_day,
+            "position_account": group_by(member_day, category_codes(table, "account")[row]).of,
+            "liquidation_account": group_by(member_day, np.where(house, -1, code)).of,
             "house": house,
             "profile": profile,
             "position_before": position,
@@ -73,8 +79,8 @@ def holdings_of(table: Table) -> pd.DataFrame:
 
 
 @dataclass(frozen=True)
-class Losses:
-    """A row for each risk group of each liquidation account, in roubles."""
+class StressLosses:
+    """Margin and stress results in roubles, with a row for each risk group of each liquidation account."""
 
     account: Ints
     group: Ints
@@ -87,26 +93,27 @@ class Losses:
     scenarios: pd.Index
 
 
-def uncovered(losses: Losses, house: Mask) -> Floats:
-    """Each row's term in the brackets of 1.2.3: the house counts in full, a client only by its shortfall."""
+def uncovered_losses(losses: StressLosses, house: Mask) -> Floats:
+    """Each row's term in the brackets of 1.2.3. The house counts in full, and a client only by its shortfall."""
     covered = losses.mtm + losses.risk_req[:, None]
     return np.minimum(covered, np.where(house, np.inf, 0.0)[:, None], out=covered)
 
 
-def worst_by_group(losses: Losses, desk: Ints, house: Mask) -> pd.DataFrame:
-    """1.2.3: each risk group's worst scenario. `desk` and `house` have a value for each liquidation account.
+def worst_by_group(losses: StressLosses, member_day: Ints, house: Mask) -> pd.DataFrame:
+    """1.2.3: each member's worst scenario in each risk group.
 
-    `stress_loss` is the loss of the house and of the clients whose margin falls short, and `margin_against` theirs.
+    `member_day` and `house` have one value per liquidation account. `stress_loss` is the loss of the house and of the
+    clients whose margin falls short. `margin_against` is the margin of the same accounts.
     """
-    desk, house = desk[losses.account], house[losses.account]
-    groups, terms = group_by(desk, losses.group), uncovered(losses, house)
+    member_day, house = member_day[losses.account], house[losses.account]
+    groups, terms = group_by(member_day, losses.group), uncovered_losses(losses, house)
     worst = groups.sum(terms).argmin(axis=1)
     at_worst = np.arange(len(terms)), worst[groups.of]
     term = terms[at_worst]
     counts = house | (term < 0)
     return pd.DataFrame(
         {
-            "desk": desk[groups.first],
+            "member_day": member_day[groups.first],
             "place": losses.group[groups.first],
             "group": losses.labels[losses.group[groups.first]],
             "scenario": losses.scenarios[worst],

@@ -1,22 +1,30 @@
-"""Parts III and V: margin and stress losses in the FX and securities markets, whose steps are the same."""
+"""Parts III and V: margin and stress losses in the FX and securities markets, whose steps are the same.
+
+Spread groups form a tree of any depth. Each group gives a discount, Skidka, for opposite positions (step 3).
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from margin.exchange_rules import long_and_short, spread_credit, tier_shares, tiered
-from margin.stress_collateral.excess_risk import Losses
+from margin.exchange_rules import long_and_short, spread_credit, tier_shares, tiered_amount
+from margin.stress_collateral.excess_risk import StressLosses
 from margin.stress_collateral.tables import RATES
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.grouping import Groups, group_by
+from marketdata.base.messages import Message, format_list, phrase, problem
 from marketdata.tables.exchange_columns import category_codes, fractions, numbers, positions_in
 from marketdata.tables.table import Table
 
+SCENARIOS = pd.Index(
+    [phrase("down"), phrase("up"), phrase("long down, short up"), phrase("long up, short down")], dtype=object
+)
+
 
 @dataclass(frozen=True)
-class Tree:
-    """A value for each group. A group at the top is a risk group; its `parent` is -1 and its `depth` 0."""
+class GroupTree:
+    """The spread groups, with one value per group. A top group is a risk group, with `parent` -1 and `depth` 0."""
 
     name: pd.Index
     parent: Ints
@@ -26,7 +34,7 @@ class Tree:
     """Skidka, as a fraction."""
 
 
-def tree_of(groups: Table) -> Tree:
+def build_group_tree(groups: Table) -> GroupTree:
     """The table as a tree. The groups that form a cycle are recorded as problems."""
     name = pd.Index(groups.frame["group"].astype("str"))
     parent, own = positions_in(groups, "parent", name), np.arange(len(name))
@@ -34,17 +42,22 @@ def tree_of(groups: Table) -> Tree:
     for _ in range(len(name).bit_length()):  # Each pass doubles the distance climbed.
         root, depth = root[root], depth + depth[root]
 
-    def cycle(start: int) -> str:
+    def cycle(start: int) -> Message:
         path = [start, int(parent[start])]
         while path[-1] != start:
             path.append(int(parent[path[-1]]))
-        return f"the groups form a cycle, {' > '.join(name[path])}; leave the top group's parent blank"
+        groups_in_cycle = format_list(name[path], len(path), separator=" > ")
+        return problem(
+            "group-cycle",
+            "the groups form a cycle, {groups}; leave the top group's parent blank",
+            groups=groups_in_cycle,
+        )
 
     groups.flag(np.isin(own, root[parent[root] >= 0]), "parent", cycle)
-    return Tree(name, parent, depth, root, numbers(groups, "discount") / 100)
+    return GroupTree(name, parent, depth, root, numbers(groups, "discount") / 100)
 
 
-def discounts(tree: Tree, owner: Ints, node: Ints, risk: Floats, count: int) -> Floats:
+def discounts(tree: GroupTree, owner: Ints, node: Ints, risk: Floats, count: int) -> Floats:
     """RiskSkidka at the top, in roubles, for each of `count` owners. `risk` has the sign of its position.
 
     From the lowest level up, a node gives 2 * Skidka * min(RiskLong, RiskShort) and passes on the difference.
@@ -62,9 +75,6 @@ def discounts(tree: Tree, owner: Ints, node: Ints, risk: Floats, count: int) -> 
     return total
 
 
-SCENARIOS = pd.Index(["down", "up", "long down, short up", "long up, short down"], dtype="str")
-
-
 def risk_position(position: Floats, collateral: Floats) -> Floats:
     """Step 1: a long position stays; a short one is reduced by the collateral held, never past zero."""
     return np.sign(position) * np.maximum(np.maximum(position, 0), -(position + collateral))
@@ -77,19 +87,19 @@ def stress_rate(exposure: Floats, lk1: Floats, lk2: Floats, rates: Floats, addit
 
 def opposite_moves(moves: Floats, value: Floats, long: Mask, groups: Groups, discount: Floats) -> Floats:
     """Step 6, DU and UD. Assumption: the side with less at stake has its move scaled by 1 - 2 * Skidka."""
-    stake = np.abs(value * moves)
-    long_leads = (groups.sum(stake * long) >= groups.sum(stake * ~long))[groups.of]
+    at_risk = np.abs(value * moves)
+    long_leads = (groups.sum(at_risk * long) >= groups.sum(at_risk * ~long))[groups.of]
     return np.where(long == long_leads, moves, moves * (1 - 2 * discount))
 
 
-def losses(held: pd.DataFrame, assets: Table, tree: Tree) -> tuple[Losses, Mask]:
-    """Steps 1 to 6 for holdings whose `asset_row` is a row of `assets`. Also which holdings no scenario moves."""
+def losses(held: pd.DataFrame, assets: Table, tree: GroupTree) -> tuple[StressLosses, Mask]:
+    """Steps 1 to 6 for holdings whose `asset_row` is a row of `assets`. It also marks those that no scenario moves."""
     row, account = held["asset_row"].to_numpy(), held["liquidation_account"].to_numpy()
     nodes = positions_in(assets, "group", tree.name)
     risk_group = np.where(nodes >= 0, np.append(tree.root, 0)[nodes], len(tree.name) + category_codes(assets, "asset"))
     position = risk_position(held["position"].to_numpy(), held["collateral"].to_numpy())
     price, lk1, lk2 = (numbers(assets, name)[row] for name in ("price", "lk1", "lk2"))
-    risk = tiered(position, lk1, lk2, fractions(assets, RATES)[:, row]) * price  # Steps 2 and 3a.
+    risk = tiered_amount(position, lk1, lk2, fractions(assets, RATES)[:, row]) * price  # Steps 2 and 3a.
 
     node, group = nodes[row], risk_group[row]
     owners, grouped = group_by(held["position_account"], group), node >= 0
@@ -97,16 +107,16 @@ def losses(held: pd.DataFrame, assets: Table, tree: Tree) -> tuple[Losses, Mask]
     liquidated = group_by(account, group)
     risk_req = liquidated.sum(np.abs(risk)) - np.bincount(liquidated.of[owners.first], discount)  # Steps 3i and 4.
 
-    desk = held["desk"].to_numpy()
-    members = group_by(desk, row)
+    member_day = held["member_day"].to_numpy()
+    members = group_by(member_day, row)
     exposure = members.sum(position)
     exposure[np.abs(exposure) <= 1e-12 * members.sum(np.abs(position))] = 0.0  # SCEN jumps at zero: ignore rounding.
     first = members.first
     top = np.append(tree.discount, 0.0)[np.minimum(group[first], len(tree.name))]
-    moves = _moves(exposure, assets, row[first], group_by(desk[first], group[first]), top)
+    moves = _moves(exposure, assets, row[first], group_by(member_day[first], group[first]), top)
     mtm = liquidated.sum((position * price)[:, None] * moves[members.of])
     labels = tree.name.append(assets.frame["asset"].cat.categories)
-    found = Losses(
+    found = StressLosses(
         account=account[liquidated.first],
         group=group[liquidated.first],
         labels=labels,
@@ -119,10 +129,8 @@ def losses(held: pd.DataFrame, assets: Table, tree: Tree) -> tuple[Losses, Mask]
 
 def largest_unmoved_loss(held: pd.DataFrame, assets: Table) -> float:
     """The most that one of these holdings would lose beyond its margin, if its price took the stress addition."""
-    row, position = (
-        held["asset_row"].to_numpy(),
-        risk_position(held["position"].to_numpy(), held["collateral"].to_numpy()),
-    )
+    row = held["asset_row"].to_numpy()
+    position = risk_position(held["position"].to_numpy(), held["collateral"].to_numpy())
     down, up = fractions(assets, ("scen_down", "scen_up"))[:, row]
     return float((np.abs(position) * numbers(assets, "price")[row] * np.where(position > 0, down, up)).max())
 

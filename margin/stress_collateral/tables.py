@@ -1,12 +1,15 @@
-"""The input tables of stress collateral and their checks."""
+"""The input tables of stress collateral, and their checks.
+
+Each end of a Unified Pool transfer becomes a row of positions in the account that it belongs to.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from margin.exchange_rules import flag_tiers
-from marketdata.base.errors import some
+from margin.exchange_rules import flag_unordered_tiers
+from marketdata.base.messages import format_list, phrase, problem, warning
 from marketdata.inputs import Inputs, TableSet
 from marketdata.tables.exchange_columns import (
     POSITION_EXTRAS,
@@ -33,6 +36,7 @@ from marketdata.tables.schema import Column, Schema
 from marketdata.tables.table import Table
 
 RATES = ("s1", "s2", "s3")
+_CODE = ["date", "member", "settlement_code"]
 _MARKETS = {"fx": ("currency", "валютный"), "securities": ("stock", "фондовый"), "derivatives": ("срочный",)}
 MARKETS = pd.Index(list(_MARKETS), dtype="str")
 _KIND = Column("kind", "choice", required=True, choices={"house": ("own", "proprietary"), "client": ("trust",)})
@@ -101,8 +105,8 @@ _SCHEMAS = {
 def _check_assets(assets: Table) -> None:
     assets.flag_repeats([*(name for name in ("date", "market") if name in assets.headers), "asset"])
     flag_not_positive(assets, "price")
-    flag_tiers(assets, RATES)
-    flag_tiers(assets, ("lk1", "lk2"))
+    flag_unordered_tiers(assets, RATES)
+    flag_unordered_tiers(assets, ("lk1", "lk2"))
     flag_below(assets, 0, "scen_up", "scen_down", "stress_asset")
     warn_of_fractions(assets, "s1")
 
@@ -124,7 +128,11 @@ def _check_markets(markets: Table) -> None:
 def _check_transfers(transfers: Table) -> None:
     flag_not_positive(transfers, "amount")
     one_end = is_one_of(transfers, "from_market", "securities") != is_one_of(transfers, "to_market", "securities")
-    transfers.flag(~one_end, "to_market", "a transfer runs between securities and one other market; correct one end")
+    transfers.flag(
+        ~one_end,
+        "to_market",
+        problem("bad-transfer-markets", "a transfer runs between securities and one other market; correct one end"),
+    )
 
 
 TABLES = TableSet(
@@ -148,11 +156,16 @@ def check(inputs: Inputs, contracts: pd.Index) -> Table:
     if len(groups):
         flag_unknown(assets, "group", distinct_names(groups, "group"), "groups")
     elif len(distinct_names(assets, "group")):
-        inputs.warn("Assets name spread groups, but there is no table of groups, so each asset stands alone.")
-    positions.frame["settlement_code"] = _or_else(positions, "settlement_code", "account")
+        inputs.notes.append(
+            warning(
+                "no-spread-groups",
+                "assets name spread groups, but there is no table of groups, so each asset is margined alone",
+            )
+        )
+    positions.frame["settlement_code"] = _fill_blanks_from(positions, "settlement_code", "account")
     positions.frame["profile"] = 0.0
     for column in ("member", "settlement_code"):
-        inputs.warn_of_twins(column, positions, transfers)
+        inputs.warn_of_similar_names(column, positions, transfers)
     table = inputs.joined(positions, *(transfer_end(inputs, end) for end in ("from", "to") if len(transfers)))
     _check_rows(table, distinct_names(assets, "asset"), contracts, distinct_names(transfers, "settlement_code"))
     flag_unknown(table, "market", distinct_names(inputs["markets"], "market"), "markets")
@@ -162,24 +175,31 @@ def check(inputs: Inputs, contracts: pd.Index) -> Table:
 def _check_rows(table: Table, assets: pd.Index, contracts: pd.Index, pooled: pd.Index) -> None:
     derivatives, risky = is_one_of(table, "market", "derivatives"), ~is_currency(table, "asset", "RUB")
     flag_unknown(table, "asset", assets, "assets", risky & ~derivatives)
-    flag_unknown(table, "asset", assets.union(contracts), "contracts or assets", risky & derivatives)
+    flag_unknown(table, "asset", assets.union(contracts), phrase("contracts or assets"), risky & derivatives)
     collateral = numbers(table, "collateral", 0)
     on_contract = derivatives & is_one_of(table, "asset", *contracts) & (collateral != 0)
-    table.flag(on_contract, "collateral", "a contract cannot be collateral; put it on a row of its own asset")
+    table.flag(
+        on_contract,
+        "collateral",
+        problem(
+            "contract-as-collateral", "a contract cannot be collateral; put the collateral on a row of its own asset"
+        ),
+    )
     debt = risky & (collateral < 0) & ~is_one_of(table, "settlement_code", *pooled)
-    table.flag(debt, "collateral", "cannot be negative outside the Unified Pool; enter a debt as a position")
-    desk = [np.maximum(day_numbers(table), 0), category_codes(table, "member"), category_codes(table, "market")]
-    flag_inconsistent(table, [*desk, category_codes(table, "account")], "account", "kind", "settlement_code")
+    table.flag(
+        debt,
+        "collateral",
+        problem("negative-collateral", "cannot be negative outside the Unified Pool; enter a debt as a position"),
+    )
+    member_day = [np.maximum(day_numbers(table), 0), category_codes(table, "member"), category_codes(table, "market")]
+    flag_inconsistent(table, [*member_day, category_codes(table, "account")], "account", "kind", "settlement_code")
 
 
-def _or_else(table: Table, column: str, other: str) -> "pd.Series | pd.Categorical":
-    """A text column with another's cells in its blanks."""
+def _fill_blanks_from(table: Table, column: str, other: str) -> "pd.Series | pd.Categorical":
+    """A text column whose blank cells are filled from another column."""
     if (blank := is_one_of(table, column, "")).all():
         return table.frame[other]
     return categorical(np.where(blank, table.frame[other], table.frame[column])) if blank.any() else table.frame[column]
-
-
-_CODE = ["date", "member", "settlement_code"]
 
 
 def transfer_end(inputs: Inputs, end: str) -> Table:
@@ -197,9 +217,10 @@ def transfer_end(inputs: Inputs, end: str) -> Table:
 
 
 def _accounts(inputs: Inputs, end: str) -> list[str]:
-    """An end without an account is in its settlement code's only one in that market, or in the only one with the asset.
+    """The account of each transfer's `from` or `to` end.
 
-    A code may have none there yet, and then the account is new and takes the code's name.
+    A blank stands for the settlement code's only account in that market, or else for its only one that holds the asset.
+    If the code has no account in that market yet, the account is new and takes the code's name.
     """
     transfers, positions, column = inputs["transfers"], inputs["positions"], f"{end}_account"
     pooled = positions.frame[is_one_of(positions, "settlement_code", *distinct_names(transfers, "settlement_code"))]
@@ -208,23 +229,32 @@ def _accounts(inputs: Inputs, end: str) -> list[str]:
     known_codes = set(held[["member", "settlement_code"]].itertuples(index=False, name=None))
     accounts, problems, new = [], {}, []
     rows = transfers.frame[[*_CODE, f"{end}_market", "asset", column]].itertuples(index=False, name=None)
-    for at, (date, member, code, market, asset, typed) in enumerate(rows):
+    for at, (date, member, code, market, asset, named) in enumerate(rows):
         own = in_market.get((date, member, code, market), [])
         choices = [code] if code in own else with_asset.get((date, member, code, market, asset), own)
-        accounts.append(typed or (choices[0] if choices else code))
-        if not typed and len(choices) > 1:
-            problems[at] = f"is blank, and could be {some(choices)}; name one"
-        elif not typed and (member, code) not in known_codes:
-            problems[at] = (
-                f"is blank, and positions has no account of {member} with the settlement code {code!r}; name one"
+        accounts.append(named or (choices[0] if choices else code))
+        if not named and len(choices) > 1:
+            problems[at] = problem(
+                "blank-cell", "is blank, and could be {choices}; name one", choices=format_list(choices)
+            )
+        elif not named and (member, code) not in known_codes:
+            problems[at] = problem(
+                "blank-cell",
+                "is blank, and positions has no account of {member} with the settlement code {settlement_code!r}; "
+                "name one",
+                member=member,
+                settlement_code=code,
             )
         elif accounts[-1] not in own:
             new.append(f"{accounts[-1]} ({member}, {market})")
     transfers.flag(np.isin(np.arange(len(accounts)), list(problems)), column, problems.__getitem__)
     if new:
-        listed = some(list(dict.fromkeys(new)))
-        inputs.warn(
-            f"A transfer's account has no row in positions on its day, so it holds only the transfer: {listed}."
+        inputs.notes.append(
+            warning(
+                "transfer-to-new-account",
+                "a transfer's account has no row in positions on its day, so it holds only the transfer: {accounts}",
+                accounts=format_list(dict.fromkeys(new)),
+            )
         )
     return accounts
 

@@ -22,14 +22,14 @@ from instruments.pricing.portfolio import Portfolio, read_portfolio
 from instruments.pricing.pricer import style_currency, style_factors
 from instruments.pricing.scenarios import risk_factors
 from instruments.trades.reading import TradeSource
-from margin.otc.curve_risk import margined_factors
 from margin.otc.history import simulation
 from margin.otc.history.backtest_books import PV01, AccountBooks, StandardBooks
 from margin.otc.history.backtest_statistics import DailyResults, breach_tables
 from margin.otc.history.estimation import HistorySettings, estimate_curve, estimate_risk_rate, require_length
 from margin.otc.history.histories import DailyChanges, History, follows_overnight_curve
 from margin.otc.initial_margin import initial_margin
-from margin.otc.parameters import CurrencyParameters, CurveParameters, Horizons, Limits, Parameters
+from margin.otc.parameters import CurrencyParameters, CurveParameters, Horizons, LiquidityLimits, RiskParameters
+from margin.otc.positions import margined_factors
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import date_of
 from marketdata.base.errors import InputError
@@ -47,7 +47,7 @@ from marketdata.base.reading import Reading
 from marketdata.base.version import __version__
 from marketdata.kinds import WORKING_DAY
 
-_NO_LIMITS = Limits(shift=np.inf, twist=np.inf, butterfly=np.inf)
+_NO_LIMITS = LiquidityLimits(shift=np.inf, twist=np.inf, butterfly=np.inf)
 
 
 class FactorHistory(NamedTuple):
@@ -114,7 +114,7 @@ class RollingBacktest:
         window = self.settings.window or simulation.WINDOW
         return np.vstack([simulation.filtered(known[-window:], self.settings.horizon), ahead.sum(axis=0)])
 
-    def _parameters(self, known: slice) -> Parameters:
+    def _parameters(self, known: slice) -> RiskParameters:
         curves, currencies = {}, {}
         for name, changes in self.past.moves.items():
             if name in self.books.snapshot.model.currency:
@@ -122,7 +122,7 @@ class RollingBacktest:
                 currencies[name] = CurrencyParameters.model_construct(rate=rate, horizon=1, liquidity=np.inf)
             else:
                 curves[name] = self._curve(name, known)
-        return Parameters(horizon=Horizons(ir=1, vol=1), curve=curves, fx=currencies)
+        return RiskParameters(horizon=Horizons(ir=1, vol=1), curve=curves, fx=currencies)
 
     def _curve(self, name: str, known: slice) -> CurveParameters:
         """A curve's parameters as `kopeck estimate` would have given them on that day."""

@@ -18,8 +18,9 @@ from instruments.pricing.portfolio import Portfolio, read_portfolio
 from instruments.pricing.pricer import Valuation, required_curves
 from instruments.pricing.scenarios import BASIS_POINT, KEY_TENOR_COUNT, Scenarios
 from instruments.pricing.sensitivities import Sensitivities
-from margin.otc.exposure import Exposure, Positions, absolute
-from margin.otc.parameters import Parameters
+from margin.otc.exposure import Positions
+from margin.otc.parameters import RiskParameters
+from margin.otc.positions import Exposure, gross_delta
 from marketdata.base.arrays import Floats
 from marketdata.base.days import dates
 from marketdata.base.errors import InputError
@@ -46,7 +47,7 @@ class AccountBooks:
         """The names of the accounts."""
         return [str(name) for name in self.portfolio.trades["account"].cat.categories]
 
-    def revalue(self, market: CalibratedMarket, parameters: Parameters, scenarios: Scenarios) -> Revaluation:
+    def revalue(self, market: CalibratedMarket, parameters: RiskParameters, scenarios: Scenarios) -> Revaluation:
         """Revalue the accounts on a market. Deltas are given for the factors that `parameters` has."""
         risk, account = Sensitivities(Valuation(self.portfolio, market)), self.portfolio.table["account"]
         positions = Positions(risk, np.asarray(account.codes), len(account.categories), parameters)
@@ -106,7 +107,7 @@ class StandardBooks:
         self._factors = tuple(required_curves(self.portfolio, snapshot.model))
         self._bumps = Scenarios.bumps(self._factors)
 
-    def revalue(self, market: CalibratedMarket, parameters: Parameters, scenarios: Scenarios) -> Revaluation:
+    def revalue(self, market: CalibratedMarket, parameters: RiskParameters, scenarios: Scenarios) -> Revaluation:
         """Strike the books at the market's par rates and revalue them, in one valuation of bumps and scenarios."""
         last_pillar = market.curve(self.curve).nodes[-1]
         ladder = next(
@@ -123,7 +124,9 @@ class StandardBooks:
         notionals = np.array(list(BOOKS.values())) * PV01 / BASIS_POINT / annuities[:, 0]
         deltas = results[:, 1 : bumps.count].reshape(len(results), len(self._factors), KEY_TENOR_COUNT)
         # Each swap has an expiry of its own, so nothing nets in the gross deltas.
-        exposure = Exposure(self._factors, np.tensordot(notionals, deltas, 1), np.abs(notionals) @ absolute(deltas), {})
+        exposure = Exposure(
+            self._factors, np.tensordot(notionals, deltas, 1), np.abs(notionals) @ gross_delta(deltas), {}
+        )
         return Revaluation(
             exposure.take(np.arange(len(BOOKS)), tuple(parameters.curve)), notionals @ results[:, bumps.count :]
         )

@@ -16,7 +16,15 @@ from scipy.special import ndtri
 from curves.term_structures.curve import KEY_TENORS
 from instruments.pricing.scenarios import BASIS_POINT
 from margin.otc.history.histories import KEY_YEARS, DailyChanges, History, ewma_variance, horizon_sums
-from margin.otc.parameters import COMPONENTS, CurrencyParameters, CurveParameters, Horizons, Limits, Parameters, Sigmas
+from margin.otc.parameters import (
+    COMPONENTS,
+    CurrencyParameters,
+    CurveParameters,
+    Horizons,
+    LiquidityLimits,
+    RiskParameters,
+    Sigmas,
+)
 from marketdata.base.arrays import Floats, Mask
 from marketdata.base.days import date_of
 from marketdata.base.errors import InputError, refuse
@@ -126,7 +134,7 @@ class CurveEstimate(NamedTuple):
     """Each component's share of the variance, as a fraction."""
 
     def parameters(
-        self, liquidity: Limits, *, outright: bool, source: str = "", placeholders: tuple[str, ...] = ()
+        self, liquidity: LiquidityLimits, *, outright: bool, source: str = "", placeholders: tuple[str, ...] = ()
     ) -> CurveParameters:
         """The estimate as a table of a parameter file. The caller gives the limits, since prices cannot."""
         sigma = Sigmas(**dict(zip(Sigmas.model_fields, self.sigmas.round(6).tolist(), strict=True)))
@@ -250,10 +258,10 @@ def estimate_parameters(
     settings: HistorySettings,
     *,
     named: Sequence[str] | None,
-    base: Parameters | None,
+    base: RiskParameters | None,
     liquidity: float | None,
     pool: Executor | None,
-) -> tuple[Parameters, Findings]:
+) -> tuple[RiskParameters, Findings]:
     """Estimate the `named` factors, or all that have enough history. Other entries are taken from `base`.
 
     `liquidity` is each curve's limit, in roubles of scenario result. The findings hold the tables of `kopeck.estimate`.
@@ -277,7 +285,7 @@ def estimate_parameters(
     }
 
     horizons = Horizons(ir=float(settings.horizon), vol=float(settings.horizon))
-    base = base or Parameters(k=_PLACEHOLDER_K, placeholders=("k",), horizon=horizons)
+    base = base or RiskParameters(k=_PLACEHOLDER_K, placeholders=("k",), horizon=horizons)
     curves = {name: _curve(each, samples[name], base.curve.get(name), liquidity) for name, each in estimates.items()}
     currencies = {
         name: _currency(each, base.fx.get(name), settings) for name, each in samples.items() if name not in estimates
@@ -360,7 +368,10 @@ def _curve(
     if limit is None and old is not None:
         limits, is_placeholder = old.liquidity, "liquidity" in old.placeholders
     else:
-        limits, is_placeholder = Limits(**dict.fromkeys(COMPONENTS, float(limit or PLACEHOLDER_LIMIT))), limit is None
+        limits, is_placeholder = (
+            LiquidityLimits(**dict.fromkeys(COMPONENTS, float(limit or PLACEHOLDER_LIMIT))),
+            limit is None,
+        )
     return estimate.parameters(
         limits, outright=sample.outright, source=sample.source, placeholders=("liquidity",) if is_placeholder else ()
     )
@@ -377,7 +388,7 @@ def _currency(sample: Sample, old: CurrencyParameters | None, settings: HistoryS
 
 
 def _notes(
-    estimates: Mapping[str, CurveEstimate], samples: Mapping[str, Sample], parameters: Parameters
+    estimates: Mapping[str, CurveEstimate], samples: Mapping[str, Sample], parameters: RiskParameters
 ) -> list[Message]:
     notes = [
         note(
