@@ -158,12 +158,7 @@ class ContractListing:
         table = self.contracts
         trading = table.frame["id"][rows_in_force(table, "id", today) & (day_numbers(table, "expiry") >= today)]
         if len(gone := self.ids.difference(trading.tolist())):
-            say = (
-                self._inputs.warn
-                if distinct_names(self._inputs["contracts"], "id").isin(gone).any()
-                else self._inputs.note
-            )
-            say(f"Left out, since they do not trade on {date_of(today)}: {some(gone)}.")
+            x
 
     @cached_property
     def _codes(self) -> dict[str, str]:
