@@ -158,5 +158,5 @@ def warn_of_lower_margins(inputs: Inputs, held: pd.DataFrame, far_prices: bool) 
         contracts=contracts,
     )
     if low["synthetic"].notna().any() and not far_prices:
-        message = message.within(phrase("{message}. For options, try {arg.far_prices}"))
+        message = message.within(phrase("{message}. For options, try {arg.far_prices:True}"))
     inputs.notes.append(message)

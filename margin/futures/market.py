@@ -158,7 +158,14 @@ class ContractListing:
         table = self.contracts
         trading = table.frame["id"][rows_in_force(table, "id", today) & (day_numbers(table, "expiry") >= today)]
         if len(gone := self.ids.difference(trading.tolist())):
-            x
+            message = note(
+                "contracts-not-trading",
+                "these contracts do not trade on {date}, so they are left out: {contracts}",
+                date=date_of(today),
+                contracts=format_list(gone),
+            )
+            from_user = distinct_names(self._inputs["contracts"], "id").isin(gone).any()
+            self._inputs.notes.append(message.with_level("warning") if from_user else message)
 
     @cached_property
     def _codes(self) -> dict[str, str]:

@@ -54,11 +54,10 @@ def _too_few_days(settlement_days: Ints) -> Message:
     return problem(
         "too-few-settlement-days",
         "positions has only {days} up to {date}, and stress collateral needs at least {least}; add earlier days, or "
-        "ask for excess risk alone with {switch}",
+        "ask for excess risk alone with {arg.calls:False}",
         days=counted("{n} settlement day", "{n} settlement days", len(settlement_days)),
         date=date_of(settlement_days[-1]),
         least=MIN_DAYS,
-        switch="--no-calls (calls=False)",
     )
 
 

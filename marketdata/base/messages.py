@@ -215,7 +215,10 @@ def uncoded(
 
 @dataclass(frozen=True)
 class _Argument:
-    """What `{arg.name}` and `{arg.name:value}` show: a flag on the command line, and an argument in Python."""
+    """What `{arg.name}` and `{arg.name:value}` show: a flag on the command line, and an argument in Python.
+
+    A switch takes the value `True` or `False`: `{arg.calls:False}` shows as `--no-calls`, or as `calls=False`.
+    """
 
     _name: str = ""
 
@@ -223,9 +226,12 @@ class _Argument:
         return _Argument(name)
 
     def __format__(self, value: str) -> str:
-        if (flag_of := _flag_of.get()) is not None:
-            return f"{flag_of(self._name)} {value}".rstrip()
-        return f'{self._name}="{value}"' if value and not value.isdigit() else f"{self._name}={value}"
+        if (flag_of := _flag_of.get()) is None:
+            is_text = value and not value.isdigit() and value not in ("True", "False")
+            return f'{self._name}="{value}"' if is_text else f"{self._name}={value}"
+        if value == "False":
+            return flag_of(self._name).replace("--", "--no-", 1)
+        return flag_of(self._name) if value in ("", "True") else f"{flag_of(self._name)} {value}"
 
 
 @dataclass(frozen=True, eq=False)

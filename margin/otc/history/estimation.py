@@ -145,7 +145,7 @@ class CurveEstimate(NamedTuple):
         )  # fmt: skip
 
 
-def require_length(name: str, count: int, needed: int, purpose: Text | str) -> None:
+def require_length(name: str, count: int, needed: int, purpose: Text) -> None:
     """Refuse a history that has too few daily changes for a purpose, such as "an estimate"."""
     if count < needed:
         raise InputError(
@@ -441,6 +441,3 @@ def _curve_tables(estimates: Mapping[str, CurveEstimate], samples: Mapping[str, 
         "components": pd.DataFrame(components, columns=["curve", "component", "sigma", "explained", "f", "days"]),
         "shapes": pd.DataFrame(shapes, columns=["curve", "tenor", *COMPONENTS]),
     }
-
-
-Method = HistorySettings  # noqa  # forwarded
