@@ -107,7 +107,7 @@ ARGUMENTS = (
     Argument("horizon", int, "margin", "For fhs, in days.", default=2),
     Argument("window", int, "margin", "For fhs: the latest so many days.", default=1000),
     Argument("long_end", str, "margin", "For fhs: moves RUONIA beyond its quotes.", metavar="CURVE"),
-    Argument("workers", int, "margin", "For fhs: local processes; by default one a core."),
+    Argument("workers", int, "margin", "For fhs: threads; by default one for each core."),
 
     # The ledger.
     Argument("restate", bool, "daily", "Change an earlier day, and redo the later ones."),
@@ -156,7 +156,7 @@ ARGUMENTS = (
     Argument("liquidity", float, "estimate", "The curves' liquidity limit L.", metavar="RUB"),
     Argument("params", Path, "estimate", "Parameters to carry the rest over from."),
     Argument("date", str, HISTORICAL, "Use the history up to this day.", metavar="DATE"),
-    Argument("workers", int, HISTORICAL, "Local processes; by default one a core."),
+    Argument("workers", int, HISTORICAL, "Threads; by default one for each core."),
     Argument("scheduler", str, HISTORICAL, "A Dask scheduler to spread the days over.", metavar="ADDRESS"),
 
     # The exchange's markets.
@@ -169,7 +169,7 @@ ARGUMENTS = (
              "Later rule, from NCC's notices: percentage points added to MR1 of one expiry.", flag="mr1-addition",
              metavar="FUTURE=POINTS", pairs=Pairs("SRZ6=2", "%")),
     Argument("far_prices", bool, "futures",
-             "Later rule, inferred from one underlying's option margins on one day: a floor at one far price each way."),
+             "Later rule, inferred from one day's option margins of one underlying: a floor at a far price each way."),
     Argument("on", str, "stress-collateral", "Give the call of this date, not of every Tuesday.", metavar="DATE",
              repeatable=True),
     Argument("calls", bool, "stress-collateral", "Without calls, only daily excess risk is worked out.", default=True),
@@ -220,6 +220,8 @@ ARGUMENTS = (
              within="output"),
     Argument("fail_on", str, WITH_RESULT, "Exit with 3, once all is written, on any of call,limit,warning.",
              metavar="EVENTS", commas=True, within="output"),
+    Argument("accept", str, _all_but(), "Turn the warnings with this code into notes. It adds to the desk file's list.",
+             metavar="CODE", commas=True, within="output"),
     Argument("desk", Path, _all_but("demo", "tickers"), "Flags as TOML; by default kopeck.toml.", within="output"),
 )  # fmt: skip
 
@@ -228,6 +230,11 @@ ARGUMENTS = (
 def arguments_of(command: str) -> dict[str, Argument]:
     """The arguments that a command takes, by their names in Python."""
     return {each.name: each for each in ARGUMENTS if command in f"{each.commands} {each.own_table}".split()}
+
+
+def route_arguments(route: str) -> list[Argument]:
+    """The arguments that an HTTP route takes."""
+    return [each for each in ARGUMENTS if route in each.routes.split()]
 
 
 def flag_names(command: str) -> Callable[[str], str]:

@@ -14,6 +14,7 @@ from kopeck.arguments.declared import COMMANDS, arguments_of
 from marketdata.base.errors import InputError, gathering, refuse
 from marketdata.base.messages import Message, note, phrase, problem, suggest
 from marketdata.base.toml import read_toml
+from reports.language import check_codes
 
 _EXPECTED = {
     Path: phrase("a path in quotes"),
@@ -57,6 +58,9 @@ class DeskFile:
             if key in table:
                 with gathering(problems):
                     values[argument.name] = self._value(argument, table[key])
+                    if key == "accept":  # A command's own codes add to those of the whole desk.
+                        values[key] += self._value(argument, self.shared.get(key, []))
+                        check_codes(values[key])
         refuse([each.at(str(self.path)) for each in problems])
         if "out" in values and "out" not in own and "ledger" in self.shared and command != "daily":
             values["out"] /= command  # Its files must not replace those of the filed report.
@@ -70,7 +74,7 @@ class DeskFile:
             return []
         skipped = note(
             "desk-method-not-used",
-            "{command} does not take method = {method!r} from the top of this file; to use it, put it under [{command}]",
+            "{command} does not take method = {method!r} from the top of this file; to use it, add it to [{command}]",
             command=command,
             method=self.shared["method"],
         )

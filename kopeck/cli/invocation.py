@@ -81,7 +81,8 @@ class Invocation:
             from_ledger = "ledger" in typed or (has_ledger and not typed.keys() & booked)
             unused = {*booked, "collateral"} if from_ledger else {"ledger"}
             desk = {name: value for name, value in desk.items() if name not in unused}
-        return desk | typed
+        accepted = {"accept": desk["accept"] + typed.get("accept", [])} if "accept" in desk else {}
+        return desk | typed | accepted
 
     def _fill_dates(self, values: dict[str, Any]) -> dict[str, Any]:
         """Without `--date`, the paths take the latest date that a dated input has. `out` may wait for the result's."""

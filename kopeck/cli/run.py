@@ -18,6 +18,7 @@ from kopeck.cli.invocation import Invocation
 from marketdata.base.errors import InputError
 from marketdata.base.messages import naming_flags
 from marketdata.base.notes import KopeckWarning
+from reports.language import check_codes
 from reports.presentation import Presentation, presenting
 from reports.progress import progress_bar
 
@@ -39,10 +40,11 @@ def run_command(command: str, typed: Mapping[str, list[Any]]) -> None:
 
 def _run(invocation: Invocation) -> None:
     values, events, keywords = invocation.values, requested_events(invocation), invocation.keywords()
+    check_codes(accepted := values.get("accept", ()))
     facts = {"desk": str(invocation.desk)} if invocation.desk else {}
     with ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings(action="ignore", category=KopeckWarning))  # They are printed below.
-        stack.enter_context(presenting(Presentation(values.get("lang", "en"), facts)))
+        stack.enter_context(presenting(Presentation(values.get("lang", "en"), facts, accepted, invocation.notes)))
         if "json" in invocation.arguments:
             stack.enter_context(progress_bar())
         if (result := invocation.function(**keywords)) is None:

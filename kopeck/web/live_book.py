@@ -13,34 +13,37 @@ from typing import NamedTuple, Self
 from kopeck.api.load_book import Book
 from marketdata.base.errors import InputError
 from marketdata.base.notes import KopeckWarning
+from reports.presentation import Presentation, presentation
 from reports.result import Result
 
 POLL_SECONDS = 0.5
 _RETRY_POLLS = 60
 """A failure may pass by itself, as when another run held the ledger, so it is tried again after this many polls."""
-Stamps = frozenset[tuple[str, int, int, int]]
+FileStates = frozenset[tuple[str, int, int, int]]
 """Each file's path, inode, size and time of change."""
 
 
-class Loaded(NamedTuple):
-    """A book with the answers that take no question. A request takes one of these and so never sees two books."""
+class LoadedBook(NamedTuple):
+    """A book with its margin and its curves. A request uses one of these throughout, so it never sees two books."""
 
     book: Book
     margin: Result
     curves: Result
     loaded_at: dt.datetime
-    reload_problem: str = ""
-    """Why the files as they now stand could not be loaded; empty if they were."""
+    presentation: Presentation
+    """The options of whoever started the server, such as the warnings that they accept."""
+    reload_error: Exception | None = None
+    """Why the files could not be loaded after their latest change, or None if they were."""
 
 
 class LiveBook:
-    """`inputs` is whatever `load` reads; the paths among them, however nested, are watched while it is entered."""
+    """Inside a `with` block it watches every path in `inputs`, which are the things that `load` reads."""
 
     def __init__(self, load: Callable[[], Book], inputs: object) -> None:
-        self._load, self._paths = load, list(_paths_in(inputs))
+        self._load, self._paths, self._presentation = load, list(_paths_in(inputs)), presentation()
         self._stopped, self._watcher = threading.Event(), threading.Thread(target=self._watch, daemon=True)
-        self._tried = self._stamps()
-        self.loaded = self._loaded()
+        self._tried = self._file_states()
+        self.loaded = self._load_book()
 
     def __enter__(self) -> Self:
         self._quiet = warnings.catch_warnings(action="ignore", category=KopeckWarning)  # The replies carry them.
@@ -53,39 +56,38 @@ class LiveBook:
         self._watcher.join()
         self._quiet.__exit__(None, None, None)
 
-    def _loaded(self) -> Loaded:
+    def _load_book(self) -> LoadedBook:
         book = self._load()
-        return Loaded(book, book.margin(), book.curves(), dt.datetime.now(dt.UTC))
+        return LoadedBook(book, book.margin(), book.curves(), dt.datetime.now(dt.UTC), self._presentation)
 
     def _watch(self) -> None:
         seen, polls = self._tried, 0
         while not self._stopped.wait(POLL_SECONDS):
-            before, seen, polls = seen, self._stamps(), polls + 1
-            again = self.loaded.reload_problem and polls % _RETRY_POLLS == 0
-            if seen == before and (
-                seen != self._tried or again
-            ):  # A file that is still being written may be half a book.
+            before, seen, polls = seen, self._file_states(), polls + 1
+            is_settled = seen == before  # A file that is still being written may hold half a book.
+            retry = self.loaded.reload_error is not None and polls % _RETRY_POLLS == 0
+            if is_settled and (seen != self._tried or retry):
                 self._reload(seen)
 
-    def _reload(self, stamps: Stamps) -> None:
-        self._tried = stamps
+    def _reload(self, states: FileStates) -> None:
+        self._tried = states
         try:
-            fresh = self._loaded()
+            fresh = self._load_book()
         except Exception as error:  # The watcher must outlive any one failure, or the book would go stale in silence.
             if not isinstance(error, InputError):
                 logging.getLogger("kopeck").exception("The book could not be loaded again")
-            fresh = self.loaded._replace(reload_problem=str(error) or type(error).__name__)
-        if self._stamps() == stamps:
+            fresh = self.loaded._replace(reload_error=error.with_traceback(None))
+        if self._file_states() == states:
             self.loaded = fresh
 
-    def _stamps(self) -> Stamps:
-        stamps = set()
+    def _file_states(self) -> FileStates:
+        states = set()
         for path in self._paths:
             for file in path.rglob("*") if os.path.isdir(path) else [path]:  # noqa: PTH112  # It never raises.
                 with suppress(OSError, ValueError):
                     stat = file.stat()
-                    stamps.add((str(file), stat.st_ino, stat.st_size, stat.st_mtime_ns))
-        return frozenset(stamps)
+                    states.add((str(file), stat.st_ino, stat.st_size, stat.st_mtime_ns))
+        return frozenset(states)
 
 
 def _paths_in(inputs: object) -> Iterator[Path]:

@@ -1,62 +1,90 @@
-"""Results and refusals as HTTP replies."""
+"""Results and refusals as HTTP replies, in the language that the request asks for."""
 
 import datetime as dt
 import json
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from http import HTTPStatus
 
 from starlette.responses import Response
 
-from kopeck.web.live_book import Loaded
+from kopeck.arguments.declared import ARGUMENTS, flag_names
+from kopeck.web.live_book import LoadedBook
 from marketdata.base.errors import MOST_PROBLEMS_SHOWN
-from marketdata.base.messages import Message, uncoded
-from reports.language import current, translated
+from marketdata.base.messages import Message, naming_flags
+from reports.language import Language, speaking
+from reports.presentation import presenting
+from reports.report import translate_report
 from reports.result import Result
 from reports.writers.exports import json_members
 
-
-def answered(result: Result, loaded: Loaded) -> Response:
-    """The command's JSON, and the book's age."""
-    if current.get() != "en":
-        result = replace(result, remarks=[uncoded(note.level, translated(note.message)) for note in result.remarks])
-    return _json(f'{{{"".join(json_members(result))}, "book": {json.dumps(_state(loaded))}}}', HTTPStatus.OK, loaded)
+_REQUEST_FIELDS = {each.name for each in ARGUMENTS if each.routes}
+_flag_of = flag_names("serve")
 
 
-def aged(loaded: Loaded) -> Response:
-    """The book's age alone."""
-    return _json(json.dumps({"book": _state(loaded)}), HTTPStatus.OK, loaded)
+@dataclass(frozen=True)
+class Responder:
+    """Makes the replies to one request. `loaded` is None if the request may not see the book."""
+
+    headers: Mapping[str, str]
+    loaded: LoadedBook | None = None
+
+    @property
+    def lang(self) -> Language:
+        """Not from Accept-Language, which clients send by themselves: a program must get the messages it expects."""
+        return "ru" if self.headers.get("x-kopeck-lang") == "ru" else "en"
+
+    def answer(self, result: Result) -> Response:
+        """The command's JSON, and the book's age."""
+        assert self.loaded is not None
+        with presenting(self.loaded.presentation):
+            presented = translate_report(replace(result), self.lang)
+        with self._wording():
+            tables = "".join(json_members(presented))
+        return self._json(f'{{{tables}, "book": {json.dumps(self._book_table())}}}')
+
+    def age(self) -> Response:
+        """Only the book's age."""
+        return self._json(json.dumps({"book": self._book_table()}))
+
+    def refuse(self, status: int, problems: Sequence[Message]) -> Response:
+        """The problems that the command line would list."""
+        with self._wording():
+            listed = [
+                {"message": each.message, "file": each.file, "row": each.row, "column": each.column, "code": each.code}
+                for each in problems[:MOST_PROBLEMS_SHOWN]
+            ]
+        return self._json(json.dumps({"problems": listed, "book": self._book_table()}, default=int), status)
+
+    def age_header(self) -> dict[str, str]:
+        """The book's age in seconds, for a client that does not read the JSON."""
+        return {"X-Kopeck-Book-Age": f"{_age(self.loaded):.0f}"} if self.loaded else {}
+
+    @contextmanager
+    def _wording(self) -> Iterator[None]:
+        """A message names a request's field as the JSON does, and any other argument as a flag of the server."""
+        with speaking(self.lang), naming_flags(lambda name: name if name in _REQUEST_FIELDS else _flag_of(name)):
+            yield
+
+    def _json(self, text: str, status: int = HTTPStatus.OK) -> Response:
+        return Response(text, status, self.age_header(), "application/json")
+
+    def _book_table(self) -> list[dict[str, object]]:
+        if (loaded := self.loaded) is None:
+            return []
+        error = loaded.reload_error
+        with self._wording():
+            reload_problem = None if error is None else str(error) or type(error).__name__
+        state = {
+            "date": loaded.margin.facts["date"],
+            "loaded_at": loaded.loaded_at.isoformat(timespec="milliseconds"),
+            "age_seconds": round(_age(loaded), 3),
+            "stale": error is not None,
+            "reload_problem": reload_problem,
+        }
+        return [state]
 
 
-def refused(status: int, problems: Sequence[Message], loaded: Loaded | None = None) -> Response:
-    """The problems that the command line would list."""
-    listed = [
-        {"message": translated(each.message), "file": each.file, "row": each.row, "column": each.column}
-        for each in problems[:MOST_PROBLEMS_SHOWN]
-    ]
-    body = {"problems": listed, "book": _state(loaded) if loaded else []}
-    return _json(json.dumps(body, default=int), status, loaded)
-
-
-def age_header(loaded: Loaded) -> dict[str, str]:
-    """The age again, for a reply that is no JSON."""
-    return {"X-Kopeck-Book-Age": f"{_age(loaded):.0f}"}
-
-
-def _json(text: str, status: int, loaded: Loaded | None) -> Response:
-    return Response(text, status, age_header(loaded) if loaded else None, "application/json")
-
-
-def _age(loaded: Loaded) -> float:
+def _age(loaded: LoadedBook) -> float:
     return (dt.datetime.now(dt.UTC) - loaded.loaded_at).total_seconds()
-
-
-def _state(loaded: Loaded) -> list[dict[str, object]]:
-    state = {
-        "date": loaded.margin.facts["date"],
-        "loaded_at": loaded.loaded_at.isoformat(timespec="milliseconds"),
-        "age_seconds": round(_age(loaded), 3),
-        "stale": bool(loaded.reload_problem),
-        "reload_problem": loaded.reload_problem or None,
-    }
-    return [state]

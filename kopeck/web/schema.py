@@ -1,54 +1,9 @@
-"""The API's requests and replies. A reply is its command's JSON, `{table: [rows]}`, and the table `book`."""
+"""The types of the API's replies, for its OpenAPI document. A reply is its command's JSON and the table `book`."""
 
 import datetime as dt
-from typing import Annotated, Literal
+from typing import Literal
 
-from pydantic import AliasChoices, BaseModel, ConfigDict, Field, StrictBool
-
-from instruments.trades.reading import TradeDict
-from instruments.trades.tickets import Ticket
-
-MOST_ORDERS = 1000
-Text = Annotated[str, Field(max_length=2000)]
-Number = Annotated[float, Field(strict=True)]
-Trades = Annotated[
-    list[Text | Annotated[dict[Text, Text | StrictBool | int | float | None], Field(max_length=100)]],
-    Field(max_length=MOST_ORDERS, description="Tickets, or rows of the trades table."),
-]
-Moves = Annotated[dict[Text, Number], Field(max_length=50)]
-
-
-class Question(BaseModel):
-    """A field that is not known is refused, since passing over it could change the answer."""
-
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
-
-
-class PriceQuestion(Question):
-    """Trades to price on the book's market."""
-
-    trades: Trades = Field(validation_alias=AliasChoices("trades", "orders"), examples=[["pay 1bn 5Y KEYRATE"]])
-    cashflows: bool = False
-
-
-class Basket(Question):
-    """Orders, and the account of those that name none."""
-
-    orders: Trades = Field(default=[], examples=[["pay 1bn 5Y KEYRATE"]])
-    account: Text | None = None
-
-
-class WhatIfQuestion(Basket):
-    """Orders, a market move, or both."""
-
-    rates: Moves = Field(default={}, description="Basis points on all curves of a currency.", examples=[{"RUB": 100}])
-    fx: Moves = Field(default={}, description="Percent on a currency's rouble rate.")
-    volatility: Number = Field(default=0.0, description="Points on ATM volatility.")
-
-
-def as_trades(given: Trades) -> list[Ticket | TradeDict]:
-    """Marked as what they are, so that no text in a request is ever taken for a file's name."""
-    return [Ticket(each) if isinstance(each, str) else TradeDict(each) for each in given]
+from pydantic import BaseModel, ConfigDict
 
 
 class Record(BaseModel):
@@ -68,23 +23,25 @@ class BookState(Record):
 
 
 class Remark(Record):
-    """A `warning` may make a figure wrong; a `note` only says what was done."""
+    """A `warning` may make a figure wrong; a `note` only says what was done. Programs should rely on the `code`."""
 
     level: Literal["warning", "note"]
     message: str
+    code: str
 
 
 class Fault(Record):
-    """One thing wrong with a request, as the command line would name it."""
+    """One thing wrong with a request, as the command line would name it. Programs should rely on the `code`."""
 
     file: str = ""
     row: int | None = None
     column: str = ""
     message: str
+    code: str
 
 
 class Account(Record):
-    """In roubles. Collateral suffices while the security level is not negative."""
+    """An account's margin and collateral, in roubles. The collateral is enough if the security level is 0 or more."""
 
     account: str
     im: float
@@ -95,7 +52,7 @@ class Account(Record):
 
 
 class AccountChange(Record):
-    """In roubles."""
+    """An account's figures before and after the orders or the move, in roubles."""
 
     account: str
     im_before: float
@@ -108,7 +65,7 @@ class AccountChange(Record):
 
 
 class Limit(Record):
-    """`used` is in percent of the limit."""
+    """A limit of an account and its present value. `used` is in percent of the limit."""
 
     account: str
     measure: str
@@ -118,7 +75,7 @@ class Limit(Record):
 
 
 class PricedTrade(Record):
-    """`npv` is in the pool's currency."""
+    """A trade's value to the member. `npv` is in the pool's currency."""
 
     id: str
     account: str
@@ -129,14 +86,14 @@ class PricedTrade(Record):
 
 
 class Order(PricedTrade):
-    """`im` is the order's margin alone, which sets its price limit."""
+    """An order as struck. `im` is the order's margin alone, which sets its price limit."""
 
     im: float
     within_price_limit: bool
 
 
 class DeltaChange(Record):
-    """Roubles per +1 bp."""
+    """A delta before and after, in roubles per +1 bp."""
 
     account: str
     curve: str
@@ -146,7 +103,7 @@ class DeltaChange(Record):
 
 
 class Point(Record):
-    """Rates are continuous, Act/365F, in percent."""
+    """A point of a curve. Rates are continuous, Act/365F, in percent."""
 
     curve: str
     tenor: str
@@ -197,27 +154,27 @@ class Reply(BookReply):
 
 
 class AccountsReply(Reply):
-    """`kopeck margin`."""
+    """The tables of `kopeck margin`."""
 
     accounts: list[Account]
     limits: list[Limit] = []
 
 
 class CurvesReply(Reply):
-    """`kopeck curves`."""
+    """The tables of `kopeck curves`."""
 
     points: list[Point]
     meetings: list[ExpectedStep] = []
 
 
 class PriceReply(Reply):
-    """`kopeck price`."""
+    """The tables of `kopeck price`."""
 
     trades: list[PricedTrade]
 
 
 class WhatIfReply(Reply):
-    """`kopeck what-if`."""
+    """The tables of `kopeck what-if`."""
 
     accounts: list[AccountChange]
     orders: list[Order]
@@ -226,6 +183,6 @@ class WhatIfReply(Reply):
 
 
 class MarginalReply(Reply):
-    """`Book.marginal`."""
+    """The table of `Book.marginal`."""
 
     marginal: list[Marginal]

@@ -8,21 +8,24 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from importlib.util import find_spec
-
-import uvicorn
-from starlette.types import ASGIApp
+from typing import TYPE_CHECKING, Any
 
 from curves.model.files import ModelSource
 from instruments.trades.reading import TradeSource
 from kopeck.api.load_book import load_book
 from kopeck.api.load_market import MarketSource
-from kopeck.web.guard import Access
 from kopeck.web.live_book import LiveBook
 from margin.otc.parameters import ParameterSource
 from marketdata.base.errors import InputError
+from marketdata.base.messages import problem
 from marketdata.base.reading import DEFAULT_READING, Reading
 from marketdata.tables.sources import Source
-from reports.language import Language, checked
+from reports.language import Language, check_codes, checked
+from reports.presentation import presentation, presenting
+
+if TYPE_CHECKING:
+    import uvicorn
+    from starlette.types import ASGIApp
 
 STOP_SECONDS = 5
 """How long replies in progress may take once it is told to stop. Nothing is written, so nothing is lost after that.
@@ -30,14 +33,6 @@ STOP_SECONDS = 5
 Without a limit it might never stop: uvicorn overlooks a connection accepted at that moment, and the page's polls
 keep that connection alive.
 """
-
-
-def create_server(app: ASGIApp) -> uvicorn.Server:
-    """Not yet running. The app has no lifespan events, whose task would print a traceback at a second Ctrl-C."""
-    config = uvicorn.Config(
-        app, log_level="warning", server_header=False, ws="none", lifespan="off", timeout_graceful_shutdown=STOP_SECONDS
-    )
-    return uvicorn.Server(config)
 
 
 def serve(
@@ -56,35 +51,100 @@ def serve(
     date: str | dt.date | None = None,
     model: ModelSource = None,
     reading: Reading = DEFAULT_READING,
+    accept: Sequence[str] = (),
 ) -> None:
-    """Serve the margin calculator's page and API until interrupted. It needs the extra `kopeck[web]`.
+    """Serve the margin calculator's web page and HTTP API until the process is interrupted.
 
-    The book is that of `load_book`, and is loaded again when its files change. Nothing is ever written. A `host`
-    other than loopback needs a token in the environment's `KOPECK_TOKEN`, and so does `allow_host`, the names under
-    which a proxy on this machine is reached. Port 0 takes any free one.
+    The book is that of `load_book`, and is loaded again whenever its files change. Nothing is ever written.
+    It needs the extra `kopeck[web]`.
+
+    Parameters
+    ----------
+    trades, market, params, collateral, limits, scenarios, ledger, date, model, reading
+        The book, as in `load_book`. Give the trades and the market, or a ledger.
+    host : str
+        The address to listen on. Any address but loopback needs a token in the environment variable `KOPECK_TOKEN`.
+    port : int
+        The port to listen on. With 0 any free port is taken. The address is printed to standard error.
+    allow_host : sequence of str
+        The names under which a proxy on this machine is reached. They need the token too.
+    lang : {"en", "ru"}
+        The language in which the page opens.
+    accept : sequence of str
+        The codes of warnings that you know about. Replies give them as notes, and the page does not show them.
+
+    Examples
+    --------
+    A book that cannot be loaded is refused before anything is served:
+
+    >>> try:
+    ...     kopeck.serve("missing.csv", "kopeck-demo/inputs/market", port=0)
+    ... except kopeck.InputError as error:
+    ...     print(error.problems[0].file)
+    missing.csv
+
+    This serves the ledger's latest day at http://127.0.0.1:8000/ until Ctrl-C:
+
+    >>> kopeck.serve(ledger="kopeck-demo/ledger.sqlite")  # doctest: +SKIP
     """
     if not (find_spec("fastapi") and find_spec("uvicorn")):
-        raise InputError('serving needs FastAPI and uvicorn; install the extra kopeck[web], as pip install ".[web]"')
+        raise InputError(
+            problem(
+                "web-extra-missing",
+                'serving needs FastAPI and uvicorn; install the extra kopeck[web], as pip install ".[web]"',
+            )
+        )
     from kopeck.web.app import create_app
-
-    pass
+    from kopeck.web.guard import Access
 
     access, lang = Access.for_address(host, allow_host), checked(lang)
-    files = {"collateral": collateral, "limits": limits, "scenarios": scenarios, "ledger": ledger}
-    load = partial(load_book, trades, market, params, **files, date=date, model=model, reading=reading)  # type: ignore[arg-type]
-    with _listening(host, port) as listener, LiveBook(load, [trades, market, params, model, files]) as book:
+    check_codes(codes := [accept] if isinstance(accept, str) else list(accept))
+    inputs: dict[str, Any] = {
+        "trades": trades,
+        "market": market,
+        "params": params,
+        "collateral": collateral,
+        "limits": limits,
+        "scenarios": scenarios,
+        "ledger": ledger,
+        "date": date,
+        "model": model,
+        "reading": reading,
+    }
+    with (
+        presenting(presentation()._replace(accept=codes)),
+        _listen(host, port) as listener,
+        LiveBook(partial(load_book, **inputs), inputs) as book,
+    ):
         address = f"[{host}]" if ":" in host else host
         print(f"Serving at http://{address}:{listener.getsockname()[1]}/ until Ctrl-C.", file=sys.stderr, flush=True)
         with suppress(KeyboardInterrupt):
             create_server(create_app(book, access, lang)).run([listener])
 
 
-def _listening(host: str, port: int) -> socket.socket:
-    """Bound before the book is loaded, so that a port in use is refused at once."""
+def create_server(app: "ASGIApp") -> "uvicorn.Server":
+    """An HTTP server that is not running yet. Lifespan events are off: they print a traceback at a second Ctrl-C."""
+    import uvicorn
+
+    config = uvicorn.Config(
+        app, log_level="warning", server_header=False, ws="none", lifespan="off", timeout_graceful_shutdown=STOP_SECONDS
+    )
+    return uvicorn.Server(config)
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    """The socket is bound before the book is loaded, so that a port in use is refused at once."""
     try:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except (OSError, OverflowError) as error:
-        reason = str(getattr(error, "strerror", error)).partition(" (while")[0]
-        raise InputError(f"cannot listen on {host}, port {port} ({reason}); choose another --port or --host") from None
+        raise InputError(
+            problem(
+                "cannot-listen",
+                "cannot listen on {host}, port {port} ({reason}); choose another {arg.port} or {arg.host}",
+                host=host,
+                port=port,
+                reason=str(getattr(error, "strerror", error)).partition(" (while")[0],
+            )
+        ) from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # Else a kept-alive reply waits 40 ms for an ack.
     return listener

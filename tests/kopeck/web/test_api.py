@@ -12,8 +12,11 @@ import pytest
 import kopeck
 from kopeck.web import live_book, schema
 from kopeck.web.guard import MOST_BODY_BYTES, Access
+from kopeck.web.requests import MOST_ORDERS
+from reports.presentation import Presentation, presenting
 from tests.cases import MOEX, ois
 from tests.kopeck.web.serving import NASTY, book, serving, until, write_inputs
+from tests.messages import codes, problems_of
 
 TICKET = "pay 1bn 5Y KEYRATE"
 ORDERS = {"orders": [TICKET], "account": NASTY}
@@ -83,21 +86,21 @@ def test_bad_input_has_the_command_lines_problems(server, cli):
 @pytest.mark.parametrize(
     ("body", "status", "expected"),
     [
-        ('{"orders": [', 400, "no JSON"),
-        (b"\xff\xfe\xfd", 400, "body"),
-        ('{"order": []}', 422, "order: Extra inputs"),
-        ('{"rates": {"RUB": NaN}}', 422, "finite"),
+        ('{"orders": [', 400, "bad-json"),
+        (b"\xff\xfe\xfd", 400, "bad-request"),
+        ('{"order": []}', 422, "unknown-field"),
+        ('{"rates": {"RUB": NaN}}', 422, "bad-field"),
         ("{}", 422, "nothing to try"),
-        (json.dumps({"orders": [TICKET] * (schema.MOST_ORDERS + 1)}), 422, "at most 1000"),
-        (" " * (MOST_BODY_BYTES + 1), 413, "1,048,576 bytes at most"),
-        (iter([b" " * MOST_BODY_BYTES, b"{}"]), 413, "1,048,576 bytes at most"),
+        (json.dumps({"orders": [TICKET] * (MOST_ORDERS + 1)}), 422, "bad-field"),
+        (" " * (MOST_BODY_BYTES + 1), 413, "body-too-large"),
+        (iter([b" " * MOST_BODY_BYTES, b"{}"]), 413, "body-too-large"),
     ],
     ids=["malformed", "binary", "misspelt", "nan", "empty", "many", "large", "chunked"],
 )
 def test_bad_bodies_are_refused(server, body, status, expected):
     reply = server.http.post("/api/what-if", content=body, headers=JSON)
     assert reply.status_code == status
-    assert expected in reply.json()["problems"][0]["message"]
+    assert reply.json()["problems"][0]["code"] == expected
 
 
 def test_a_request_cannot_name_a_file(server):
@@ -133,8 +136,7 @@ def test_a_missing_or_wrong_token_is_refused(server):
 def test_any_address_but_loopback_needs_a_token(monkeypatch):
     monkeypatch.delenv("KOPECK_TOKEN", raising=False)
     for host, names in (("0.0.0.0", []), ("", []), ("127.0.0.1", ["desk.example"])):
-        with pytest.raises(kopeck.InputError, match="KOPECK_TOKEN"):
-            Access.for_address(host, names)
+        assert codes(problems_of(Access.for_address, host, names)) == ["token-needed"]
     monkeypatch.setenv("KOPECK_TOKEN", "right")
     proxied, token = Access.for_address("127.0.0.1", ["desk.example"]), {"authorization": "Bearer right"}
     assert proxied.refusal(token | {"host": "desk.example", "origin": "https://desk.example"}, needs_token=True) is None
@@ -151,7 +153,7 @@ def test_the_command_says_what_keeps_it_from_serving(server, cli, monkeypatch):
 
 
 def test_a_client_that_never_lets_go_cannot_keep_it_from_stopping(tmp_path, monkeypatch):
-    monkeypatch.setattr("kopeck.web.server.STOP_SECONDS", 0.1)
+    monkeypatch.setattr("kopeck.web.serve.STOP_SECONDS", 0.1)
     head = b"POST /api/what-if HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Length: 9\r\nExpect: 100-continue\r\n\r\n"
     with socket.socket() as client, serving(write_inputs(tmp_path)) as server:  # It fails if the server stays up.
         client.settimeout(60)
@@ -207,3 +209,26 @@ def test_it_follows_a_ledger_and_never_writes_to_it(tmp_path):
         until(lambda: requirements() == pytest.approx(booked, rel=1e-12))
         assert server.http.post("/api/what-if", json=ORDERS).status_code == 200
     assert ledger.read_bytes() == stored
+
+
+def test_notes_and_problems_have_one_code_in_both_languages_and_users_text_is_kept(server):
+    body = {"orders": [TICKET], "account": "Margin"}
+    english, russian = (
+        server.http.post("/api/what-if", json=body, headers={"X-Kopeck-Lang": lang}).json() for lang in ("en", "ru")
+    )
+    assert [each["code"] for each in english["notes"]] == [each["code"] for each in russian["notes"]]
+    assert english["notes"] != russian["notes"]
+    assert russian["orders"][0]["account"] == "Margin"
+    (refused,) = server.http.get("/api/nothing", headers={"X-Kopeck-Lang": "ru"}).json()["problems"]
+    assert (refused["code"], refused["message"].isascii()) == ("unknown-route", False)
+
+
+def test_an_accepted_warning_is_a_note_in_every_reply(server):
+    def warned(running):
+        replies = running.http.get("/api/accounts"), running.http.post("/api/what-if", json=ORDERS)
+        return [{each["code"] for each in reply.json()["notes"] if each["level"] == "warning"} for reply in replies]
+
+    before = warned(server)
+    assert all(before)
+    with presenting(Presentation(accept=set().union(*before))), serving(server.inputs) as accepting:
+        assert warned(accepting) == [set(), set()]

@@ -3,18 +3,15 @@
 import os
 import re
 import shutil
-from pathlib import Path
 
 import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import kopeck
-from kopeck import web
-from reports.language import catalogue
+from kopeck.web.page_words import page_translations, updated_catalogue
 from tests.kopeck.web.serving import NASTY, serving, write_inputs
 
-WEB = Path(web.__file__).parent
 TICKET = "pay 1bn 5Y KEYRATE"
 expect.set_options(timeout=30_000)
 
@@ -71,10 +68,7 @@ def test_a_trader_tries_a_ticket(page, tmp_path):
 
 
 def test_the_page_has_a_russian_text_for_each_of_its_own_and_no_other():
-    markup = (WEB / "static" / "index.html").read_text(encoding="utf-8")
-    scripts = " ".join(path.read_text(encoding="utf-8") for path in (WEB / "static").glob("*.js"))
-    texts = {*re.findall(r"data-words>([^<]+)<", markup), *re.findall(r'data-label="([^"]+)"', markup)}
-    russian = catalogue(WEB / "locale" / "ru.po")
-    assert texts | set(re.findall(r'\b_\("([^"]+)"', scripts)) == set(russian)
+    russian = page_translations("ru")
+    assert {entry.id for entry in updated_catalogue("ru") if entry.id} == set(russian)
     for text, translation in russian.items():
         assert sorted(re.findall(r"\{\w+\}", text)) == sorted(re.findall(r"\{\w+\}", translation)), text
