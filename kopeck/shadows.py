@@ -15,14 +15,14 @@ def claim_packages() -> None:
         found, ours = _origin(name), PathFinder.find_spec(name, [str(_HOME)])
         if ours is None or ours.loader is None or (found and Path(found).resolve() == Path(str(ours.origin))):
             continue
-        mend = f"{found} has the name of a package that Kopeck needs; rename it, for instance to my_{name}.py"
+        advice = f"{found} has the name of a package that Kopeck needs; rename it, for instance to my_{name}.py"
         if name in sys.modules and found:
-            raise ImportError(mend)
+            raise ImportError(advice)
         package = sys.modules[name] = module_from_spec(ours)
         ours.loader.exec_module(package)
 
-        def missing(attribute: str, name: str = name, mend: str = mend) -> object:
-            raise AttributeError(f"module {name!r} has no attribute {attribute!r}: {mend}")
+        def missing(attribute: str, name: str = name, advice: str = advice) -> object:
+            raise AttributeError(f"module {name!r} has no attribute {attribute!r}: {advice}")
 
         if found:
             package.__dict__["__getattr__"] = missing

@@ -21,11 +21,36 @@ def check(
     directions: Mapping[str, str] | None = None,
     statuses: Mapping[str, str] | None = None,
 ) -> Result:
-    """Read files or folders without running anything. Tables: `files`, and `problems`, which lists every one found.
+    """Say what each file is taken for, and list every problem in it, without running a job.
 
-    It sees what a file shows by itself, and where market files disagree. What needs a model and a date, such as an
-    unknown index or a missing fixing, is left to the job. The command exits with 2 if there is a problem.
-    `directions` and `statuses` explain the words of a terminal's export, as they do beside a job's trades.
+    It sees what a file shows by itself, and where market files disagree. A fault that needs a model and a date, such
+    as an unknown index or a missing fixing, is left to the job. The command exits with 2 if there is a problem.
+
+    Parameters
+    ----------
+    files : path or iterable of paths
+        Files or folders of any kind that Kopeck reads, including model, parameter and desk files.
+    reading : Reading, optional
+        How to read a file whose dates or decimals are ambiguous.
+    directions : mapping of str to str, optional
+        What a direction in the terminal's export means, as `{"XCCY Buy": "pay"}`.
+    statuses : mapping of str to str, optional
+        Whether the export's trades of a status are `"live"`, or are to be left out with `"skip"`.
+
+    Returns
+    -------
+    Result
+        `files` has a row for each file or sheet: its kind, its format, its number of rows and its range of dates.
+        `problems(file, row, column, message, code)` lists all that a job would refuse. `notes` has the warnings.
+
+    Examples
+    --------
+    >>> pd.DataFrame({"account": ["A"], "currency": "RUB", "amount": "much"}).to_csv("funds.csv", index=False)
+    >>> result = kopeck.check("funds.csv")
+    >>> result.files["kind"].tolist()
+    ['collateral']
+    >>> result.problems[["row", "column", "code"]].to_numpy().tolist()
+    [[2, 'amount', 'bad-number']]
     """
     given = [files] if isinstance(files, str | os.PathLike) else list(files)
     found = check_files(given, reading, {"directions": directions, "statuses": statuses})

@@ -11,31 +11,57 @@ from kopeck.api.exchange_examples import EXAMPLES
 from kopeck.api.loading import load_run
 from kopeck.examples.files import MADE_UP, OTC_DESKS, DeskFiles, copy_example, made_up_label
 from margin.otc.run import MarginRun
-from marketdata.base.errors import InputError, suggest
-from marketdata.base.messages import Message, uncoded
+from marketdata.base.errors import InputError
+from marketdata.base.messages import Message, note, problem, suggest
 from marketdata.base.notes import emits_warnings
 from marketdata.base.reading import DEFAULT_READING
+from reports.presentation import presentation, presenting
 from reports.result import Result
 
 
 @emits_warnings
 def demo(folder: str | os.PathLike[str] = "kopeck-demo", *, market_type: str = "otc") -> Result:
-    """Write an example's inputs to `folder/inputs`, run its job, and write the report to `folder/report`.
+    """Write a made-up example's inputs, run its job, and write the report.
 
-    `market_type` is `moex`, a desk of December 2026, or `otc`, the methodology's market of 2020, which both run `daily`
-    for several days; or `futures`, `single-limit`, `stress-collateral` or `radius`. Inputs that are already there are
-    kept, so you can edit them and run again.
+    Inputs that are already there are kept, so you can edit them and run it again. A warning says which of them are
+    still made up.
+
+    Parameters
+    ----------
+    folder : str or path
+        The inputs go to its subfolder `inputs`, and the report to `report`. An OTC example books its days in
+        `ledger.sqlite` there.
+    market_type : {"otc", "moex", "futures", "single-limit", "stress-collateral", "radius"}
+        `moex` is an OTC desk of December 2026, and `otc` is the methodology's market of 2020. Both run `daily` for
+        several days. Each of the others runs the command of that name.
+
+    Returns
+    -------
+    Result
+        The tables of the example's job. For an OTC example they are those of `daily` on the last day.
+
+    Examples
+    --------
+    >>> result = kopeck.demo("limits-demo", market_type="single-limit")
+    >>> result.notes["code"][0]
+    'made-up-example'
+    >>> "single_limit" in result.accounts
+    True
     """
     kind, folder = market_type.lower().replace("_", "-"), Path(folder)
     if kind not in (*OTC_DESKS, *EXAMPLES):
-        raise InputError(f"unknown market type {market_type!r}; {suggest(kind, [*OTC_DESKS, *EXAMPLES])}")
+        fix = suggest(kind, [*OTC_DESKS, *EXAMPLES])
+        raise InputError(
+            problem("unknown-market-type", "unknown market type {name!r}; {fix}", name=market_type, fix=fix)
+        )
     inputs = copy_example(kind, folder)
     label = made_up_label(kind, inputs)
     if kind in OTC_DESKS:
-        return _book_days(DeskFiles.found(inputs), folder, label)
+        return _book_days(DeskFiles.in_folder(inputs), folder, label)
     result = EXAMPLES[kind](inputs)
     result = replace(result, remarks=[*label, *result.remarks])
-    return _with_note(result, uncoded("note", f"the report is {result.save(folder / 'report')[-1]}"))
+    report = str(result.save(folder / "report")[-1])
+    return _with_note(result, note("report-written", "the report is {path}", path=report))
 
 
 def _book_days(files: DeskFiles, folder: Path, label: list[Message]) -> Result:
@@ -44,19 +70,16 @@ def _book_days(files: DeskFiles, folder: Path, label: list[Message]) -> Result:
             trades, files.market, files.params, files.collateral, date, None, DEFAULT_READING, limits=files.limits
         )
 
-    *earlier, last = files.books().items()
+    *earlier, last = files.trades_by_date().items()
     latest, ledger = load(*last), folder / "ledger.sqlite"  # Loaded first, so that faulty inputs book nothing.
     for day in earlier:
         book_quietly(load(*day), ledger, restate=True)
-    if label == [MADE_UP]:
-        latest.notes[:] = map(_as_intended, latest.notes)
-    return _with_note(book_day(latest, ledger, folder / "report", restate=True, labels=label), files.serve_note())
+    # The unedited example has trades beyond its curves' ends on purpose, to show that flag.
+    accepted = [*presentation().accept, *(["extrapolated"] if label == [MADE_UP] else [])]
+    with presenting(presentation()._replace(accept=accepted)):
+        result = book_day(latest, ledger, folder / "report", restate=True, labels=label)
+    return _with_note(result, files.serve_note())
 
 
-def _as_intended(note: Message) -> Message:
-    """An unedited example has trades beyond its curves' ends on purpose, to show the flag, and nothing is to mend."""
-    return uncoded("note", note.message) if "(extrapolated)" in note.message else note
-
-
-def _with_note(result: Result, note: Message) -> Result:
-    return replace(result, remarks=[*result.remarks, note])
+def _with_note(result: Result, message: Message) -> Result:
+    return replace(result, remarks=[*result.remarks, message])

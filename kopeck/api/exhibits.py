@@ -5,12 +5,12 @@ import pandas as pd
 from curves.analysis.tables import curve_lines, discounting_table, fx_table, quotes_table, smile_lines
 from curves.market import CalibratedMarket
 from marketdata.base.days import date_of
-from reports.otc.market import MarketExhibits
+from reports.otc.market import MarketTables
 
 
-def market_exhibits(market: CalibratedMarket, files: pd.DataFrame) -> MarketExhibits:
+def market_exhibits(market: CalibratedMarket, files: pd.DataFrame) -> MarketTables:
     """Worked out only when a PDF is written."""
-    return MarketExhibits(
+    return MarketTables(
         date=date_of(market.today),
         lines=curve_lines(market),
         quotes=quotes_table(market),

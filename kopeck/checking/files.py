@@ -1,4 +1,4 @@
-"""Take each file for what it is, and give it to the reader that its job uses."""
+"""Recognise each file by its content, and read it with the reader that its job uses."""
 
 import datetime as dt
 import os
@@ -23,8 +23,8 @@ from kopeck.checking.tables import (
     trades_table,
 )
 from margin.otc.parameters import load_parameters
-from marketdata.base.errors import InputError, NoTableError, gathering, some
-from marketdata.base.messages import Message, uncoded
+from marketdata.base.errors import InputError, NoTableError, gathering
+from marketdata.base.messages import Message, Phrase, format_list, phrase, problem, warning
 from marketdata.base.notes import Findings
 from marketdata.base.reading import Reading, decode, path_text, read_bytes
 from marketdata.base.toml import read_toml
@@ -37,28 +37,11 @@ from marketdata.tables.sheet import Sheet
 from marketdata.tables.sources import TABLE_SUFFIXES, open_sheets
 from marketdata.tables.table import Table
 
-MODEL, PARAMETERS, DESK = "model", "risk parameters", "desk file"
+_MODEL, _PARAMETERS, _DESK = phrase("model"), phrase("risk parameters"), phrase("desk file")
+_NOT_READ, _UNREADABLE, _UNKNOWN = phrase("not read"), phrase("unreadable"), phrase("unknown")
+_OTHER_BLOCK = phrase("another block of the reply")
 _MODEL_KEYS = {"extends", "index", "currency", "calendar", "pair"}
 _DESK_KEYS = {"trades", "market", "ledger", "params", "collateral", "limits", "out", "lang", "model", "daily"}
-
-
-def settings_kind(path: Path, keys: Mapping[str, object]) -> str:
-    """What a file with these top-level keys is."""
-    if _MODEL_KEYS & set(keys):
-        return MODEL
-    return DESK if path.name == "kopeck.toml" or _DESK_KEYS & set(keys) else PARAMETERS
-
-
-def check_settings(path: Path, kind: str) -> list[Message]:
-    """Load the file as a job would."""
-    if kind == DESK:
-        DeskFile.read(path).check()
-    if kind == MODEL:
-        load_model(path, dt.date.max)
-    return list(load_parameters(path)[1]) if kind == PARAMETERS else []
-
-
-_NOT_READ = "not read"
 
 
 def check_files(paths: Sequence[str | os.PathLike[str]], reading: Reading, export_words: ExportWords) -> Findings:
@@ -67,8 +50,9 @@ def check_files(paths: Sequence[str | os.PathLike[str]], reading: Reading, expor
     for file in market_files(paths, checker.notes, (*TABLE_SUFFIXES, ".toml")):
         checker.check(file)
     if not checker.rows:
-        raise InputError(f"there is no file to check in {some([path_text(path) for path in paths])}")
-    checker.judge_unknown()
+        places = format_list([path_text(path) for path in paths])
+        raise InputError(problem("no-files", "there is no file to check in {places}", places=places))
+    checker.check_unknown()
     checker.check_market()
     files = pd.DataFrame(checker.rows, columns=FILE_COLUMNS).astype(
         {"rows": "Int64", "first_date": "datetime64[s]", "last_date": "datetime64[s]"}
@@ -78,7 +62,7 @@ def check_files(paths: Sequence[str | os.PathLike[str]], reading: Reading, expor
 
 def problem_table(problems: Sequence[Message]) -> pd.DataFrame:
     """`file, row, column, message, code`, with each problem once."""
-    found = [(each.file, each.row, each.column, each.message, each.code) for each in dict.fromkeys(problems)]
+    found = [(each.file, each.row, each.column, each.at(""), each.code) for each in dict.fromkeys(problems)]
     return pd.DataFrame(found, columns=["file", "row", "column", "message", "code"]).astype({"row": "Int64"})
 
 
@@ -92,6 +76,8 @@ def problems_in(table: pd.DataFrame) -> list[Message]:
 
 
 class _Checker:
+    """Collects the rows of `files`, the problems and the notes, one file after another."""
+
     def __init__(self, reading: Reading, export_words: ExportWords) -> None:
         self.reading = reading
         self.trades = trades_table(export_words)
@@ -103,31 +89,31 @@ class _Checker:
         self.unknown: list[tuple[list[Sheet], MarketFile]] = []
 
     def check(self, file: MarketFile) -> None:
-        """Give each sheet of the file a row, whatever becomes of it."""
+        """Read one file. Each of its sheets gets a row in `files`, even if it cannot be read."""
         path = Path(str(file.source))
         listed = len(self.rows)
         try:
             if path.suffix.lower() == ".toml":
-                self._settings(path)
+                self._check_toml(path)
             else:
-                self._sheets(open_sheets(path, self.reading), file)
+                self._check_sheets(open_sheets(path, self.reading), file)
         except InputError as error:
-            passed_over = file.found and isinstance(error, NoTableError)
-            if passed_over:
-                self.notes.append(uncoded("warning", f"not used: {error}"))
+            is_skipped = file.found and isinstance(error, NoTableError)
+            if is_skipped:
+                self.notes += (warning("unused-file", "not used: {reason}", reason=each) for each in error.problems)
             else:
                 self.problems += error.problems
             if len(self.rows) == listed:
-                self.rows.append(FileRow(path_text(path), _NOT_READ if passed_over else "unreadable"))
+                self.rows.append(FileRow(path_text(path), _NOT_READ if is_skipped else _UNREADABLE))
 
-    def judge_unknown(self) -> None:
-        """A job passes over an unknown file in a folder of market files. Anywhere else it is a problem."""
+    def check_unknown(self) -> None:
+        """A job skips an unknown file in a folder of market files. Anywhere else it is a problem."""
         for sheets, file in self.unknown:
             among_market = not self.market_folders.isdisjoint(Path(str(file.source)).parents)
             self.market.read_sheets(sheets, replace(file, found=file.found and among_market))
 
     def check_market(self) -> None:
-        """Where the market files disagree on the latest quotes, any job is likely to need them."""
+        """Merge the market files. A conflict on the latest date is a problem, since most jobs need that date."""
         self.problems += self.market.problems
         if not self.market.files:
             self.notes += self.market.notes
@@ -137,40 +123,48 @@ class _Checker:
             self.notes += data.notes
             rows = data.observations
             for name, unknown in data.of(UNKNOWN_TICKER).groupby("file")["curve"]:
-                self.notes.append(uncoded("warning", f"{name}: unknown Bloomberg codes {some(list(unknown.unique()))}"))
+                codes = format_list(list(unknown.unique()))
+                self.notes.append(
+                    warning("unknown-tickers", "unknown Bloomberg codes {codes}", codes=codes).at(str(name))
+                )
             with suppress(InputError):  # Without quotes there is no valuation date.
                 self.problems += conflict_problems(rows[rows["date"] == pd.Timestamp(quote_dates(rows)[-1])])
 
-    def _settings(self, path: Path) -> None:
-        kind = settings_kind(path, read_toml(path))
+    def _check_toml(self, path: Path) -> None:
+        kind = _toml_kind(path, read_toml(path))
         self.rows.append(FileRow(path_text(path), kind, decode(read_bytes(path), path_text(path))[1]))
-        self.notes += check_settings(path, kind)
+        if kind is _DESK:
+            DeskFile.read(path).check()
+        elif kind is _MODEL:
+            load_model(path, dt.date.max)
+        else:
+            self.notes += load_parameters(path)[1]
 
-    def _sheets(self, sheets: list[Sheet], file: MarketFile) -> None:
-        kinds = {sheet: None if file.series else _desk_table(sheet, self.trades) for sheet in sheets}
+    def _check_sheets(self, sheets: list[Sheet], file: MarketFile) -> None:
+        kinds = {sheet: None if file.series else _recognise_desk_table(sheet, self.trades) for sheet in sheets}
         market = [sheet for sheet in sheets if kinds[sheet] is None and MarketReader.layout_for(sheet, file.series)]
         rows = {sheet.name: FileRow(sheet.name, _NOT_READ, sheet.form) for sheet in sheets}
         try:
             if any(kinds.values()):
-                rows |= {row.file: row for row in self._desk_tables(kinds)}
-                rows |= {row.file: row for row in self._market(market, file)}
+                rows |= {row.file: row for row in self._read_desk_tables(kinds)}
+                rows |= {row.file: row for row in self._read_market(market, file)}
             elif market:
-                rows |= {row.file: row for row in self._market(sheets, file)}
+                rows |= {row.file: row for row in self._read_market(sheets, file)}
             elif (exchange := check_exchange_file(sheets, self.reading)) is None:
-                rows = {name: row._replace(kind="unknown") for name, row in rows.items()}
+                rows = {name: row._replace(kind=_UNKNOWN) for name, row in rows.items()}
                 self.unknown.append((sheets, file))
             else:
                 self.notes += exchange.notes
                 if sheets[0].reply:
-                    rows = {name: row._replace(kind="another block of the reply") for name, row in rows.items()}
-                rows |= {row.file: row for kind, table in exchange.tables for row in _rows_of(table, kind)}
+                    rows = {name: row._replace(kind=_OTHER_BLOCK) for name, row in rows.items()}
+                rows |= {row.file: row for kind, table in exchange.tables for row in _file_rows(table, kind)}
         except InputError:
-            rows = {name: row._replace(kind="unreadable") for name, row in rows.items()}
+            rows = {name: row._replace(kind=_UNREADABLE) for name, row in rows.items()}
             raise
         finally:
             self.rows += rows.values()
 
-    def _desk_tables(self, kinds: dict[Sheet, DeskTable | None]) -> Iterator[FileRow]:
+    def _read_desk_tables(self, kinds: dict[Sheet, DeskTable | None]) -> Iterator[FileRow]:
         for table_kind in dict.fromkeys(filter(None, kinds.values())):
             own = [sheet for sheet, kind in kinds.items() if kind is table_kind]
             is_companion = table_kind is NOTIONALS_TABLE and self.trades in kinds.values()
@@ -181,9 +175,9 @@ class _Checker:
                 yield from (FileRow(sheet.name, table_kind.name, sheet.form) for sheet in own)
             else:
                 self.notes += table.notes
-                yield from _rows_of(table, table_kind.name)
+                yield from _file_rows(table, table_kind.name)
 
-    def _market(self, sheets: list[Sheet], file: MarketFile) -> list[FileRow]:
+    def _read_market(self, sheets: list[Sheet], file: MarketFile) -> list[FileRow]:
         before = len(self.market.files)
         self.market.read_sheets(sheets, file)
         tried = [(sheet, MarketReader.layout_for(sheet, file.series)) for sheet in sheets]
@@ -194,7 +188,14 @@ class _Checker:
         return taken_for + self.market.files[before:]
 
 
-def _desk_table(sheet: Sheet, trades: DeskTable) -> DeskTable | None:
+def _toml_kind(path: Path, keys: Mapping[str, object]) -> Phrase:
+    """What a TOML file with these top-level keys is."""
+    if _MODEL_KEYS & set(keys):
+        return _MODEL
+    return _DESK if path.name == "kopeck.toml" or _DESK_KEYS & set(keys) else _PARAMETERS
+
+
+def _recognise_desk_table(sheet: Sheet, trades: DeskTable) -> DeskTable | None:
     """Trades come first: they may have the columns of a table of fixings, or of collateral, among their own."""
     if trades.holds(sheet):
         return trades
@@ -204,14 +205,14 @@ def _desk_table(sheet: Sheet, trades: DeskTable) -> DeskTable | None:
     return found or (trades if nearly_holds_trades(sheet) else None)
 
 
-def _rows_of(table: Table, kind: str) -> Iterator[FileRow]:
+def _file_rows(table: Table, kind: str) -> Iterator[FileRow]:
     for name, part in table.by_file().items():
         dates = _dates_in(part)
         yield FileRow(name, kind, table.form, len(part), dates.min(), dates.max())
 
 
 def _dates_in(table: Table) -> pd.Series:
-    """Those of its date columns, and of `start` and `end`, which may hold tenors too."""
+    """The dates in a table's date columns, and in `start` and `end`, which may hold tenors too."""
     dated = [table.frame[name].to_numpy() for name in table.frame.select_dtypes("datetime")]
     for name in ("start", "end"):
         if name in table.headers and isinstance(cells := table[name], pd.Categorical):

@@ -1,4 +1,4 @@
-"""The tables that a desk gives to the OTC jobs: how each is known, and its job's own reader."""
+"""The tables that `kopeck check` knows: how it recognises each, and the reader that its job uses."""
 
 import re
 from collections import Counter
@@ -19,8 +19,8 @@ from margin.otc.planning.limits import LIMITS, read_limits
 from margin.otc.planning.scenarios import SCENARIOS, read_scenarios
 from margin.radius import tables as radius
 from margin.single_limit import tables as single_limit
-from marketdata.base.errors import gathering, refuse, some
-from marketdata.base.messages import Message, uncoded
+from marketdata.base.errors import gathering, refuse
+from marketdata.base.messages import Message, format_list, problem, warning
 from marketdata.base.reading import Reading
 from marketdata.base.words import normalize_word
 from marketdata.inputs import TableSet, sorted_problems
@@ -44,7 +44,7 @@ class DeskTable:
     read: Callable[[list[Sheet], Reading], Table]
 
 
-def _plain(schema: Schema, read: Callable[[list[Sheet], Reading], Table] | None = None) -> DeskTable:
+def _desk_table(schema: Schema, read: Callable[[list[Sheet], Reading], Table] | None = None) -> DeskTable:
     return DeskTable(
         schema.name,
         lambda sheet: schema.fits(sheet.head()),
@@ -66,7 +66,7 @@ def nearly_holds_trades(sheet: Sheet) -> bool:
 
 
 def trades_table(words: ExportWords) -> DeskTable:
-    """Trades in our own layout or in the terminal's."""
+    """The table of trades, in Kopeck's own layout or in that of the terminal's export."""
 
     def read(sheets: list[Sheet], reading: Reading) -> Table:
         # Orders need no account, and only a file's name tells them from a book, which does.
@@ -79,7 +79,8 @@ def trades_table(words: ExportWords) -> DeskTable:
 
 def _read_notionals(sheets: list[Sheet], reading: Reading) -> Table:
     def check(table: Table) -> None:
-        table.flag(table["notional"] < 0, "notional", "is below zero; give the notional that is left from that date on")
+        negative = problem("negative-notional", "is below zero; give the notional that is left from that date on")
+        table.flag(table["notional"] < 0, "notional", negative)
         table.flag_repeats(["id", "date"])
 
     return read_table(sheets, NOTIONALS, reading, check)
@@ -91,67 +92,72 @@ NOTIONALS_TABLE = DeskTable(
     _read_notionals,
 )
 OTHER_TABLES = (
-    _plain(COLLATERAL),
-    _plain(LIMITS, lambda sheets, reading: read_limits(sheets, None, reading)),
-    _plain(SCENARIOS, lambda sheets, reading: read_scenarios(sheets, None, reading)),
+    _desk_table(COLLATERAL),
+    _desk_table(LIMITS, lambda sheets, reading: read_limits(sheets, None, reading)),
+    _desk_table(SCENARIOS, lambda sheets, reading: read_scenarios(sheets, None, reading)),
     DeskTable(STATEMENT.name, _holds_statement, read_statement),
     NOTIONALS_TABLE,
 )
 
 
-_SETS = (futures.TABLES, radius.TABLES, single_limit.TABLES, stress_derivatives.TABLES)
+_METHODOLOGIES = (futures.TABLES, radius.TABLES, single_limit.TABLES, stress_derivatives.TABLES)
 
 
-class Checked(NamedTuple):
-    """A file's tables, each after what it is taken for, and what a job would say of them."""
+class CheckedTables(NamedTuple):
+    """A file's tables, each with the name of its kind, and the notes that a job would give."""
 
     tables: list[tuple[str, Table]]
     notes: list[Message]
 
 
-def check_exchange_file(sheets: Sequence[Sheet], reading: Reading) -> Checked | None:
-    """All the sheets of one file; None if none is a table of an exchange methodology. Raises its problems."""
+def check_exchange_file(sheets: Sequence[Sheet], reading: Reading) -> CheckedTables | None:
+    """Read the sheets of one file as an exchange methodology would. None means that no sheet is one of their tables."""
     is_workbook = len(sheets) > 1 and not any(sheet.reply for sheet in sheets)
     parts = [[sheet] for sheet in sheets] if is_workbook else [list(sheets)]
-    kinds = [_kind(part) for part in parts]
+    kinds = [_recognise(part) for part in parts]
     if not any(kinds):
         return None
-    checked, problems = Checked([], []), list[Message]()
+    checked, problems = CheckedTables([], []), list[Message]()
     for part, found in zip(parts, kinds, strict=True):
         if found is None:
-            checked.notes.append(
-                uncoded("warning", f"{part[0].name} is no table of an exchange methodology, and is not used")
-            )
+            unused = warning("unused-sheet", "is not a table of an exchange methodology, so it is not used")
+            checked.notes.append(unused.at(part[0].name))
             continue
-        wanted, kind = found
+        table_set, kind = found
         with gathering(problems):
-            table = wanted.read(kind, part, reading)
-            checked.tables.append((wanted.schemas[kind].name if isinstance(kind, str) else kind.title, table))
+            table = table_set.read(kind, part, reading)
+            checked.tables.append((table_set.schemas[kind].name if isinstance(kind, str) else kind.title, table))
             checked.notes.extend(table.notes)
     for kind, count in Counter(kind for kind, _ in checked.tables).items():
         if count > 1:
-            names = some([table.name for each, table in checked.tables if each == kind])
-            use = "A job reads sheets of positions together, and of any other table only the one that has its name"
-            checked.notes.append(uncoded("warning", f"{names} all hold {kind}. {use}"))
+            checked.notes.append(
+                warning(
+                    "repeated-table",
+                    "{sheets} all hold {kind}. A job reads all sheets of positions together, but of any other table "
+                    "it reads only the sheet that has the table's name",
+                    sheets=format_list([table.name for each, table in checked.tables if each == kind]),
+                    kind=kind,
+                )
+            )
     refuse([*problems, *sorted_problems([table for _, table in checked.tables])])
     return checked
 
 
-def _kind(sheets: list[Sheet]) -> tuple[TableSet, str | Publication] | None:
-    """A publisher's table, or else the user's table that explains most columns; one of the file's name comes first."""
+def _recognise(sheets: list[Sheet]) -> tuple[TableSet, str | Publication] | None:
+    """Which table the sheets hold: the one they are named after, a publisher's, or the one that fits most columns."""
     names = {normalize_word(sheets[0].tab), normalize_word(Path(sheets[0].name).stem)}
-    named = [(wanted, name) for wanted in _SETS for name in names if wanted.is_own(name, sheets)]
-    published = [(wanted, kind) for wanted in _SETS if (kind := wanted.publication_in(sheets))]
+    named = [(table_set, name) for table_set in _METHODOLOGIES for name in names if table_set.is_own(name, sheets)]
+    published = [(table_set, kind) for table_set in _METHODOLOGIES if (kind := table_set.publication_in(sheets))]
     if published and not (named and any(published[0][0].is_own(name, sheets) for name in names)):
         return published[0]
-    likeness = {id(wanted): wanted.likeness(sheets) for wanted in _SETS}
-    candidates = named or [(wanted, name) for wanted in _SETS for name in likeness[id(wanted)]]
+    likeness = {id(table_set): table_set.likeness(sheets) for table_set in _METHODOLOGIES}
+    candidates = named or [(table_set, name) for table_set in _METHODOLOGIES for name in likeness[id(table_set)]]
     best = max(candidates, key=lambda each: likeness[id(each[0])].get(each[1], 0), default=None)
-    return best if named else _near_miss(sheets[0], names) or best
+    return best if named else _closest_named_table(sheets[0], names) or best
 
 
-def _near_miss(sheet: Sheet, names: Collection[str]) -> tuple[TableSet, str] | None:
-    """The table of the file's name that knows most of its header. Reading it says which column is missing."""
+def _closest_named_table(sheet: Sheet, names: Collection[str]) -> tuple[TableSet, str] | None:
+    """The table that the file is named after, if half of its header fits. Reading it then names the missing column."""
 
     def known_share(each: tuple[TableSet, str]) -> float:
         schema, head = each[0].schemas[each[1]], sheet.head()
@@ -159,6 +165,8 @@ def _near_miss(sheet: Sheet, names: Collection[str]) -> tuple[TableSet, str] | N
         return sum(key in schema.headers for key in header) / max(len(header), 1)
 
     nearest = max(
-        ((each, name) for each in _SETS for name in names if name in each.schemas), key=known_share, default=None
+        ((each, name) for each in _METHODOLOGIES for name in names if name in each.schemas),
+        key=known_share,
+        default=None,
     )
     return nearest if nearest and known_share(nearest) >= 0.5 else None

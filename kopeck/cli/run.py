@@ -19,8 +19,7 @@ from marketdata.base.errors import InputError
 from marketdata.base.messages import naming_flags
 from marketdata.base.notes import KopeckWarning
 from reports.language import check_codes
-from reports.presentation import Presentation, presenting
-from reports.progress import progress_bar
+from reports.presentation import Presentation, presenting, progress_bar
 
 if TYPE_CHECKING:
     from reports.result import Result
@@ -54,9 +53,9 @@ def _run(invocation: Invocation) -> None:
             date = dt.date.fromisoformat(result.facts["date"]) if "date" in result.facts else dt.date.today()
             written = result.save(fill_date(values["out"], date))
     if "out" in values:
-        from reports.writers.fonts import font_notes
+        from reports.writers.pdf import font_warnings
 
-        result = replace(result, remarks=[*result.remarks, *font_notes(result)])
+        result = replace(result, remarks=[*result.remarks, *font_warnings(result)])
     _print(result, values.get("json", False), written)
     _refuse_listed_problems(result)
     if raised := list(alarms(result, events)):
@@ -69,7 +68,7 @@ def _print(result: "Result", as_json: bool, written: list[Path]) -> None:
 
         write_json(result, sys.stdout)
     else:
-        from reports.writers.terminal import show
+        from reports.writers.text import show
 
         show(result)
         if written:

@@ -1,4 +1,4 @@
-"""A user's copy of an example: making it once, and telling how much of it is still made up."""
+"""A user's copy of an example: how it is made, how much of it is still made up, and the book on each of its days."""
 
 import datetime as dt
 import filecmp
@@ -14,41 +14,51 @@ from curves.data.snapshot import quote_dates
 from instruments.trades.reading import TradeSource, read_trades
 from instruments.trades.table import TRADES
 from marketdata.base.errors import InputError
-from marketdata.base.messages import Message, uncoded
+from marketdata.base.messages import Message, format_list, note, problem, warning
 from marketdata.load import load_market_data
 from marketdata.tables.sources import named_sources
-from reports.writers.folder import write_whole
+from reports.writers.folder import write_atomically
 
 OTC_DESKS = ("otc", "moex")
 DESK_FILE = "kopeck.toml"
-MADE_UP = uncoded(
-    "warning", "this is a made-up example: its market, positions and risk parameters are not real, and not NCC's"
+MADE_UP = warning(
+    "made-up-example",
+    "this is a made-up example: its market, positions and risk parameters are not real, and not NCC's",
 )
 _SHIPPED = Path(__file__).parent
-_ABOUT = "README.md"
+_README = "README.md"
 
 
 def copy_example(kind: str, folder: Path) -> Path:
     """Write an example's inputs to `folder/inputs`, and its desk file beside that, unless they are there."""
     inputs, own = folder / "inputs", _inputs_of(kind)
-    if _holds_another(kind, inputs):
-        raise InputError(f"{inputs} holds another market's example; give the {kind} demo a folder of its own")
+    if _holds_another_example(kind, inputs):
+        raise InputError(
+            problem(
+                "other-example",
+                "{folder} holds another market's example; give the {market} demo a folder of its own",
+                folder=str(inputs),
+                market=kind,
+            )
+        )
     # A user who swapped a file for one of another name or format does not want the example's back.
     if not any((inputs / path).exists() for path in own):
         copies = {inputs / path: _SHIPPED / kind / path for path in own}
         if (_SHIPPED / kind / DESK_FILE).exists() and not (folder / DESK_FILE).exists():
             copies[folder / DESK_FILE] = _SHIPPED / kind / DESK_FILE
-        write_whole({target: partial(shutil.copyfile, source) for target, source in copies.items()})
+        write_atomically({target: partial(shutil.copyfile, source) for target, source in copies.items()})
     return inputs
 
 
 def made_up_label(kind: str, inputs: Path) -> list[Message]:
-    """The warning holds for as long as any input is still the example's."""
-    tables = [path for path in _inputs_of(kind) if path.name != _ABOUT]
+    """A warning that the inputs are made up, for as long as any of them is still the example's."""
+    tables = [path for path in _inputs_of(kind) if path.name != _README]
     same = [str(path) for path in tables if _is_copy(inputs / path, _SHIPPED / kind / path)]
     if len(same) == len(tables):
         return [MADE_UP]
-    return [uncoded("warning", f"these inputs are still the example's, and made up: {', '.join(same)}")] if same else []
+    files = format_list(same, len(same))
+    still = warning("made-up-inputs", "these inputs are still the example's, and made up: {files}", files=files)
+    return [still] if same else []
 
 
 def _inputs_of(kind: str) -> list[Path]:
@@ -56,14 +66,14 @@ def _inputs_of(kind: str) -> list[Path]:
     return [path.relative_to(_SHIPPED / kind) for path in files]
 
 
-def _holds_another(kind: str, inputs: Path) -> bool:
+def _holds_another_example(kind: str, inputs: Path) -> bool:
     """The OTC desks share their files' names, so only their contents tell them apart."""
     alike = OTC_DESKS if kind in OTC_DESKS else (kind,)
-    kinds = [path.parent.name for path in _SHIPPED.glob(f"*/{_ABOUT}")]
+    kinds = [path.parent.name for path in _SHIPPED.glob(f"*/{_README}")]
     foreign = {path for each in kinds for path in _inputs_of(each)} - {p for each in alike for p in _inputs_of(each)}
-    twins = (each for each in alike if each != kind)
+    similar = (each for each in alike if each != kind)
     return any((inputs / path).exists() for path in foreign) or any(
-        _is_copy(inputs / path, _SHIPPED / twin / path) for twin in twins for path in _inputs_of(twin)
+        _is_copy(inputs / path, _SHIPPED / other / path) for other in similar for path in _inputs_of(other)
     )
 
 
@@ -76,7 +86,7 @@ _MOST_DAYS = 10
 
 @dataclass(frozen=True)
 class DeskFiles:
-    """What is absent is None. A table may have been saved in another format."""
+    """The files of an OTC example, which the user may have edited or saved in another format. A missing one is None."""
 
     trades: Path
     market: Path
@@ -86,8 +96,8 @@ class DeskFiles:
     limits: Path | None
 
     @classmethod
-    def found(cls, inputs: Path) -> "DeskFiles":
-        """Those in a folder, by their names."""
+    def in_folder(cls, inputs: Path) -> "DeskFiles":
+        """Find the files in a folder by their names."""
         tables = {name: path for name, path in named_sources(inputs).items() if isinstance(path, Path)}
         return cls(
             trades=tables.get("trades", inputs / "trades.csv"),
@@ -98,8 +108,8 @@ class DeskFiles:
             limits=tables.get("limits"),
         )
 
-    def books(self) -> dict[dt.date, TradeSource]:
-        """The latest days that have quotes. Each earlier one sees the trades that had been struck by then."""
+    def trades_by_date(self) -> dict[dt.date, TradeSource]:
+        """The trades on each of the latest days that have quotes. A day has the trades that were struck by then."""
         *earlier, last = quote_dates(load_market_data(self.market).observations)[-_MOST_DAYS:]
         whole = {"trades": self.trades, "notionals": self.notionals}
         every = read_trades(whole).frame[[column.name for column in TRADES.columns]]
@@ -111,4 +121,4 @@ class DeskFiles:
         for flag in ("market", "notionals", "params", "collateral", "limits"):
             if (path := getattr(self, flag)) is not None:
                 words += [f"--{flag}", str(path)]
-        return uncoded("note", f"to try orders in a browser, run: {shlex.join(words)}")
+        return note("serve-command", "to try orders in a browser, run: {command}", command=shlex.join(words))

@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from kopeck.api.load_book import Book
+from kopeck.api.book import Book
 from marketdata.base.errors import InputError
 from marketdata.base.notes import KopeckWarning
 from reports.presentation import Presentation, presentation

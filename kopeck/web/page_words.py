@@ -43,7 +43,7 @@ def _read_catalogue(lang: str) -> Catalog:
     return read_po(io.BytesIO((_LOCALE / f"{lang}.po").read_bytes()))
 
 
-def _extract_html(file: IO[bytes], *_: object) -> Iterator[tuple[int, str, str, list[str]]]:
+def _extract_html(file: IO[bytes], *_: object, **__: object) -> Iterator[tuple[int, str, str, list[str]]]:
     """An extraction method for Babel: the text of each `data-words` element, and each `data-label`."""
     for number, line in enumerate(file.read().decode().splitlines(), 1):
         for words, label in _MARKED.findall(line):

@@ -13,7 +13,7 @@ from kopeck.arguments.declared import ARGUMENTS, flag_names
 from kopeck.web.live_book import LoadedBook
 from marketdata.base.errors import MOST_PROBLEMS_SHOWN
 from marketdata.base.messages import Message, naming_flags
-from reports.language import Language, speaking
+from reports.language import Language, using_language
 from reports.presentation import presenting
 from reports.report import translate_report
 from reports.result import Result
@@ -64,7 +64,7 @@ class Responder:
     @contextmanager
     def _wording(self) -> Iterator[None]:
         """A message names a request's field as the JSON does, and any other argument as a flag of the server."""
-        with speaking(self.lang), naming_flags(lambda name: name if name in _REQUEST_FIELDS else _flag_of(name)):
+        with using_language(self.lang), naming_flags(lambda name: name if name in _REQUEST_FIELDS else _flag_of(name)):
             yield
 
     def _json(self, text: str, status: int = HTTPStatus.OK) -> Response:

@@ -50,7 +50,9 @@ def _field(argument: Argument, *, in_json: bool) -> tuple[Any, Any]:
     """A declared argument as a pydantic type and field."""
     if argument.name in _TRADE_TABLES:
         about: Any = {"description": "Tickets, or rows of the trades table.", "examples": [["pay 1bn 5Y KEYRATE"]]}
-        given: Any = {"default": []} if argument.name == "orders" else {"validation_alias": AliasChoices(*_TRADE_TABLES)}
+        given: Any = (
+            {"default": []} if argument.name == "orders" else {"validation_alias": AliasChoices(*_TRADE_TABLES)}
+        )
         return list[_Text | _Row], Field(max_length=MOST_ORDERS, **about, **given)
     if argument.type is Path or argument.is_path:
         raise TypeError(f"{argument.name} may be a path, and a request must never name a file")

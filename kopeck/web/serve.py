@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from curves.model.files import ModelSource
 from instruments.trades.reading import TradeSource
-from kopeck.api.load_book import load_book
+from kopeck.api.book import load_book
 from kopeck.api.load_market import MarketSource
 from kopeck.web.live_book import LiveBook
 from margin.otc.parameters import ParameterSource
@@ -20,7 +20,7 @@ from marketdata.base.errors import InputError
 from marketdata.base.messages import problem
 from marketdata.base.reading import DEFAULT_READING, Reading
 from marketdata.tables.sources import Source
-from reports.language import Language, check_codes, checked
+from reports.language import Language, check_codes, check_language
 from reports.presentation import presentation, presenting
 
 if TYPE_CHECKING:
@@ -97,7 +97,7 @@ def serve(
     from kopeck.web.app import create_app
     from kopeck.web.guard import Access
 
-    access, lang = Access.for_address(host, allow_host), checked(lang)
+    access, lang = Access.for_address(host, allow_host), check_language(lang)
     check_codes(codes := [accept] if isinstance(accept, str) else list(accept))
     inputs: dict[str, Any] = {
         "trades": trades,

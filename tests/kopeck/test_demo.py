@@ -9,6 +9,7 @@ import pytest
 import kopeck
 from kopeck.examples.files import MADE_UP, copy_example, made_up_label
 from reports.result import Result
+from tests.messages import codes, only, problems_of
 
 
 def test_it_books_a_week_with_a_payment_day_and_warns_only_that_it_is_made_up(moex_demo):
@@ -37,7 +38,7 @@ def test_its_desk_file_serves_the_other_commands(moex_demo, tmp_path, monkeypatc
 
 def test_it_ends_with_the_command_that_serves_its_inputs(moex_demo):
     folder, result = moex_demo
-    words = shlex.split(result.remarks[-1].message.partition("run: ")[2])
+    words = shlex.split(only(result, "serve-command").fields["command"])
     assert words[:3] == ["kopeck", "serve", str(folder / "inputs" / "trades.csv")]
     assert words[3::2] == ["--market", "--notionals", "--params", "--collateral", "--limits"]
 
@@ -48,9 +49,9 @@ def test_the_two_otc_examples_do_not_share_a_folder_and_edits_are_kept(tmp_path)
     (inputs / "trades.csv").write_text("mine")
     copy_example("moex", tmp_path)
     assert [(inputs / "trades.csv").read_text(), (tmp_path / "kopeck.toml").read_text()] == ["mine", "lang = 'ru'"]
-    assert "trades.csv" not in made_up_label("moex", inputs)[0].message
-    with pytest.raises(kopeck.InputError, match="another market's example"):
-        copy_example("otc", tmp_path)
+    still = only(made_up_label("moex", inputs), "made-up-inputs").fields["files"]
+    assert ("trades.csv" in still, "limits.csv" in still) == (False, True)
+    assert codes(problems_of(copy_example, "otc", tmp_path)) == ["other-example"]
     (copy_example("otc", tmp_path / "old") / "limits.csv").write_text("mine")
     assert made_up_label("otc", copy_example("otc", tmp_path / "old")) == [MADE_UP]
 
@@ -63,4 +64,4 @@ def test_the_2020_example_warns_only_that_it_is_made_up(tmp_path, monkeypatch):
     monkeypatch.setattr(sys.modules[kopeck.demo.__module__], "book_day", notes_of)
     result = kopeck.demo(tmp_path)
     assert result.warnings == (MADE_UP.message,)
-    assert result.notes["message"].str.contains("(extrapolated)", regex=False).any()
+    assert only(result, "extrapolated").level == "note"

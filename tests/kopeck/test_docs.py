@@ -14,6 +14,7 @@ import kopeck
 from kopeck.api.demo import demo
 from kopeck.arguments.desk_file import DeskFile
 from margin.otc.parameters import load_parameters
+from tests.messages import codes, problems_of
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -120,5 +121,4 @@ def test_the_demo_keeps_edited_inputs(tmp_path):
     positions.write_text("".join(positions.read_text(encoding="utf-8").splitlines(keepends=True)[:2]), encoding="utf-8")
     (tmp_path / "inputs" / "what_if.csv").unlink()
     assert len(kopeck.demo(tmp_path, market_type="single-limit").accounts) == 1
-    with pytest.raises(kopeck.InputError, match="another market's example"):
-        kopeck.demo(tmp_path)
+    assert codes(problems_of(kopeck.demo, tmp_path)) == ["other-example"]

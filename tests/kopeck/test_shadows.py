@@ -23,7 +23,7 @@ def test_a_script_named_like_a_package_works_and_so_does_its_neighbour(tmp_path)
     assert run(tmp_path, "curves.py").stdout == "True\n"
 
 
-def test_importing_ones_own_module_of_that_name_names_the_file_and_the_mend(tmp_path):
+def test_importing_ones_own_module_of_that_name_names_the_file_and_the_fix(tmp_path):
     (tmp_path / "margin.py").write_text("mine = 1")
     for text in ("import margin\nimport kopeck", "import kopeck, margin\nmargin.mine"):
         (tmp_path / "job.py").write_text(text)

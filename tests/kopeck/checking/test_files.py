@@ -75,12 +75,12 @@ def test_a_notional_given_twice_is_a_problem(tmp_path):
     assert kopeck.check(tmp_path).problems["row"].tolist() == [3]
 
 
-@pytest.mark.parametrize(("line", "said"), [("ledgr = 'l'", "did you mean ledger"), ("prefer = 'mine'", "cannot be")])
-def test_the_command_checks_a_desk_files_keys_and_values(tmp_path, cli, line, said):
+@pytest.mark.parametrize(("line", "code"), [("ledgr = 'l'", "desk-unknown-key"), ("prefer = 'mine'", "unknown-choice")])
+def test_a_desk_files_keys_and_values_are_checked(tmp_path, cli, line, code):
     (tmp_path / "desk.toml").write_text(f"trades = 't.csv'\n{line}\n")
     done = cli("check", tmp_path / "desk.toml", "--json")
-    assert done.code == 2
-    assert said in done.tables["problems"]["message"].item()
+    assert (done.code, done.tables["problems"]["code"].tolist()) == (2, [code])
+    assert kopeck.check(tmp_path / "desk.toml").problems["code"].tolist() == [code]
 
 
 def test_the_command_takes_the_examples_desk_file(cli):

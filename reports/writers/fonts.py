@@ -1,2 +1,0 @@
-from reports.writers.pdf import font_warnings as font_notes  # noqa  # forwarded
-__all__ = ["font_notes"]  # noqa  # forwarded

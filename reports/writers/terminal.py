@@ -1,2 +1,0 @@
-from reports.writers.text import show as show  # noqa  # forwarded
-__all__ = ["show"]  # noqa  # forwarded
