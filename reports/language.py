@@ -110,6 +110,5 @@ def translated(message: str) -> str:  # transitional
     return message
 
 
-catalogue = read_translations  # noqa  # forwarded
 checked = check_language  # noqa  # forwarded
 speaking = using_language  # noqa  # forwarded

@@ -38,7 +38,7 @@ _SPARE_COLOURS = ("#6d4c9f", "#c77d0a", "#3d7a99", "#99503d", "#5f9e3a", "#a8327
 
 
 @contextmanager
-def new_figure(height: float, layout: Literal["constrained", "none"] = "constrained") -> Iterator["Figure"]:
+def new_figure(height: float, layout: Literal["constrained"] | None = "constrained") -> Iterator["Figure"]:
     """A figure to draw on within the block. It bypasses pyplot, and leaves the caller's settings as they were."""
     import matplotlib as mpl
     from cycler import cycler

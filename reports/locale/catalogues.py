@@ -129,5 +129,5 @@ def _extract_calls(
             if call.func.id in ("_", "N_"):
                 texts = (LAYOUT_CONTEXT, *texts)
             elif call.func.id == "NC_":
-                texts = (f"{LAYOUT_CONTEXT}:{texts[0]}", *texts[1:])
+                texts = (f"{LAYOUT_CONTEXT}:{texts[0]!s}", *texts[1:])
             yield call.lineno, call.func.id, texts, [call.func.id] if call.func.id in _LEVELS else []

@@ -229,6 +229,3 @@ def calibration_pages(result: Report, market: MarketTables) -> Iterator[PagePart
     yield Text(_("Rates are in percent, a basis in basis points, and FX swap points in the pair's second currency."))
     yield Grid(result.quotes.drop(columns=["quoted_under", "date"]).dropna(axis="columns", how="all"), max_rows=600)
     yield from input_parts(market._replace(fx_rates=result.fx_rates))
-
-
-MarketExhibits = MarketTables  # noqa  # forwarded

@@ -31,7 +31,7 @@ _LEGEND_FRAME = 46
 
 def render_chart(draw: Callable[[Figure], None], height: float) -> NDArray[np.uint8]:
     """The RGBA pixels of a chart that is as wide as the page and `height` inches high, in the current language."""
-    with new_figure(height, "none") as figure, warnings.catch_warnings():
+    with new_figure(height, layout=None) as figure, warnings.catch_warnings():
         # The report has its own warning of names that the font cannot print.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure.set_dpi(_DOTS_PER_INCH)
@@ -53,8 +53,9 @@ def _localise_ticks(axis: Axis) -> None:
     if isinstance(locator := axis.get_major_locator(), DateLocator):
         # Ticks are years, months, days, hours, minutes or seconds apart. Months are numbers, since names are English.
         formats = ["%Y", "%m.%Y", "%d.%m", "%H:%M", "%H:%M", "%S"]
+        zero_formats = [*formats[:3], "%d.%m", *formats[4:]]
         offsets = ["", "", "%Y", *[current_locale.get().date_format] * 3]
-        axis.set_major_formatter(ConciseDateFormatter(locator, None, formats, offsets, formats))  # type: ignore[no-untyped-call]
+        axis.set_major_formatter(ConciseDateFormatter(locator, None, formats, offsets, zero_formats))  # type: ignore[no-untyped-call]
     elif isinstance(formatter := axis.get_major_formatter(), ScalarFormatter | StrMethodFormatter):
         axis.set_major_formatter(_LocalNumbers(formatter))
 

@@ -171,4 +171,3 @@ def _written_with(workbook: Path) -> list[Path]:
 
 
 drafted = draft_report  # noqa  # forwarded
-write_whole = write_atomically  # noqa  # forwarded

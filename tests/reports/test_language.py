@@ -52,7 +52,8 @@ def test_a_users_names_stay_in_the_tables_charts_facts_and_notes_of_a_russian_pd
     book = trades(*(ois(id=name, account=name) for name in LABELS))
     result = kopeck.stress(book, market_of(MOEX), params="limit", scenarios=scenarios)
     text = "\n".join(page.extract_text() for page in PdfReader(result.save("out", lang="ru")[-1]).pages)
-    assert {*LABELS, "RUB steepener", "made up"} <= set(text.split("\n"))
+    assert all(f"\n{name} RUB steepener" in text for name in LABELS)
+    assert "made up" in text
     assert "параметры: limit" in text
     assert "Рублёвая кривая круче" not in text
     assert {*LABELS, "RUB steepener"} <= chart_texts
