@@ -25,12 +25,11 @@ from marketdata.base.notes import Findings, emits_warnings
 from marketdata.base.reading import DEFAULT_READING, Reading
 from marketdata.tables.sources import Source
 from reports.formats import Format
-from reports.otc.forecast import FORMATS as FORECAST_FORMATS
-from reports.otc.forecast import forecast_pages
+from reports.otc.planning import FORECAST_FORMATS as FORECAST_FORMATS
+from reports.otc.planning import WHAT_IF_FORMATS as WHAT_IF_FORMATS
+from reports.otc.planning import forecast_pages, what_if_pages
 from reports.otc.stress import FORMATS as STRESS_FORMATS
 from reports.otc.stress import stress_pages
-from reports.otc.what_if import FORMATS as WHAT_IF_FORMATS
-from reports.otc.what_if import what_if_pages
 from reports.parts import PagePart
 from reports.report import Report
 from reports.result import Result
