@@ -220,8 +220,8 @@ class Book:
         Returns
         -------
         Result
-            The table `orders` holds the hedges in the format of a trades file. `accounts` has the margin, requirement and
-            security level before and after them, in roubles.
+            The table `orders` holds the hedges in the format of a trades file. `accounts` has the margin, requirement
+            and security level before and after them, in roubles.
 
         Examples
         --------
@@ -240,14 +240,15 @@ class Book:
         Parameters
         ----------
         scenarios : path or DataFrame, optional
-            The table `scenario, factor, tenor, shift`. By default the scenarios are those that the book was loaded with.
+            The table `scenario, factor, tenor, shift`. By default the scenarios are those that the book was loaded
+            with.
 
         Returns
         -------
         Result
             The table `scenarios` has each account's change of NPV, margin and call under each scenario, in roubles.
-            `worst` has each account's row with the lowest security level, and `reverse` the smallest move of each factor
-            that uses up its excess. There are also `moves` and, if limits are given, `limits`.
+            `worst` has each account's row with the lowest security level, and `reverse` the smallest move of each
+            factor that uses up its excess. There are also `moves` and, if limits are given, `limits`.
 
         Examples
         --------
@@ -281,9 +282,9 @@ class Book:
         Returns
         -------
         Result
-            The table `accounts` has each account's peak margin and later calls, and `days` each day's figures, in roubles.
-            `cash` is by currency, and is positive when the member receives it. `jumps` names the trades behind each large
-            change of margin. If limits are given, there is also `limits`.
+            The table `accounts` has each account's peak margin and later calls, and `days` each day's figures, in
+            roubles. `cash` is by currency, and is positive when the member receives it. `jumps` names the trades behind
+            each large change of margin. If limits are given, there is also `limits`.
 
         Examples
         --------

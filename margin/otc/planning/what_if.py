@@ -205,7 +205,7 @@ def parallel_move(
 ) -> Move:
     """Check the move that a user typed. A shift of something that this market does not have is refused.
 
-    `rates` is in basis points, by currency, curve or `NVOL`. `fx` is in percent, by currency. `volatility` is in points.
+    `rates` is in basis points, by currency, curve or `NVOL`. `fx` is in percent, and `volatility` in points.
     """
     if not isinstance(volatility, Real):
         raise InputError(
