@@ -51,7 +51,8 @@ def forecast_margin(book: Book, count: int, limits: Table | None, scenarios: Tab
                 days=count,
             )
         )
-    ahead, balances, settlements, vm, measures = coming_days(book, count), [], [], [], []
+    ahead, balances, settlements, vm = coming_days(book, count), [], [], []
+    measures = [risk_measures(book) if limits else {}]
     # Each day's book holds a whole valuation, so only its figures are kept.
     for later in book.roll_forward(ahead):
         balances.append(later.balances)
@@ -59,10 +60,10 @@ def forecast_margin(book: Book, count: int, limits: Table | None, scenarios: Tab
         vm.append(later.vm)
         measures.append(risk_measures(later) if limits else {})
     by_day = Balances.stacked(balances)
-    jumps = _find_jumps(book, ahead, np.vstack([book.balances.im, by_day.im]))
-    peaks = _peak_limits(book, ahead, measures, limits, scenarios)
+    from_today, im = np.append(book.market.today, ahead), np.vstack([book.balances.im, by_day.im])
+    jumps, peaks = _find_jumps(book, ahead, im), _peak_limits(book, from_today, measures, limits, scenarios)
     tables = {
-        "accounts": _accounts_table(book, ahead, by_day),
+        "accounts": _accounts_table(book, from_today, im, by_day.call),
         "days": _days_table(book, ahead, by_day),
         "cash": _cash_table(book.accounts, ahead, settlements, vm),
     }
@@ -70,15 +71,16 @@ def forecast_margin(book: Book, count: int, limits: Table | None, scenarios: Tab
     return Findings({**tables, **jumps.tables, **peaks.tables}, notes, {"until": date_of(ahead[-1]).isoformat()})
 
 
-def _accounts_table(book: Book, ahead: Ints, by_day: Balances) -> pd.DataFrame:
-    called = by_day.call >= 0.005
+def _accounts_table(book: Book, from_today: Ints, im: Floats, later_calls: Floats) -> pd.DataFrame:
+    """`im` has a row for today too, since today's margin may be the peak. `later_calls` starts with the next day."""
+    called, ahead = later_calls >= 0.005, from_today[1:]
     columns = {
         "account": book.accounts,
         "im": book.balances.im,
         "call": book.balances.call,
-        "peak_im": by_day.im.max(axis=0),
-        "peak_date": dates(ahead[by_day.im.argmax(axis=0)]),
-        "later_calls": by_day.call.sum(axis=0),
+        "peak_im": im.max(axis=0),
+        "peak_date": dates(from_today[im.argmax(axis=0)]),
+        "later_calls": later_calls.sum(axis=0),
         "first_call_date": dates(np.where(called.any(axis=0), ahead[called.argmax(axis=0)], NO_DAY)),
     }
     return pd.DataFrame(columns)
@@ -110,15 +112,15 @@ def _cash_table(accounts: pd.Index, ahead: Ints, settlements: DailyCash, vm: Dai
 
 
 def _peak_limits(
-    book: Book, ahead: Ints, measures: Sequence[Mapping[str, Floats]], limits: Table | None, scenarios: Table | None
+    book: Book, when: Ints, measures: Sequence[Mapping[str, Floats]], limits: Table | None, scenarios: Table | None
 ) -> Findings:
-    """Check each limit on the day that uses most of it. `stress_loss` is worked out for today only."""
+    """Check each limit on the day that uses most of it. The first day is today, and only it has a `stress_loss`."""
     if limits is None:
         return limit_checks(book, limits, scenarios)
     applied = AccountLimits.of(limits, book.accounts)
-    today = {"stress_loss": ScenarioResults.of(book, scenarios).stress_loss} if applied.need_stress else {}
-    values = np.array([applied.values(each) for each in (*measures, today)])
-    return applied.check(values.max(axis=0), date=dates(np.append(ahead, book.market.today)[values.argmax(axis=0)]))
+    stress = {"stress_loss": ScenarioResults.of(book, scenarios).stress_loss} if applied.need_stress else {}
+    values = np.array([applied.values(each) for each in ({**measures[0], **stress}, *measures[1:])])
+    return applied.check(values.max(axis=0), date=dates(when[values.argmax(axis=0)]))
 
 
 def _assumptions(book: Book) -> list[Message]:

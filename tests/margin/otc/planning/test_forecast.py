@@ -148,3 +148,16 @@ def test_days_must_be_a_sensible_count(days):
     book = trades(FX | {"product": "FXFWD", "fx_rate": 75, "end": "2021-01-15"})
     found = problems_of(kopeck.forecast, book, full_market(), PARAMS, days=days)
     assert only(found, "bad-days").fields == {"most": 520, "days": days}
+
+
+def test_today_counts_for_the_peak_and_for_limits():
+    """The only forward is delivered tomorrow, so no later day has any margin."""
+    book, bounds = trades(FX | {"product": "FXFWD", "fx_rate": 75.4, "end": "2020-09-11"}), limits(("A", "im", 1e6))
+    today = kopeck.margin(book, full_market(), PARAMS, limits=bounds)
+    result = kopeck.forecast(book, full_market(), PARAMS, days=3, limits=bounds)
+    assert result.days["im"].tolist() == [0, 0, 0]
+    assert result.accounts[["peak_im", "peak_date"]].to_numpy().tolist() == [
+        [today.accounts["im"].item(), pd.Timestamp("2020-09-10")]
+    ]
+    pd.testing.assert_frame_equal(result.limits.drop(columns="date"), today.limits)
+    assert result.limits[["breached", "date"]].to_numpy().tolist() == [[True, pd.Timestamp("2020-09-10")]]
