@@ -12,17 +12,21 @@ from instruments.pricing.par import HEDGE_COLUMNS, HedgeFamily, pair_families, p
 from instruments.pricing.portfolio import read_portfolio
 from instruments.pricing.pricer import Valuation, summation_matrix
 from margin.otc.book import Book
+from margin.otc.planning.forecast import coming_days
 from margin.otc.planning.hedge_search import HedgedMargin, best_hedges
 from margin.otc.planning.limits import unknown_currency
 from margin.otc.planning.marginal import choose_account
 from marketdata.base import words
 from marketdata.base.arrays import Floats, Ints, Mask
+from marketdata.base.days import date_of
 from marketdata.base.errors import InputError
-from marketdata.base.messages import Message, Phrase, format_list, note, phrase, problem, suggest
+from marketdata.base.messages import Message, Phrase, format_list, note, phrase, problem, suggest, warning
 from marketdata.base.notes import Findings
 
 ROUBLE_LOT, FOREIGN_LOT = 1_000_000, 10_000
 MOST_HEDGES = 20
+_DAYS_CHECKED, _NOTABLE_RISE = 7, 0.01
+"""Within so many calendar days, a rise by this part of today's margin gets a warning."""
 _OWN_EXPIRIES = 6
 """So many of the account's own expiries are candidates too: only trades with one expiry net in clause 2.3.1.3.3."""
 
@@ -49,11 +53,46 @@ def find_hedges(book: Book, *, account: str | None, most: int, pool: str, curves
     orders = _best_orders(book, chosen, candidates, most) if candidates else pd.DataFrame(columns=HEDGE_COLUMNS)
     # The orders are priced again as they are written, so these figures are those of a what-if.
     hedged = book.with_orders(_price(orders, book)) if len(orders) else book
+    row = book.row_of[chosen]
+    # The search does not see the orders' own NPV, which a rounded rate leaves and which enters the requirement.
+    if hedged.balances.security_level[row] < book.balances.security_level[row]:
+        hedged, orders = book, orders[:0]
     if len(orders):
         notes += [*hedged.check_inputs(), note("hedges-at-mid", "hedges are struck at mid, with no bid-offer cost")]
+        notes += _later_margin_warnings(book, hedged, chosen)
     else:
         notes.append(note("no-hedge-found", "no candidate cuts this margin by enough to be worth a trade"))
+    if (covered := book.balances.risk_netting[row]) >= 1:
+        notes.append(
+            note(
+                "collateral-covers-fx-risk",
+                "foreign collateral already covers {amount:,.0f} RUB of this margin; hedging that part would lower "
+                "the security level",
+                amount=covered,
+            )
+        )
     return Findings({"accounts": _account_table(book, hedged, chosen), "orders": orders}, notes)
+
+
+def _later_margin_warnings(book: Book, hedged: Book, account: str) -> list[Message]:
+    """Warn if the hedges add margin within a week, as they do when the trade that they hedge is delivered first."""
+    row, ahead = book.row_of[account], coming_days(book, _DAYS_CHECKED)
+    ahead = ahead[ahead <= max(book.market.today + _DAYS_CHECKED, ahead[0])]
+    without, with_hedges = ([day.balances.im[row] for day in each.roll_forward(ahead)] for each in (book, hedged))
+    rise = np.subtract(with_hedges, without)
+    raised = np.flatnonzero(rise > max(_NOTABLE_RISE * book.balances.im[row], 1))
+    if not len(raised):
+        return []
+    return [
+        warning(
+            "hedges-raise-margin-later",
+            "from {date} the hedges raise the margin of {account} by up to {amount:,.0f} RUB, because what they hedge "
+            "runs off first; close them by then, or do without them",
+            date=date_of(ahead[raised[0]]),
+            account=account,
+            amount=rise.max(),
+        )
+    ]
 
 
 def _price(trades: pd.DataFrame, book: Book) -> Valuation:

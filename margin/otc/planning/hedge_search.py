@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from curves.model.model import RUB
 from instruments.pricing.pricer import Valuation, summation_matrix
 from instruments.pricing.scenarios import KEY_TENOR_COUNT, Scenarios
 from margin.otc.book import Book
@@ -40,12 +41,16 @@ class HedgedMargin:
     def __init__(self, book: Book, row: int, candidates: Valuation) -> None:
         """`row` is the account's place in the book."""
         self._margin_of, self._parameters = book.margin_of, book.parameters
+        self._foreign_funds = {name: funds[row] for name, funds in book.funds.items() if name != RUB and funds[row]}
+        self._risk_netting = book.balances.risk_netting[row]
         expiry, rows = candidates.portfolio.expiry, np.array([row])
         count, each = len(expiry), np.arange(len(expiry))
         unit = Positions.of(candidates, each, count, self._parameters).trade_exposure
         self._factors = margined_factors((*book.exposure.factors, *unit.factors), book.market.model)
         self._book, self._unit = book.exposure.take(rows, self._factors), unit.take(each, self._factors)
         self._model = CurveModel.of(self._factors, book.market.model, self._parameters)
+        self.unhedged = float(book.balances.im[row])
+        """The account's initial margin today."""
         self.alone = book.margin_of(self._unit).market_risk
         """Each candidate's market risk as the only trade."""
         nothing = np.zeros(1)
@@ -67,8 +72,13 @@ class HedgedMargin:
         self._held, self._cell_factor = held.ravel()[cells], np.unravel_index(cells, held.shape)[1]
         self._by_factor = summation_matrix(self._cell_factor, len(self._factors))
 
-    def im(self, notionals: Floats) -> Floats:
-        """The margin with each row of `notionals`, which is trials by candidates."""
+    def cost(self, notionals: Floats) -> Floats:
+        """The margin with each row of `notionals`, which is trials by candidates, plus any risk netting that is lost.
+
+        Foreign collateral may already cover a currency position. A hedge of that position uncovers the collateral, so
+        it counts only as far as the security level rises too. Netting that could be gained is not a reason to trade.
+        The netting that the account has today is taken off, since no hedge can save that part of the margin.
+        """
         same = np.zeros(len(notionals), dtype=np.int64)
         deltas = self._book.deltas + np.tensordot(notionals, self._unit.deltas, 1)
         change = np.abs(self._held + notionals @ self._added) - np.abs(self._held)
@@ -78,18 +88,24 @@ class HedgedMargin:
         def gains(scenarios: Scenarios) -> Floats:
             return np.asarray(self._book.gains(scenarios) + notionals @ self._unit.gains(scenarios))
 
-        return self._margin_of(Exposure(self._factors, deltas, gross, fx, gains), refine=False).im
+        margin = self._margin_of(Exposure(self._factors, deltas, gross, fx, gains), refine=False)
+        if not self._foreign_funds:
+            return margin.im
+        netting = margin.risk_netting({name: np.full(len(same), funds) for name, funds in self._foreign_funds.items()})
+        return np.asarray(margin.im + np.maximum(self._risk_netting - netting, 0) - max(self._risk_netting, 0))
 
     def _value_in(self, currency: str) -> Floats:
         """The rouble value of each candidate's flows in a currency."""
         return self._unit.fx[currency].delta(1.0) if currency in self._unit.fx else np.zeros(len(self.alone))
 
     def scenario_results(self) -> LinearTerms:
-        """The terms of clause 2.3.1.3.1, and each currency's result at its risk rate."""
+        """The terms of clause 2.3.1.3.1, and each currency's result at its risk rate, less what collateral covers."""
         book, unit = (scenario_terms(each.deltas, self._model) for each in (self._book, self._unit))
         results = LinearTerms(book.ravel(), unit.reshape(len(unit), -1))
         for currency, held in self._fx.items():
             half_range = (held.profile[:, -1] - held.profile[:, 0]) / 2
+            covered = half_range + held.shocks[-1] * self._foreign_funds.get(currency, 0.0)
+            half_range = np.clip(covered, np.minimum(half_range, 0), np.maximum(half_range, 0))
             results = results.joined(LinearTerms(half_range, held.shocks[-1] * self._value_in(currency)[:, None]))
         return results
 
@@ -138,8 +154,8 @@ def best_hedges(margin: HedgedMargin, lots: Floats, most: int) -> Floats:
     The result is a good set, not a proven best one.
     """
     stage("Searching for hedges")
-    start = float(margin.im(np.zeros((1, len(lots))))[0])
-    if start <= 0 or not margin.alone.any():
+    start = float(margin.cost(np.zeros((1, len(lots))))[0])
+    if start <= _LEAST_SAVING_PER_TRADE * margin.unhedged or not margin.alone.any():
         return np.zeros(len(lots))
     search = _HedgeSearch(margin, start)
     best = search.solve(search.useful[None])[0]
@@ -149,7 +165,7 @@ def best_hedges(margin: HedgedMargin, lots: Floats, most: int) -> Floats:
     best = min((search.improve(each, most) for each in (best, Trial(1.0, np.zeros(len(lots))))), key=_score)
     while len(best.chosen):
         fewer = search.improve(search.drop_one(best.chosen), len(best.chosen) - 1)
-        if fewer.score - best.score > _LEAST_SAVING_PER_TRADE:
+        if (fewer.score - best.score) * start > _LEAST_SAVING_PER_TRADE * margin.unhedged:
             break
         best = fewer
     return search.round_notionals(best, lots)
@@ -184,7 +200,7 @@ class _HedgeSearch:
     def scores(self, sizes: Floats) -> Floats:
         """The score of each row of sizes: its margin relative to the unhedged one, plus the penalty for size."""
         return np.asarray(
-            self.margin.im(sizes * self.notional) / self.start + _COST_OF_SIZE * np.abs(sizes).sum(axis=1)
+            self.margin.cost(sizes * self.notional) / self.start + _COST_OF_SIZE * np.abs(sizes).sum(axis=1)
         )
 
     def best_of(self, sizes: Floats) -> Trial:

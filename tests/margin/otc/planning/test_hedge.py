@@ -1,5 +1,8 @@
 """Hedges."""
 
+import datetime as dt
+
+import pandas as pd
 import pytest
 
 import kopeck
@@ -71,3 +74,37 @@ def test_hedges_outside_the_account_s_pool_say_so():
     book = kopeck.load_book(swaps({"2Y": 1}, pool="USD"), full_market(), NCC / "params.toml")
     assert only(book.hedge(most=1, pool="RUB"), "hedges-in-another-pool").fields["held"] == "USD"
     assert "hedges-in-another-pool" not in codes(book.hedge(most=1, pool="USD"))
+
+
+def forward(side, end):
+    return trades(product="FXFWD", side=side, end=end, notional=1e7, pair="USDRUB", fx_rate=76)
+
+
+def dollars(amount):
+    return pd.DataFrame({"account": ["A"], "currency": "USD", "amount": amount})
+
+
+def test_a_position_that_collateral_covers_is_not_hedged():
+    result = kopeck.hedge(forward("sell", "2020-10-12"), full_market(), NCC / "params.toml", collateral=dollars(1e7))
+    assert result.orders.empty
+    assert {"no-hedge-found", "collateral-covers-fx-risk"} <= set(codes(result))
+
+
+@pytest.mark.parametrize(("side", "hedged"), [("sell", 6e6), ("buy", -1e7)])
+def test_only_the_uncovered_part_is_hedged_and_collateral_itself_is_not(side, hedged):
+    """4m of dollar collateral covers 4m of a sale of 10m. It covers nothing of a purchase."""
+    result = kopeck.hedge(forward(side, "2020-12-10"), full_market(), NCC / "params.toml", collateral=dollars(4e6))
+    bought = (result.orders["notional"] * result.orders["side"].map({"buy": 1, "sell": -1})).sum()
+    assert bought == pytest.approx(hedged, rel=0.02)
+    row = result.accounts.iloc[0]
+    assert row["security_level_after"] > row["security_level_before"]
+
+
+def test_hedges_that_outlive_their_trade_get_a_warning():
+    """Unhedged, the margin is zero after tomorrow's delivery. The hedge alone then has about today's margin."""
+    result = kopeck.hedge(forward("buy", "2020-09-11"), full_market(), NCC / "params.toml")
+    fields = only(result, "hedges-raise-margin-later").fields
+    assert fields["date"] == dt.date(2020, 9, 11)
+    assert fields["amount"] == pytest.approx(result.accounts["im_before"].item(), rel=0.02)
+    lasting = kopeck.hedge(forward("buy", "2020-12-10"), full_market(), NCC / "params.toml")
+    assert "hedges-raise-margin-later" not in codes(lasting)
