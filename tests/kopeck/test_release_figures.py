@@ -1,14 +1,12 @@
 """Each command gives the figures that release ca92307 gave on its demos. New tables and columns are allowed.
 
-Run one command's with `pytest tests/kopeck/test_release_figures.py -k hedge`. When a wrong figure is corrected,
-write that job's anew with `python -m tests.kopeck.test_release_figures JOB`, and say why in the changelog.
+Run one command's with `pytest tests/kopeck/test_release_figures.py -k hedge`. The stored figures are never edited.
+When a wrong one is corrected, name it in `CORRECTED`, test the right value elsewhere, and list it in docs/upgrading.md.
 """
 
 import gzip
 import json
-import sys
-import tempfile
-from pathlib import Path
+from fnmatch import fnmatch
 
 import pytest
 
@@ -58,6 +56,11 @@ REQUESTS = {
     "/api/what-if": {"orders": ["receive 1bn 3Y KEYRATE"], "account": "HOUSE", "rates": {"RUB": 50}},
     "/api/marginal?account=HOUSE": None,
 }
+CORRECTED = {
+    # Today counts among the days of a forecast.
+    "forecast-*": ["accounts.peak_*", "limits.*"],
+}
+"""For a pattern of jobs, the patterns of `table.column` in which the release was wrong."""
 NOT_FIGURES = {"notes", "run", "book"}
 WORDING = {"message", "reason", "event", "events", "source"}
 
@@ -88,18 +91,14 @@ def test_the_figures_are_the_releases(job, tmp_path):
     released = json.loads(gzip.decompress((RELEASE / "figures" / f"{job}.json.gz").read_bytes()))
     today = figures_of(job, tmp_path)
     assert any(released.values())
+    corrected = [each for jobs, patterns in CORRECTED.items() if fnmatch(job, jobs) for each in patterns]
     for name, columns in released.items():
         assert bool(today[name]) == bool(columns), name
         for column, values in columns.items():
+            if any(fnmatch(f"{name}.{column}", pattern) for pattern in corrected):
+                continue
             # Money may differ by a tenth of a kopeck, which is rounding; rates and factors by far less.
             largest = max((abs(each) for each in values if isinstance(each, float)), default=0)
             tolerance = 1e-3 if largest > 1e3 else 1e-6
             expected = [pytest.approx(each, 1e-9, tolerance) if isinstance(each, float) else each for each in values]
             assert today[name][column] == expected, f"{name}.{column}"
-
-
-if __name__ == "__main__":
-    for each in sys.argv[1:]:
-        with tempfile.TemporaryDirectory() as place:
-            text = json.dumps(figures_of(each, Path(place)), ensure_ascii=False, separators=(",", ":"))
-        (RELEASE / "figures" / f"{each}.json.gz").write_bytes(gzip.compress(text.encode(), mtime=0))
