@@ -26,12 +26,13 @@ from kopeck.api.exhibits import market_exhibits
 from kopeck.api.load_market import MarketSource, market_inputs
 from margin.otc.book import Book, DayStart
 from margin.otc.collateral import load_collateral
+from margin.otc.variation import settled_note
 from margin.otc.parameters import ParameterSource, load_parameters
 from margin.otc.planning.limits import read_limits
 from margin.otc.planning.scenarios import read_scenarios
 from margin.otc.run import MarginRun
 from marketdata.base.errors import InputError, gathering, refuse
-from marketdata.base.messages import Message, argument, counted, format_list, note, phrase, problem, warning
+from marketdata.base.messages import Message, argument, format_list, note, phrase, problem, warning
 from marketdata.base.reading import Reading, path_text
 from marketdata.load import FILE_COLUMNS, Sources, as_source_list, load_market_data, source_paths
 from marketdata.tables.sources import Source
@@ -68,14 +69,7 @@ class LoadedBook:
         notes = [*self.input_notes, *self.book.notes, *self.pricing_notes]
         unstated = int(np.isnan(self.book.trades.table["vm_accumulated"]).sum())
         if unstated and self.book.start.cash is None:
-            notes.append(
-                note(
-                    "vm-taken-as-settled",
-                    "variation margin is taken as settled up to today (mark-to-market zero) for {trades} without "
-                    "vm_accumulated",
-                    trades=counted("{n:,} trade", "{n:,} trades", unstated),
-                )
-            )
+            notes.append(settled_note(unstated))
         return list(dict.fromkeys(notes))
 
     @cached_property

@@ -13,8 +13,8 @@ from margin.otc.collateral import collateral_values, mark_to_market, risk_nettin
 from margin.otc.currency_risk import FxRevaluation
 from margin.otc.exposure import Positions, foreign_pools, margined_currencies
 from margin.otc.initial_margin import initial_margin, require_parameters
-from margin.otc.parameters import RiskParameters
 from margin.otc.positions import margined_factors
+from margin.otc.risk_parameters import RiskParameters
 from marketdata.base.arrays import Floats
 from marketdata.base.errors import some
 from marketdata.base.messages import Message, uncoded

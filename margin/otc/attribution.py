@@ -65,7 +65,7 @@ def _count_revaluations(positions: Positions) -> int:
 
 
 class _CurveAttribution:
-    """Interest rate and volatility risk.
+    """The attribution of interest rate and volatility risk.
 
     A trade has a dozen deltas among the book's hundreds, so the work is done on those alone. Each is a *cell*: a
     trade and a column, where the columns are the book's factors by key tenors.
@@ -90,7 +90,7 @@ class _CurveAttribution:
         self.whole = self._margin(margin.curves.terms, self.sizes, book.gross)
 
     def of(self, trades: Ints, held: sparse.csr_array) -> _Figures:
-        """`trades` of one bucket must stand together; `held` is their rows of the portfolio's weights."""
+        """Attribute some trades, sorted by bucket. `held` is their rows of the portfolio's weights."""
         book, holder, cells = self.positions.exposure, self.positions.netting.row[trades], held @ self.leg_deltas
         trade, own = np.repeat(np.arange(len(trades)), np.diff(cells.indptr)), cells.data
         in_book = (holder * self.width)[trade] + cells.indices
@@ -113,7 +113,7 @@ class _CurveAttribution:
         return _Figures(share, self.whole[holder] - without)
 
     def _netted(self, trades: Ints, trade: Ints, cells: sparse.csr_array) -> Floats:
-        """Beside each cell, its bucket's net delta. Only the first and the last bucket can have trades elsewhere."""
+        """For each cell, its bucket's net delta. Only the first and the last bucket can have trades in other chunks."""
         every = self.positions.netting.buckets
         buckets = every.of_trade[trades]
         row = np.cumsum(np.diff(buckets, prepend=buckets[0]) != 0)
@@ -124,7 +124,7 @@ class _CurveAttribution:
         return np.asarray(netted[place])
 
     def _margin(self, terms: Floats, sizes: Floats, gross: Floats) -> Floats:
-        """`curve_risk` without its parts: each factor's share or the higher of its floors, and liquidity on top."""
+        """The total of `curve_risk`, without its parts: each factor's share or its higher floor, plus liquidity."""
         model, squares = self.model, terms**2
         by_factor = np.einsum("hfc->hf", squares)
         root = np.sqrt(by_factor @ model.same_root)
@@ -135,7 +135,7 @@ class _CurveAttribution:
 
 
 def _gradient(margin: InitialMargin, deltas: Floats) -> Floats:
-    """Accounts by factors by key tenors: the slope of all curve margin but the model-error floor.
+    """Rows by factors by key tenors: the gradient of the margin for curves, apart from the model-error floor.
 
     That margin is Σ a·T²/R over the terms T, plus the floors that bind; a = 1 + l, less 1 where a floor replaces it.
     """
@@ -149,7 +149,7 @@ def _gradient(margin: InitialMargin, deltas: Floats) -> Floats:
 
 
 class _FxAttribution:
-    """One currency's risk.
+    """The attribution of one currency's risk.
 
     Most accounts lose most at an end of the range of shocks, and lose far less anywhere else. A trade too small to
     turn that slope leaves the worst shock where it is, so it is revalued there alone and not over the whole grid.
@@ -170,7 +170,7 @@ class _FxAttribution:
         """The least that each account's result rises by, for each unit of shock away from its worst."""
 
     def of(self, trades: Ints, held: sparse.csr_array) -> _Figures:
-        """`held` is the trades' rows of the portfolio's weights."""
+        """Attribute some trades. `held` is their rows of the portfolio's weights."""
         own, (share, saved) = self.positions.trade_fx_positions(self.currency, held, trades), np.zeros((2, len(trades)))
         rows = np.flatnonzero((own.linear != 0) | (np.diff(own.held.indptr) > 0))
         own, holder, each = own.take(rows), self.positions.netting.row[trades[rows]], np.arange(len(rows))
@@ -189,7 +189,7 @@ class _FxAttribution:
 
 
 def _steepest(positions: FxPositions) -> Floats:
-    """The most that each holder's value can change by, for each unit of shock."""
+    """The most that each row's value can change by, for each unit of shock."""
     if positions.options is None:
         return np.abs(positions.linear)
     forwards = abs(positions.held) @ positions.options.discounted_forward

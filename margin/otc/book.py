@@ -25,8 +25,8 @@ from margin.otc.initial_margin import net_of_vm_notes
 from margin.otc.many_markets import paid_between, positions_on, valuation_on
 from margin.otc.margin_model import Attribution, Margin, MarginModel
 from margin.otc.methodology import Methodology
-from margin.otc.parameters import RiskParameters
 from margin.otc.positions import Exposure, Positions, add_orders
+from margin.otc.risk_parameters import RiskParameters
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.days import date_of, day, days
 from marketdata.base.messages import Message, format_list, note

@@ -9,11 +9,10 @@ import pandas as pd
 from curves.market import CalibratedMarket
 from curves.model.model import RUB, Model
 from margin.otc.initial_margin import InitialMargin
-from margin.otc.parameters import RiskParameters
 from margin.otc.positions import Exposure
+from margin.otc.risk_parameters import RiskParameters
 from marketdata.base.arrays import Floats, Ints
-from marketdata.base.errors import suggest
-from marketdata.base.messages import Message
+from marketdata.base.messages import Message, problem, suggest
 from marketdata.base.reading import DEFAULT_READING, Reading
 from marketdata.tables.read import read_table
 from marketdata.tables.schema import CURRENCIES, Column, Schema, UnreadColumns
@@ -23,7 +22,7 @@ from marketdata.tables.table import Table
 COLLATERAL = Schema(
     "collateral",
     (
-        Column("account", "text", True, ("счет", "портфель", "расчетный код"), warn_of_twins=True),
+        Column("account", "text", True, ("счет", "портфель", "расчетный код"), groups_rows=True),
         Column("currency", "code", True, ("ccy", "валюта"), CURRENCIES),
         Column("amount", "number", True, ("сумма",)),
     ),
@@ -93,16 +92,18 @@ class Balances(NamedTuple):
 def load_collateral(
     source: Source | None, model: Model, reading: Reading = DEFAULT_READING
 ) -> tuple[pd.DataFrame, list[Message]]:
-    """`account, currency, amount`, and the notes on its file. An account's rows in one currency add up."""
+    """Read the table `account, currency, amount`, with the notes on its file. Amounts are in their own currencies."""
 
     def check(table: Table) -> None:
         names = table.frame["currency"]
-        unknown = ~names.isin([*model.currency, ""])
-        table.flag(
-            unknown,
-            "currency",
-            lambda at: f"unknown currency {names.iloc[at]!r}; {suggest(names.iloc[at], model.currency)}",
-        )
+
+        def unknown(at: int) -> Message:
+            name = names.iloc[at]
+            return problem(
+                "unknown-currency", "unknown currency {name!r}; {fix}", name=name, fix=suggest(name, model.currency)
+            )
+
+        table.flag(~names.isin([*model.currency, ""]), "currency", unknown)
 
     source = pd.DataFrame(columns=[column.name for column in COLLATERAL.columns]) if source is None else source
     table = read_table(source, COLLATERAL, reading, check)
@@ -110,7 +111,7 @@ def load_collateral(
 
 
 def collateral_values(collateral: pd.DataFrame, accounts: pd.Index, market: CalibratedMarket) -> dict[str, Floats]:
-    """Funds × X by currency, for each account, at the central rates (clauses 2.1 and 3)."""
+    """For each currency, each account's collateral in roubles at the central rate (clauses 2.1 and 3)."""
     return {
         str(currency): np.bincount(
             accounts.get_indexer(pd.Index(rows["account"])), rows["amount"], len(accounts)
@@ -135,7 +136,9 @@ def risk_netting(  # transitional
     return netting
 
 
-def mark_to_market(npv: Floats, vm_accumulated: Floats, pool_rates: Floats, holder: Ints, holders: int) -> Floats:
+def mark_to_market(  # transitional
+    npv: Floats, vm_accumulated: Floats, pool_rates: Floats, holder: Ints, holders: int
+) -> Floats:
     """Σ (NPV − VM) × X (clause 2.2). A trade without `vm_accumulated` is taken as settled up to today."""
     unpaid = np.where(np.isnan(vm_accumulated), 0.0, npv - vm_accumulated)
     return np.bincount(holder, unpaid * pool_rates, holders).astype(float)

@@ -1,6 +1,6 @@
 """Interest rate and volatility risk (clause 2.3.1.3) and their liquidity add-on (clause 2.3.2).
 
-Arrays run over holders, then risk factor curves, then key tenors or the three components. Amounts are in roubles.
+Arrays run over rows, such as accounts, then risk factor curves, then key tenors or the three components. Amounts are in roubles.
 """
 
 from dataclasses import dataclass
@@ -11,8 +11,8 @@ import numpy as np
 
 from curves.model.model import Model
 from instruments.pricing.scenarios import KEY_TENOR_COUNT
-from margin.otc.parameters import COMPONENTS, CurveParameters, Horizons, RiskParameters
 from margin.otc.positions import gross_delta
+from margin.otc.risk_parameters import COMPONENTS, CurveParameters, Horizons, RiskParameters
 from marketdata.base.arrays import Floats, Mask
 
 PARTS = (*COMPONENTS, "error_stb", "error_model", "liquidity")
@@ -21,7 +21,7 @@ PARTS = (*COMPONENTS, "error_stb", "error_model", "liquidity")
 
 @dataclass(frozen=True)
 class CurveModel:
-    """The parameters of some factors as arrays."""
+    """The risk parameters of some factors, as arrays with the factors on their first axis."""
 
     factors: tuple[str, ...]
     scenarios: Floats
@@ -31,20 +31,23 @@ class CurveModel:
     same_root: Floats
     """1 for two factors under one square root: rates are one, volatilities another."""
     error_stb: Floats
+    """f · σ of the floor for moves that the three shapes miss (clause 2.3.1.3.2)."""
     error_model: Floats
-    """f · σ of the two corrections."""
+    """f · σ of the floor for the error of the curve's model (clause 2.3.1.3.3)."""
     limits: Floats
+    """Factors by components: the liquidity limit L, in roubles."""
     horizons: Floats
+    """The horizon of the liquidity add-on, in days."""
 
     @cached_property
     def to_terms(self) -> Floats:
-        """The matrix from a holder's deltas, curve after curve, to its terms, factor after factor."""
+        """The matrix from a row's deltas, curve after curve, to its terms, factor after factor."""
         shape = (len(self.factors) * KEY_TENOR_COUNT, len(self.factors) * len(COMPONENTS))
         return np.asarray(np.einsum("fg,fct->gtfc", self.netting, self.scenarios).reshape(shape))
 
     @classmethod
     def of(cls, factors: tuple[str, ...], model: Model, parameters: RiskParameters) -> "CurveModel":
-        """An overnight curve's scenarios move all the curves of its currency but the `outright` ones (2.3.1.3.1)."""
+        """Lay out the parameters. An overnight curve's scenarios move its currency's curves, unless `outright`."""
         return _curve_model(
             factors,
             tables=tuple(parameters.of_curve(factor, model) for factor in factors),
@@ -63,7 +66,7 @@ def _curve_model(
     are_rates: tuple[bool, ...],
     horizon: Horizons,
 ) -> CurveModel:
-    """Kept, since a what-if or a search for hedges asks for the same again and again."""
+    """The result is cached, because a what-if or a search for hedges asks for the same one again and again."""
     count, is_rate = len(factors), np.array(are_rates, dtype=bool)
     netting = [[row in (column, leader) for column, leader in zip(factors, leaders, strict=True)] for row in factors]
     scenarios = [[p.f * getattr(p.sigma, c) * np.array(getattr(p, c)) for c in COMPONENTS] for p in tables]
@@ -80,13 +83,16 @@ def _curve_model(
 
 
 def scenario_terms(deltas: Floats, model: CurveModel) -> Floats:
-    """⟨P.Delta, Shift⟩, ⟨P.Delta, Twist⟩ and ⟨P.Delta, Butterfly⟩ (clause 2.3.1.3.1)."""
+    """Rows by factors by components: the gain under each factor's shift, twist and butterfly (clause 2.3.1.3.1)."""
     terms = deltas.reshape(len(deltas), len(model.to_terms)) @ model.to_terms
     return np.asarray(terms.reshape(len(deltas), len(model.factors), len(COMPONENTS)))
 
 
 def model_root(terms: Floats, model: CurveModel) -> Floats:
-    """IM[MarketRisk][C][Model], beside each factor that stands under it. It is 1 where all terms are zero."""
+    """Rows by factors: the root of the sum of squared terms, IM[MarketRisk][C][Model] (clause 2.3.1.3.1).
+
+    All rates share one root, and all volatilities another. It is 1 where all terms are zero, so that it can divide.
+    """
     root = np.sqrt((terms**2).sum(axis=2) @ model.same_root)
     return np.where(root > 0, root, 1.0)
 
@@ -107,14 +113,18 @@ def model_error_floor(gross: Floats, model: CurveModel) -> Floats:
 
 
 def liquidity_ratio(size: Floats, limit: Floats | float, horizon: Floats | float) -> Floats:
-    """l = (√(Time + AddTime) − √Time) / √Time, with AddTime = (|size| / L − 1)⁺ (clause 2.3.2)."""
+    """The add-on as a fraction of margin (clause 2.3.2).
+
+    l = (√(Time + AddTime) − √Time) / √Time, with AddTime = (|size| / L − 1)⁺.
+    """
     return np.sqrt(1 + np.maximum(np.abs(size) / limit - 1, 0) / horizon) - 1
 
 
 class CurveRisk(NamedTuple):
-    """The margin for curves, with the steps that led to it. The last three fields are holders by factors."""
+    """The margin for curves, with the steps that led to it. The last three fields are rows by factors."""
 
     terms: Floats
+    """See `scenario_terms`."""
     ratios: Floats
     """Each term's liquidity ratio."""
     shares: Floats
@@ -125,32 +135,32 @@ class CurveRisk(NamedTuple):
 
     @property
     def market_risk(self) -> Floats:
-        """Holders by factors (clause 2.3.1.3.4)."""
+        """Rows by factors: the margin for market risk (clause 2.3.1.3.4)."""
         return np.asarray(self.shares.sum(axis=2) + self.error_stb + self.error_model)
 
     @property
     def parts(self) -> Floats:
-        """Holders by factors by `PARTS`."""
+        """Rows by factors by `PARTS`: the breakdown of clause 6.3."""
         return np.dstack([self.shares, self.error_stb, self.error_model, self.liquidity])
 
     @property
     def stb_binds(self) -> Mask:
-        """Where a factor's margin is its first floor."""
+        """Rows by factors: whether the margin is set by the floor of clause 2.3.1.3.2."""
         return (self.error_stb > 0) & ~self.model_error_binds
 
     @property
     def model_error_binds(self) -> Mask:
-        """Where it is the second."""
+        """Rows by factors: whether the margin is set by the floor of clause 2.3.1.3.3."""
         return self.error_model > 0
 
 
 def curve_risk(deltas: Floats, gross: Floats, model: CurveModel) -> CurveRisk:
-    """Clause 2.3.1.3."""
+    """Work out the margin for curves from the rows' net and gross deltas (clause 2.3.1.3)."""
     return apply_floors(scenario_terms(deltas, model), stb_floor(deltas, model), model_error_floor(gross, model), model)
 
 
 def apply_floors(terms: Floats, first_floor: Floats, second_floor: Floats, model: CurveModel) -> CurveRisk:
-    """Each correction tops a factor's margin up to its floor. Only shift, twist and butterfly bear liquidity."""
+    """Raise each factor's margin to its two floors in turn. Only shift, twist and butterfly get a liquidity add-on."""
     shares = model_shares(terms, model)
     modelled = shares.sum(axis=2)
     error_stb = np.maximum(first_floor - modelled, 0)

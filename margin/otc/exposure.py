@@ -12,8 +12,8 @@ from instruments.pricing.pricer import summation_matrix
 from instruments.pricing.scenarios import KEY_TENOR_COUNT
 from instruments.pricing.sensitivities import FxPositions, Sensitivities
 from margin.otc.currency_risk import FxRevaluation
-from margin.otc.parameters import RiskParameters
 from margin.otc.positions import Exposure, chunks, gross_delta
+from margin.otc.risk_parameters import RiskParameters
 from marketdata.base.arrays import Floats, Ints, Mask, Rows
 from marketdata.base.days import DAY_BITS
 from marketdata.base.grouping import group_by

@@ -14,8 +14,8 @@ from curves.model.model import RUB, Model
 from margin.otc.currency_risk import FxRevaluation
 from margin.otc.curve_risk import PARTS, CurveModel, CurveRisk, curve_risk, liquidity_ratio
 from margin.otc.margin_model import Margin
-from margin.otc.parameters import RiskParameters
 from margin.otc.positions import Exposure, Positions
+from margin.otc.risk_parameters import RiskParameters
 from marketdata.base.arrays import Floats
 from marketdata.base.messages import Message, format_list, note, phrase
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from curves.market import CalibratedMarket
-from margin.otc.parameters import RiskParameters
 from margin.otc.positions import Exposure, Positions
+from margin.otc.risk_parameters import RiskParameters
 from marketdata.base.arrays import Floats
 from marketdata.base.messages import Message, Text
 

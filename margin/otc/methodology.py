@@ -6,8 +6,8 @@ from curves.market import CalibratedMarket
 from margin.otc.attribution import attribute_margin
 from margin.otc.initial_margin import InitialMargin, initial_margin
 from margin.otc.margin_model import Attribution, Margin, MarginModel
-from margin.otc.parameters import RiskParameters
 from margin.otc.positions import Exposure, Positions
+from margin.otc.risk_parameters import RiskParameters
 
 
 @dataclass(frozen=True)

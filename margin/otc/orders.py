@@ -13,8 +13,8 @@ from margin.otc.collateral import risk_netting
 from margin.otc.currency_risk import FxRevaluation
 from margin.otc.exposure import Positions, margined_currencies
 from margin.otc.initial_margin import initial_margin, require_parameters
-from margin.otc.parameters import RiskParameters
 from margin.otc.positions import Exposure, gross_delta, margined_factors
+from margin.otc.risk_parameters import RiskParameters
 from marketdata.base.arrays import Floats, Ints, Rows
 from marketdata.base.days import DAY_BITS
 from marketdata.base.messages import Message

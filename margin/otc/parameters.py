@@ -1,248 +1,292 @@
-"""The risk parameters of clause 5.1, as a TOML file."""
+"""Load, edit and save risk parameters: as a TOML file, as a dict with the same keys, or as `kopeck.Parameters`."""
 
+import json
 import os
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Any
 
-import pandas as pd
-from pydantic import AfterValidator, ConfigDict, Field
+import numpy as np
 
-from curves.model.model import Model
-from curves.term_structures.curve import KEY_TENORS
-from marketdata.base.errors import refuse, some
-from marketdata.base.messages import Message, Phrase, phrase, uncoded
+from margin.otc.risk_parameters import DEFAULT_FILE, DEFAULT_NAME, DICT_NAME, EDITED, RiskParameters
+from marketdata.base.errors import InputError
+from marketdata.base.messages import Message, problem, suggest, warning
 from marketdata.base.reading import path_text
-from marketdata.base.toml import Settings, read_toml, validate
+from marketdata.base.toml import read_toml, validate
 
-COMPONENTS = ("shift", "twist", "butterfly")
-ParameterSource = str | os.PathLike[str] | None
-RATE_VOLATILITY = "NVOL"
-"""The table that serves every `NVOL:INDEX` factor without one of its own."""
-DEFAULT_FILE = Path(__file__).with_name("default_parameters.toml")
+_HEADING = "Risk parameters for Kopeck. docs/parameters.md describes the keys."
 
 
-def _one_a_tenor(shape: tuple[float, ...]) -> tuple[float, ...]:
-    if len(shape) != len(KEY_TENORS):
-        raise ValueError(f"has {len(shape)} entries; give one for each of the {len(KEY_TENORS)} key tenors, ON to 10Y")
-    return shape
+class Parameters:
+    """The risk parameters of clause 5.1, to look at, edit and save. Every `params=` takes them.
 
+    The object never changes: `with_values` returns a new one. A key is named as in a parameter file, with dots between
+    its tables, such as "fx.USD.rate" or "curve.RUONIA.sigma.shift".
 
-def _in_percent(rate: float) -> float:
-    if 0 < rate < 0.5:
-        raise ValueError(f"looks like a decimal; risk rates are in percent, so write {100 * rate:g}")
-    return rate
+    Parameters
+    ----------
+    source : path, dict or Parameters, optional
+        A parameter file, or a dict with all of its keys. By default, Kopeck's default set, which is not NCC's.
 
-
-Number = Annotated[float, Field(strict=True, ge=-1e18, le=1e18)]
-Positive = Annotated[Number, Field(gt=0)]
-Size = Annotated[Number, Field(ge=0)]
-Limit = Annotated[float, Field(strict=True, gt=0, allow_inf_nan=True)]
-"""`inf` switches a liquidity add-on off."""
-Shape = Annotated[tuple[Number, ...], AfterValidator(_one_a_tenor)]
-
-
-class Provenance(Settings):
-    """Where a table's values came from, and which of its keys are placeholders rather than estimates."""
-
-    source: str = ""
-    placeholders: tuple[str, ...] = ()
-
-
-class Sigmas(Settings):
-    """Daily volatilities in basis points (0.01 points for a volatility curve)."""
-
-    shift: Size
-    twist: Size
-    butterfly: Size
-    error_stb: Size
-    error_model: Size
-
-
-class LiquidityLimits(Settings):
-    """L: the scenario result, in roubles, that can be hedged in one day."""
-
-    shift: Limit
-    twist: Limit
-    butterfly: Limit
-
-
-class CurveParameters(Provenance):
-    """One risk factor curve's multiplier f, sigmas, liquidity limits and shapes."""
-
-    f: Positive
-    sigma: Sigmas
-    liquidity: LiquidityLimits
-    shift: Shape
-    twist: Shape
-    butterfly: Shape
-    outright: Annotated[bool, Field(strict=True)] = False
-    """The table describes the curve's own moves, not its spread, so its overnight curve's scenarios leave it alone."""
-
-
-class CurrencyParameters(Provenance):
-    """FXRate in percent, the horizon in days, and L in units of the currency."""
-
-    rate: Annotated[Size, Field(lt=100), AfterValidator(_in_percent)]
-    horizon: Positive
-    liquidity: Limit
-
-
-class Horizons(Settings):
-    """Time_IR and Time_FXVL, in days."""
-
-    ir: Positive
-    vol: Positive | None = None
-
-
-def fallback_table(factor: str, model: Model) -> str | None:
-    """The table that serves a factor without one of its own.
-
-    For a volatility that is its kind's, such as `ATM`, and for a term index's other tenor the main tenor's. A
-    currency's overnight curve and the index curve that discounts it serve each other.
+    Examples
+    --------
+    >>> params = kopeck.Parameters().with_values({"fx.USD.rate": 15})
+    >>> params["fx.USD.rate"]
+    15.0
+    >>> result = kopeck.margin("pay 1bn 2Y RUONIA", "kopeck-demo/inputs/market", params)
+    >>> result.facts["parameters"]
+    'the default set, edited'
     """
-    if ":" in factor:
-        return factor.partition(":")[0]
-    if factor not in model.curve or (index := model.curve[factor].index) is None:
-        return None
-    currency = model.currency[model.currency_of(factor)]
-    if currency.discount and model.curve[currency.discount].index:
-        siblings = {currency.discount: currency.overnight, currency.overnight: currency.discount}
-        if factor in siblings:
-            return siblings[factor]
-    return next((each.curve for each in model.index.values() if index in each.other_tenors), None)
 
+    def __init__(self, source: "ParameterSource" = None) -> None:
+        self._values: RiskParameters = load_parameters(source)[0]
 
-class RiskParameters(Provenance):
-    """A parameter file."""
+    @classmethod
+    def load(cls, path: str | os.PathLike[str] | None = None) -> "Parameters":
+        """Read a parameter file.
 
-    model_config = ConfigDict(protected_namespaces=())  # Older pydantic warns of `model_error_netting`.
+        Parameters
+        ----------
+        path : path, optional
+            A TOML file. By default, Kopeck's default set.
 
-    format: Literal[1] = 1
-    k: Positive | None = None
-    """The price limit's ratio to initial margin (clause 5.3)."""
-    model_error_netting: Literal["expiry", "trade"] = "expiry"
-    """Clause 2.3.1.3.3: whether trades that share an expiry date net before the absolute value."""
-    fx_risk: Literal["as_printed", "net_of_vm"] = "as_printed"
-    """Clause 2.3.1.4: whether an FX shock acts on NPV · X, or on (NPV − VM) · X with VM in the pool's currency."""
-    credit_quality: Number | None = None
-    fx_risk_to_discount: Number | None = None
-    """Listed in clause 5.1, like `credit_quality`, but in no formula."""
-    penalty: dict[str, Number] = Field(default_factory=dict)
-    """R_FX by currency, in percent a year (clause 5.4.1)."""
-    horizon: Horizons
-    fx: dict[str, CurrencyParameters] = Field(default_factory=dict)
-    curve: dict[str, CurveParameters] = Field(default_factory=dict)
-    file: str = ""
+        Returns
+        -------
+        Parameters
 
-    @property
-    def label(self) -> str | Phrase:
-        """The name of these parameters in a report."""
-        return phrase("the default set") if self.file == "the default set" else self.file
-
-    def table_for(self, factor: str, model: Model) -> str | None:
-        """The name of the table that a factor takes: its own, or else its stand-in's."""
-        if factor in self.curve:
-            return factor
-        other = fallback_table(factor, model)
-        return other if other in self.curve else None
-
-    def of_curve(self, factor: str, model: Model) -> CurveParameters:
-        """The parameters of a factor that `require` has let through."""
-        return self.curve[self.table_for(factor, model) or factor]
-
-    def leader(self, factor: str, model: Model) -> str:
-        """The overnight curve whose scenarios move a curve too (clause 2.3.1.3.1); the factor itself if none does."""
-        table = self.table_for(factor, model)
-        if factor not in model.curve or (table is not None and self.curve[table].outright):
-            return factor
-        return model.overnight_curve(factor)
-
-    def tables(self, factors: Iterable[str], model: Model) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The scalars of some curves, and those of the currencies, for a report."""
-        curves = [
-            {"factor": name, "f": each.f}
-            | {f"sigma_{key}": value for key, value in each.sigma}
-            | {f"limit_{key}": value for key, value in each.liquidity}
-            | {"placeholders": ", ".join(each.placeholders)}
-            for name, each in ((name, self.of_curve(name, model)) for name in factors)
-        ]
-        currencies = [
-            {
-                "currency": name,
-                "risk_rate": each.rate,
-                "horizon": each.horizon,
-                "limit": each.liquidity,
-                "placeholders": ", ".join(each.placeholders),
-            }
-            for name, each in self.fx.items()
-        ]
-        return pd.DataFrame(curves), pd.DataFrame(currencies)
-
-    def require(self, factors: Sequence[str], currencies: Sequence[str], model: Model) -> list[Message]:
-        """Refuse in one go all the parameters that a book needs and the file lacks. Returns what a user should know.
-
-        `factors` are those that the book depends on. Each curve needs a table for its overnight curve too.
+        Examples
+        --------
+        >>> kopeck.Parameters.load()["horizon.ir"]
+        2.0
         """
-        overnight = [model.overnight_curve(factor) for factor in factors if factor in model.curve]
-        taken = {factor: self.table_for(factor, model) for factor in (*overnight, *factors)}
-        missing = [f"[curve.{_key(factor.partition(':')[0])}]" for factor, table in taken.items() if table is None]
-        missing += [f"[fx.{currency}]" for currency in currencies if currency not in self.fx]
-        if self.horizon.vol is None and any(factor not in model.curve for factor in factors):
-            missing.append("horizon.vol")
-        refuse([uncoded("error", _missing(each), self.file) for each in dict.fromkeys(missing)])
-        acting = {*factors, *(self.leader(factor, model) for factor in factors)}
-        taken = {factor: table for factor, table in taken.items() if factor in acting}
-        tables: dict[str, Provenance] = {factor: self.curve[str(table)] for factor, table in taken.items()}
-        tables |= {currency: self.fx[currency] for currency in currencies}
-        borrowed = {factor: str(table) for factor, table in taken.items() if table not in (factor, RATE_VOLATILITY)}
-        return _borrowing_notes(borrowed) + _placeholder_notes(tables)
+        return cls(path)
+
+    def __getitem__(self, key: str) -> Any:
+        """One value, or a copy of a table as a dict."""
+        found, path = _plain(self._values.model_dump(exclude={"file"})), key.split(".")
+        for depth, name in enumerate(path):
+            if not isinstance(found, dict) or name not in found:
+                table, known = ".".join(path[:depth]), found if isinstance(found, dict) else {}
+                raise KeyError(f"no parameter {key!r}; {suggest(name, known) if known else f'{table} has no keys'}")
+            found = found[name]
+        return found
+
+    __iter__ = None  # Without this, Python would try to iterate by asking for the keys 0, 1, 2...
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Parameters) and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash(json.dumps(self.to_dict(), sort_keys=True))
+
+    def __repr__(self) -> str:
+        values = self._values
+        return f"<Parameters of {len(values.curve)} curves and {len(values.fx)} currencies: {values.label}>"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Copy the parameters into a dict, which `params=` takes too.
+
+        Returns
+        -------
+        dict
+            The tables and keys of a parameter file. An optional key that has its default value is left out.
+
+        Examples
+        --------
+        >>> kopeck.Parameters().to_dict()["horizon"]
+        {'ir': 2.0, 'vol': 2.0}
+        """
+        return dict(_plain(_tables(self._values)))
+
+    def with_values(self, changes: Mapping[str, Any]) -> "Parameters":
+        """Make new parameters in which some values are changed, added or removed. All others stay.
+
+        Parameters
+        ----------
+        changes : dict
+            Values by their dotted keys, or nested dicts. None removes a key or a table. Risk rates are in percent,
+            sigmas in basis points a day, and horizons in days. A curve's liquidity limits are in roubles, and a
+            currency's in its own units. A placeholder that is replaced in full is no longer marked as one.
+
+        Returns
+        -------
+        Parameters
+            They are checked as a file is, so a wrong key or value raises `InputError`.
+
+        Examples
+        --------
+        >>> params = kopeck.Parameters().with_values({"fx_risk": "net_of_vm", "fx": {"USD": {"liquidity": 5e7}}})
+        >>> params["fx_risk"], params["fx.USD.liquidity"], params["fx.USD.placeholders"]
+        ('net_of_vm', 50000000.0, [])
+        """
+        if not isinstance(changes, Mapping):
+            raise InputError(
+                problem("bad-parameter-changes", "give the changes as a dict, such as {{'fx.USD.rate': 15}}")
+            )
+        tables, name = _merge(self.to_dict(), _nest(_plain(changes))), self._values.file.removesuffix(EDITED) + EDITED
+        edited = object.__new__(Parameters)
+        edited._values = validate(RiskParameters, tables | {"file": name}, "")
+        return edited
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write a parameter file, in place of any file of that name.
+
+        Parameters
+        ----------
+        path : path
+            The TOML file to write. Its folder must exist.
+
+        Returns
+        -------
+        Path
+            The file.
+
+        Examples
+        --------
+        >>> params = kopeck.Parameters().with_values({"curve.RUONIA.f": 4})
+        >>> kopeck.Parameters.load(params.save("my-params.toml")) == params
+        True
+        """
+        file = Path(path)
+        draft = file.parent / f".{file.name}.{os.getpid()}.draft"
+        try:
+            draft.write_text(parameter_text(self._values, _HEADING), encoding="utf-8")
+            draft.replace(file)
+        except OSError as error:
+            with suppress(OSError):
+                draft.unlink()
+            cannot = problem(
+                "cannot-save-parameters",
+                "the parameters cannot be written ({cause}); name a file in a folder that you may write to",
+                cause=error.strerror,
+            )
+            raise InputError(cannot.at(path_text(path))) from None
+        return file
 
 
-def _key(name: str) -> str:
-    return f'"{name}"' if "@" in name else name
-
-
-def _missing(table: str) -> str:
-    if table == f"[curve.{RATE_VOLATILITY}]":
-        mend = f"copy that table's placeholders from {DEFAULT_FILE}, or estimate it from NVOL quotes"
-        return f"missing parameter: caps and floors need {table} for their volatility; {mend}"
-    mend = "add it, estimate it with `kopeck estimate`, or go without this file for the defaults"
-    return f"missing parameter: the book needs {table}; {mend}"
-
-
-def _borrowing_notes(borrowed: dict[str, str]) -> list[Message]:
-    """`borrowed` gives the table of each factor that lacks its own."""
-    notes = [
-        uncoded("warning", f"{curve} has no parameters of its own and takes those of {table}; add [curve.{curve}]")
-        for curve, table in borrowed.items()
-        if ":" not in curve
-    ]
-    if smiles := [factor for factor in borrowed if ":" in factor]:
-        notes.append(uncoded("warning", f"{some(smiles)} have no parameters of their own and take those of USDRUB"))
-    return notes
-
-
-def _placeholder_notes(tables: dict[str, Provenance]) -> list[Message]:
-    notes = []
-    if guessed := [name for name, table in tables.items() if set(table.placeholders) - {"liquidity"}]:
-        notes.append(uncoded("warning", f"the risk parameters of {some(guessed, 30)} are placeholders, not estimates"))
-    if any("liquidity" in table.placeholders for table in tables.values()):
-        notes.append(uncoded("warning", "liquidity limits are placeholders: prices cannot give them, so set your own"))
-    return notes
+ParameterSource = str | os.PathLike[str] | Mapping[str, Any] | Parameters | None
 
 
 def load_parameters(source: ParameterSource) -> tuple[RiskParameters, list[Message]]:
-    """A parameter file; without one, the default set and a notice that says so."""
+    """Read and check risk parameters. Without a source they are the default set, and a warning says so."""
     if source is None:
-        notice = (
-            "no --params given: the default parameters are used. They are estimated from public data, and are not NCC's"
+        notice = warning(
+            "default-parameters",
+            "no {arg.params} given: the default parameters are used. They are estimated from public data, and are not "
+            "NCC's",
         )
-        return validate(RiskParameters, read_toml(DEFAULT_FILE) | {"file": "the default set"}, DEFAULT_FILE.name), [
-            uncoded("warning", notice)
-        ]
+        return validate(RiskParameters, read_toml(DEFAULT_FILE) | {"file": DEFAULT_NAME}, DEFAULT_FILE.name), [notice]
+    if isinstance(source, Parameters):
+        notice = warning(
+            "default-parameters",
+            "the parameters come from the default set, which is estimated from public data and is not NCC's",
+        )
+        return source._values, [notice] if source._values.file.removesuffix(EDITED) == DEFAULT_NAME else []
+    if isinstance(source, Mapping):
+        if "horizon" not in source:
+            raise InputError(
+                problem(
+                    "partial-parameters",
+                    "a dict of parameters needs all the keys of a parameter file, and this one has no horizon; "
+                    "to change some of the defaults, give kopeck.Parameters().with_values(changes)",
+                )
+            )
+        return validate(RiskParameters, _plain(source) | {"file": DICT_NAME}, "params"), []
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            problem(
+                "bad-parameter-source",
+                "risk parameters are a file, a dict or kopeck.Parameters, and not {kind}",
+                kind=type(source).__name__,
+            )
+        )
     return validate(RiskParameters, read_toml(Path(source)) | {"file": path_text(source)}, path_text(source)), []
 
 
-Limits = LiquidityLimits  # noqa  # forwarded
-Parameters = RiskParameters  # noqa  # forwarded
+def _plain(value: Any) -> Any:
+    """Copy a value into the dicts, lists and numbers that a TOML file gives."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _nest(changes: dict[str, Any]) -> dict[str, Any]:
+    """Turn dotted keys into nested dicts. Changes to one table are joined."""
+    nested: dict[str, Any] = {}
+    for key, value in changes.items():
+        first, dot, rest = key.partition(".")
+        value = {rest: value} if dot else value
+        if isinstance(value, dict):
+            earlier = nested.get(first)
+            value = _nest({**_flatten(earlier if isinstance(earlier, dict) else {}), **_flatten(value)})
+        nested[first] = value
+    return nested
+
+
+def _flatten(table: dict[str, Any]) -> dict[str, Any]:
+    """The values of nested dicts by their dotted keys."""
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        flat |= {f"{key}.{k}": v for k, v in _flatten(value).items()} if isinstance(value, dict) else {key: value}
+    return flat
+
+
+def _merge(table: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """Lay changes over a table, and keep its `placeholders` and `source` true."""
+    merged = dict(table)
+    for key, value in changes.items():
+        if isinstance(value, dict):
+            merged[key] = _merge(old if isinstance(old := table.get(key), dict) else {}, value)
+        elif value is None and key in table:
+            del merged[key]
+        else:
+            merged[key] = value
+
+    def is_replaced(key: str) -> bool:
+        old, new = table.get(key), changes.get(key)
+        return key in changes and not (isinstance(old, dict) and isinstance(new, dict) and old.keys() - new.keys())
+
+    if "placeholders" in table and "placeholders" not in changes:
+        merged["placeholders"] = [key for key in table["placeholders"] if not is_replaced(key)]
+    # The top table's source, such as "made up", describes the whole file and stays.
+    if changes and "source" in table and "source" not in changes and "format" not in table:
+        merged["source"] = table["source"].removesuffix(EDITED) + EDITED
+    return merged
+
+
+def _tables(parameters: RiskParameters) -> dict[str, Any]:
+    return {"format": parameters.format} | parameters.model_dump(exclude={"file"}, exclude_defaults=True)
+
+
+def parameter_text(parameters: RiskParameters, heading: str) -> str:
+    """The text of a parameter file. Each shape stays on one line, where a general TOML writer would take twenty."""
+    tables = _tables(parameters)
+    sections: dict[str, Mapping[str, Any]] = {
+        name: tables.pop(name) for name in ("horizon", "penalty") if name in tables
+    }
+    for kind in ("fx", "curve"):
+        sections |= {f"{kind}.{_key(name)}": table for name, table in tables.pop(kind, {}).items()}
+    lines = [*(f"# {line}" for line in heading.splitlines()), *_entries(tables)]
+    for name, table in sections.items():
+        lines += ["", f"[{name}]", *_entries(table)]
+    return "\n".join(lines) + "\n"
+
+
+def _entries(table: Mapping[str, Any]) -> list[str]:
+    return [f"{_key(key)} = {_value(value)}" for key, value in table.items()]
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_]+", name) else _value(name)
+
+
+def _value(value: object) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(_entries(value))} }}"
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_value, value))}]"
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, str | bool) else repr(value)

@@ -18,7 +18,7 @@ from instruments.pricing.pricer import Valuation, style_factors, summation_matri
 from instruments.pricing.scenarios import KEY_TENOR_COUNT, Scenarios, risk_factors
 from instruments.pricing.sensitivities import FxPositions, FxRisk, Sensitivities
 from margin.otc.currency_risk import FxRevaluation
-from margin.otc.parameters import RiskParameters
+from margin.otc.risk_parameters import RiskParameters
 from marketdata.base.arrays import Floats, Ints, Mask, Rows
 from marketdata.base.days import DAY_BITS
 from marketdata.base.grouping import group_by

@@ -15,7 +15,7 @@ from instruments.pricing.prices import run_facts, valuation_flags, valuation_not
 from instruments.pricing.risk_run import delta_table, fx_delta_table
 from instruments.pricing.sensitivities import Sensitivities
 from margin.otc.accounts import Accounts
-from margin.otc.parameters import RiskParameters
+from margin.otc.risk_parameters import RiskParameters
 from marketdata.base.arrays import Floats
 from marketdata.base.errors import plural
 from marketdata.base.messages import Message, uncoded

@@ -13,11 +13,10 @@ from instruments.pricing.portfolio import Portfolio
 from instruments.pricing.pricer import Valuation
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.days import NO_DAY, date_of, dates, days
-from marketdata.base.errors import plural, some
-from marketdata.base.messages import Message, uncoded
+from marketdata.base.messages import Message, counted, format_list, note, warning
 
 STATUSES = ("open", "new", "opened", "matured", "vanished", "closed", "amended")
-"""`opened` is a trade first seen in mid-life; `closed` had no flow left on the previous day either."""
+"""`opened` marks an old trade that the ledger sees for the first time. `closed` marks one that had already matured."""
 _OPEN, _NEW, _OPENED, _MATURED, _VANISHED, _CLOSED, _AMENDED = range(len(STATUSES))
 CARRIED_COLUMNS = {
     "id": "str",
@@ -30,7 +29,7 @@ CARRIED_COLUMNS = {
 
 
 class PreviousDay(NamedTuple):
-    """What the ledger knows of today's trades. The arrays have one value for each of them."""
+    """What the ledger's earlier days say about today's trades. Each array has one value per trade of today."""
 
     day: int
     book: pd.DataFrame
@@ -38,42 +37,44 @@ class PreviousDay(NamedTuple):
     row: Ints
     """A trade's row in `book`; −1 if it was not there."""
     amended: Mask
+    """Whether a trade's terms have changed since that day."""
     late: Mask
-    """First seen today, though struck between the ledger's first day and the previous one."""
+    """Whether a trade is first seen today, though it was struck between the ledger's first day and the previous one."""
     last_seen: Ints
     """For a trade that had left the book and is back, the last day that it was booked on; else `NO_DAY`."""
 
 
 class _Start(NamedTuple):
-    """Where each trade's margin starts from today."""
+    """The variation margin that each trade has received before today, and its status."""
 
     received: Floats
     held: Floats
-    """What of that was in the ledger overnight, and so bears interest."""
+    """The part of it that the ledger held overnight, which bears interest."""
     status: Ints
 
 
 def variation_margin(valuation: Valuation, previous: PreviousDay | None) -> tuple[pd.DataFrame, list[Message]]:
-    """VM(t) = NPV(t) − NPV(t−1), a row for each trade of the book and then for each that has left it.
+    """The `variation` table, with a row for each trade of the book and then for each that has left it.
 
-    NPV(t−1) is zero for a new trade, and NPV(t) for one that has matured or is gone. A trade that changes its
+    VM(t) = NPV(t) − NPV(t−1). For a new trade NPV(t−1) is zero, and for one that has matured or left NPV(t) is zero.
+    A trade that changes its
     account or pool leaves the old one and is new in the other.
     """
     portfolio = valuation.portfolio
-    start, gone = _first_seen(valuation, previous), pd.DataFrame(columns=list(CARRIED_COLUMNS)).astype(CARRIED_COLUMNS)
+    start, gone = _start_as_unseen(valuation, previous), pd.DataFrame(columns=list(CARRIED_COLUMNS)).astype(CARRIED_COLUMNS)
     if previous is not None:
-        row = _in_same_place(portfolio, previous)
-        start, gone = _carried_on(start, portfolio, previous, row), _gone(previous, row)
+        row = _previous_rows(portfolio, previous)
+        start, gone = _start_from_previous(start, portfolio, previous, row), _departed_trades(previous, row)
     owed, last_payment = gone["vm_accumulated"].to_numpy(), days(gone["last_payment"])
     status = np.append(start.status, np.where(last_payment <= valuation.market.today, _MATURED, _VANISHED))
-    npv, notes = np.pad(valuation.npv, (0, len(gone))), _starting_notes(portfolio, previous, start.status)
-    pools, interest = _texts(portfolio.pools, gone["pool"]), np.append(start.held, owed)
+    npv, notes = np.pad(valuation.npv, (0, len(gone))), _first_seen_notes(portfolio, previous, start.status)
+    pools, interest = _join_labels(portfolio.pools, gone["pool"]), np.append(start.held, owed)
     if previous is not None:
         interest, missing = _interest(interest, pools, valuation.market.snapshot, previous.day)
         notes += missing
     columns = {
         "id": pd.concat([portfolio.trades["id"], gone["id"]], ignore_index=True),
-        "account": _texts(portfolio.table["account"], gone["account"]),
+        "account": _join_labels(portfolio.table["account"], gone["account"]),
         "pool": pools,
         "npv": npv,
         "vm": npv - np.append(start.received, owed),
@@ -83,15 +84,15 @@ def variation_margin(valuation: Valuation, previous: PreviousDay | None) -> tupl
         "last_payment": dates(np.append(portfolio.last_payment, last_payment)),
     }
     table = pd.DataFrame(columns, copy=False)
-    return table, notes + _changes(table["id"], status)
+    return table, notes + _status_notes(table["id"], status)
 
 
-def _texts(cells: pd.Categorical, more: pd.Series) -> pd.Series:
+def _join_labels(cells: pd.Categorical, more: pd.Series) -> pd.Series:
     return pd.concat([pd.Series(cells.categories.astype("str").take(cells.codes)), more], ignore_index=True)
 
 
-def _first_seen(valuation: Valuation, previous: PreviousDay | None) -> _Start:
-    """As if the ledger had seen none of the trades. One that was struck before its first day is in mid-life."""
+def _start_as_unseen(valuation: Valuation, previous: PreviousDay | None) -> _Start:
+    """Start every trade as if the ledger had never seen it. An old trade without `vm_accumulated` owes nothing."""
     table, npv = valuation.portfolio.table, valuation.npv
     stated, traded = table["vm_accumulated"], days(table["trade_date"])
     if previous is None:
@@ -102,7 +103,7 @@ def _first_seen(valuation: Valuation, previous: PreviousDay | None) -> _Start:
     return _Start(received, np.zeros(len(npv)), np.where(mid_life, _OPENED, _NEW))
 
 
-def _in_same_place(portfolio: Portfolio, previous: PreviousDay) -> Ints:
+def _previous_rows(portfolio: Portfolio, previous: PreviousDay) -> Ints:
     """Each trade's row on the previous day, in the same account and pool; −1 if it had none."""
     row = previous.row.copy()
     for column, now in (("account", portfolio.table["account"]), ("pool", portfolio.pools)):
@@ -111,8 +112,11 @@ def _in_same_place(portfolio: Portfolio, previous: PreviousDay) -> Ints:
     return row
 
 
-def _carried_on(first: _Start, portfolio: Portfolio, previous: PreviousDay, row: Ints) -> _Start:
-    """What the file says was received before has been booked, and paid back if the trade left or moved."""
+def _start_from_previous(first: _Start, portfolio: Portfolio, previous: PreviousDay, row: Ints) -> _Start:
+    """Start each trade that the ledger knows from the ledger's own figure, and not from the file's `vm_accumulated`.
+
+    When a trade leaves an account, its variation margin is paid back. If it appears again, it starts from zero.
+    """
     returned, book = previous.last_seen != NO_DAY, previous.book
     known = (previous.row >= 0) | returned
     held = np.append(book["vm_accumulated"].to_numpy(), 0)[row]
@@ -125,15 +129,15 @@ def _carried_on(first: _Start, portfolio: Portfolio, previous: PreviousDay, row:
     return _Start(np.where(known, held, first.received), held, status)
 
 
-def _gone(previous: PreviousDay, row: Ints) -> pd.DataFrame:
-    """The trades that had a flow left on the previous day and are not in their place today. Their margin goes back."""
+def _departed_trades(previous: PreviousDay, row: Ints) -> pd.DataFrame:
+    """The previous day's rows of the live trades that are no longer in the same account and pool."""
     missing = days(previous.book["last_payment"]) > previous.day
     missing[row[row >= 0]] = False
     return previous.book[missing]
 
 
 def taken_as_settled(variation: pd.DataFrame) -> Mask:
-    """The trades that open with nothing owed. That covers their flows of today too, which their NPV has lost."""
+    """Mark the trades that are taken to owe nothing on their first day. Their flows of that day count as paid too."""
     return np.asarray((variation["status"] == STATUSES[_OPENED]) & (variation["vm"] == 0))
 
 
@@ -143,10 +147,13 @@ def vanished_ids(variation: pd.DataFrame, before: pd.DataFrame | None) -> pd.Dat
     return pd.DataFrame({"id": pd.concat([vanished, *([] if before is None else [before["id"]])]).unique()})
 
 
+def _margin_index(pool: str, snapshot: Snapshot) -> str | None:
+    return snapshot.model.currency[pool].margin_index if pool in snapshot.model.currency else None
+
+
 def margin_interest_rate(pool: str, snapshot: Snapshot, since: int) -> float:
     """Simple interest on one unit from `since` to today, by calendar days; NaN without the pool's fixings."""
-    name = snapshot.model.currency[pool].margin_index if pool in snapshot.model.currency else None
-    if name is None:
+    if (name := _margin_index(pool, snapshot)) is None:
         return np.nan
     index, fixings = snapshot.model.indices[name], snapshot.fixings_of(name)
     if len(fixings.missing(index, snapshot.fixing_calendar(index), np.arange(since, snapshot.today))):
@@ -155,7 +162,7 @@ def margin_interest_rate(pool: str, snapshot: Snapshot, since: int) -> float:
 
 
 def _interest(held: Floats, pools: pd.Series, snapshot: Snapshot, since: int) -> tuple[Floats, list[Message]]:
-    """Whoever held the margin overnight pays the interest on it."""
+    """The interest on each trade's variation margin, which is paid by whoever held that margin overnight."""
     interest, notes = np.zeros(len(held)), []
     codes, names = pd.factorize(pools, sort=True)
     for code, pool in enumerate(names):
@@ -164,49 +171,90 @@ def _interest(held: Floats, pools: pd.Series, snapshot: Snapshot, since: int) ->
         rate = margin_interest_rate(pool, snapshot, since)
         interest[mine] = -held[mine] * rate
         if np.isnan(rate):
-            index = snapshot.model.currency[pool].margin_index if pool in snapshot.model.currency else None
-            cause = (
-                f"it needs the {index} fixings from {date_of(since)}" if index else "the model names no margin_index"
-            )
-            text = f"interest on margin is not computed for the {pool} pool: {cause}. The call counts it as zero"
-            notes.append(uncoded("warning", text))
+            notes.append(_no_interest_warning(pool, snapshot, since))
     return interest, notes
 
 
-def _starting_notes(portfolio: Portfolio, previous: PreviousDay | None, status: Ints) -> list[Message]:
-    """Say what was assumed of the trades that the ledger sees for the first time."""
+def _no_interest_warning(pool: str, snapshot: Snapshot, since: int) -> Message:
+    if (index := _margin_index(pool, snapshot)) is None:
+        return warning(
+            "interest-not-computed",
+            "interest on margin is not computed for the {pool} pool, because the model names no margin_index for it. "
+            "The call counts it as zero",
+            pool=pool,
+        )
+    return warning(
+        "interest-not-computed",
+        "interest on margin is not computed for the {pool} pool, because it needs the {index} fixings from {date}. "
+        "The call counts it as zero",
+        pool=pool,
+        index=index,
+        date=date_of(since),
+    )
+
+
+def _first_seen_notes(portfolio: Portfolio, previous: PreviousDay | None, status: Ints) -> list[Message]:
+    """Say what was assumed about the trades that the ledger sees for the first time."""
     table, notes = portfolio.table, []
     ids, unstated = table.frame["id"], np.isnan(table["vm_accumulated"])
     if previous is not None:
         if (late := previous.late & unstated).any():
-            text = f"{plural(int(late.sum()), 'trade')} reached the file late: {some(ids[late], 8)}"
-            mend = "Today's cash catches up all the margin and flows since the trade date"
-            notes.append(uncoded("warning", f"{text}. {mend}"))
+            notes.append(
+                warning(
+                    "late-trades",
+                    "{trades} reached the file late: {ids}. Today's cash catches up all the margin and flows since the "
+                    "trade date",
+                    trades=counted("{n:,} trade", "{n:,} trades", late.sum()),
+                    ids=format_list(ids[late], 8),
+                )
+            )
         undated = unstated & (previous.row < 0) & (previous.last_seen == NO_DAY) & np.isnat(table["trade_date"])
         if (seasoned := undated & (portfolio.start <= previous.day)).any():
-            text = f"started before today, yet booked as new with their whole NPV: {some(ids[seasoned])}"
-            notes.append(uncoded("warning", f"{text}. If they were margined before, give trade_date or vm_accumulated"))
+            notes.append(
+                warning(
+                    "running-trades-booked-as-new",
+                    "these trades started before today, but are booked as new with their whole NPV: {ids}. If they "
+                    "were margined before, give trade_date or vm_accumulated",
+                    ids=format_list(ids[seasoned]),
+                )
+            )
     if settled := int((unstated & (status == _OPENED)).sum()):
-        text = f"{plural(settled, 'trade')} taken as settled up to today, having no vm_accumulated"
-        notes.append(uncoded("note", text))
+        notes.append(settled_note(settled))
     return notes
 
 
-def _changes(ids: pd.Series, status: Ints) -> list[Message]:
+def settled_note(count: int) -> Message:
+    """The note that this many trades do not state their variation margin, and so are taken to owe none."""
+    return note(
+        "vm-taken-as-settled",
+        "variation margin is taken as settled up to today (mark-to-market zero) for {trades} without vm_accumulated",
+        trades=counted("{n:,} trade", "{n:,} trades", count),
+    )
+
+
+def _status_notes(ids: pd.Series, status: Ints) -> list[Message]:
+    """Name the trades that are new, have matured or have vanished."""
     notes = []
-    for each in (_NEW, _MATURED, _VANISHED):
-        if len(own := ids[status == each]):
-            listed = f"{plural(len(own), f'{STATUSES[each]} trade')}: {some(own, 8)}"
-            if each == _VANISHED:
-                text = f"{listed}. Gone from the book before maturity; their margin is paid back"
-                notes.append(uncoded("warning", text))
-            else:
-                notes.append(uncoded("note", listed))
+    if len(new := ids[status == _NEW]):
+        trades = counted("{n:,} new trade", "{n:,} new trades", len(new))
+        notes.append(note("new-trades", "{trades}: {ids}", trades=trades, ids=format_list(new, 8)))
+    if len(matured := ids[status == _MATURED]):
+        trades = counted("{n:,} matured trade", "{n:,} matured trades", len(matured))
+        notes.append(note("matured-trades", "{trades}: {ids}", trades=trades, ids=format_list(matured, 8)))
+    if len(vanished := ids[status == _VANISHED]):
+        notes.append(
+            warning(
+                "vanished-trades",
+                "{trades}: {ids}. A trade that leaves the book before it matures has its variation margin paid back",
+                trades=counted("{n:,} vanished trade", "{n:,} vanished trades", len(vanished)),
+                ids=format_list(vanished, 8),
+            )
+        )
     return notes
 
 
 def pool_totals(variation: pd.DataFrame) -> pd.DataFrame:
-    """By account and pool. Interest that is not computed for one trade is not for its pool."""
+    """Sum `variation` by account and pool. A pool's interest is NaN if that of any of its trades is."""
     (account, accounts), (pool, pools) = (pd.factorize(variation[name], sort=True) for name in ("account", "pool"))
     place = account * len(pools) + pool
     held = np.flatnonzero(np.bincount(place))

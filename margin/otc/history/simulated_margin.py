@@ -24,8 +24,8 @@ from margin.otc.history.histories import History
 from margin.otc.history.simulation import Measure, ScenarioSet, build_scenarios, tail_loss
 from margin.otc.initial_margin import InitialMargin, initial_margin
 from margin.otc.margin_model import Attribution, Margin, MarginModel
-from margin.otc.parameters import RiskParameters
 from margin.otc.positions import Exposure, Positions, gross_delta
+from margin.otc.risk_parameters import RiskParameters
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import date_of, dates
 from marketdata.base.errors import InputError

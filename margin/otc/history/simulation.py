@@ -13,7 +13,7 @@ from curves.model.model import Model
 from instruments.pricing.scenarios import Scenarios
 from margin.otc.history.estimation import HistorySettings, require_length
 from margin.otc.history.histories import DailyChanges, History, ewma_variance, horizon_sums
-from margin.otc.parameters import RiskParameters
+from margin.otc.risk_parameters import RiskParameters
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.messages import Message, format_list, phrase
 

@@ -6,6 +6,7 @@ import pytest
 
 import kopeck
 from tests.cases import NCC, market_of, trades
+from tests.messages import codes, only
 
 ROUBLE_SWAP = {"account": "RUB", "product": "OIS", "end": "2Y", "notional": 1e10, "index": "RUONIA", "rate": 9}
 DOLLAR_SWAP = {"account": "USD", "product": "IRS", "end": "5Y", "notional": 1.3e8, "index": "USDLIBOR3M", "rate": 2.5}
@@ -33,15 +34,15 @@ def dollar_margin(result):
 def test_the_margin_paid_is_a_position_in_its_currency(net, loss):
     printed = kopeck.margin(BOOK, market_of(NCC), NCC / "params.toml")
     assert dollar_margin(printed) == pytest.approx([0, loss[1]])
-    assert printed.notes["message"].str.contains(r'"net_of_vm" would change the margin of .*USD \(-').any()
+    changes = {each.fields["account"]: each.fields["change"] for each in only(printed, "fx-risk-ignores-vm").fields["changes"]}
+    assert changes["USD"] == pytest.approx(-loss[1])
     assert dollar_margin(kopeck.margin(BOOK, market_of(NCC), net)) == pytest.approx([loss[0], 0], abs=0.01)
     unpaid = kopeck.margin(BOOK.assign(vm_accumulated=0), market_of(NCC), net)
     assert dollar_margin(unpaid) == pytest.approx([0, loss[1]])
 
 
 def test_a_rouble_pool_is_not_noted():
-    notes = kopeck.margin(BOOK.assign(pool="RUB"), market_of(NCC), NCC / "params.toml").notes
-    assert not notes["message"].str.contains("net_of_vm").any()
+    assert "fx-risk-ignores-vm" not in codes(kopeck.margin(BOOK.assign(pool="RUB"), market_of(NCC), NCC / "params.toml"))
 
 
 def test_it_holds_in_the_ledger_and_in_attribution(net, loss, tmp_path):

@@ -10,9 +10,10 @@ import kopeck
 from benchmarks import books
 from curves.model.files import BUILT_IN, load_model
 from instruments.pricing.scenarios import risk_factors
-from margin.otc.collateral import sufficiency
+from margin.otc.collateral import Balances
 from margin.otc.parameters import load_parameters
-from tests.cases import EVERY_KIND, MOEX, NCC, full_market, market_of, ois, quotes_of, refusal, trades
+from tests.cases import EVERY_KIND, MOEX, NCC, full_market, market_of, ois, quotes_of, trades
+from tests.messages import codes, only, problems_of
 
 PARAMS = NCC / "params.toml"
 OPPOSITE = {"pay": "receive", "receive": "pay", "buy": "sell", "sell": "buy"}
@@ -89,7 +90,7 @@ def test_the_default_swap():
     assert kopeck.default_swap(1000, central_rate=81, owed_in_roubles=True, **dates) == pytest.approx(
         (81, 81.324, 0.324, 324)
     )
-    assert "base rate" in refusal(kopeck.default_swap, 1000, **dates)
+    assert codes(problems_of(kopeck.default_swap, 1000, **dates)) == ["no-base-rate"]
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
@@ -99,15 +100,24 @@ def test_the_default_parameters_cover_every_built_in_model(name):
     assert set(model.currency) - {"RUB"} <= set(parameters.fx)
 
 
-def test_default_parameters_come_with_a_visible_notice(cli):
-    shown = cli("margin", MOEX / "trades.csv", "--market", MOEX / "market").out
-    assert "warning: no --params given" in shown
-    assert "RUSFAR are placeholders" in shown
+def test_default_parameters_come_with_warnings():
+    result = kopeck.margin(MOEX / "trades.csv", market_of(MOEX))
+    assert only(result, "default-parameters").level == "warning"
+    assert "RUSFAR" in only(result, "placeholder-parameters").fields["factors"]
 
 
 def test_what_is_due_enters_the_requirement():
     nothing, ten = np.zeros(1), np.full(1, 10.0)
-    row = sufficiency(
-        ["A"], market_risk=3 * ten, liquidity_risk=nothing, mtm=60 * ten, netting=nothing, funds={}, due=-59 * ten
-    )
-    assert (row["requirement"].item(), row["security_level"].item()) == (30 - 600 + 590, -20)
+    row = Balances(
+        market_risk=3 * ten, liquidity_risk=nothing, mtm=60 * ten, due=-59 * ten, risk_netting=nothing, funds=nothing,
+        npv=nothing,
+    )  # fmt: skip
+    assert (row.requirement.item(), row.security_level.item(), row.call.item()) == (30 - 600 + 590, -20, 20)
+
+
+def test_collateral_without_trades_or_in_an_unknown_currency():
+    collateral = pd.DataFrame({"account": ["A", "B"], "currency": "RUB", "amount": 1e6})
+    idle = only(margin(trades(ois()), collateral=collateral), "collateral-without-trades")
+    assert list(idle.fields["accounts"]) == ["B"]
+    (unknown,) = problems_of(margin, trades(ois()), collateral=collateral.assign(currency=["RUB", "XYZ"]))
+    assert (unknown.code, unknown.column, unknown.fields["name"]) == ("unknown-currency", "currency", "XYZ")
