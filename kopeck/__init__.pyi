@@ -12,6 +12,7 @@ from kopeck.api.futures import futures as futures
 from kopeck.api.load_market import Market as Market
 from kopeck.api.load_market import load_market as load_market
 from kopeck.api.margin import margin as margin
+from kopeck.api.parameters import Parameters as Parameters
 from kopeck.api.planning import forecast as forecast
 from kopeck.api.planning import hedge as hedge
 from kopeck.api.planning import stress as stress

@@ -26,11 +26,11 @@ from kopeck.api.exhibits import market_exhibits
 from kopeck.api.load_market import MarketSource, market_inputs
 from margin.otc.book import Book, DayStart
 from margin.otc.collateral import load_collateral
-from margin.otc.variation import settled_note
 from margin.otc.parameters import ParameterSource, load_parameters
 from margin.otc.planning.limits import read_limits
 from margin.otc.planning.scenarios import read_scenarios
 from margin.otc.run import MarginRun
+from margin.otc.variation import settled_note
 from marketdata.base.errors import InputError, gathering, refuse
 from marketdata.base.messages import Message, argument, format_list, note, phrase, problem, warning
 from marketdata.base.reading import Reading, path_text
@@ -199,6 +199,16 @@ class MarginOptions(NamedTuple):
 def with_margin_model(loaded: LoadedBook, options: MarginOptions, reading: Reading) -> LoadedBook:
     """The book under the model that `options` choose. This is the only place that knows the models by name."""
     if options.method == "stb":
+        default = MarginOptions()
+        settings = ("measure", "confidence", "horizon", "window")
+        if given := [argument(name) for name in settings if getattr(options, name) != getattr(default, name)]:
+            raise InputError(
+                problem(
+                    "unused-argument",
+                    "only the simulation uses {names}; add {arg.method:fhs}, or leave that out",
+                    names=format_list(given),
+                )
+            )
         if options.history is None and options.long_end is None:
             return loaded
         unused = warning(

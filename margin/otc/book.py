@@ -357,11 +357,27 @@ class Book:
         if self.orders is None:
             trades = self.positions.netting.total_by_pool(self.valuation.npv - self.start.vm_received)
             return _sum_by_currency(trades, self._cash("vm"))
-        before, orders, rows = self.orders
-        vm = {pool: np.pad(each, (0, len(self.accounts) - len(each))) for pool, each in before.vm.items()}
-        for pool, each in orders.netting.total_by_pool(orders.valuation.npv - orders.vm_held).items():
-            vm.setdefault(pool, np.zeros(len(self.accounts)))[rows] += each
-        return vm
+        orders = self.orders.positions
+        return self._add_orders(
+            self.orders.before.vm, orders.netting.total_by_pool(orders.valuation.npv - orders.vm_held)
+        )
+
+    @cached_property
+    def vm_received(self) -> ByCurrency:
+        """The variation margin received so far, in units of each pool's currency. It includes trades that have left."""
+        if self.orders is None:
+            trades = self.positions.netting.total_by_pool(self.start.vm_received)
+            return _sum_by_currency(trades, {pool: -vm for pool, vm in self._cash("vm").items()})
+        orders = self.orders.positions
+        return self._add_orders(self.orders.before.vm_received, orders.netting.total_by_pool(orders.vm_held))
+
+    def _add_orders(self, before: ByCurrency, orders: ByCurrency) -> ByCurrency:
+        """Add amounts that have a row for each account of the last orders to those of the book without them."""
+        assert self.orders is not None
+        total = {currency: np.pad(each, (0, len(self.accounts) - len(each))) for currency, each in before.items()}
+        for currency, each in orders.items():
+            total.setdefault(currency, np.zeros(len(self.accounts)))[self.orders.rows] += each
+        return total
 
     @cached_property
     def due(self) -> ByCurrency:
@@ -410,13 +426,10 @@ class Book:
 
     def currency_holders(self) -> dict[str, Mask]:
         """For each foreign currency, the accounts that have collateral, variation margin received or cash due in it."""
-        received = self.positions.netting.total_by_pool(self.start.vm_received)
-        received = _sum_by_currency(received, {pool: -vm for pool, vm in self._cash("vm").items()})
         holders: dict[str, Mask] = {}
-        for amounts in (self.funds, received, self.due):
+        for amounts in (self.funds, self.vm_received, self.due):
             for currency in (each for each in amounts if each != RUB):
-                held = np.pad(amounts[currency], (0, len(self.accounts) - len(amounts[currency]))) != 0
-                holders[currency] = holders.get(currency, False) | held
+                holders[currency] = holders.get(currency, False) | (amounts[currency] != 0)
         return holders
 
     # Tables and notes

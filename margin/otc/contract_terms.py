@@ -97,7 +97,11 @@ def default_swap(
     near = central_rate if fixing is None else fixing
     years = float(year_fraction("ACT/365F", day(as_date(start, "start")), day(as_date(end, "end"))))
     if near is None or not near > 0:
-        raise InputError(problem("no-base-rate", "a default swap needs a base rate above zero; give {arg.fixing} or {arg.central_rate}"))
+        raise InputError(
+            problem(
+                "no-base-rate", "a default swap needs a base rate above zero; give {arg.fixing} or {arg.central_rate}"
+            )
+        )
     if years <= 0:
         raise InputError(problem("swap-ends-before-start", "a default swap must end after it starts; check both dates"))
     growth = 1 + penalty_rate / 100 * years

@@ -106,9 +106,6 @@ class FxRevaluation:
         return np.maximum(-lowest, 0), shock
 
 
-Revaluation = FxRevaluation  # noqa  # forwarded
-
-
 def refine_minima(function: Callable[[Ints, Floats], Floats], points: Floats, values: Floats) -> tuple[Floats, Floats]:
     """Find the lowest point of each of many brackets, and its value.
 
@@ -139,3 +136,4 @@ def refine_minima(function: Callable[[Ints, Floats], Floats], points: Floats, va
     return points[1], values[1]
 
 
+Revaluation = FxRevaluation  # noqa  # forwarded

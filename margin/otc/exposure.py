@@ -155,6 +155,3 @@ class Positions:
             gross[holders] += total
         stage("Revaluing FX")
         return Exposure(factors, deltas, gross, self.revaluations(quick=quick))
-
-
-from margin.otc.positions import gross_delta as absolute  # noqa  # forwarded

@@ -61,7 +61,10 @@ def variation_margin(valuation: Valuation, previous: PreviousDay | None) -> tupl
     account or pool leaves the old one and is new in the other.
     """
     portfolio = valuation.portfolio
-    start, gone = _start_as_unseen(valuation, previous), pd.DataFrame(columns=list(CARRIED_COLUMNS)).astype(CARRIED_COLUMNS)
+    start, gone = (
+        _start_as_unseen(valuation, previous),
+        pd.DataFrame(columns=list(CARRIED_COLUMNS)).astype(CARRIED_COLUMNS),
+    )
     if previous is not None:
         row = _previous_rows(portfolio, previous)
         start, gone = _start_from_previous(start, portfolio, previous, row), _departed_trades(previous, row)

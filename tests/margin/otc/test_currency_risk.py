@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import kopeck
+from margin.otc.currency_risk import refine_minima
 from tests.cases import NCC, market_of, trades
 from tests.messages import codes, only
 
@@ -34,7 +35,9 @@ def dollar_margin(result):
 def test_the_margin_paid_is_a_position_in_its_currency(net, loss):
     printed = kopeck.margin(BOOK, market_of(NCC), NCC / "params.toml")
     assert dollar_margin(printed) == pytest.approx([0, loss[1]])
-    changes = {each.fields["account"]: each.fields["change"] for each in only(printed, "fx-risk-ignores-vm").fields["changes"]}
+    changes = {
+        each.fields["account"]: each.fields["change"] for each in only(printed, "fx-risk-ignores-vm").fields["changes"]
+    }
     assert changes["USD"] == pytest.approx(-loss[1])
     assert dollar_margin(kopeck.margin(BOOK, market_of(NCC), net)) == pytest.approx([loss[0], 0], abs=0.01)
     unpaid = kopeck.margin(BOOK.assign(vm_accumulated=0), market_of(NCC), net)
@@ -42,7 +45,9 @@ def test_the_margin_paid_is_a_position_in_its_currency(net, loss):
 
 
 def test_a_rouble_pool_is_not_noted():
-    assert "fx-risk-ignores-vm" not in codes(kopeck.margin(BOOK.assign(pool="RUB"), market_of(NCC), NCC / "params.toml"))
+    assert "fx-risk-ignores-vm" not in codes(
+        kopeck.margin(BOOK.assign(pool="RUB"), market_of(NCC), NCC / "params.toml")
+    )
 
 
 def test_it_holds_in_the_ledger_and_in_attribution(net, loss, tmp_path):
@@ -68,3 +73,19 @@ def test_it_holds_in_a_simulation(net, loss):
     spots = pd.DataFrame({"date": dates, "curve": "USDRUB", "instrument": "SPOT", "quote": np.resize([75, 75.75], 201)})
     result = kopeck.margin(BOOK, market_of(NCC), net, method="fhs", history=spots, horizon=1, workers=1)
     assert result.simulation["worst_loss"].tolist() == pytest.approx([10 * loss[0] * (1 - 1 / 1.01), 0], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [np.square, lambda x: np.expm1(50 * x) - 50 * x, np.abs, lambda x: np.maximum(-100 * x, x), lambda x: x**4],
+    ids=["parabola", "lopsided", "kink", "lopsided kink", "flat"],
+)
+def test_each_bracket_closes_on_its_own_minimum(shape):
+    centres = np.linspace(-4e-5, 2e-3, 25)
+    points = np.repeat([[-0.005], [0.0], [0.005]], len(centres), axis=1)
+    values = shape(points - centres)
+    bracketed = values[1] < values[[0, 2]].min(axis=0)
+    centres, points, values = centres[bracketed], points[:, bracketed], values[:, bracketed]
+    found, _ = refine_minima(lambda some, at: shape(at - centres[some]), points, values)
+    assert len(found)
+    assert found == pytest.approx(centres, abs=1e-8)

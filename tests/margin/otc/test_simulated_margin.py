@@ -6,9 +6,13 @@ import pytest
 
 import kopeck
 from curves.term_structures.curve import KEY_TENORS
+from instruments.pricing.portfolio import read_portfolio
+from instruments.pricing.pricer import Valuation
+from kopeck.api.loading import MarginOptions, load_inputs, with_margin_model
+from marketdata.base.reading import DEFAULT_READING
 from tests.cases import MOEX, market_of, ois, quotes_of, trades
 from tests.margin.otc.history.made_up import history, moves
-from tests.messages import codes, only
+from tests.messages import codes, only, problems_of
 
 NOT_SIMULATED = {"tenors-not-simulated", "factors-not-simulated"}
 SLOPE = trades(ois(end="5Y", side="receive", notional=1e9), ois(end="10Y", notional=0.66e9))
@@ -72,3 +76,20 @@ def test_a_short_history_of_a_spread_adds_only_the_spread():
     assert result.accounts["im"].item() == pytest.approx(
         simulated(basis, ruonia, ruonia.assign(curve="KEYRATE")).accounts["im"].item()
     )
+
+
+def test_the_simulations_arguments_are_not_passed_over_by_the_methodology():
+    book, market = trades(ois()), market_of(MOEX)
+    assert codes(problems_of(kopeck.margin, book, market, confidence=99.5, horizon=5)) == ["unused-argument"]
+    assert only(kopeck.margin(book, market, long_end="OFZ"), "unused-simulation-options").level == "warning"
+    assert codes(problems_of(kopeck.margin, book, market, method="var")) == ["unknown-method"]
+
+
+def test_orders_are_simulated_as_the_combined_book_is():
+    """The second order brings in a factor that the book does not have, and the third opens an account."""
+    past = [history(moves(150)), history(moves(150)[::-1], "KEYRATE")]
+    rows = trades(ois(), ois(end="5Y", side="receive"), ois(product="IRS", index="KEYRATE"), ois(account="NEW"))
+    loaded = load_inputs(rows[:1], market_of(MOEX), None, None, None, None, DEFAULT_READING, every_curve=True)
+    book = with_margin_model(loaded, MarginOptions("fhs", past, workers=1), DEFAULT_READING).book
+    after = book.with_orders(Valuation(read_portfolio(rows[1:], book.market.snapshot), book.market))
+    assert after.balances.im == pytest.approx(simulated(rows, *past).accounts["im"].to_numpy(), rel=1e-9)

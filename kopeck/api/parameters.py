@@ -1,0 +1,5 @@
+"""Transitional."""
+
+from margin.otc.parameters import PublicParameters
+
+Parameters = PublicParameters  # transitional
