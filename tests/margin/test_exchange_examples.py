@@ -56,8 +56,8 @@ def test_flags_reach_the_jobs(cli, tmp_path):
     assert set(calls["date"]) == {"2026-03-13"}
     later = cli(*arguments("futures"), "--clearings-a-day", 1, "--mr1-addition", "OIL-4.26=2", "--far-prices", "--json")
     assert list(later.tables["run"])[3:] == ["clearings_a_day", "mr1_additions", "far_prices"]
-    assert "such as SRZ6=2" in cli(*arguments("futures"), "--mr1-addition", "OIL").err
-    assert "use 2 to 101" in cli(*arguments("futures"), "--price-scenarios", "1").err
+    assert "SRZ6=2" in cli(*arguments("futures"), "--mr1-addition", "OIL").err
+    assert "--price-scenarios" in cli(*arguments("futures"), "--price-scenarios", "1").err
 
 
 @pytest.mark.parametrize("name", COLUMNS)

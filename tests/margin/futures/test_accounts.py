@@ -5,9 +5,10 @@ import pytest
 
 import kopeck
 from margin.futures import spreads
-from tests.cases import refusal
-from tests.margin.folders import remarks, table
+from tests.margin.expected import assert_message
+from tests.margin.folders import table
 from tests.margin.futures.made_up import CONTRACTS, black, book, im, market, run
+from tests.messages import codes, problems_of
 
 NETTED = table("firm,aggregation,calendar", "F,netting,netting")
 
@@ -49,7 +50,7 @@ def test_contracts_and_sections_can_stay_out_of_spreads():
 def test_a_cash_settled_future_leaves_the_spread_two_periods_before_expiry(date, expected, notice):
     result = kopeck.futures(market(spread_exit=2) | {"positions": book("s,NEAR,1", "s,FAR,-1")}, date=date)
     assert result.accounts["im"].iloc[-1] == expected
-    assert ("may jump" in remarks(result)) == notice
+    assert ("margin-may-jump" in codes(result)) == notice
 
 
 def test_a_firm_nets_or_half_nets_its_sections():
@@ -76,7 +77,7 @@ def test_a_position_counts_from_its_own_price_unless_discounts_are_off():
 
 
 def test_a_price_far_from_the_settlement_price_is_said():
-    assert "in FAR is priced far" in remarks(run(market(), "s,NEAR,1", what_if=book("s,FAR,1,10.5")))
+    assert_message(run(market(), "s,NEAR,1", what_if=book("s,FAR,1,10.5")), "price-far-from-market", contracts=["FAR"])
 
 
 def test_an_order_brings_no_profit():
@@ -195,19 +196,28 @@ def test_random_books_keep_the_order_of_the_rules_in_any_chunks(monkeypatch):
 @pytest.mark.parametrize(
     ("tables", "expected"),
     [
-        ({"positions": book("s,NAER,1")}, "row 2, column contract: unknown contract 'NAER'"),
-        ({"positions": book("s,NEAR,1", "s,FAR,1").assign(firm=["F", "G"])}, "section 's' has firm 'F' on row 2"),
-        ({"positions": book("s,CALL,1,-5")}, "cannot be negative"),
-        ({"what_if": book("s,NONE,1")}, "what_if DataFrame, row 2"),
-        ({"sections": table("section,weight", "s,50")}, "must be from 0 to 1"),
-        ({"sections": table("section,somc_factor", "s,6")}, "must be from 0 to 5"),
-        ({"variation": table("section,underlying,vm_close", "x,A,1")}, "unknown section 'x'"),
+        ({"positions": book("s,NAER,1")}, {"code": "unknown-name", "row": 2, "column": "contract", "text": "NAER"}),
+        (
+            {"positions": book("s,NEAR,1", "s,FAR,1").assign(firm=["F", "G"])},
+            {"code": "inconsistent-rows", "text": "s", "column": "firm", "earlier": "F"},
+        ),
+        ({"positions": book("s,CALL,1,-5")}, {"code": "negative-option-price"}),
+        ({"what_if": book("s,NONE,1")}, {"code": "unknown-name", "file": "the what_if DataFrame", "row": 2}),
+        ({"sections": table("section,weight", "s,50")}, {"code": "out-of-range", "column": "weight", "rule": (0, 1)}),
+        (
+            {"sections": table("section,somc_factor", "s,6")},
+            {"code": "out-of-range", "column": "somc_factor", "rule": (0, 5)},
+        ),
+        (
+            {"variation": table("section,underlying,vm_close", "x,A,1")},
+            {"code": "unknown-name", "column": "section", "text": "x"},
+        ),
     ],
 )
 def test_refusals(tables, expected):
-    assert expected in refusal(run, market(), "s,NEAR,1", **tables)
+    assert_message(problems_of(run, market(), "s,NEAR,1", **tables), **expected)
 
 
 def test_a_position_in_an_expired_contract_is_refused():
     tables = market() | {"positions": book("s,WEEKLY,1")}
-    assert "does not trade on 2026-03-04" in refusal(kopeck.futures, tables, date="2026-03-04")
+    assert_message(problems_of(kopeck.futures, tables, date="2026-03-04"), "contract-not-trading", date="2026-03-04")

@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 
 import kopeck
-from tests.cases import refusal
-from tests.margin.folders import remarks, table
+from tests.margin.expected import assert_message
+from tests.margin.folders import table
 from tests.margin.futures.made_up import CONTRACTS, black, market, run
+from tests.messages import problems_of
 
 
 def base(tables):
@@ -65,12 +66,12 @@ def test_an_option_that_names_no_future_is_on_the_next_to_expire(expiry, future,
     result = run(market() | {"contracts": contracts})
     expected = 2 * (black(1, future + 100, 1020, years=days / 365) - black(1, future, 1020, years=days / 365))
     assert result.base_margins["sell"].iloc[3] == pytest.approx(expected)
-    assert "the next one to expire: CALL" in remarks(result)
+    assert_message(result, "option-future-assumed", contracts=["CALL"])
 
 
 def test_an_option_must_choose_between_futures_that_expire_together():
     contracts = CONTRACTS.replace("2027-03-02", "2026-05-14")
-    assert "row 6, column future: no single future" in refusal(run, market() | {"contracts": contracts})
+    assert_message(problems_of(run, market() | {"contracts": contracts}), "ambiguous-future", row=6, column="future")
 
 
 def test_derived_curves_are_monotone_in_strike():
@@ -113,42 +114,40 @@ def test_dated_rows_and_expired_contracts():
     assert base(tables).loc["FAR", "sell"] == 200
     later = kopeck.futures(tables, date="2026-06-02")
     assert later.base_margins[["contract", "sell"]].to_numpy().tolist() == [["FAR", 400]]
-    assert "do not trade on 2026-06-02: NEAR" in remarks(later)
+    assert_message(later, "contracts-not-trading", date="2026-06-02", contracts=["NEAR"])
 
 
 @pytest.mark.parametrize(
     ("row", "cells", "expected"),
     [
-        (0, {"underlying": "C"}, "unknown underlying 'C'"),
-        (1, {"id": "NEAR"}, "duplicate id 'NEAR'"),
-        (0, {"price": ""}, "needs the settlement price"),
-        (0, {"step": "0"}, "must be above zero"),
-        (3, {"strike": ""}, "an option needs a strike"),
-        (3, {"future": "NAER"}, "unknown future 'NAER'"),
-        (3, {"future": "OTHER"}, "differs from that of the option's future"),
-        (3, {"expiry": "2026-06-01"}, "is after that of the option's future"),
-        (0, {"lot": ""}, "a future needs it"),
-        (6, {"future": "", "expiry": "2027-03-03"}, "no single future expires with this option"),
-        (3, {"strike": "900", "price": "50", "vol": ""}, "below the intrinsic value, 100"),
-        (3, {"price": "1200", "vol": ""}, "more than the option can be worth"),
+        (0, {"underlying": "C"}, {"code": "unknown-name", "column": "underlying", "text": "C"}),
+        (1, {"id": "NEAR"}, {"code": "duplicate-row", "values": "NEAR"}),
+        (0, {"price": ""}, {"code": "no-settlement-price"}),
+        (0, {"step": "0"}, {"code": "out-of-range", "column": "step", "value": 0}),
+        (3, {"strike": ""}, {"code": "option-without-strike"}),
+        (3, {"future": "NAER"}, {"code": "unknown-future", "name": "NAER"}),
+        (3, {"future": "OTHER"}, {"code": "option-underlying-differs"}),
+        (3, {"expiry": "2026-06-01"}, {"code": "option-outlives-future"}),
+        (0, {"lot": ""}, {"code": "future-without-lot"}),
+        (6, {"future": "", "expiry": "2027-03-03"}, {"code": "ambiguous-future"}),
+        (3, {"strike": "900", "price": "50", "vol": ""}, {"code": "price-below-intrinsic", "intrinsic": 100}),
+        (3, {"price": "1200", "vol": ""}, {"code": "option-price-too-high"}),
     ],
 )
 def test_bad_contracts(row, cells, expected):
     contracts = CONTRACTS.copy()
     contracts.loc[row, list(cells)] = list(cells.values())
-    message = refusal(run, market() | {"contracts": contracts})
-    assert expected in message
-    assert f"row {row + 2}" in message
+    assert_message(problems_of(run, market() | {"contracts": contracts}), row=row + 2, **expected)
 
 
 @pytest.mark.parametrize(
     ("tables", "expected"),
     [
-        (market(mr2=5), "tiers are out of order"),
-        (market(lk2=5), "tiers are out of order"),
-        (market(volat_num=4), "must be odd"),
-        (market() | {"key_terms": market()["key_terms"][:1]}, "unknown underlying 'B': add it to key_terms"),
+        (market(mr2=5), {"code": "tiers-out-of-order"}),
+        (market(lk2=5), {"code": "tiers-out-of-order"}),
+        (market(volat_num=4), {"code": "bad-volatility-curve-count"}),
+        (market() | {"key_terms": market()["key_terms"][:1]}, {"code": "unknown-name", "text": "B", "table": "key_terms"}),
     ],
 )
 def test_bad_parameters(tables, expected):
-    assert expected in refusal(run, tables)
+    assert_message(problems_of(run, tables), **expected)

@@ -6,9 +6,10 @@ from math import exp
 import pytest
 
 import kopeck
-from tests.cases import refusal
-from tests.margin.folders import remarks, table
+from tests.margin.expected import assert_message
+from tests.margin.folders import table
 from tests.margin.futures.made_up import black
+from tests.messages import codes, problems_of
 
 FUTURES = table(
     "SECID,SHORTNAME,ASSETCODE,LASTTRADEDATE,PREVSETTLEPRICE,MINSTEP,STEPPRICE,LOTVOLUME,INITIALMARGIN",
@@ -40,12 +41,12 @@ def test_two_files_of_any_names_give_a_margin(tmp_path, cli):
         assert found["accounts"][["account", "im"]].to_numpy().tolist() == [["MAIN", 3 * 240]] * 3
         assert found["run"]["date"].item() == "2026-02-27"  # The Friday before the session.
         assert found["held"].loc[0, ["contract", "quantity", "published_sell"]].tolist() == ["AaK6", -3, 240]
-    assert "leaves out the charge for concentration" in " ".join(found["notes"]["message"])
-    assert "dated 2026-02-27 to 2026-03-02" in kopeck.futures(tmp_path, date="2026-04-01").warnings[0]
+    assert "no-margin-rates" in set(found["notes"]["code"])
+    assert_message(kopeck.futures(tmp_path, date="2026-04-01"), "stale-file", dates=("2026-02-27", "2026-03-02"))
 
 
 def test_files_without_a_date_ask_for_one():
-    assert "give it with --date" in refusal(kopeck.futures, [FUTURES])
+    assert_message(problems_of(kopeck.futures, [FUTURES]), "no-price-date")
 
 
 def test_without_ir_a_calendar_spread_is_not_netted_away():
@@ -61,8 +62,8 @@ def test_with_ir_the_implied_range_still_gives_the_published_margin():
 def test_nccs_rates_win_over_the_published_margin_and_the_users_cells_over_both():
     result = run(RATES, TERMS, rows=["AaK6,-11"])
     assert result.accounts["im"].iloc[0] == pytest.approx(2 * (10 * 100 + 150))
-    assert "the spot of Aa is the nearest future's price" in remarks(result)
-    assert "below the published one for AaK6 by 17%" in remarks(result)
+    assert_message(result, "spot-assumed", underlyings=["Aa"])
+    assert_message(result, "below-published-margin", contracts=[("AaK6", pytest.approx(0.17, abs=0.005))])
     own = run(RATES, TERMS, table("underlying,spot,mr1", "Aa,900,20"), rows=["AaK6,-11"])
     assert own.accounts["im"].iloc[0] == pytest.approx(2 * 11 * 180)
     assert not own.warnings
@@ -71,16 +72,19 @@ def test_nccs_rates_win_over_the_published_margin_and_the_users_cells_over_both(
 def test_mr1_alone_gives_a_margin_and_says_what_it_lacks():
     result = run(table("underlying,spot,mr1", "Aa,1000,12"))
     assert result.accounts["im"].iloc[0] == pytest.approx(240)
-    assert [text[:9] for text in result.warnings] == ["No concen", "No IR for"]
+    assert codes(result, "warning") == ["no-concentration-limits", "no-interest-risk-rate"]
 
 
 def test_an_option_is_read_from_its_name_and_only_one_in_the_book_can_stop_the_run():
     result = run(OPTIONS, TERMS, rows=["Aa-5.26M140526CA1020,-1"])
     assert result.accounts["im"].iloc[0] == pytest.approx(2 * (black(1, 1120, 1020, 0.36) - black(1, 1000, 1020)))
-    assert all(f"not in the book, {name}" in remarks(result) for name in ("BbK6", "Aa2000BQ6", "AaShare"))
-    assert "below the intrinsic value" in refusal(run, OPTIONS, TERMS, rows=["Aa2000BQ6,1"])
-    assert "needs vr and vvr" in refusal(run, OPTIONS, rows=["Aa1020BE6,1"])
-    assert "BbK6 is in the book: has no settlement price" in refusal(run, rows=["BbK6,1"])
+    left_out = {
+        name for each in result.remarks if each.code == "contracts-left-out" for name in each.fields["contracts"]
+    }
+    assert left_out >= {"BbK6", "Aa2000BQ6", "AaShare"}
+    assert_message(problems_of(run, OPTIONS, TERMS, rows=["Aa2000BQ6,1"]), "price-below-intrinsic")
+    assert_message(problems_of(run, OPTIONS, rows=["Aa1020BE6,1"]), "no-volatility-rates")
+    assert_message(problems_of(run, rows=["BbK6,1"]), "no-settlement-price", column="PREVSETTLEPRICE")
 
 
 def test_a_newer_option_table_has_its_terms_and_margins_in_columns():
@@ -94,13 +98,17 @@ def test_what_if_orders_join_the_only_account_or_are_refused():
     order = table("contract,quantity", "AaK6,-1")
     assert run(what_if=order).what_if["im_after"].tolist() == [480] * 3
     tables = [FUTURES, table("account,contract,quantity", "one,AaK6,1", "two,AaK6,1")]
-    assert "could be one, two" in refusal(kopeck.futures, tables, date="2026-03-02", what_if=order)
+    assert_message(
+        problems_of(kopeck.futures, tables, date="2026-03-02", what_if=order), "blank-cell", choices=["one", "two"]
+    )
     found = kopeck.futures(tables, date="2026-03-02", what_if=order.assign(section="two")).what_if
     assert found["account"].tolist() == ["two", "MAIN", "MAIN"]
 
 
 def test_a_misspelt_underlying_is_not_passed_over():
-    assert "no contract has the underlying AA" in " ".join(run(table("underlying,spot,mr1", "AA,1000,50")).warnings)
+    assert_message(
+        run(table("underlying,spot,mr1", "AA,1000,50")), "unused-underlyings", level="warning", underlyings=["AA"]
+    )
 
 
 def test_groups_that_only_look_alike_are_one():
@@ -108,7 +116,7 @@ def test_groups_that_only_look_alike_are_one():
     tables = {"iss": FUTURES.replace("0", "240"), "underlyings": underlyings}
     result = kopeck.futures(tables | {"positions": table("contract,quantity", "AaK6,1", "BbK6,-1")}, date="2026-03-02")
     assert result.accounts["im"].iloc[-1] == pytest.approx(0, abs=1e-9)
-    assert "'Banks' and 'BANKS'" in remarks(result)
+    assert_message(result, "similar-groups", groups=["'Banks'", "'BANKS'"])
 
 
 def test_the_book_may_be_called_contracts_and_is_told_what_header_it_lacks(tmp_path):
@@ -116,4 +124,4 @@ def test_the_book_may_be_called_contracts_and_is_told_what_header_it_lacks(tmp_p
     book.write_text("contract,quantity\nAaK6,-2\n")
     assert kopeck.futures([FUTURES, book], date="2026-03-02").accounts["im"].tolist() == pytest.approx([2 * 240] * 3)
     (bare := tmp_path / "book.csv").write_text("AaK6,-2\n")
-    assert "needs contract, quantity" in refusal(kopeck.futures, [FUTURES, bare], date="2026-03-02")
+    assert_message(problems_of(kopeck.futures, [FUTURES, bare], date="2026-03-02"), "missing-column")

@@ -7,8 +7,10 @@ import pandas as pd
 import pytest
 
 import kopeck
-from tests.margin.folders import remarks, table
+from tests.margin.expected import assert_message
+from tests.margin.folders import table
 from tests.margin.futures.made_up import CONTRACTS, TODAY, black, im, market, run
+from tests.messages import codes
 
 HEADER = "id,underlying,type,expiry,price,step,step_value,lot,future,strike,vol"
 BANK = table("underlying,spot,mr1,mr2,mr3,lk1,lk2", "BANK,30000,17,24,32,50000,250000")
@@ -67,7 +69,7 @@ def test_a_perpetual_future_has_a_term_of_three_days():
     contracts = CONTRACTS[:1].assign(expiry="2100-01-01")
     result = run(market(ir=10) | {"contracts": contracts})
     assert result.base_margins["sell"].item() == pytest.approx(2 * (1100 * exp(0.1 * 3 / 365) - 1000))
-    assert "perpetual" in remarks(result)
+    assert_message(result, "perpetual-term-assumed", days=3)
 
 
 @pytest.mark.parametrize("put", ["120,1,1,,NEAR,1120,", ",1,1,,NEAR,1120,5"], ids=["no time value", "another vol"])
@@ -76,13 +78,13 @@ def test_a_call_and_a_put_share_the_volatility_of_the_one_out_of_the_money(put):
     result = run(market(vr=20) | {"contracts": table(HEADER, *rows)})
     paid = 120 if put.startswith("120") else black(-1, 1000, 1120)
     assert result.base_margins["sell"].iloc[2] == pytest.approx(black(-1, 900, 1120, 0.36) - paid)
-    assert "no time value" not in remarks(result)
+    assert "no-time-value" not in codes(result)
 
 
 def test_an_entry_price_that_eats_the_margin_is_warned_of():
     result = run(market(), "s,NEAR,1,890")
     assert result.accounts["im"].tolist() == [0, 0, 0]
-    assert "move the margin of s by up to 220 RUB" in result.warnings[0]
+    assert_message(result, "position-prices-move-margin", level="warning", sections=[("s", pytest.approx(220))])
     assert not run(market(), "s,NEAR,1,999").warnings
     assert im(market(), positions=table("contract,quantity,entry_price", "NEAR,1,890")) == {"MAIN": 200}
 

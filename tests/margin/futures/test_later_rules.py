@@ -1,9 +1,9 @@
 import pytest
 
 import kopeck
-from tests.cases import refusal
-from tests.margin.folders import remarks
+from tests.margin.expected import assert_message
 from tests.margin.futures.made_up import TODAY, black, book, market
+from tests.messages import codes, problems_of
 
 
 def run(*rows, date=TODAY, tables=None, **rules):
@@ -15,7 +15,7 @@ def test_with_one_clearing_a_day_two_periods_are_two_days():
     assert run("s,NEAR,1", "s,FAR,-1", **spread).accounts["im"].iloc[-1] == 0
     result = run("s,NEAR,1", "s,FAR,-1", **spread, clearings_a_day=1)
     assert result.accounts["im"].iloc[-1] == 400
-    assert "as the exchange announced" in remarks(result)
+    assert_message(result, "later-rule-one-clearing")
 
 
 def test_an_addition_to_mr1_reaches_one_future_and_its_options():
@@ -24,7 +24,7 @@ def test_an_addition_to_mr1_reaches_one_future_and_its_options():
     expected = [2 * 170, 2 * 100, 2 * (black(1, 1170, 1020) - black(1, 1000, 1020))]
     assert sold[["NEAR", "FAR", "CALL"]].tolist() == pytest.approx(expected)
     assert result.accounts["im"].iloc[0] == pytest.approx(11 * 2 * 170)  # MR2, 15%, is raised to it.
-    assert "NCC's notices" in remarks(result)
+    assert_message(result, "later-rule-mr1-additions")
 
 
 def test_far_prices_floor_far_sold_options_and_leave_futures_alone():
@@ -36,23 +36,23 @@ def test_far_prices_floor_far_sold_options_and_leave_futures_alone():
     loss = 2 * (black(1, 1353.8, 1250, 0.1) - black(1, 1000, 1250, 0.1))
     assert result.accounts["im"].iloc[0] == pytest.approx(loss * 0.75 / 3.538)
     assert result.worst_scenarios["price_move"].iloc[0] == pytest.approx(35.38)
-    assert "inferred" in remarks(result)
+    assert_message(result, "later-rule-far-prices")
     with_rule, without = (run(*rows[1:], tables=tables, far_prices=each).accounts for each in (True, False))
     assert with_rule.equals(without)
 
 
 def test_the_rules_are_off_unless_asked_for():
-    assert "later rule" not in remarks(run("s,NEAR,1"))
+    assert not [code for code in codes(run("s,NEAR,1")) if code.startswith("later-rule")]
 
 
 @pytest.mark.parametrize(
     ("rules", "expected"),
     [
-        ({"clearings_a_day": 3}, "use 1 or 2"),
-        ({"mr1_additions": {"NAER": 1}}, "did you mean NEAR?"),
-        ({"mr1_additions": {"CALL": 1}}, "which is no future"),
-        ({"mr1_additions": {"NEAR": -1}}, "give 0 to 100"),
+        ({"clearings_a_day": 3}, {"code": "bad-clearings-a-day", "value": 3}),
+        ({"mr1_additions": {"NAER": 1}}, {"code": "unknown-mr1-future", "name": "NAER", "fix": ("NEAR",)}),
+        ({"mr1_additions": {"CALL": 1}}, {"code": "unknown-mr1-future", "name": "CALL"}),
+        ({"mr1_additions": {"NEAR": -1}}, {"code": "bad-mr1-addition", "value": -1}),
     ],
 )
 def test_refusals(rules, expected):
-    assert expected in refusal(run, "s,NEAR,1", **rules)
+    assert_message(problems_of(run, "s,NEAR,1", **rules), **expected)

@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 
 import kopeck
-from tests.cases import refusal
-from tests.margin.folders import remarks, table
+from tests.margin.expected import assert_message
+from tests.margin.folders import table
 from tests.margin.radius.made_up import ASSETS, column, prices, run
+from tests.messages import codes, problems_of
 
 
 @pytest.mark.parametrize(
@@ -105,7 +106,7 @@ def test_a_split_is_no_price_change():
     result = run(100, 100, "", 25, overrides=table("date,asset,split", "2026-03-04,X,4"))
     assert result.parameters[["sp", "rr"]].to_numpy().tolist() == [[100, 10], [100, 10], [25, 2.5], [25, 2.5]]
     assert result.breaches.empty
-    assert "If that is a split" in remarks(run(100, 25))
+    assert_message(run(100, 25), "possible-split")
 
 
 def test_coverage_counts_prices_outside_the_previous_bands():
@@ -138,19 +139,22 @@ def test_collateral_value():
 @pytest.mark.parametrize(
     ("options", "expected"),
     [
-        ({"prices": prices(1, asset="Y")}, "row 2, column asset: unknown asset 'Y'"),
-        ({"prices": prices(",1,2", 1)}, "row 2, column last: an asset's first day needs a trade"),
-        ({"prices": prices(1, 0)}, "row 3, column last: must be above zero"),
-        ({"prices": pd.concat([prices(1), prices(2)])}, "duplicate asset and date"),
-        ({"terms": {"days_exp": 1.5}}, "must be a whole number"),
-        ({"terms": {"cshr": 90}}, "must be from 0 to 1"),
-        ({"terms": {"execution": "lp"}}, "row 2, column lp: is needed"),
-        ({"overrides": table("date,asset,rr", "2026-04-01,X,5")}, "prices has no row for this asset and day"),
-        ({"collateral": table("account,asset,quantity,date", "A,X,1,2026-01-01")}, "has no price on or before"),
+        ({"prices": prices(1, asset="Y")}, {"code": "unknown-name", "row": 2, "column": "asset", "text": "Y"}),
+        ({"prices": prices(",1,2", 1)}, {"code": "first-day-without-price", "row": 2, "column": "last"}),
+        ({"prices": prices(1, 0)}, {"code": "out-of-range", "row": 3, "column": "last"}),
+        ({"prices": pd.concat([prices(1), prices(2)])}, {"code": "duplicate-row", "column": "date"}),
+        ({"terms": {"days_exp": 1.5}}, {"code": "out-of-range", "column": "days_exp", "value": 1.5}),
+        ({"terms": {"cshr": 90}}, {"code": "out-of-range", "column": "cshr", "rule": (0, 1)}),
+        ({"terms": {"execution": "lp"}}, {"code": "execution-source-needed", "row": 2, "column": "lp"}),
+        ({"overrides": table("date,asset,rr", "2026-04-01,X,5")}, {"code": "no-price-row"}),
+        (
+            {"collateral": table("account,asset,quantity,date", "A,X,1,2026-01-01")},
+            {"code": "collateral-without-price"},
+        ),
     ],
 )
 def test_refusals(options, expected):
-    assert expected in refusal(run, 100, 100, **options)
+    assert_message(problems_of(run, 100, 100, **options), **expected)
 
 
 def bars(*rows, header="date,open,close,volume"):
@@ -160,15 +164,15 @@ def bars(*rows, header="date,open,close,volume"):
 def test_a_close_of_zero_with_no_volume_is_a_day_without_trades():
     result = bars("2026-03-02,0,0,0", "2026-03-03,9,10,5", "2026-03-04,0,0,0", "2026-03-05,10,11,5")
     assert result.parameters["sp"].tolist() == [10, 10, 11]
-    assert "1 day before the first trade" in remarks(result)
-    assert "row 3, column close: must be above zero" in refusal(bars, "2026-03-03,9,10,5", "2026-03-04,9,0,5")
+    assert_message(result, "days-before-first-trade", days=(1,))
+    assert_message(problems_of(bars, "2026-03-03,9,10,5", "2026-03-04,9,0,5"), "out-of-range", row=3, column="close")
 
 
 def test_monthly_bars_are_not_daily_ones():
     months = [f"2025-0{month}-01,9,10,M" for month in range(1, 6)]
-    assert "of period 'M'" in refusal(bars, *months, header="<DATE>,<OPEN>,<CLOSE>,<PER>")
-    assert "weekly or monthly bars" in refusal(bars, *months, header="begin,open,close,board")
-    assert "a week or more apart" in remarks(run(prices=table("date,x,last,asset", *months).assign(asset="X")))
+    assert_message(problems_of(bars, *months, header="<DATE>,<OPEN>,<CLOSE>,<PER>"), "not-daily-bars", period="M")
+    assert_message(problems_of(bars, *months, header="begin,open,close,board"), "not-daily-bars", period=None)
+    assert_message(run(prices=table("date,x,last,asset", *months).assign(asset="X")), "sparse-prices")
 
 
 def test_real_days_without_trades_and_real_monthly_bars(reference):
@@ -178,7 +182,7 @@ def test_real_days_without_trades_and_real_monthly_bars(reference):
     assert result.parameters["sp"].tolist() == close.where(close > 0).ffill().tolist()
     assert not result.warnings
     monthly = [reference / "downloads/finam_SBER_monthly.csv", ASSETS.assign(asset="SBER")]
-    assert "not of a day" in refusal(kopeck.radius, monthly)
+    assert_message(problems_of(kopeck.radius, monthly), "not-daily-bars")
 
 
 def test_real_histories_through_two_crashes(reference):
@@ -189,7 +193,7 @@ def test_real_histories_through_two_crashes(reference):
     print(f"\n{result.coverage.round(2).to_string()}\n{result.breaches.query('date >= 20200101').to_string()}")
     covid = result.parameters.query("asset == 'SBER' and 20200220 <= date <= 20200430")
     print(f"SBER's radius in spring 2020, percent of price: {(100 * covid['rr'] / covid['sp']).agg(['min', 'max'])}")
-    assert "threefold" not in remarks(result)
+    assert "possible-split" not in codes(result)
     for name, file in files.items():
         close, own = pd.read_csv(file)["close"].to_numpy(), result.parameters.query("asset == @name")
         assert own["sp"].tolist() == close.tolist()

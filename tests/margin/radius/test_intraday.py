@@ -2,9 +2,10 @@
 
 import pytest
 
-from tests.cases import refusal
-from tests.margin.folders import remarks, table
+from tests.margin.expected import assert_message
+from tests.margin.folders import table
 from tests.margin.radius.made_up import run
+from tests.messages import problems_of
 
 TERMS = {"b": 20, "time_exp": 15, "rm_start": "10:00", "rm_end": "18:00"}
 
@@ -46,7 +47,7 @@ def test_a_second_trigger_is_flagged_and_changes_nothing():
     result = with_orders("buy,105,11:00", "buy,107,12:00", "sell,92.5,13:00", days=(100, 106))
     assert result.intraday[["time", "trigger", "rr"]].to_numpy().tolist() == [["11:15:00", 1, 15], ["13:15:00", 2, 15]]
     assert result.parameters["rr"].tolist() == [10, 15]
-    assert "expert's decision" in remarks(result)
+    assert_message(result, "second-intraday-trigger")
 
 
 @pytest.mark.parametrize(("price", "expected"), [(95, 10), (94.99, 15)])
@@ -61,10 +62,10 @@ def test_a_currency_is_not_widened():
 @pytest.mark.parametrize(
     ("order", "terms", "expected"),
     [
-        ("buy,105,25:00", {}, "'25:00' is not a time of day"),
-        ("buy,105,11:00,10:00", {}, "is before the order was placed"),
-        ("buy,105,11:00", {"time_exp": ""}, "is needed for an asset in orders"),
+        ("buy,105,25:00", {}, {"code": "bad-time", "text": "25:00"}),
+        ("buy,105,11:00,10:00", {}, {"code": "order-removed-before-placed"}),
+        ("buy,105,11:00", {"time_exp": ""}, {"code": "intraday-parameter-needed", "column": "time_exp"}),
     ],
 )
 def test_refusals(order, terms, expected):
-    assert expected in refusal(with_orders, order, **terms)
+    assert_message(problems_of(with_orders, order, **terms), **expected)

@@ -5,9 +5,10 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from tests.cases import refusal
-from tests.margin.folders import remarks, table
+from tests.margin.expected import assert_message
+from tests.margin.folders import table
 from tests.margin.single_limit.test_single_limit import FORWARDS, LATER, LATEST, TODAY, account, run
+from tests.messages import problems_of
 
 PRICES = {"X": 100, "Y": 50, "JUNK": 10, "TRY": 2}
 
@@ -56,8 +57,8 @@ def test_a_what_if_goes_to_the_only_trade_account_or_is_refused():
     held, order = "A,X,,10,collateral,,T1", table("account,asset,date,quantity", f"A,X,{TODAY},-10")
     found = run(held, what_if=order).what_if.iloc[0]
     assert found[["single_limit_after", "accepted", "single_limit_if_filled"]].tolist() == [900, True, 1000]
-    assert "is blank, and could be T1, T2" in refusal(run, held, "A,X,,10,collateral,,T2", what_if=order)
-    assert "name no trade account" in remarks(run(held, "A,X,,10,collateral"))
+    assert_message(problems_of(run, held, "A,X,,10,collateral,,T2", what_if=order), "blank-cell", choices=["T1", "T2"])
+    assert_message(run(held, "A,X,,10,collateral"), "blank-trade-account", accounts=["A"])
 
 
 def random_row(random, kind):

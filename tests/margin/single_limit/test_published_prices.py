@@ -3,8 +3,9 @@
 import pytest
 
 import kopeck
-from tests.cases import refusal
-from tests.margin.folders import remarks, table
+from tests.margin.expected import assert_message
+from tests.margin.folders import table
+from tests.messages import problems_of
 
 RATES = table("secid,s1,s2,s3,lk1,lk2", "AAAA,10,20,30,100,200", "BOND,5,6,7,100,200")
 HISTORY = table(
@@ -33,19 +34,23 @@ def test_roubles_that_are_given_too_are_not_counted_twice():
     assert run(trade, "A,RUB,2026-03-02,-1010,trade").accounts["mtm"].item() == -10
     with_a_debt = run(trade, "A,RUB,2026-03-02,-300,trade")
     assert with_a_debt.accounts["mtm"].item() == -310
-    assert "If those are the same money" in remarks(with_a_debt)
+    assert_message(with_a_debt, "roubles-may-count-twice")
 
 
 def test_the_price_is_the_last_up_to_the_date_and_an_old_one_is_warned_of():
     assert run("A,AAAA,,1,collateral", date="2026-03-01").accounts["mtm"].item() == 95
-    assert "AAAA (2026-03-02)" in run("A,AAAA,,1,collateral", date="2026-04-01").warnings[0]
-    assert "AAAA has no price" in refusal(run, "A,AAAA,,1,collateral", date="2026-01-20")
+    assert_message(run("A,AAAA,,1,collateral", date="2026-04-01"), "stale-prices", assets=[("AAAA", "2026-03-02")])
+    assert_message(
+        problems_of(run, "A,AAAA,,1,collateral", date="2026-01-20"), "incomplete-asset", asset="AAAA", columns=["price"]
+    )
 
 
 def test_a_bond_is_worth_its_share_of_face_value_with_interest():
     assert run("A,BOND,,1,collateral", tables=(RATES, BONDS)).accounts["mtm"].item() == 980 + 20
     in_dollars = (RATES, HISTORY, BONDS.assign(FACEUNIT="USD"))
-    assert "BOND has no price" in refusal(run, "A,BOND,,1,collateral", tables=in_dollars)
+    assert_message(
+        problems_of(run, "A,BOND,,1,collateral", tables=in_dollars), "incomplete-asset", asset="BOND", columns=["price"]
+    )
 
 
 def test_the_users_cells_win():

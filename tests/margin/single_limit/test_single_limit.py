@@ -1,8 +1,9 @@
 import pytest
 
 import kopeck
-from tests.cases import refusal
-from tests.margin.folders import remarks, table
+from tests.margin.expected import assert_message
+from tests.margin.folders import table
+from tests.messages import problems_of
 
 TODAY, LATER, LATEST = "2026-03-02", "2026-03-12", "2026-03-22"
 ASSETS = table(
@@ -100,7 +101,7 @@ def test_trade_accounts_do_not_net():
 def test_a_date_between_forwards_is_interpolated_and_said():
     result = run("A,X,2026-03-07,10,trade", "B,X,2026-03-17,10,trade")
     assert result.accounts[["mtm", "interest_risk"]].to_numpy().tolist() == [[10 * 101, 2.5], [10 * 104, 10]]
-    assert "interpolated" in remarks(result)
+    assert_message(result, "forwards-interpolated", assets=["X"])
 
 
 def test_what_if():
@@ -116,17 +117,25 @@ def test_what_if():
 @pytest.mark.parametrize(
     ("row", "tables", "expected"),
     [
-        (f"A,JUNKK,{TODAY},1,trade", {}, "row 2, column asset: unknown asset 'JUNKK'"),
-        ("A,X,,1,trade", {}, "needs a settlement date"),
-        ("A,X,2027-01-01,1,trade", {}, "forwards has no rate of X for 2027-01-01"),
-        ("A,X,,-1,collateral", {}, "collateral cannot be negative"),
-        (f"A,X,{TODAY},1,trade,100", {}, "is only for kind order"),
-        (f"A,RUB,{TODAY},-100,order", {}, "are implied"),
-        ("A,X,,1,collateral", {"assets": ASSETS.assign(lk2="50")}, "tiers are out of order"),
-        ("A,X,,1,collateral", {"forwards": FORWARDS.assign(ir2="0")}, "tiers are out of order"),
-        ("A,X,,1,collateral", {"groups": table("group,credit", "H,60")}, "unknown group 'G'"),
-        ("A,X,,1,collateral", {"groups": table("group,credit", "G,160")}, "must be from 0 to 100"),
+        (f"A,JUNKK,{TODAY},1,trade", {}, {"code": "unknown-name", "row": 2, "column": "asset", "text": "JUNKK"}),
+        ("A,X,,1,trade", {}, {"code": "no-settlement-date"}),
+        ("A,X,2027-01-01,1,trade", {}, {"code": "no-forward-rate", "asset": "X", "date": "2027-01-01"}),
+        ("A,X,,-1,collateral", {}, {"code": "negative-collateral"}),
+        (f"A,X,{TODAY},1,trade,100", {}, {"code": "order-price-without-order"}),
+        (f"A,RUB,{TODAY},-100,order", {}, {"code": "implied-rouble-leg"}),
+        ("A,X,,1,collateral", {"assets": ASSETS.assign(lk2="50")}, {"code": "tiers-out-of-order"}),
+        ("A,X,,1,collateral", {"forwards": FORWARDS.assign(ir2="0")}, {"code": "tiers-out-of-order"}),
+        (
+            "A,X,,1,collateral",
+            {"groups": table("group,credit", "H,60")},
+            {"code": "unknown-name", "column": "group", "text": "G"},
+        ),
+        (
+            "A,X,,1,collateral",
+            {"groups": table("group,credit", "G,160")},
+            {"code": "out-of-range", "column": "credit", "rule": (0, 100)},
+        ),
     ],
 )
 def test_refusals(row, tables, expected):
-    assert expected in refusal(run, row, **tables)
+    assert_message(problems_of(run, row, **tables), **expected)

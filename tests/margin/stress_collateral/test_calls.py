@@ -3,9 +3,10 @@ import pytest
 
 import kopeck
 from margin.stress_collateral.calls import float_requirement
-from tests.cases import refusal
-from tests.margin.folders import remarks, table
+from tests.margin.expected import assert_message
+from tests.margin.folders import table
 from tests.margin.stress_collateral.made_up import HEADER, TABLES
+from tests.messages import problems_of
 
 
 def run(losses, *more, **options):
@@ -57,7 +58,7 @@ def test_chosen_dates():
 def test_a_day_without_positions_counts_as_nothing_and_that_is_said():
     result = run({6: 1, 9: 1, 10: 1}, "2026-03-09,N,fx,own,house,A,-200,0")
     assert result.calls.set_index("member").loc["N", "tail_average"] == pytest.approx((100 + 0) / 2)
-    assert "N: days of a period without positions" in remarks(result)
+    assert_message(result, "days-without-positions", members=["N"])
 
 
 @pytest.mark.parametrize(("days", "called"), [([2, 3, 4, 5, 6], []), ([3, 4, 5, 6, 9, 10], [10])])
@@ -65,25 +66,25 @@ def test_a_tuesday_that_comes_too_early_is_passed_over_and_that_is_said(days, ca
     result = run(dict.fromkeys(days, 100))
     assert result.excess_risk["excess_risk"].tolist() == pytest.approx([-200 * 10 * 0.05] * len(days))
     assert result.calls["date"].dt.day.tolist() == called
-    assert "Nothing is called on 2026-03-03: too few days" in remarks(result)
+    assert_message(result, "calculation-date-too-early", dates=["2026-03-03"])
 
 
 def test_days_without_a_calculation_date_are_said():
     result = run({4: 1, 5: 1, 6: 1})
     assert (len(result.excess_risk), len(result.calls)) == (3, 0)
-    assert "No standard calculation date" in remarks(result)
+    assert_message(result, "no-calculation-date")
 
 
 @pytest.mark.parametrize(
     ("days", "on", "expected"),
     [
-        ([9, 10], (), "2 settlement days, too few"),
-        ([4, 5, 6], "2026-03-05", "2026-03-05 has 2 settlement days, too few"),
-        ([4, 5, 6], "2026-03-07", "no rows on 2026-03-07"),
+        ([9, 10], (), {"code": "too-few-settlement-days", "days": (2,)}),
+        ([4, 5, 6], "2026-03-05", {"code": "too-few-settlement-days", "date": "2026-03-05", "days": (2,)}),
+        ([4, 5, 6], "2026-03-07", {"code": "calculation-date-without-positions", "dates": ["2026-03-07"]}),
     ],
 )
 def test_too_few_days(days, on, expected):
-    assert expected in refusal(periods, days, on=on)
+    assert_message(problems_of(periods, days, on=on), **expected)
 
 
 def test_a_chosen_tuesday_has_the_call_that_it_has_anyway():

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 import kopeck
-from tests.cases import refusal
-from tests.margin.folders import remarks, table
+from tests.margin.expected import assert_message
+from tests.margin.folders import table
 from tests.margin.futures.made_up import CONTRACTS, black, market
 from tests.margin.stress_collateral.made_up import ASSETS, DAY, GROUPS, HEADER, MARKETS, excess, one_day
+from tests.messages import problems_of
 
 EVERY_MARKET = pytest.mark.parametrize("venue", ["fx", "securities", "derivatives"])
 
@@ -64,8 +65,8 @@ def test_sub_accounts_of_one_client_are_liquidated_together():
 def test_accounts_that_net_to_zero_meet_no_move_and_that_is_said():
     result = one_day("own,house,X,50,0", "c,client,X,-50,0")
     assert result.excess_risk["excess_risk"].item() == 50
-    assert "net to zero in X" in remarks(result)
-    assert "up to 40 RUB beyond its margin" in remarks(result)
+    assert_message(result, "accounts-net-to-zero", assets=["X"])
+    assert_message(result, "accounts-net-to-zero", loss=pytest.approx(40))
 
 
 def test_a_tree_of_three_levels():
@@ -97,7 +98,7 @@ def test_parameters_by_date_and_market():
     )
     assert excess("o,house,X,10,0", assets=assets) == pytest.approx(-2)
     assert excess("o,house,X,10,0", assets=assets, market="securities") == pytest.approx(-4)
-    assert "on or before 2026-03-03" in refusal(excess, "o,house,X,10,0", assets=assets[2:3])
+    assert_message(problems_of(excess, "o,house,X,10,0", assets=assets[2:3]), "no-asset-row", date="2026-03-03")
 
 
 def listed(*rows, **tables):
@@ -165,10 +166,10 @@ def test_collateral_in_the_underlying_covers_sold_futures():
 
 
 def test_derivatives_need_stress_parameters_and_live_contracts():
-    assert "needs scen_up and scen_down" in refusal(listed, "o,house,NEAR,1,0", **market())
+    assert_message(problems_of(listed, "o,house,NEAR,1,0", **market()), "no-stress-additions")
     tables = market(scen_up=5, scen_down=8)
     tables["contracts"] = tables["contracts"].replace("2026-03-03", "2026-03-01")
-    assert "does not trade on 2026-03-02" in refusal(listed, "o,house,WEEKLY,1,0", **tables)
+    assert_message(problems_of(listed, "o,house,WEEKLY,1,0", **tables), "contract-not-trading", date="2026-03-02")
 
 
 def transfers(*rows):
@@ -194,9 +195,16 @@ def test_a_transfer_without_accounts_finds_those_of_its_settlement_code():
     assert result.pool["account"].tolist() == ["F1", "S1"]
     assert result.excess_risk["excess_risk"].tolist() == [0, 0]
     two = table(header, *rows, f"{DAY},M,fx,F2,house,X,-1,0,own")
-    assert "column to_account: is blank, and could be F1, F2" in refusal(one_day, positions=two, transfers=moved)
+    assert_message(
+        problems_of(one_day, positions=two, transfers=moved),
+        "missing-column",
+        column="to_account",
+        choices=["F1", "F2"],
+    )
     uncoded = table(header, *rows).drop(columns="settlement_code")
-    assert "no account of M with the settlement code 'own'" in refusal(one_day, positions=uncoded, transfers=moved)
+    assert_message(
+        problems_of(one_day, positions=uncoded, transfers=moved), "missing-column", member="M", settlement_code="own"
+    )
 
 
 def test_pool_transfers_conserve_each_asset():
@@ -221,18 +229,34 @@ def test_stress_rates_of_collateral():
 @pytest.mark.parametrize(
     ("row", "tables", "expected"),
     [
-        ("o,house,XX,1,0", {}, "row 3, column asset: unknown asset 'XX'"),
-        ("o,client,A,1,0", {}, "account 'o' has kind 'house' on row 2"),
-        ("o,house,A,1,-1", {}, "cannot be negative outside the Unified Pool"),
-        ("o,house,A,1,0", {"groups": GROUPS.replace("", "MID")}, "cycle, TOP > MID > TOP"),
-        ("o,house,A,1,0", {"groups": GROUPS.replace("", "TOP")}, "cycle, TOP > TOP"),
-        ("o,house,A,1,0", {"groups": GROUPS.replace("", "LOW")}, "cycle, LOW > MID > TOP > LOW"),
-        ("o,house,A,1,0", {"groups": GROUPS.replace("", "SKY")}, "unknown parent 'SKY'"),
-        ("o,house,A,1,0", {"assets": ASSETS.assign(s3=1)}, "tiers are out of order"),
-        ("o,house,A,1,0", {"markets": MARKETS[1:]}, "unknown market 'fx': add it to markets"),
-        ("o,house,A,1,0", {"transfers": transfers("X,1,fx,derivatives")}, "between securities and one other"),
-        ("o,house,A,1,0", {"transfers": transfers("Q,1,fx,securities")}, "transfers DataFrame, row 2, column asset"),
+        ("o,house,XX,1,0", {}, {"code": "unknown-name", "row": 3, "column": "asset", "text": "XX"}),
+        ("o,client,A,1,0", {}, {"code": "inconsistent-rows", "text": "o", "column": "kind", "earlier": "house"}),
+        ("o,house,A,1,-1", {}, {"code": "negative-collateral"}),
+        (
+            "o,house,A,1,0",
+            {"groups": GROUPS.replace("", "MID")},
+            {"code": "group-cycle", "groups": ["TOP", "MID", "TOP"]},
+        ),
+        ("o,house,A,1,0", {"groups": GROUPS.replace("", "TOP")}, {"code": "group-cycle", "groups": ["TOP", "TOP"]}),
+        (
+            "o,house,A,1,0",
+            {"groups": GROUPS.replace("", "LOW")},
+            {"code": "group-cycle", "groups": ["LOW", "MID", "TOP", "LOW"]},
+        ),
+        (
+            "o,house,A,1,0",
+            {"groups": GROUPS.replace("", "SKY")},
+            {"code": "unknown-name", "column": "parent", "text": "SKY"},
+        ),
+        ("o,house,A,1,0", {"assets": ASSETS.assign(s3=1)}, {"code": "tiers-out-of-order"}),
+        ("o,house,A,1,0", {"markets": MARKETS[1:]}, {"code": "unknown-name", "text": "fx", "table": "markets"}),
+        ("o,house,A,1,0", {"transfers": transfers("X,1,fx,derivatives")}, {"code": "bad-transfer-markets"}),
+        (
+            "o,house,A,1,0",
+            {"transfers": transfers("Q,1,fx,securities")},
+            {"code": "unknown-name", "file": "the transfers DataFrame", "row": 2, "column": "asset"},
+        ),
     ],
 )
 def test_refusals(row, tables, expected):
-    assert expected in refusal(one_day, "o,house,X,1,0", row, **tables)
+    assert_message(problems_of(one_day, "o,house,X,1,0", row, **tables), **expected)

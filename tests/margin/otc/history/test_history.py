@@ -16,8 +16,10 @@ from margin.otc.history import simulation
 from margin.otc.history.backtest_statistics import DailyResults, breach_tables, christoffersen, kupiec, largest_rise
 from margin.otc.history.estimation import HistorySettings
 from margin.otc.history.histories import ewma_variance
-from tests.cases import MOEX, NCC, market_of, ois, quotes_of, refusal, trades
+from tests.cases import MOEX, NCC, market_of, ois, quotes_of, trades
+from tests.margin.expected import assert_message
 from tests.margin.otc.history.made_up import SHAPES, history, moves
+from tests.messages import only, problems_of
 
 
 def estimated(*sources, **options):
@@ -94,17 +96,24 @@ def test_gaps_late_tenors_and_zeros_are_reported_and_the_file_is_read_by_margin(
         tmp_path / "out",
         "--json",
     )
+    assert {"zero-quotes", "partial-tenor-history", "no-tenor-history", "history-gaps"} <= set(
+        done.tables["notes"]["code"]
+    )
     notes = " ".join(done.tables["notes"]["message"])
-    assert all(part in notes for part in ("of exactly zero", "2Y from 2026-01-15", "no history from 3Y", "1 gap"))
+    assert all(part in notes for part in ("2Y", "2026-01-15", "3Y"))
     assert done.tables["components"]["days"][0] == 98
     assert kopeck.margin(trades(ois()), market_of(MOEX), tmp_path / "out" / "params.toml").accounts["im"][0] > 1e6
 
 
 def test_too_short_a_history_says_how_much_is_needed():
     short = history(moves(30))
-    assert "gives 30 daily changes, and an estimate needs 60" in refusal(kopeck.estimate, short, curve="RUONIA")
-    assert "needs 252" in refusal(kopeck.backtest, short, curve="RUONIA")
-    assert "needs 101" in refusal(kopeck.margin, trades(ois()), market_of(MOEX), method="fhs", history=short)
+    assert_message(problems_of(kopeck.estimate, short, curve="RUONIA"), "history-too-short", count=30, needed=60)
+    assert_message(problems_of(kopeck.backtest, short, curve="RUONIA"), "history-too-short", needed=252)
+    assert_message(
+        problems_of(kopeck.margin, trades(ois()), market_of(MOEX), method="fhs", history=short),
+        "history-too-short",
+        needed=101,
+    )
 
 
 def test_the_filter_and_the_tail():
@@ -138,13 +147,13 @@ def test_factors_without_history_keep_their_margin_on_top():
         == plain.components.query("factor == 'USD'")["amount"].tolist()
     )
     assert result.components.query("factor == 'RUONIA' and component != 'liquidity'").empty
-    assert result.notes["message"].str.contains("too little history for RUSFAR").any()
+    assert "RUSFAR" in only(result, "factors-not-simulated").fields["factors"]
 
 
 def test_simulation_says_when_the_history_is_old():
     old = history(moves(120), last="2025-04-16")
-    notes = kopeck.margin(trades(ois()), [quotes_of(MOEX), old], method="fhs", workers=1).notes
-    assert notes["message"].str.contains("the history ends on 2025-04-16").any()
+    result = kopeck.margin(trades(ois()), [quotes_of(MOEX), old], method="fhs", workers=1)
+    assert_message(result, "stale-history", date="2025-04-16")
 
 
 def test_the_coverage_statistics():
@@ -235,7 +244,7 @@ def test_a_spread_keeps_its_long_end_where_the_overnight_curve_stops_short():
     short = overnight[overnight["tenor"].isin(KEY_TENORS[:10])]
     result = kopeck.estimate([short, history(long_end, "KEYRATE")], workers=1)
     assert result.components.set_index(["curve", "component"])["sigma"]["KEYRATE", "shift"] == pytest.approx(10)
-    assert result.notes["message"].str.contains("RUONIA never moved").any()
+    assert_message(result, "factor-never-moved", factors=["RUONIA"])
 
 
 def test_borrowed_quotes_are_no_history_of_their_own():
@@ -244,16 +253,22 @@ def test_borrowed_quotes_are_no_history_of_their_own():
         {"date": dates, "curve": "RUONIA", "instrument": "OIS", "tenor": "1Y", "quote": 4 + moves(65)[:, 0] / 100}
     )
     assert list(estimated(quotes)["curve"]) == ["RUONIA"]
-    assert "only with those of RUONIA" in refusal(
-        kopeck.estimate, quotes.assign(curve="KEYRATE"), curve="KEYRATE", model="moex"
-    )
+    problems = problems_of(kopeck.estimate, quotes.assign(curve="KEYRATE"), curve="KEYRATE", model="moex")
+    assert_message(problems, "factor-without-history", factor="KEYRATE", fix=(["RUONIA"],))
+
+
+def test_a_curve_whose_quotes_never_calibrate_is_refused_with_the_cause():
+    dates = pd.bdate_range(end="2026-03-02", periods=3)
+    quotes = pd.DataFrame({"date": dates, "curve": "RUONIA", "instrument": "OIS", "tenor": "1Y", "quote": 14})
+    problems = problems_of(kopeck.estimate, pd.concat([quotes, quotes.assign(quote=15)]), curve="RUONIA")
+    assert_message(problems, "factor-without-history", factor="RUONIA", fix="uncalibrated-days")
 
 
 def test_standard_books_need_a_rate_curve():
     spots = pd.DataFrame(
         {"date": pd.bdate_range(end="2026-03-02", periods=5), "curve": "USDRUB", "instrument": "SPOT", "quote": 80}
     )
-    assert "no rate curve" in refusal(kopeck.backtest, spots, curve="USDRUB", workers=1)
+    assert_message(problems_of(kopeck.backtest, spots, curve="USDRUB", workers=1), "no-standard-swaps", curve="USD")
     government = history(moves(125), "OFZ", last="2022-12-30")
     assert kopeck.backtest(government, curve="OFZ", warm_up=120, workers=1).summary["days"][0] == 4
 
@@ -284,7 +299,7 @@ def test_a_backtest_says_when_a_book_reaches_beyond_the_history():
     result = kopeck.backtest(
         past[past["tenor"].isin(KEY_TENORS[:10])], trades=trades(ois(end="5Y")), warm_up=120, workers=1
     )
-    assert result.notes["message"].str.contains("neither margin nor result for RUONIA from 3Y").any()
+    assert_message(result, "book-beyond-history", factors=[("RUONIA", "3Y")])
 
 
 def test_the_published_yuan_discount_curve_stands_for_rusfarcny():
@@ -294,4 +309,4 @@ def test_the_published_yuan_discount_curve_stands_for_rusfarcny():
     lent = kopeck.estimate(zeros.assign(curve="FR007"), curve="RUSFARCNY", given=True, interpolation="log_cubic")
     own = kopeck.estimate(zeros.assign(curve="RUSFARCNY"), curve="RUSFARCNY")
     pd.testing.assert_frame_equal(lent.components, own.components)
-    assert "that of FR007 stands for it" in lent.warnings[0]
+    assert_message(lent, "history-proxy-curve", level="warning", curve="RUSFARCNY", proxy="FR007")

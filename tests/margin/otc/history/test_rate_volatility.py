@@ -9,6 +9,7 @@ from curves.term_structures.curve import KEY_TENORS
 from margin.otc.parameters import load_parameters
 from tests.cases import MOEX, quotes_of, trades
 from tests.margin.otc.history.made_up import history, moves
+from tests.messages import only
 
 CAP = trades(
     {
@@ -45,7 +46,7 @@ def test_it_stands_under_a_root_of_its_own():
     ]
     assert deltas.sum() == pytest.approx(npv(251) - npv(250), rel=1e-3)
     assert result.components.query("factor == 'NVOL:RUONIA'")["amount"].sum() == pytest.approx(np.linalg.norm(terms))
-    assert result.notes["message"].str.contains("NVOL:RUONIA are placeholders").any()
+    assert "NVOL:RUONIA" in only(result, "placeholder-parameters").fields["factors"]
 
 
 def test_it_is_simulated_and_estimated():
