@@ -14,8 +14,8 @@ import kopeck
 from benchmarks.key_rate_spread import SOURCE, key_rate_spread
 from curves.term_structures.curve import KEY_TENORS
 from margin.otc.history.estimation import PLACEHOLDER_LIMIT, HistorySettings, estimate_curve
-from margin.otc.parameter_text import parameter_text
-from margin.otc.parameters import COMPONENTS, DEFAULT_FILE, LiquidityLimits, RiskParameters
+from margin.otc.parameters import parameter_text
+from margin.otc.risk_parameters import COMPONENTS, DEFAULT_FILE, LiquidityLimits, RiskParameters
 
 HEADING = """Kopeck's default risk parameters: 99% over two days. They are not NCC's, which are not public.
 Written by benchmarks/default_parameters.py from data of NFA, the Moscow Exchange and the Bank of Russia.

@@ -7,8 +7,7 @@ from concurrent.futures import Executor
 from curves.model.files import Interpolations, ModelSource, model_path, with_curve_options
 from margin.otc.history.estimation import HistorySettings, estimate_parameters
 from margin.otc.history.histories import History, parse_stress_period
-from margin.otc.parameter_text import parameter_text
-from margin.otc.parameters import ParameterSource, load_parameters
+from margin.otc.parameters import ParameterSource, load_parameters, parameter_text
 from marketdata.base.notes import emits_warnings
 from marketdata.base.parallel import executor_for
 from marketdata.base.reading import DEFAULT_READING, Reading

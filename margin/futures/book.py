@@ -25,7 +25,7 @@ from marketdata.tables.exchange_columns import (
     numbers,
     positions_in,
 )
-from marketdata.tables.table import Table
+from marketdata.tables.table import BLANK_CELL, Table
 
 ONE_ACCOUNT = "MAIN"
 
@@ -37,7 +37,7 @@ def fill_position_accounts(positions: Table) -> None:
         if (blank := is_one_of(positions, level, "")).all():
             positions.frame[level] = above
         else:
-            positions.flag(blank, level, problem("blank-cell", "is blank; fill it in or remove the row"))
+            positions.flag(blank, level, BLANK_CELL)
         above = positions.frame[level].array
 
 

@@ -28,8 +28,8 @@ from margin.otc.history.backtest_statistics import DailyResults, breach_tables
 from margin.otc.history.estimation import HistorySettings, estimate_curve, estimate_risk_rate, require_length
 from margin.otc.history.histories import DailyChanges, History, follows_overnight_curve
 from margin.otc.initial_margin import initial_margin
-from margin.otc.parameters import CurrencyParameters, CurveParameters, Horizons, LiquidityLimits, RiskParameters
 from margin.otc.positions import margined_factors
+from margin.otc.risk_parameters import CurrencyParameters, CurveParameters, Horizons, LiquidityLimits, RiskParameters
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import date_of
 from marketdata.base.errors import InputError
@@ -190,7 +190,7 @@ class Backtest:
             )
         if self.measure not in ("var", "es"):
             raise InputError(
-                problem("unknown-measure", "{arg.measure} must be var or es, not {value!r}", value=self.measure)
+                problem("unknown-measure", "{arg.measure} is var or es, not {given!r}", given=self.measure)
             )
         if min(self.warm_up, self.settings.window or self.warm_up) < (
             least := simulation.fewest_changes(self.settings)

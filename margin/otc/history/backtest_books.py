@@ -19,8 +19,8 @@ from instruments.pricing.pricer import Valuation, required_curves
 from instruments.pricing.scenarios import BASIS_POINT, KEY_TENOR_COUNT, Scenarios
 from instruments.pricing.sensitivities import Sensitivities
 from margin.otc.exposure import Positions
-from margin.otc.parameters import RiskParameters
 from margin.otc.positions import Exposure, gross_delta
+from margin.otc.risk_parameters import RiskParameters
 from marketdata.base.arrays import Floats
 from marketdata.base.days import dates
 from marketdata.base.errors import InputError

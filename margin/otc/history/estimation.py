@@ -16,7 +16,7 @@ from scipy.special import ndtri
 from curves.term_structures.curve import KEY_TENORS
 from instruments.pricing.scenarios import BASIS_POINT
 from margin.otc.history.histories import KEY_YEARS, DailyChanges, History, ewma_variance, horizon_sums
-from margin.otc.parameters import (
+from margin.otc.risk_parameters import (
     COMPONENTS,
     CurrencyParameters,
     CurveParameters,

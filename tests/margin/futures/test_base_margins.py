@@ -146,7 +146,10 @@ def test_bad_contracts(row, cells, expected):
         (market(mr2=5), {"code": "tiers-out-of-order"}),
         (market(lk2=5), {"code": "tiers-out-of-order"}),
         (market(volat_num=4), {"code": "bad-volatility-curve-count"}),
-        (market() | {"key_terms": market()["key_terms"][:1]}, {"code": "unknown-name", "text": "B", "table": "key_terms"}),
+        (
+            market() | {"key_terms": market()["key_terms"][:1]},
+            {"code": "unknown-name", "text": "B", "table": "key_terms"},
+        ),
     ],
 )
 def test_bad_parameters(tables, expected):
