@@ -21,8 +21,8 @@ from marketdata.base.days import date_of, days
 from marketdata.base.errors import InputError, refuse, some, suggest
 from marketdata.base.messages import Message, uncoded
 from marketdata.base.progress import stage
-from marketdata.base.reading import AS_FOUND, Reading
-from marketdata.load import FILE_COLUMNS, MarketData, Sources, listed, load_market_data, source_paths
+from marketdata.base.reading import DEFAULT_READING, Reading
+from marketdata.load import FILE_COLUMNS, MarketData, Sources, as_source_list, load_market_data, source_paths
 from marketdata.tables.dates import as_date
 
 _TENOR_AT_THE_END = re.compile(r"(ON|\d+[DWMY])$")
@@ -44,7 +44,7 @@ class MarketInputs:
     notes: tuple[Message, ...] = ()
     paths: tuple[object, ...] = ()
     """The market and model files, which a report must not overwrite."""
-    reading: Reading = AS_FOUND
+    reading: Reading = DEFAULT_READING
     calibrated: CalibratedMarket | None = None
     """The market that `build` returns, if it is calibrated already."""
 
@@ -52,7 +52,7 @@ class MarketInputs:
     def load(cls, sources: Sources, date: str | dt.date | None, model: ModelSource, reading: Reading) -> "MarketInputs":
         """Read market files, folders or DataFrames. Without a date, the latest date of the quotes is taken."""
         stage("Reading the market")
-        sources = listed(sources)
+        sources = as_source_list(sources)
         paths = (*source_paths(sources), model_path(model))
         data = load_market_data(sources, reading, keep_conflicts=True)
         today = quote_dates(data.observations)[-1] if date is None else as_date(date, "--date")
@@ -163,7 +163,9 @@ def unknown_name_notes(snapshot: Snapshot) -> list[Message]:
     unknown = [quote for quote in snapshot.quotes if quote.curve not in known and quote.instrument != kinds.OFFICIAL]
     for name, quote in {quote.curve: quote for quote in reversed(unknown)}.items():
         near = difflib.get_close_matches(name, known, n=1, cutoff=0.8)
-        near = near or sorted((each for each in known if each in words.code(name)), key=lambda each: (-len(each), each))
+        near = near or sorted(
+            (each for each in known if each in words.normalize_code(name)), key=lambda each: (-len(each), each)
+        )
         text = (
             f"the model {model.name} does not know {name} ({quote.file}, row {quote.row}), so its quotes are not used"
         )

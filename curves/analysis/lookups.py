@@ -26,7 +26,7 @@ def to_days(at: DatesOrTenors, today: int, *, past: bool = False) -> Ints:
 
     def one(when: object) -> int:
         try:
-            number = add_tenor(today, words.tenor(str(when)))
+            number = add_tenor(today, words.parse_tenor(str(when)))
         except ValueError as error:
             if isinstance(when, int | float) and when < 1000:
                 raise InputError(f"{when} is no date or tenor; write years as a tenor, such as 6M or 2Y") from None

@@ -15,8 +15,8 @@ from curves.inputs import MarketInputs
 from curves.market import CalibratedMarket
 from curves.term_structures.curve import KEY_TENORS
 from marketdata.base.errors import InputError, plural, some
-from marketdata.base.findings import Findings
 from marketdata.base.messages import Message, uncoded
+from marketdata.base.notes import Findings
 from marketdata.kinds import GIVEN_POINTS
 
 

@@ -11,8 +11,8 @@ from curves.market import CalibratedMarket, Calibration
 from curves.model.day_counts import year_fraction
 from curves.model.files import ModelChoice
 from marketdata.base.days import dates
-from marketdata.base.findings import Findings
 from marketdata.base.messages import Message, uncoded
+from marketdata.base.notes import Findings
 
 
 def policy_paths(market: CalibratedMarket) -> Findings:

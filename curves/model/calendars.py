@@ -8,7 +8,7 @@ from curves.model.model import Model
 from marketdata.base.days import day, days
 from marketdata.base.errors import InputError, refuse, suggest
 from marketdata.base.messages import uncoded
-from marketdata.calendars import Calendar, joint, production_calendar, quantlib_calendar, weekends_only
+from marketdata.calendars import Calendar, joint_calendar, production_calendar, quantlib_calendar, weekends_only
 
 
 class Calendars:
@@ -34,7 +34,7 @@ class Calendars:
         """The calendar that is open when all the named ones are."""
         key = tuple(names or ())
         if key not in self._built:
-            self._built[key] = self._named(key[0]) if len(key) == 1 else joint(self([name]) for name in key)
+            self._built[key] = self._named(key[0]) if len(key) == 1 else joint_calendar(self([name]) for name in key)
         return self._built[key]
 
     def __getstate__(self) -> dict[str, object]:

@@ -67,7 +67,7 @@ def _by_curve(choices: Interpolations, model: Model) -> dict[str, str]:
     with_curve_options: dict[str, str] = {}
     for text in (part for each in texts for part in str(each).split(",") if part.strip()):
         typed_curve, _, typed_name = text.rpartition("=")
-        curve, name = words.code(typed_curve), words.word(typed_name)
+        curve, name = words.normalize_code(typed_curve), words.normalize_word(typed_name)
         if name not in INTERPOLATIONS:
             raise InputError(f"unknown interpolation {typed_name.strip()!r}; {suggest(name, INTERPOLATIONS)}")
         if curve not in curves:

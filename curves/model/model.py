@@ -20,8 +20,8 @@ CalendarNames = Annotated[
 
 
 def _plain_code(name: str) -> str:
-    if words.code(name) != name:
-        raise ValueError(f"a name takes capitals, digits and @ only; write {words.code(name)}")
+    if words.normalize_code(name) != name:
+        raise ValueError(f"a name takes capitals, digits and @ only; write {words.normalize_code(name)}")
     return name
 
 

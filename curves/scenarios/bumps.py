@@ -80,15 +80,17 @@ def _move(quote: Quote, size: float) -> float:
 def _chosen(inputs: MarketInputs, name: str | None, tenor: str | None, instrument: str | None) -> list[Quote]:
     model, quotes = inputs.snapshot.model, list(inputs.snapshot.quotes)
     if name is not None:
-        names = model.quoted_under.get(code := words.code(str(name)), {code})
+        names = model.quoted_under.get(code := words.normalize_code(str(name)), {code})
         names = names.union(*(model.quoted_under[each] for each, recipe in model.curve.items() if recipe.pair == code))
         if not (quotes := [quote for quote in quotes if quote.curve in names]):
             known = dict.fromkeys(quote.curve for quote in inputs.snapshot.quotes)
             raise InputError(f"there are no quotes of {name!r} to bump; {suggest(code, known)}")
     offered = quotes
-    quotes = [quote for quote in quotes if quote.instrument in ({words.code(instrument)} if instrument else _RATES)]
+    quotes = [
+        quote for quote in quotes if quote.instrument in ({words.normalize_code(instrument)} if instrument else _RATES)
+    ]
     try:
-        spelt = tenor if tenor is None or words.is_dated(tenor) else words.tenor(tenor)
+        spelt = tenor if tenor is None or words.is_dated(tenor) else words.parse_tenor(tenor)
     except ValueError as error:
         raise InputError(str(error)) from None
     if not (quotes := [quote for quote in quotes if spelt in (None, quote.tenor)]):

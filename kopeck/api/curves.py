@@ -14,8 +14,8 @@ from curves.model.files import Interpolations, ModelSource, with_curve_options
 from instruments.pricing.prices import run_facts
 from kopeck.api.exhibits import market_exhibits
 from kopeck.api.load_market import MarketSource, market_inputs
-from marketdata.base.notes_as_warnings import issuing_warnings
-from marketdata.base.reading import AS_FOUND, Reading
+from marketdata.base.notes import emits_warnings
+from marketdata.base.reading import DEFAULT_READING, Reading
 from marketdata.tables.dates import as_date
 from reports.otc.market import FORMATS, calibration_pages
 from reports.parts import PagePart
@@ -23,14 +23,14 @@ from reports.report import Report
 from reports.result import Result
 
 
-@issuing_warnings
+@emits_warnings
 def curves(
     market: MarketSource,
     *,
     at: DatesOrTenors | None = None,
     date: str | dt.date | None = None,
     model: ModelSource = None,
-    reading: Reading = AS_FOUND,
+    reading: Reading = DEFAULT_READING,
     compare: str | dt.date | None = None,
     interpolation: Interpolations = None,
     given: bool = False,

@@ -19,8 +19,8 @@ from curves.model.model import RUB
 from marketdata.base import words
 from marketdata.base.arrays import Floats
 from marketdata.base.errors import InputError
-from marketdata.base.notes_as_warnings import KopeckWarning, issuing_warnings
-from marketdata.base.reading import AS_FOUND, Reading
+from marketdata.base.notes import KopeckWarning, emits_warnings
+from marketdata.base.reading import DEFAULT_READING, Reading
 from marketdata.load import Sources
 from marketdata.tables.dates import as_date
 
@@ -92,18 +92,18 @@ class Market:
 
     def discount(self, curve: str, at: DatesOrTenors) -> Floats:
         """Discount factors."""
-        return self._market.curve(words.code(curve)).discount(to_days(at, self._market.today))[()]
+        return self._market.curve(words.normalize_code(curve)).discount(to_days(at, self._market.today))[()]
 
     def zero(self, curve: str, at: DatesOrTenors) -> Floats:
         """Continuous Act/365F zero rates."""
-        return 100 * self._market.curve(words.code(curve)).zero(to_days(at, self._market.today))
+        return 100 * self._market.curve(words.normalize_code(curve)).zero(to_days(at, self._market.today))
 
     def forward(self, curve: str, start: DatesOrTenors, end: DatesOrTenors, day_count: str | None = None) -> Floats:
         """Simple forward rates, by default on the day count that the curve holds its index's rates on, or Act/365F.
 
         This is the ratio of two discount factors. For what a coupon pays, such as the key rate's average, see `rate`.
         """
-        return forward_rate(self._market, words.code(curve), start, end, day_count)
+        return forward_rate(self._market, words.normalize_code(curve), start, end, day_count)
 
     def rate(self, index: str, start: DatesOrTenors, end: DatesOrTenors) -> Floats:
         """The rate that one coupon on an index would pay, on the index's day count: compounded, averaged or fixed.
@@ -116,7 +116,9 @@ class Market:
 
     def fx_forward(self, pair: str, at: DatesOrTenors, pool: str = RUB) -> Floats:
         """The outright for delivery on these dates, in the pair's second currency."""
-        return self._market.fx_forward(words.code(pair), to_days(at, self._market.today), words.code(pool))[()]
+        return self._market.fx_forward(
+            words.normalize_code(pair), to_days(at, self._market.today), words.normalize_code(pool)
+        )[()]
 
     def volatility(
         self,
@@ -132,7 +134,7 @@ class Market:
         An expiry on a day off rolls to the next business day, as the smile's pillars do. The result is NaN where the
         formula's price is below intrinsic value.
         """
-        pair, pool = words.code(pair), words.code(pool)
+        pair, pool = words.normalize_code(pair), words.normalize_code(pool)
         return implied_volatility(self._market, pair, expiry, strike=strike, delta=delta, pool=pool)
 
     def price(self, trade: "TradeSource", *, greeks: bool = False) -> pd.DataFrame:
@@ -170,18 +172,21 @@ class Market:
         """
         from curves.scenarios.bumps import jacobian
 
-        return jacobian(self._market, words.code(curve))
+        return jacobian(self._market, words.normalize_code(curve))
 
     def to_quantlib(self, curve: str) -> Any:
         """A `QuantLib.DiscountCurve` with the same nodes. It stays put when QuantLib's evaluation date moves."""
-        return to_term_structure(self._market.curve(words.code(curve)))
+        return to_term_structure(self._market.curve(words.normalize_code(curve)))
 
     def plot(self, *names: str) -> "Figure":
         """The path by meeting, zero and forward curves, and smiles: of the curves and pairs named, or of all."""
         from kopeck.api.exhibits import market_exhibits
         from reports.otc.market import market_figure
 
-        wanted, pairs = [words.code(name) for name in np.ravel(np.array(names)).tolist()], self._market.model.pairs
+        wanted, pairs = (
+            [words.normalize_code(name) for name in np.ravel(np.array(names)).tolist()],
+            self._market.model.pairs,
+        )
         self._market.require([name for name in wanted if name not in pairs], smiles=sorted(pairs.keys() & wanted))
         return market_figure(market_exhibits(self._market, self._inputs.data.files), self.meetings, wanted)
 
@@ -189,13 +194,13 @@ class Market:
 MarketSource = Sources | Market
 
 
-@issuing_warnings
+@emits_warnings
 def load_market(
     market: Sources,
     *,
     date: str | dt.date | None = None,
     model: ModelSource = None,
-    reading: Reading = AS_FOUND,
+    reading: Reading = DEFAULT_READING,
     interpolation: Interpolations = None,
     given: bool = False,
 ) -> Market:

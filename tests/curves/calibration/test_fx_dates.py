@@ -11,7 +11,7 @@ import QuantLib as ql
 import kopeck
 from curves.inputs import MarketInputs
 from marketdata.base.days import date_of, day
-from marketdata.base.reading import AS_FOUND
+from marketdata.base.reading import DEFAULT_READING
 from marketdata.calendars import production_calendar, quantlib_calendar
 from tests.cases import trades
 
@@ -34,7 +34,7 @@ def quotes(date="2024-10-10", spots=SPOTS, points=POINTS):
 
 
 def snapshot(market, model=None):
-    return MarketInputs.load(market, None, model, AS_FOUND).snapshot
+    return MarketInputs.load(market, None, model, DEFAULT_READING).snapshot
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from curves.calibration.build import build_market
 from curves.calibration.quantlib import evaluation_date
 from curves.inputs import MarketInputs
 from curves.model.files import ModelChoice
-from marketdata.base.reading import AS_FOUND
+from marketdata.base.reading import DEFAULT_READING
 from tests.cases import ois, refusal, trades
 from tests.curves.calibration.test_fx_dates import POOLS, SPOTS, quotes
 from tests.curves.made_up import ESTR, INTERPOLATIONS, KEYRATE, RUONIA, fixed, quoted, warnings_of
@@ -47,7 +47,7 @@ def test_every_real_quote_reprices_under_each(reference, date):
     dollar_and_euro = pd.DataFrame(
         {"date": date, "curve": ["USDRUB", "EURRUB"], "instrument": "SPOT", "quote": [79, 92]}
     )
-    snapshot = MarketInputs.load([*files, dollar_and_euro], date, None, AS_FOUND).snapshot
+    snapshot = MarketInputs.load([*files, dollar_and_euro], date, None, DEFAULT_READING).snapshot
     # Between them these take every quote. The other pools' curves are built on the holiday, which is the hardest day.
     curves = [name for name in snapshot.model.curve if "@" not in name or date == "2026-01-05"]
     for name in INTERPOLATIONS[1:]:

@@ -12,7 +12,7 @@ import QuantLib as ql
 import kopeck
 from curves.calibration.build import build_market
 from curves.inputs import MarketInputs
-from marketdata.base.reading import AS_FOUND
+from marketdata.base.reading import DEFAULT_READING
 from tests.cases import MOEX, NCC, fixings_of, market_of, ois, quotes_of, refusal, trades, with_quote
 
 
@@ -189,7 +189,7 @@ def test_a_quote_far_from_its_neighbours_gets_a_warning():
 @pytest.mark.parametrize("model", ["ois", "moex"])
 def test_every_day_around_the_new_year_calibrates(model):
     quotes = flat("2020-12-20", [4.1, 4.2, 4.3, 4.4], tenors=("1W", "2W", "1M", "1Y"))
-    first = MarketInputs.load(quotes, None, model, AS_FOUND).snapshot
+    first = MarketInputs.load(quotes, None, model, DEFAULT_READING).snapshot
     for today in range(first.today, first.today + 24):
         fits = build_market(replace(first, today=today), ["RUONIA"]).calibrations["RUONIA"].fits
         residuals = [abs(fit.residual_bp) for fit in fits if not fit.left_out]
