@@ -1,4 +1,4 @@
-"""A job's market files, read and dated."""
+"""The market inputs of a calculation: its files, read and checked, and the snapshot of its valuation date."""
 
 import datetime as dt
 import difflib
@@ -18,8 +18,9 @@ from curves.model.model import RUB, Model
 from marketdata import kinds
 from marketdata.base import words
 from marketdata.base.days import date_of, days
-from marketdata.base.errors import InputError, refuse, some, suggest
-from marketdata.base.messages import Message, uncoded
+from marketdata.base.errors import InputError, refuse
+from marketdata.base.messages import suggest
+from marketdata.base.messages import Message, format_list, note, problem, warning
 from marketdata.base.progress import stage
 from marketdata.base.reading import DEFAULT_READING, Reading
 from marketdata.load import FILE_COLUMNS, MarketData, Sources, as_source_list, load_market_data, source_paths
@@ -55,7 +56,7 @@ class MarketInputs:
         sources = as_source_list(sources)
         paths = (*source_paths(sources), model_path(model))
         data = load_market_data(sources, reading, keep_conflicts=True)
-        today = quote_dates(data.observations)[-1] if date is None else as_date(date, "--date")
+        today = quote_dates(data.observations)[-1] if date is None else as_date(date, "date")
         snapshot, notes = _take_snapshot(data, today, model)
         return cls(data, snapshot, model, notes, paths, reading)
 
@@ -100,13 +101,22 @@ class MarketInputs:
     def build_all(self) -> CalibratedMarket:
         """Calibrate all that the quotes allow. A bad quote is refused, and so is a market without any curve."""
         market = self.build()
-        refuse([problem for gap in market.gaps.values() if gap.faulty for problem in gap.problems])
+        refuse([each for failure in market.failures.values() if failure.bad_quotes for each in failure.problems])
         market.require(currencies=market.fx)
         if not market.calibrations:
             quoted = {quote.curve for quote in self.snapshot.quotes}
-            reasons = [problem for name, gap in market.gaps.items() if name in quoted for problem in gap.problems]
-            mend = f"no curve of the model {market.model.name} can be built; add quotes, or try another --model"
-            raise InputError([*reasons, *InputError(mend).problems])
+            reasons = [each for name, failure in market.failures.items() if name in quoted for each in failure.problems]
+            raise InputError(
+                [
+                    *reasons,
+                    problem(
+                        "no-curves",
+                        "no curve of the model {model} can be built; add quotes, "
+                        "or choose another model with {arg.model}",
+                        model=market.model.name,
+                    ),
+                ]
+            )
         return market
 
 
@@ -119,32 +129,51 @@ def _take_snapshot(
     snapshot = Snapshot.of(with_published_fixings(observations, model), date, model)
     model = adapt_model(model, snapshot.quotes)
     if isinstance(source, ModelChoice):
-        model = source.laid_over(model)  # It may name a curve that only the quotes brought in.
+        model = source.apply_to(model)  # It may name a curve that only the quotes brought in.
         if source.given and not any(quote.instrument in kinds.GIVEN_POINTS for quote in snapshot.quotes):
-            raise InputError(f"--given: no curve is given for {date}; add a table of date, curve, tenor, discount")
+            raise InputError(
+                problem(
+                    "no-given-curves",
+                    "{arg.given} is set, but no curve is given for {date}; add a table of date, curve, tenor, discount",
+                    date=date,
+                )
+            )
     snapshot = replace(snapshot, model=model)
-    is_default = not isinstance(source, Model) and model_path(source) is None
-    notes = (*data.notes, *carried, *unknown_name_notes(snapshot), *_choice_notes(data, snapshot, is_default))
-    return snapshot, (*notes, *unknown_fixing_notes(observations, model))
+    notes = [*data.notes, *carried, *_unknown_quote_notes(snapshot), *_unused_row_notes(data.observations, snapshot)]
+    if not isinstance(source, Model) and model_path(source) is None and _has_only_foreign_rates(snapshot):
+        notes.append(
+            warning(
+                "default-model-without-roubles",
+                "there are no rouble quotes, but the model is {model}, which has the exchange's conventions; "
+                "give {arg.model:ois} for the usual international ones, or name {model} to confirm it",
+                model=model.name,
+            )
+        )
+    return snapshot, (*notes, *_unknown_fixing_notes(observations, model))
 
 
-def _choice_notes(data: MarketData, snapshot: Snapshot, is_default: bool) -> Iterator[Message]:
+def _unused_row_notes(observations: pd.DataFrame, snapshot: Snapshot) -> Iterator[Message]:
+    """Name the meetings of unknown currencies, and the published forward curves, since no curve uses them."""
     model = snapshot.model
-    rows = data.observations[data.observations["instrument"].isin((kinds.FORWARD, kinds.MEETING))]
+    rows = observations[observations["instrument"].isin((kinds.FORWARD, kinds.MEETING))]
     meetings = rows[(rows["instrument"] == kinds.MEETING) & ~rows["curve"].isin(model.currency)]
     for name, file, row in meetings.drop_duplicates("curve")[["curve", "file", "row"]].itertuples(index=False):
-        text = f"the model {model.name} has no currency {name}, so its meetings are not used"
-        yield uncoded("warning", str(uncoded("error", f"{text}; {suggest(name, model.currency)}", file, row)))
+        yield warning(
+            "unknown-meeting-currency",
+            "the model {model} has no currency {currency}, so its meetings are not used; {fix}",
+            model=model.name,
+            currency=name,
+            fix=suggest(name, model.currency),
+        ).at(file, row)
     if ((rows["instrument"] == kinds.FORWARD) & (days(rows["date"]) == snapshot.today)).any():
-        yield uncoded("note", "the published forward curves are not used, but for FR007's fixings: they fix no curve")
-    if is_default and _is_foreign(snapshot):
-        text = f"there are no rouble quotes, yet the model is {model.name}, whose conventions are the exchange's"
-        yield uncoded(
-            "warning", f"{text}; for the world's usual ones give --model ois, or confirm --model {model.name}"
+        yield note(
+            "unused-forward-curves",
+            "the published forward curves are not used, except for FR007's fixings, "
+            "because they do not determine a curve",
         )
 
 
-def _is_foreign(snapshot: Snapshot) -> bool:
+def _has_only_foreign_rates(snapshot: Snapshot) -> bool:
     """Whether rates are quoted, but none for a rouble curve, or for a currency that only the exchange's models know."""
     model, quoted = snapshot.model, {each.curve for each in snapshot.quotes if each.instrument in kinds.RATE_QUOTES}
     currencies = {model.currency_of(name) for name, names in model.quoted_under.items() if names & quoted}
@@ -155,8 +184,8 @@ def _is_foreign(snapshot: Snapshot) -> bool:
     )
 
 
-def unknown_name_notes(snapshot: Snapshot) -> list[Message]:
-    """Warn of quotes under a name that is nearly the model's: a slip of the pen would leave a hole in a curve."""
+def _unknown_quote_notes(snapshot: Snapshot) -> list[Message]:
+    """Name the quotes under unknown names. A likely typo gets a warning, since it leaves a hole in a curve."""
     model, notes = snapshot.model, []
     known = {*model.indices, *model.pairs}.union(*model.quoted_under.values())
     # The Bank of Russia publishes its official rates of all currencies together.
@@ -166,24 +195,46 @@ def unknown_name_notes(snapshot: Snapshot) -> list[Message]:
         near = near or sorted(
             (each for each in known if each in words.normalize_code(name)), key=lambda each: (-len(each), each)
         )
-        text = (
-            f"the model {model.name} does not know {name} ({quote.file}, row {quote.row}), so its quotes are not used"
-        )
-        notes.append(uncoded("warning", f"{text}; did you mean {near[0]}?") if near else uncoded("note", text))
+        if near:
+            message = warning(
+                "misspelt-curve",
+                "the model {model} does not know {name}, so its quotes are not used; did you mean {nearest}?",
+                model=model.name,
+                name=name,
+                nearest=near[0],
+            )
+        else:
+            message = note(
+                "quotes-outside-model",
+                "the model {model} does not know {name}, so its quotes are not used",
+                model=model.name,
+                name=name,
+            )
+        notes.append(message.at(quote.file, quote.row))
     return notes[::-1]
 
 
-def unknown_fixing_notes(observations: pd.DataFrame, model: Model) -> list[Message]:
-    """Warn of fixings under a name that is nearly an index's: without the row, an earlier rate may stay in force."""
+def _unknown_fixing_notes(observations: pd.DataFrame, model: Model) -> Iterator[Message]:
+    """Name the fixings of unknown indices. A likely typo gets a warning, since an older rate may stay in force."""
     rows = observations[(observations["instrument"] == kinds.PAST_RATE) & ~observations["curve"].isin(model.indices)]
-    families, notes, others = {_TENOR_AT_THE_END.sub("", name) for name in model.indices}, [], []
+    families, others = {_TENOR_AT_THE_END.sub("", name) for name in model.indices}, []
     for name, file, row in rows.drop_duplicates("curve")[["curve", "file", "row"]].itertuples(index=False):
         family = _TENOR_AT_THE_END.sub("", name)
         is_another_tenor = family != name and family in families
         if not is_another_tenor and (near := difflib.get_close_matches(name, model.indices, n=1, cutoff=0.8)):
-            text = f"the model {model.name} has no index {name}, so its fixings are not used; did you mean {near[0]}?"
-            notes.append(uncoded("warning", str(uncoded("error", text, file, row))))
+            yield warning(
+                "misspelt-index",
+                "the model {model} has no index {name}, so its fixings are not used; did you mean {nearest}?",
+                model=model.name,
+                name=name,
+                nearest=near[0],
+            ).at(file, row)
         else:
             others.append(name)
-    text = f"the model {model.name} has no index {some(others, 8)}, so those fixings are not used"
-    return [*notes, uncoded("note", text)] if others else notes
+    if others:
+        yield note(
+            "fixings-outside-model",
+            "the model {model} has no index {names}, so those fixings are not used",
+            model=model.name,
+            names=format_list(others, 8),
+        )

@@ -1,4 +1,4 @@
-"""A calibrated market: plain immutable values that threads can share and processes can pickle."""
+"""A calibrated market, and how each of its curves fits the quotes. Threads can share it, and it can be pickled."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -8,37 +8,38 @@ from numpy.typing import ArrayLike
 
 from curves.data.quotes import Quote
 from curves.data.snapshot import Snapshot
-from curves.model.model import RUB, Model
+from curves.model.model import RUB, Model, unknown_curve_problem
 from curves.term_structures.curve import Curve
 from curves.term_structures.volatility import NormalVolatility, Smile, normal_volatility_factor
 from marketdata.base.arrays import Floats
 from marketdata.base.days import date_of
-from marketdata.base.errors import InputError, refuse, suggest
-from marketdata.base.messages import Message, uncoded
+from marketdata.base.errors import InputError, refuse
+from marketdata.base.messages import suggest
+from marketdata.base.messages import Message, Phrase, problem
 from marketdata.kinds import GIVEN_POINTS
 
 
 @dataclass(frozen=True)
 class QuoteFit:
-    """How a curve met one quote."""
+    """How well a curve reprices one quote. `residual_bp` is the curve's rate less the quoted one, in basis points."""
 
     quote: Quote
     value: float
-    """The quote as calibrated to, after any adjustment."""
+    """The value that the curve was calibrated to: the quote plus any proxy spread."""
     pillar: int
     residual_bp: float
-    left_out: str = ""
-    """Why the quote was not used; empty if it was."""
+    exclusion: Phrase | None = None
+    """Why the quote was not used, or None if it was used."""
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """A curve and how it came about. A derived curve has no fits."""
+    """A curve, with its fit to each quote. A curve that is derived from other curves has no fits."""
 
     curve: Curve
     fits: tuple[QuoteFit, ...] = ()
     notes: tuple[Message, ...] = ()
-    rests_on: tuple[str, ...] = ()
+    depends_on: tuple[str, ...] = ()
     """The curves that it was built on."""
     interpolation: str = "log_linear"
     knots: tuple[int, ...] = ()
@@ -46,7 +47,7 @@ class Calibration:
 
     @property
     def given(self) -> bool:
-        """Whether it stands on discount factors or zero rates, not on quotes."""
+        """Whether the curve was given as discount factors or zero rates, and not calibrated to quotes."""
         return bool(self.fits) and self.fits[0].quote.instrument in GIVEN_POINTS
 
 
@@ -71,10 +72,10 @@ class FrozenMap(Mapping[str, Value]):
 
 @dataclass(frozen=True)
 class BuildFailure:
-    """Why a curve or a smile was not built: its quotes are absent, or they are `faulty`."""
+    """Why a curve or a volatility was not built. With `bad_quotes` its quotes are wrong; otherwise they are absent."""
 
     problems: tuple[Message, ...]
-    faulty: bool = False
+    bad_quotes: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,14 +89,13 @@ class CalibratedMarket:
     """Roubles per unit of each currency, for today."""
     central: FrozenMap[float]
     """The rates that value collateral (clause 3)."""
-    gaps: FrozenMap[BuildFailure]
+    failures: FrozenMap[BuildFailure]
     notes: tuple[Message, ...]
+    """The messages about FX rates. Each lists the pairs that it is about in its field `pairs`."""
     normal_volatilities: FrozenMap[NormalVolatility] = field(default_factory=lambda: FrozenMap({}))
-    """By index."""
+    """The volatilities of caps and floors, by index."""
     crosses: FrozenMap[float] = field(default_factory=lambda: FrozenMap({}))
-    """Today's rates of currencies that are quoted against each other but not the rouble, in one of themselves."""
-    lost_crosses: FrozenMap[Message] = field(default_factory=lambda: FrozenMap({}))
-    """By pair, the warning that its `SPOT` quote lost to its currencies' rouble rates."""
+    """Today's rates of the currencies that have no rouble rate but are quoted against each other, in one of them."""
 
     @property
     def today(self) -> int:
@@ -114,27 +114,32 @@ class CalibratedMarket:
         smiles: Iterable[str] = (),
         normal_volatilities: Iterable[str] = (),
     ) -> None:
-        """Refuse in one go all of these that the market lacks."""
+        """Raise one InputError for all of these curves, FX rates and volatilities that the market lacks."""
         problems: list[Message] = []
         for name in (name for name in curves if name not in self.calibrations):
-            unknown = uncoded(
-                "error", f"the model {self.model.name} has no curve {name!r}; {suggest(name, self.model.curve)}"
+            problems += (
+                self.failures[name].problems if name in self.failures else [unknown_curve_problem(name, self.model)]
             )
-            problems += self.gaps[name].problems if name in self.gaps else [unknown]
         for currency in currencies:
             problems += [missing_fx_rate(currency, self.today)] if currency not in self.fx else []
-            problems += self.snapshot.fx_disputes.get(currency, ())
+            problems += self.snapshot.fx_conflicts.get(currency, ())
         for pair in (pair for pair in smiles if pair not in self.smiles):
-            absent = uncoded(
-                "error", f"no smile is quoted for {pair} on {date_of(self.today)}; add its ATM, RR and BF quotes"
+            absent = problem(
+                "missing-smile",
+                "no smile is quoted for {pair} on {date}; add its ATM, RR and BF quotes",
+                pair=pair,
+                date=date_of(self.today),
             )
-            problems += self.gaps[pair].problems if pair in self.gaps else [absent]
+            problems += self.failures[pair].problems if pair in self.failures else [absent]
         for index in (index for index in normal_volatilities if index not in self.normal_volatilities):
-            absent = uncoded(
-                "error", f"no volatility is quoted for {index} on {date_of(self.today)}; add its NVOL quotes"
+            absent = problem(
+                "missing-normal-volatility",
+                "no volatility is quoted for {index} on {date}; add its NVOL quotes",
+                index=index,
+                date=date_of(self.today),
             )
-            gap = self.gaps.get(normal_volatility_factor(index))
-            problems += gap.problems if gap else [absent]
+            failure = self.failures.get(normal_volatility_factor(index))
+            problems += failure.problems if failure else [absent]
         refuse(problems)
 
     def curve(self, name: str) -> Curve:
@@ -146,7 +151,14 @@ class CalibratedMarket:
         """X(t) = X · DF_base(t) / DF_second(t) in a pool, in the pair's second currency (clause 3)."""
         base, second = pair[:3], pair[3:]
         if unknown := [each for each in (base, second, pool) if each not in self.model.currency]:
-            raise InputError(f"unknown currency {unknown[0]!r}; {suggest(unknown[0], self.model.currency)}")
+            raise InputError(
+                problem(
+                    "unknown-currency",
+                    "unknown currency {currency!r}; {fix}",
+                    currency=unknown[0],
+                    fix=suggest(unknown[0], self.model.currency),
+                )
+            )
         names = [self.model.discount_curve(currency, pool) for currency in (base, second)]
         rates = self.crosses if base in self.crosses and second in self.crosses else self.fx
         self.require(names, () if rates is self.crosses else (base, second))
@@ -154,8 +166,14 @@ class CalibratedMarket:
 
 
 def missing_fx_rate(currency: str, today: int) -> Message:
-    """What to say where a currency has no rate."""
-    return uncoded("error", f"missing FX rate: no {currency}{RUB} SPOT on {date_of(today)}; add that row to the quotes")
+    """Return the problem of a currency that has no rouble rate."""
+    return problem(
+        "missing-fx-rate",
+        "missing FX rate: no {pair} SPOT on {date}; add that row to the quotes",
+        pair=f"{currency}{RUB}",
+        currency=currency,
+        date=date_of(today),
+    )
 
 
 Frozen = FrozenMap  # noqa  # forwarded

@@ -1,7 +1,7 @@
 """The tables and notes of `kopeck curves`, for one date or two."""
 
 import datetime as dt
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +14,15 @@ from curves.analysis.tables import SUMMARY_TENORS, fx_table, points_table, quote
 from curves.inputs import MarketInputs
 from curves.market import CalibratedMarket
 from curves.term_structures.curve import KEY_TENORS
-from marketdata.base.errors import InputError, plural, some
-from marketdata.base.messages import Message, uncoded
+from marketdata.base.errors import InputError
+from marketdata.base.messages import Message, Text, counted, format_list, note, phrase, problem
 from marketdata.base.notes import Findings
 from marketdata.kinds import GIVEN_POINTS
 
 
 class _Comparison(NamedTuple):
+    """The keys that match a table's rows between two dates, and the columns whose changes are shown."""
+
     keys: Sequence[str]
     in_basis_points: Sequence[str] = ()
     in_own_unit: Sequence[str] = ()
@@ -36,12 +38,15 @@ _COMPARISONS = {
 
 
 def curve_findings(inputs: MarketInputs, market: CalibratedMarket, at: DatesOrTenors | None = None) -> Findings:
-    """`points` at these dates or tenors, `quotes`, `smiles`, `fx_rates`, `summary` and `meetings`."""
+    """Return the tables `points`, `quotes`, `smiles`, `fx_rates`, `summary` and `meetings`, with the notes.
+
+    `at` gives the dates or tenors of `points`. By default they are the key tenors.
+    """
     if isinstance(at, str):
         at = [each.strip() for each in at.split(",") if each.strip()]
     wanted = list(KEY_TENORS if at is None else [at] if isinstance(at, dt.date | np.datetime64) else at)
     if not wanted:
-        raise InputError("--at is empty; give tenors or dates, such as 1Y,2030-01-15")
+        raise InputError(problem("no-curve-points", "{arg.at} is empty; give tenors or dates, such as 1Y,2030-01-15"))
     quotes, paths = quotes_table(market), policy_paths(market)
     tables = {
         "points": points_table(market, [str(each) for each in wanted], to_days(wanted, market.today)),
@@ -51,45 +56,59 @@ def curve_findings(inputs: MarketInputs, market: CalibratedMarket, at: DatesOrTe
         "summary": summary_table(market),
     }
     notes = [*inputs.notes, *market_notes(market, market.calibrations, market.fx), *paths.notes]
-    return Findings({**tables, **paths.tables}, [*notes, *_unused(quotes), *_not_built(market)])
+    return Findings({**tables, **paths.tables}, [*notes, *_unused_quote_notes(quotes), *_unbuilt_curve_notes(market)])
 
 
-def _unused(quotes: pd.DataFrame) -> list[Message]:
+def _unused_quote_notes(quotes: pd.DataFrame) -> Iterator[Message]:
     """Count the quotes that no curve uses. Given curves that are not used have a note of their own."""
     quotes = quotes[~quotes["instrument"].isin(GIVEN_POINTS)]
     used = quotes.groupby(["quoted_under", "instrument", "tenor", "end"], sort=False, dropna=False)["used"].any()
-    counts = used[~used].groupby("quoted_under", sort=False).size()
-    listed = some([f"{name} ({count})" for name, count in counts.items()], 15)
-    text = f"{plural(int(counts.sum()), 'quote')} not used: {listed}; the quotes table says why"
-    return [uncoded("note", text)] if len(counts) else []
+    if len(counts := used[~used].groupby("quoted_under", sort=False).size()):
+        yield note(
+            "unused-quotes",
+            "{count} not used: {names}; the quotes table says why",
+            count=counted("{n} quote", "{n:,} quotes", int(counts.sum())),
+            names=format_list([f"{name} ({count})" for name, count in counts.items()], 15),
+        )
 
 
-def _not_built(market: CalibratedMarket) -> list[Message]:
-    """Curves that wait for one and the same thing share a line; those that only lack their own quotes share another."""
-    waiting: dict[str, list[str]] = {}
-    for name, gap in market.gaps.items():
-        reason = gap.problems[0].message
-        waiting.setdefault("no quotes" if f" {name} " in reason else reason, []).append(name)
-    return [uncoded("note", f"not built: {some(names, 20)} ({reason})") for reason, names in waiting.items()]
+def _unbuilt_curve_notes(market: CalibratedMarket) -> Iterator[Message]:
+    """Yield one note for the curves that lack their own quotes, and one for each other thing that curves wait for."""
+    by_reason: dict[Text, list[str]] = {}
+    for name, failure in market.failures.items():
+        first = failure.problems[0]
+        lacks_own_quotes = first.code == "missing-quotes" and first.fields["curve"] == name
+        by_reason.setdefault(phrase("no quotes") if lacks_own_quotes else first.at(""), []).append(name)
+    for reason, names in by_reason.items():
+        yield note("curves-not-built", "not built: {curves} ({reason})", curves=format_list(names, 20), reason=reason)
 
 
-def compare_findings(ours: Findings, theirs: Findings, their_date: dt.date) -> Findings:
-    """Our tables with another date's values and the change since, and `changes`: the summary's in basis points."""
-    tables = dict(ours.tables)
+def compare_findings(current: Findings, other: Findings, other_date: dt.date) -> Findings:
+    """Add another date's values, and the changes since then, to the tables.
+
+    The new table `changes` holds the changes of the summary's zero rates in basis points.
+    """
+    tables = dict(current.tables)
     for name, comparison in _COMPARISONS.items():
-        tables[name] = _beside(tables[name], theirs.tables[name], comparison)
-    tables["changes"] = _changes(ours.tables, theirs.tables)
-    notes = [uncoded(note.level, f"on {their_date}: {note.message}") for note in theirs.notes if note not in ours.notes]
-    notes = [note for note in notes if note.level == "warning"]
-    if alone := sorted(set(ours.tables["summary"]["curve"]) ^ set(theirs.tables["summary"]["curve"])):
-        notes.append(uncoded("note", f"built on one of the two dates only, so not compared: {some(alone, 20)}"))
-    return Findings(tables, [*ours.notes, *notes], {"compared": their_date.isoformat()})
+        tables[name] = _merge_compared(tables[name], other.tables[name], comparison)
+    tables["changes"] = _changes(current.tables, other.tables)
+    context = phrase("on {date}: {message}", date=other_date)
+    notes = [each.within(context) for each in other.notes if each.level == "warning" and each not in current.notes]
+    if alone := sorted(set(current.tables["summary"]["curve"]) ^ set(other.tables["summary"]["curve"])):
+        notes.append(
+            note(
+                "curves-not-compared",
+                "these curves are built on one of the two dates only, so they are not compared: {curves}",
+                curves=format_list(alone, 20),
+            )
+        )
+    return Findings(tables, [*current.notes, *notes], {"compared": other_date.isoformat()})
 
 
-def _beside(ours: pd.DataFrame, theirs: pd.DataFrame, comparison: _Comparison) -> pd.DataFrame:
+def _merge_compared(current: pd.DataFrame, other: pd.DataFrame, comparison: _Comparison) -> pd.DataFrame:
     keys, values = list(comparison.keys), [*comparison.in_basis_points, *comparison.in_own_unit]
-    theirs = theirs[[*keys, *values]].drop_duplicates(keys)
-    both = ours.merge(theirs, how="left", on=keys, suffixes=("", "_compared"))
+    other = other[[*keys, *values]].drop_duplicates(keys)
+    both = current.merge(other, how="left", on=keys, suffixes=("", "_compared"))
     changes = {name: both[name] - both[f"{name}_compared"] for name in values}
     return both.assign(
         **{f"{name}_change_bp": 100 * changes[name] for name in comparison.in_basis_points},
@@ -97,6 +116,6 @@ def _beside(ours: pd.DataFrame, theirs: pd.DataFrame, comparison: _Comparison) -
     )
 
 
-def _changes(ours: Mapping[str, pd.DataFrame], theirs: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    both = _beside(ours["summary"], theirs["summary"], _Comparison(["curve"], list(SUMMARY_TENORS)))
+def _changes(current: Mapping[str, pd.DataFrame], other: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    both = _merge_compared(current["summary"], other["summary"], _Comparison(["curve"], list(SUMMARY_TENORS)))
     return both[["curve", *(f"{name}_change_bp" for name in SUMMARY_TENORS)]]

@@ -1,4 +1,4 @@
-"""What the market expects of each coming meeting."""
+"""The rate that the market expects after each coming meeting of a central bank."""
 
 from dataclasses import replace
 
@@ -11,13 +11,13 @@ from curves.market import CalibratedMarket, Calibration
 from curves.model.day_counts import year_fraction
 from curves.model.files import ModelChoice
 from marketdata.base.days import dates
-from marketdata.base.messages import Message, uncoded
+from marketdata.base.messages import Message, note
 from marketdata.base.notes import Findings
 
 
 def policy_paths(market: CalibratedMarket) -> Findings:
-    """`meetings`: for each curve that steps at meetings, and for the key rate under whichever interpolation."""
-    paths, notes = _policy_paths(market)
+    """Return the table `meetings`: the path of each policy rate, and of each other curve that steps at meetings."""
+    paths, notes = _stepped_policy_curves(market)
     paths |= {name: each for name, each in market.calibrations.items() if each.interpolation == "meetings"}
     order = sorted(paths, key=lambda name: name not in _policy_curves(market))
     parts = [_path_table(market, name, paths[name]) for name in order]
@@ -35,27 +35,45 @@ def _policy_curves(market: CalibratedMarket) -> dict[str, str]:
     }
 
 
-def _policy_paths(market: CalibratedMarket) -> tuple[dict[str, Calibration], list[Message]]:
-    """A second calibration, for reading only, of each policy rate that has another interpolation."""
+def _stepped_policy_curves(market: CalibratedMarket) -> tuple[dict[str, Calibration], list[Message]]:
+    """Calibrate each policy rate again under `meetings` if it has another interpolation. No trade is priced on it."""
     snapshot, paths, notes = market.snapshot, {}, []
     for name, index in _policy_curves(market).items():
         own = market.calibrations[name].interpolation
         if own == "meetings" or not coming_meetings(snapshot, market.model.currency_of(name)):
             continue
         if index not in snapshot.fixings:
-            notes.append(uncoded("note", f"add the fixings of {index} to see what the market expects of each meeting"))
+            notes.append(
+                note(
+                    "path-needs-fixings",
+                    "add the fixings of {index} to see what the market expects of each meeting",
+                    index=index,
+                )
+            )
             continue
-        model = ModelChoice(interpolation={name: "meetings"}).laid_over(market.model)
+        model = ModelChoice(interpolation={name: "meetings"}).apply_to(market.model)
         stepped = recalibrate(market, replace(snapshot, model=model), [name])
         if name not in stepped.calibrations:
-            notes.append(uncoded("note", f"{name} has no path by meeting: {stepped.gaps[name].problems[0]}"))
+            notes.append(
+                note(
+                    "path-not-built",
+                    "{curve} has no path by meeting: {reason}",
+                    curve=name,
+                    reason=stepped.failures[name].problems[0],
+                )
+            )
             continue
         paths[name] = stepped.calibrations[name]
-        text = f"the meetings table is for reading only: trades are priced on the {own} {name} curve"
-        notes += [
-            uncoded("note", f"{text}; --interpolation {name}=meetings prices them on the path"),
-            *paths[name].notes,
-        ]
+        notes.append(
+            note(
+                "path-not-priced",
+                "the meetings table is for reading only: trades are priced on the {interpolation} {curve} curve; "
+                "to price them on the path, set {arg.interpolation} to {curve}=meetings",
+                curve=name,
+                interpolation=own,
+            )
+        )
+        notes += paths[name].notes
     return paths, notes
 
 

@@ -1,4 +1,4 @@
-"""A market's curves and quotes as tables. Rates are in percent."""
+"""A market's curves, quotes, FX rates and smiles as tables. Rates and volatilities are in percent."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -14,18 +14,19 @@ from curves.term_structures.curve import Curve
 from marketdata import kinds
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import NO_DAY, add_tenor, dates, tenor_start
+from marketdata.base.messages import Phrase, phrase
 from marketdata.base.words import is_dated
 
 SUMMARY_TENORS = {f"zero_{tenor.lower()}": tenor for tenor in ("3M", "1Y", "2Y", "5Y", "10Y")}
 
 
 def _rates(curve: Curve, days: Ints) -> dict[str, Floats]:
-    """`forward` is the continuous Act/365F rate over the next day."""
+    """Return the columns `zero` and `forward`, both continuous Act/365F. The forward rate is over the next day."""
     return {"zero": 100 * curve.zero(days), "forward": 36500 * np.log1p(curve.growth(days, days + 1))}
 
 
 def points_table(market: CalibratedMarket, labels: Sequence[str], days: Ints) -> pd.DataFrame:
-    """Every curve at these dates."""
+    """Return every curve's discount factor, zero rate and one-day forward rate at these dates."""
     parts = []
     for name, calibration in market.calibrations.items():
         values = {"discount": calibration.curve.discount(days), **_rates(calibration.curve, days)}
@@ -37,7 +38,7 @@ def summary_table(market: CalibratedMarket) -> pd.DataFrame:
     """A row for each curve: how well it fits, a few zero rates, and how it came about."""
     days, rows = [add_tenor(market.today, tenor) for tenor in SUMMARY_TENORS.values()], []
     for name, calibration in market.calibrations.items():
-        residuals = [abs(fit.residual_bp) for fit in calibration.fits if not fit.left_out]
+        residuals = [abs(fit.residual_bp) for fit in calibration.fits if not fit.exclusion]
         rows.append(
             {
                 "curve": name,
@@ -62,7 +63,7 @@ class _QuoteRow(NamedTuple):
     used: bool
     quoted_under: str
     pillar: int
-    reason: str
+    reason: Phrase | str
     date: int
     start: int
     end: int
@@ -82,16 +83,16 @@ def _quote_rows(market: CalibratedMarket) -> Iterator[_QuoteRow]:
         for fit in calibration.fits:
             taken.add(fit.quote)
             spread = fit.value - fit.quote.value or np.nan
-            row = _row(fit.quote, market.today, fit.left_out)
+            row = _row(fit.quote, market.today, fit.exclusion)
             yield row._replace(
                 curve=name, quote=fit.value, residual_bp=fit.residual_bp, pillar=fit.pillar, proxy_spread=spread
             )
     for quote in (quote for quote in market.snapshot.quotes if quote not in taken):
-        reason = "" if _serves_no_curve_but_is_used(quote, market) else _why_not(quote, market)
+        reason = None if _is_used_outside_curves(quote, market) else _reason_not_taken(quote, market)
         yield _row(quote, market.today, reason)
 
 
-def _row(quote: Quote, today: int, reason: str) -> _QuoteRow:
+def _row(quote: Quote, today: int, reason: Phrase | None) -> _QuoteRow:
     dated = is_dated(quote.tenor)
     return _QuoteRow(
         curve=quote.curve,
@@ -102,7 +103,7 @@ def _row(quote: Quote, today: int, reason: str) -> _QuoteRow:
         used=not reason,
         quoted_under=quote.curve,
         pillar=NO_DAY,
-        reason=reason,
+        reason=reason or "",
         date=today,
         start=tenor_start(quote.tenor),
         end=add_tenor(today, quote.tenor) if dated else NO_DAY,
@@ -111,20 +112,20 @@ def _row(quote: Quote, today: int, reason: str) -> _QuoteRow:
     )
 
 
-def _serves_no_curve_but_is_used(quote: Quote, market: CalibratedMarket) -> bool:
+def _is_used_outside_curves(quote: Quote, market: CalibratedMarket) -> bool:
     snapshot = market.snapshot
     if quote.instrument in kinds.SMILE_QUOTES:
         return quote.curve in market.smiles
     if quote.instrument == kinds.NORMAL_VOLATILITY:
         return any(quote.curve in (name, market.model.indices[name].curve) for name in market.normal_volatilities)
-    links = (link.quote for link in (*snapshot.fx.links, *snapshot.fx.apart))
+    links = (link.quote for link in (*snapshot.fx.links, *snapshot.fx.unlinked))
     return quote in (*links, *snapshot.fx_quotes("CENTRAL").values())
 
 
-def _why_not(quote: Quote, market: CalibratedMarket) -> str:
+def _reason_not_taken(quote: Quote, market: CalibratedMarket) -> Phrase:
     if quote.instrument in kinds.GIVEN_POINTS and quote.curve in market.model.curve:
-        return "the curve has quotes; --given lets its points win"
-    return unused_reason(quote, market) or "no curve that was built takes it"
+        return phrase("the curve has quotes; set {arg.given} to use its points")
+    return unused_reason(quote, market) or phrase("no curve that was built takes it")
 
 
 def fx_table(market: CalibratedMarket) -> pd.DataFrame:

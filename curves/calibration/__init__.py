@@ -1,1 +1,1 @@
-"""Quotes to nodes. The only room that touches QuantLib's process-wide state."""
+"""Calibration of curves and volatilities to quotes. No other package touches QuantLib's process-wide state."""

@@ -28,24 +28,27 @@ from curves.term_structures.volatility import NormalVolatility, Smile, normal_vo
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import add_tenor, date_of
 from marketdata.base.errors import InputError, refuse
-from marketdata.base.messages import Message, uncoded
+from marketdata.base.messages import Message, note, phrase, problem
 from marketdata.kinds import GIVEN_POINTS, NORMAL_VOLATILITY, OUTRIGHT_RATES, SMILE_QUOTES
 
 
 def build_market(
     snapshot: Snapshot, curves: Iterable[str] | None = None, reuse: Mapping[str, Calibration] | None = None
 ) -> CalibratedMarket:
-    """Build the named curves and what they rest on, or all that the quotes allow. Those in `reuse` are kept."""
-    builder, notes = _Builder(snapshot, reuse or {}), snapshot.spots()[1]
+    """Build the named curves and those that they depend on. By default, build all that the quotes allow.
+
+    The calibrations in `reuse` are taken as they are. What cannot be built is recorded in the market's `failures`.
+    """
+    builder, notes = _CurveBuilder(snapshot, reuse or {}), snapshot.spots()[1]
     for name in snapshot.model.curve if curves is None else curves:
         builder.build(name)
     fx = {RUB: 1.0} | builder.carry.todays_rates(snapshot.fx.links, notes)
-    crosses = builder.carry.todays_rates(snapshot.fx.apart, notes)
-    lost = builder.carry.lost_crosses(fx)
+    crosses = builder.carry.todays_rates(snapshot.fx.unlinked, notes)
+    notes += builder.carry.cross_warnings(fx)
     central = snapshot.fx.spots() | {currency: quote.value for currency, quote in snapshot.fx_quotes("CENTRAL").items()}
     smiles, normal_volatilities = (
-        build_smiles(snapshot, builder.gaps),
-        build_normal_volatilities(snapshot, builder.gaps),
+        build_smiles(snapshot, builder.failures),
+        build_normal_volatilities(snapshot, builder.failures),
     )
     return CalibratedMarket(
         snapshot=snapshot,
@@ -53,47 +56,48 @@ def build_market(
         smiles=FrozenMap(smiles),
         fx=FrozenMap(fx),
         central=FrozenMap(central),
-        gaps=FrozenMap(builder.gaps),
+        failures=FrozenMap(builder.failures),
         notes=tuple(notes),
         normal_volatilities=FrozenMap(normal_volatilities),
         crosses=FrozenMap(crosses),
-        lost_crosses=FrozenMap(lost),
     )
 
 
 def underlying_curves(market: CalibratedMarket, curve: str) -> set[str]:
     """The curve itself and every curve that it was built on."""
-    below = market.calibrations[curve].rests_on
+    below = market.calibrations[curve].depends_on
     return {curve}.union(*(underlying_curves(market, each) for each in below if each in market.calibrations))
 
 
 def recalibrate(market: CalibratedMarket, snapshot: Snapshot, moved: Iterable[str]) -> CalibratedMarket:
-    """The market's curves on another snapshot, which differs only for the curves `moved` and those above them."""
+    """Return the market on another snapshot. Only the curves `moved` and their dependants are solved again."""
     moved = set(moved)
     kept = {name: each for name, each in market.calibrations.items() if not underlying_curves(market, name) & moved}
     return build_market(snapshot, market.calibrations, kept)
 
 
-class _Builder:
+class _CurveBuilder:
+    """Builds curves on demand, each after those that it depends on, and records why any could not be built."""
+
     def __init__(self, snapshot: Snapshot, reuse: Mapping[str, Calibration]) -> None:
         self.snapshot, self.model = snapshot, snapshot.model
         self.carry = Carry(snapshot, lambda name: self.built[name] if self.build(name) else None)
         self.term_fixings = snapshot.term_fixings()
         self.built = dict(reuse)
-        self.gaps: dict[str, BuildFailure] = {}
+        self.failures: dict[str, BuildFailure] = {}
 
     def build(self, name: str) -> bool:
-        """Whether the curve stands, now or already."""
-        if name not in self.built and name not in self.gaps:
+        """Build a curve unless that was tried before, and return whether it exists."""
+        if name not in self.built and name not in self.failures:
             try:
                 outcome = self._from_own_quotes(name)
             except InputError as error:
-                outcome = BuildFailure(error.problems, faulty=True)
+                outcome = BuildFailure(error.problems, bad_quotes=True)
             if isinstance(outcome, BuildFailure):
-                self.gaps[name] = outcome
-                outcome = outcome if outcome.faulty else self._derived(name) or outcome
+                self.failures[name] = outcome
+                outcome = outcome if outcome.bad_quotes else self._derive_from_rouble_pool(name) or outcome
             if isinstance(outcome, Calibration):
-                self.gaps.pop(name, None)
+                self.failures.pop(name, None)
                 self.built[name] = outcome
         return name in self.built
 
@@ -108,64 +112,79 @@ class _Builder:
             if snapshot.fx.pair_rate(pair) is None:
                 lacking = [each for each in (pair[:3], pair[3:]) if each not in snapshot.fx.spots()]
                 return BuildFailure(tuple(missing_fx_rate(currency, snapshot.today) for currency in lacking))
-            problems += snapshot.fx.disputes(pair[:3]) + snapshot.fx.disputes(pair[3:])
+            problems += snapshot.fx.conflicts(pair[:3]) + snapshot.fx.conflicts(pair[3:])
         problems += quote_checks.curve_problems(name, [each.quote for each in taken if not each.added], snapshot)
-        needed = self._needed(name, quotes)
-        gaps = [self.gaps[each] for each in needed if not self.build(each)]
-        if problems or gaps:
-            below = tuple(problem for gap in gaps for problem in gap.problems)
-            return BuildFailure((*problems, *below), bool(problems) or any(gap.faulty for gap in gaps))
-        return self._calibrated(name, taken, needed)
+        needed = self._dependencies(name, quotes)
+        failures = [self.failures[each] for each in needed if not self.build(each)]
+        if problems or failures:
+            below = tuple(problem for failure in failures for problem in failure.problems)
+            return BuildFailure((*problems, *below), bool(problems) or any(failure.bad_quotes for failure in failures))
+        return self._calibrate(name, taken, needed)
 
-    def _needed(self, name: str, quotes: Sequence[Quote]) -> list[str]:
+    def _dependencies(self, name: str, quotes: Sequence[Quote]) -> list[str]:
         if quotes[0].instrument in GIVEN_POINTS:
             return []
         if all(quote.instrument == "FXSWAP" for quote in quotes):
-            return [self.model.counterpart(name)]  # They project nothing.
+            return [self.model.counterpart(name)]  # FX swaps have no floating leg, so they need no projection curve.
         return list(self.model.dependencies(name))
 
-    def _calibrated(self, name: str, taken: Sequence[CurveQuote], needed: Sequence[str]) -> Calibration:
-        held = self.carry.anchors(name) if self.model.curve[name].pair else Anchoring()
-        setting = CalibrationContext(
+    def _calibrate(self, name: str, taken: Sequence[CurveQuote], needed: Sequence[str]) -> Calibration:
+        anchoring = self.carry.anchors(name) if self.model.curve[name].pair else Anchoring()
+        context = CalibrationContext(
             self.snapshot, {each: calibration.curve for each, calibration in self.built.items()}
         )
-        calibrants, interpolation = self._calibrants(name, taken, setting), self.model.interpolation_of(name)
-        shape = meetings_shape(name, calibrants, setting) if interpolation == "meetings" else Shape(interpolation)
-        anchors = [*shape.anchors, *(fx_forward_constraint(name, day, growth, setting) for day, growth in held.growths)]
-        if held.kept_day is not None:
-            free = calibrate(name, setting.today, calibrants, shape.anchors, shape.interpolation).curve
+        instruments, interpolation = self._instruments(name, taken, context), self.model.interpolation_of(name)
+        shape = meetings_shape(name, instruments, context) if interpolation == "meetings" else Shape(interpolation)
+        anchors = [
+            *shape.anchors,
+            *(fx_forward_constraint(name, day, growth, context) for day, growth in anchoring.growths),
+        ]
+        if anchoring.kept_day is not None:
+            free = calibrate(name, context.today, instruments, shape.anchors, shape.interpolation).curve
             anchors.append(
                 discount_constraint(
-                    calibrants[0].quote, setting.today, held.kept_day, float(free.log_discount(held.kept_day))
+                    instruments[0].quote,
+                    context.today,
+                    anchoring.kept_day,
+                    float(free.log_discount(anchoring.kept_day)),
                 )
             )
-        calibration = calibrate(name, setting.today, calibrants, anchors, shape.interpolation)
-        outliers = quote_checks.outliers([quote for quote, _ in taken if quote.instrument in OUTRIGHT_RATES])
+        calibration = calibrate(name, context.today, instruments, anchors, shape.interpolation)
+        outliers = quote_checks.outlier_warnings([quote for quote, _ in taken if quote.instrument in OUTRIGHT_RATES])
         return replace(
             calibration,
             notes=(*calibration.notes, *shape.notes, *outliers),
-            rests_on=tuple(dict.fromkeys((*needed, *held.rests_on))),
+            depends_on=tuple(dict.fromkeys((*needed, *anchoring.depends_on))),
         )
 
-    def _calibrants(
-        self, name: str, taken: Sequence[CurveQuote], setting: CalibrationContext
+    def _instruments(
+        self, name: str, taken: Sequence[CurveQuote], context: CalibrationContext
     ) -> list[CalibrationInstrument]:
         quotes = [each.quote for each in taken]
         if quotes[0].instrument in GIVEN_POINTS:
-            return given_point_instruments(quotes, setting.today)
+            return given_point_instruments(quotes, context.today)
         if self.model.curve[name].pair:
-            return pair_instruments(name, quotes, setting)
-        return index_instruments(name, taken, setting)
+            return pair_instruments(name, quotes, context)
+        return index_instruments(name, taken, context)
 
     def _no_quotes(self, name: str) -> Message:
         recipe = self.model.curve[name]
-        mend = f"add FXSWAP or XCCY quotes under {recipe.pair}" if recipe.pair else "add its swap quotes"
-        if recipe.proxy:
-            mend += f", or its fixing with the fixing and quotes of {recipe.proxy}"
-        return uncoded("error", f"missing quotes: none for the curve {name} on {date_of(self.snapshot.today)}; {mend}")
+        if recipe.pair:
+            fix = phrase("add FXSWAP or XCCY quotes under {pair}", pair=recipe.pair)
+        elif recipe.proxy:
+            fix = phrase("add its swap quotes, or its fixing with the fixing and quotes of {proxy}", proxy=recipe.proxy)
+        else:
+            fix = phrase("add its swap quotes")
+        return problem(
+            "missing-quotes",
+            "missing quotes: none for the curve {curve} on {date}; {fix}",
+            curve=name,
+            date=date_of(self.snapshot.today),
+            fix=fix,
+        )
 
-    def _derived(self, name: str) -> Calibration | None:
-        """Where quotes do not determine a pool's curve, the one that gives the RUB pool's FX forwards."""
+    def _derive_from_rouble_pool(self, name: str) -> Calibration | None:
+        """For a pool's curve without quotes, return the curve that gives the RUB pool's FX forwards."""
         currency, pool, curve_of = self.model.currency_of(name), self.model.curve[name].pool, self.model.discount_curve
         if pool in (None, RUB):
             return None
@@ -175,10 +194,12 @@ class _Builder:
         own, above, below = curves = [self.built[each].curve for each in names]
         nodes = reduce(np.union1d, (each.nodes for each in curves))
         curve = Curve(nodes, own.log_discount(nodes) + above.log_discount(nodes) - below.log_discount(nodes))
-        text = f"the quotes do not determine {name}: it is derived so that FX forwards equal the RUB pool's"
-        return Calibration(
-            curve, notes=(uncoded("note", text),), rests_on=names, interpolation=self.built[names[1]].interpolation
+        derived = note(
+            "derived-curve",
+            "the quotes do not determine {curve}, so it is derived to give the same FX forwards as the RUB pool",
+            curve=name,
         )
+        return Calibration(curve, notes=(derived,), depends_on=names, interpolation=self.built[names[1]].interpolation)
 
 
 class _TermStructure(NamedTuple):
@@ -186,20 +207,23 @@ class _TermStructure(NamedTuple):
     values: Floats
 
 
-def build_smiles(snapshot: Snapshot, gaps: dict[str, BuildFailure]) -> dict[str, Smile]:
-    """By pair. A faulty one goes into `gaps`."""
+def build_smiles(snapshot: Snapshot, failures: dict[str, BuildFailure]) -> dict[str, Smile]:
+    """Build each quoted pair's smile (clause 4.6). One with bad quotes is recorded in `failures` instead."""
     quoted, smiles = [quote for quote in snapshot.quotes if quote.instrument in SMILE_QUOTES], {}
     for pair in snapshot.model.pairs if quoted else ():
         try:
             if quotes := [quote for quote in quoted if quote.curve == pair]:
                 smiles[pair] = _smile(pair, quotes, snapshot)
         except InputError as error:
-            gaps[pair] = BuildFailure(error.problems, faulty=True)
+            failures[pair] = BuildFailure(error.problems, bad_quotes=True)
     return smiles
 
 
-def build_normal_volatilities(snapshot: Snapshot, gaps: dict[str, BuildFailure]) -> dict[str, NormalVolatility]:
-    """By index, which takes the quotes under its own name, or else those under its curve's."""
+def build_normal_volatilities(snapshot: Snapshot, failures: dict[str, BuildFailure]) -> dict[str, NormalVolatility]:
+    """Build each index's normal volatility, from the quotes under its name or else its curve's name.
+
+    One with bad quotes is recorded in `failures` instead.
+    """
     quoted, found = [quote for quote in snapshot.quotes if quote.instrument == NORMAL_VOLATILITY], {}
     for name, index in snapshot.model.indices.items() if quoted else ():
         try:
@@ -207,7 +231,7 @@ def build_normal_volatilities(snapshot: Snapshot, gaps: dict[str, BuildFailure])
                 refuse(quote_conflicts(quotes))
                 found[name] = NormalVolatility.of(quotes, snapshot.today)
         except InputError as error:
-            gaps[normal_volatility_factor(name)] = BuildFailure(error.problems, faulty=True)
+            failures[normal_volatility_factor(name)] = BuildFailure(error.problems, bad_quotes=True)
     return found
 
 
@@ -226,11 +250,20 @@ def _pillar(quote: Quote, snapshot: Snapshot) -> int:
 
 
 def _term_structure(pair: str, kind: str, quotes: Sequence[Quote], snapshot: Snapshot) -> _TermStructure:
-    """Of two tenors that roll to one date, the longer comes later and stands."""
+    """Return the pillars and values of ATM, RR or BF. If two tenors roll to one date, the longer is used."""
     own = sorted_by_tenor([quote for quote in quotes if quote.instrument == kind])
     if not own:
         today = date_of(snapshot.today)
-        raise InputError(f"the {pair} smile has no {kind} quote on {today}; add one, zero if it is flat")
+        raise InputError(
+            problem(
+                "incomplete-smile",
+                "the {pair} smile has no {instrument} quote on {date}; add one, "
+                "with the value zero if the smile is flat",
+                pair=pair,
+                instrument=kind,
+                date=today,
+            )
+        )
     dated = dict(sorted({_pillar(quote, snapshot): quote.value / 100 for quote in own}.items()))
     return _TermStructure(np.array(list(dated)), np.array(list(dated.values())))
 
@@ -239,8 +272,13 @@ def _negative_wings(smile: Smile, quotes: Sequence[Quote], snapshot: Snapshot) -
     for quote in (each for each in quotes if each.instrument == "RR"):
         atm, rr, bf = smile.at(_pillar(quote, snapshot))
         if (wing := 100 * float(atm + bf - abs(rr) / 2)) <= 0:
-            text = f"the wing volatility ATM + BF − |RR|/2 is {wing:.4g}%, below zero; check the three quotes"
-            yield quote.problem(text)
+            yield quote.locate(
+                problem(
+                    "negative-wing-volatility",
+                    "the wing volatility ATM + BF − |RR|/2 is {wing:.4g}%, below zero; check the three quotes",
+                    wing=wing,
+                )
+            )
 
 
 foundations = underlying_curves  # noqa  # forwarded

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import QuantLib as ql
 
-from curves.calibration.instruments import ONE_DAY, CalibrationContext, CalibrationInstrument, Leg, quote_dates_of
+from curves.calibration.instruments import ONE_DAY, CalibrationContext, CalibrationInstrument, Leg, start_and_end
 from curves.calibration.quantlib import DAY_COUNTERS, FREQUENCIES, PRIVATE_NAME, to_calendar, to_date
 from curves.data.quotes import SWAPS, CurveQuote, Quote
 from curves.model.day_counts import year_fraction
@@ -19,38 +19,44 @@ from marketdata.base.words import is_dated
 
 
 def index_instruments(
-    curve: str, taken: Sequence[CurveQuote], setting: CalibrationContext
+    curve: str, taken: Sequence[CurveQuote], context: CalibrationContext
 ) -> list[CalibrationInstrument]:
-    """The instruments of an index's curve, from quotes shortest first. A sibling index's swap accrues as that one."""
-    model, own = setting.model, str(setting.model.curve[curve].index)
+    """Return the instruments of an index's curve, from quotes that are sorted shortest first.
+
+    A swap on a sibling index, such as `RUONIAAVG`, accrues by that index's conventions.
+    """
+    model, own = context.model, str(context.model.curve[curve].index)
     by_index: dict[str, list[CurveQuote]] = {own: []}
     for each in taken:
         is_sibling = each.quote.curve in model.siblings[curve]
         by_index.setdefault(each.quote.curve if is_sibling else own, []).append(each)
-    until = setting.today + int(366 * (taken[-1].quote.years + 1))
-    makers = {name: _Maker(curve, name, setting, until) for name in by_index}
-    return [each for name, quotes in by_index.items() for each in makers[name].calibrants(quotes)]
+    until = context.today + int(366 * (taken[-1].quote.years + 1))
+    factories = {name: _InstrumentFactory(curve, name, context, until) for name in by_index}
+    return [each for name, quotes in by_index.items() for each in factories[name].instruments(quotes)]
 
 
 class _Swap(NamedTuple):
     start: int
     end: int
-    """Before rolling."""
+    """The unadjusted end."""
     floating: Leg
     fixed: Leg
 
 
-class _Maker:
-    """Dates are worked out here, once, and handed to QuantLib, whose own spot date slips on a holiday."""
+class _InstrumentFactory:
+    """Makes one index's instruments.
 
-    def __init__(self, curve: str, name: str, setting: CalibrationContext, until: int) -> None:
+    Dates are worked out here and handed to QuantLib, whose own spot date is wrong when today is a holiday.
+    """
+
+    def __init__(self, curve: str, name: str, context: CalibrationContext, until: int) -> None:
         """No instrument has a date beyond `until`."""
-        model = setting.model
-        self.setting, self.name, self.recipe = setting, name, model.curve[curve]
+        model = context.model
+        self.context, self.name, self.recipe = context, name, model.curve[curve]
         self.index, recipe = model.indices[name], self.recipe
-        self.calendar = setting.calendars(self.index.calendar)
+        self.calendar = context.calendars(self.index.calendar)
         self.quantlib_calendar = partial(to_calendar, self.calendar, until)
-        self.spot = int(setting.snapshot.index_spot(name, setting.today))
+        self.spot = int(context.snapshot.index_spot(name, context.today))
         self.day_count = recipe.day_count or self.index.day_count
         self.fixed_day_count = (
             recipe.fixed_day_count or recipe.day_count or self.index.fixed_day_count or self.index.day_count
@@ -58,16 +64,16 @@ class _Maker:
         self.fixed_period = recipe.fixed_period or self.index.fixed_period
         self.payment_lag = self.index.payment_lag if recipe.payment_lag is None else recipe.payment_lag
         self.discount_name = model.discount_curve(self.index.currency, self.index.currency)
-        self.discount = None if self.discount_name == curve else setting.curves[self.discount_name]
+        self.discount = None if self.discount_name == curve else context.curves[self.discount_name]
 
-    def calibrants(self, taken: Sequence[CurveQuote]) -> list[CalibrationInstrument]:
+    def instruments(self, taken: Sequence[CurveQuote]) -> list[CalibrationInstrument]:
         swaps = [each.quote for each in taken if each.quote.instrument in SWAPS]
-        laid_out = dict(zip(swaps, self._swaps(swaps), strict=True))
+        schedules = dict(zip(swaps, self._swaps(swaps), strict=True))
         made = []
         for quote, added in taken:
-            if (swap := laid_out.get(quote)) is None:
+            if (swap := schedules.get(quote)) is None:
                 made.append(self._single_period(quote, quote.value + added))
-            elif not len(swap.floating.pay) or swap.floating.start[0] < self.setting.today:
+            elif not len(swap.floating.pay) or swap.floating.start[0] < self.context.today:
                 made.append(self._deposit(quote, quote.value, *self.calendar.roll([swap.start, swap.end]).tolist()))
             elif quote.instrument == "BASIS":
                 made.append(self._basis_swap(quote, swap))
@@ -76,7 +82,7 @@ class _Maker:
         return made
 
     def _swaps(self, quotes: Sequence[Quote]) -> list[_Swap]:
-        spans = [quote_dates_of(quote, self.spot, self.calendar) for quote in quotes]
+        spans = [start_and_end(quote, self.spot, self.calendar) for quote in quotes]
         floating = fixed = Leg.each(self.calendar, spans, self.index.period, self.payment_lag)
         if self.fixed_period != self.index.period:
             fixed = Leg.each(self.calendar, spans, self.fixed_period, self.payment_lag)
@@ -86,22 +92,22 @@ class _Maker:
         if "x" in quote.tenor:
             span = add_months(self.spot, [int(months) for months in quote.tenor.split("x")]).tolist()
         else:
-            today = self.setting.today
+            today = self.context.today
             first = today if quote.tenor == "ON" else self.spot
-            span = quote_dates_of(
+            span = start_and_end(
                 quote, int(self.calendar.advance(today, 1)) if quote.tenor == "TN" else first, self.calendar
             )
         start, end = span if quote.tenor in ONE_DAY else self.calendar.roll(span).tolist()
         return self._deposit(quote, value, start, end)
 
     def _deposit(self, quote: Quote, value: float, start: int, end: int) -> CalibrationInstrument:
-        """One period's rate. A future's is 100 less its price, less its convexity."""
+        """Return an instrument on one period's rate. A future's rate is 100 less its price and its convexity."""
         rate = 100 - value - quote.convexity / 100 if quote.instrument == "FUTURE" else value
-        averaged = self.index.kind == "averaged" and quote.instrument == "FUTURE" and self.setting.today <= start < end
+        averaged = self.index.kind == "averaged" and quote.instrument == "FUTURE" and self.context.today <= start < end
         period = Leg(np.array([start]), np.array([end]), np.array([end]))
 
-        def helper(more_bp: float = 0.0) -> Any:
-            quoted, dates = ql.makeQuoteHandle(rate / 100 + more_bp / 1e4), (to_date(start), to_date(end))
+        def helper(shift_bp: float = 0.0) -> Any:
+            quoted, dates = ql.makeQuoteHandle(rate / 100 + shift_bp / 1e4), (to_date(start), to_date(end))
             return ql.FraRateHelper.forDates(quoted, *dates, self._term_index, useIndexedCoupon=False)
 
         def residual(curve: Curve) -> Floats:
@@ -115,8 +121,8 @@ class _Maker:
         start, fractions = int(floating.start[0]), fixed.fractions(self.fixed_day_count)
         first_reset = self._first_reset(floating)
 
-        def helper(more_bp: float = 0.0) -> Any:
-            return self._swap_helper(value / 100 + more_bp / 1e4, swap)
+        def helper(shift_bp: float = 0.0) -> Any:
+            return self._swap_helper(value / 100 + shift_bp / 1e4, swap)
 
         def residual(curve: Curve) -> Floats:
             coupons = self._coupons(floating, curve)
@@ -131,16 +137,16 @@ class _Maker:
         # Where a short month cut the end's day, it keeps that day throughout; we keep the start's, as trades do.
         cut_short = date_of(swap.end).day < date_of(swap.start).day and date_of(swap.end + 1).day == 1
         differs = first_reset or cut_short or is_dated(quote.tenor) or self.index.kind == "averaged"
-        nearly = helper if differs or self.index.projected_over == "tenor" else None
+        approximate = helper if differs or self.index.projected_over == "tenor" else None
         return CalibrationInstrument(
-            quote, value, start, int(fixed.end[-1]), int(fixed.pay[-1]), helper, residual, nearly
+            quote, value, start, int(fixed.end[-1]), int(fixed.pay[-1]), helper, residual, approximate
         )
 
     def _first_reset(self, leg: Leg) -> tuple[int, float] | None:
-        """Where the first week's rate of a weekly index has fixed: the week's end, and the interest on one unit."""
+        """If a weekly index has fixed for the first week, return that week's end and its interest on one unit."""
         if not (self.recipe.first_reset_fixed and self.index.kind == "weekly" and leg.start[0] == self.spot):
             return None
-        if (fixing := self.setting.snapshot.spot_fixing(self.name)) is None:
+        if (fixing := self.context.snapshot.spot_fixing(self.name)) is None:
             return None
         if fixing.conflict:
             raise InputError(fixing.conflict)
@@ -150,22 +156,22 @@ class _Maker:
 
     def _basis_swap(self, quote: Quote, swap: _Swap) -> CalibrationInstrument:
         """The index flat against the overnight index plus the spread, each leg on its own index's conventions."""
-        setting, name, span = self.setting, str(self.recipe.basis_to), [(swap.start, swap.end)]
-        overnight = setting.model.indices[name]
+        context, name, span = self.context, str(self.recipe.basis_to), [(swap.start, swap.end)]
+        overnight = context.model.indices[name]
         (own,) = Leg.each(self.calendar, span, self.index.period, self.index.payment_lag)
-        (other,) = Leg.each(setting.calendars(overnight.calendar), span, overnight.period, overnight.payment_lag)
+        (other,) = Leg.each(context.calendars(overnight.calendar), span, overnight.period, overnight.payment_lag)
         if not len(other.pay):
             return self._deposit(quote, quote.value, swap.start, swap.start)
         fractions = other.fractions(overnight.day_count)
-        flows = other.coupons(setting, name, setting.curves[str(overnight.curve)], overnight.day_count)
+        flows = other.coupons(context, name, context.curves[str(overnight.curve)], overnight.day_count)
         flows = flows + quote.value / 1e4 * fractions
 
-        def helper(more_bp: float = 0.0) -> Any:
-            return self._swap_helper(flows.sum() / fractions.sum() + more_bp / 1e4, swap)
+        def helper(shift_bp: float = 0.0) -> Any:
+            return self._swap_helper(flows.sum() / fractions.sum() + shift_bp / 1e4, swap)
 
         def residual(curve: Curve) -> Floats:
             discount = (self.discount or curve).discount
-            received = np.vecdot(own.coupons(setting, self.name, curve, self.index.day_count), discount(own.pay))
+            received = np.vecdot(own.coupons(context, self.name, curve, self.index.day_count), discount(own.pay))
             paid = discount(other.pay)
             return np.asarray(1e4 * (received - np.vecdot(flows, paid)) / np.vecdot(fractions, paid))
 
@@ -173,12 +179,12 @@ class _Maker:
         return CalibrationInstrument(quote, quote.value, start, end, pillar, helper, residual, helper)
 
     def _coupons(self, leg: Leg, curve: Curve) -> Floats:
-        return leg.coupons(self.setting, self.name, curve, self.day_count)
+        return leg.coupons(self.context, self.name, curve, self.day_count)
 
     def _swap_helper(self, rate: float, swap: _Swap) -> Any:
         calendar, dates = self.quantlib_calendar(), (to_date(swap.floating.start[0]), to_date(swap.end))
         frequency, day_counter = FREQUENCIES[self.fixed_period], DAY_COUNTERS[self.fixed_day_count]
-        discount = self.setting.handle(self.discount_name)
+        discount = self.context.handle(self.discount_name)
         if self.index.kind == "term" and not self.payment_lag:
             fixed_leg = (calendar, frequency, ql.ModifiedFollowing, day_counter)
             return ql.SwapRateHelper.forDates(

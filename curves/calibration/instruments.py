@@ -1,4 +1,4 @@
-"""What a calibration instrument is, and the legs that instruments are made of."""
+"""The parts that all calibration instruments share, and given discount factors as such instruments."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -28,11 +28,10 @@ ONE_DAY = ("ON", "TN", "SN", "1D")
 
 @dataclass(frozen=True)
 class CalibrationContext:
-    """What an instrument is laid out against."""
+    """What is known while a curve is calibrated: the snapshot, and the curves that are built already."""
 
     snapshot: Snapshot
     curves: Mapping[str, Curve]
-    """Those that stand already."""
     _handles: dict[str, Any] = field(default_factory=dict)
 
     @property
@@ -51,7 +50,7 @@ class CalibrationContext:
         return self.snapshot.calendars
 
     def handle(self, curve: str) -> Any:
-        """A standing curve for QuantLib; for any other, the empty handle that stands for the curve being solved."""
+        """Return a QuantLib handle to a built curve. The curve being solved has an empty handle."""
         if curve not in self._handles:
             self._handles[curve] = to_handle(self.curves.get(curve))
         return self._handles[curve]
@@ -63,22 +62,22 @@ class CalibrationInstrument:
 
     quote: Quote
     value: float
-    """The quote as calibrated to, after any adjustment."""
+    """The value to calibrate to: the quote plus any proxy spread."""
     start: int
     end: int
-    """Of its last accrual period."""
+    """The end of its last accrual period."""
     pillar: int
     helper: Callable[[], Any]
     residual: Callable[[Curve], Floats]
     """The rate that a curve implies less the quoted one, in basis points a year; one for each row of `Trials`."""
     helper_at: Callable[[float], Any] | None = None
-    """Where QuantLib has only a near relative of the instrument: that one, with its rate so many basis points up."""
+    """If `helper` only approximates the instrument, this gives the helper with its rate raised by some basis points."""
     log_discount: float | None = None
-    """Its pillar's, where the instrument states it outright."""
+    """The logarithm of the discount factor at its pillar, if the instrument gives that directly."""
 
 
-def quote_dates_of(quote: Quote, usual_start: int, calendar: Calendar) -> tuple[int, int]:
-    """A quote's first day, and its last before rolling."""
+def start_and_end(quote: Quote, usual_start: int, calendar: Calendar) -> tuple[int, int]:
+    """Return a quote's start and its unadjusted end. A dated quote overrides `usual_start`."""
     start = tenor_start(quote.tenor)
     start = usual_start if start == NO_DAY else start
     return start, int(calendar.advance(start, 1)) if quote.tenor in ONE_DAY else add_tenor(start, quote.tenor)
@@ -97,23 +96,23 @@ class Leg(NamedTuple):
         if not spans:
             return []
         first_days, last_days = np.array(spans[::-1]).T
-        laid_out = periods(calendar, first_days, last_days, tenor_length(period)[0], roll=START_DAY)
+        schedules = periods(calendar, first_days, last_days, tenor_length(period)[0], roll=START_DAY)
         # Periods come last first, so the spans go in backward and all is turned round at once.
-        starts, ends = laid_out.start[::-1], laid_out.end[::-1]
+        starts, ends = schedules.start[::-1], schedules.end[::-1]
         pays = calendar.advance(ends, lag) if lag else ends
-        bounds = np.bincount(laid_out.schedule, minlength=len(spans))[::-1].cumsum().tolist()
+        bounds = np.bincount(schedules.schedule, minlength=len(spans))[::-1].cumsum().tolist()
         return [cls(starts[first:last], ends[first:last], pays[first:last]) for first, last in pairwise([0, *bounds])]
 
     def fractions(self, day_count: str) -> Floats:
         """Each period's length in years."""
         return year_fraction(day_count, self.start, self.end)
 
-    def coupons(self, setting: CalibrationContext, name: str, curve: Curve, day_count: str) -> Floats:
+    def coupons(self, context: CalibrationContext, name: str, curve: Curve, day_count: str) -> Floats:
         """The projected coupons of index `name` on one unit, accruing on `day_count`."""
-        index, basis = setting.model.indices[name], setting.model.basis(name)
-        until = setting.snapshot.projected_until(index, self.start, self.end)
+        index, basis = context.model.indices[name], context.model.basis(name)
+        until = context.snapshot.projected_until(index, self.start, self.end)
         if index.kind == "averaged":
-            business = setting.calendars(index.calendar).business_days
+            business = context.calendars(index.calendar).business_days
             days = business[np.searchsorted(business, self.start[0]) : np.searchsorted(business, self.end[-1]) + 1]
             nightly = np.expm1(-np.diff(curve.log_discount(days)))
             growth = np.add.reduceat(nightly, np.searchsorted(days, self.start), axis=-1)
@@ -125,7 +124,7 @@ class Leg(NamedTuple):
 
 
 def given_point_instruments(points: Sequence[Quote], today: int) -> list[CalibrationInstrument]:
-    """A given curve's points, each at the valuation date plus its tenor, unadjusted."""
+    """Return an instrument for each point of a given curve, at today plus its tenor, unadjusted."""
     made = []
     for point in points:
         day = add_tenor(today, point.tenor)
@@ -135,7 +134,7 @@ def given_point_instruments(points: Sequence[Quote], today: int) -> list[Calibra
 
 
 def discount_constraint(quote: Quote, today: int, day: int, log_discount: float) -> CalibrationInstrument:
-    """It holds ln DF at `day`. Its residual is one of zero rate."""
+    """Return an instrument that fixes the log discount factor at `day`. Its residual is in zero rate."""
 
     def residual(curve: Curve) -> Floats:
         return 1e4 * (log_discount - curve.log_discount(day)) * 365 / (day - today)

@@ -1,4 +1,8 @@
-"""The `meetings` interpolation: an overnight rate that steps when a central bank's decision takes effect."""
+"""The `meetings` interpolation: an overnight rate that steps when a central bank's decision takes effect.
+
+`meetings_shape` finds a curve's meetings and its starting rate. `step_dates` chooses where the rate steps, and
+`stepped_curve` solves for the level between the steps.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,17 +22,17 @@ from curves.term_structures.curve import Curve
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import date_of
 from marketdata.base.errors import InputError
-from marketdata.base.messages import Message, uncoded
+from marketdata.base.messages import Message, note, problem, warning
 from marketdata.calendars import Calendar
 from marketdata.kinds import OUTRIGHT_RATES
 
-_NUDGE = 1e-5
-_SETTLED = 1e-9
-_LARGEST_MOVE = 0.5
-"""The three are rates as fractions."""
-_MOST_ROUNDS = 60
-_LEAST_SHARE = 0.1
-"""A level in force for less of a quote's own days would have to move over ten times as far as the quote."""
+_BUMP = 1e-5
+_TOLERANCE = 1e-9
+_MAX_STEP = 0.5
+"""The finite-difference bump, the tolerance and the longest Newton step are rates as fractions."""
+_MAX_ITERATIONS = 60
+_MIN_SHARE = 0.1
+"""A level that covers less than this share of a quote's days would have to move over ten times as far as the quote."""
 
 
 class Stepping(NamedTuple):
@@ -43,25 +47,26 @@ class Stepping(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Trials(Curve):
-    """Many curves at once: a row of `log_discounts` for each, with a node on every day."""
+    """Many trial curves at once. Each is a row of `log_discounts`, with a node on every day."""
 
     def log_discount(self, days: ArrayLike) -> Floats:
-        """Rows by dates."""
+        """Return a row for each curve and a column for each date."""
         return np.asarray(self.log_discounts[:, np.asarray(days) - self.nodes[0]])
 
 
-def step_dates(today: int, calibrants: Sequence[CalibrationInstrument], stepping: Stepping) -> list[int]:
-    """The meetings, and a pillar wherever a quote would have no level of its own, or no meeting is known beyond it.
+def step_dates(today: int, instruments: Sequence[CalibrationInstrument], stepping: Stepping) -> list[int]:
+    """Return the days on which the rate steps: the meetings, and a pillar wherever a quote needs one more level.
 
-    Quotes stand shortest first. Each claims the earliest unclaimed level that is in force after the quote before it.
+    Pillars beyond the last known meeting are steps too. The instruments are sorted shortest first, and each claims the
+    earliest unclaimed level that is in force after the instrument before it.
     """
-    ends, effective = [each.end for each in calibrants], stepping.effective
+    ends, effective = [each.end for each in instruments], stepping.effective
     beyond = {end for end in ends[:-1] if not effective or end > effective[-1]}
     steps = {each for each in effective if each < ends[-1]} | beyond
     claimed = today - 1  # The day on which the last claimed level starts.
-    for before, quote in zip([today, *ends], calibrants, strict=False):
+    for before, quote in zip([today, *ends], instruments, strict=False):
         first = max(before, quote.start)
-        least = 0 if stepping.is_policy_rate else _LEAST_SHARE * (quote.end - first)
+        least = 0 if stepping.is_policy_rate else _MIN_SHARE * (quote.end - first)
         levels = pairwise([*sorted({today, *steps}), quote.end])
         free = (start for start, end in levels if start > claimed and min(end, quote.end) - max(start, first) > least)
         claimed = next(free, before)
@@ -70,33 +75,34 @@ def step_dates(today: int, calibrants: Sequence[CalibrationInstrument], stepping
 
 
 def stepped_curve(
-    today: int, calibrants: Sequence[CalibrationInstrument], stepping: Stepping, steps: Sequence[int]
+    today: int, instruments: Sequence[CalibrationInstrument], stepping: Stepping, steps: Sequence[int]
 ) -> Curve:
-    """The path that reprices every quote, and whose successive changes at meetings differ least in squares.
+    """Solve for the path that reprices every quote and is smoothest.
 
-    Each round solves the problem with the quotes' residuals taken as linear. Raises RuntimeError if none settles.
+    The smoothest path has the least sum of squared differences between its successive changes at meetings. Each
+    iteration is a Newton step. Raises RuntimeError if the iterations do not converge.
     """
-    last = max(each.pillar for each in calibrants)
+    last = max(each.pillar for each in instruments)
     path = _Path(today, last, steps, stepping)
     changes = np.diff(np.eye(len(steps) + 1), axis=0)[np.isin(steps, stepping.effective)]
     roughness, levels = np.diff(changes, axis=0), np.zeros(len(steps) + 1)
-    nudges = _NUDGE * np.eye(len(levels))
-    for _ in range(_MOST_ROUNDS):
-        trials = path.trials(np.vstack([levels, levels + nudges, levels - nudges]))
-        residuals = np.array([each.residual(trials) for each in calibrants])
+    bumps = _BUMP * np.eye(len(levels))
+    for _ in range(_MAX_ITERATIONS):
+        trials = path.trials(np.vstack([levels, levels + bumps, levels - bumps]))
+        residuals = np.array([each.residual(trials) for each in instruments])
         if not np.isfinite(residuals).all():
             break
         up, down = np.hsplit(residuals[:, 1:], 2)
-        move = _smoothest_move(levels, residuals[:, 0], (up - down) / (2 * _NUDGE), roughness)
+        move = _smoothest_move(levels, residuals[:, 0], (up - down) / (2 * _BUMP), roughness)
         size = np.abs(move).max()
-        levels = levels + move * _LARGEST_MOVE / max(size, _LARGEST_MOVE)
-        if size < _SETTLED:
+        levels = levels + move * _MAX_STEP / max(size, _MAX_STEP)
+        if size < _TOLERANCE:
             return Curve(path.nodes, path.log_discounts(levels))
     raise RuntimeError(f"failed at {np.abs(np.nan_to_num(residuals[:, 0], nan=np.inf)).argmax() + 1}")
 
 
 def _smoothest_move(levels: Floats, residuals: Floats, slopes: Floats, roughness: Floats) -> Floats:
-    """A move that clears the residuals, plus the best of those that leave them be. Ties go to the flattest path."""
+    """Return the smoothest of the Newton steps that clear the residuals. Of equal ones, take the flattest path."""
     move = -np.linalg.lstsq(slopes, residuals, rcond=None)[0]
     free = np.linalg.svd(slopes)[2][len(residuals) :].T
     for penalty in (roughness, np.diff(np.eye(len(levels)), axis=0)):
@@ -132,50 +138,66 @@ class _Path:
 
 
 _SOON_DAYS = 183
-_ADD_DATES = "add the dates in a table of currency, meeting, effective"
 
 
 class Shape(NamedTuple):
-    """An interpolation, with what it adds to a curve's quotes and to its notes."""
+    """A curve's interpolation, with the constraints and the notes that it adds."""
 
     interpolation: str | Stepping
     anchors: tuple[CalibrationInstrument, ...] = ()
     notes: tuple[Message, ...] = ()
 
 
-def meetings_shape(curve: str, calibrants: list[CalibrationInstrument], setting: CalibrationContext) -> Shape:
-    """Chosen for every curve, it takes those of overnight rates that have meetings. The rest step at their pillars."""
-    snapshot, model, recipe = setting.snapshot, setting.model, setting.model.curve[curve]
+def meetings_shape(curve: str, instruments: list[CalibrationInstrument], context: CalibrationContext) -> Shape:
+    """Return the interpolation of a curve for which `meetings` is chosen.
+
+    If it is chosen for every curve, it applies only to overnight rates that have meetings. The other curves are
+    log-linear.
+    """
+    snapshot, model, recipe = context.snapshot, context.model, context.model.curve[curve]
     currency = model.currency_of(curve)
     overnight = recipe.index and model.indices[recipe.index].tenor == "ON"
     if recipe.interpolation is None and not (overnight and known_meetings(snapshot, currency)):
         return Shape("log_linear")
     effective = [meeting.effective for meeting in coming_meetings(snapshot, currency)]
-    notes = _running_out(snapshot, currency, effective, max(each.end for each in calibrants))
+    notes = _coverage_notes(snapshot, currency, effective, max(each.end for each in instruments))
     if recipe.index is None:
         calendar = snapshot.calendars([model.currency[currency].calendar])
         return Shape(Stepping(calendar, "ACT/365F", effective), notes=notes)
     index = model.indices[recipe.index]
     calendar, is_policy_rate = snapshot.calendars(index.calendar), index.in_force_until_changed
     stepping = Stepping(calendar, model.basis(recipe.index), effective, is_policy_rate)
-    tonight_is_quoted = any(each.end <= calendar.advance(setting.today, 1) for each in calibrants)
+    tonight_is_quoted = any(each.end <= calendar.advance(context.today, 1) for each in instruments)
     if not is_policy_rate or tonight_is_quoted:
         return Shape(stepping, notes=notes)
-    anchors, more = _start(curve, recipe.index, [each.quote for each in calibrants], setting)
+    anchors, more = _first_level(curve, recipe.index, [each.quote for each in instruments], context)
     return Shape(stepping, tuple(anchors), (*notes, *more))
 
 
-def _start(
-    curve: str, index: str, quotes: list[Quote], setting: CalibrationContext
+def _first_level(
+    curve: str, index: str, quotes: list[Quote], context: CalibrationContext
 ) -> tuple[list[CalibrationInstrument], list[Message]]:
-    """The deposit that holds a policy rate's first level at the rate in force."""
-    if (rate := _rate_in_force(setting.snapshot, index)) is None:
-        text = f"{index} has no fixing, so its path starts from its quotes, not from the rate in force; add it"
-        return [], [uncoded("warning", text)]
+    """Return the overnight deposit that fixes a policy rate's first level at the rate in force, with any warnings."""
+    if (rate := _rate_in_force(context.snapshot, index)) is None:
+        return [], [
+            warning(
+                "missing-policy-rate",
+                "{index} has no fixing, so its path starts from its quotes, not from the rate in force; add it",
+                index=index,
+            )
+        ]
     level = next((quote.value for quote in quotes if quote.instrument in OUTRIGHT_RATES), rate.value)
     if is_decimal_of(rate.value, level) or is_decimal_of(level, rate.value):
-        raise InputError(f"{index} is {rate.value:g} in the fixings beside quotes of {level:g}; give both in percent")
-    return index_instruments(curve, [CurveQuote(rate)], setting), _stale(setting.snapshot, index, rate)
+        raise InputError(
+            problem(
+                "policy-rate-unit",
+                "{index} is {rate:g} in the fixings, but its quotes are near {level:g}; give both in percent",
+                index=index,
+                rate=rate.value,
+                level=level,
+            )
+        )
+    return index_instruments(curve, [CurveQuote(rate)], context), _stale_rate_warnings(context.snapshot, index, rate)
 
 
 def _rate_in_force(snapshot: Snapshot, index: str) -> Quote | None:
@@ -188,26 +210,54 @@ def _rate_in_force(snapshot: Snapshot, index: str) -> Quote | None:
     return Quote(index, "FIXING", "ON", 100 * float(fixings.in_force(snapshot.today)))
 
 
-def _stale(snapshot: Snapshot, index: str, rate: Quote) -> list[Message]:
+def _stale_rate_warnings(snapshot: Snapshot, index: str, rate: Quote) -> list[Message]:
     latest = int(snapshot.fixings[index].dates[-1])
     meetings = known_meetings(snapshot, snapshot.model.indices[index].currency)
     missed = [each for each in meetings if latest < each.effective <= snapshot.today]
     if not missed:
         return []
-    text = f"the path of {index} starts from {rate.value:g}% of {date_of(latest)}"
     return [
-        uncoded("warning", f"{text}, before the meeting of {date_of(missed[-1].date)}; add a later row to confirm it")
+        warning(
+            "stale-path-start",
+            "the path of {index} starts from {rate:g}% of {date}, before the meeting of {meeting}; "
+            "add a later row to confirm it",
+            index=index,
+            rate=rate.value,
+            date=date_of(latest),
+            meeting=date_of(missed[-1].date),
+        )
     ]
 
 
-def _running_out(snapshot: Snapshot, currency: str, effective: list[int], reach: int) -> tuple[Message, ...]:
+def _coverage_notes(snapshot: Snapshot, currency: str, effective: list[int], last_end: int) -> tuple[Message, ...]:
+    """Say so if the quotes reach well beyond the known meetings. It is a warning if the meetings end soon."""
     if not effective:
-        text = f"no coming {currency} meeting is known, so rates step at the quotes' pillars only; {_ADD_DATES}"
-        return (uncoded("warning", text),)
-    text = (
-        f"the known {currency} meetings run out on {date_of(effective[-1])}, and later steps are at the quotes' pillars"
-    )
-    if reach - effective[-1] < _SOON_DAYS / 2:
+        return (
+            warning(
+                "no-coming-meetings",
+                "no coming {currency} meeting is known, so rates step at the quotes' pillars only; "
+                "add the dates in a table of currency, meeting, effective",
+                currency=currency,
+            ),
+        )
+    if last_end - effective[-1] < _SOON_DAYS / 2:
         return ()
-    soon = effective[-1] - snapshot.today < _SOON_DAYS
-    return (uncoded("warning", f"{text}; {_ADD_DATES}") if soon else uncoded("note", text),)
+    last = date_of(effective[-1])
+    if effective[-1] - snapshot.today < _SOON_DAYS:
+        return (
+            warning(
+                "few-coming-meetings",
+                "the known {currency} meetings run out on {date}, and later steps are at the quotes' pillars; "
+                "add the dates in a table of currency, meeting, effective",
+                currency=currency,
+                date=last,
+            ),
+        )
+    return (
+        note(
+            "last-known-meeting",
+            "the known {currency} meetings run out on {date}, and later steps are at the quotes' pillars",
+            currency=currency,
+            date=last,
+        ),
+    )

@@ -1,4 +1,4 @@
-"""The one place where QuantLib's process-wide state is touched, and our values in QuantLib's terms."""
+"""The one place that touches QuantLib's process-wide state, and the conversion of dates and curves to its types."""
 
 import threading
 from collections.abc import Iterator, Sequence
@@ -55,13 +55,16 @@ def to_date(number: int | np.integer) -> Any:
 
 
 def to_calendar(calendar: Calendar, until: int) -> Any:
-    """A private copy that is right up to `until`: `addHoliday` on one of QuantLib's own would change it for all."""
+    """Return a private QuantLib calendar that is right up to `until`.
+
+    Adding a holiday to one of QuantLib's own calendars would change it for the whole process.
+    """
     return _calendar_for(calendar, (until // _SIXTEEN_YEARS + 1) * _SIXTEEN_YEARS)
 
 
 @lru_cache(maxsize=32)
 def _calendar_for(calendar: Calendar, until: int) -> Any:
-    """Each holiday is a call, and most of a calendar's lie a century beyond any quote."""
+    """Build the calendar up to `until` only: each holiday costs a call, and most lie far beyond any quote."""
     wanted = until >= EVERY_DAY
     bespoke = ql.BespokeCalendar(PRIVATE_NAME)
     bespoke.addWeekend(ql.Saturday)
@@ -82,7 +85,7 @@ def to_term_structure(curve: Curve) -> Any:
 
 
 def to_handle(curve: Curve | None) -> Any:
-    """A helper takes an empty handle for the curve that is being solved."""
+    """Return a handle to the curve. For None it is empty, which tells a helper to use the curve being solved."""
     return ql.YieldTermStructureHandle(*([to_term_structure(curve)] if curve else []))
 
 
@@ -113,7 +116,7 @@ def bootstrap(today: int, helpers: Sequence[Any], interpolation: str) -> Curve:
 
 
 def _attempts(today: int, helpers: Sequence[Any], interpolation: str) -> Iterator[Any]:
-    """The curve under each of QuantLib's searches, the quickest first. It is solved when its nodes are asked for."""
+    """Yield the unsolved curve under each of QuantLib's solvers, the quickest first. Asking for its nodes solves it."""
     name, method, accuracy = _PIECEWISE[interpolation], [], 1e-14
     if interpolation == "convex_monotone":
         method = [ql.ConvexMonotone(quadraticity=0.0, monotonicity=1.0, forcePositive=False)]  # Plain Hagan-West.

@@ -1,20 +1,20 @@
-"""Catch a quote typed in the wrong unit before it becomes a curve that looks right."""
+"""Checks that catch a quote in the wrong unit before it becomes a curve that looks right."""
 
 import math
 from collections.abc import Iterator, Sequence
 
 from curves.data.quotes import Quote
 from curves.data.snapshot import Snapshot
-from marketdata.base.messages import Message, uncoded
+from marketdata.base.messages import Message, Phrase, phrase, problem, warning
 from marketdata.kinds import DISCOUNT, OUTRIGHT_RATES
 
 HIGHEST_RATE, LOWEST_RATE = 500.0, -50.0
-"""Percent a year."""
+"""The plausible range of a rate, in percent a year."""
 _LOWEST_ATM = 0.9
 _LOWEST_FUTURE, _HIGHEST_FUTURE = 50.0, 110.0
 _RECENT_DAYS = 14
-_FAR_OFF = 3.0
-"""Percentage points."""
+_OUTLIER_POINTS = 3.0
+"""How far a rate may be from its neighbours without a warning, in percentage points."""
 
 
 def is_decimal_of(value: float, level: float) -> bool:
@@ -23,7 +23,7 @@ def is_decimal_of(value: float, level: float) -> bool:
 
 
 def curve_problems(curve: str, quotes: Sequence[Quote], snapshot: Snapshot) -> Iterator[Message]:
-    """Check all the quotes of a curve, shortest first."""
+    """Yield a problem for each quote of a curve that seems to be in the wrong unit. They are sorted shortest first."""
     model, recipe, currency = snapshot.model, snapshot.model.curve[curve], snapshot.model.currency_of(curve)
     rates, last_fixing = [quote for quote in quotes if quote.instrument in OUTRIGHT_RATES], None
     if recipe.pair:
@@ -43,9 +43,21 @@ def curve_problems(curve: str, quotes: Sequence[Quote], snapshot: Snapshot) -> I
 def _price_problems(quotes: Sequence[Quote]) -> Iterator[Message]:
     for quote in quotes:
         if quote.instrument == "FUTURE" and not _LOWEST_FUTURE < quote.value < _HIGHEST_FUTURE:
-            yield quote.problem(f"{quote.value:g} is no future's price, which is 100 less the rate, such as 96.25")
+            yield quote.locate(
+                problem(
+                    "implausible-future-price",
+                    "{value:g} cannot be a future's price, which is 100 less the rate, such as 96.25",
+                    value=quote.value,
+                )
+            )
         elif quote.instrument == DISCOUNT and not 0 < quote.value < 1.1 ** max(quote.years, 1):
-            yield quote.problem(f"{quote.value:g} is no discount factor, which is today's value of 1, such as 0.87")
+            yield quote.locate(
+                problem(
+                    "implausible-discount-factor",
+                    "{value:g} cannot be a discount factor, which is today's value of 1, such as 0.87",
+                    value=quote.value,
+                )
+            )
 
 
 def _rate_problems(quotes: Sequence[Quote], lowest_rate: float, last_fixing: float | None) -> Iterator[Message]:
@@ -53,8 +65,14 @@ def _rate_problems(quotes: Sequence[Quote], lowest_rate: float, last_fixing: flo
     values = [quote.value for quote in quotes]
     too_low = bool(values) and all(0 < value < lowest_rate for value in values)
     if too_low or (values and last_fixing and max(values) < 1 and is_decimal_of(values[0], last_fixing)):
-        yield quotes[0].problem(
-            f"{values[0]:g} and the curve's other quotes look like decimals; {in_percent(values[0])}"
+        yield quotes[0].locate(
+            problem(
+                "quote-as-decimal",
+                "{value:g} and the curve's other quotes look like decimals; rates are in percent, "
+                "so write {percent:.10g}",
+                value=values[0],
+                percent=100 * values[0],
+            )
         )
         return
     for position, quote in enumerate(quotes):
@@ -62,19 +80,36 @@ def _rate_problems(quotes: Sequence[Quote], lowest_rate: float, last_fixing: flo
         if not LOWEST_RATE < quote.value < HIGHEST_RATE or (
             near and quote.value > 20 and is_decimal_of(near[len(near) // 2], quote.value)
         ):
-            yield quote.problem(
-                f"{quote.value:g} looks like basis points; rates are in percent, so write {quote.value / 100:g}"
+            yield quote.locate(
+                problem(
+                    "quote-in-basis-points",
+                    "{value:g} looks like basis points; rates are in percent, so write {percent:g}",
+                    value=quote.value,
+                    percent=quote.value / 100,
+                )
             )
         elif _is_lone_decimal(values, position, lowest_rate):
-            yield quote.problem(
-                f"{quote.value:g} looks like a decimal beside the other tenors; {in_percent(quote.value)}"
+            yield quote.locate(
+                problem(
+                    "quote-as-decimal",
+                    "{value:g} looks like a decimal beside the other tenors; rates are in percent, "
+                    "so write {percent:.10g}",
+                    value=quote.value,
+                    percent=100 * quote.value,
+                )
             )
         elif quote.value == 0 and lowest_rate and near and near[-1] > 2:
-            yield quote.problem("is zero beside rates that are not; remove the row if there is no quote")
+            yield quote.locate(
+                problem("zero-quote", "it is zero, but its neighbours are not; remove the row if there is no quote")
+            )
 
 
 def _is_lone_decimal(values: Sequence[float], position: int, lowest_rate: float) -> bool:
-    """A curve near zero can rise steeply, so the two nearest quotes must agree with each other and with the slip."""
+    """Whether one rate is a decimal among rates in percent.
+
+    A curve near zero can rise steeply. So the two nearest quotes must agree with each other, and with 100 times this
+    one.
+    """
     if 0 < values[position] < lowest_rate < max(values) / 10:
         return True
     first = max(min(position - 1, len(values) - 3), 0)
@@ -84,43 +119,69 @@ def _is_lone_decimal(values: Sequence[float], position: int, lowest_rate: float)
     )
 
 
-def outliers(quotes: Sequence[Quote]) -> Iterator[Message]:
-    """Rates, shortest first, that stand far from their neighbours. They may be real, so it is only a warning."""
+def outlier_warnings(quotes: Sequence[Quote]) -> Iterator[Message]:
+    """Warn of rates that are far from their neighbours, which may be real. They are sorted shortest first."""
     values = [quote.value for quote in quotes]
     for position, quote in enumerate(quotes):
         near = values[max(position - 1, 0) : position] + values[position + 1 : position + 2]
-        room = max(_FAR_OFF, 0.6 * min(map(abs, near), default=0))
+        tolerance = max(_OUTLIER_POINTS, 0.6 * min(map(abs, near), default=0))
         # At the end of a curve, the one neighbour may itself be the odd one.
         near += values[2:3] if position == 0 else values[-3:-2] if position == len(values) - 1 else []
-        if len(near) > 1 and not min(near) - room < quote.value < max(near) + room:
-            yield uncoded(
-                "warning", str(quote.problem(f"{quote.value:g} is far from its neighbours' {near[0]:g}; check it"))
+        if len(near) > 1 and not min(near) - tolerance < quote.value < max(near) + tolerance:
+            yield quote.locate(
+                warning(
+                    "outlying-quote",
+                    "{value:g} is far from its neighbour's {neighbour:g}; check it",
+                    value=quote.value,
+                    neighbour=near[0],
+                )
             )
 
 
-def in_percent(value: float) -> str:
-    """The mend for a rate typed as a decimal."""
-    return f"rates are in percent, so write {100 * value:.10g}"
+def in_percent(value: float) -> Phrase:
+    """Return the fix for a rate that was typed as a decimal."""
+    return phrase("rates are in percent, so write {percent:.10g}", percent=100 * value)
 
 
 def _points_problems(quotes: Sequence[Quote], pair: str, spot: float, scale: float) -> Iterator[Message]:
-    """FX swap points whose carry no market could have."""
+    """Yield a problem for FX swap points that imply an impossible carry. They are probably in pips."""
     for quote in quotes:
         years = 1 / 365 if quote.tenor in ("ON", "TN", "SN") else quote.years
         # Twelve days cover the longest holiday that a short swap can span.
         if quote.value <= -spot or abs(math.log1p(quote.value / spot)) > 2 * min(years + 12 / 365, 1 + years / 4):
-            mend = f"points are in {pair[3:]} per {pair[:3]}, so write {quote.value / scale:g}"
-            yield quote.problem(f"{quote.value:g} looks like pips beside the rate {spot:g}; {mend}")
+            yield quote.locate(
+                problem(
+                    "quote-in-pips",
+                    "{value:g} looks like pips beside the rate {spot:g}; points are in {second} per {base}, "
+                    "so write {points:g}",
+                    value=quote.value,
+                    spot=spot,
+                    base=pair[:3],
+                    second=pair[3:],
+                    points=quote.value / scale,
+                )
+            )
 
 
 def smile_problems(quotes: Sequence[Quote]) -> Iterator[Message]:
-    """Volatilities that are not in percent."""
+    """Yield a problem for each FX volatility that is not a plausible number of percent."""
     for quote in quotes:
         if quote.instrument == "ATM" and quote.value <= 0:
-            yield quote.problem("a volatility must be above zero")
+            yield quote.locate(problem("implausible-volatility", "a volatility must be above zero"))
         elif quote.instrument == "ATM" and quote.value < _LOWEST_ATM:
-            yield quote.problem(
-                f"{quote.value:g} looks like a decimal; volatilities are in percent, so write {100 * quote.value:g}"
+            yield quote.locate(
+                problem(
+                    "quote-as-decimal",
+                    "{value:g} looks like a decimal; volatilities are in percent, so write {percent:g}",
+                    value=quote.value,
+                    percent=100 * quote.value,
+                )
             )
         elif abs(quote.value) >= HIGHEST_RATE:
-            yield quote.problem(f"{quote.value:g} looks like basis points; volatilities are in percent")
+            yield quote.locate(
+                problem(
+                    "quote-in-basis-points",
+                    "{value:g} looks like basis points; volatilities are in percent",
+                    value=quote.value,
+                )
+            )

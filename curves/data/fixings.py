@@ -1,4 +1,4 @@
-"""An index's past fixings: which are missing, and the interest that they accrued."""
+"""Past fixings: which are missing, the interest that they accrued, and how publishers' rows become fixings."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -13,27 +13,27 @@ from curves.model.model import Index, Model
 from marketdata import kinds
 from marketdata.base.arrays import Floats, Ints, Mask, Rows, read_only
 from marketdata.base.days import date_of, day, days, month_of
-from marketdata.base.errors import plural, refuse, some
-from marketdata.base.messages import Message, uncoded
+from marketdata.base.errors import refuse
+from marketdata.base.messages import Message, counted, format_list, note, phrase, problem, warning
 from marketdata.calendars import FIRST_DAY, WEEKDAY, Calendar
 from marketdata.observations import KEYS, conflicts_of
 
 
 @dataclass(frozen=True, eq=False)
 class Fixings:
-    """Rates as fractions, by date."""
+    """One index's fixings. `dates` are ascending day numbers, and `rates` are fractions a year."""
 
     dates: Ints
     rates: Floats
-    conflicts: Mapping[int, str] = field(default_factory=dict)
-    """By date, what to say where the files disagree on a fixing. It is said only if that fixing is needed."""
+    conflicts: Mapping[int, Message] = field(default_factory=dict)
+    """By date, the problem of a fixing on which the files disagree. It is raised only if that fixing is needed."""
 
     def __post_init__(self) -> None:
         read_only(self.dates)
         read_only(self.rates)
 
     def before(self, date: int) -> "Fixings":
-        """Those of earlier days."""
+        """Return the fixings of the days before this date."""
         return Fixings(self.dates[self.dates < date], self.rates[self.dates < date], self.conflicts)
 
     def in_force(self, days: ArrayLike) -> Floats:
@@ -41,28 +41,29 @@ class Fixings:
         return np.asarray(np.append(np.nan, self.rates)[np.searchsorted(self.dates, np.asarray(days), side="right")])
 
     def missing(self, index: Index, calendar: Calendar, days: Ints) -> Ints:
-        """The business days whose fixings are needed to know the rate on `days`, and are not here."""
+        """Return the business days whose fixings are needed for the rate on `days`, but are not here.
+
+        A needed fixing on which the files disagree is refused.
+        """
         if not len(days):
             return days
         if self.conflicts:
             used = self.dates[np.maximum(np.searchsorted(self.dates, days, side="right") - 1, 0)]
-            refuse(
-                [uncoded("error", self.conflicts[each]) for each in np.intersect1d(used, list(self.conflicts)).tolist()]
-            )
+            refuse([self.conflicts[each] for each in np.intersect1d(used, list(self.conflicts)).tolist()])
         if index.in_force_until_changed:
             return np.unique(days[np.isnan(self.in_force(days))])
-        if self._holds(calendar.preceding(days)):
+        if self._has_all(calendar.preceding(days)):
             return days[:0]
         business = calendar.business_days[: np.searchsorted(calendar.business_days, days.max(), side="right")]
         business = business[max(np.searchsorted(business, days.min()) - 40, 0) :]
         due = np.union1d(business[~_known_not_to_fix(index, calendar, business)], self.dates)
         return np.setdiff1d(due[np.maximum(np.searchsorted(due, days, side="right") - 1, 0)], self.dates)
 
-    def _holds(self, days: Ints) -> bool:
+    def _has_all(self, days: Ints) -> bool:
         return len(self.dates) > 0 and bool((self.dates.take(self.dates.searchsorted(days), mode="clip") == days).all())
 
     def compounded(self, day_count: str, start: Ints, end: Ints) -> Floats:
-        """What one unit grew to, compounding on the dates that the fixings hold. `start` must be before `end`."""
+        """Return what one unit grows to from `start` to a later `end`, compounding on each fixing's date."""
         steps = np.log1p(self.rates[:-1] * year_fraction(day_count, self.dates[:-1], self.dates[1:]))
         running = np.append(0, np.cumsum(steps.astype(np.longdouble)))
         first = np.searchsorted(self.dates, start, side="right") - 1
@@ -95,20 +96,30 @@ def _known_not_to_fix(index: Index, calendar: Calendar, days: Ints) -> Mask:
 
 
 def missing_fixings_problem(name: str, calendar: Calendar, missing: Ints) -> Message:
-    """One message for all of an index's missing fixings, as ranges of dates."""
+    """Return one problem for all the missing fixings of an index, with consecutive business days as a range."""
     runs = np.split(missing, np.flatnonzero(missing[1:] > calendar.advance(missing[:-1], 1)) + 1)
-    ranges = [f"{date_of(run[0])}" + (f" to {date_of(run[-1])}" if len(run) > 1 else "") for run in runs]
-    return uncoded(
-        "error", f"missing fixings of {name}: {some(ranges, 60)}; add them to a fixings file (date, index, rate)"
+    ranges = [
+        phrase("{first} to {last}", first=date_of(run[0]), last=date_of(run[-1])) if len(run) > 1 else date_of(run[0])
+        for run in runs
+    ]
+    return problem(
+        "missing-fixings",
+        "missing fixings of {index}: {dates}; add them to a fixings file (date, index, rate)",
+        index=name,
+        dates=format_list(ranges, 60),
     )
 
 
-_FEWEST_WEEKEND_DAYS = 4
-"""Fewer rates of their own on weekends may be real ones, of working days that the calendar lacks."""
+_MIN_WEEKEND_FIXINGS = 4
+"""Fewer fixings on weekends than this may be real: those of working days that the calendar lacks."""
 
 
 def without_carried_fixings(observations: pd.DataFrame, model: Model) -> tuple[pd.DataFrame, list[Message]]:
-    """The observations, which are by date, without the compounded indices' repeats on days without a fixing."""
+    """Drop the overnight fixings that a vendor's sheet repeats over days off. The observations are in order of date.
+
+    An overnight rate compounds on the days on which it fixes, and earns simple interest over the others. Friday's rate,
+    repeated for Saturday and Sunday, would compound three times.
+    """
     kind = observations["instrument"]
     calendars = Calendars(model, observations[kind == kinds.WORKING_DAY])
     is_fixing = (kind == kinds.PAST_RATE).to_numpy()
@@ -121,29 +132,50 @@ def without_carried_fixings(observations: pd.DataFrame, model: Model) -> tuple[p
         rows, calendar = observations.iloc[positions], calendars(index.fixing_calendar or index.calendar)
         dates, rates = days(rows["date"]), rows["quote"].to_numpy()
         closed = ~calendar.is_business_day(dates)
-        repeated = np.append(False, rates[1:] == rates[:-1]) & (np.array(conflicts_of(rows)) == "")
+        repeated = np.append(False, rates[1:] == rates[:-1]) & np.array([not each for each in conflicts_of(rows)])
         if (repeated & closed).any():
             # Such a file also fills the few business days on which the index is known not to fix.
             carried = repeated & ~np.isin(dates, NO_FIXINGS.missing(index, calendar, dates))
             keep[positions[carried]] = False
-            said = f"left out, as carried over to days on which {name} does not fix"
-            notes.append(uncoded("note", f"{_fixings(rows[carried])} {said}"))
-        if (own := closed & ~repeated & ~WEEKDAY[dates - FIRST_DAY]).sum() >= _FEWEST_WEEKEND_DAYS:
-            said = f"stand on days off, so {name} compounds on those days too; remove them, or amend the calendar"
-            notes.append(uncoded("warning", f"{_fixings(rows[own])} {said}"))
+            notes.append(
+                note(
+                    "carried-fixings",
+                    "{files}: {count} left out ({dates}), since such rows repeat the last rate on days when {index} "
+                    "does not fix",
+                    index=name,
+                    **_row_fields(rows[carried]),
+                )
+            )
+        if (own := closed & ~repeated & ~WEEKDAY[dates - FIRST_DAY]).sum() >= _MIN_WEEKEND_FIXINGS:
+            notes.append(
+                warning(
+                    "fixings-on-days-off",
+                    "{files}: {count} fall on days off ({dates}), so {index} compounds on those days too; "
+                    "remove them, or amend the calendar",
+                    index=name,
+                    **_row_fields(rows[own]),
+                )
+            )
     return (observations if keep.all() else observations[keep]), notes
 
 
-def _fixings(rows: pd.DataFrame) -> str:
-    latest = [date_of(each) for each in days(rows["date"])[::-1]]
-    return f"{some(rows['file'].unique().tolist())}: {plural(len(rows), 'fixing')} ({some(latest, 3)})"
+def _row_fields(rows: pd.DataFrame) -> dict[str, object]:
+    """Return the fields that describe these fixings in a message: their files, their number and the latest dates."""
+    return {
+        "files": format_list(rows["file"].unique().tolist()),
+        "count": counted("{n} fixing", "{n:,} fixings", len(rows)),
+        "dates": format_list([date_of(each) for each in days(rows["date"])[::-1]], 3),
+    }
 
 
 _FORWARD_CURVE, _INDEX = "CNY-REPO-RATE", "FR007"
 
 
 def with_published_fixings(observations: pd.DataFrame, model: Model) -> pd.DataFrame:
-    """A published forward curve starts at its index's fixing of that day. The user's own fixing of a day wins."""
+    """Add FR007's fixings, which the exchange's workbook of fixings lacks.
+
+    The exchange's published forward curve starts at the fixing of its day. The user's own fixing of a day overrides it.
+    """
     forwards = observations[observations["instrument"] == kinds.FORWARD]
     first_points = forwards[(forwards["curve"] == _FORWARD_CURVE) & (forwards["tenor"] == "")]
     if first_points.empty or _INDEX not in model.indices:

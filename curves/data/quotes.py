@@ -1,4 +1,4 @@
-"""One day's quotes, and which of them each curve takes."""
+"""One day's quotes, which of them each curve is calibrated to, and which curves they add to a model."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ from curves.model.model import Model
 from marketdata import kinds
 from marketdata.base.days import add_tenor, days
 from marketdata.base.errors import InputError
-from marketdata.base.messages import Message, uncoded
+from marketdata.base.messages import Message, phrase, problem
 from marketdata.base.words import is_dated, tenor_years
 from marketdata.observations import conflicts_of
 
@@ -19,43 +19,44 @@ SWAPS = ("OIS", "IRS", "XCCY", "BASIS")
 PAIR_QUOTES = ("FXSWAP", "XCCY", "BASIS")
 NOT_QUOTES = (kinds.PAST_RATE, kinds.INDEX_LEVEL, kinds.WORKING_DAY, kinds.MEETING, kinds.FORWARD)
 PIP = 1e-4
-"""In a pair's second currency."""
-_ON_ANY_INDEX = ("OIS", "IRS", "DEPO", "FUTURE")
-_LENT = ("OIS", "IRS", "FRA")
+"""One pip, in a pair's second currency."""
+_INDEX_INSTRUMENTS = ("OIS", "IRS", "DEPO", "FUTURE")
+_BORROWED_INSTRUMENTS = ("OIS", "IRS", "FRA")
 
 
 @dataclass(frozen=True)
 class Quote:
-    """A quote, or a given curve's point, in its file's unit.
+    """A market quote, or a point of a given curve, in the unit of its file.
 
-    That is percent; basis points for `BASIS` and `NVOL`; a price for `FUTURE`; the second currency for FX.
+    Rates and FX volatilities are in percent. `BASIS` and `NVOL` are in basis points, a `FUTURE` is a price, and FX
+    quotes are in the pair's second currency.
     """
 
     curve: str
     instrument: str
     tenor: str
-    """Or dates, as `words.dated` writes them."""
+    """A tenor such as `3M`. A dated quote holds its start and end dates here."""
     value: float
     file: str = ""
     row: int | None = None
-    conflict: str = ""
-    """What to say if it is used, where the files disagree on it."""
+    conflict: Message | None = None
+    """If the files disagree on the value, the problem that is raised when the quote is used."""
     convexity: float = 0.0
     """A future's rate less the forward, in basis points."""
     days_to_end: int | None = None
-    """From the valuation date, if it is dated."""
+    """For a dated quote, the days from the valuation date to its end."""
 
     def __str__(self) -> str:
         return " ".join(filter(None, (self.curve, self.instrument, self.tenor)))
 
     @property
     def years(self) -> float:
-        """Roughly how far ahead it ends, for sorting."""
+        """The approximate time to the quote's end in years, which serves for sorting."""
         return tenor_years(self.tenor) if self.days_to_end is None else self.days_to_end / 365
 
     @property
     def basis_point(self) -> float:
-        """What one basis point more of its rate adds to its value."""
+        """The change in `value` when the quote's rate rises by one basis point. It is negative for a price."""
         if self.instrument == kinds.DISCOUNT:
             return self.value * expm1(-1e-4 * self.years)
         return {"BASIS": 1.0, kinds.NORMAL_VOLATILITY: 1.0, "FUTURE": -0.01}.get(self.instrument, 0.01)
@@ -65,31 +66,36 @@ class Quote:
         """The move that deltas by quote refer to: a basis point of a rate or a volatility, or a pip of an FX quote."""
         return PIP if self.instrument in ("FXSWAP", *kinds.FX_QUOTES, kinds.OFFICIAL) else self.basis_point
 
-    def problem(self, message: str) -> Message:
-        """A problem with this quote, pointing at its row."""
-        return uncoded("error", f"{self}: {message}", self.file, self.row, "quote" if self.file else "")
+    def locate(self, message: Message) -> Message:
+        """Return the message with this quote's name in front, and with the quote's file and row as its place."""
+        named = message.within(phrase("{quote}: {message}", quote=str(self)))
+        named = replace(named, fields={**named.fields, "quote": str(self)})
+        return named.at(self.file, self.row, "quote" if self.file else "")
 
 
 class CurveQuote(NamedTuple):
-    """A quote that a curve calibrates to, and the amount that is added to it first."""
+    """A quote that a curve is calibrated to, and the proxy spread in percent that is added to it first."""
 
     quote: Quote
     added: float = 0.0
 
 
 def day_quotes(observations: pd.DataFrame, model: Model) -> tuple[Quote, ...]:
-    """One day's observations of quotes."""
+    """Return the quotes in one day's observations."""
     return normalise_quotes(quotes_from_rows(observations), int(days(observations["date"]).max(initial=0)), model)
 
 
 def quotes_from_rows(observations: pd.DataFrame) -> list[Quote]:
-    """Observations of any days, each as it stands."""
+    """Return a quote for each observation, of whichever day, without converting its unit."""
     columns = [observations[name].tolist() for name in ("curve", "instrument", "tenor", "quote", "file", "row")]
-    return [Quote(*row) for row in zip(*columns, conflicts_of(observations), strict=True)]
+    return [Quote(*row) for row in zip(*columns, [each or None for each in conflicts_of(observations)], strict=True)]
 
 
 def normalise_quotes(rows: Sequence[Quote], today: int, model: Model) -> tuple[Quote, ...]:
-    """One day's rows as quotes: a vendor's FX points in the model's unit, and each future with its convexity."""
+    """Convert a vendor's FX points to the model's unit, and give each future its convexity.
+
+    The rows are those of one day. Two rows that turn out to be the same quote must agree.
+    """
     convexities = {(row.curve, row.tenor): row for row in rows if row.instrument == kinds.CONVEXITY}
     quotes: dict[str, Quote] = {}
     for quote in (row for row in rows if row.instrument != kinds.CONVEXITY):
@@ -100,27 +106,36 @@ def normalise_quotes(rows: Sequence[Quote], today: int, model: Model) -> tuple[Q
         if is_dated(quote.tenor) or quote.instrument == kinds.DISCOUNT:
             quote = replace(quote, days_to_end=add_tenor(today, quote.tenor) - today)
         if abs((first := quotes.setdefault(str(quote), quote)).value - quote.value) > 1e-9:
-            raise InputError(quote.problem(f"differs from {first.file}, row {first.row}; remove one of them"))
+            raise InputError(
+                quote.locate(
+                    problem(
+                        "duplicate-quote",
+                        "it differs from {file}, row {row}; remove one of them",
+                        file=first.file,
+                        row=first.row,
+                    )
+                )
+            )
     return tuple(quotes.values())
 
 
 def sorted_by_tenor(quotes: Sequence[Quote]) -> list[Quote]:
-    """Shortest first."""
+    """Return the quotes with the shortest first."""
     return sorted(quotes, key=lambda quote: quote.years)
 
 
 def quote_conflicts(quotes: Sequence[Quote]) -> list[Message]:
-    """A problem for each of these quotes that the files disagree on."""
-    return [uncoded("error", quote.conflict) for quote in quotes if quote.conflict]
+    """Return a problem for each of these quotes on which the files disagree."""
+    return [quote.conflict for quote in quotes if quote.conflict]
 
 
 def curve_quotes(
     curve: str, quotes: Sequence[Quote], model: Model, term_fixings: Mapping[str, Quote]
 ) -> list[CurveQuote]:
-    """What a curve calibrates to, shortest first: its quotes, or else its given points.
+    """Return what a curve is calibrated to, shortest first: its quotes, or else its given points.
 
-    `term_fixings` holds, by curve, today's fixing from the fixings file. It stands in for a `FIXING` quote, so
-    that the curve agrees with the first coupon of a swap that starts at spot.
+    `term_fixings` holds, by curve, today's fixing from the fixings file. It takes the place of a missing `FIXING`
+    quote, so that the curve agrees with the first coupon of a swap that starts at spot.
     """
     names = model.quoted_under[curve]
     mine = [quote for quote in quotes if quote.curve in names]
@@ -131,30 +146,30 @@ def curve_quotes(
     if points and model.prefer_given:
         taken = points
     elif model.curve[curve].pair:
-        taken = _on_pair(curve, mine) or points
+        taken = _pair_quotes(curve, mine) or points
     else:
-        deposit, others = _on_index(curve, quotes, model, term_fixings)
+        deposit, others = _index_quotes(curve, quotes, model, term_fixings)
         if others or not points:
-            others += _borrowed(curve, deposit, others, quotes, model, term_fixings)
-        # A lone fixing would make a flat curve that prices ten-year swaps without a word.
+            others += _borrowed_quotes(curve, deposit, others, quotes, model, term_fixings)
+        # A lone fixing would make a flat curve that silently prices ten-year swaps.
         taken = deposit + others if others else points
     return sorted(taken, key=lambda each: each.quote.years)
 
 
-def _on_pair(curve: str, quotes: Sequence[Quote]) -> list[CurveQuote]:
-    """A quote under the curve's own name wins over its pair's."""
+def _pair_quotes(curve: str, quotes: Sequence[Quote]) -> list[CurveQuote]:
+    """Return a pair's swaps. A quote under the curve's own name overrides one under the pair's name."""
     swaps = [quote for quote in quotes if quote.instrument in PAIR_QUOTES]
     own = {(quote.instrument, quote.tenor) for quote in swaps if quote.curve == curve}
     return [CurveQuote(quote) for quote in swaps if quote.curve == curve or (quote.instrument, quote.tenor) not in own]
 
 
-def _on_index(
+def _index_quotes(
     curve: str, quotes: Sequence[Quote], model: Model, term_fixings: Mapping[str, Quote]
 ) -> tuple[list[CurveQuote], list[CurveQuote]]:
-    """The fixing of the curve's own tenor if there is one (clause 4.1), and its other instruments."""
+    """Return the fixing of the curve's own tenor, if any (clause 4.1), and the curve's other instruments."""
     recipe, names = model.curve[curve], model.quoted_under[curve]
     index, fixed_under = model.indices[str(recipe.index)], model.fixed_under[str(recipe.index)]
-    wanted = (*_ON_ANY_INDEX, *["FRA"] * (index.kind == "term"), *["BASIS"] * bool(recipe.basis_to))
+    wanted = (*_INDEX_INSTRUMENTS, *["FRA"] * (index.kind == "term"), *["BASIS"] * bool(recipe.basis_to))
     others = [quote for quote in quotes if quote.curve in names and quote.instrument in wanted]
     if siblings := model.siblings[curve]:
         own = {quote.tenor for quote in others if quote.curve not in siblings}
@@ -166,7 +181,7 @@ def _on_index(
     return list(map(CurveQuote, deposit)), list(map(CurveQuote, others))
 
 
-def _borrowed(
+def _borrowed_quotes(
     curve: str,
     deposit: Sequence[CurveQuote],
     others: Sequence[CurveQuote],
@@ -174,31 +189,36 @@ def _borrowed(
     model: Model,
     term_fixings: Mapping[str, Quote],
 ) -> list[CurveQuote]:
-    """Another curve's rates, at the tenors that this one lacks."""
+    """Return the quotes of the curve's `fallback` or `proxy`, at the tenors that the curve itself lacks."""
     recipe, quoted, borrowed = model.curve[curve], {each.quote.tenor for each in others}, list[CurveQuote]()
     if recipe.fallback:  # Clause 4.5.5, tenor by tenor.
-        borrowed += _on_index(recipe.fallback, quotes, model, {})[1]
+        borrowed += _index_quotes(recipe.fallback, quotes, model, {})[1]
     if recipe.proxy and not any(each.quote.instrument in SWAPS for each in others):  # Clause 4.5.4.
-        their_deposit, theirs = _on_index(recipe.proxy, quotes, model, term_fixings)
+        their_deposit, theirs = _index_quotes(recipe.proxy, quotes, model, term_fixings)
         if deposit and their_deposit:
             spread = deposit[0].quote.value - their_deposit[0].quote.value
             borrowed += [CurveQuote(each.quote, spread) for each in theirs]
-    return [each for each in borrowed if each.quote.tenor not in quoted and each.quote.instrument in _LENT]
+    return [
+        each for each in borrowed if each.quote.tenor not in quoted and each.quote.instrument in _BORROWED_INSTRUMENTS
+    ]
 
 
-_SHAPE_A_CURVE = ("OIS", "IRS", "FRA", "FUTURE", "BASIS", *kinds.GIVEN_POINTS)
+_CURVE_INSTRUMENTS = ("OIS", "IRS", "FRA", "FUTURE", "BASIS", *kinds.GIVEN_POINTS)
 
 
 def adapt_model(model: Model, quotes: Sequence[Quote]) -> Model:
-    """The model with the curves that these quotes add, and without those that they leave out."""
-    for step in (_with_tenors_curves, _with_basis_swaps, _without_unquoted_discounting):
+    """Return the model with the curves that these quotes add, and without optional curves that they lack.
+
+    A ledger stores the result, so a booked day keeps the curves that it was booked with.
+    """
+    for step in (_with_tenor_curves, _with_basis_swaps, _without_unquoted_discounting):
         model = step(model, quotes)
     return model
 
 
-def _with_tenors_curves(model: Model, quotes: Sequence[Quote]) -> Model:
-    """A term index that projects from another tenor's curve gets a like one of its own, if it has quotes."""
-    quoted = {quote.curve for quote in quotes if quote.instrument in _SHAPE_A_CURVE}
+def _with_tenor_curves(model: Model, quotes: Sequence[Quote]) -> Model:
+    """Give a term index its own curve if it has quotes. Otherwise it projects from another tenor's."""
+    quoted = {quote.curve for quote in quotes if quote.instrument in _CURVE_INSTRUMENTS}
     curves, indices = {}, {}
     for name, index in model.indices.items():
         shared = model.curve.get(str(index.curve))
@@ -209,7 +229,7 @@ def _with_tenors_curves(model: Model, quotes: Sequence[Quote]) -> Model:
 
 
 def _with_basis_swaps(model: Model, quotes: Sequence[Quote]) -> Model:
-    """A curve with `BASIS` quotes rests on its overnight curve, unless that one rests on it."""
+    """Make a curve with `BASIS` quotes depend on its overnight curve, unless that would be circular."""
     quoted = {quote.curve for quote in quotes if quote.instrument == "BASIS"}
     curves = {}
     for name, recipe in model.curve.items() if quoted else ():

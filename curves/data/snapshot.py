@@ -1,4 +1,4 @@
-"""One day's market data under a model, before any curve is built."""
+"""One day's market data under a model, before any curve is built: quotes, fixings, calendars and meetings."""
 
 import datetime as dt
 from collections.abc import Mapping
@@ -19,14 +19,14 @@ from curves.model.schedules import roll_date
 from marketdata import kinds
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import add_months, date_of, day, days, month_of
-from marketdata.base.errors import InputError, refuse, some
-from marketdata.base.messages import Message, uncoded
+from marketdata.base.errors import InputError, refuse
+from marketdata.base.messages import Message, format_list, note, problem
 from marketdata.base.words import tenor_length
 from marketdata.calendars import Calendar
 from marketdata.kinds import MEETING
 from marketdata.observations import KEYS, conflicts_of, refuse_conflicts
 
-_DATED_BY = tuple(kind for kind in (*kinds.RATE_QUOTES, kinds.PIPS) if kind != "FIXING")
+_DATING_INSTRUMENTS = tuple(kind for kind in (*kinds.RATE_QUOTES, kinds.PIPS) if kind != "FIXING")
 _FX_FIXINGS = ("SPOT", kinds.OFFICIAL)
 
 
@@ -35,26 +35,41 @@ def quote_dates(observations: pd.DataFrame) -> list[dt.date]:
 
     Fixings and FX rates, whose files often run further, do not count.
     """
-    for wanted in (_DATED_BY, kinds.GIVEN_POINTS):
+    for wanted in (_DATING_INSTRUMENTS, kinds.GIVEN_POINTS):
         if len(dates := observations.loc[observations["instrument"].isin(wanted), "date"]):
             return [date_of(each) for each in np.unique(days(dates))]
-    raise InputError("the market files hold no quotes; add a table of date, curve, instrument, tenor, quote")
+    raise InputError(
+        problem("no-quotes", "the market files hold no quotes; add a table of date, curve, instrument, tenor, quote")
+    )
 
 
 def _require_quotes(rows: pd.DataFrame, observations: pd.DataFrame, date: dt.date, model: Model) -> None:
-    """`rows` are the date's. They must hold a quote, or a point of a curve that the model knows."""
-    if rows["instrument"].isin(_DATED_BY).any():
+    """Refuse a date whose `rows` hold neither a quote nor a point of a curve that the model knows."""
+    if rows["instrument"].isin(_DATING_INSTRUMENTS).any():
         return
     given = set(rows.loc[rows["instrument"].isin(kinds.GIVEN_POINTS), "curve"])
     if given.isdisjoint([*model.curve, *model.indices]):
         latest = quote_dates(observations)[-1]
         if latest == date:
-            raise InputError(f"the market files hold no quotes, and the model has no curve {some(sorted(given))}")
-        raise InputError(f"there are no quotes for {date}; the latest are of {latest}. Check --date and --market")
+            raise InputError(
+                problem(
+                    "no-quotes",
+                    "the market files hold no quotes, and the model has no curve {curves}",
+                    curves=format_list(sorted(given)),
+                )
+            )
+        raise InputError(
+            problem(
+                "no-quotes-on-date",
+                "there are no quotes for {date}; the latest are of {latest}. Check {arg.date} and {arg.market}",
+                date=date,
+                latest=latest,
+            )
+        )
 
 
 def _with_quoted_fixings(observations: pd.DataFrame, today: int, model: Model) -> pd.DataFrame:
-    """An earlier day's `FIXING` of a term rate, or else its `DEPO`, is its fixing where the fixings have none."""
+    """Fill a term rate's missing fixings from earlier days' `FIXING` quotes, or else `DEPO` quotes."""
     quoted = observations[observations["instrument"].isin(("FIXING", "DEPO")) & (days(observations["date"]) < today)]
     if quoted.empty:
         return observations
@@ -71,13 +86,13 @@ def _with_quoted_fixings(observations: pd.DataFrame, today: int, model: Model) -
 
 def _fixings_in(rows: pd.DataFrame) -> Fixings:
     dates = days(rows["date"])
-    conflicts = {date: text for date, text in zip(dates.tolist(), conflicts_of(rows), strict=True) if text}
+    conflicts = {date: each for date, each in zip(dates.tolist(), conflicts_of(rows), strict=True) if each}
     return Fixings(dates, rows["quote"].to_numpy() / 100, conflicts)
 
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """The quotes of one date and the fixings up to it."""
+    """The quotes of one date and the fixings up to it, with the model and its calendars. Dates are day numbers."""
 
     today: int
     model: Model
@@ -85,11 +100,11 @@ class Snapshot:
     quotes: tuple[Quote, ...]
     fixings: Mapping[str, Fixings]
     observations: pd.DataFrame
-    """The rows that all this was taken from, which are enough to take it again."""
+    """The rows from which the snapshot was taken. A ledger stores them, since they are enough to take it again."""
 
     @classmethod
     def of(cls, observations: pd.DataFrame, date: dt.date, model: Model) -> "Snapshot":
-        """Take a date out of all that the files hold."""
+        """Take the snapshot of a date from the observations of all dates."""
         dates, kind = days(observations["date"]), observations["instrument"]
         _require_quotes(observations[dates == day(date)], observations, date, model)
         bare = cls.without_quotes(observations, date, model)
@@ -105,7 +120,7 @@ class Snapshot:
 
     @classmethod
     def without_quotes(cls, observations: pd.DataFrame, date: dt.date, model: Model) -> "Snapshot":
-        """The calendars and the fixings up to a date: enough to lay out trades."""
+        """Take only the calendars, meetings and fixings up to a date. That is enough to check trades."""
         observations = _with_quoted_fixings(observations, day(date), model)
         kind = observations["instrument"]
         changes = kind == kinds.WORKING_DAY
@@ -145,12 +160,16 @@ class Snapshot:
         return calendar.advance(self.calendars(others).advance(traded, convention.spot_lag - 1), 1)
 
     def index_spot(self, name: str, traded: ArrayLike) -> Ints:
-        """The start of an index's swaps of these days. The lag counts the days on which it fixes: Libor's London."""
+        """The spot date of an index's swaps traded on these days. The lag counts days of the fixing calendar."""
         index = self.model.indices[name]
         return self.calendars(index.calendar).following(self.fixing_calendar(index).advance(traded, index.spot_lag))
 
     def projected_until(self, index: Index, start: Ints, end: Ints) -> Ints:
-        """Where the forward rates of these accrual periods end. An index's tenor runs from month end to month end."""
+        """Return the day on which the forward rate of each accrual period ends.
+
+        That is the period's end, unless the index is projected over its own tenor, which runs from month end to month
+        end.
+        """
         if index.projected_over == "period":
             return end
         calendar = self.calendars(index.calendar)
@@ -168,7 +187,13 @@ class Snapshot:
             if quote.tenor == index.tenor and quote.curve in self.model.fixed_under[name]:
                 if self.today in known.dates and abs(known.rates[-1] - quote.value / 100) > 1e-11:
                     raise InputError(
-                        quote.problem(f"the fixings give {100 * known.rates[-1]:.10g} for today; make them agree")
+                        quote.locate(
+                            problem(
+                                "fixing-differs-from-quote",
+                                "the fixings give {rate:.10g} for today; make them agree",
+                                rate=100 * known.rates[-1],
+                            )
+                        )
                     )
                 earlier = known.before(self.today)
                 conflicts = {**known.conflicts, **({self.today: quote.conflict} if quote.conflict else {})}
@@ -177,7 +202,7 @@ class Snapshot:
         return known
 
     def spot_fixing(self, name: str) -> Quote | None:
-        """The fixing that sets the first rate of a swap that starts at spot, where the fixings hold it."""
+        """Return the fixing that sets the first rate of a swap that starts at spot, if it is known."""
         if (known := self.fixings.get(name)) is None:
             return None
         index = self.model.indices[name]
@@ -185,10 +210,10 @@ class Snapshot:
         if fixes_on not in known.dates:
             return None
         rate = round(100 * float(known.in_force(fixes_on)), 12)
-        return Quote(str(index.curve), "FIXING", index.tenor, rate, conflict=known.conflicts.get(fixes_on, ""))
+        return Quote(str(index.curve), "FIXING", index.tenor, rate, conflict=known.conflicts.get(fixes_on))
 
     def term_fixings(self) -> dict[str, Quote]:
-        """By curve on a term index, its `spot_fixing`."""
+        """Return the `spot_fixing` of each curve on a term index, by curve."""
         found = {}
         for curve, recipe in self.model.curve.items():
             name = str(recipe.index)
@@ -197,7 +222,10 @@ class Snapshot:
         return found
 
     def with_quotes_moved(self, moves: Mapping[Quote, float]) -> "Snapshot":
-        """With amounts added to some quotes, though not to `observations`. A moved `FIXING` is today's fixing."""
+        """Return a snapshot with amounts added to some quotes, each in its quote's unit.
+
+        `observations` stay as they are. A moved `FIXING` quote replaces today's fixing.
+        """
         fixings = dict(self.fixings)
         for quote in (quote for quote in moves if quote.instrument == "FIXING" and quote.tenor != "ON"):
             for name in self.fixings:
@@ -213,32 +241,38 @@ class Snapshot:
 
     @cached_property
     def fx(self) -> FxQuotes:
-        """Today's FX quotes by what becomes of them."""
+        """Today's FX quotes, sorted by how they are used."""
         return classify_fx_quotes(self.quotes, self.model)
 
     @cached_property
-    def fx_disputes(self) -> dict[str, list[Message]]:
-        """By currency, where the files disagree on a quote that gives it its rate or its central rate."""
+    def fx_conflicts(self) -> dict[str, list[Message]]:
+        """By currency, the problems of the quotes behind its rate and central rate on which files disagree."""
         central = {currency: quote_conflicts([quote]) for currency, quote in self.fx_quotes("CENTRAL").items()}
-        return {currency: self.fx.disputes(currency) + central.get(currency, []) for currency in self.fx.spots()}
+        return {currency: self.fx.conflicts(currency) + central.get(currency, []) for currency in self.fx.spots()}
 
     def spots(self) -> tuple[dict[str, Quote], list[Message]]:
-        """By currency, the quote that prices it, with the rouble rate that follows from it as its value."""
+        """Return each currency's quote with the rouble rate as its value, and a note if an official rate is used."""
         rates = self.fx.spots()
         spots = {link.currency: replace(link.quote, value=rates[link.currency]) for link in self.fx.links}
-        official = ", ".join(quote.curve for quote in spots.values() if quote.instrument == kinds.OFFICIAL)
-        text = f"no SPOT quote for {official}: the Bank of Russia's official rate is used"
-        return spots, [uncoded("note", text)] if official else []
+        if not (official := [quote.curve for quote in spots.values() if quote.instrument == kinds.OFFICIAL]):
+            return spots, []
+        return spots, [
+            note(
+                "official-fx-rate",
+                "there is no SPOT quote for {pairs}, so the Bank of Russia's official rate is used",
+                pairs=format_list(official, len(official)),
+            )
+        ]
 
     def fx_fixing(self, pair: str, on: ArrayLike) -> Floats:
-        """A pair's rate on each of these days, chosen among that day's quotes as today's is; NaN where unknown."""
+        """Return a pair's rate on each of these days, or NaN. It is chosen by the same rules as today's."""
         distinct, place = np.unique(np.asarray(on), return_inverse=True)
         by_day = [classify_fx_quotes(self._fx_quotes_by_day.get(each, ()), self.model) for each in distinct.tolist()]
-        refuse([problem for quotes in by_day for side in (pair[:3], pair[3:]) for problem in quotes.disputes(side)])
+        refuse([problem for quotes in by_day for side in (pair[:3], pair[3:]) for problem in quotes.conflicts(side)])
         return np.array([quotes.pair_rate(pair) for quotes in by_day], dtype=float)[place]
 
     def with_fx_fixings(self, observations: pd.DataFrame) -> "Snapshot":
-        """With the FX rates of earlier days among these observations, where it has none of its own."""
+        """Return a snapshot that also has these observations' FX rates of earlier days. Its own rates stay."""
         earlier = observations[observations["instrument"].isin(_FX_FIXINGS)]
         earlier = earlier[days(earlier["date"]) < self.today]
         if earlier.empty:
@@ -254,7 +288,7 @@ class Snapshot:
 
 
 _LONGEST_GAP_DAYS = 200
-"""No central bank pauses so long, so beyond such a gap the list is not that of the next meetings."""
+"""No central bank pauses for so long. A longer gap means that the list of meetings is incomplete from there on."""
 
 
 class Meeting(NamedTuple):
@@ -265,7 +299,7 @@ class Meeting(NamedTuple):
 
 
 def known_meetings(snapshot: Snapshot, currency: str) -> list[Meeting]:
-    """The model's meetings and the user's, earliest first. The user's word on a meeting stands."""
+    """Return the model's and the user's meetings, earliest first. The user's row overrides the model's."""
     convention = snapshot.model.currency[currency]
     effective = {day(meeting): day(start) for meeting, start in convention.meetings}
     rows = snapshot.observations
@@ -279,7 +313,7 @@ def known_meetings(snapshot: Snapshot, currency: str) -> list[Meeting]:
 
 
 def coming_meetings(snapshot: Snapshot, currency: str) -> list[Meeting]:
-    """Those that take effect after today, for as long as the list is unbroken."""
+    """Return the meetings that take effect after today, up to the first gap in the list."""
     coming: list[Meeting] = []
     for meeting in (each for each in known_meetings(snapshot, currency) if each.effective > snapshot.today):
         if meeting.effective - (coming[-1].effective if coming else snapshot.today) > _LONGEST_GAP_DAYS:

@@ -6,20 +6,23 @@ import pandas as pd
 
 from curves.model.model import Model
 from marketdata.base.days import day, days
-from marketdata.base.errors import InputError, refuse, suggest
-from marketdata.base.messages import uncoded
+from marketdata.base.errors import InputError, refuse
+from marketdata.base.messages import suggest
+from marketdata.base.messages import phrase, problem
 from marketdata.calendars import Calendar, joint_calendar, production_calendar, quantlib_calendar, weekends_only
 
 
 class Calendars:
-    """Calendars by name, each built when first asked for."""
+    """A model's business-day calendars by name. Each is built when it is first needed."""
 
     def __init__(self, model: Model, changes: pd.DataFrame) -> None:
-        """`changes` are observations of working days."""
+        """`changes` holds the user's rows that make a date a working day or a day off."""
         unknown = changes[~changes["curve"].isin(model.calendar)]
         refuse(
             [
-                uncoded("error", f"unknown calendar {name!r}; {suggest(name, model.calendar)}", file, row, "calendar")
+                problem(
+                    "unknown-calendar", "unknown calendar {name!r}; {fix}", name=name, fix=suggest(name, model.calendar)
+                ).at(file, row, "calendar")
                 for name, file, row in zip(unknown["curve"], unknown["file"], unknown["row"], strict=True)
             ]
         )
@@ -38,7 +41,7 @@ class Calendars:
         return self._built[key]
 
     def __getstate__(self) -> dict[str, object]:
-        """The arrays are megabytes to send and milliseconds to build again."""
+        """Leave the built calendars out of a pickle: they are large, and quick to build again."""
         return self.__dict__ | {"_built": {}}
 
     def _named(self, name: str) -> Calendar:
@@ -48,7 +51,8 @@ class Calendars:
                 calendar = quantlib_calendar(source.quantlib)
             else:
                 calendar = production_calendar(source.country) if source.country else weekends_only()
-        except ValueError as error:
-            raise InputError(f"model {self._model.name}, calendar.{name}: {error}") from None
+        except InputError as error:
+            context = phrase("model {model}, calendar.{name}: {message}", model=self._model.name, name=name)
+            raise InputError([each.within(context) for each in error.problems]) from None
         changes = {day(date): False for date in source.holidays} | {day(date): True for date in source.working_days}
         return calendar.amended(changes | self._changes.get(name, {}))

@@ -1,4 +1,8 @@
-"""A model: conventions, each curve's recipe, and which curve discounts which currency in which pool."""
+"""A model: market conventions, the recipe of each curve, and which curve discounts which currency in which pool.
+
+The classes mirror the tables of a model file, whose keys docs/models.md describes for users. A ledger stores a model
+by these field names, so they must not change.
+"""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -8,6 +12,8 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from marketdata.base import words
+from marketdata.base.errors import InputError
+from marketdata.base.messages import Message, problem, suggest
 from marketdata.base.toml import Settings
 
 DayCount = Literal["ACT/ACT", "ACT/360", "ACT/365F", "30E/360", "30/360"]
@@ -19,24 +25,33 @@ CalendarNames = Annotated[
 ]
 
 
-def _plain_code(name: str) -> str:
+def _check_name(name: str) -> str:
     if words.normalize_code(name) != name:
-        raise ValueError(f"a name takes capitals, digits and @ only; write {words.normalize_code(name)}")
+        raise InputError(
+            problem(
+                "bad-model-name",
+                "a name takes capitals, digits and @ only; write {name}",
+                name=words.normalize_code(name),
+            )
+        )
     return name
 
 
-def _three_letters(name: str) -> str:
+def _check_currency_code(name: str) -> str:
     if len(name) != 3:
-        raise ValueError("a currency has three letters, such as GBP")
+        raise InputError(problem("bad-model-name", "a currency has three letters, such as GBP"))
     return name
 
 
-Name = Annotated[str, AfterValidator(_plain_code)]
-CurrencyCode = Annotated[Name, AfterValidator(_three_letters)]
+Name = Annotated[str, AfterValidator(_check_name)]
+CurrencyCode = Annotated[Name, AfterValidator(_check_currency_code)]
 
 
 class CalendarSource(Settings):
-    """Monday to Friday, less the holidays of a `country` or of a `quantlib` calendar, then amended."""
+    """A calendar's definition: Monday to Friday, less the holidays of a `country` or a `quantlib` calendar.
+
+    `holidays` and `working_days` amend single dates.
+    """
 
     country: str | None = None
     quantlib: str | None = None
@@ -45,7 +60,7 @@ class CalendarSource(Settings):
 
 
 class Currency(Settings):
-    """A currency's overnight curve, and what its cross-currency legs and margin interest follow."""
+    """A currency's conventions: its curves, its calendar, the index of interest on margin, and its meetings."""
 
     overnight: str
     calendar: str
@@ -56,7 +71,7 @@ class Currency(Settings):
     """Whether the overnight curve stands in for `discount` on a day without quotes for it."""
     margin_index: str | None = None
     lowest_rate: float = 0.0
-    """Percent. Positive rates below this are taken for decimals typed by mistake."""
+    """In percent. A positive rate below this one is refused as a decimal that was typed by mistake."""
     meetings: tuple[tuple[dt.date, dt.date], ...] = ()
     """Its central bank's rate decisions: the day of each, and the day on which it takes effect."""
 
@@ -163,20 +178,20 @@ class Model(Settings):
     curve: dict[Name, Recipe]
     pair: dict[Name, Pair] = Field(default_factory=dict)
     interpolation: Interpolation = "log_linear"
-    """Of each curve that names none of its own."""
+    """The interpolation of each curve that names none of its own."""
     prefer_given: bool = False
     """Whether a given curve wins over its quotes."""
     unquoted: tuple[Name, ...] = ()
     """The optional discount curves that the day has no quotes for."""
 
     def changed(self, **tables: object) -> "Model":
-        """A copy with these keys replaced. Unlike `model_copy`, it forgets what was worked out from the old ones."""
+        """Return a copy with these keys replaced. Unlike `model_copy`, it drops the cached properties."""
         kept = {key: getattr(self, key) for key in type(self).model_fields}
         return Model.model_construct(None, **(kept | tables))
 
     @cached_property
     def indices(self) -> dict[str, Index]:
-        """Every index, with the other tenors of term rates spelled out."""
+        """Every index by name. Each of a term rate's `other_tenors` is an index of its own."""
         others = {
             name: index.model_copy(update={"period": period})
             for index in self.index.values()
@@ -208,7 +223,7 @@ class Model(Settings):
 
     @cached_property
     def quoted_under(self) -> dict[str, set[str]]:
-        """By curve, the names that its quotes may stand under."""
+        """For each curve, the names that its quotes may have in the quotes' `curve` column."""
         names = {}
         for curve, recipe in self.curve.items():
             if recipe.pair:
@@ -220,12 +235,12 @@ class Model(Settings):
 
     @cached_property
     def fixed_under(self) -> dict[str, set[str | None]]:
-        """By index, the names that its `FIXING` quote may stand under: its own, its curve's, and its family's."""
+        """For each index, the names that its `FIXING` quote may have: its own, its curve's and its family's."""
         family = {name: index.curve for index in self.index.values() for name in index.other_tenors}
         return {name: {name, index.curve, family.get(name)} for name, index in self.indices.items()}
 
     def interpolation_of(self, curve: str) -> Interpolation:
-        """Its own, or else the model's."""
+        """Return the curve's own interpolation, or the model's if the curve names none."""
         return self.curve[curve].interpolation or self.interpolation
 
     def discount_curve(self, currency: str, pool: str) -> str:
@@ -255,7 +270,7 @@ class Model(Settings):
         return self.discount_curve(other, recipe.pool or other)
 
     def dependencies(self, curve: str) -> Iterator[str]:
-        """The curves that must stand before this one is calibrated."""
+        """Yield the curves that must be calibrated before this one."""
         recipe, currency = self.curve[curve], self.currency_of(curve)
         if recipe.index:
             if (discount := self.discount_curve(currency, currency)) != curve:
@@ -266,3 +281,14 @@ class Model(Settings):
         yield self.counterpart(curve)
         xccy = self.pairs[str(recipe.pair)].xccy
         yield from (str(self.indices[index].curve) for index in (xccy.index, xccy.index2) if index)
+
+
+def unknown_curve_problem(name: str, model: Model) -> Message:
+    """Return the problem of a curve's name that the model does not define."""
+    return problem(
+        "unknown-curve",
+        "the model {model} has no curve {curve!r}; {fix}",
+        model=model.name,
+        curve=name,
+        fix=suggest(name, model.curve),
+    )

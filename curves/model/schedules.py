@@ -1,7 +1,8 @@
 """Accrual periods of many schedules at once, rolled modified following.
 
 A schedule is a grid of dates, `months` apart and all on one day of the month, cut off at its start and its end.
-The grid hangs from the end, which leaves any odd period (the stub) at the front, or for a back stub from the start.
+The grid is generated backward from the end, which leaves any odd period (the stub) at the front. For a back stub it is
+generated forward from the start.
 """
 
 from typing import NamedTuple
@@ -23,7 +24,7 @@ _WEDNESDAY = 6  # Day 6 was Wednesday 7 January 1970.
 
 
 class Periods(NamedTuple):
-    """Rolled accrual dates, and the schedule that each period belongs to. A schedule's periods stand last first."""
+    """Rolled accrual dates, and the schedule of each period. Within a schedule the latest period comes first."""
 
     schedule: Ints
     start: Ints
@@ -41,16 +42,16 @@ def periods(
     stub: str = "",
     roll: str = "",
 ) -> Periods:
-    """The periods of `months` between unadjusted dates; with no months, one.
+    """Return the accrual periods of `months` between unadjusted dates. With `months` of zero there is one period.
 
-    Those paid well outside (`after`, `until`] are spared.
-    `stub` is `short_front` (the default), `long_front`, `short_back` or `long_back`. `roll` is `EOM`, `IMM`, a day of
-    the month or `START_DAY`; by default, the day of the date that the grid hangs from.
+    Periods that are paid well outside (`after`, `until`] may be left out, to save work. `stub` is `short_front` (the
+    default), `long_front`, `short_back` or `long_back`. `roll` is `EOM`, `IMM`, a day of the month or `START_DAY`. By
+    default it is the day of the month of the date from which the schedule is generated.
     """
     start, end = np.atleast_1d(start), np.atleast_1d(end)
     first, last = calendar.roll(start), calendar.roll(end)
     if not months:
-        return _between(np.arange(len(end)), first, last)
+        return _nonempty_periods(np.arange(len(end)), first, last)
     forward = stub.endswith("back")
     latest, counts = _grid_months(month_of(start), month_of(end), months, forward, after, until)
     schedule, steps_back = ragged_indices(counts)
@@ -62,19 +63,19 @@ def periods(
         dates = np.where(_rolled_day_in(calendar, month - months, day) < first, first, dates)
     elif stub == "long_back":
         dates = np.where(_rolled_day_in(calendar, month + months, day) > last, last, dates)
-    # In the month that the grid hangs from, the schedule's own date stands for the grid's.
-    hung = month == month_of(start if forward else end)[schedule]
-    dates = np.where(hung, first if forward else last, np.minimum(np.maximum(dates, first), last))
+    # In the month from which the grid is generated, the schedule's own date replaces the grid's.
+    is_anchor = month == month_of(start if forward else end)[schedule]
+    dates = np.where(is_anchor, first if forward else last, np.minimum(np.maximum(dates, first), last))
     # Each date ends the period that the next one starts, but for a schedule's earliest.
     starts = np.where(steps_back[1:] > 0, dates[1:], dates[:-1])
-    return _between(schedule[:-1], starts, dates[:-1])
+    return _nonempty_periods(schedule[:-1], starts, dates[:-1])
 
 
 def canonical_starts(start: Ints, end: Ints, months: int, since: int, stub: str) -> Ints:
-    """Starts that give the same periods from the month of `since` on, and are more often equal.
+    """Replace old start dates by one common date, so that more trades share a schedule.
 
-    A grid that hangs from the end has forgotten its start once the stub is over, so one date stands for all earlier
-    ones. An end on a month's last day may still take its roll day from the start.
+    The periods from the month of `since` on stay the same: once its front stub is over, a backward schedule does not
+    depend on its start. An end on a month's last day may take its roll day from the start, so such a start is kept.
     """
     if not months or stub.endswith("back") or len(start) < 2:
         return start
@@ -88,13 +89,13 @@ def roll_date(month: Ints, roll: str) -> Ints:
 
 
 def ragged_indices(counts: Ints) -> tuple[Ints, Ints]:
-    """For lists of these lengths laid end to end: each item's list, and its place in that list."""
+    """For lists of these lengths joined end to end, return each item's list and its position in that list."""
     owner = np.arange(len(counts)).repeat(counts)
     return owner, np.arange(len(owner)) - (counts.cumsum() - counts)[owner]
 
 
-def _between(schedule: Ints, start: Ints, end: Ints) -> Periods:
-    """Dates that were cut off or rolled onto each other make no period."""
+def _nonempty_periods(schedule: Ints, start: Ints, end: Ints) -> Periods:
+    """Keep the periods that have at least one day. Cutting off and rolling can make two dates equal."""
     real = start < end
     return Periods(schedule[real], start[real], end[real])
 

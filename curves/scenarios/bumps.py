@@ -1,4 +1,4 @@
-"""A market with its quotes moved, and calibrated again."""
+"""Markets with some quotes bumped and the curves calibrated again, and the Jacobian of zero rates to quotes."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -16,14 +16,15 @@ from curves.term_structures.curve import KEY_TENORS, key_dates
 from marketdata import kinds
 from marketdata.base import words
 from marketdata.base.days import days
-from marketdata.base.errors import InputError, plural, some, suggest
-from marketdata.base.messages import uncoded
+from marketdata.base.errors import InputError
+from marketdata.base.messages import suggest
+from marketdata.base.messages import counted, format_list, note, problem
 
 _RATES = {*kinds.RATE_QUOTES, *kinds.GIVEN_POINTS} - {"FXSWAP"}
 
 
 def bumped_markets(market: CalibratedMarket, quotes: Iterable[Quote]) -> Iterator[CalibratedMarket]:
-    """For each quote, the market with that one moved by its `bump`. Only what rests on it is calibrated again."""
+    """Yield for each quote the market with that quote raised by its `bump`. Unaffected curves are reused."""
     snapshot, model, fixings = market.snapshot, market.model, market.snapshot.term_fixings()
     taken = {name: curve_quotes(name, snapshot.quotes, model, fixings) for name in market.calibrations}
     for quote in quotes:
@@ -33,17 +34,17 @@ def bumped_markets(market: CalibratedMarket, quotes: Iterable[Quote]) -> Iterato
 
 
 def calibration_quotes(market: CalibratedMarket, curve: str) -> list[Quote]:
-    """The quotes that a curve and those beneath it are calibrated to, by curve and tenor."""
+    """Return the quotes that a curve and its underlying curves are calibrated to, sorted by curve and tenor."""
     below, quoted = underlying_curves(market, curve), set(market.snapshot.quotes)
     fits = [fit for name, each in market.calibrations.items() if name in below for fit in each.fits]
-    used = {fit.quote for fit in fits if not fit.left_out}
+    used = {fit.quote for fit in fits if not fit.exclusion}
     proxies = {market.model.curve[name].proxy for name in below if any(f.value != f.quote.value for f in fits)}
     used |= {quote for quote in quoted if quote.instrument == "FIXING" and quote.curve in proxies}
     return sorted(used & quoted, key=lambda quote: (quote.curve, quote.years, quote.instrument))
 
 
 def jacobian(market: CalibratedMarket, curve: str) -> pd.DataFrame:
-    """Key tenors by quotes: the zero rate's change in basis points for each quote's `bump`."""
+    """Return the zero rate's change in basis points, at each key tenor (rows) for each quote's `bump` (columns)."""
     dates = key_dates(market.today)
     zeros, quotes, below = (
         market.curve(curve).zero(dates),
@@ -59,47 +60,65 @@ def jacobian(market: CalibratedMarket, curve: str) -> pd.DataFrame:
 def bump_inputs(
     inputs: MarketInputs, sizes: Mapping[str | None, float], tenor: str | None, instrument: str | None
 ) -> MarketInputs:
-    """The inputs with the quotes of each name moved by so many of their bumps. The name None stands for all."""
+    """Return the inputs with each name's quotes raised by so many basis points or pips. The name None means all."""
     moves: dict[Quote, float] = {}
     for name, size in sizes.items():
         if not isinstance(size, Real) or not isfinite(size):
-            raise InputError(f"a bump is a number of basis points, not {size!r}")
-        for quote in _chosen(inputs, name, tenor, instrument):
-            moves[quote] = moves.get(quote, 0.0) + _move(quote, float(size))
-    note = uncoded("note", f"a bumped market: {plural(len(moves), 'quote')} moved, {some(list(map(str, moves)), 3)}")
-    data = replace(inputs.data, observations=_moved(inputs, moves), notes=(*inputs.data.notes, note))
+            raise InputError(problem("bad-bump", "a bump is a number of basis points, not {value!r}", value=size))
+        for quote in _select_quotes(inputs, name, tenor, instrument):
+            moves[quote] = moves.get(quote, 0.0) + _bump_amount(quote, float(size))
+    bumped = note(
+        "bumped-market",
+        "this is a bumped market, with {count} moved: {quotes}",
+        count=counted("{n} quote", "{n:,} quotes", len(moves)),
+        quotes=format_list(list(map(str, moves)), 3),
+    )
+    data = replace(inputs.data, observations=_bump_observations(inputs, moves), notes=(*inputs.data.notes, bumped))
     return inputs.with_data(data)
 
 
-def _move(quote: Quote, size: float) -> float:
+def _bump_amount(quote: Quote, size: float) -> float:
     if quote.instrument == kinds.DISCOUNT:
         return float(quote.value * np.expm1(-size / 1e4 * quote.years))
     return size * quote.bump
 
 
-def _chosen(inputs: MarketInputs, name: str | None, tenor: str | None, instrument: str | None) -> list[Quote]:
+def _select_quotes(inputs: MarketInputs, name: str | None, tenor: str | None, instrument: str | None) -> list[Quote]:
     model, quotes = inputs.snapshot.model, list(inputs.snapshot.quotes)
     if name is not None:
         names = model.quoted_under.get(code := words.normalize_code(str(name)), {code})
         names = names.union(*(model.quoted_under[each] for each, recipe in model.curve.items() if recipe.pair == code))
         if not (quotes := [quote for quote in quotes if quote.curve in names]):
             known = dict.fromkeys(quote.curve for quote in inputs.snapshot.quotes)
-            raise InputError(f"there are no quotes of {name!r} to bump; {suggest(code, known)}")
+            raise InputError(
+                problem(
+                    "no-quotes-to-bump",
+                    "there are no quotes of {name!r} to bump; {fix}",
+                    name=name,
+                    fix=suggest(code, known),
+                )
+            )
     offered = quotes
     quotes = [
         quote for quote in quotes if quote.instrument in ({words.normalize_code(instrument)} if instrument else _RATES)
     ]
-    try:
-        spelt = tenor if tenor is None or words.is_dated(tenor) else words.parse_tenor(tenor)
-    except ValueError as error:
-        raise InputError(str(error)) from None
+    spelt = tenor if tenor is None or words.is_dated(tenor) else words.parse_tenor(tenor)
     if not (quotes := [quote for quote in quotes if spelt in (None, quote.tenor)]):
-        raise InputError(f"no quote has that tenor and instrument; there are {some(list(map(str, offered)), 20)}")
+        raise InputError(
+            problem(
+                "no-quotes-to-bump",
+                "no quote has that tenor and instrument; there are {quotes}",
+                quotes=format_list(list(map(str, offered)), 20),
+            )
+        )
     return quotes
 
 
-def _moved(inputs: MarketInputs, moves: Mapping[Quote, float]) -> pd.DataFrame:
-    """The observations, moved so that a ledger stores what was priced. Today's fixing moves with its quote."""
+def _bump_observations(inputs: MarketInputs, moves: Mapping[Quote, float]) -> pd.DataFrame:
+    """Return the observations with the moves added, so that a ledger stores what was priced.
+
+    Today's fixing of a term rate moves with its quote.
+    """
     snapshot, model, rows = inputs.snapshot, inputs.snapshot.model, inputs.data.observations
     amounts = {(quote.curve, quote.instrument, quote.tenor): move for quote, move in moves.items()}
     for quote, move in moves.items():

@@ -20,13 +20,13 @@ from marketdata.kinds import NORMAL_VOLATILITY, SMILE_QUOTES
 
 
 def forward_markets(market: CalibratedMarket, days: Ints) -> list[CalibratedMarket]:
-    """A market for each of these later days, in order, with all the fixings on the way.
+    """Return a market for each of these later days, which are in order, with the fixings up to that day.
 
-    Every discount factor is today's forward one, and every FX rate today's outright. Volatilities keep their quotes
-    by tenor. A currency that has no outright keeps its rate.
+    Every discount factor is today's forward discount factor, and every FX rate is today's outright. Volatilities keep
+    their quotes by tenor. A currency that has no outright keeps its rate.
     """
     snapshot, span = market.snapshot, np.arange(market.today + 1, days[-1] + 1)
-    fixings = {**snapshot.fixings, **dict(_fixings(market, int(days[-1])))}
+    fixings = {**snapshot.fixings, **dict(_projected_fixings(market, int(days[-1])))}
     spots = {currency: _spots(market, currency, span) for currency in market.fx if currency != RUB}
     observations = pd.concat([snapshot.observations, *_spot_rows(spots, span)], ignore_index=True)
     volatilities = [quote for quote in snapshot.quotes if quote.instrument in (*SMILE_QUOTES, NORMAL_VOLATILITY)]
@@ -41,12 +41,12 @@ def forward_markets(market: CalibratedMarket, days: Ints) -> list[CalibratedMark
             fixings={name: each.before(day + 1) for name, each in fixings.items()},
             observations=observations.iloc[: len(snapshot.observations) + passed * len(spots)],
         )
-        markets.append(_on(market, later))
+        markets.append(_market_on(market, later))
     return markets
 
 
 def forward_pool(market: CalibratedMarket, currency: str) -> str | None:
-    """The pool whose curves give a currency's outrights against the rouble: the rouble's own if it can."""
+    """Return the pool whose curves give a currency's rouble outrights, or None. The RUB pool is preferred."""
     for pool in (RUB, currency):
         if all(market.model.discount_curve(each, pool) in market.calibrations for each in (currency, RUB)):
             return pool
@@ -66,7 +66,7 @@ def _spots(market: CalibratedMarket, currency: str, days: Ints) -> Floats:
 
 
 def _spot_rows(spots: Mapping[str, Floats], days: Ints) -> Iterator[pd.DataFrame]:
-    """As observations, day by day; nothing in a market of roubles alone."""
+    """Yield the spot rates as observations in order of date. A market with roubles only has none."""
     if spots:
         columns = {
             "date": dates(days.repeat(len(spots))),
@@ -76,30 +76,30 @@ def _spot_rows(spots: Mapping[str, Floats], days: Ints) -> Iterator[pd.DataFrame
         yield pd.DataFrame(columns).assign(instrument="SPOT", tenor="", file="forecast", row=0)
 
 
-def _on(market: CalibratedMarket, later: Snapshot) -> CalibratedMarket:
+def _market_on(market: CalibratedMarket, later: Snapshot) -> CalibratedMarket:
     """The curves, FX rates and volatilities of a later day's snapshot."""
-    day, gaps, spots, later_spots = later.today, dict(market.gaps), market.snapshot.fx.spots(), later.fx.spots()
-    curves = {name: replace(each, curve=_from(each.curve, day)) for name, each in market.calibrations.items()}
+    day, failures, spots, later_spots = later.today, dict(market.failures), market.snapshot.fx.spots(), later.fx.spots()
+    curves = {name: replace(each, curve=_forward_curve(each.curve, day)) for name, each in market.calibrations.items()}
     growth = {currency: later_spots.get(currency, spot) / spot for currency, spot in spots.items()}
     return replace(
         market,
         snapshot=later,
         calibrations=FrozenMap(curves),
-        smiles=FrozenMap(build_smiles(later, gaps)),
-        normal_volatilities=FrozenMap(build_normal_volatilities(later, gaps)),
-        gaps=FrozenMap(gaps),
+        smiles=FrozenMap(build_smiles(later, failures)),
+        normal_volatilities=FrozenMap(build_normal_volatilities(later, failures)),
+        failures=FrozenMap(failures),
         fx=FrozenMap({currency: float(_outright(market, currency, np.array([day]))[0]) for currency in market.fx}),
         central=FrozenMap({currency: rate * growth.get(currency, 1.0) for currency, rate in market.central.items()}),
     )
 
 
-def _from(curve: Curve, day: int) -> Curve:
-    """DF(t) / DF(day). The next day is a node too, so that a curve that has ended keeps its last forward rate."""
+def _forward_curve(curve: Curve, day: int) -> Curve:
+    """Return DF(t) / DF(day). The next day is a node too, so that a curve that has ended keeps its last forward."""
     nodes = np.union1d([day, day + 1], curve.nodes[curve.nodes > day])
     return Curve(nodes, curve.log_discount(nodes) - curve.log_discount(day))
 
 
-def _fixings(market: CalibratedMarket, last: int) -> Iterator[tuple[str, Fixings]]:
+def _projected_fixings(market: CalibratedMarket, last: int) -> Iterator[tuple[str, Fixings]]:
     """Each index's fixings so far, and then those that its curve projects, up to a day."""
     snapshot = market.snapshot
     for name, index in market.model.indices.items():
@@ -124,7 +124,7 @@ def _term_rates(market: CalibratedMarket, name: str, days: Ints) -> Floats:
 
 
 def _overnight_rates(market: CalibratedMarket, name: str, days: Ints) -> Floats:
-    """The rates that accrue to just what today's curve projects for a running coupon, up to each day."""
+    """Return the overnight fixings that accrue, up to each day, to exactly what today's curve projects."""
     index, basis = market.model.indices[name], market.model.basis(name)
     curve, until = market.curve(str(index.curve)), market.snapshot.fixing_calendar(index).advance(days, 1)
     if index.kind == "averaged" or not len(days):

@@ -1,4 +1,4 @@
-"""A market as it would be after a move: of a what-if, or of a stress scenario."""
+"""Shift a market's zero rates, FX rates and volatilities without calibrating again, for a what-if or a stress test."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,6 +13,7 @@ from curves.term_structures.volatility import NormalVolatility, Smile, normal_vo
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import add_tenor
 from marketdata.base.errors import InputError
+from marketdata.base.messages import Message, problem
 from marketdata.kinds import NORMAL_VOLATILITY, SMILE_QUOTES
 
 Unit = Literal["bp", "%", "points"]
@@ -28,7 +29,7 @@ class Ladder(NamedTuple):
     tenors: tuple[str, ...] = ()
 
     def dates(self, today: int) -> Ints:
-        """Where each shift applies in full."""
+        """Return the day number of each tenor, where its shift applies in full."""
         return np.array([add_tenor(today, tenor) for tenor in self.tenors] or [today])
 
     def at(self, today: int, days: Ints) -> Floats:
@@ -43,10 +44,10 @@ Move = Mapping[str, Ladder]
 
 
 def factor_units(model: Model) -> dict[str, Unit]:
-    """All that a move can name.
+    """Return every factor that a move can name, with the unit of its shifts.
 
-    A currency stands for all its curves, which move in their continuous Act/365F zero rates. `ATM`, `RR` and `BF`
-    stand for every pair's quotes, and `ATM:EURRUB` for one pair's; `NVOL` and `NVOL:KEYRATE` do so for caps.
+    A currency shifts the continuous Act/365F zero rates of all its curves. `ATM`, `RR` and `BF` shift the quotes of
+    every pair, and `ATM:EURRUB` those of one pair. `NVOL` and `NVOL:KEYRATE` do the same for caps.
     """
     pairs = [f"{base}{second}" for base in model.currency for second in model.currency if base not in (RUB, second)]
     smiles = [f"{quote}:{pair}" for pair in pairs if pair[3:] == RUB for quote in SMILE_QUOTES]
@@ -57,22 +58,36 @@ def factor_units(model: Model) -> dict[str, Unit]:
     return units
 
 
-def shift_fault(shift: float, unit: Unit) -> str:
-    """Why no market can make a move of this size; empty if one can."""
+def shift_problem(shift: float, unit: Unit) -> Message | None:
+    """Return the problem of a shift that is too large for any market, or None if its size is possible."""
     if unit == "bp" and not abs(shift) <= _LARGEST_SHIFT_BP:
-        return f"a shift of {shift:g} bp is beyond ±{_LARGEST_SHIFT_BP:,}"
+        return problem(
+            "shift-too-large", "a shift of {shift:g} bp is beyond ±{limit:,}", shift=shift, limit=_LARGEST_SHIFT_BP
+        )
     if unit == "%" and not -100 < shift < _LARGEST_FX_PERCENT:
-        return f"an FX move of {shift:g}% must be above −100% and below {_LARGEST_FX_PERCENT:,}%"
+        return problem(
+            "shift-too-large",
+            "an FX move of {shift:g}% must be above −100% and below {limit:,}%",
+            shift=shift,
+            limit=_LARGEST_FX_PERCENT,
+        )
     if unit == "points" and not abs(shift) < _LARGEST_POINTS:
-        return f"a volatility move of {shift:g} points leaves no usable volatility; make it smaller"
-    return ""
+        return problem(
+            "shift-too-large",
+            "a volatility move of {shift:g} points leaves no usable volatility; make it smaller",
+            shift=shift,
+        )
+    return None
 
 
 def shift_market(market: CalibratedMarket, move: Move) -> CalibratedMarket:
-    """The market after a move. A factor that it lacks moves nothing, and what does not move stays the same object."""
+    """Return the market after a move.
+
+    A factor that the market lacks moves nothing. A curve or a volatility that does not move stays the same object.
+    """
     calibrations = dict(market.calibrations)
     for name, calibration in market.calibrations.items():
-        if ladders := _named(move, name, market.model.currency_of(name)):
+        if ladders := _ladders_of(move, name, market.model.currency_of(name)):
             calibrations[name] = replace(calibration, curve=_shifted_curve(calibration.curve, ladders))
     growth = _fx_growth(move, market.model)
 
@@ -89,49 +104,64 @@ def shift_market(market: CalibratedMarket, move: Move) -> CalibratedMarket:
     )
 
 
-def _named(move: Move, *factors: str) -> list[Ladder]:
+def _ladders_of(move: Move, *factors: str) -> list[Ladder]:
     return [move[factor] for factor in factors if factor in move]
 
 
-def _total(ladders: list[Ladder], today: int, days: Ints) -> Floats:
+def _total_shift(ladders: list[Ladder], today: int, days: Ints) -> Floats:
     return sum((ladder.at(today, days) for ladder in ladders), np.zeros(len(days)))
 
 
 def _shifted_curve(curve: Curve, ladders: list[Ladder]) -> Curve:
-    """Where a shift slopes, ln DF bends between nodes, so each day there becomes a node, and the day after too."""
+    """Shift the zero rates. Where a shift slopes, the result is not log-linear, so each day there becomes a node."""
     today, nodes = int(curve.nodes[0]), curve.nodes
     for dates in (ladder.dates(today) for ladder in ladders if len(ladder.tenors) > 1):
         nodes = np.union1d(nodes, np.arange(dates.min(), dates.max() + 2))
-    shifts = _total(ladders, today, nodes) / 1e4
+    shifts = _total_shift(ladders, today, nodes) / 1e4
     return Curve(nodes, curve.log_discount(nodes) - shifts * (nodes - today) / 365)
 
 
 def _shifted_smile(smile: Smile, move: Move) -> Smile:
-    ladders = {quote: _named(move, quote, f"{quote}:{smile.pair}") for quote in SMILE_QUOTES}
-    ladders["ATM"] += _named(move, ALL_VOLATILITIES)
+    ladders = {quote: _ladders_of(move, quote, f"{quote}:{smile.pair}") for quote in SMILE_QUOTES}
+    ladders["ATM"] += _ladders_of(move, ALL_VOLATILITIES)
     if not any(ladders.values()):
         return smile
     atm, rr, bf = (
-        quotes + _total(own, smile.today, pillars) / 100
+        quotes + _total_shift(own, smile.today, pillars) / 100
         for own, pillars, quotes in zip(ladders.values(), smile.pillars, smile.quotes, strict=True)
     )
     moved = replace(smile, quotes=(atm, rr, bf))
     middle, tilt, wings = moved.at(np.concatenate(smile.pillars))
     if atm.min() <= 0 or (middle + wings - np.abs(tilt) / 2).min() <= 0:
-        raise InputError(f"the move leaves no usable volatility for {smile.pair}; make it smaller")
+        raise InputError(
+            problem(
+                "shift-below-zero-volatility",
+                "the move leaves no usable volatility for {pair}; make it smaller",
+                pair=smile.pair,
+            )
+        )
     return moved
 
 
 def _shifted_caps(market: CalibratedMarket, index: str, move: Move) -> NormalVolatility:
-    """A point of `VOL` is one percent of the rate, as for FX: at a rate of 15%, 15 bp of normal volatility."""
+    """Shift an index's normal volatility. A point of `VOL` is 1% of the rate: 15 bp at a rate of 15%."""
     caps, curve = market.normal_volatilities[index], str(market.model.indices[index].curve)
-    shifts = _total(_named(move, NORMAL_VOLATILITY, normal_volatility_factor(index)), caps.today, caps.pillars) / 1e4
+    shifts = (
+        _total_shift(_ladders_of(move, NORMAL_VOLATILITY, normal_volatility_factor(index)), caps.today, caps.pillars)
+        / 1e4
+    )
     if ALL_VOLATILITIES in move and curve in market.calibrations:
         shifts += (
             move[ALL_VOLATILITIES].at(caps.today, caps.pillars) / 100 * abs(market.curve(curve).zero(caps.pillars))
         )
     if (caps.quotes + shifts).min() <= 0:
-        raise InputError(f"the move leaves no usable volatility for caps on {index}; make it smaller")
+        raise InputError(
+            problem(
+                "shift-below-zero-volatility",
+                "the move leaves no usable volatility for caps on {index}; make it smaller",
+                index=index,
+            )
+        )
     return replace(caps, quotes=caps.quotes + shifts) if shifts.any() else caps
 
 
@@ -145,7 +175,9 @@ def _fx_growth(move: Move, model: Model) -> dict[str, float]:
     for pair in sorted(pairs, key=lambda pair: (pair[3:] != RUB, "USD" not in pair)):
         base, second, ratio = pair[:3], pair[3:], 1 + move[pair].shifts[0] / 100
         if base in growth and second in growth:
-            raise InputError(f"{pair} follows from the other FX moves; leave one of them out")
+            raise InputError(
+                problem("redundant-fx-move", "{pair} follows from the other FX moves; leave one of them out", pair=pair)
+            )
         if base in growth or (base == "USD" and second not in growth):
             growth[second] = growth.setdefault(base, 1.0) / ratio
         else:

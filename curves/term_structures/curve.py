@@ -11,7 +11,7 @@ from marketdata.base.days import add_months
 from marketdata.base.words import tenor_length
 
 KEY_TENORS = ("ON", "1W", "2W", "1M", "2M", "3M", "6M", "9M", *(f"{years}Y" for years in range(1, 11)))
-"""Clause 2.3.1.1."""
+"""The tenors at which deltas are taken (clause 2.3.1.1)."""
 GRACE_DAYS = 7
 """A payment lag or a roll can carry a date this far past the last pillar; it still counts as quoted."""
 _FAR_DAYS = 2.0**20
@@ -39,7 +39,7 @@ class Curve:
         read_only(self.log_discounts)
 
     def log_discount(self, days: ArrayLike) -> Floats:
-        """ln DF at these dates."""
+        """Return the logarithm of the discount factor at these day numbers."""
         return np.asarray(np.interp(days, *self._extended))  # type: ignore[arg-type]
 
     @cached_property

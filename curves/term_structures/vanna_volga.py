@@ -16,7 +16,7 @@ _NEWTON_STEPS = 40
 
 
 class Pivots(NamedTuple):
-    """What the three quoted options fix at an expiry: all that a price needs besides its own strike."""
+    """The strikes of the quoted put, straddle and call at an expiry, and the wings' costs."""
 
     deviation: Floats
     """σ·√T at the money."""
@@ -37,7 +37,7 @@ def black(strike: Floats, deviation: Floats, sign: Floats | float) -> Floats:
 
 
 def _vega(strike: Floats, deviation: Floats) -> Floats:
-    """Up to a factor that cancels in the weights."""
+    """Return the Black-Scholes vega, up to a factor that cancels in the weights."""
     return np.exp(-0.5 * (deviation / 2 - strike / deviation) ** 2)
 
 
@@ -70,7 +70,10 @@ def pivots(years: Floats, atm: Floats, rr: Floats, bf: Floats, wing_delta: Float
 
 
 def price(at: Pivots, strike: Floats, sign: Floats | float) -> Floats:
-    """C_VV before any floor. The straddle's own term vanishes, since C_BS is taken at its volatility."""
+    """Return the Vanna-Volga price C_VV of a call (`sign` 1) or a put (−1), before the floor at intrinsic value.
+
+    The straddle's own term is zero, since C_BS is taken at its volatility.
+    """
     wings = at.put_cost * (strike - at.call) + at.call_cost * (strike - at.put)
     return black(strike, at.deviation, sign) + _vega(strike, at.deviation) * (strike - at.middle) * wings
 

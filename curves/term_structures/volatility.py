@@ -1,4 +1,4 @@
-"""A pair's ATM, RR and BF curves (clause 4.6), and the volatilities that they imply."""
+"""Volatilities by expiry: an FX pair's smile (clause 4.6), and an index's normal volatility for caps and floors."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ from curves.term_structures.vanna_volga import WING_DELTA, Pivots
 from marketdata.base.arrays import Floats, Ints, read_only
 from marketdata.base.days import add_tenor, date_of
 from marketdata.base.errors import InputError, refuse
+from marketdata.base.messages import problem
 from marketdata.kinds import NORMAL_VOLATILITY, SMILE_QUOTES
 
 
@@ -23,7 +24,7 @@ def smile_factors(pair: str) -> list[str]:
 
 @dataclass(frozen=True, eq=False)
 class Smile:
-    """Pillar dates and quotes as fractions, in the order ATM, RR, BF."""
+    """A pair's ATM, RR and BF curves. `pillars` and `quotes` are in that order, and the quotes are fractions."""
 
     pair: str
     today: int
@@ -36,7 +37,10 @@ class Smile:
             read_only(array)
 
     def at(self, expiry: ArrayLike) -> tuple[Floats, Floats, Floats]:
-        """ATM is linear in total variance, RR and BF are linear in time, and all are flat outside their pillars."""
+        """Return ATM, RR and BF as fractions.
+
+        ATM is linear in total variance, RR and BF are linear in time, and all are flat outside their pillars.
+        """
         dates, inside = np.asarray(expiry, dtype=float), np.clip(np.asarray(expiry), *self.pillars[0][[0, -1]])
         variance = np.interp(inside, self.pillars[0], self.quotes[0] ** 2 * (self.pillars[0] - self.today))
         rr, bf = (np.asarray(np.interp(dates, self.pillars[each], self.quotes[each])) for each in (1, 2))
@@ -47,7 +51,14 @@ class Smile:
         lowest = np.minimum(atm, atm + bf - np.abs(rr) / 2)
         if (lowest <= 0).any():
             date = date_of(np.broadcast_to(expiry, lowest.shape)[lowest <= 0][0])
-            raise InputError(f"{self.pair} has a wing volatility ATM + BF ± RR/2 below zero at {date}; check RR and BF")
+            raise InputError(
+                problem(
+                    "negative-wing-volatility",
+                    "{pair} has a wing volatility ATM + BF ± RR/2 below zero at {date}; check RR and BF",
+                    pair=self.pair,
+                    date=date,
+                )
+            )
         delta = WING_DELTA / self._delta_discount(foreign_discount)
         with np.errstate(all="ignore"):
             found = vanna_volga.pivots(
@@ -59,7 +70,15 @@ class Smile:
             & np.isfinite(found.put_cost + found.call_cost)
         ).all():
             date = date_of(np.broadcast_to(expiry, ordered.shape)[~ordered][0])
-            raise InputError(f"the {self.pair} quotes give no three strikes in order at {date}; check ATM, RR and BF")
+            raise InputError(
+                problem(
+                    "unordered-smile-strikes",
+                    "at {date} the {pair} quotes do not put the ATM strike between the strikes of the put and the "
+                    "call; check ATM, RR and BF",
+                    pair=self.pair,
+                    date=date,
+                )
+            )
         return found
 
     def volatility_at_strike(self, expiry: Ints, strike: Floats, foreign_discount: Floats) -> Floats:
@@ -67,7 +86,7 @@ class Smile:
         at = self.pivots(expiry, *self.at(expiry), foreign_discount)
         sign = np.where(strike < 0, -1.0, 1.0)
         value = vanna_volga.price(at, strike, sign)
-        deviation = _root(lambda each, k, s, v: vanna_volga.black(k, each, s) - v, 1e-8, 20.0, strike, sign, value)
+        deviation = _bisect(lambda each, k, s, v: vanna_volga.black(k, each, s) - v, 1e-8, 20.0, strike, sign, value)
         return np.where(value > 0, deviation / np.sqrt((expiry - self.today) / 365), np.nan)
 
     def strike_at_delta(self, expiry: Ints, delta: Floats, foreign_discount: Floats) -> Floats:
@@ -80,7 +99,7 @@ class Smile:
         at = self.pivots(expiry, *self.at(expiry), foreign_discount)
         size, sign = np.abs(delta) / self._delta_discount(foreign_discount), np.sign(delta)
         with np.errstate(all="ignore"):
-            deviation = _root(gap, at.deviation / 4, at.deviation * 2.5, size, sign, *at)
+            deviation = _bisect(gap, at.deviation / 4, at.deviation * 2.5, size, sign, *at)
             return vanna_volga.strike_at_delta(size, deviation, sign, self.convention.premium_adjusted)
 
     def _delta_discount(self, foreign_discount: Floats) -> Floats:
@@ -88,8 +107,11 @@ class Smile:
         return foreign_discount if self.convention.delta == "spot" else np.ones_like(foreign_discount)
 
 
-def _root(function: Callable[..., Floats], low: Floats | float, high: Floats | float, *arguments: Floats) -> Floats:
-    """By bisection, to the last bit; NaN without a change of sign. Importing scipy's solver costs a quarter second."""
+def _bisect(function: Callable[..., Floats], low: Floats | float, high: Floats | float, *arguments: Floats) -> Floats:
+    """Find a root for each element by bisection, to the last bit. It is NaN without a change of sign.
+
+    SciPy's solver is not used, because importing it takes a quarter of a second.
+    """
     below, above = np.broadcast_arrays(low, high, *arguments)[:2]
     first = np.sign(function(below, *arguments))
     bracketed = first * function(above, *arguments) <= 0
@@ -101,7 +123,7 @@ def _root(function: Callable[..., Floats], low: Floats | float, high: Floats | f
 
 
 _LOWEST_BP, _HIGHEST_BP = 8.0, 5000.0
-"""Under the first, a quote is a percentage typed by mistake: 2.5 for 250."""
+"""The plausible range of a normal volatility. A lower quote is a percentage typed by mistake, such as 2.5 for 250."""
 
 
 def normal_volatility_factor(index: str) -> str:
@@ -111,7 +133,7 @@ def normal_volatility_factor(index: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class NormalVolatility:
-    """Pillar dates, the valuation date plus each tenor, and the quotes as fractions a year."""
+    """An index's normal volatility. Each pillar is today plus a tenor, and `quotes` are fractions a year."""
 
     today: int
     pillars: Ints
@@ -123,16 +145,29 @@ class NormalVolatility:
 
     @classmethod
     def of(cls, quotes: Sequence[Quote], today: int) -> "NormalVolatility":
-        """From quotes in basis points a year. A zero among other values is an exported blank; all may be zero."""
-        mend = "a normal volatility is in basis points a year, such as 250"
-        odd = [quote for quote in quotes if not _LOWEST_BP <= quote.value <= _HIGHEST_BP]
+        """Build it from quotes in basis points a year.
+
+        All the quotes may be zero. A zero among other values is refused, since exports write it for a blank.
+        """
         if any(quote.value for quote in quotes):
-            refuse([quote.problem(f"{quote.value:g} cannot be meant; {mend}") for quote in odd])
+            refuse(
+                [
+                    quote.locate(
+                        problem(
+                            "implausible-volatility",
+                            "{value:g} is not plausible; a normal volatility is in basis points a year, such as 250",
+                            value=quote.value,
+                        )
+                    )
+                    for quote in quotes
+                    if not _LOWEST_BP <= quote.value <= _HIGHEST_BP
+                ]
+            )
         dated = dict(sorted((add_tenor(today, quote.tenor), quote.value / 1e4) for quote in sorted_by_tenor(quotes)))
         return cls(today, np.array(list(dated)), np.array(list(dated.values())))
 
     def at(self, expiry: ArrayLike) -> Floats:
-        """Linear in total variance between the pillars, and flat outside them."""
+        """Return the volatility as a fraction: linear in total variance between pillars, and flat outside."""
         inside = np.clip(np.asarray(expiry), self.pillars[0], self.pillars[-1])
         variance = np.interp(inside, self.pillars, self.quotes**2 * (self.pillars - self.today))
         return np.asarray(np.sqrt(variance / (inside - self.today)))

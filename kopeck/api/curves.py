@@ -35,14 +35,53 @@ def curves(
     interpolation: Interpolations = None,
     given: bool = False,
 ) -> Result:
-    """Build whatever the quotes allow. Tables: `points`, `quotes`, `smiles`, `fx_rates`, `summary` and `meetings`.
+    """Calibrate every curve that the quotes allow, and show how each quote was used.
 
-    `at` gives the dates or tenors of `points`, as a sequence or joined by commas; by default the key tenors.
-    `compare` is another date in the same files: the tables gain its values and the change since, and `changes`
-    sums them up. `interpolation` and `given` are as in `load_market`.
+    Parameters
+    ----------
+    market : path, DataFrame, a sequence of them, or Market
+        Files, folders or tables of market data, or a loaded market.
+    at : str, date or a sequence of them, optional
+        The dates or tenors of the table `points`. A string may join several with commas. The default is the key tenors.
+    date : str or date, optional
+        The valuation date. By default it is the latest date of the quotes.
+    model : str or path, optional
+        ``ncc-2020``, ``moex``, ``ois`` or a TOML file. The default is ``ncc-2020`` before 2023-07-01, and ``moex`` from
+        then on.
+    reading : Reading, optional
+        How to read files whose dates or decimals are ambiguous, and which file to prefer where they disagree.
+    compare : str or date, optional
+        Another date in the same files. The tables gain that date's values and the change since then.
+    interpolation : str, sequence of str or mapping, optional
+        ``log_linear``, ``linear_zero``, ``log_cubic``, ``convex_monotone`` or ``meetings`` for every curve. To choose
+        for one curve, write ``KEYRATE=meetings`` or ``{"KEYRATE": "meetings"}``. By default the model decides.
+    given : bool, default False
+        Whether discount factors or zero rates in the files are used even for a curve that has quotes.
+
+    Returns
+    -------
+    Result
+        Rates and volatilities are in percent, and columns that end in ``_bp`` are in basis points. The tables are:
+
+        - `points`: each curve's `discount` factor, `zero` rate and one-day `forward` rate, continuous and Act/365F.
+        - `quotes`: each quote's residual (the curve's rate less the quote), or the `reason` why it is not used.
+        - `smiles`: each pair's `atm`, `rr` and `bf` by tenor, with the three strikes.
+        - `fx_rates`: roubles per unit of each currency as quoted, for today, and for valuing collateral.
+        - `summary`: each curve's fit, five zero rates, interpolation and source.
+        - `meetings`: the rate that the market expects after each coming meeting of the central bank.
+        - `changes`, only with `compare`: the change of the summary's zero rates.
+
+    Examples
+    --------
+    >>> quotes = pd.DataFrame({"tenor": ["1Y", "2Y"], "quote": [15.0, 14.0]})
+    >>> quotes = quotes.assign(date="2026-03-02", curve="RUONIA", instrument="OIS")
+    >>> kopeck.curves(quotes).quotes[["tenor", "quote", "used"]]
+      tenor  quote  used
+    0    1Y   15.0  True
+    1    2Y   14.0  True
     """
     inputs = market_inputs(market, date, with_curve_options(model, interpolation, given), reading)
-    other = None if compare is None else inputs.on(as_date(compare, "--compare"))
+    other = None if compare is None else inputs.on(as_date(compare, "compare"))
     return curves_result(inputs, inputs.build_all(), at=at, other=other)
 
 
@@ -53,7 +92,7 @@ def curves_result(
     at: DatesOrTenors | None = None,
     other: MarketInputs | None = None,
 ) -> Result:
-    """For a market that is built already."""
+    """Return the result of `curves` for a market that is calibrated already. `other` is the date to compare."""
     found, other_market = curve_findings(inputs, market, at), None
     if other is not None:
         other_market = other.build_all()

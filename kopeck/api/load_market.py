@@ -1,4 +1,4 @@
-"""The market as quants use it: curves, FX forwards and smiles for arrays of dates or tenors."""
+"""The public `Market`: discount factors, rates, FX forwards and volatilities at any dates or tenors."""
 
 import datetime as dt
 import warnings
@@ -19,6 +19,7 @@ from curves.model.model import RUB
 from marketdata.base import words
 from marketdata.base.arrays import Floats
 from marketdata.base.errors import InputError
+from marketdata.base.messages import Message, problem
 from marketdata.base.notes import KopeckWarning, emits_warnings
 from marketdata.base.reading import DEFAULT_READING, Reading
 from marketdata.load import Sources
@@ -32,10 +33,19 @@ if TYPE_CHECKING:
 
 
 class Market:
-    """The calibrated curves, FX rates and smiles of one date. Immutable, thread-safe and picklable.
+    """The calibrated curves, FX rates and volatilities of one date.
 
-    Get one from `load_market`; any function that takes market files takes it instead. Rates and volatilities are
-    in percent. One date or tenor gives a number, and a sequence gives an array.
+    Get one from `load_market`. Every function that takes market files takes it in their place. It is immutable, so
+    threads can share it, and it can be pickled. Rates and volatilities are in percent. One date or tenor gives a
+    number, and a sequence gives an array.
+
+    Examples
+    --------
+    >>> quotes = pd.DataFrame({"tenor": ["1Y", "2Y"], "quote": [15.0, 14.0]})
+    >>> quotes = quotes.assign(date="2026-03-02", curve="RUONIA", instrument="OIS")
+    >>> market = kopeck.load_market(quotes)
+    >>> market
+    <Market of 2026-03-02 under moex: RUONIA>
     """
 
     def __init__(self, market: CalibratedMarket, inputs: MarketInputs) -> None:
@@ -76,49 +86,165 @@ class Market:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What may make a curve wrong, such as an odd quote or a misspelt name. `kopeck.curves` has all the notes.
+        """The warnings that a curve may be wrong, for example because of an outlying quote or a misspelt name.
 
-        Wild forward rates are left to it, and to whatever prices on that curve.
+        `kopeck.curves` gives all the notes. A spike in forward rates is reported there, and when a trade is priced on
+        it.
         """
-        notes = [*self._inputs.notes, *market_notes(self._market, self.curves, self._market.fx, swings=False)]
-        return tuple(dict.fromkeys(note.message for note in notes if note.level == "warning"))
+        return tuple(str(each) for each in self._warnings())
+
+    def _warnings(self) -> list[Message]:
+        notes = [*self._inputs.notes, *market_notes(self._market, self.curves, self._market.fx, spikes=False)]
+        return [each for each in dict.fromkeys(notes) if each.level == "warning"]
 
     @property
     def meetings(self) -> pd.DataFrame:
-        """What the market expects of each coming meeting, as in `kopeck.curves`."""
+        """The rate that the market expects after each coming meeting: the table `meetings` of `kopeck.curves`.
+
+        `rate` is in percent from the day `effective`, and `change_bp` is the step at that meeting in basis points.
+        """
         from curves.analysis.policy_path import policy_paths
 
         return policy_paths(self._market).tables["meetings"]
 
     def discount(self, curve: str, at: DatesOrTenors) -> Floats:
-        """Discount factors."""
+        """Return a curve's discount factors.
+
+        Parameters
+        ----------
+        curve : str
+            The curve's name, one of `Market.curves`.
+        at : str, date or a sequence of them
+            Dates, or tenors such as ``6M``. A tenor counts from the valuation date, unadjusted.
+
+        Returns
+        -------
+        float or ndarray
+            Today's value of one unit that is paid on each date.
+
+        Examples
+        --------
+        >>> zeros = pd.DataFrame({"date": "2026-03-02", "curve": "RUONIA", "tenor": ["1Y", "5Y"], "zero": 15.0})
+        >>> market = kopeck.load_market(zeros)
+        >>> market.discount("RUONIA", ["1Y", "2028-03-01"]).round(4).tolist()
+        [0.8607, 0.7408]
+        """
         return self._market.curve(words.normalize_code(curve)).discount(to_days(at, self._market.today))[()]
 
     def zero(self, curve: str, at: DatesOrTenors) -> Floats:
-        """Continuous Act/365F zero rates."""
+        """Return a curve's zero rates.
+
+        Parameters
+        ----------
+        curve : str
+            The curve's name, one of `Market.curves`.
+        at : str, date or a sequence of them
+            Dates, or tenors such as ``6M``. A tenor counts from the valuation date, unadjusted.
+
+        Returns
+        -------
+        float or ndarray
+            Continuously compounded Act/365F rates, in percent.
+
+        Examples
+        --------
+        >>> zeros = pd.DataFrame({"date": "2026-03-02", "curve": "RUONIA", "tenor": ["1Y", "5Y"], "zero": 15.0})
+        >>> market = kopeck.load_market(zeros)
+        >>> print(market.zero("RUONIA", "2Y").round(6))
+        15.0
+        """
         return 100 * self._market.curve(words.normalize_code(curve)).zero(to_days(at, self._market.today))
 
     def forward(self, curve: str, start: DatesOrTenors, end: DatesOrTenors, day_count: str | None = None) -> Floats:
-        """Simple forward rates, by default on the day count that the curve holds its index's rates on, or Act/365F.
+        """Return a curve's simple forward rates.
 
-        This is the ratio of two discount factors. For what a coupon pays, such as the key rate's average, see `rate`.
+        A forward rate follows from the ratio of two discount factors. For what a coupon pays, such as the average of
+        the key rate, use `Market.rate`.
+
+        Parameters
+        ----------
+        curve : str
+            The curve's name, one of `Market.curves`.
+        start, end : str, date or a sequence of them
+            The start and the end of each period. Both count from the valuation date if they are tenors.
+        day_count : str, optional
+            ``ACT/ACT``, ``ACT/360``, ``ACT/365F``, ``30E/360`` or ``30/360``. By default it is the day count on which
+            the curve holds its index's rates, or Act/365F for a curve without an index.
+
+        Returns
+        -------
+        float or ndarray
+            Simple rates in percent a year.
+
+        Examples
+        --------
+        >>> zeros = pd.DataFrame({"date": "2026-03-02", "curve": "RUONIA", "tenor": ["1Y", "5Y"], "zero": 15.0})
+        >>> market = kopeck.load_market(zeros)
+        >>> print(market.forward("RUONIA", "2Y", "3Y", day_count="ACT/365F").round(2))
+        16.18
         """
         return forward_rate(self._market, words.normalize_code(curve), start, end, day_count)
 
     def rate(self, index: str, start: DatesOrTenors, end: DatesOrTenors) -> Floats:
-        """The rate that one coupon on an index would pay, on the index's day count: compounded, averaged or fixed.
+        """Return the rate that one coupon on an index would pay.
 
-        Dates roll as a coupon's do. A period that has begun takes the fixings.
+        The rate is compounded, averaged or fixed, as the index's coupons are. Dates roll as a coupon's do, and a period
+        that has begun uses the fixings.
+
+        Parameters
+        ----------
+        index : str
+            The index, such as ``RUONIA`` or ``KEYRATE``.
+        start, end : str, date or a sequence of them
+            The start and the end of each coupon. The start may be in the past.
+
+        Returns
+        -------
+        float or ndarray
+            Rates in percent a year, on the index's day count.
+
+        Examples
+        --------
+        A coupon over the dates of the quoted one-year swap pays that swap's rate.
+
+        >>> quotes = pd.DataFrame({"tenor": ["1Y", "2Y"], "quote": [15.0, 14.0]})
+        >>> quotes = quotes.assign(date="2026-03-02", curve="RUONIA", instrument="OIS")
+        >>> market = kopeck.load_market(quotes)
+        >>> print(market.rate("RUONIA", "2026-03-03", "2027-03-03").round(6))
+        15.0
         """
         from instruments.pricing.par import coupon_rates
 
         return coupon_rates(self._market, index, *to_periods(start, end, self._market.today, past=True))[()]
 
     def fx_forward(self, pair: str, at: DatesOrTenors, pool: str = RUB) -> Floats:
-        """The outright for delivery on these dates, in the pair's second currency."""
-        return self._market.fx_forward(
-            words.normalize_code(pair), to_days(at, self._market.today), words.normalize_code(pool)
-        )[()]
+        """Return a currency pair's outright forward rates.
+
+        Parameters
+        ----------
+        pair : str
+            The pair, such as ``USDRUB``.
+        at : str, date or a sequence of them
+            Dates, or tenors such as ``6M``. A tenor counts from the valuation date, unadjusted.
+        pool : str, default "RUB"
+            The currency of variation margin, which decides the discount curves.
+
+        Returns
+        -------
+        float or ndarray
+            Units of the pair's second currency for one unit of the first, delivered on each date.
+
+        Examples
+        --------
+        >>> quotes = pd.DataFrame({"tenor": ["1Y", "2Y"], "quote": [15.0, 14.0]})
+        >>> quotes = quotes.assign(date="2026-03-02", curve="RUONIA", instrument="OIS")
+        >>> fx = pd.DataFrame({"instrument": ["SPOT", "FXSWAP"], "tenor": ["", "1Y"], "quote": [80.0, 8.0]})
+        >>> market = kopeck.load_market([quotes, fx.assign(date="2026-03-02", curve="USDRUB")])
+        >>> market.fx_forward("USDRUB", ["2026-03-03", "2027-03-03"]).round(4).tolist()
+        [80.0, 88.0]
+        """
+        pair, pool = words.normalize_code(pair), words.normalize_code(pool)
+        return self._market.fx_forward(pair, to_days(at, self._market.today), pool)[()]
 
     def volatility(
         self,
@@ -129,23 +255,74 @@ class Market:
         delta: ArrayLike | None = None,
         pool: str = RUB,
     ) -> Floats:
-        """The Vanna-Volga implied volatility at a strike, at a delta (0.25 for a call, −0.25 for a put), or ATM.
+        """Return a pair's implied volatility, by the Vanna-Volga method.
 
-        An expiry on a day off rolls to the next business day, as the smile's pillars do. The result is NaN where the
-        formula's price is below intrinsic value.
+        Without `strike` and `delta` it is the volatility at the money.
+
+        Parameters
+        ----------
+        pair : str
+            The pair, such as ``USDRUB``.
+        expiry : str, date or a sequence of them
+            Dates or tenors. An expiry on a day off rolls to the next business day, as the smile's pillars do.
+        strike : float or array, optional
+            The strike, in the pair's second currency.
+        delta : float or array, optional
+            The delta by the model's convention: 0.25 for a 25-delta call, and −0.25 for a 25-delta put.
+        pool : str, default "RUB"
+            The currency of variation margin, which decides the discount curves.
+
+        Returns
+        -------
+        float or ndarray
+            Black-Scholes volatilities in percent. A value is NaN where the method's price is below intrinsic value.
+
+        Examples
+        --------
+        >>> quotes = pd.DataFrame({"tenor": ["1Y", "2Y"], "quote": [15.0, 14.0]})
+        >>> quotes = quotes.assign(date="2026-03-02", curve="RUONIA", instrument="OIS")
+        >>> fx = pd.DataFrame({"instrument": ["SPOT", "FXSWAP", "ATM", "RR", "BF"], "quote": [80, 8, 20, 4, 1]})
+        >>> fx = fx.assign(date="2026-03-02", curve="USDRUB", tenor=["", "1Y", "1Y", "1Y", "1Y"])
+        >>> market = kopeck.load_market([quotes, fx])
+        >>> market.volatility("USDRUB", "1Y", delta=[-0.25, 0.25]).round(4).tolist()
+        [19.0, 23.0]
         """
         pair, pool = words.normalize_code(pair), words.normalize_code(pool)
         return implied_volatility(self._market, pair, expiry, strike=strike, delta=delta, pool=pool)
 
     def price(self, trade: "TradeSource", *, greeks: bool = False) -> pd.DataFrame:
-        """The `trades` table of `kopeck.price` for a ticket such as `pay 1bn 5Y KEYRATE`, a dict, a list or a table."""
+        """Price trades on this market.
+
+        Parameters
+        ----------
+        trade : str, dict, list, DataFrame or path
+            A ticket such as ``pay 1bn 5Y KEYRATE``, a trade as a dict, a list of those, or a table of trades.
+        greeks : bool, default False
+            Whether to add the Greeks' columns.
+
+        Returns
+        -------
+        DataFrame
+            The table `trades` of `kopeck.price`. `npv` is in the pool's currency and `npv_rub` in roubles. Both are
+            positive when the trade is an asset of its account.
+
+        Examples
+        --------
+        >>> quotes = pd.DataFrame({"tenor": ["1Y", "2Y"], "quote": [15.0, 14.0]})
+        >>> quotes = quotes.assign(date="2026-03-02", curve="RUONIA", instrument="OIS")
+        >>> market = kopeck.load_market(quotes)
+        >>> market.price("pay 1bn 2Y RUONIA 13")["par_rate"].round(2).tolist()
+        [14.0]
+        """
         from instruments.pricing.price_run import price_findings
+        from reports.report import plain_table
 
         found = price_findings(trade, self._inputs, self._inputs.reading, greeks=greeks)
-        for note in dict.fromkeys(note for note in found.notes if note.level == "warning"):
-            if note.message not in self.warnings:  # Those were issued when the market was loaded.
-                warnings.warn(note.message, KopeckWarning, stacklevel=2)
-        return found.tables["trades"]
+        issued = self._warnings()  # These were issued when the market was loaded.
+        for message in dict.fromkeys(found.notes):
+            if message.level == "warning" and message not in issued:
+                warnings.warn(str(message), KopeckWarning, stacklevel=2)
+        return plain_table(found.tables["trades"])
 
     def bump(
         self,
@@ -155,38 +332,112 @@ class Market:
         tenor: str | None = None,
         instrument: str | None = None,
     ) -> "Market":
-        """A new market, calibrated to quotes moved by `bp` basis points of rate.
+        """Return a new market that is calibrated to bumped quotes. This market does not change.
 
-        They are a curve's or a pair's, or by default all; a mapping gives each name its own move. `tenor` and
-        `instrument` narrow the choice. FX quotes, by pips, and volatilities move only when `instrument` names them.
+        Parameters
+        ----------
+        curve : str or mapping, optional
+            The curve or the pair whose quotes move. By default all rates move. A mapping such as
+            ``{"RUONIA": 10, "KEYRATE": -5}`` gives each name its own move, in place of `bp`.
+        bp : float, default 1
+            The move in basis points of rate. A positive move raises rates, so it lowers a future's price. FX quotes
+            move by so many pips.
+        tenor : str, optional
+            Move only the quotes of this tenor.
+        instrument : str, optional
+            Move only the quotes of this instrument. FX quotes and volatilities move only if it names them.
+
+        Returns
+        -------
+        Market
+            The market on the bumped quotes.
+
+        Examples
+        --------
+        >>> quotes = pd.DataFrame({"tenor": ["1Y", "2Y"], "quote": [15.0, 14.0]})
+        >>> quotes = quotes.assign(date="2026-03-02", curve="RUONIA", instrument="OIS")
+        >>> market = kopeck.load_market(quotes)
+        >>> market.bump("RUONIA", 25).price("pay 1bn 2Y RUONIA 13")["par_rate"].round(2).tolist()
+        [14.25]
         """
         from curves.scenarios.bumps import bump_inputs
 
         sizes: dict[str | None, float] = {**curve} if isinstance(curve, Mapping) else {curve: bp}  # type: ignore[dict-item]
-        return _loaded(bump_inputs(self._inputs, sizes, tenor, instrument))
+        return _calibrate(bump_inputs(self._inputs, sizes, tenor, instrument))
 
     def jacobian(self, curve: str) -> pd.DataFrame:
-        """The change of a curve's zero rate at each key tenor (rows) for each quote that it rests on (columns).
+        """Return the sensitivity of a curve's zero rates to each quote that it depends on.
 
-        It is in basis points for one basis point, or for one pip of an FX swap, as in `risk` by quote.
+        Parameters
+        ----------
+        curve : str
+            The curve's name, one of `Market.curves`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each key tenor and a column for each quote. A value is the zero rate's change in basis points when
+            the quote rises by one basis point, or an FX swap by one pip, as in `kopeck.risk` by quote.
+
+        Examples
+        --------
+        >>> quotes = pd.DataFrame({"tenor": ["1Y", "2Y"], "quote": [15.0, 14.0]})
+        >>> quotes = quotes.assign(date="2026-03-02", curve="RUONIA", instrument="OIS")
+        >>> market = kopeck.load_market(quotes)
+        >>> market.jacobian("RUONIA").loc["1Y"].round(2).to_dict()
+        {'RUONIA OIS 1Y': 0.87, 'RUONIA OIS 2Y': 0.0}
         """
         from curves.scenarios.bumps import jacobian
 
         return jacobian(self._market, words.normalize_code(curve))
 
     def to_quantlib(self, curve: str) -> Any:
-        """A `QuantLib.DiscountCurve` with the same nodes. It stays put when QuantLib's evaluation date moves."""
+        """Export a curve to QuantLib.
+
+        Parameters
+        ----------
+        curve : str
+            The curve's name, one of `Market.curves`.
+
+        Returns
+        -------
+        QuantLib.DiscountCurve
+            A curve with the same nodes. Its reference date stays fixed when QuantLib's evaluation date moves.
+
+        Examples
+        --------
+        >>> zeros = pd.DataFrame({"date": "2026-03-02", "curve": "RUONIA", "tenor": ["1Y", "5Y"], "zero": 15.0})
+        >>> market = kopeck.load_market(zeros)
+        >>> round(market.to_quantlib("RUONIA").discount(1.0), 4)
+        0.8607
+        """
         return to_term_structure(self._market.curve(words.normalize_code(curve)))
 
     def plot(self, *names: str) -> "Figure":
-        """The path by meeting, zero and forward curves, and smiles: of the curves and pairs named, or of all."""
+        """Plot the policy rate's path by meeting, the zero and forward curves, and the smiles.
+
+        Parameters
+        ----------
+        *names : str
+            The curves and pairs to draw. By default all are drawn.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which a notebook shows by itself.
+
+        Examples
+        --------
+        >>> quotes = pd.DataFrame({"tenor": ["1Y", "2Y"], "quote": [15.0, 14.0]})
+        >>> quotes = quotes.assign(date="2026-03-02", curve="RUONIA", instrument="OIS")
+        >>> market = kopeck.load_market(quotes)
+        >>> market.plot("RUONIA").savefig("ruonia.png")
+        """
         from kopeck.api.exhibits import market_exhibits
         from reports.otc.market import market_figure
 
-        wanted, pairs = (
-            [words.normalize_code(name) for name in np.ravel(np.array(names)).tolist()],
-            self._market.model.pairs,
-        )
+        wanted = [words.normalize_code(name) for name in np.ravel(np.array(names)).tolist()]
+        pairs = self._market.model.pairs
         self._market.require([name for name in wanted if name not in pairs], smiles=sorted(pairs.keys() & wanted))
         return market_figure(market_exhibits(self._market, self._inputs.data.files), self.meetings, wanted)
 
@@ -204,28 +455,59 @@ def load_market(
     interpolation: Interpolations = None,
     given: bool = False,
 ) -> Market:
-    """Calibrate all that the quotes allow.
+    """Read market data, and calibrate every curve and volatility that the quotes allow.
 
-    `market` is files, folders or DataFrames, each recognised by its content. `date` defaults to the latest in the
-    quotes. `model` is `ncc-2020`, `moex`, `ois` or a TOML file; by default `ncc-2020` before 2023-07-01, then `moex`.
-    `interpolation` is `log_linear`, `linear_zero`, `log_cubic`, `convex_monotone` or `meetings` for every curve, or
-    a mapping from curves to those. With `given`, discount factors or zero rates in the files win over quotes.
+    Parameters
+    ----------
+    market : path, DataFrame or a sequence of them
+        Files, folders or tables of quotes, fixings, calendars and meetings. Each is recognised by its content.
+    date : str or date, optional
+        The valuation date. By default it is the latest date of the quotes.
+    model : str or path, optional
+        ``ncc-2020``, ``moex``, ``ois`` or a TOML file. The default is ``ncc-2020`` before 2023-07-01, and ``moex`` from
+        then on.
+    reading : Reading, optional
+        How to read files whose dates or decimals are ambiguous, and which file to prefer where they disagree.
+    interpolation : str, sequence of str or mapping, optional
+        ``log_linear``, ``linear_zero``, ``log_cubic``, ``convex_monotone`` or ``meetings`` for every curve. To choose
+        for one curve, write ``KEYRATE=meetings`` or ``{"KEYRATE": "meetings"}``. By default the model decides.
+    given : bool, default False
+        Whether discount factors or zero rates in the files are used even for a curve that has quotes.
+
+    Returns
+    -------
+    Market
+        The calibrated market.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, a quote is not plausible, or no curve can be built.
+
+    Examples
+    --------
+    >>> market = kopeck.load_market("kopeck-demo/inputs/market")
+    >>> "RUONIA" in market.curves
+    True
     """
-    return _loaded(MarketInputs.load(market, date, with_curve_options(model, interpolation, given), reading))
+    return _calibrate(MarketInputs.load(market, date, with_curve_options(model, interpolation, given), reading))
 
 
-def _loaded(inputs: MarketInputs) -> Market:
+def _calibrate(inputs: MarketInputs) -> Market:
     return Market(inputs.build_all(), inputs)
 
 
 def market_inputs(
     market: MarketSource, date: str | dt.date | None, model: ModelSource, reading: Reading
 ) -> MarketInputs:
-    """From files, or from a loaded market, which has its own date and model."""
+    """Return the inputs in files, or those of a loaded market, whose date and model cannot be changed."""
     if not isinstance(market, Market):
         return MarketInputs.load(market, date, model, reading)
     if model not in (None, market.model) or (date is not None and as_date(date) != market.date):
         raise InputError(
-            "a loaded market has its own date and model, with its interpolation; give them to load_market instead"
+            problem(
+                "market-already-loaded",
+                "a loaded market has its own date, model and interpolation; give them to load_market instead",
+            )
         )
     return market._inputs

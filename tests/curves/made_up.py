@@ -16,10 +16,6 @@ def fixed(index, rate, date=TODAY):
     return pd.DataFrame({"date": [date], "index": index, "rate": rate})
 
 
-def warnings_of(result):
-    return " ".join(result.warnings)
-
-
 RUONIA = quoted("RUONIA", "OIS", {"1M": 15.1, "3M": 15.0, "6M": 14.8, "1Y": 14.5, "2Y": 13.8, "3Y": 13.7})
 KEYRATE = quoted("KEYRATE", "IRS", {"3M": 15.0, "6M": 14.85, "1Y": 14.5, "2Y": 13.75, "3Y": 13.7})
 ESTR = quoted("ESTR", "OIS", {"1M": 1.95, "1Y": 2.1, "2Y": 2.2, "5Y": 2.4})

@@ -10,6 +10,7 @@ import kopeck
 from tests.cases import ois, refusal, trades
 from tests.curves.calibration.test_fx_dates import quotes
 from tests.curves.made_up import ESTR, EURIBOR, KEYRATE, RUONIA, fixed, quoted
+from tests.messages import only, problems_of
 
 KEY_RATES = pd.concat([fixed("KEYRATE", 16, "2025-12-22"), fixed("KEYRATE", 15.5, "2026-02-16")])
 
@@ -39,8 +40,9 @@ def test_a_bump_moves_the_chosen_quotes_and_leaves_the_market_as_it_was():
         [13.7, 14.45]
     )
     assert market().price(tickets)["par_rate"].tolist() == pytest.approx([13.75, 14.5])
-    assert "no quote has that tenor" in refusal(market().bump, "KEYRATE", tenor="7Y")
-    assert "no quotes of 'SOFR'" in refusal(market().bump, "SOFR")
+    offered = only(problems_of(market().bump, "KEYRATE", tenor="7Y"), "no-quotes-to-bump").fields["quotes"]
+    assert "KEYRATE IRS 3Y" in offered
+    assert only(problems_of(market().bump, "SOFR"), "no-quotes-to-bump").fields["name"] == "SOFR"
 
 
 def test_a_bump_is_one_of_rate_for_a_future_and_moves_todays_fixing_with_its_quote():
@@ -88,7 +90,8 @@ def test_two_dates_side_by_side(tmp_path):
         result.changes["zero_1y_change_bp"].tolist() == result.points.query("tenor == '1Y'")["zero_change_bp"].tolist()
     )
     assert result.save(tmp_path)[-1].stat().st_size > 10_000
-    assert "no quotes for 2026-02-26" in refusal(kopeck.curves, RUONIA, compare="2026-02-26")
+    found = only(problems_of(kopeck.curves, RUONIA, compare="2026-02-26"), "no-quotes-on-date")
+    assert str(found.fields["date"]) == "2026-02-26"
 
 
 def test_a_market_shows_its_curves_and_the_path():

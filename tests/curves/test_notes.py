@@ -5,27 +5,45 @@ import pandas as pd
 import pytest
 
 import kopeck
+from marketdata.base.messages import format_list
 from tests.cases import NCC, ois, quotes_of, refusal, trades
 from tests.curves.calibration.test_fx_dates import quotes
-from tests.curves.made_up import ESTR, EURIBOR, KEYRATE, RUONIA, fixed, quoted, warnings_of
+from tests.curves.made_up import ESTR, EURIBOR, KEYRATE, RUONIA, fixed, quoted
+from tests.messages import codes, only, problems_of
 
 SWAP = trades(ois())
 
 
 @pytest.mark.parametrize(
-    ("extra", "message"),
+    ("extra", "code"),
     [
-        (quoted("RUONIA", "FRA", {"3x6": 14.7}), "a FRA is on a term index"),
-        (quoted("RUONIA", "BASIS", {"1Y": 10}), "a spread to the overnight curve"),
-        (quoted("RUONIA", "XCCY", {"1Y": 14}), "takes no XCCY"),
-        (quoted("RUONIA", "IRS", {"1Y": 14.4}), "shares the pillar"),
-        (quoted("RUONIA", "OIS", {("2026-02-16", "2026-03-23"): 15.3}), "began before the valuation date"),
-        (quoted("RUONIA", "FUTURE", {("2026-01-21", "2026-02-18"): 85}), "began before the valuation date"),
-        (quoted("RUONIA OIS curve", "OIS", {"5Y": 13}), "did you mean RUONIA"),
+        (quoted("RUONIA", "FRA", {"3x6": 14.7}), "unusable-quotes"),
+        (quoted("RUONIA", "BASIS", {"1Y": 10}), "unusable-quotes"),
+        (quoted("RUONIA", "XCCY", {"1Y": 14}), "unusable-quotes"),
+        (quoted("RUONIA", "IRS", {"1Y": 14.4}), "quote-without-pillar"),
+        (quoted("RUONIA", "OIS", {("2026-02-16", "2026-03-23"): 15.3}), "quote-without-pillar"),
+        (quoted("RUONIA", "FUTURE", {("2026-01-21", "2026-02-18"): 85}), "quote-without-pillar"),
     ],
 )
-def test_a_quote_left_out_of_the_books_curve_is_warned_of(extra, message):
-    assert message in warnings_of(kopeck.price(SWAP, [RUONIA, extra]))
+def test_a_quote_left_out_of_the_books_curve_is_warned_of(extra, code):
+    found = only(kopeck.price(SWAP, [RUONIA, extra]), code)
+    (name,) = found.fields.get("quotes") or [found.fields["quote"]]
+    assert found.level == "warning"
+    assert name.split()[:2] == ["RUONIA", extra["instrument"][0]]
+
+
+def test_each_unused_quote_has_its_own_reason_in_plain_text():
+    extras = [quoted("RUONIA", kind, {tenor: 14}) for kind, tenor in (("FRA", "3x6"), ("BASIS", "1Y"), ("XCCY", "1Y"))]
+    begun = quoted("RUONIA", "OIS", {("2026-02-16", "2026-03-23"): 15.3})
+    reasons = kopeck.curves([RUONIA, *extras, begun]).quotes.query("not used").set_index("instrument")["reason"]
+    expected = {"FRA": "term index", "BASIS": "overnight curve", "XCCY": "takes no XCCY", "OIS": "began before"}
+    assert all(words in reasons[kind] for kind, words in expected.items())
+
+
+def test_quotes_under_a_mistyped_curve_are_warned_of_with_their_row():
+    found = only(kopeck.price(SWAP, [RUONIA, quoted("RUONIA OIS curve", "OIS", {"5Y": 13})]), "misspelt-curve")
+    assert (found.level, found.fields["nearest"]) == ("warning", "RUONIA")
+    assert found.row is not None
 
 
 def test_a_rule_or_another_books_curve_raises_no_warning():
@@ -34,26 +52,27 @@ def test_a_rule_or_another_books_curve_raises_no_warning():
 
 
 @pytest.mark.parametrize(
-    ("extra", "message"),
+    ("extra", "fields"),
     [
-        (quoted("EURRUB", "FXSWAP", {"1M": 1.3}, "2024-10-10"), "builds no curve on EURRUB swaps"),
-        (quoted("RUBEUR", "FXSWAP", {"1M": -0.0001}, "2024-10-10"), "quotes this pair as EURRUB"),
-        (quoted("EURUSD", "OIS", {"2Y": 3}, "2024-10-10"), "a pair's curve is built on"),
+        (quoted("EURRUB", "FXSWAP", {"1M": 1.3}, "2024-10-10"), {"model": "moex", "pair": "EURRUB"}),
+        (quoted("RUBEUR", "FXSWAP", {"1M": -0.0001}, "2024-10-10"), {"pair": "EURRUB"}),
+        (quoted("EURUSD", "OIS", {"2Y": 3}, "2024-10-10"), {"instruments": format_list(["FXSWAP", "XCCY", "BASIS"])}),
     ],
 )
-def test_a_quote_left_out_of_the_books_pair_is_warned_of(extra, message):
+def test_a_quote_left_out_of_the_books_pair_is_warned_of(extra, fields):
     book = trades(product="FXFWD", end="2024-12-02", side="buy", notional=1e6, pair="EURRUB", fx_rate=106)
-    assert message in warnings_of(kopeck.price(book, [quotes(), extra]))
-    assert message not in warnings_of(kopeck.price(trades(ois(start="2024-10-11", end="1Y")), [quotes(), extra]))
+    assert only(kopeck.price(book, [quotes(), extra]), "unusable-quotes").fields["reason"].fields == fields
+    assert "unusable-quotes" not in codes(kopeck.price(trades(ois(start="2024-10-11", end="1Y")), [quotes(), extra]))
 
 
 def test_a_fixing_under_a_mistyped_index_is_warned_of():
-    assert "did you mean KEYRATE" in warnings_of(kopeck.price(SWAP, [RUONIA, fixed("KEYRAT", 15)]))
+    found = only(kopeck.price(SWAP, [RUONIA, fixed("KEYRAT", 15)]), "misspelt-index")
+    assert (found.level, found.fields["nearest"]) == ("warning", "KEYRATE")
     assert not kopeck.price(SWAP, [RUONIA, fixed("EURIBOR12M", 2), fixed("SARON", 0.1)]).warnings
 
 
 def test_a_market_without_roubles_points_to_the_ois_model():
-    assert "--model ois" in warnings_of(kopeck.curves(ESTR))
+    assert codes(kopeck.curves(ESTR), "warning") == ["default-model-without-roubles"]
     assert not kopeck.curves(ESTR, model="moex").warnings
     assert not kopeck.curves([ESTR, RUONIA]).warnings
 
@@ -95,5 +114,6 @@ def test_caps_at_no_volatility_are_warned_of_and_a_lone_zero_is_refused():
     result = kopeck.margin(cap, [RUONIA, KEYRATE, quoted("KEYRATE", "NVOL", {"1Y": 0})])
     assert result.accounts["mtm"].tolist() == [0]
     assert np.isfinite(result.accounts["im"]).all()
-    assert "every NVOL of KEYRATE is zero" in warnings_of(result)
-    assert "0 cannot be meant" in refusal(kopeck.curves, [RUONIA, quoted("RUONIA", "NVOL", {"1Y": 0, "2Y": 250})])
+    assert only(result, "zero-normal-volatility").fields["index"] == "KEYRATE"
+    problems = problems_of(kopeck.curves, [RUONIA, quoted("RUONIA", "NVOL", {"1Y": 0, "2Y": 250})])
+    assert only(problems, "implausible-volatility").fields["quote"] == "RUONIA NVOL 1Y"

@@ -93,8 +93,8 @@ def test_a_cross_that_loses_to_rouble_rates_is_named_where_the_book_has_both_cur
     market = quotes(spots=SPOTS | {"EURRUB": 105.8})
     for pair, rate, named in (("EURUSD", 1.09, True), ("USDRUB", 96, False)):
         book = trades(product="FXFWD", end="2024-12-02", side="buy", notional=1e6, pair=pair, fx_rate=rate)
-        notes = kopeck.price(book, market).notes.query("level == 'warning'")["message"]
-        assert notes.str.contains("EURUSD SPOT: 1.0937 lost to the cross").any() == named
+        found = [each.fields for each in kopeck.price(book, market).remarks if each.code == "inconsistent-cross"]
+        assert [(each["quote"], each["value"]) for each in found] == [("EURUSD SPOT", SPOTS["EURUSD"])] * named
 
 
 def test_dollars_settle_on_good_friday():

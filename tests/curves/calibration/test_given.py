@@ -11,6 +11,7 @@ import QuantLib as ql
 import kopeck
 from tests.cases import ois, refusal, trades
 from tests.curves.made_up import KEYRATE, RUONIA, TODAY, fixed, quoted
+from tests.messages import codes, only, problems_of
 
 POINTS = pd.DataFrame(
     {"date": TODAY, "curve": "RUONIA", "tenor": [TODAY, "1Y", "02.03.2029"], "discount": [1, 0.9, 0.7]}
@@ -21,17 +22,17 @@ def test_points_stand_in_for_a_curve_without_quotes_and_others_are_built_on_them
     result = kopeck.curves([POINTS, KEYRATE], at="1Y,2029-03-02,73D")
     assert result.points["discount"][:3].tolist() == pytest.approx([0.9, 0.7, 0.9**0.2], abs=1e-13)
     assert result.summary["source"].tolist() == ["given", "quotes"]
-    assert result.notes["message"].str.contains("not calibrated: RUONIA").any()
+    assert list(only(result, "given-curves").fields["curves"]) == ["RUONIA"]
 
 
 def test_quotes_win_unless_given_is_asked_for(tmp_path):
     book, ledger = trades(ois(end="1Y", payment_lag=0, start=TODAY)), tmp_path / "ledger.sqlite"
-    assert kopeck.price(book, [POINTS, RUONIA]).notes["message"].str.contains("--given lets them win").any()
+    assert "unused-given-curves" in codes(kopeck.price(book, [POINTS, RUONIA]))
     market = kopeck.load_market([POINTS, RUONIA], given=True)
     assert market.price(book)["npv"][0] == pytest.approx(1e9 * (1 - 0.9 - 0.14 * 0.9), abs=0.01)
     kopeck.daily(book, market, ledger=ledger)
     assert kopeck.load_book(ledger=ledger).curves().summary["source"].tolist() == ["given"]
-    assert "no curve is given" in refusal(kopeck.load_market, RUONIA, given=True)
+    assert codes(problems_of(kopeck.load_market, RUONIA, given=True)) == ["no-given-curves"]
 
 
 def test_zero_rates_take_the_chosen_interpolation_and_can_be_bumped():
@@ -43,8 +44,8 @@ def test_zero_rates_take_the_chosen_interpolation_and_can_be_bumped():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"discount": [1, 90, 70]}, "no discount factor"),
-        ({"discount": [1, 0.9, 0]}, "no discount factor"),
+        ({"discount": [1, 90, 70]}, "be a discount factor"),
+        ({"discount": [1, 0.9, 0]}, "be a discount factor"),
         ({"discount": [0.99, 0.9, 0.7]}, "must be 1"),
         ({"date": "2026-03-03"}, "before the row's date"),
         ({"curve": "OFZ"}, "has no curve OFZ"),
@@ -62,7 +63,7 @@ def test_a_ruonia_swap_on_the_published_curve_is_at_its_quote(reference):
     files = [reference / "spfi" / name for name in ("curveDiscount.xlsx", "curveForward.xlsx")]
     priced = kopeck.price(trades(ois(end="5Y")), files, date=TODAY)
     assert priced.trades["par_rate"][0] == pytest.approx(13.74, abs=0.005)
-    assert priced.notes["message"].str.contains("forward curves are not used").any()
+    assert "unused-forward-curves" in codes(priced)
 
 
 def test_fr007_takes_its_fixing_from_the_published_forward_curve_unless_the_user_gives_one():
@@ -71,7 +72,7 @@ def test_fr007_takes_its_fixing_from_the_published_forward_curve_unless_the_user
     published = pd.DataFrame([point])
     for files, fixing in (([published], 1.56), ([published, fixed("FR007", 2)], 2)):
         assert kopeck.load_market([swaps, *files]).rate("FR007", "2026-03-03", "2026-03-10") == pytest.approx(fixing)
-    assert kopeck.curves(swaps).notes["message"].str.contains("FR007 is built without today's fixing").any()
+    assert only(kopeck.curves(swaps), "curve-without-fixing").fields["curve"] == "FR007"
 
 
 def test_a_column_that_may_change_what_a_zero_rate_means_is_warned_of():

@@ -5,7 +5,8 @@ import pytest
 
 import kopeck
 from tests.cases import ois, refusal, trades
-from tests.curves.made_up import ESTR, EURIBOR, INTERPOLATIONS, RUONIA, fixed, quoted, warnings_of
+from tests.curves.made_up import ESTR, EURIBOR, INTERPOLATIONS, RUONIA, fixed, quoted
+from tests.messages import only
 
 EURO = {"product": "IRS", "pool": "EUR", "start": "2026-03-04", "side": "pay", "notional": 1e8}
 
@@ -69,7 +70,9 @@ def test_averaged_ruonia_is_not_taken_for_compounded():
     averaged = quoted("RUONIA Avg.", "OIS", {"1Y": 13.6, "5Y": 13})
     book = trades(ois(index="RUONIAAVG", product="IRS", end="5Y"), ois(end="1Y"))
     assert par_rates(book, RUONIA, averaged) == pytest.approx([13, 14.5], abs=1e-8)
-    assert "1 quote left out, RUONIAAVG OIS 1Y" in warnings_of(kopeck.price(book, [RUONIA, averaged]))
+    assert list(only(kopeck.price(book, [RUONIA, averaged]), "unusable-quotes").fields["quotes"]) == [
+        "RUONIAAVG OIS 1Y"
+    ]
 
 
 def test_a_quoted_fr007_swap_is_at_par_once_its_first_week_has_fixed():
@@ -89,7 +92,8 @@ def test_without_fr007_the_yuan_is_discounted_on_rusfarcny():
     book, swaps = trades(ois(index="RUSFARCNY", pool="CNY", rate=5)), quoted("RUSFARCNY", "OIS", {"1Y": 7, "3Y": 7})
     alone = kopeck.price(book, swaps)
     both = kopeck.price(book, [swaps, quoted("FR007", "IRS", {"1Y": 2, "3Y": 2})])
-    assert "without FR007 quotes, CNY is discounted on RUSFARCNY" in warnings_of(alone)
+    found = only(alone, "substitute-discount-curve")
+    assert (found.level, found.fields) == ("warning", {"missing": "FR007", "currency": "CNY", "curve": "RUSFARCNY"})
     assert alone.trades["npv"][0] == pytest.approx(2e7 / 1.07 + 2e7 / 1.07**2, rel=2e-3)
     assert both.trades["npv"][0] == pytest.approx(2e7 / 1.02 + 2e7 / 1.02**2, rel=2e-3)
 
@@ -98,7 +102,7 @@ def test_without_fr007_the_yuan_is_discounted_on_rusfarcny():
     ("row", "message"),
     [
         ({"instrument": "FUTURE", "tenor": "3M", "quote": 86}, "a FUTURE needs its start and its end"),
-        ({"instrument": "FUTURE", "tenor": "3x6", "quote": 14}, "no future's price"),
+        ({"instrument": "FUTURE", "tenor": "3x6", "quote": 14}, "be a future's price"),
         ({"start": "2026-06-01", "end": "2026-05-01"}, "must be after the start"),
         ({"start": "2026-06-01"}, "give a tenor such as 3M, or an end"),
         ({"tenor": "4M", "convexity": 2}, "only a FUTURE takes one"),

@@ -12,10 +12,12 @@ from curves.calibration.build import build_market
 from curves.calibration.quantlib import evaluation_date
 from curves.inputs import MarketInputs
 from curves.model.files import ModelChoice
+from marketdata.base.messages import suggest
 from marketdata.base.reading import DEFAULT_READING
-from tests.cases import ois, refusal, trades
+from tests.cases import ois, trades
 from tests.curves.calibration.test_fx_dates import POOLS, SPOTS, quotes
-from tests.curves.made_up import ESTR, INTERPOLATIONS, KEYRATE, RUONIA, fixed, quoted, warnings_of
+from tests.curves.made_up import ESTR, INTERPOLATIONS, KEYRATE, RUONIA, fixed, quoted
+from tests.messages import only, problems_of
 
 THEIRS = {
     "log_linear": ql.PiecewiseLogLinearDiscount,
@@ -51,10 +53,10 @@ def test_every_real_quote_reprices_under_each(reference, date):
     # Between them these take every quote. The other pools' curves are built on the holiday, which is the hardest day.
     curves = [name for name in snapshot.model.curve if "@" not in name or date == "2026-01-05"]
     for name in INTERPOLATIONS[1:]:
-        model = ModelChoice(interpolation=name).laid_over(snapshot.model)
+        model = ModelChoice(interpolation=name).apply_to(snapshot.model)
         market = build_market(replace(snapshot, model=model), [*curves, "USD@RUB", "CNY@RUB", "EUR@USD", "CNY@USD"])
-        assert not market.gaps
-        fits = [fit for each in market.calibrations.values() for fit in each.fits if not fit.left_out]
+        assert not market.failures
+        fits = [fit for each in market.calibrations.values() for fit in each.fits if not fit.exclusion]
         assert max(abs(fit.residual_bp) for fit in fits) < 1e-6
 
 
@@ -99,23 +101,26 @@ def test_a_curves_own_choice_wins_and_a_flag_wins_over_the_file(tmp_path, cli):
 
 
 @pytest.mark.parametrize(
-    ("choice", "message"),
+    ("choice", "code", "fields"),
     [
-        ("cubic", "did you mean log_cubic"),
-        ("RUONA=log_cubic", "no curve 'RUONA'"),
-        (["log_cubic", "meetings"], "both log_cubic and meetings"),
+        ("cubic", "unknown-interpolation", {"fix": suggest("log_cubic", ["log_cubic"])}),
+        ("RUONA=log_cubic", "unknown-curve", {"curve": "RUONA"}),
+        (["log_cubic", "meetings"], "conflicting-interpolations", {"first": "log_cubic", "second": "meetings"}),
     ],
 )
-def test_an_unclear_choice_is_refused(choice, message):
-    assert message in refusal(kopeck.load_market, RUONIA, interpolation=choice).replace("'log_cubic'", "log_cubic")
+def test_an_unclear_choice_is_refused(choice, code, fields):
+    found = only(problems_of(kopeck.load_market, RUONIA, interpolation=choice), code)
+    assert {key: found.fields[key] for key in fields} == fields
 
 
 def test_wild_forwards_are_warned_of_where_the_book_uses_them():
     yuan = quoted("FR007", "IRS", {"6M": 2, "9M": 2, "1Y": 5, "2Y": 5})
-    assert "FR007 is 1" in warnings_of(kopeck.curves([RUONIA, yuan]))
+    (spike,) = only(kopeck.curves([RUONIA, yuan]), "forward-spike").fields["spikes"]
+    assert spike.fields["curve"] == "FR007"
+    assert 10 < spike.fields["rate"] < 20
     market = kopeck.load_market([RUONIA, yuan])
     assert not market.warnings
-    with pytest.warns(kopeck.KopeckWarning, match="FR007 is 1"):
+    with pytest.warns(kopeck.KopeckWarning, match=str(spike)):
         market.price(trades(ois(product="IRS", index="FR007", pool="CNY", end="2Y")))
     assert not kopeck.price(trades(ois()), [RUONIA, yuan]).warnings
     assert np.isfinite(kopeck.load_market([RUONIA, yuan], interpolation="log_cubic").zero("FR007", "10M"))

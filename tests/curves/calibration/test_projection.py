@@ -5,8 +5,9 @@ import pytest
 
 import kopeck
 from instruments.pricing import sensitivities
-from tests.cases import refusal, trades
+from tests.cases import trades
 from tests.curves.made_up import ESTR, EURIBOR, INTERPOLATIONS, TODAY, quoted
+from tests.messages import codes, problems_of
 
 QUOTES = [ESTR, EURIBOR, quoted("EURRUB", "SPOT", {"ON": 90})]
 
@@ -41,4 +42,4 @@ def test_deltas_reach_beyond_the_period(tmp_path, monkeypatch):
 
 
 def test_only_a_term_index_has_a_tenor_to_project_over(tmp_path):
-    assert "is for a term index" in refusal(kopeck.load_market, QUOTES, model=model(tmp_path, "ESTR"))
+    assert codes(problems_of(kopeck.load_market, QUOTES, model=model(tmp_path, "ESTR"))) == ["bad-index-definition"]

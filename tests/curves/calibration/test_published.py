@@ -15,6 +15,7 @@ from curves.term_structures import vanna_volga
 from marketdata.base.days import days
 from marketdata.load import load_market_data
 from tests.cases import MOEX, trades
+from tests.messages import only
 
 WORKBOOK_DATES = ["2025-09-01", "2025-11-01", "2026-01-05", "2026-03-02"]
 
@@ -34,7 +35,7 @@ def test_a_workbook_alone_calibrates_and_lists_what_it_cannot_use(reference, dat
     assert result.quotes["residual_bp"][result.quotes["used"]].abs().max() < 1e-6
     assert len(result.quotes.drop_duplicates(["quoted_under", "instrument", "tenor"])) == 183
     assert set(result.quotes["quoted_under"][~result.quotes["used"]]) == {"USDRUB", "EURUSD", "USDCNY"}
-    assert result.notes["message"].str.contains("46 quotes not used").any()
+    assert only(result, "unused-quotes").fields["count"].fields["n"] == 46
 
 
 def test_a_seasoned_book_runs_on_the_real_workbook_and_fixings(reference):
@@ -90,10 +91,10 @@ def test_foreign_indices_to_their_published_rounding(reference, index, files, ba
 def test_six_rounds_its_index_each_day_so_each_step_is_compared(reference):
     _, fixings, levels = fixings_and_levels(reference / "foreign", ["six_saron.csv"], "SARON")
     dates, level = days(levels["date"]), levels["quote"].to_numpy()
-    gaps = np.abs(level[:-1] * fixings.compounded("ACT/360", dates[:-1], dates[1:]) - level[1:])
+    failures = np.abs(level[:-1] * fixings.compounded("ACT/360", dates[:-1], dates[1:]) - level[1:])
     # On these days the file's index does not follow from the file's own rate; docs/validation.md gives the sizes.
     unexplained = ["2024-12-27", "2025-01-03", "2025-06-10", "2025-08-04"]
-    assert levels["date"][1:][gaps > 0.5e-6 + 1e-11].dt.strftime("%Y-%m-%d").tolist() == unexplained
+    assert levels["date"][1:][failures > 0.5e-6 + 1e-11].dt.strftime("%Y-%m-%d").tolist() == unexplained
 
 
 def test_bloombergs_sofr_curve_and_swap(reference):

@@ -1,5 +1,7 @@
 """The path of a rate by meeting. Swaps on a known path are priced here by hand."""
 
+import datetime as dt
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,8 @@ from scipy.linalg import null_space
 
 import kopeck
 from tests.cases import refusal
-from tests.curves.made_up import ESTR, KEYRATE, RUONIA, TODAY, fixed, quoted, warnings_of
+from tests.curves.made_up import ESTR, KEYRATE, RUONIA, TODAY, fixed, quoted
+from tests.messages import codes, only, problems_of
 
 EFFECTIVE = pd.to_datetime(["2026-03-23", "2026-04-27", "2026-06-22", "2026-07-27", "2026-09-14"])
 
@@ -77,30 +80,30 @@ def test_the_table_appears_under_any_interpolation_and_says_what_prices_the_book
     result = kopeck.curves([RUONIA, KEYRATE, fixed("KEYRATE", 15.5)])
     assert len(result.meetings) == 15
     assert not result.meetings["prices_book"].any()
-    assert result.notes["message"].str.contains("priced on the log_linear KEYRATE curve").any()
+    assert only(result, "path-not-priced").fields == {"curve": "KEYRATE", "interpolation": "log_linear"}
     assert not result.warnings
     assert kopeck.curves([RUONIA, KEYRATE]).meetings.empty
 
 
 @pytest.mark.parametrize(
-    ("date", "fixing", "message"),
+    ("date", "fixing", "code", "field", "value"),
     [
-        ("2027-10-01", "2027-10-01", "meetings run out on 2027-12-20"),
-        ("2028-03-01", "2028-03-01", "no coming RUB meeting is known"),
-        ("2020-09-10", "2020-09-10", "no coming RUB meeting is known"),
-        (TODAY, "2026-01-15", "before the meeting of 2026-02-13"),
-        (TODAY, "2026-04-01", "KEYRATE has no fixing"),
+        ("2027-10-01", "2027-10-01", "few-coming-meetings", "date", dt.date(2027, 12, 20)),
+        ("2028-03-01", "2028-03-01", "no-coming-meetings", "currency", "RUB"),
+        ("2020-09-10", "2020-09-10", "no-coming-meetings", "currency", "RUB"),
+        (TODAY, "2026-01-15", "stale-path-start", "meeting", dt.date(2026, 2, 13)),
+        (TODAY, "2026-04-01", "missing-policy-rate", "index", "KEYRATE"),
     ],
 )
-def test_what_the_path_lacks_is_warned_of(date, fixing, message):
+def test_what_the_path_lacks_is_warned_of(date, fixing, code, field, value):
     files = [RUONIA.assign(date=date), KEYRATE.assign(date=date), fixed("KEYRATE", 15.2, fixing)]
-    assert message in warnings_of(kopeck.curves(files, model="ois", interpolation="KEYRATE=meetings"))
+    found = only(kopeck.curves(files, model="ois", interpolation="KEYRATE=meetings"), code)
+    assert (found.level, found.fields[field]) == ("warning", value)
 
 
 def test_a_key_rate_in_decimals_is_refused():
-    assert "in percent" in refusal(
-        kopeck.load_market, [RUONIA, KEYRATE, fixed("KEYRATE", 0.155)], interpolation="meetings"
-    )
+    problems = problems_of(kopeck.load_market, [RUONIA, KEYRATE, fixed("KEYRATE", 0.155)], interpolation="meetings")
+    assert codes(problems) == ["policy-rate-unit"]
 
 
 def test_a_user_adds_meetings_and_moves_an_effective_date():

@@ -1,5 +1,6 @@
 """The traps that users of curve libraries fall into."""
 
+import datetime as dt
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -14,6 +15,7 @@ from curves.calibration.build import build_market
 from curves.inputs import MarketInputs
 from marketdata.base.reading import DEFAULT_READING
 from tests.cases import MOEX, NCC, fixings_of, market_of, ois, quotes_of, refusal, trades, with_quote
+from tests.messages import codes, only, problems_of
 
 
 def flat(date, rate, curve="RUONIA", tenors=("1W", "1M", "6M", "1Y", "2Y", "5Y", "10Y"), instrument="OIS"):
@@ -64,14 +66,19 @@ def test_a_users_holiday_moves_that_market_alone():
     assert first_pillar() == "2026-03-10"
 
 
+def missing_fixings(book, market):
+    found = [each.fields for each in problems_of(kopeck.price, book, market) if each.code == "missing-fixings"]
+    return {each["index"]: str(each["dates"]) for each in found}
+
+
 def test_missing_fixings_come_in_one_message_by_index_and_range():
     fixings = fixings_of(MOEX)
     gone = fixings["date"].between("2026-01-19", "2026-01-30") | (
         (fixings["date"] == "2026-02-10") & (fixings["index"] == "RUSFAR")
     )
-    message = refusal(kopeck.price, MOEX / "trades.csv", [quotes_of(MOEX), fixings[~gone]])
-    assert "RUONIA: 2026-01-19 to 2026-01-30;" in message
-    assert "RUSFAR: 2026-01-19 to 2026-01-30, 2026-02-10;" in message
+    missing = missing_fixings(MOEX / "trades.csv", [quotes_of(MOEX), fixings[~gone]])
+    assert missing["RUONIA"] == "2026-01-19 to 2026-01-30"
+    assert missing["RUSFAR"] == "2026-01-19 to 2026-01-30, 2026-02-10"
 
 
 def test_the_key_rate_may_list_changes_only_and_warns_when_stale():
@@ -98,7 +105,7 @@ def test_sofr_needs_no_fixing_on_good_friday():
 def test_a_working_saturday_counts_in_schedules_and_fixings():
     book = trades(ois(start="2025-10-31", end="1Y"), ois(start="2025-10-01", end="1M", index="KEYRATE", product="IRS"))
     friday_only = pd.DataFrame({"date": ["2025-10-31"], "index": "RUONIA", "rate": 16})
-    assert "RUONIA: 2025-11-01;" in refusal(kopeck.price, book[:1], [flat("2025-11-05", 16), friday_only])
+    assert missing_fixings(book[:1], [flat("2025-11-05", 16), friday_only]) == {"RUONIA": "2025-11-01"}
     quotes = pd.concat([flat("2025-09-30", 16), flat("2025-09-30", 16, "KEYRATE", ("1Y",), "IRS")])
     assert set(kopeck.price(book[1:], quotes, cashflows=True).cashflows["payment_date"]) == {pd.Timestamp("2025-11-01")}
 
@@ -122,10 +129,9 @@ def test_no_end_of_month_rule():
 def test_two_quotes_on_one_pillar_are_both_named():
     result = kopeck.curves(flat("2025-12-25", [16, 16.1, 16], tenors=("1W", "2W", "1M")))
     assert result.quotes["used"].tolist() == [False, True, True]
-    assert (
-        "RUONIA OIS 1W is left out of RUONIA: it shares the pillar 2026-01-12 with RUONIA OIS 2W"
-        in result.notes["message"].tolist()
-    )
+    fields = only(result, "quote-without-pillar").fields
+    assert (fields["quote"], fields["curve"]) == ("RUONIA OIS 1W", "RUONIA")
+    assert fields["reason"].fields == {"date": dt.date(2026, 1, 12), "other": "RUONIA OIS 2W"}
 
 
 @pytest.mark.parametrize("rate", [150, 0.0, -0.75, -5])
@@ -137,26 +143,26 @@ def test_extreme_rates_calibrate(curve, rate):
 
 
 @pytest.mark.parametrize(
-    ("case", "quote", "value", "mend"),
+    ("case", "quote", "value", "code", "field", "expected"),
     [
-        (MOEX, ("RUONIA", "OIS", "1Y"), 0.146, "percent, so write 14.6"),
-        (MOEX, ("KEYRATE", "IRS", "10Y"), 1360, "basis points"),
-        (NCC, ("XCCY", "FXSWAP", "TN"), 75, "pips"),
-        (NCC, ("XCCY", "FXSWAP", "9M"), 21971, "so write 2.1971"),
-        (NCC, ("USDRUB", "ATM", "1Y"), 0.14157, "percent"),
-        (NCC, ("USDRUB", "RR", "1Y"), 40, "wing volatility"),
-        (MOEX, ("RUONIA", "OIS", "10Y"), 60, "no RUONIA curve can reach 60"),
+        (MOEX, ("RUONIA", "OIS", "1Y"), 0.146, "quote-as-decimal", "percent", 14.6),
+        (MOEX, ("KEYRATE", "IRS", "10Y"), 1360, "quote-in-basis-points", "percent", 13.6),
+        (NCC, ("XCCY", "FXSWAP", "TN"), 75, "quote-in-pips", "points", 0.0075),
+        (NCC, ("XCCY", "FXSWAP", "9M"), 21971, "quote-in-pips", "points", 2.1971),
+        (NCC, ("USDRUB", "ATM", "1Y"), 0.14157, "quote-as-decimal", "percent", 14.157),
+        (NCC, ("USDRUB", "RR", "1Y"), 40, "negative-wing-volatility", "quote", "USDRUB RR 1Y"),
+        (MOEX, ("RUONIA", "OIS", "10Y"), 60, "calibration-failed", "value", 60),
     ],
 )
-def test_a_quote_in_the_wrong_unit_is_named(case, quote, value, mend):
-    message = refusal(kopeck.curves, with_quote(quotes_of(case), *quote, value))
-    assert " ".join(quote) in message
-    assert mend in message
+def test_a_quote_in_the_wrong_unit_is_named(case, quote, value, code, field, expected):
+    found = only(problems_of(kopeck.curves, with_quote(quotes_of(case), *quote, value)), code)
+    assert (found.fields["quote"], found.column) == (" ".join(quote), "quote")
+    assert found.fields[field] == pytest.approx(expected)
 
 
 def test_a_whole_curve_or_its_fixings_in_decimals():
     quotes, fixings = quotes_of(MOEX), fixings_of(MOEX)
-    assert "look like decimals" in refusal(kopeck.curves, quotes.assign(quote=quotes["quote"] / 100))
+    assert set(codes(problems_of(kopeck.curves, quotes.assign(quote=quotes["quote"] / 100)))) == {"quote-as-decimal"}
     assert "looks like a decimal" in refusal(
         kopeck.price, MOEX / "trades.csv", [quotes, fixings.assign(rate=fixings["rate"] / 100)]
     )
@@ -182,8 +188,10 @@ def test_the_model_says_whether_spot_is_todays_rate():
 
 def test_a_quote_far_from_its_neighbours_gets_a_warning():
     assert market_of(NCC).warnings == market_of(MOEX).warnings == ()
-    (warning,) = kopeck.load_market(with_quote(quotes_of(MOEX), "RUONIA", "OIS", "2W", 51.25)).warnings
-    assert "RUONIA OIS 2W: 51.25 is far from" in warning
+    market = kopeck.load_market(with_quote(quotes_of(MOEX), "RUONIA", "OIS", "2W", 51.25))
+    found = only(kopeck.curves(market), "outlying-quote")
+    assert (found.fields["quote"], found.fields["value"]) == ("RUONIA OIS 2W", 51.25)
+    assert market.warnings == (str(found),)
 
 
 @pytest.mark.parametrize("model", ["ois", "moex"])
@@ -192,7 +200,7 @@ def test_every_day_around_the_new_year_calibrates(model):
     first = MarketInputs.load(quotes, None, model, DEFAULT_READING).snapshot
     for today in range(first.today, first.today + 24):
         fits = build_market(replace(first, today=today), ["RUONIA"]).calibrations["RUONIA"].fits
-        residuals = [abs(fit.residual_bp) for fit in fits if not fit.left_out]
+        residuals = [abs(fit.residual_bp) for fit in fits if not fit.exclusion]
         assert len(residuals) >= 3
         assert max(residuals) < 1e-6
 

@@ -8,6 +8,7 @@ from scipy.stats import norm
 
 import kopeck
 from tests.cases import MOEX, NCC, market_of, ois, quotes_of, refusal, trades
+from tests.messages import codes, only, problems_of
 
 STERLING = """
 extends = "ois"
@@ -90,7 +91,7 @@ def test_a_pool_without_quotes_gets_the_rouble_pools_forwards():
     assert market.fx_forward("USDCNY", ["3M", "4Y"], "USD") == pytest.approx(
         market.fx_forward("USDCNY", ["3M", "4Y"]), rel=1e-13
     )
-    assert kopeck.curves(market).notes["message"].str.contains("do not determine CNY@USD").any()
+    assert "CNY@USD" in [each.fields["curve"] for each in kopeck.curves(market).remarks if each.code == "derived-curve"]
 
 
 def test_discount_zero_and_forward_agree_with_quantlib():
@@ -105,7 +106,9 @@ def test_discount_zero_and_forward_agree_with_quantlib():
     assert market.forward("USDLIBOR", np.datetime64("2021-03-15"), "15Y") == pytest.approx(
         100 * structure.forwardRate(near, far, ql.Actual360(), ql.Simple).rate()
     )
-    assert "did you mean RUONIA?" in refusal(market.discount, "RUONA", "1Y")
+    assert only(problems_of(market.discount, "RUONA", "1Y"), "unknown-curve").fields["fix"].fields == {
+        "nearest": "RUONIA"
+    }
 
 
 def test_an_fx_swap_fixes_the_ratio_of_forwards():
@@ -161,6 +164,6 @@ def test_arguments_of_other_kinds():
         == market.zero("RUONIA", ql.Period("1Y"))
         == market.zero("RUONIA", "1Y")
     )
-    assert "as a tenor" in refusal(market.zero, "RUONIA", 0.5)
-    assert "as many of each" in refusal(market.forward, "RUONIA", ["1M", "2M"], ["3M", "6M", "1Y"])
+    assert codes(problems_of(market.zero, "RUONIA", 0.5)) == ["number-as-tenor"]
+    assert codes(problems_of(market.forward, "RUONIA", ["1M", "2M"], ["3M", "6M", "1Y"])) == ["unequal-lengths"]
     assert "a path or a DataFrame" in refusal(kopeck.load_market, quotes_of(MOEX).to_dict("list"))
