@@ -273,7 +273,3 @@ def coverage_notes(name: str, dates: Ints, values: Floats) -> list[Message]:
                 )
             )
     return notes
-
-
-Series = FactorSeries  # noqa  # forwarded
-flat_beyond = extrapolate_flat  # noqa  # forwarded

@@ -19,8 +19,7 @@ from marketdata import kinds
 from marketdata.base import words
 from marketdata.base.days import date_of, days
 from marketdata.base.errors import InputError, refuse
-from marketdata.base.messages import suggest
-from marketdata.base.messages import Message, format_list, note, problem, warning
+from marketdata.base.messages import Message, format_list, note, problem, suggest, warning
 from marketdata.base.progress import stage
 from marketdata.base.reading import DEFAULT_READING, Reading
 from marketdata.load import FILE_COLUMNS, MarketData, Sources, as_source_list, load_market_data, source_paths

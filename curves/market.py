@@ -14,8 +14,7 @@ from curves.term_structures.volatility import NormalVolatility, Smile, normal_vo
 from marketdata.base.arrays import Floats
 from marketdata.base.days import date_of
 from marketdata.base.errors import InputError, refuse
-from marketdata.base.messages import suggest
-from marketdata.base.messages import Message, Phrase, problem
+from marketdata.base.messages import Message, Phrase, problem, suggest
 from marketdata.kinds import GIVEN_POINTS
 
 

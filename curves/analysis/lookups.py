@@ -14,8 +14,7 @@ from marketdata.base import words
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import LAST_YEAR, LATEST_GIVEN_DAY, add_tenor, date_of, day
 from marketdata.base.errors import InputError
-from marketdata.base.messages import suggest
-from marketdata.base.messages import phrase, problem
+from marketdata.base.messages import phrase, problem, suggest
 from marketdata.tables.dates import as_date
 
 DateOrTenor = str | dt.date | np.datetime64

@@ -7,8 +7,7 @@ import pandas as pd
 from curves.model.model import Model
 from marketdata.base.days import day, days
 from marketdata.base.errors import InputError, refuse
-from marketdata.base.messages import suggest
-from marketdata.base.messages import phrase, problem
+from marketdata.base.messages import phrase, problem, suggest
 from marketdata.calendars import Calendar, joint_calendar, production_calendar, quantlib_calendar, weekends_only
 
 

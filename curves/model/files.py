@@ -13,8 +13,7 @@ from curves.model.model import RUB, Interpolation, Model, unknown_curve_problem
 from marketdata.base import words
 from marketdata.base.days import FIRST_YEAR, LAST_YEAR
 from marketdata.base.errors import InputError, refuse
-from marketdata.base.messages import suggest
-from marketdata.base.messages import Message, format_list, phrase, problem
+from marketdata.base.messages import Message, format_list, phrase, problem, suggest
 from marketdata.base.toml import read_toml, validate
 
 INTERPOLATIONS = get_args(Interpolation)

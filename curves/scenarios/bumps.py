@@ -17,8 +17,7 @@ from marketdata import kinds
 from marketdata.base import words
 from marketdata.base.days import days
 from marketdata.base.errors import InputError
-from marketdata.base.messages import suggest
-from marketdata.base.messages import counted, format_list, note, problem
+from marketdata.base.messages import counted, format_list, note, problem, suggest
 
 _RATES = {*kinds.RATE_QUOTES, *kinds.GIVEN_POINTS} - {"FXSWAP"}
 
