@@ -73,12 +73,16 @@ def _excess(members: pd.DataFrame, excess: pd.DataFrame, calls: pd.DataFrame | N
 
 def _member_panels(members: pd.DataFrame, excess: pd.DataFrame, figure: "Figure") -> Iterator[tuple["Axes", pd.Series]]:
     """A panel to draw on for each member and market. One legend follows the last."""
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
     markets = {"fx": translate_term("fx", "market"), "securities": _("securities"), "derivatives": _("derivatives")}
     plots, padding = panels(figure, len(members)), pd.Timedelta(days=3)
     for plot, (_row, member) in zip(plots, members.iterrows(), strict=True):
         yield plot, member
         plot.set(title=f"{short_name(member['member'])}, {markets[member['market']]}", ylabel=_("RUB"))
         plot.set_xlim(excess["date"].min() - padding, excess["date"].max() + padding)  # Days, never hours.
+        plot.xaxis.set_major_locator(locator := AutoDateLocator(minticks=2, maxticks=6))  # type: ignore[no-untyped-call]
+        plot.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     figure.legend(*plots[0].get_legend_handles_labels(), loc="lower center", ncols=3)
 
 

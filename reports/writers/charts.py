@@ -16,7 +16,7 @@ from matplotlib.dates import ConciseDateFormatter, DateLocator
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
-from matplotlib.ticker import FixedFormatter, Formatter, ScalarFormatter, StrMethodFormatter
+from matplotlib.ticker import AutoLocator, FixedFormatter, Formatter, ScalarFormatter, StrMethodFormatter
 from numpy.typing import NDArray
 
 from marketdata.base.messages import ENGLISH, current_locale
@@ -25,6 +25,7 @@ from reports.plots import new_figure
 
 _DOTS_PER_INCH, _POINTS_PER_INCH = 170, 72
 _GAP, _LINE, _MIN_FONT_SIZE, _TITLE_SIZE = 5, 11, 5, 9
+_MAX_TICK_STEPS = 6
 _LEGEND_FRAME = 46
 """What a legend takes beside its longest label: the sample line and the padding."""
 
@@ -37,9 +38,10 @@ def render_chart(draw: Callable[[Figure], None], height: float) -> NDArray[np.ui
         figure.set_dpi(_DOTS_PER_INCH)
         canvas = FigureCanvasAgg(figure)
         draw(figure)
-        for axes in figure.axes:
-            _localise_ticks(axes.xaxis)
-            _localise_ticks(axes.yaxis)
+        for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+            if isinstance(locator := axis.get_major_locator(), AutoLocator):
+                locator.set_params(nbins=_MAX_TICK_STEPS)
+            _localise_ticks(axis)
         if figure.axes:
             _place_plots(figure)
         canvas.draw()  # type: ignore[no-untyped-call]

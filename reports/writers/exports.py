@@ -10,6 +10,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, TextIO
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -21,6 +22,7 @@ from reports.report import Report
 MAX_EXCEL_ROWS = 100_000
 """A longer table takes minutes to write and to open, so its sheet points to the CSV file instead."""
 _ROWS_AT_A_TIME = 20_000
+_EXCEL_EPOCH = np.datetime64("1899-12-30")
 _FORMULA_MARKS = "=+-@\t\r"
 
 
@@ -118,7 +120,7 @@ def write_excel(result: Report, path: Path) -> None:
                 writers.append((getattr(sheet, method), style))
                 sheet.set_column(position, position, 100 if header == "message" else max(len(header) + 4, 19))
                 sheet.write_string(0, position, header, bold)
-            for row, values in enumerate(zip(*(column.to_pylist() for column in table.columns), strict=True), start=1):
+            for row, values in enumerate(zip(*map(_excel_values, table.columns), strict=True), start=1):
                 for position, (value, (write, style)) in enumerate(zip(values, writers, strict=True)):
                     if value is not None:
                         write(row, position, value, style)
@@ -126,11 +128,22 @@ def write_excel(result: Report, path: Path) -> None:
             sheet.autofilter(0, 0, len(table), max(table.num_columns - 1, 0))
 
 
+def _excel_values(column: pa.ChunkedArray) -> list[Any]:
+    """A column's cells. Dates become Excel's day numbers here, since XlsxWriter would convert them one by one."""
+    if pa.types.is_date(column.type) or pa.types.is_timestamp(column.type):
+        days = (column.to_numpy().astype("datetime64[us]") - _EXCEL_EPOCH) / np.timedelta64(1, "D")
+        column = pa.array(days, from_pandas=True)
+    return list(column.to_pylist())
+
+
 def _excel_kind(kind: pa.DataType, style: Format) -> tuple[str, str]:
+    """The worksheet's method that writes this type, and its number format."""
     if pa.types.is_floating(kind):
         return "write_number", f"#,##0.{'0' * style.decimals}".rstrip(".")
     if pa.types.is_integer(kind):
         return "write_number", "#,##0"
+    if pa.types.is_time(kind) or pa.types.is_duration(kind):
+        return "write_datetime", "hh:mm:ss"
     if pa.types.is_temporal(kind):
-        return "write_datetime", "yyyy-mm-dd" if pa.types.is_date(kind) else "yyyy-mm-dd hh:mm:ss"
+        return "write_number", "yyyy-mm-dd" if pa.types.is_date(kind) else "yyyy-mm-dd hh:mm:ss"
     return ("write_boolean", "General") if pa.types.is_boolean(kind) else ("write_string", "@")
