@@ -151,19 +151,19 @@ def plain_table(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _word_table(frame: pd.DataFrame) -> _WordedTable:
     """Only columns of objects or categories can hold a phrase, so a table without one is not copied."""
-    candidates = (
-        name
+    originals = {
+        name: frame[name]
         for name, dtype in zip(frame.columns.tolist(), frame.dtypes.tolist(), strict=True)
-        if isinstance(dtype, pd.CategoricalDtype) or dtype == np.dtype(object)
-    )
-    originals = {name: column for name in candidates if _has_phrases(column := frame[name])}
+        if (isinstance(dtype, pd.CategoricalDtype) and _has_phrases(dtype.categories))
+        or (isinstance(dtype, np.dtypes.ObjectDType) and _has_phrases(frame[name]))
+    }
     strings = {name: _word_column(column) for name, column in originals.items()}
+    # The table gets copies, so that `strings` can show later whether a user has edited it.
     copies = {name: column.copy() for name, column in strings.items()}
     return _WordedTable(frame.assign(**copies) if strings else frame, originals, strings)
 
 
-def _has_phrases(column: pd.Series) -> bool:
-    values = column.cat.categories if isinstance(column.dtype, pd.CategoricalDtype) else column
+def _has_phrases(values: pd.Series | pd.Index) -> bool:
     # pandas tells a column of strings or of dates in C, without a Python call for each cell.
     return pd.api.types.infer_dtype(values).startswith("mixed") and any(isinstance(each, Text) for each in values)
 
@@ -175,8 +175,8 @@ def _word_column(column: pd.Series) -> pd.Series:
         cells = pd.Categorical.from_codes(np.append(codes, -1)[column.cat.codes.to_numpy()], pd.Index(names))
         return pd.Series(cells, index=column.index)
     values = column.to_numpy()
-    codes, _addresses = pd.factorize(np.fromiter(map(id, values), np.intp, len(values)))
-    distinct = np.empty(len(_addresses), dtype=object)
+    codes, addresses = pd.factorize(np.fromiter(map(id, values), np.intp, len(values)))
+    distinct = np.empty(len(addresses), dtype=object)
     distinct[codes] = values
     strings = pd.Series([str(each) if isinstance(each, Text) else each for each in distinct])
     return strings.take(codes).set_axis(column.index)
