@@ -1,7 +1,7 @@
 import pytest
 
 import kopeck
-from kopeck.checking.exchange_files import check_exchange_file
+from kopeck.checking.tables import check_exchange_file
 from marketdata.base.reading import DEFAULT_READING
 from marketdata.publishers.exchange_tables import SECURITY_RATES
 from marketdata.tables.sources import open_sheets
