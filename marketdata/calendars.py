@@ -10,9 +10,7 @@ from numpy.typing import ArrayLike
 from marketdata.base.arrays import Ints, Mask, read_only
 from marketdata.base.days import FIRST_YEAR, LAST_YEAR, date_of, day, month_of
 from marketdata.base.errors import InputError
-from marketdata.base.messages import (
-    problem,
-)
+from marketdata.base.messages import problem
 
 # A year's room on both sides lets any accepted date roll.
 FIRST_DAY, LAST_DAY = day(dt.date(FIRST_YEAR - 1, 1, 1)), day(dt.date(LAST_YEAR + 1, 12, 31))
@@ -50,7 +48,7 @@ class Calendar:
         return np.asarray(self.business_days[self._before[np.asarray(days) + 1 - FIRST_DAY] - 1])
 
     def roll(self, days: ArrayLike) -> Ints:
-        """Modified following."""
+        """Modified following: the next business day, or the previous one if the next is in another month."""
         later = self.following(days)
         return np.where(month_of(later) == month_of(days), later, self.preceding(days))
 
@@ -69,20 +67,20 @@ class Calendar:
 
 
 def joint_calendar(calendars: Iterable[Calendar]) -> Calendar:
-    """Open when all of them are."""
+    """The calendar whose business days are business days in all the given calendars."""
     first, *others = calendars
     return Calendar(np.logical_and.reduce([first.working, *(each.working for each in others)])) if others else first
 
 
 @cache
 def weekends_only() -> Calendar:
-    """Monday to Friday."""
+    """The calendar in which every Monday to Friday is a business day."""
     return Calendar(WEEKDAY)
 
 
 @cache
 def production_calendar(country: str) -> Calendar:
-    """A country's calendar from `holidays`, with the weekends that it works. Raises InputError if unknown."""
+    """A country's calendar from the `holidays` package, with its working weekends. Raises InputError if unknown."""
     import holidays
 
     try:
@@ -99,7 +97,7 @@ def production_calendar(country: str) -> Calendar:
 
 
 def _weekdays(is_weekend: Callable[[dt.date], bool]) -> Mask:
-    """Asking of every day is slow, so it is done only where the weekend is not Saturday and Sunday at both ends."""
+    """Whether each day is not a weekend. Every day is tested only if the first or last week has an unusual weekend."""
     ends = np.concatenate([EVERY_DAY[:7], EVERY_DAY[-7:]])
     if all(is_weekend(date_of(each)) != WEEKDAY[each - FIRST_DAY] for each in ends):
         return WEEKDAY
@@ -139,6 +137,3 @@ def quantlib_calendar(name: str) -> Calendar:
         ) from None
     days = Calendar(WEEKDAY if name in _PLAIN_WEEKENDS else np.ones(len(EVERY_DAY), dtype=bool))
     return days.amended({date.serialNumber() - QUANTLIB_EPOCH: False for date in closed})
-
-
-joint = joint_calendar  # noqa  # forwarded

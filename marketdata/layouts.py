@@ -1,4 +1,7 @@
-"""Every kind of market file, in the order in which they are tried."""
+"""Kopeck's own market tables, and the list of every layout of market file in the order in which they are tried.
+
+The own tables are quotes, fixings, finished curves, calendar changes and meetings. Each reader returns observations.
+"""
 
 import numpy as np
 import pandas as pd
@@ -6,14 +9,14 @@ import pandas as pd
 from marketdata import kinds
 from marketdata.base import words
 from marketdata.base.days import NO_DAY, add_tenor, date_of, days
-from marketdata.base.errors import InputError, plural
-from marketdata.base.messages import Message, uncoded
+from marketdata.base.errors import InputError
+from marketdata.base.messages import Message, counted, note, phrase, problem, warning
 from marketdata.base.notes import emit_notes
 from marketdata.base.reading import Reading
 from marketdata.base.words import normalize_word
 from marketdata.observations import to_observations
 from marketdata.publishers import bloomberg, foreign_rates, rouble_rates, spfi
-from marketdata.publishers.layout import Head, Layout
+from marketdata.publishers.layout import NONPOSITIVE_FX_RATE, Head, Layout
 from marketdata.publishers.named_series import is_unnamed_series
 from marketdata.tables.columns import one_of
 from marketdata.tables.dates import parse_date
@@ -92,7 +95,7 @@ CALENDAR = Schema(
 
 
 def read_quotes(sheet: Sheet, reading: Reading) -> pd.DataFrame:
-    """`date, curve, instrument, quote`, with a `tenor` or dates."""
+    """Read quotes: the columns `date, curve, instrument, quote`, with a `tenor` or with `start` and `end`."""
     table = read_table(sheet, QUOTES, reading, _check_quotes)
     rows, tenors = table.frame, _tenors(table.frame)
     curves = np.where(rows["quoted_under"] == "", rows["curve"], rows["quoted_under"])
@@ -105,7 +108,7 @@ def read_quotes(sheet: Sheet, reading: Reading) -> pd.DataFrame:
 
 
 def _tenors(rows: pd.DataFrame) -> np.ndarray:
-    """Dates win over a tenor beside them, which is then a label. With a start alone, the tenor counts from it."""
+    """The tenor of each quote. Dates override a tenor beside them. With a start alone, the tenor counts from it."""
     tenors, starts, ends = np.array(rows["tenor"], dtype=object), days(rows["start"]), days(rows["end"])
     for at in np.flatnonzero(_is_dated(rows)):
         end = add_tenor(starts[at], tenors[at]) if ends[at] == NO_DAY else ends[at]
@@ -115,7 +118,7 @@ def _tenors(rows: pd.DataFrame) -> np.ndarray:
 
 
 def _is_dated(rows: pd.DataFrame) -> np.ndarray:
-    """A fixing's dates follow from its tenor, and so do those of an FX swap over one night."""
+    """Whether each quote is defined by its dates. A fixing or an overnight FX swap is always defined by its tenor."""
     dated = rows["end"].notna().to_numpy() | rows["start"].notna().to_numpy()
     if not dated.any():
         return np.asarray(dated)
@@ -124,82 +127,105 @@ def _is_dated(rows: pd.DataFrame) -> np.ndarray:
 
 
 def _check_quotes(table: Table) -> None:
+    """Flag the rows whose tenor, dates, convexity or value do not suit their instrument."""
     rows, instrument, dated = table.frame, table["instrument"], _is_dated(table.frame)
     starts, ends = dated & rows["start"].notna().to_numpy(), dated & rows["end"].notna().to_numpy()
     fx, forward = one_of(instrument, *_FX_RATES), one_of(instrument, "FRA", "FUTURE")
     span = one_of(table["tenor"], *(each for each in table["tenor"].categories if "x" in each))
-    table.flag(~fx & one_of(table["tenor"], "") & ~ends, "tenor", "is blank; give a tenor such as 3M, or an end")
-    mend = "needs its start and its end; write it as 3x6, or give both dates"
-    table.flag(forward & ~span & ~starts, "tenor", lambda at: f"a {instrument[at]} {mend}")
-    table.flag(forward & span & (starts != ends), "end", "3x6 counts from spot; give both dates beside it, or neither")
-    misplaced = ~forward & span & ~(starts & ends) & ~one_of(instrument, "")
-    table.flag(misplaced, "tenor", "only a FRA takes a tenor such as 3x6; write it as 6M")
-    table.flag(ends & (table["end"] <= table["start"]), "end", "must be after the start")
+    no_tenor = problem("blank-cell", "is blank; give a tenor such as 3M, or an end")
+    table.flag(~fx & one_of(table["tenor"], "") & ~ends, "tenor", no_tenor)
     table.flag(
-        ends & (table["end"] <= table["date"]) & one_of(instrument, *_AT_A_DATE), "end", "must be after the date"
+        forward & ~span & ~starts,
+        "tenor",
+        lambda at: problem(
+            "quote-needs-period",
+            "a {instrument} needs its start and its end; write it as 3x6, or give both dates",
+            instrument=instrument[at],
+        ),
     )
-    table.flag(~one_of(instrument, "FUTURE") & (np.abs(table["convexity"]) > 0), "convexity", "only a FUTURE takes one")
-    table.flag(fx & (table["quote"] <= 0), "quote", "an FX rate must be above zero")
+    one_date = problem("quote-needs-period", "3x6 counts from spot; give both dates beside it, or neither")
+    table.flag(forward & span & (starts != ends), "end", one_date)
+    misplaced = ~forward & span & ~(starts & ends) & ~one_of(instrument, "")
+    table.flag(misplaced, "tenor", problem("bad-tenor", "only a FRA takes a tenor such as 3x6; write it as 6M"))
+    table.flag(ends & (table["end"] <= table["start"]), "end", problem("quote-ends-early", "must be after the start"))
+    expired = ends & (table["end"] <= table["date"]) & one_of(instrument, *_AT_A_DATE)
+    table.flag(expired, "end", problem("quote-ends-early", "must be after the date"))
+    adjusted = ~one_of(instrument, "FUTURE") & (np.abs(table["convexity"]) > 0)
+    table.flag(adjusted, "convexity", problem("unexpected-convexity", "only a FUTURE takes a convexity adjustment"))
+    table.flag(fx & (table["quote"] <= 0), "quote", NONPOSITIVE_FX_RATE)
 
 
 def read_fixings(sheet: Sheet, reading: Reading) -> pd.DataFrame:
-    """`date, index, rate`."""
+    """Read fixings: the columns `date, index, rate`, with the rate in percent."""
     table = read_table(sheet, FIXINGS, reading)
     return to_observations(table, table.frame["date"], table.frame["index"], kinds.PAST_RATE, "", table.frame["rate"])
 
 
 def read_curve_history(sheet: Sheet, reading: Reading) -> pd.DataFrame:
-    """`date, curve, tenor` and either `zero` or `discount`. The tenor may be a date."""
+    """Read finished curves: `date, curve, tenor`, and `zero` in percent or `discount`. The tenor may be a date."""
     schema = ZERO_HISTORY if ZERO_HISTORY.fits(sheet.head()) else DISCOUNT_HISTORY
     table, value = read_table(sheet, schema, reading), schema.columns[-1].name
     rows, spelled = table.frame, {}
     for text in rows["tenor"].cat.categories:
         try:
             spelled[text] = _tenor_or_date(text, reading)
-        except ValueError as error:
-            table.flag(rows["tenor"] == text, "tenor", str(error))
+        except InputError as error:
+            table.flag(rows["tenor"] == text, "tenor", error.problems[0])
     table.raise_problems()
     ends = {text: add_tenor(0, tenor) if words.is_dated(tenor) else np.inf for text, tenor in spelled.items()}
     ahead = rows["tenor"].map(ends).to_numpy(float) - days(rows["date"])
-    table.flag(ahead < 0, "tenor", "is before the row's date, which is the day that the curve is of")
-    table.flag((ahead == 0) & (value == "discount") & (rows[value] != 1), value, "must be 1 on the curve's own date")
+    table.flag(
+        ahead < 0, "tenor", problem("quote-ends-early", "is before the row's date, which is the date of the curve")
+    )
+    table.flag(
+        (ahead == 0) & (value == "discount") & (rows[value] != 1),
+        value,
+        problem("discount-not-one", "must be 1 on the curve's own date"),
+    )
     table.raise_problems()
     if len(blank := np.flatnonzero(rows[value].isna())):
         # A history has its gaps, but a file of one day is a curve to price on.
-        text = f"{table.place(int(blank[0]))}: {plural(len(blank), 'point')} without a value left out of the curves"
-        emit_notes([uncoded("note" if rows["date"].nunique() > 1 else "warning", text)])
+        points, first = counted("{n:,} point", "{n:,} points", len(blank)), int(table.rows[blank[0]])
+        gaps = warning("blank-curve-points", "the curves leave out {points} without a value", points=points)
+        emit_notes([gaps.with_level("note" if rows["date"].nunique() > 1 else "warning").at(table.name, first)])
     tenors = rows["tenor"].map(spelled)
     return to_observations(table, rows["date"], rows["curve"], value.upper(), tenors, rows[value].where(ahead > 0))
 
 
 def _tenor_or_date(text: str, reading: Reading) -> str:
-    """No tenor has as many digits as a date."""
+    """Parse a cell as a tenor or as an ISO date. No tenor has as many digits as a date."""
     is_date = sum(map(str.isdigit, text)) >= 5 and text[-1].isdigit()
     return parse_date(text, reading.date_order).isoformat() if is_date else words.parse_tenor(text)
 
 
 def read_meetings(sheet: Sheet, reading: Reading) -> pd.DataFrame:
-    """`currency, meeting, effective`: by default the rouble, and the next business day."""
+    """Read meetings: `currency, meeting, effective`. The defaults are the rouble and the next business day."""
     table = read_table(sheet, MEETINGS, reading)
     rows = table.frame
     wait = (rows["effective"] - rows["meeting"]).dt.days.fillna(1)
-    table.flag(~wait.between(0, _LONGEST_WAIT_DAYS), "effective", "must be the meeting's day, or within a month of it")
+    table.flag(
+        ~wait.between(0, _LONGEST_WAIT_DAYS),
+        "effective",
+        problem("bad-effective-date", "must be the meeting's day, or within a month of it"),
+    )
     table.raise_problems()
     if (rows["currency"] == "").any():
-        emit_notes([uncoded("note", f"{table.name}: meetings without a currency are taken for the Bank of Russia's")])
+        emit_notes(
+            [note("meetings-currency", "meetings without a currency are taken for the Bank of Russia's").at(table.name)]
+        )
     currency = np.where(rows["currency"] == "", "RUB", rows["currency"])
     return to_observations(table, rows["meeting"], currency, kinds.MEETING, "", wait)
 
 
 def read_calendar(sheet: Sheet, reading: Reading) -> pd.DataFrame:
-    """`calendar, date, status`."""
+    """Read calendar changes: the columns `calendar, date, status`."""
     table = read_table(sheet, CALENDAR, reading)
     rows = table.frame
     return to_observations(table, rows["date"], rows["calendar"], kinds.WORKING_DAY, "", rows["status"] == "working")
 
 
 def _is_exchange_fixings(head: Head) -> bool:
-    """A desk's own table may have the same Russian headers, but it is in percent and has plain index names."""
+    """Whether these are the exchange's fixings. A desk's table may have the same headers, but has plain index names."""
     marks = {"ruonia_comp", "ruonia_avg", "rub_keyrate", "rusfar_rub_o_n", "rusfar_rub_3m", "sofr_comp", "estr_comp"}
     names = (normalize_word(cell) for row in head for cell in row)
     return spfi.FIXINGS.fits(head) and any(
@@ -217,20 +243,20 @@ def _is_meetings(head: Head) -> bool:
 
 
 LAYOUTS = (
-    Layout("quotes", QUOTES.fits, read_quotes),
-    Layout("the exchange's quotes", spfi.QUOTES.fits, spfi.read_quotes),
-    Layout("the exchange's fixings", _is_exchange_fixings, spfi.read_fixings),
-    Layout("the exchange's curves", spfi.CURVES.fits, spfi.read_curves),
-    Layout("fixings", FIXINGS.fits, read_fixings),
-    Layout("curve history", ZERO_HISTORY.fits, read_curve_history),
-    Layout("curve history", DISCOUNT_HISTORY.fits, read_curve_history),
-    Layout("calendar changes", CALENDAR.fits, read_calendar),
-    Layout("Bloomberg values", bloomberg.LONG.fits, bloomberg.read_long),
+    Layout(phrase("quotes"), QUOTES.fits, read_quotes),
+    Layout(phrase("the exchange's quotes"), spfi.QUOTES.fits, spfi.read_quotes),
+    Layout(phrase("the exchange's fixings"), _is_exchange_fixings, spfi.read_fixings),
+    Layout(phrase("the exchange's curves"), spfi.CURVES.fits, spfi.read_curves),
+    Layout(phrase("fixings"), FIXINGS.fits, read_fixings),
+    Layout(phrase("curve history"), ZERO_HISTORY.fits, read_curve_history),
+    Layout(phrase("curve history"), DISCOUNT_HISTORY.fits, read_curve_history),
+    Layout(phrase("calendar changes"), CALENDAR.fits, read_calendar),
+    Layout(phrase("Bloomberg values"), bloomberg.LONG.fits, bloomberg.read_long),
     *rouble_rates.LAYOUTS,
     *foreign_rates.LAYOUTS,
-    Layout("Bloomberg values", bloomberg.is_wide, bloomberg.read_wide),
+    Layout(phrase("Bloomberg values"), bloomberg.is_wide, bloomberg.read_wide),
     *foreign_rates.FRED_LAYOUTS,
-    Layout("meetings", _is_meetings, read_meetings),
+    Layout(phrase("meetings"), _is_meetings, read_meetings),
 )
 _OWN_SCHEMAS = (QUOTES, FIXINGS, CALENDAR, bloomberg.LONG)
 
@@ -242,7 +268,7 @@ def layout_of(sheet: Sheet) -> Layout | None:
 
 
 def refuse_misspelt_header(sheet: Sheet, reading: Reading) -> None:
-    """A market table with one wrong header must not pass for some other file. Reading it names the header."""
+    """Refuse a market table that has one wrong header, so that it is not skipped as some other kind of file."""
     head = sheet.head()
     for schema in _OWN_SCHEMAS:
         if len(schema.header_row(head)[1]) == 1 and _has_few_others(head, schema):
@@ -252,9 +278,16 @@ def refuse_misspelt_header(sheet: Sheet, reading: Reading) -> None:
 
 
 def unknown_layout_problem(sheet: Sheet) -> Message:
-    """What to say of a file that fits no layout."""
+    """The problem of a sheet that fits no layout."""
     if is_unnamed_series(sheet.head()):
-        mend = f"give it its name, as in --market RUONIA={sheet.name}, or add a column 'index'"
-        return uncoded("error", f"is a dated series that does not say of what; {mend}", sheet.name)
-    mend = "quotes need the columns date, curve, instrument, tenor, quote, and fixings date, index, rate"
-    return uncoded("error", f"is not a table that Kopeck knows; {mend}", sheet.name)
+        return problem(
+            "unnamed-series",
+            "is a dated series that does not say what it holds; name it, as in {arg.market:RUONIA={file}}, or add a "
+            "column 'index'",
+            file=sheet.name,
+        ).at(sheet.name)
+    return problem(
+        "unknown-layout",
+        "is not a table that Kopeck knows; quotes need the columns date, curve, instrument, tenor, quote, and "
+        "fixings need date, index, rate",
+    ).at(sheet.name)

@@ -1,4 +1,4 @@
-"""Read any number of market files and folders, each recognised by its content, into one set of observations."""
+"""Read any number of market files and folders into one set of observations. Each file is recognised by its content."""
 
 import os
 import re
@@ -10,8 +10,8 @@ from typing import NamedTuple, cast
 
 import pandas as pd
 
-from marketdata.base.errors import InputError, NoTableError, plural, refuse, some
-from marketdata.base.messages import Message, uncoded
+from marketdata.base.errors import InputError, NoTableError, refuse
+from marketdata.base.messages import Message, Text, format_list, phrase, problem, warning
 from marketdata.base.notes import collect_notes
 from marketdata.base.reading import DEFAULT_READING, Reading
 from marketdata.layouts import layout_of, refuse_misspelt_header, unknown_layout_problem
@@ -28,6 +28,7 @@ from marketdata.tables.sources import (
     table_files,
     unread_file_notes,
 )
+from marketdata.tables.unread import IGNORED_SHEET, unused_file_warning
 
 _OneSource = Source | Mapping[str, Source]
 Sources = _OneSource | Iterable[_OneSource]
@@ -36,15 +37,15 @@ _NAMED = re.compile(r"([^=\\]{2,40})=(.+)", re.DOTALL)
 
 @dataclass(frozen=True, eq=False)
 class MarketFile:
-    """One file or DataFrame, and how it came to be read."""
+    """One market file or DataFrame, and how the user gave it."""
 
     source: Source
     series: SeriesName | None = None
-    """The name that the user gave it."""
+    """The name that the user gave to the file's values."""
     found: bool = False
-    """It lies in a folder, so it may be no market table at all."""
+    """Whether it was found in a folder, in which case it may not be a market table at all."""
     secondary: bool = False
-    """It lies in a subfolder, or is a folder's JSON or XML. It adds to the other files and never overrules them."""
+    """Whether it is in a subfolder, or is a folder's JSON or XML. Such a file adds values but never overrides them."""
 
 
 def as_source_list(sources: Sources) -> list[_OneSource]:
@@ -54,7 +55,7 @@ def as_source_list(sources: Sources) -> list[_OneSource]:
 
 
 def split_name(source: _OneSource) -> list[tuple[str, Source]]:
-    """Each source with the name that it is given, as `RUONIA=file.csv` or in a mapping, or with an empty one."""
+    """Each source with its name, given as `RUONIA=file.csv` or as a mapping's key. The name may be empty."""
     if isinstance(source, Mapping):
         return [(str(name), each) for name, each in source.items()]
     named = _NAMED.fullmatch(str(source)) if isinstance(source, str | os.PathLike) else None
@@ -65,14 +66,14 @@ def split_name(source: _OneSource) -> list[tuple[str, Source]]:
 
 
 def source_paths(sources: Sources) -> list[Source]:
-    """The sources without the names that they are given."""
+    """The sources without their names."""
     return [source for each in as_source_list(sources) for _, source in split_name(each)]
 
 
 def market_files(
     sources: Sources, notes: list[Message], suffixes: tuple[str, ...] = TABLE_SUFFIXES
 ) -> Iterator[MarketFile]:
-    """Every file to read. The files of a folder that are no tables are named in `notes`."""
+    """Every file to read, with folders expanded. A folder's files that are not tables are named in `notes`."""
     for name, source in (pair for each in as_source_list(sources) for pair in split_name(each)):
         series = SeriesName.of(name) if name else None
         if isinstance(source, str | os.PathLike) and os.path.isdir(source):  # noqa: PTH112 (it takes any name)
@@ -94,11 +95,11 @@ _MOST_FILES_NAMED = 30
 
 
 class FileRow(NamedTuple):
-    """What a file or a sheet was taken for."""
+    """One row of the `files` table: what a file or a sheet was read as."""
 
     file: str
-    kind: str
-    form: str = ""
+    kind: Text | str
+    form: Text | str = ""
     rows: int | None = None
     first_date: pd.Timestamp | None = None
     last_date: pd.Timestamp | None = None
@@ -123,10 +124,10 @@ class MarketData:
 
 
 def load_market_data(sources: Sources, reading: Reading = DEFAULT_READING, keep_conflicts: bool = False) -> MarketData:
-    """Read and merge market files. A file in a folder that is no market table is passed over with a warning.
+    """Read and merge market files. A file in a folder that is not a market table is skipped with a warning.
 
-    Values on which files disagree are refused. With `keep_conflicts` they are only marked, and the caller
-    refuses those that it uses: see `marketdata.observations.conflicts_of`.
+    Values on which files disagree are refused. With `keep_conflicts` they are only marked, and the caller refuses those
+    that it uses: see `marketdata.observations.conflicts_of`.
     """
     reader = MarketReader(reading)
     for file in market_files(sources, reader.notes):
@@ -139,11 +140,11 @@ def load_market_data(sources: Sources, reading: Reading = DEFAULT_READING, keep_
 
 @dataclass
 class MarketReader:
-    """Takes market files one by one. The jobs and `check` both go through it, so they cannot disagree."""
+    """Reads market files one by one. The commands and `check` both use it, so they cannot disagree."""
 
     reading: Reading
     strict: bool = False
-    """A fault in a secondary file is a problem too, not a reason to pass it over."""
+    """Whether a fault in a secondary file is refused. Otherwise that file is skipped with a warning."""
     notes: list[Message] = field(default_factory=list)
     files: list[FileRow] = field(default_factory=list)
     problems: list[Message] = field(default_factory=list)
@@ -154,65 +155,69 @@ class MarketReader:
     """The secondary files that are no market tables. An archive may hold hundreds, so they share one warning."""
 
     def read(self, file: MarketFile) -> None:
-        """Take in a file's market tables, and account for its other sheets."""
+        """Read a file's market tables, and name or refuse its other sheets."""
         try:
             sheets = open_sheets(file.source, self.reading, "market")
         except InputError as error:
-            self._failed(file, error)
+            self._record_failure(file, error)
         else:
             self.read_sheets(sheets, file)
 
     def read_sheets(self, sheets: Sequence[Sheet], file: MarketFile) -> None:
-        """The same for a file that is already open."""
+        """Do the same as `read` for a file that is already open."""
         wanted = [sheet for sheet in sheets if not self.reading.ignores(sheet.tab)] or sheets
-        self.notes += [
-            uncoded("note", f"{each.name} is not read, as --ignore asks") for each in sheets if each not in wanted
-        ]
+        self.notes += [IGNORED_SHEET.at(each.name) for each in sheets if each not in wanted]
         layouts = [self.layout_for(sheet, file.series) for sheet in wanted]
         for sheet, layout in zip(wanted, layouts, strict=True):
             try:
                 if layout is None:
-                    self._pass_over(sheet, file, beside_others=any(layouts))
+                    self._skip(sheet, file, beside_others=any(layouts))
                 else:
-                    self._take(sheet, layout, file.secondary)
+                    self._read_sheet(sheet, layout, file.secondary)
             except InputError as error:
-                self._failed(file, error)
+                self._record_failure(file, error)
 
     @staticmethod
     def layout_for(sheet: Sheet, series: SeriesName | None) -> Layout | None:
-        """A sheet's own layout, unless it is given a name."""
+        """The layout to read a sheet with: its own, or that of a named series if the user named it."""
         layout = layout_of(sheet)
         if series is None:
             return layout
         if layout is not None and not layout.guessed:
-            return Layout(layout.name, layout.fits, lambda *given: _holding(layout.read(*given), series, sheet.name))
-        return Layout(f"values of {series.name}", is_unnamed_series, partial(read_named_series, series=series))
+            return Layout(layout.name, layout.fits, lambda *given: _check_name(layout.read(*given), series, sheet.name))
+        return Layout(
+            phrase("values of {name}", name=series.name), is_unnamed_series, partial(read_named_series, series=series)
+        )
 
-    def _take(self, sheet: Sheet, layout: Layout, secondary: bool) -> None:
-        """Read one sheet into observations. A hidden one never overrules a visible one."""
+    def _read_sheet(self, sheet: Sheet, layout: Layout, secondary: bool) -> None:
+        """Read one sheet into observations. A hidden sheet never overrides a visible one."""
         with collect_notes() as notes:
             rows = layout.read(sheet, self.reading)
         self.notes += [*dict.fromkeys(notes), *index_level_warnings(rows)]
         if rows.empty:
-            self.notes.append(
-                uncoded("note" if sheet.form == "DataFrame" else "warning", f"{sheet.name} holds no values")
-            )
+            empty = warning("no-values", "holds no values").at(sheet.name)
+            self.notes.append(empty.with_level("note") if sheet.form == "DataFrame" else empty)
         (self._secondary if secondary or sheet.hidden else self._primary).append(rows)
         dates = rows["date"]
         self.files.append(FileRow(sheet.name, layout.name, sheet.form, rows["row"].nunique(), dates.min(), dates.max()))
 
     def finish(self) -> MarketData:
-        """All that was taken, merged; or an InputError with every file's problems."""
+        """Merge all that was read, or raise InputError with the problems of every file."""
         if not self._primary:  # Subfolders are then all that the user meant.
-            self.problems += [problem for error in self._secondary_problems for problem in error.problems]
+            self.problems += [found for error in self._secondary_problems for found in error.problems]
         refuse(self.problems)
-        self.notes += [uncoded("warning", f"not used: {_in_short(error)}") for error in self._secondary_problems]
+        self.notes += [unused_file_warning(error) for error in self._secondary_problems]
         if self._unused:
-            unused = some(self._unused, _MOST_FILES_NAMED)
-            self.notes.append(uncoded("warning", f"not market tables, and not used: {unused}"))
+            files = format_list(self._unused, _MOST_FILES_NAMED)
+            self.notes.append(
+                warning("not-market-table", "these are not market tables, and are not used: {files}", files=files)
+            )
         if not self.files:
-            mend = "no market table was found; give --market a file of quotes, or a folder that holds one"
-            raise InputError([uncoded("error", mend), *(uncoded("error", note.message) for note in self.notes)])
+            nothing = problem(
+                "no-market-table",
+                "no market table was found; give {arg.market} a file of quotes, or a folder that holds one",
+            )
+            raise InputError([nothing, *(each.with_level("error") for each in self.notes)])
         return self.merged()
 
     def merged(self) -> MarketData:
@@ -220,44 +225,38 @@ class MarketReader:
         rows, conflicts = merge_observations(self._primary, self._secondary, self.reading.prefer)
         return MarketData(rows, pd.DataFrame(self.files, columns=FILE_COLUMNS), (*self.notes, *conflicts))
 
-    def _pass_over(self, sheet: Sheet, file: MarketFile, beside_others: bool) -> None:
+    def _skip(self, sheet: Sheet, file: MarketFile, beside_others: bool) -> None:
+        """Name or refuse a sheet that fits no layout. `beside_others` says that another sheet of its file does."""
+        unused = warning("not-market-table", "is not a market table and was not used").at(sheet.name)
+        is_series = is_unnamed_series(sheet.head())
         if sheet.reply and beside_others:
-            self.notes.append(uncoded("note", f"{sheet.name} is not a market table and was not used"))
-        elif file.secondary and not self.strict and not is_unnamed_series(sheet.head()):
+            self.notes.append(unused.with_level("note"))
+        elif file.secondary and not self.strict and not is_series:
             self._unused.append(sheet.name)
         else:
             refuse_misspelt_header(sheet, self.reading)
             if not file.found and not beside_others:
                 raise InputError(unknown_layout_problem(sheet))
-            why = f": it {unknown_layout_problem(sheet).message}" if is_unnamed_series(sheet.head()) else ""
-            self.notes.append(uncoded("warning", f"{sheet.name} is not a market table and was not used{why}"))
+            self.notes.append(unused_file_warning(InputError(unknown_layout_problem(sheet))) if is_series else unused)
 
-    def _failed(self, file: MarketFile, error: InputError) -> None:
+    def _record_failure(self, file: MarketFile, error: InputError) -> None:
         if file.found and isinstance(error, NoTableError):
-            self.notes.append(uncoded("warning", f"not used: {error}"))
+            self.notes.append(unused_file_warning(error))
         elif file.secondary and not self.strict:
             self._secondary_problems.append(error)
         else:
             self.problems += error.problems
 
 
-def _holding(rows: pd.DataFrame, series: SeriesName, name: str) -> pd.DataFrame:
-    """A file that says what it holds needs no name, and must not be given another."""
+def _check_name(rows: pd.DataFrame, series: SeriesName, file: str) -> pd.DataFrame:
+    """Return the rows of a file that says what it holds, or refuse it if the user gave it another name."""
     curves = list(rows["curve"].unique())
     if series.kind or series.unit or not any(curve.startswith(series.name) for curve in curves):
-        raise InputError(
-            uncoded(
-                "error",
-                f"is named {series.name}, but says itself that it holds {some(curves)}; give it without a name",
-                name,
-            )
+        mismatch = problem(
+            "wrong-series-name",
+            "is named {name}, but says itself that it holds {held}; give it without a name",
+            name=series.name,
+            held=format_list(curves),
         )
+        raise InputError(mismatch.at(file))
     return rows
-
-
-def _in_short(error: InputError) -> str:
-    more = len(error.problems) - 1
-    return f"{error.problems[0]}" + (f" (and {plural(more, 'more problem')})" if more else "")
-
-
-listed = as_source_list  # noqa  # forwarded

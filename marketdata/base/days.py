@@ -1,4 +1,4 @@
-"""Dates as whole days since 1970-01-01, which is how arrays carry them."""
+"""Dates as day numbers: whole days since 1970-01-01. Arrays carry dates in this form."""
 
 import datetime as dt
 
@@ -47,17 +47,17 @@ _MONTH_OF_DAY = np.repeat(np.arange(len(_MONTH_START) - 1), np.diff(_MONTH_START
 
 
 def month_of(numbers: ArrayLike) -> Ints:
-    """Months since January 1970."""
+    """The month of each day number, counted from January 1970."""
     return np.asarray(_MONTH_OF_DAY[np.asarray(numbers)])
 
 
 def first_of(months: ArrayLike) -> Ints:
-    """The first day of each month since January 1970."""
+    """The day number of the first day of each month, where months are counted from January 1970."""
     return np.asarray(_MONTH_START[np.asarray(months)])
 
 
 def day_of_month(numbers: Ints) -> Ints:
-    """From 1 to 31."""
+    """The day of the month of each day number, from 1 to 31."""
     return numbers - first_of(month_of(numbers)) + 1
 
 
@@ -70,7 +70,7 @@ def add_months(numbers: ArrayLike, months: ArrayLike) -> Ints:
 
 
 def add_tenor(start: int, tenor: str) -> int:
-    """`start` plus a tenor, unadjusted; for a dated quote, its end."""
+    """The day number of `start` plus a tenor, not adjusted to a business day. A dated tenor gives its own end."""
     if is_dated(tenor):
         return day(dt.date.fromisoformat(tenor.rpartition("/")[2]))
     months, extra = tenor_length(tenor)

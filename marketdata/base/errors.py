@@ -11,7 +11,31 @@ MOST_PROBLEMS_SHOWN = 200
 
 
 class InputError(ValueError):
-    """Input that cannot be used. `problems` lists all that was found; the command line exits with 2."""
+    """The input cannot be used. The error lists every problem that was found, each with its place and likely fix.
+
+    It is a `ValueError`. The command line prints it without a traceback, and exits with code 2.
+
+    Parameters
+    ----------
+    problems : str, message or iterable of messages
+        What is wrong. A problem that is given twice is kept once.
+
+    Attributes
+    ----------
+    problems : tuple
+        Each problem has a stable `code`, its raw values in `fields`, and its words in `message`. Its `file`, `row` and
+        `column` say where it is; they are blank or None if that is not known. Rows are numbered as a spreadsheet shows
+        them, so a DataFrame's first row is row 2.
+
+    Examples
+    --------
+    >>> quotes = pd.DataFrame([{"date": "2026-03-02", "curve": "RUONIA", "instrument": "OIS", "tenor": "1Y"}])
+    >>> try:
+    ...     kopeck.curves(quotes.assign(quote="high"))
+    ... except kopeck.InputError as error:
+    ...     print([(each.code, each.row, each.column) for each in error.problems])
+    [('bad-number', 2, 'quote')]
+    """
 
     def __init__(self, problems: str | Message | Iterable[Message]) -> None:
         if isinstance(problems, str):
@@ -29,11 +53,11 @@ class InputError(ValueError):
 
 
 class NoTableError(InputError):
-    """A file that is empty, or in a format that is not read. One that merely lies in a folder can be passed over."""
+    """A file is empty, or its format is not read. Such a file is skipped if it was only found in a folder."""
 
 
 def refuse(problems: Sequence[Message]) -> None:
-    """Raise all the problems in one go, if there are any."""
+    """Raise InputError with all the problems, if there are any."""
     if problems:
         raise InputError(problems)
 

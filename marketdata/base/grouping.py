@@ -53,7 +53,7 @@ def group_by(*keys: ArrayLike) -> Groups:
 
 
 def _by_table(keys: Ints, span: int) -> Groups:
-    """Few possible keys need no sort."""
+    """Group keys from 0 to `span` through a look-up table, which needs no sort."""
     first = np.full(span, len(keys))
     np.minimum.at(first, keys, np.arange(len(keys)))
     present = first < len(keys)
@@ -61,7 +61,7 @@ def _by_table(keys: Ints, span: int) -> Groups:
 
 
 def _by_sorting(combined: Ints, row_bits: int) -> Groups:
-    """With the row number in its low bits, a plain sort does the work of a stable argsort, and faster."""
+    """Group keys by sorting. With the row number in its low bits, a plain sort is a faster stable argsort."""
     packed = combined << row_bits | np.arange(len(combined))
     if (packed[1:] < packed[:-1]).any():
         packed.sort()
@@ -80,7 +80,7 @@ def weighted_sums(groups: Groups, weights: Floats, picks: Ints, vectors: Floats)
 
 
 def in_force(keys: Ints, days: Ints, row_keys: Ints, row_days: Ints) -> Ints:
-    """For each key and day, the latest row with that key dated then or earlier; -1 if there is none.
+    """For each key and day, the position of the latest row with that key dated then or earlier, or -1 if there is none.
 
     A row without a date is in force from the start.
     """

@@ -1,4 +1,8 @@
-"""What a user should know about a run that did not stop it."""
+"""How notes and warnings travel from a reader or a calculation to the user.
+
+A calculation returns them in its `Findings`. A public function also issues its warnings through Python's `warnings`
+module, for callers who never read the `notes` table.
+"""
 
 import functools
 import warnings
@@ -8,7 +12,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ParamSpec, Protocol, TypeVar
 
-from marketdata.base.messages import Message
+from marketdata.base.messages import Message, Text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,35 +20,52 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """Tables by name, what a user should know about them, and facts to add to the `run` table."""
+    """What a calculation returns: its tables by name, its notes and warnings, and facts for the `run` table."""
 
     tables: Mapping[str, "pd.DataFrame"]
     notes: Sequence[Message] = ()
-    facts: Mapping[str, str] = field(default_factory=dict)
+    facts: Mapping[str, Text | str] = field(default_factory=dict)
 
 
-_collected: ContextVar[list[Message] | None] = ContextVar("heard", default=None)
+_collected: ContextVar[list[Message] | None] = ContextVar("collected", default=None)
 
 
 @contextmanager
 def collect_notes() -> Iterator[list[Message]]:
-    """Gather the notes of every table read in the block, so that no reader of a layout can forget to pass them on."""
-    heard: list[Message] = []
-    token = _collected.set(heard)
+    """Collect the notes of every table that is read in the block, so that no reader can forget to pass them on."""
+    collected: list[Message] = []
+    token = _collected.set(collected)
     try:
-        yield heard
+        yield collected
     finally:
         _collected.reset(token)
 
 
 def emit_notes(notes: Iterable[Message]) -> None:
-    """Hand notes to whoever is `listening`."""
-    if (heard := _collected.get()) is not None:
-        heard.extend(notes)
+    """Add notes to the innermost `collect_notes` block, if there is one."""
+    if (collected := _collected.get()) is not None:
+        collected.extend(notes)
 
 
 class KopeckWarning(UserWarning):
-    """Something that may make a figure wrong. The same text stands in the result's `notes` table."""
+    """Something in the input may make a figure wrong, although the run could go on.
+
+    Each row of a result's `notes` table whose level is `warning` is also issued through Python's `warnings` module in
+    this category, with the same text. Filter the category to silence those warnings, or to turn them into errors.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> quote = {"date": "2026-03-02", "curve": "RUONIA", "instrument": "OIS", "tenor": "1Y"}
+    >>> quotes = pd.DataFrame([quote | {"quote": 14.0}, quote | {"quote": 14.5}])
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always", kopeck.KopeckWarning)
+    ...     result = kopeck.curves(quotes, reading=kopeck.Reading(prefer="last"))
+    >>> caught[0].category is kopeck.KopeckWarning
+    True
+    >>> "preferred-values" in result.notes["code"].tolist()
+    True
+    """
 
 
 class _HasWarnings(Protocol):
@@ -58,7 +79,7 @@ _in_public_function: ContextVar[bool] = ContextVar("within_a_public_function", d
 
 
 def emits_warnings(function: Callable[Arguments, Outcome]) -> Callable[Arguments, Outcome]:
-    """Make a public function issue its outcome's warnings at the caller's line. One that it calls stays silent."""
+    """Make a public function issue its result's warnings at its caller's line. Nested public calls stay silent."""
 
     @functools.wraps(function)
     def run(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Outcome:

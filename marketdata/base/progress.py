@@ -1,4 +1,6 @@
-"""Long jobs say how far they are; whoever listens decides how to show it. By default nobody listens."""
+"""Progress reports from long jobs. They are dropped unless a `listener` is set, as the command line's progress bar
+does.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
@@ -11,13 +13,13 @@ listener: ContextVar[Callable[[str, int, int | None], None] | None] = ContextVar
 
 
 def stage(doing: str, done: int = 0, total: int | None = None) -> None:
-    """Say what is being done now."""
+    """Report what is being done now, with the steps done and the steps in all if they are known."""
     if (listen := listener.get()) is not None:
         listen(doing, done, total)
 
 
 def track(items: Iterable[Item], doing: str, total: int) -> Iterator[Item]:
-    """The items, reporting each as a step."""
+    """Yield the items, and report each one as a step of `doing`."""
     for done, item in enumerate(items):
         stage(doing, done, total)
         yield item

@@ -1,4 +1,4 @@
-"""What a user can say to settle an ambiguous file, and the limits on what is read."""
+"""The user's options for reading files, the limits on what is read, and the decoding of a file's bytes into text."""
 
 import codecs
 import os
@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Literal
 
 from marketdata.base.errors import InputError
-from marketdata.base.messages import uncoded
+from marketdata.base.messages import argument, format_list, problem
 
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 2_000
@@ -23,11 +23,39 @@ LARGEST_NUMBER = 1e18
 
 @dataclass(frozen=True)
 class Reading:
-    """Settles what a file leaves open. Anything left as None is worked out from the file, or refused.
+    """Says how to read a file whose dates, decimals or encoding are ambiguous, and what to skip in it.
 
-    `decimal` is the decimal mark, `date_order` reads dates such as 03/04/2026 or 26-03-04, `encoding` is a text
-    file's code page, and `prefer` picks between two different values given for one quote or fixing.
-    `ignore` names unread columns, and sheets, that do not matter.
+    Pass it as `reading=` to a function that reads files. Whatever is left as None is worked out from the file. If the
+    file does not show it, the file is refused with a message that names the option to give.
+
+    Parameters
+    ----------
+    decimal : {"point", "comma"}, optional
+        The decimal mark. With "comma", `1,500` is one and a half; with "point", it is fifteen hundred.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        The order of day, month and year in dates such as `03/04/2026` or `26-03-04`.
+    encoding : str, optional
+        The code page of a text file, such as "cp866". A byte order mark, or valid UTF-8, takes priority over it.
+    prefer : {"first", "last"}, optional
+        Which value to use when the files give two different ones for a quote or a fixing, in the order of the files.
+    ignore : sequence of str, optional
+        The headers of unread columns, and the names of sheets, that do not matter. They get a note in place of a
+        warning or a refusal.
+
+    Raises
+    ------
+    InputError
+        If an option has a value that is not listed here, or the encoding is unknown.
+
+    Examples
+    --------
+    >>> fixings = pd.DataFrame({"date": ["03/04/2026"], "index": "RUONIA", "rate": 15.0})
+    >>> fixings.to_csv("slashes.csv", index=False)
+    >>> kopeck.check("slashes.csv").problems["column"].tolist()
+    ['date']
+    >>> checked = kopeck.check("slashes.csv", reading=kopeck.Reading(date_order="dmy"))
+    >>> print(checked.files["first_date"][0].date())
+    2026-04-03
     """
 
     decimal: Literal["point", "comma"] | None = None
@@ -39,19 +67,53 @@ class Reading:
     def __post_init__(self) -> None:
         names = [self.ignore] if isinstance(self.ignore, str) else self.ignore or ()
         if not isinstance(names, Iterable):
-            raise InputError(f"ignore is {self.ignore!r}; give a list of the headers of columns")
+            raise InputError(
+                problem(
+                    "bad-reading-option",
+                    "{name} is {value!r}; give a list of the headers of columns",
+                    name=argument("ignore"),
+                    value=self.ignore,
+                )
+            )
         object.__setattr__(self, "ignore", tuple(map(str, names)))
         choices = {"decimal": ("point", "comma"), "date_order": ("dmy", "mdy", "ymd"), "prefer": ("first", "last")}
         for name, allowed in choices.items():
-            if getattr(self, name) not in (None, *allowed):
-                raise InputError(f"{name} is {getattr(self, name)!r}; use {' or '.join(allowed)}")
+            if (value := getattr(self, name)) not in (None, *allowed):
+                raise InputError(
+                    problem(
+                        "bad-reading-option",
+                        "{name} is {value!r}; use one of {choices}",
+                        name=argument(name),
+                        value=value,
+                        choices=format_list(allowed),
+                    )
+                )
         try:
             codecs.encode("", self.encoding or "utf-8")
         except (LookupError, TypeError):
-            raise InputError(f"unknown encoding {self.encoding!r}; try utf-8, cp1251 or cp1252") from None
+            raise InputError(
+                problem(
+                    "unknown-encoding", "unknown encoding {value!r}; try utf-8, cp1251 or cp1252", value=self.encoding
+                )
+            ) from None
 
     def ignores(self, name: str) -> bool:
-        """Whether a column or a sheet was said not to matter, in any case and punctuation."""
+        """Whether `ignore` names a column or a sheet. Case, spaces and punctuation do not count.
+
+        Parameters
+        ----------
+        name : str
+            A column's header or a sheet's name.
+
+        Returns
+        -------
+        bool
+
+        Examples
+        --------
+        >>> kopeck.Reading(ignore=["knock-out"]).ignores("Knock Out")
+        True
+        """
         return any(_without_punctuation(name) == _without_punctuation(each) for each in self.ignore)
 
 
@@ -78,23 +140,20 @@ def path_text(path: str | os.PathLike[str]) -> str:
 
 
 def read_bytes(path: Path) -> bytes:
-    """A file's content, or a clear refusal."""
+    """The content of a file. Raises InputError if it is missing, unreadable or too large."""
     try:
-        if path.stat().st_size > MAX_FILE_BYTES:
-            raise InputError(
-                uncoded("error", f"is over the limit of {MAX_FILE_BYTES >> 20:,} MiB; split it", path_text(path))
-            )
-        return path.read_bytes()
+        if path.stat().st_size <= MAX_FILE_BYTES:
+            return path.read_bytes()
+        found = problem("file-too-large", "is over the limit of {limit:,} MiB; split it", limit=MAX_FILE_BYTES >> 20)
     except FileNotFoundError:
-        raise InputError(uncoded("error", "no such file; check the path", path_text(path))) from None
+        found = problem("file-not-found", "no such file; check the path")
     except OSError as error:
-        raise InputError(
-            uncoded("error", f"cannot be read ({error.strerror}); give a readable file", path_text(path))
-        ) from None
+        found = problem("unreadable-file", "cannot be read ({cause}); give a readable file", cause=error.strerror)
+    raise InputError(found.at(path_text(path)))
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, str]:
-    """The text and the encoding that it was read in. A file's own mark, or valid UTF-8, outranks `encoding`."""
+    """The text of a file, and its encoding. A byte order mark or valid UTF-8 overrides `encoding`."""
     found = next((codec for mark, codec in _BYTE_ORDER_MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
     if found is None:
         try:
@@ -105,8 +164,12 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, st
         return data.decode(found).lstrip("\ufeff"), found
     except UnicodeError as error:
         row = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        mend = "save it as UTF-8, or name its code page with --encoding"
-        raise InputError(uncoded("error", f"is not valid {found} text; {mend}", name, row)) from None
+        invalid = problem(
+            "bad-encoding",
+            "is not valid {encoding} text; save it as UTF-8, or name its code page with {arg.encoding}",
+            encoding=found,
+        )
+        raise InputError(invalid.at(name, row)) from None
 
 
 def as_utf8(data: bytes, name: str, encoding: str | None = None) -> tuple[bytes, str]:

@@ -1,13 +1,11 @@
-"""Usual spellings of codes, headers and tenors, brought to one form."""
+"""Normalise the usual spellings of headers, market codes and tenors."""
 
 import re
 import unicodedata
 from functools import lru_cache
 
 from marketdata.base.errors import InputError
-from marketdata.base.messages import (
-    problem,
-)
+from marketdata.base.messages import problem
 from marketdata.base.reading import LONGEST_TENOR_YEARS
 
 _LOOKALIKES = str.maketrans("АВЕКМНОРСТХУ", "ABEKMHOPCTXY")
@@ -74,17 +72,17 @@ def _canonical_tenor(count: int, unit: str, text: str) -> str:
 
 
 def dated_tenor(start: str, end: str) -> str:
-    """What stands for the tenor of a dated quote: `2026-03-18/2026-06-17`, or its ISO end alone."""
+    """The text that stands for the tenor of a quote with dates: `2026-03-18/2026-06-17`, or the end date alone."""
     return f"{start}/{end}" if start else end
 
 
 def is_dated(name: str) -> bool:
-    """Whether a tenor was written by `dated`."""
+    """Whether a tenor was written by `dated_tenor`."""
     return "-" in name
 
 
 def tenor_length(name: str) -> tuple[int, int]:
-    """Months and calendar days in a tenor spelled by `tenor`. A FRA counts to its end, `TN` as two days, `SN` three."""
+    """The months and calendar days in a parsed tenor. A FRA counts to its end; `TN` is 2 days and `SN` is 3."""
     if name in _OVERNIGHT_DAYS:
         return 0, _OVERNIGHT_DAYS[name]
     if "x" in name:

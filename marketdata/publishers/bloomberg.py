@@ -10,7 +10,7 @@ from itertools import pairwise
 import pandas as pd
 
 from marketdata.base.errors import InputError
-from marketdata.base.messages import uncoded
+from marketdata.base.messages import problem
 from marketdata.base.reading import Reading
 from marketdata.base.words import normalize_word
 from marketdata.kinds import PAST_RATE
@@ -53,7 +53,7 @@ def _stem(ticker: str) -> str:
 
 
 def _ticker_row(head: list[list[str]]) -> int | None:
-    """The first row in which most names are tickers, so that one slip of the pen does not hide the layout."""
+    """The position of the first row in which most names are tickers, so that one misspelt ticker does not hide it."""
     stems = set(map(_stem, tickers()["ticker"]))
     for position, row in enumerate(head):
         names = [cell for cell in row if cell and normalize_word(cell) not in _DATE_HEADERS]
@@ -69,15 +69,15 @@ def is_wide(head: list[list[str]]) -> bool:
 
 
 def read_long(sheet: Sheet, reading: Reading) -> pd.DataFrame:
-    """One value a row."""
+    """Read a table that has one value on each row: `ticker, date, value`."""
     table = read_table(sheet, LONG, reading)
-    return _decode(
+    return _resolve_tickers(
         to_observations(table, table.frame["date"], table.frame["ticker"], UNKNOWN_TICKER, "", table.frame["value"])
     )
 
 
 def read_wide(sheet: Sheet, reading: Reading) -> pd.DataFrame:
-    """One column of dates, or one before each ticker's values. Rows of field names (PX_LAST) are passed over."""
+    """Read a table with tickers across, and one column of dates for all or for each. Field names are skipped."""
     head = sheet.head()
     top = _ticker_row(head) or 0
     names = head[top]
@@ -89,7 +89,7 @@ def read_wide(sheet: Sheet, reading: Reading) -> pd.DataFrame:
         own = names[first + 1 : last]
         if own and not own[0] and normalize_word(names[first]) not in _DATE_HEADERS:
             own[0] = names[first]  # The ticker stands over its dates.
-        block = replace(sheet, columns=sheet.columns[first:last]).headed(top, ["date", *own])
+        block = replace(sheet, columns=sheet.columns[first:last]).with_header(top, ["date", *own])
         columns = [Column(normalize_word(name), "percent", gaps=True) for name in dict.fromkeys(own) if name]
         table = read_table(block, Schema("Bloomberg values", (DATE, *columns)), reading)
         parts += [
@@ -98,14 +98,16 @@ def read_wide(sheet: Sheet, reading: Reading) -> pd.DataFrame:
             if name
         ]
     if not parts:
-        raise InputError(
-            uncoded("error", "has tickers but no values beside a column of dates; export it again", sheet.name)
-        )
-    return _decode(pd.concat(parts))
+        empty = problem("no-ticker-values", "has tickers but no values beside a column of dates; export it again")
+        raise InputError(empty.at(sheet.name))
+    return _resolve_tickers(pd.concat(parts))
 
 
-def _decode(rows: pd.DataFrame) -> pd.DataFrame:
-    """An index's value is both a past fixing and that day's quote. Unknown codes stay, to be listed as unused."""
+def _resolve_tickers(rows: pd.DataFrame) -> pd.DataFrame:
+    """Replace each ticker by its curve, instrument and tenor.
+
+    An index's value becomes both a fixing and that day's quote. Unknown tickers stay, to be listed as unused.
+    """
     rows = rows.reset_index(drop=True)
     meaning = tickers().set_index(tickers()["ticker"].map(_stem)).reindex(rows["curve"].map(_stem)).set_axis(rows.index)
     known = meaning["ticker"].notna()

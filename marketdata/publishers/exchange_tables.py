@@ -1,4 +1,9 @@
-"""A publisher's exchange-market table: recognised by its header, and put into Kopeck's names and units."""
+"""Publishers' tables for the exchange markets: daily prices, the exchange's contracts and securities, and NCC's
+parameters.
+
+Each `Publication` is recognised by its header, and is converted to Kopeck's names and units. The exchange's tables are
+read as its information server (ISS) gives them.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -10,14 +15,14 @@ import pandas as pd
 
 from marketdata.base.arrays import Floats
 from marketdata.base.days import NO_DAY, dates, day, days
-from marketdata.base.messages import uncoded
+from marketdata.base.messages import Phrase, phrase, problem
 from marketdata.base.words import normalize_word
 from marketdata.calendars import production_calendar
 from marketdata.tables.dates import parse_date
 from marketdata.tables.exchange_columns import categorical, category_codes, is_one_of, numbers
 from marketdata.tables.schema import Column, Kind, Schema
 from marketdata.tables.sheet import Sheet
-from marketdata.tables.table import Table
+from marketdata.tables.table import BLANK_CELL, Table
 
 SESSION_BLOCK = "marketdata"
 """The block of the exchange's reply that holds the current session's trading."""
@@ -25,9 +30,9 @@ SESSION_BLOCK = "marketdata"
 
 @dataclass(frozen=True, eq=False)
 class Publication:
-    """A file that stands in for, or adds to, the input table named `table`."""
+    """A publisher's file that replaces, or adds to, the input table named `table`."""
 
-    title: str
+    title: Phrase
     table: str
     columns: Mapping[str, Column]
     """The publisher's columns by Kopeck's names for them."""
@@ -38,14 +43,14 @@ class Publication:
     finish: Callable[[Table], None] | None = None
     """Works out what the columns only imply, and records what is wrong with them."""
     dates: Callable[[Table, Sequence[Sheet]], Sequence[int]] | None = None
-    """The days that the file speaks for, from the table and the file's other blocks."""
+    """Gives the day numbers that the file covers, from the table and the file's other blocks."""
     fresh_for: int = 0
-    """For how many trading days from those it may be used without a warning."""
+    """For how many trading days before or after those days the file may be used without a warning."""
 
     @cached_property
     def schema(self) -> Schema:
         """The table as published."""
-        return Schema(self.title, list(self.columns.values()), guarded=False)
+        return Schema(self.title.english(), list(self.columns.values()), guarded=False)
 
     def is_in(self, sheet: Sheet) -> bool:
         """Whether a sheet holds this table."""
@@ -58,7 +63,11 @@ class Publication:
         table.frame, table.arrays = table.frame.rename(columns=ours), {}
         table.headers = {ours[theirs]: header for theirs, header in table.headers.items()}
         for column in self.in_decimals:
-            table.flag(table.frame[column] > 2, column, "is over 2, but this layout holds decimals; write 0.1 for 10%")
+            table.flag(
+                table.frame[column] > 2,
+                column,
+                problem("percent-for-decimal", "is over 2, but this layout holds decimals; write 0.1 for 10%"),
+            )
             table.frame[column] = np.round(table.frame[column] * 100, 12)
         if self.finish:
             self.finish(table)
@@ -74,7 +83,7 @@ def _optional(name: str, kind: Kind, *aliases: str) -> Column:
     return Column(name, kind, aliases=aliases, gaps=True)
 
 
-QUOTATION = {
+_QUOTATION_COLUMNS = {
     "board": _optional("boardid", "text", "board"),
     "currency": _optional("currencyid", "code"),
     "face_currency": _optional("faceunit", "code"),
@@ -88,7 +97,10 @@ _LEAST_GAP, _FEWEST_GAPS = 5, 3
 
 
 def rouble_prices(table: Table) -> Floats:
-    """The price of one unit; NaN if it is in another currency. A bond is quoted clean, in percent of its face value."""
+    """The price of one unit in roubles, or NaN if it is in another currency.
+
+    A bond is quoted clean, in percent of its face value, so its accrued interest is added.
+    """
     price, in_rouble = numbers(table, "last"), is_one_of(table, "currency", *_ROUBLE)
     if "accrued" in table.headers:
         price = price / 100 * numbers(table, "face_value") + numbers(table, "accrued", 0)
@@ -97,12 +109,15 @@ def rouble_prices(table: Table) -> Floats:
 
 
 def blank_untraded_days(table: Table, volume: Floats) -> None:
-    """A close of zero with no volume is a day without trades."""
+    """Blank each close of zero that has no volume, since it marks a day without trades."""
     table.frame["last"] = table.frame["last"].mask((numbers(table, "last") == 0) & (volume == 0))
 
 
 def assign_history_asset(table: Table, name: str, known: pd.Index) -> None:
-    """A history that names no asset belongs to the one that its file is named after, or as `prices` to the only one."""
+    """Give a history without asset names the asset that its file is named after.
+
+    A file named `prices` belongs to the only known asset, if there is just one.
+    """
     if is_one_of(table, "asset", "").all():
         alike = [
             each
@@ -110,7 +125,7 @@ def assign_history_asset(table: Table, name: str, known: pd.Index) -> None:
             if normalize_word(each) == normalize_word(name) or (name == "prices" and len(known) == 1)
         ]
         table.frame["asset"] = categorical(np.full(len(table), alike[0] if len(alike) == 1 else name.upper()))
-    table.flag(is_one_of(table, "asset", ""), "asset", "is blank; fill it in or remove the row")
+    table.flag(is_one_of(table, "asset", ""), "asset", BLANK_CELL)
 
 
 def is_sparse(table: Table) -> bool:
@@ -123,24 +138,30 @@ def is_sparse(table: Table) -> bool:
     return len(gaps) >= _FEWEST_GAPS and bool(gaps.min() >= _LEAST_GAP)
 
 
-def _finish(table: Table) -> None:
+def _finish_price_history(table: Table) -> None:
     volumes = [name for name in ("volume", "value") if name in table.headers]
     opened = pd.to_numeric(table.frame["open"].astype("str").str.replace(",", "."), errors="coerce").fillna(0.0)
     blank_untraded_days(
         table, table.frame[volumes].fillna(0.0).sum(axis=1).to_numpy() if volumes else opened.to_numpy()
     )
     table.frame["roubles"] = rouble_prices(table)
-    mend = "export the history again with daily bars"
     if (other := np.flatnonzero(~is_one_of(table, "period", *_DAILY))).size:
         period = table.frame["period"].iloc[other[0]]
-        message = f"the bars are of period {period!r}, not of a day; {mend}"
-        table.problems.append(uncoded("error", message, table.name, int(table.rows[other[0]]), table.headers["period"]))
+        bars = problem(
+            "not-daily-bars",
+            "the bars have the period {period!r}, not a day; export the history again with daily bars",
+            period=period,
+        )
+        table.problems.append(bars.at(table.name, int(table.rows[other[0]]), table.headers["period"]))
     elif table.frame["date"].notna().all() and is_sparse(table):
-        table.problems.append(uncoded("error", f"has weekly or monthly bars, not daily ones; {mend}", table.name))
+        bars = problem(
+            "not-daily-bars", "has weekly or monthly bars, not daily ones; export the history again with daily bars"
+        )
+        table.problems.append(bars.at(table.name))
 
 
 PRICE_HISTORY = Publication(
-    "a daily price history",
+    phrase("a daily price history"),
     "prices",
     {
         "date": Column("date", "date", required=True, aliases=("tradedate", "begin")),
@@ -150,9 +171,9 @@ PRICE_HISTORY = Publication(
         "period": _optional("per", "code"),
         "volume": _optional("volume", "number", "vol"),
         "value": _optional("value", "number", "volrur"),
-        **QUOTATION,
+        **_QUOTATION_COLUMNS,
     },
-    finish=_finish,
+    finish=_finish_price_history,
 )
 
 
@@ -202,7 +223,9 @@ def _finish_futures(table: Table) -> None:
 
 
 def _finish_options(table: Table) -> None:
-    """Older tables have an option's future, type and strike only in its name. One that says none gets no type."""
+    """Complete the options. Older tables give the future, type and strike only in the name; without them the type is
+    blank.
+    """
     frame = table.frame
     named = frame["name"].astype("str").str.extract(_OPTION_NAME)
     own = frame[["future", "type"]].astype("str")
@@ -212,8 +235,12 @@ def _finish_options(table: Table) -> None:
     frame["future"], frame["type"] = categorical(future), categorical(np.where(frame["strike"].notna(), kind, ""))
     _blank_zeros(table, "published_buy", "published_sell", "published_synthetic")
     if len(table) and (frame["type"] == "").all():
-        mend = "a table of options needs SHORTNAME or OPTIONTYPE and STRIKE, and one of futures LOTVOLUME and STEPPRICE"
-        table.problems.append(uncoded("error", f"lists neither options nor whole futures; {mend}", table.name))
+        incomplete = problem(
+            "incomplete-contracts",
+            "lists neither options nor whole futures; a table of options needs SHORTNAME or OPTIONTYPE and STRIKE, "
+            "and one of futures needs LOTVOLUME and STEPPRICE",
+        )
+        table.problems.append(incomplete.at(table.name))
 
 
 def _finish_securities(table: Table) -> None:
@@ -233,7 +260,7 @@ _CONTRACT = {
     "margin_time": _optional("imtime", "text"),
 }
 ISS_FUTURES = Publication(
-    "the exchange's futures table",
+    phrase("the exchange's futures table"),
     "contracts",
     {
         **_CONTRACT,
@@ -247,7 +274,7 @@ ISS_FUTURES = Publication(
     fresh_for=_FRESH_FOR,
 )
 ISS_OPTIONS = Publication(
-    "the exchange's option table",
+    phrase("the exchange's option table"),
     "contracts",
     {
         **_CONTRACT,
@@ -264,13 +291,13 @@ ISS_OPTIONS = Publication(
     fresh_for=_FRESH_FOR,
 )
 ISS_SECURITIES = Publication(
-    "the exchange's table of securities",
+    phrase("the exchange's table of securities"),
     "prices",
     {
         "asset": _required("secid", "text"),
         "last": _required("prevprice", "number", gaps=True),
         "date": _optional("prevdate", "text"),
-        **QUOTATION,
+        **_QUOTATION_COLUMNS,
     },
     unless=("assetcode",),
     finish=_finish_securities,
@@ -282,7 +309,7 @@ def _trade_dates(table: Table, _: Sequence[Sheet]) -> list[int]:
 
 
 STATIC_PARAMETERS = Publication(
-    "NCC's static parameters",
+    phrase("NCC's static parameters"),
     "underlyings",
     {
         "date": _required("tradedate", "date"),
@@ -297,7 +324,7 @@ STATIC_PARAMETERS = Publication(
     fresh_for=65,
 )
 MARGIN_RATES = Publication(
-    "NCC's margin rates and concentration limits, in decimals",
+    phrase("NCC's margin rates and concentration limits, in decimals"),
     "underlyings",
     {
         "date": _optional("tradedate", "date"),
@@ -309,9 +336,9 @@ MARGIN_RATES = Publication(
     dates=_trade_dates,
     fresh_for=10,
 )
-"""No file of it was at hand: the columns are those that a public client of the exchange's server reads."""
+"""Assumption: the columns are those that a public client of the exchange's server reads. No real file confirms them."""
 KEY_TERM_PARAMETERS = Publication(
-    "NCC's key-term parameters, in decimals",
+    phrase("NCC's key-term parameters, in decimals"),
     "key_terms",
     {
         "underlying": _required("asset", "text"),
@@ -321,7 +348,7 @@ KEY_TERM_PARAMETERS = Publication(
     in_decimals=("ir", "vr", "vvr"),
 )
 SECURITY_RATES = Publication(
-    "NCC's market risk rates and concentration limits of securities",
+    phrase("NCC's market risk rates and concentration limits of securities"),
     "assets",
     {
         "date": Column("tradedate", "date", gaps=True),

@@ -1,4 +1,8 @@
-"""The New York Fed's reference rates. One file may hold several, told apart by `Rate Type`."""
+"""Foreign overnight rates and their compounded indices, as their publishers deliver them.
+
+The New York Fed publishes SOFR and EFFR, the ECB publishes ESTR, and SIX publishes SARON. FRED, the St. Louis Fed's
+database, republishes several of them. All rates are in percent.
+"""
 
 from dataclasses import replace
 
@@ -6,13 +10,11 @@ import numpy as np
 import pandas as pd
 
 from marketdata import kinds
-from marketdata.base.errors import some
-from marketdata.base.messages import uncoded
-from marketdata.base.notes import emit_notes
+from marketdata.base.messages import Text, phrase
 from marketdata.base.reading import Reading
 from marketdata.base.words import normalize_word
 from marketdata.observations import to_observations
-from marketdata.publishers.layout import Head, Layout, series_layout
+from marketdata.publishers.layout import Head, Layout, note_unused_rows, series_layout
 from marketdata.tables.read import read_table
 from marketdata.tables.schema import DATE, Column, Schema, UnreadColumns
 from marketdata.tables.sheet import Sheet
@@ -36,7 +38,7 @@ _RATE_TYPES = {
 
 
 def _is_new_york(head: Head) -> bool:
-    """A table of trades may have an effective date and a rate type too."""
+    """Whether this is the New York Fed's table. A table of trades may also have an effective date and a rate type."""
     return _NEW_YORK_RATES.fits(head) and any(
         cell.upper() in ("RATE (%)", "SOFR INDEX") for row in head for cell in row
     )
@@ -45,34 +47,33 @@ def _is_new_york(head: Head) -> bool:
 def _read_new_york(sheet: Sheet, reading: Reading) -> pd.DataFrame:
     table = read_table(sheet, _NEW_YORK_RATES, replace(reading, date_order="mdy"))
     types = table["rate type"]
-    if others := [name or "(blank)" for name in types.categories if name not in _RATE_TYPES]:
-        emit_notes([uncoded("note", f"{sheet.name}: the rows of {some(others)} are not used")])
+    note_unused_rows([name or phrase("(blank)") for name in types.categories if name not in _RATE_TYPES], sheet)
     return pd.concat(
         to_observations(table, table["effective date"], index, kind, "", np.where(types == name, table[column], np.nan))
         for name, (index, kind, column) in _RATE_TYPES.items()
     )
 
 
-def _new_york_layout(name: str, rate_type: str) -> Layout:
-    """For a file that starts with rows of one type."""
+def _new_york_layout(name: Text | str, rate_type: str) -> Layout:
+    """The layout of a New York Fed file whose first rows all have one `Rate Type`."""
 
     def fits(head: Head) -> bool:
         return _is_new_york(head) and {cell for row in head for cell in row if cell in _RATE_TYPES} == {rate_type}
 
-    return Layout(f"{name}, New York Fed", fits, _read_new_york)
+    return Layout(phrase("{series}, New York Fed", series=name), fits, _read_new_york)
 
 
 _NEW_YORK_LAYOUTS = (
     _new_york_layout("SOFR", "SOFR"),
-    _new_york_layout("SOFR index", "SOFRAI"),
+    _new_york_layout(phrase("SOFR index"), "SOFRAI"),
     _new_york_layout("EFFR", "EFFR"),
-    Layout(_NEW_YORK_RATES.name, _is_new_york, _read_new_york),
+    Layout(phrase("reference rates, New York Fed"), _is_new_york, _read_new_york),
 )
 
 
 _ECB_LAYOUTS = (
-    series_layout("ESTR, ECB", "ESTR", kinds.PAST_RATE, "date", r".*EU000A2X2A25\.WT\)?"),
-    series_layout("ESTR index, ECB", "ESTR", kinds.INDEX_LEVEL, "date", r".*EU000A2QQF08\.CI\)?"),
+    series_layout(phrase("ESTR, ECB"), "ESTR", kinds.PAST_RATE, "date", r".*EU000A2X2A25\.WT\)?"),
+    series_layout(phrase("ESTR index, ECB"), "ESTR", kinds.INDEX_LEVEL, "date", r".*EU000A2QQF08\.CI\)?"),
 )
 
 
@@ -83,18 +84,18 @@ _SARON_KINDS = {"saron": kinds.PAST_RATE, "saion": kinds.INDEX_LEVEL}
 
 
 def _read_saron(sheet: Sheet, reading: Reading) -> pd.DataFrame:
-    """Several columns are headed "Close"; the SYMBOL row above tells them apart."""
+    """Read SARON and its index. Several columns are headed "Close", and the SYMBOL row above tells them apart."""
     head = sheet.head()
     symbols = next(row for row in head if "SARON" in row)
     top = next((at for at, row in enumerate(head) if normalize_word(row[0]) == "date"), 0)
-    table = read_table(sheet.headed(top, ["date", *symbols[1:]]), _SARON, reading)
+    table = read_table(sheet.with_header(top, ["date", *symbols[1:]]), _SARON, reading)
     return pd.concat(
         to_observations(table, table["date"], "SARON", kind, "", table[name]) for name, kind in _SARON_KINDS.items()
     )
 
 
 _SIX_LAYOUTS = (
-    Layout("SARON, SIX", lambda head: any(row[0] == "SYMBOL" and "SARON" in row for row in head), _read_saron),
+    Layout(phrase("SARON, SIX"), lambda head: any(row[0] == "SYMBOL" and "SARON" in row for row in head), _read_saron),
 )
 
 
@@ -126,5 +127,5 @@ def _read_fred(sheet: Sheet, reading: Reading) -> pd.DataFrame:
     )
 
 
-FRED_LAYOUTS = (Layout("overnight rates, FRED", _is_fred, _read_fred),)
+FRED_LAYOUTS = (Layout(phrase("overnight rates, FRED"), _is_fred, _read_fred),)
 LAYOUTS = (*_NEW_YORK_LAYOUTS, *_ECB_LAYOUTS, *_SIX_LAYOUTS)

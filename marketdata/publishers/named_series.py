@@ -8,12 +8,12 @@ import pandas as pd
 
 from marketdata import kinds
 from marketdata.base import words
-from marketdata.base.errors import InputError, some, suggest
-from marketdata.base.messages import uncoded
+from marketdata.base.errors import InputError
+from marketdata.base.messages import format_list, note, phrase, problem, suggest, warning
 from marketdata.base.notes import emit_notes
 from marketdata.base.reading import Reading
 from marketdata.observations import to_observations, to_percent
-from marketdata.publishers.layout import Head, tenors_in
+from marketdata.publishers.layout import NONPOSITIVE_FX_RATE, Head, tenors_in
 from marketdata.tables.dates import parse_date
 from marketdata.tables.read import read_table
 from marketdata.tables.schema import CURRENCIES, FIXED_INDICES, Column, Schema, UnreadColumns
@@ -34,7 +34,9 @@ _UNITS = ("PERCENT", "DECIMAL")
 
 @dataclass(frozen=True)
 class SeriesName:
-    """What stands before the `=` of `--market`: an index, a curve or a pair, and optionally a kind and a unit."""
+    """The name that a user gives a file, as in `RUONIA=file.csv`: an index, curve or pair, with an optional kind and
+    unit.
+    """
 
     name: str
     kind: str = ""
@@ -42,7 +44,7 @@ class SeriesName:
 
     @classmethod
     def of(cls, text: str) -> "SeriesName":
-        """From `RUONIA`, `RUONIA:decimal` or `USDRUB:FXSWAP`."""
+        """Parse a name such as `RUONIA`, `RUONIA:decimal` or `USDRUB:FXSWAP`."""
         name, *options = text.split(":")
         name, options = (
             _INDEX.spellings.get(words.normalize_word(name), words.normalize_code(name)),
@@ -50,9 +52,19 @@ class SeriesName:
         )
         known = dict.fromkeys((*_SERIES_KINDS, *_GRID_KINDS, *_UNITS))
         if wrong := [each for each in options if each not in known]:
-            raise InputError(f"--market {text}=: unknown kind or unit {wrong[0]!r}; {suggest(wrong[0], known)}")
+            raise InputError(
+                problem(
+                    "bad-series-name",
+                    "the name {text!r} in {arg.market} has the unknown kind or unit {option!r}; {fix}",
+                    text=text,
+                    option=wrong[0],
+                    fix=suggest(wrong[0], known),
+                )
+            )
         if not name:
-            raise InputError(f"--market {text}=: {text!r} is not a name; give one such as RUONIA")
+            raise InputError(
+                problem("bad-series-name", "{text!r} in {arg.market} is not a name; give one such as RUONIA", text=text)
+            )
         kind = next((each for each in options if each not in _UNITS), "")
         return cls(name, kind, next((each for each in options if each in _UNITS), ""))
 
@@ -88,7 +100,7 @@ def is_unnamed_series(head: Head) -> bool:
 
 
 def read_named_series(sheet: Sheet, reading: Reading, series: SeriesName) -> pd.DataFrame:
-    """The observations of a series or a grid, with a note of what they were taken for."""
+    """Read a series or a grid of tenors as observations of `series`, with a note that says how it was understood."""
     sheet, header, date = _with_header(sheet)
     tenors = {text: "ON" if tenor == "1D" else tenor for text, tenor in tenors_in(header).items()}
     values = list(tenors) or [_value_header(sheet, [text for text in header if text and text != date], series)]
@@ -98,30 +110,28 @@ def read_named_series(sheet: Sheet, reading: Reading, series: SeriesName) -> pd.
     )
     parts = []
     for text in values:
-        curve, kind, tenor = _meaning(series, tenors.get(text, ""), sheet.name)
+        curve, kind, tenor = _column_key(series, tenors.get(text, ""), sheet.name)
         if kind in kinds.FX_QUOTES:
-            table.flag(table[text] <= 0, text, "an FX rate must be above zero")
+            table.flag(table[text] <= 0, text, NONPOSITIVE_FX_RATE)
         quotes = np.where(table[text] == 0, np.nan, table[text]) if tenors else table[text]
         parts.append(to_observations(table, table[date], curve, kind, tenor, quotes))
     table.raise_problems()
     rows = pd.concat(parts, ignore_index=True)
-    taken = (
-        f"{curve} {'fixings' if kind == kinds.PAST_RATE else kind}"
-        for curve, kind in zip(rows["curve"], rows["instrument"], strict=True)
-    )
-    emit_notes(
-        [uncoded("note", f"{sheet.name} is read as {some(dict.fromkeys(taken), 12) or 'nothing: it has no values'}")]
-    )
+    held = dict.fromkeys(zip(rows["curve"], rows["instrument"], strict=True))
+    names = [
+        phrase("{index} fixings", index=curve) if kind == kinds.PAST_RATE else f"{curve} {kind}" for curve, kind in held
+    ]
+    read_as = format_list(names, 12) if names else phrase("nothing: it has no values")
+    emit_notes([note("read-as", "was read as {table}", table=read_as).at(sheet.name)])
     return rows.assign(quote=to_percent(rows["quote"])) if _in_decimals(rows, series, sheet.name) else rows
 
 
 def _with_header(sheet: Sheet) -> tuple[Sheet, list[str], str]:
-    """The sheet with a header over its dates, that header, and the dates' own cell of it."""
+    """The sheet with a header above its dates, that header, and the header of the column of dates."""
     head = sheet.head()
     if (found := _first_dated_cell(head)) is None:
-        raise InputError(
-            uncoded("error", "is given a name, but has no column of dates with figures beside it", sheet.name)
-        )
+        undated = problem("not-a-series", "is given a name, but has no column of dates with figures beside it")
+        raise InputError(undated.at(sheet.name))
     first, dated = found
     # Rows that have a date and no value yet may stand between the header and the first figures.
     top = next((at for at in reversed(range(first)) if any(head[at]) and not _is_date(head[at][dated])), None)
@@ -129,7 +139,7 @@ def _with_header(sheet: Sheet) -> tuple[Sheet, list[str], str]:
         header = ["date" if at == dated else f"column {at + 1}" if cell else "" for at, cell in enumerate(head[first])]
         return sheet.with_header_before(0 if top is None else top + 1, header), header, "date"
     header = [cell or ("date" if at == dated else "") for at, cell in enumerate(head[top])]
-    return sheet.headed(top, header), header, header[dated]
+    return sheet.with_header(top, header), header, header[dated]
 
 
 def _value_header(sheet: Sheet, headers: list[str], series: SeriesName) -> str:
@@ -140,29 +150,46 @@ def _value_header(sheet: Sheet, headers: list[str], series: SeriesName) -> str:
         headers if len(headers) == 1 else [text for text in headers if words.normalize_word(text) in _VALUE.headers]
     )
     if len(found) != 1:
-        mend = f"head the one to read {series.name}"
-        raise InputError(
-            uncoded("error", f"has several columns that might be the values: {some(headers, 12)}; {mend}", sheet.name)
+        several = problem(
+            "ambiguous-value-column",
+            "has several columns that might be the values: {columns}; give the one to read the header {name}",
+            columns=format_list(headers, 12),
+            name=series.name,
         )
+        raise InputError(several.at(sheet.name))
     if not own and indices[found[0]] in FIXED_INDICES and not series.name.startswith(indices[found[0]]):
-        raise InputError(uncoded("error", f"is named {series.name}, but its column is headed {found[0]!r}", sheet.name))
+        mismatch = problem(
+            "wrong-series-name",
+            "is named {name}, but its column is headed {header!r}",
+            name=series.name,
+            header=found[0],
+        )
+        raise InputError(mismatch.at(sheet.name))
     return found[0]
 
 
-def _meaning(series: SeriesName, tenor: str, file: str) -> tuple[str, str, str]:
+def _column_key(series: SeriesName, tenor: str, file: str) -> tuple[str, str, str]:
     """The curve, the kind and the tenor of a column. `tenor` is empty for a series."""
     name, kind = series.name, series.kind
     if kind and kind not in (_GRID_KINDS if tenor else _SERIES_KINDS):
-        shape = "a grid of tenors" if tenor else "one series without a tenor"
-        raise InputError(uncoded("error", f"is {shape}, so it cannot hold {kind}", file))
+        shape = phrase("a grid of tenors") if tenor else phrase("one series without a tenor")
+        raise InputError(
+            problem("wrong-series-kind", "is {shape}, so it cannot hold {kind}", shape=shape, kind=kind).at(file)
+        )
     if not tenor:
         if name in _TERM_RATES:
-            raise InputError(
-                uncoded("error", f"{name} has several tenors; say which, as in --market {name}3M=FILE", file)
+            vague = problem(
+                "vague-series-name", "{name} has several tenors; say which, as in {arg.market:{name}3M=FILE}", name=name
             )
+            raise InputError(vague.at(file))
         return name, kind or ("SPOT" if series.is_pair else kinds.PAST_RATE), ""
     if series.is_pair and not kind:
-        raise InputError(uncoded("error", f"is a grid of tenors; say of what, as in --market {name}:FXSWAP=FILE", file))
+        vague = problem(
+            "vague-series-name",
+            "is a grid of tenors; say of which instrument, as in {arg.market:{name}:FXSWAP=FILE}",
+            name=name,
+        )
+        raise InputError(vague.at(file))
     family = re.sub(r"\d+[WM]$", "", name)
     is_term_rate = family in _TERM_RATES or family != name
     if kind == kinds.PAST_RATE or (not kind and is_term_rate and words.tenor_years(tenor) <= 1 and "x" not in tenor):
@@ -174,21 +201,22 @@ def _meaning(series: SeriesName, tenor: str, file: str) -> tuple[str, str, str]:
 
 
 def _in_decimals(rows: pd.DataFrame, series: SeriesName, file: str) -> bool:
-    """No rouble rate has been under 0.4%, so such a series is in decimals. Other currencies' rates have been."""
+    """Whether the rates are decimals and not percent. No rouble rate has been under 0.4%, but foreign rates have."""
     if series.unit or series.is_pair or series.kind in (kinds.INDEX_LEVEL, kinds.DISCOUNT) or rows.empty:
         return series.unit == "DECIMAL"
     if rows["quote"].abs().max() >= _LOWEST_ROUBLE_RATE:
         return False
     is_rouble = series.name.startswith(_ROUBLE_RATES) and "CNY" not in series.name
-    first, unit = float(rows["quote"].iloc[0]), "decimals" if is_rouble else "percent"
-    reads = f"{first:g} is {first * (100 if is_rouble else 1):g}%"
-    mend = f"say which with --market {series.name}:decimal=FILE or {series.name}:percent=FILE"
-    emit_notes(
-        [
-            uncoded(
-                "warning",
-                f"{file}: all values are under {_LOWEST_ROUBLE_RATE} and are read as {unit}, so {reads}; {mend}",
-            )
-        ]
+    first = float(rows["quote"].iloc[0])
+    assumed = warning(
+        "assumed-unit",
+        "all values are under {limit} and are read as {unit}, so {value:g} is {percent:g}%; say which with "
+        "{arg.market:{name}:decimal=FILE} or {arg.market:{name}:percent=FILE}",
+        limit=_LOWEST_ROUBLE_RATE,
+        unit=phrase("decimals") if is_rouble else phrase("percent"),
+        value=first,
+        percent=first * 100 if is_rouble else first,
+        name=series.name,
     )
+    emit_notes([assumed.at(file)])
     return is_rouble

@@ -1,4 +1,8 @@
-"""The Bank of Russia's RUONIA, key rate and official FX rates, as its site exports them and as its XML gives them."""
+"""Rouble rates as their publishers deliver them.
+
+The Bank of Russia publishes RUONIA, the key rate and the official FX rates. The National Finance Association (NFA)
+publishes ROISfix and MosPrime. The Moscow Exchange publishes RUSFAR and the government zero curve.
+"""
 
 import re
 import tomllib
@@ -11,14 +15,13 @@ import pandas as pd
 from marketdata import kinds
 from marketdata.base import words
 from marketdata.base.days import dates, days
-from marketdata.base.errors import some
-from marketdata.base.messages import uncoded
+from marketdata.base.messages import note, phrase, problem
 from marketdata.base.notes import emit_notes
 from marketdata.base.reading import Reading
 from marketdata.base.words import normalize_word
 from marketdata.calendars import production_calendar
 from marketdata.observations import to_observations
-from marketdata.publishers.layout import Head, Layout, mentions, read_by_tenor, series_layout
+from marketdata.publishers.layout import Head, Layout, mentions, note_unused_rows, read_by_tenor, series_layout
 from marketdata.tables.read import read_table
 from marketdata.tables.schema import Column, Schema
 from marketdata.tables.sheet import Sheet
@@ -36,7 +39,7 @@ _OFFICIAL_RATES = Schema(
     guarded=False,
 )
 _CURRENCY_COLUMNS = ("charcode", "cdx", "id")
-_BARE_KEY_RATE = Schema(
+_UNNAMED_KEY_RATE = Schema(
     "key rate",
     (Column("дата", "date", True, ("dt",)), Column("ставка", "percent", True, ("rate",), gaps=True)),
 )
@@ -48,7 +51,7 @@ def _currencies() -> dict[str, dict[str, str]]:
     return tomllib.loads(files("marketdata.publishers").joinpath("bank_of_russia.toml").read_text("utf-8"))
 
 
-def _currency(text: str) -> str:
+def _currency_code(text: str) -> str:
     """The ISO code for a code, for the Bank's own id, or for a Russian name in any case and number; or empty."""
     if re.fullmatch(r"[A-Za-z]{3}", text):
         return text.upper().replace("RUR", "RUB")
@@ -70,23 +73,31 @@ def _is_official_rates(head: Head) -> bool:
     return by_id or by_name or "charcode" in columns
 
 
-def _official_rates(sheet: Sheet, reading: Reading) -> pd.DataFrame:
-    """A rate dated D was set on the business day before, and is the market's rate of that day."""
+def _read_official_rates(sheet: Sheet, reading: Reading) -> pd.DataFrame:
+    """Read official FX rates, in roubles for one unit. A rate dated D is moved to the business day before, when it was
+    set.
+    """
     table = read_table(sheet, _OFFICIAL_RATES, reading)
     column = next(name for name in _CURRENCY_COLUMNS if name in table.headers)
     names = table[column]
-    codes = np.array([_currency(name) for name in names.categories], dtype=object)[names.codes]
-    table.flag(codes == "", column, lambda at: f"unknown currency {names[at]!r}; write its code, such as USD")
+    codes = np.array([_currency_code(name) for name in names.categories], dtype=object)[names.codes]
+    table.flag(
+        codes == "",
+        column,
+        lambda at: problem(
+            "unknown-currency", "unknown currency {currency!r}; write its code, such as USD", currency=names[at]
+        ),
+    )
     for name in ("nominal", "curs"):
-        table.flag(table[name] <= 0, name, "must be above zero")
+        table.flag(table[name] <= 0, name, problem("nonpositive-fx-rate", "must be above zero"))
     table.raise_problems()
     set_on = production_calendar("RU").preceding(days(table.frame["data"]) - 1)
     return to_observations(table, dates(set_on), codes + "RUB", kinds.OFFICIAL, "", table["curs"] / table["nominal"])
 
 
-def _is_bare_key_rate(head: Head) -> bool:
+def _is_unnamed_key_rate(head: Head) -> bool:
     """The site's table is headed only `Дата` and `Ставка`. Unlike a market rate, it moves in quarters of a point."""
-    top, missing = _BARE_KEY_RATE.header_row(head)
+    top, missing = _UNNAMED_KEY_RATE.header_row(head)
     if missing or {normalize_word(cell) for cell in head[top] if cell} not in ({"дата", "ставка"}, {"dt", "rate"}):
         return False
     at = next(at for at, cell in enumerate(head[top]) if normalize_word(cell) in ("ставка", "rate"))
@@ -94,38 +105,45 @@ def _is_bare_key_rate(head: Head) -> bool:
     return bool(cells) and all(re.fullmatch(r"[1-9]\d?([.,](0|25|5|75)0*)?\s*%?", cell) for cell in cells)
 
 
-def _bare_key_rate(sheet: Sheet, reading: Reading) -> pd.DataFrame:
-    table = read_table(sheet, _BARE_KEY_RATE, reading)
-    mend = f"if this is another rate, name it, as in --market RUONIA={sheet.name}"
-    table.flag(table["ставка"] % _KEY_RATE_STEP > 0, "ставка", f"is no key rate, which moves by quarter points; {mend}")
+def _read_unnamed_key_rate(sheet: Sheet, reading: Reading) -> pd.DataFrame:
+    table = read_table(sheet, _UNNAMED_KEY_RATE, reading)
+    fix = phrase("if this is another rate, name it, as in {arg.market:RUONIA={file}}", file=sheet.name)
+    off_step = problem("not-key-rate", "is not a key rate, which moves by quarter points; {fix}", fix=fix)
+    table.flag(table["ставка"] % _KEY_RATE_STEP > 0, "ставка", off_step)
     table.raise_problems()
     if sheet.form != "XML":
-        emit_notes([uncoded("note", f"{sheet.name} is taken for the key rate; {mend}")])
+        emit_notes([note("assumed-key-rate", "is read as the key rate; {fix}", fix=fix).at(sheet.name)])
     return to_observations(table, table["дата"], "KEYRATE", kinds.PAST_RATE, "", table["ставка"])
 
 
 _KEY_RATE_HEADER = r"key[ _]?rate|ключевая ставка(, %.*)?"
 _BANK_LAYOUTS = (
-    series_layout("RUONIA, Bank of Russia", "RUONIA", kinds.PAST_RATE, "dt|d0|дата ставки", r"ruo|ставка ruonia.*"),
-    series_layout("RUONIA index, Bank of Russia", "RUONIA", kinds.INDEX_LEVEL, "дата", "индекс", mark="^3 месяца$"),
-    series_layout("key rate, Bank of Russia", "KEYRATE", kinds.PAST_RATE, "date|дата", _KEY_RATE_HEADER, guarded=True),
-    Layout("key rate, Bank of Russia", _is_bare_key_rate, _bare_key_rate, guessed=True),
-    Layout("official FX rates, Bank of Russia", _is_official_rates, _official_rates),
+    series_layout(
+        phrase("RUONIA, Bank of Russia"), "RUONIA", kinds.PAST_RATE, "dt|d0|дата ставки", r"ruo|ставка ruonia.*"
+    ),
+    series_layout(
+        phrase("RUONIA index, Bank of Russia"), "RUONIA", kinds.INDEX_LEVEL, "дата", "индекс", mark="^3 месяца$"
+    ),
+    series_layout(
+        phrase("key rate, Bank of Russia"), "KEYRATE", kinds.PAST_RATE, "date|дата", _KEY_RATE_HEADER, guarded=True
+    ),
+    Layout(phrase("key rate, Bank of Russia"), _is_unnamed_key_rate, _read_unnamed_key_rate, guessed=True),
+    Layout(phrase("official FX rates, Bank of Russia"), _is_official_rates, _read_official_rates),
 )
 
 
-def _roisfix(sheet: Sheet, reading: Reading) -> pd.DataFrame:
+def _read_roisfix(sheet: Sheet, reading: Reading) -> pd.DataFrame:
     return read_by_tenor(sheet, reading, "дата ставки").assign(curve="RUONIA", instrument="OIS")
 
 
-def _mosprime(sheet: Sheet, reading: Reading) -> pd.DataFrame:
+def _read_mosprime(sheet: Sheet, reading: Reading) -> pd.DataFrame:
     rows = read_by_tenor(sheet, reading, "дата ставки")
     return rows.assign(curve="MOSPRIME" + rows["tenor"], instrument=kinds.PAST_RATE, tenor="")
 
 
 _NFA_LAYOUTS = (
-    Layout("ROISfix quotes, NFA", lambda head: mentions(head[:3], "АРХИВ.*ROISFIX"), _roisfix),
-    Layout("MosPrime, NFA", lambda head: mentions(head[:3], "АРХИВ.*MOSPRIME"), _mosprime),
+    Layout(phrase("ROISfix quotes, NFA"), lambda head: mentions(head[:3], "АРХИВ.*ROISFIX"), _read_roisfix),
+    Layout(phrase("MosPrime, NFA"), lambda head: mentions(head[:3], "АРХИВ.*MOSPRIME"), _read_mosprime),
 )
 
 
@@ -137,15 +155,14 @@ _RUSFAR = Schema(
 )
 
 
-def _rusfar(sheet: Sheet, reading: Reading) -> pd.DataFrame:
-    """A code that ends in IND is the level of a compounded index, not a rate."""
+def _read_rusfar(sheet: Sheet, reading: Reading) -> pd.DataFrame:
+    """Read RUSFAR in percent. A code that ends in IND is the level of a compounded index, not a rate."""
     table = read_table(sheet, _RUSFAR, reading)
     codes = table.frame["secid"].astype(str)
-    ours = codes.str.startswith("RUSFAR")
-    if not ours.all():
-        emit_notes([uncoded("note", f"{sheet.name}: the rows of {some(list(codes[~ours].unique()))} are not used")])
+    is_rusfar = codes.str.startswith("RUSFAR")
+    note_unused_rows(list(codes[~is_rusfar].unique()), sheet)
     kind = np.where(codes.str.endswith("IND"), kinds.INDEX_LEVEL, kinds.PAST_RATE)
-    close = table.frame["close"].replace(0, np.nan).where(ours)
+    close = table.frame["close"].replace(0, np.nan).where(is_rusfar)
     return to_observations(table, table["tradedate"], codes.str.removesuffix("IND"), kind, "", close)
 
 
@@ -157,8 +174,8 @@ def _is_rusfar_index(head: list[list[str]]) -> bool:
     return _is_rusfar(head) and mentions(head, r"^RUSFAR\w*IND$") and not mentions(head, r"^RUSFAR(\d[WM])?$")
 
 
-def _government_curve(sheet: Sheet, reading: Reading) -> pd.DataFrame:
-    """The exchange publishes annually compounded yields, under headers such as `period_0.25`."""
+def _read_government_curve(sheet: Sheet, reading: Reading) -> pd.DataFrame:
+    """Read the annually compounded yields under headers such as `period_0.25` as continuous zero rates in percent."""
     rows = read_by_tenor(
         sheet,
         reading,
@@ -170,8 +187,12 @@ def _government_curve(sheet: Sheet, reading: Reading) -> pd.DataFrame:
 
 
 _EXCHANGE_LAYOUTS = (
-    Layout("index levels (not rates), Moscow Exchange", _is_rusfar_index, _rusfar),
-    Layout("RUSFAR, Moscow Exchange", _is_rusfar, _rusfar),
-    Layout("government zero curve, Moscow Exchange", lambda head: mentions(head, r"^period_\d"), _government_curve),
+    Layout(phrase("index levels (not rates), Moscow Exchange"), _is_rusfar_index, _read_rusfar),
+    Layout(phrase("RUSFAR, Moscow Exchange"), _is_rusfar, _read_rusfar),
+    Layout(
+        phrase("government zero curve, Moscow Exchange"),
+        lambda head: mentions(head, r"^period_\d"),
+        _read_government_curve,
+    ),
 )
 LAYOUTS = (*_BANK_LAYOUTS, *_NFA_LAYOUTS, *_EXCHANGE_LAYOUTS)

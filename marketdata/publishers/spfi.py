@@ -7,6 +7,8 @@ import pandas as pd
 
 from marketdata import kinds
 from marketdata.base import words
+from marketdata.base.errors import InputError
+from marketdata.base.messages import problem
 from marketdata.base.reading import Reading
 from marketdata.observations import to_observations, to_percent
 from marketdata.tables.read import read_table
@@ -65,7 +67,10 @@ _OWN_POOL = {"RUB": "RUONIA", "USD": "SOFR", "EUR": "ESTR", "CNY": "FR007"}
 
 
 def read_quotes(sheet: Sheet, reading: Reading) -> pd.DataFrame:
-    """Rates are decimals here, and FX swap points are in the pair's second currency. Unknown names stay as typed."""
+    """Read the quotes. The file has rates as decimals, and FX swap points in the pair's second currency.
+
+    An instrument whose name is not known keeps it as its curve, to be listed as unused.
+    """
     table = read_table(sheet, QUOTES, reading)
     rows = table.frame
     names, product = [str(name).upper() for name in rows["инструмент"]], rows["продукт"].to_numpy()
@@ -75,7 +80,9 @@ def read_quotes(sheet: Sheet, reading: Reading) -> pd.DataFrame:
     ]
     tenors = [_tenor(name, str(tenor)) for name, tenor in zip(names, rows["срок"], strict=True)]
     table.flag(
-        (product == "FRA") & ["x" not in tenor for tenor in tenors], "инструмент", "a FRA's name must end like 3M/6M"
+        (product == "FRA") & ["x" not in tenor for tenor in tenors],
+        "инструмент",
+        problem("quote-needs-period", "a FRA's name must end like 3M/6M"),
     )
     table.raise_problems()
     quote = np.select(
@@ -93,22 +100,22 @@ def _tenor(name: str, tenor: str) -> str:
 
 
 def read_fixings(sheet: Sheet, reading: Reading) -> pd.DataFrame:
-    """Fixings as decimals."""
+    """Read the fixings, which the file has as decimals, in percent."""
     table = read_table(sheet, FIXINGS, reading)
     rows = table.frame
     return to_observations(table, rows["date"], rows["индекс"], kinds.PAST_RATE, "", to_percent(rows["фиксинг"]))
 
 
 def read_curves(sheet: Sheet, reading: Reading) -> pd.DataFrame:
-    """Discount curves take the model's names, such as `USD@RUB`; forward curves keep the publisher's."""
+    """Read finished curves. Discount curves get the model's names, such as `USD@RUB`; forward curves keep their own."""
     table = read_table(sheet, CURVES, reading)
     rows = table.frame
     spelled = {}
     for text in rows["срок"].cat.categories:
         try:
             spelled[text] = "" if text == "0D" else words.parse_tenor(text)
-        except ValueError as error:
-            table.flag(rows["срок"] == text, "срок", str(error))
+        except InputError as error:
+            table.flag(rows["срок"] == text, "срок", error.problems[0])
     table.raise_problems()
     value = rows["ставка"].where(rows["тип"] == kinds.DISCOUNT, to_percent(rows["ставка"]))
     return to_observations(

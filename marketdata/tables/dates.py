@@ -52,7 +52,11 @@ def year_first_warning(texts: Iterable[str], order: str | None) -> Message | Non
 
 
 def parse_date(text: str, order: str | None = None) -> dt.date:
-    """One date. With points or dashes the day comes first; with slashes `order` must say. Raises InputError."""
+    """Parse one date, or raise InputError.
+
+    With points or dashes the day comes first. With slashes, `order` must be `dmy` or `mdy` unless only one reading is a
+    date.
+    """
     bare = text if _YEAR_FIRST.fullmatch(text) else _TIME.sub("", text).removesuffix(".").removesuffix("г").strip()
     parts = _year_month_day(bare, order)
     if parts is None:
@@ -78,7 +82,7 @@ def parse_date(text: str, order: str | None = None) -> dt.date:
 
 
 def as_date(value: str | dt.date, name: str | Text = "date") -> dt.date:
-    """The date that was given as an argument. `name` is the argument's name in Python, or a phrase that describes it."""
+    """The date that was given as an argument. `name` is the argument's name in Python, or a phrase for it."""
     text = value.isoformat() if isinstance(value, dt.date) else str(value).strip()
     try:
         return parse_date(text)

@@ -1,4 +1,7 @@
-"""CSV and its relatives as sheets. Arrow reads large regular files and the csv module the rest, alike."""
+"""Read CSV and other delimited text as sheets.
+
+Arrow reads large regular files, and Python's `csv` module reads the rest. Both follow the same quoting rules.
+"""
 
 import csv
 import io
@@ -12,12 +15,12 @@ import numpy as np
 import pyarrow as pa
 
 from marketdata.base.errors import InputError
-from marketdata.base.messages import uncoded
+from marketdata.base.messages import phrase, problem
 from marketdata.base.reading import MAX_ROWS
 from marketdata.tables.replies import reply_sheets
 from marketdata.tables.sheet import HEAD_ROWS, Sheet, check_size, columns_of
 
-_SEPARATORS = {";": "semicolon", "\t": "tab", "|": "bar", ",": "comma"}
+_SEPARATORS = {";": phrase("semicolon"), "\t": phrase("tab"), "|": phrase("bar"), ",": phrase("comma")}
 _HEAD_BYTES = 1 << 20
 _BLOCK_TITLE = re.compile(rb"(?:\A\s*|\n\r?\n)([a-z][a-z_.]*)\r?\n\r?\n(?=\w+[;,\t])")
 """ISS opens each block with its name between empty lines."""
@@ -30,29 +33,34 @@ def delimited_sheets(data: bytes, name: str, encoding: str) -> list[Sheet]:
     """
     if b"\0" in data:
         raise InputError(
-            uncoded("error", "is not a table: it holds binary data; give a CSV, Excel or Parquet file", name)
+            problem("binary-file", "is not a table: it holds binary data; give a CSV, Excel or Parquet file").at(name)
         )
     data = data.removesuffix(b"\x1a")
     titles = list(_BLOCK_TITLE.finditer(data)) if _BLOCK_TITLE.match(data) else []
     if len(titles) < 2:
-        return [_sheet(data, name, encoding)]
+        return [_read_block(data, name, encoding)]
     blocks = []
     for title, end in zip(titles, [*(each.start(1) for each in titles[1:]), len(data)], strict=True):
-        sheet = _sheet(data[title.end() : end], name, encoding)
+        sheet = _read_block(data[title.end() : end], name, encoding)
         blocks.append(replace(sheet, tab=title[1].decode(), skips={0: data.count(b"\n", 0, title.end())}))
     return reply_sheets(blocks)
 
 
-def _sheet(data: bytes, name: str, encoding: str) -> Sheet:
+def _read_block(data: bytes, name: str, encoding: str) -> Sheet:
     head = data[:_HEAD_BYTES].decode(errors="ignore")  # The cut may fall within a character.
     if declared := re.match(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', head, re.IGNORECASE):
         data, head = data[len(declared[0].encode()) :], head[declared.end() :]
-    separator = declared[1] if declared else _separator(head)
-    columns = _regular(data, head, separator, name) or _ragged(data.decode(), separator, name)
-    return Sheet(name, f"{encoding}, {_SEPARATORS.get(separator, separator)}", columns)
+    separator = declared[1] if declared else _guess_separator(head)
+    columns = _read_with_arrow(data, head, separator, name) or _read_with_csv(data.decode(), separator, name)
+    return Sheet(
+        name,
+        phrase("{encoding}, {separator}", encoding=encoding, separator=_SEPARATORS.get(separator, separator)),
+        columns,
+        separator=separator,
+    )
 
 
-def _separator(head: str) -> str:
+def _guess_separator(head: str) -> str:
     """The first separator that most lines hold outside quotes. Commas come last, since they also mark decimals."""
     top = re.sub(r'"[^"]*"', "x", head).splitlines()[: 2 * HEAD_ROWS]
     lines = [re.sub(r"(?<=[,;])\t+|\t+(?=[,;])", "", line) for line in top if line.strip()]
@@ -67,13 +75,13 @@ def _separator(head: str) -> str:
     return first
 
 
-def _regular(data: bytes, head: str, separator: str, name: str) -> list[pa.ChunkedArray] | None:
-    """The fast path, for large files whose rows below any titles are all as wide and simply quoted."""
+def _read_with_arrow(data: bytes, head: str, separator: str, name: str) -> list[pa.ChunkedArray] | None:
+    """The columns of a large file whose rows below the titles are equally wide and simply quoted; otherwise None."""
     if len(data) < _HEAD_BYTES or not separator.isascii():
         return None
     stream = io.StringIO(head, newline="")
     try:
-        top_rows = list(islice(_reader(stream, separator), HEAD_ROWS))
+        top_rows = list(islice(_csv_reader(stream, separator), HEAD_ROWS))
     except csv.Error:
         return None
     offset, width = len(head[: stream.tell()].encode()), max(map(len, top_rows))
@@ -126,34 +134,42 @@ def _simply_quoted(data: bytes, offset: int, separator: str) -> bool:
     return len(marks) % 2 == 0 and bool(is_edge[before[::2]].all() and is_edge[after].all())
 
 
-def _ragged(text: str, separator: str, name: str) -> list[pa.ChunkedArray]:
+def _read_with_csv(text: str, separator: str, name: str) -> list[pa.ChunkedArray]:
     check_size(name, text.count("\n"), 1)
     rows: list[list[str]] = []
     # Padding after a closing quote is harmless, but the strict reader would stop at it.
     padded = rf'"(?<=[^{re.escape(separator)}\n]") +(?={re.escape(separator)}|\r|\n|$)'
     try:
-        rows.extend(_reader(io.StringIO(re.sub(padded, '"', text), newline=""), separator))
+        rows.extend(_csv_reader(io.StringIO(re.sub(padded, '"', text), newline=""), separator))
     except csv.Error as error:
-        mend = "close the quotation mark, or double one that is part of the text"
-        raise InputError(
-            uncoded("error", f"cannot be split into cells ({error}); {mend}", name, len(rows) + 1)
-        ) from None
+        unsplit = problem(
+            "bad-quoting",
+            "cannot be split into cells ({cause}); close the quotation mark, or double one that is part of the text",
+            cause=str(error),
+        )
+        raise InputError(unsplit.at(name, len(rows) + 1)) from None
     if len(rows) > 1 and not text.endswith(("\n", "\r")) and any(cell.strip() for cell in rows[-1]):
         above = {len(row) for row in rows[-HEAD_ROWS:-1] if len(row) > 1}
         if len(above) == 1 and len(rows[-1]) < min(above):
             raise InputError(
-                uncoded("error", "the file ends in the middle of this row; export it again", name, len(rows))
+                problem("truncated-file", "the file ends in the middle of this row; export it again").at(
+                    name, len(rows)
+                )
             )
     if '"' in text:
-        _refuse_swallowed_rows(rows, separator, name)
+        _refuse_joined_rows(rows, separator, name)
     return columns_of(rows, name)
 
 
-def _refuse_swallowed_rows(rows: list[list[str]], separator: str, name: str) -> None:
+def _refuse_joined_rows(rows: list[list[str]], separator: str, name: str) -> None:
     for number, row in enumerate(rows, start=1):
         if len(row) > 2 and any("\n" in cell and cell.count(separator) >= len(row) - 1 for cell in row):
-            raise InputError(uncoded("error", "a quotation mark here swallows the rows below; remove it", name, number))
+            raise InputError(
+                problem("bad-quoting", "a quotation mark here joins the rows below into one cell; remove it").at(
+                    name, number
+                )
+            )
 
 
-def _reader(stream: io.StringIO, separator: str) -> Iterator[list[str]]:
+def _csv_reader(stream: io.StringIO, separator: str) -> Iterator[list[str]]:
     return csv.reader(stream, delimiter=separator, skipinitialspace=True, strict=True)

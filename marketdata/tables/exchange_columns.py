@@ -1,4 +1,7 @@
-"""Columns of the exchange methodologies' tables: declaring them, and taking them as arrays."""
+"""Declare the columns of the exchange methodologies' tables, get them as arrays, and check their values.
+
+Each `flag_` function records its problems in the table, and ignores blank cells.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import cast
@@ -9,9 +12,8 @@ from numpy.typing import ArrayLike
 
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.days import days
-from marketdata.base.errors import some, suggest
 from marketdata.base.grouping import group_by, in_force
-from marketdata.base.messages import Text, uncoded
+from marketdata.base.messages import Message, Phrase, Text, format_list, phrase, problem, suggest, warning
 from marketdata.base.words import normalize_code, normalize_word
 from marketdata.tables.columns import category_dtype, one_of
 from marketdata.tables.schema import Column, Kind, UnreadColumns
@@ -24,22 +26,22 @@ POSITION_EXTRAS = UnreadColumns(
 
 
 def required(kind: Kind, names: str) -> list[Column]:
-    """Columns of one kind that must be there and filled."""
+    """Required columns of one kind. `names` is separated by spaces."""
     return [Column(name, kind, required=True) for name in names.split()]
 
 
 def optional(kind: Kind, names: str) -> list[Column]:
-    """Columns of one kind that may be absent or blank."""
+    """Columns of one kind that may be absent or blank. `names` is separated by spaces."""
     return [Column(name, kind) for name in names.split()]
 
 
 def name_column(name: str, *aliases: str, needed: bool = False) -> Column:
-    """Names that group rows, such as accounts. Two that only look alike get a warning."""
+    """A column of names that group rows, such as accounts. Similar names in it get a warning."""
     return Column(name, "text", required=needed, aliases=aliases, groups_rows=True)
 
 
 def yes_or_no(name: str) -> Column:
-    """An optional switch."""
+    """An optional column whose cells are `yes` or `no`, in any usual spelling."""
     return Column(name, "choice", choices={"yes": ("y", "true", "1", "да"), "no": ("n", "false", "0", "нет")})
 
 
@@ -50,7 +52,7 @@ def numbers(table: Table, column: str, blank: float = np.nan) -> Floats:
 
 
 def fractions(table: Table, columns: Sequence[str]) -> Floats:
-    """Percent columns as fractions, a row for each."""
+    """Percent columns as fractions (17% is 0.17), with one row of the array for each column."""
     return np.stack([numbers(table, column) for column in columns]) / 100
 
 
@@ -61,17 +63,17 @@ def day_numbers(table: Table, column: str = "date") -> Ints:
 
 def category_codes(table: Table, column: str) -> Ints:
     """A text column as numbers that keep its alphabetical order."""
-    return np.asarray(_text(table, column).codes, dtype=np.int64)
+    return np.asarray(_categorical_of(table, column).codes, dtype=np.int64)
 
 
 def is_one_of(table: Table, column: str, *values: str) -> Mask:
     """Whether each cell of a text column is one of the values. A blank is the empty string."""
-    return one_of(_text(table, column), *values)
+    return one_of(_categorical_of(table, column), *values)
 
 
 def distinct_names(table: Table, column: str) -> pd.Index:
     """The distinct names in a text column, in alphabetical order."""
-    text = _text(table, column)
+    text = _categorical_of(table, column)
     every = text.categories.tolist()
     found: pd.Index = pd.Index([every[at] for at in np.flatnonzero(np.bincount(text.codes)) if every[at]], dtype="str")
     return found
@@ -86,8 +88,8 @@ def distinct_names_in(tables: Sequence[Table], column: str) -> pd.Index:
 
 
 def positions_in(table: Table, column: str, known: pd.Index) -> Ints:
-    """Where each cell of a text column stands among the known names; -1 if it does not."""
-    text, place = _text(table, column), {name: at for at, name in enumerate(known.tolist())}
+    """The position of each cell of a text column among the known names, or -1 if it is not among them."""
+    text, place = _categorical_of(table, column), {name: at for at, name in enumerate(known.tolist())}
     return np.array([place.get(name, -1) for name in text.categories.tolist()], dtype=np.int64)[
         category_codes(table, column)
     ]
@@ -96,24 +98,29 @@ def positions_in(table: Table, column: str, known: pd.Index) -> Ints:
 def is_currency(table: Table, column: str, currency: str) -> Mask:
     """Whether each cell names the currency, in any case."""
     return is_one_of(
-        table, column, *(name for name in _text(table, column).categories.tolist() if normalize_code(name) == currency)
+        table,
+        column,
+        *(name for name in _categorical_of(table, column).categories.tolist() if normalize_code(name) == currency),
     )
 
 
 def categorical(texts: ArrayLike) -> "pd.Categorical":
-    """Texts as a column that the functions above can take."""
+    """Texts as a Categorical with sorted categories, which is how a table holds a text column."""
     at, distinct = pd.factorize(np.asarray(texts, dtype=object), sort=True)
     return pd.Categorical.from_codes(at, dtype=category_dtype(tuple(map(str, distinct))))
 
 
 def with_names_replaced(table: Table, column: str, new_names: Mapping[str, str]) -> "pd.Categorical":
-    """A text column with some names replaced, also by others that it has."""
-    each = categorical([new_names.get(name, name) for name in _text(table, column).categories.tolist()])
+    """A text column with some names replaced. A new name may be one that the column already has."""
+    each = categorical([new_names.get(name, name) for name in _categorical_of(table, column).categories.tolist()])
     return pd.Categorical.from_codes(each.codes[category_codes(table, column)], dtype=each.dtype)
 
 
 def rows_in_force(table: Table, name: str, today: int, or_earliest: bool = False) -> Mask:
-    """The latest row of each name that is dated today or earlier, or not dated; failing that, perhaps its earliest."""
+    """Whether each row is the latest for its `name` that is undated, or dated `today` or earlier.
+
+    With `or_earliest`, a name that has only later rows takes the earliest of them.
+    """
     keys, day = category_codes(table, name), day_numbers(table)
     until = (
         np.maximum(pd.Series(day).groupby(keys).transform("min"), today) if or_earliest else np.full(len(day), today)
@@ -121,7 +128,7 @@ def rows_in_force(table: Table, name: str, today: int, or_earliest: bool = False
     return np.equal(in_force(keys, np.asarray(until), keys, day), np.arange(len(keys)))
 
 
-def _text(table: Table, column: str) -> "pd.Categorical":
+def _categorical_of(table: Table, column: str) -> "pd.Categorical":
     return cast("pd.Categorical", table.frame[column].array)
 
 
@@ -129,43 +136,56 @@ _SIDE_HEADERS = {"side", "direction", "buy_sell", "сторона", "напра�
 
 
 def flag_unknown(table: Table, column: str, known: pd.Index, home: Text | str, rows: Mask | bool = True) -> None:
-    """Record the filled cells, among `rows`, that name nothing in the table called `home`."""
+    """Flag the filled cells, among `rows`, that are not in `known`. `home` names the table that defines them."""
 
-    def message(at: int) -> str:
-        name = table.frame[column].iloc[at]
-        return f"unknown {column} {name!r}: add it to {home}" + (f", or {suggest(name, known)}" if len(known) else "")
+    def message(at: int) -> Message:
+        text = table.frame[column].iloc[at]
+        unknown = problem(
+            "unknown-name", "unknown {name} {text!r}: add it to {table}", name=column, text=text, table=home
+        )
+        return unknown.within(phrase("{message}, or {fix}", fix=suggest(text, known))) if len(known) else unknown
 
     table.flag((positions_in(table, column, known) < 0) & ~is_one_of(table, column, "") & rows, column, message)
 
 
 def flag_below(table: Table, least: float, *columns: str) -> None:
-    """Record the cells under a bound."""
+    """Flag the cells under a bound."""
     for column in columns:
-        _flag_numbers(table, column, numbers(table, column) < least, f"must be at least {least:g}")
+        _flag_numbers(table, column, numbers(table, column) < least, phrase("must be at least {least:g}", least=least))
 
 
 def flag_outside(table: Table, least: float, most: float, *columns: str) -> None:
-    """Record the cells outside a range, which includes its ends."""
+    """Flag the cells outside a range, which includes its ends."""
     for column in columns:
         values = numbers(table, column)
-        _flag_numbers(table, column, (values < least) | (values > most), f"must be from {least:g} to {most:g}")
+        _flag_numbers(
+            table,
+            column,
+            (values < least) | (values > most),
+            phrase("must be from {least:g} to {most:g}", least=least, most=most),
+        )
 
 
 def flag_not_positive(table: Table, *columns: str) -> None:
-    """Record the cells that are zero or negative."""
+    """Flag the cells that are zero or negative."""
     for column in columns:
-        _flag_numbers(table, column, numbers(table, column) <= 0, "must be above zero")
+        _flag_numbers(table, column, numbers(table, column) <= 0, phrase("must be above zero"))
 
 
 def flag_not_count(table: Table, least: int, *columns: str) -> None:
-    """Record the cells that are not whole numbers from `least` up."""
+    """Flag the cells that are not whole numbers from `least` up."""
     for column in columns:
         values = numbers(table, column, least)
-        _flag_numbers(table, column, (values < least) | (values % 1 != 0), f"must be a whole number, at least {least}")
+        _flag_numbers(
+            table,
+            column,
+            (values < least) | (values % 1 != 0),
+            phrase("must be a whole number, at least {least}", least=least),
+        )
 
 
 def flag_inconsistent(table: Table, keys: Sequence[Ints], owner: str, *columns: str) -> None:
-    """Record the rows whose `columns` differ from those of the first row with the same keys."""
+    """Flag the rows whose `columns` differ from those of the first row with the same keys."""
     groups = group_by(*keys)
     for column in columns:
         _flag_changes(table, groups.first[groups.of], owner, column)
@@ -174,35 +194,55 @@ def flag_inconsistent(table: Table, keys: Sequence[Ints], owner: str, *columns: 
 def _flag_changes(table: Table, first: Ints, owner: str, column: str) -> None:
     frame, value = table.frame, category_codes(table, column)
 
-    def message(at: int) -> str:
-        earlier = f"{column} {frame[column].iloc[first[at]]!r} on row {table.rows[first[at]]}"
-        return f"{owner} {frame[owner].iloc[at]!r} has {earlier}; correct one of the rows, or name the two apart"
+    def message(at: int) -> Message:
+        return problem(
+            "inconsistent-rows",
+            "{owner} {text!r} has {name} {earlier!r} on row {row}; correct one of the rows, or give the two "
+            "different names",
+            owner=owner,
+            text=frame[owner].iloc[at],
+            name=column,
+            earlier=frame[column].iloc[first[at]],
+            row=int(table.rows[first[at]]),
+        )
 
     table.flag(value != value[first], column, message)
 
 
 def flag_dated_repeats(table: Table, name: str) -> None:
-    """Record the rows that repeat a name, or in a table with dates a name on one date."""
+    """Flag the rows that repeat a name, or in a table with dates a name on one date."""
     table.flag_repeats(["date", name] if table.frame["date"].notna().any() else [name])
 
 
 def flag_unread_side(table: Table, column: str = "quantity") -> None:
-    """Record a column of sides beside amounts that have no sign."""
+    """Flag an unread column of sides if no amount in `column` is negative, since sales would count as purchases."""
     sides = [header for header in table.ignored if normalize_word(header) in _SIDE_HEADERS]
     if sides and not (numbers(table, column) < 0).any():
-        mend = f"give what is sold a negative {column}, and remove or rename this column"
-        table.problems.append(
-            uncoded("error", f"is not read, so sales would count as purchases; {mend}", table.name, None, sides[0])
+        unread = problem(
+            "unread-side",
+            "is not read, so sales would count as purchases; give what is sold a negative {name}, and remove or "
+            "rename this column",
+            name=column,
         )
+        table.problems.append(unread.at(table.name, None, sides[0]))
 
 
 def warn_of_fractions(table: Table, column: str) -> None:
-    """A risk rate typed as 0.17 for 17% would make the margin a hundred times too small."""
+    """Warn of risk rates under 1%. A rate typed as 0.17 for 17% would make the margin a hundred times too small."""
     rates = numbers(table, column)
     if small := table.rows[(rates > 0) & (rates < 1)].tolist():
-        mend = "It is read in percent, so write 17 for 17%"
-        table.notes.append(uncoded("warning", f"{table.name}, row {some(small)}: {column} is under 1%. {mend}."))
+        fraction = warning(
+            "rate-under-one-percent",
+            "{name} is under 1% on row {rows}. It is read in percent, so write 17 for 17%",
+            name=column,
+            rows=format_list(small),
+        )
+        table.notes.append(fraction.at(table.name))
 
 
-def _flag_numbers(table: Table, column: str, wrong: Mask, rule: str) -> None:
-    table.flag(wrong, column, lambda at: f"{rule}, not {table.frame[column].iloc[at]:g}; check the cell and its unit")
+def _flag_numbers(table: Table, column: str, wrong: Mask, rule: Phrase) -> None:
+    def message(at: int) -> Message:
+        value = float(table.frame[column].iloc[at])
+        return problem("out-of-range", "{rule}, not {value:g}; check the cell and its unit", rule=rule, value=value)
+
+    table.flag(wrong, column, message)

@@ -1,4 +1,4 @@
-"""Cells that can be read, but may well have been meant otherwise."""
+"""Checks of cells that can be read, but that the user may have meant in another way."""
 
 import re
 import unicodedata
@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from marketdata.base.arrays import Mask
-from marketdata.base.errors import plural
-from marketdata.base.messages import Message, uncoded
+from marketdata.base.messages import Message, Phrase, Text, counted, format_list, phrase, warning
+from marketdata.tables.columns import ambiguous_number
 from marketdata.tables.schema import NUMBER_KINDS, Column
 from marketdata.tables.sheet import Sheet, column_letter
 from marketdata.tables.table import Table
@@ -22,24 +22,26 @@ _SCALE = re.compile(r"\b(тыс(яч\w*)?|млн|млрд|милли(он|ард
 
 
 def scaled_title_warnings(sheet: Sheet, top: int, columns: Iterable[Column]) -> list[Message]:
-    """A title such as `в тыс. руб.` says that every amount below it is a thousand times what it is read as."""
+    """Warn of a title such as `в тыс. руб.` above the header at position `top`, since amounts are read in units."""
     amounts = [column.name for column in columns if column.kind in NUMBER_KINDS and _AMOUNT.search(column.name)]
     for position, row in enumerate(sheet.head()[:top] if amounts else []):
         if found := _SCALE.search(" ".join(row)):
-            place = f"{sheet.name}, row {sheet.row_number(position)}"
-            mend = "give amounts in full, and take that word out"
-            return [
-                uncoded("warning", f"{place}: the title says {found[0]!r}, but {amounts[0]} is read in units; {mend}")
-            ]
+            scaled = warning(
+                "scaled-title",
+                "the title says {word!r}, but {name} is read in units; give amounts in full, and take that word out",
+                word=found[0],
+                name=amounts[0],
+            )
+            return [scaled.at(sheet.name, sheet.row_number(position))]
     return []
 
 
 def check_thousands_points(
     table: Table, sheet: Sheet, cells: Mapping[str, pa.ChunkedArray], columns: Mapping[str, Column]
 ) -> None:
-    """An amount such as `300.000`, where no other number shows that the point marks decimals.
+    """Flag an amount such as `300.000` if no other number shows that the point marks decimals.
 
-    Files with decimal commas are seldom separated by commas, so in one that is, this is only a warning.
+    Files with decimal commas are seldom separated by commas, so a file that is gets only a warning.
     """
     numbers = [name for name in cells if columns[name].kind in NUMBER_KINDS]
     small = [name for name in numbers if _AMOUNT.search(name) and (np.abs(table[name]) < 1000).any()]
@@ -48,14 +50,18 @@ def check_thousands_points(
         return
     for name, found in lone.items():
 
-        def message(at: int, name: str = name) -> str:
-            mend = "say which with --decimal comma or --decimal point"
-            return f"{cells[name][at].as_py().strip()!r} could have a decimal mark or a thousands separator; {mend}"
+        def message(at: int, name: str = name) -> Message:
+            return ambiguous_number(cells[name][at].as_py().strip())
 
-        if sheet.form.endswith("comma"):
+        if sheet.separator == ",":
             first = int(found.argmax())
-            place = f"{table.place(first)}, column {table.headers[name]}"
-            table.notes.append(uncoded("warning", f"{place}: read as {table[name][first]:g}, but {message(first)}"))
+            assumed = warning(
+                "assumed-decimal-point",
+                "is read as {value:g}, but {reason}",
+                value=table[name][first],
+                reason=message(first),
+            )
+            table.notes.append(assumed.at(table.name, int(table.rows[first]), table.headers[name]))
         else:
             table.flag(found, name, message)
 
@@ -65,13 +71,18 @@ def _matching(cells: pa.ChunkedArray, pattern: str) -> Mask:
 
 
 def merged_cell_warnings(table: Table, sheet: Sheet, columns: Mapping[int, Column]) -> list[Message]:
-    """A cell that is merged over several columns fills only the first, though it looks as if it filled all."""
+    """Warn of a cell that is merged over several columns. It seems to fill them all, but fills only the first."""
     rows = set(table.rows.tolist()) if sheet.merged_across else set()
     for row, span in sheet.merged_across:
         if row in rows and (covered := [columns[at].name for at in span[1:] if at in columns]):
             cell = f"{column_letter(span.start)}{row}"
-            message = f"the cell {cell} is merged over {', '.join(covered)}, which is read as blank; unmerge such cells"
-            return [uncoded("warning", f"{sheet.name}: {message}")]
+            merged = warning(
+                "merged-columns",
+                "the cell {cell} is merged over {columns}, which is read as blank; unmerge such cells",
+                cell=cell,
+                columns=format_list(covered, 20),
+            )
+            return [merged.at(sheet.name)]
     return []
 
 
@@ -80,26 +91,32 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u2060\ufeff"))
 _MOST_GROUPS = 10
 
 
-def similar_name_warnings(names: Iterable[str], what: str = "account", place: str = "") -> list[Message]:
-    """A warning for names that differ only in case, spacing or alphabet. They stay apart, so nothing nets."""
-    by_look: dict[str, list[str]] = {}
+def similar_name_warnings(names: Iterable[str], column: str = "account", place: Text | str = "") -> list[Message]:
+    """Warn of names that differ only in case, spacing or alphabet. Such names stay apart, so their rows do not net.
+
+    `place` is the file that holds the names, or a phrase that says where they are.
+    """
+    by_appearance: dict[str, list[str]] = {}
     for name in dict.fromkeys(names):
-        by_look.setdefault(_appearance(name), []).append(name)
-    groups = [group for look, group in by_look.items() if look and len(group) > 1]
-    start = f"{place}: " if place else ""
-    notes = [
-        uncoded(
-            "warning",
-            f"{start}the {what} names {' and '.join(map(repr, group[:5]))} differ only in {_difference(group)}, "
-            "and are kept apart; if they are one, spell them alike",
+        by_appearance.setdefault(_appearance(name), []).append(name)
+    groups = [group for appearance, group in by_appearance.items() if appearance and len(group) > 1]
+    found = [
+        warning(
+            "similar-names",
+            "the {name} names {names} differ only in {difference}, and are kept apart; "
+            "if they are one, spell them alike",
+            name=column,
+            names=format_list([repr(name) for name in group]),
+            difference=_difference(group),
         )
         for group in groups[:_MOST_GROUPS]
     ]
     if len(groups) > _MOST_GROUPS:
-        notes.append(
-            uncoded("warning", f"{start}likewise for {plural(len(groups) - _MOST_GROUPS, f'more {what} name')}")
-        )
-    return notes
+        more = counted("{n:,} more name", "{n:,} more names", len(groups) - _MOST_GROUPS)
+        found.append(warning("similar-names", "the same holds for {more} in {name}", more=more, name=column))
+    if isinstance(place, Text):
+        return [each.within(phrase("{name}: {message}", name=place)) for each in found]
+    return [each.at(place) for each in found]
 
 
 def _unspaced(name: str) -> str:
@@ -107,15 +124,16 @@ def _unspaced(name: str) -> str:
 
 
 def _appearance(name: str) -> str:
+    """A name without its case, its spacing and the difference between similar Latin and Cyrillic letters."""
     folded = _unspaced(name).casefold()
     return folded if folded.isascii() else folded.translate(_CYRILLIC_LOOKALIKES)
 
 
-def _difference(group: list[str]) -> str:
+def _difference(group: list[str]) -> Phrase:
     if len({_unspaced(name) for name in group}) == 1:
-        return "spacing"
+        return phrase("spacing")
     if len({name.casefold() for name in group}) == 1:
-        return "case"
+        return phrase("case")
     if len({_unspaced(name).casefold() for name in group}) == 1:
-        return "case and spacing"
-    return "letters that look alike, such as Latin and Cyrillic ones"
+        return phrase("case and spacing")
+    return phrase("letters that look alike, such as Latin and Cyrillic ones")

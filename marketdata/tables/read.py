@@ -1,6 +1,6 @@
-"""Read a source as a table of a given schema, reporting every problem in one go.
+"""Read a source as a table of a given schema, and report all its problems together.
 
-Whatever the source holds is read, refused, or named in the table's notes: see the three `unread_` modules.
+Whatever the source holds is read, refused, or named in the table's notes: see `marketdata.tables.unread`.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -10,12 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from marketdata.base.arrays import Ints, Mask, mask_at
-from marketdata.base.errors import InputError, gathering, refuse, some
-from marketdata.base.messages import Message, uncoded
+from marketdata.base.errors import InputError, gathering, refuse
+from marketdata.base.messages import Message, format_list, phrase, problem
 from marketdata.base.notes import emit_notes
 from marketdata.base.reading import DEFAULT_READING, Reading
 from marketdata.base.words import normalize_word
-from marketdata.tables.columns import ParsedColumn, blank_column, category_names, has_text, parse_columns
+from marketdata.tables.columns import ParsedColumn, category_names, fill_blank_columns, has_text, parse_columns
 from marketdata.tables.plausibility import (
     check_thousands_points,
     merged_cell_warnings,
@@ -24,9 +24,8 @@ from marketdata.tables.plausibility import (
 )
 from marketdata.tables.schema import Column, Schema
 from marketdata.tables.sheet import UNSAVED, Sheet
-from marketdata.tables.short import short_table
 from marketdata.tables.sources import Source, open_sheets
-from marketdata.tables.table import Table
+from marketdata.tables.table import BLANK_CELL, Table
 from marketdata.tables.unread import (
     check_unread_columns,
     choose_sheets,
@@ -37,7 +36,10 @@ from marketdata.tables.unread import (
     title_notes,
 )
 
-_UNSAVED = "is a formula with no saved value; open the workbook in a spreadsheet, recalculate it and save it"
+_UNSAVED_FORMULA = problem(
+    "unsaved-formula",
+    "is a formula with no saved value; open the workbook in a spreadsheet, recalculate it and save it",
+)
 
 
 def read_table(
@@ -55,7 +57,7 @@ def read_table(
     parts, problems = [], list[Message]()
     for sheet in chosen.own:
         with gathering(problems):
-            parts.append(short_table(sheet, schema, reading.date_order) or _read_sheet(sheet, schema, reading))
+            parts.append(_read_sheet(sheet, schema, reading))
     refuse(problems)
     table = Table.joined(parts)
     table.companions = chosen.companions
@@ -70,17 +72,19 @@ def read_table(
 
 
 def _read_sheet(sheet: Sheet, schema: Schema, reading: Reading) -> Table:
-    """One sheet's table, with its problems recorded. Only a faulty header is raised."""
-    top, header, columns = _header(sheet, schema)
+    """Read one sheet, and record the problems of its cells in the table. A faulty header raises InputError at once."""
+    top, header, columns = _find_header(sheet, schema)
     body = [cells.slice(top + 1) for cells in sheet.columns]
     filled = _filled_rows(body, list(columns))
-    body, rows = _kept(body, filled), sheet.row_numbers(np.flatnonzero(filled) + (top + 1))
-    table = _parsed(sheet, schema, reading, header, columns, body, rows)
-    if len(suspects := suspect_rows(table, columns)) and (passed := find_non_data_rows(table, suspects, body, columns)):
-        # Parsed again, since a total's words and figures must not settle how the other cells are read.
-        notes, keep = skipped_row_notes(table, passed), ~mask_at(np.array(list(passed)), len(rows))
-        body, rows = _kept(body, keep), rows[keep]
-        table = _parsed(sheet, schema, reading, header, columns, body, rows)
+    body, rows = _filter_rows(body, filled), sheet.row_numbers(np.flatnonzero(filled) + (top + 1))
+    table = _parse_rows(sheet, schema, reading, header, columns, body, rows)
+    if len(suspects := suspect_rows(table, columns)) and (
+        skipped := find_non_data_rows(table, suspects, body, columns)
+    ):
+        # Parse again, because the words and figures of a total must not decide how the other cells are read.
+        notes, keep = skipped_row_notes(table, skipped), ~mask_at(np.array(list(skipped)), len(rows))
+        body, rows = _filter_rows(body, keep), rows[keep]
+        table = _parse_rows(sheet, schema, reading, header, columns, body, rows)
         table.notes += notes
     table.notes += [*sheet.notes, *hidden_row_notes(sheet, rows), *merged_cell_warnings(table, sheet, columns)]
     if schema.guarded:
@@ -90,7 +94,7 @@ def _read_sheet(sheet: Sheet, schema: Schema, reading: Reading) -> Table:
     return table
 
 
-def _parsed(
+def _parse_rows(
     sheet: Sheet,
     schema: Schema,
     reading: Reading,
@@ -99,14 +103,11 @@ def _parsed(
     body: Sequence[pa.ChunkedArray],
     rows: Ints,
 ) -> Table:
-    """The table of these rows, with the problems of its cells."""
+    """Parse the cells of `body` into a table, and record those that cannot be read. `rows` holds their row numbers."""
     by_name = {column.name: column for column in schema.columns}
     cells = {column.name: body[at] for at, column in columns.items()}
     parsed = parse_columns(cells, by_name, reading, sheet.typed)
-    values = {
-        name: parsed[name].values if name in parsed else blank_column(column, len(rows))
-        for name, column in by_name.items()
-    }
+    values = fill_blank_columns({name: each.values for name, each in parsed.items()}, schema.columns, len(rows))
     table = Table(
         name=sheet.name,
         rows=rows,
@@ -118,14 +119,14 @@ def _parsed(
     )
     for at, column in columns.items():
         if sheet.has_unsaved:
-            table.flag(pc.equal(body[at], UNSAVED).to_numpy(), column.name, _UNSAVED)
+            table.flag(pc.equal(body[at], UNSAVED).to_numpy(), column.name, _UNSAVED_FORMULA)
         _flag_cells(table, column, parsed[column.name])
     if reading.decimal is None and not sheet.typed:
         check_thousands_points(table, sheet, cells, by_name)
     return table
 
 
-def _header(sheet: Sheet, schema: Schema) -> tuple[int, list[str], dict[int, Column]]:
+def _find_header(sheet: Sheet, schema: Schema) -> tuple[int, list[str], dict[int, Column]]:
     """The header's position and cells, and the schema's column at each position that has one.
 
     A column's own name outranks an alias, and an alias a fallback. The loser is just an extra column.
@@ -134,7 +135,7 @@ def _header(sheet: Sheet, schema: Schema) -> tuple[int, list[str], dict[int, Col
     top, missing = schema.header_row(head)
     header = head[top] if head else []
     if missing:
-        raise InputError(uncoded("error", _lacking(missing, header, schema), sheet.name, sheet.row_number(top)))
+        raise InputError(_missing_columns(missing, header, schema).at(sheet.name, sheet.row_number(top)))
     keys = [normalize_word(text) for text in header]
     places: dict[str, list[int]] = {}
     for at, key in enumerate(keys):
@@ -145,28 +146,40 @@ def _header(sheet: Sheet, schema: Schema) -> tuple[int, list[str], dict[int, Col
         ranks = {at: column.rank(keys[at]) for at in places[column.name]}
         found = [at for at, rank in ranks.items() if rank == min(ranks.values())]
         if len(found) > 1:
-            both = " and ".join(repr(header[at]) for at in found)
-            message = f"{both} both mean {column.name}; remove or rename one"
-            problems.append(uncoded("error", message, sheet.name, sheet.row_number(top)))
+            repeated = problem(
+                "duplicate-column",
+                "the headers {headers} all mean {name}; keep one, and remove or rename the rest",
+                headers=format_list([repr(header[at]) for at in found]),
+                name=column.name,
+            )
+            problems.append(repeated.at(sheet.name, sheet.row_number(top)))
         columns[found[0]] = column
     refuse(problems)
     return top, header, columns
 
 
-def _lacking(missing: Sequence[Column], header: Sequence[str], schema: Schema) -> str:
-    """One message for all the required columns that a header lacks."""
+def _missing_columns(missing: Sequence[Column], header: Sequence[str], schema: Schema) -> Message:
+    """One problem for all the required columns that a header lacks."""
     unread = [text for text in header if text and normalize_word(text) not in schema.headers]
-    names = ", ".join(repr(column.name) for column in missing)
-    lack = f"the column {names} is missing" if len(missing) == 1 else f"the columns {names} are missing"
-    near = [repr(text) for text in unread if schema.meant(text) in missing]
+    near = [repr(text) for text in unread if schema.intended_column(text) in missing]
+    needs = {"table": schema.name, "required": ", ".join(each.name for each in schema.columns if each.required)}
     if len(near) >= len(missing):
-        return f"{lack}; rename {' and '.join(near)} if that is it"
-    needs = f"a table of {schema.name} needs {', '.join(each.name for each in schema.columns if each.required)}"
-    listed = f". These headers are not read: {some([repr(text[:40]) for text in unread], 12)}" if unread else ""
-    return f"{lack}; {needs}{listed}"
+        fix = phrase("rename {headers} if that is it", headers=format_list(near, 12))
+    elif unread:
+        headers = format_list([repr(text[:40]) for text in unread], 12)
+        fix = phrase(
+            "a table of {table} needs {required}. These headers are not read: {headers}", headers=headers, **needs
+        )
+    else:
+        fix = phrase("a table of {table} needs {required}", **needs)
+    names = format_list([column.name for column in missing], len(missing))
+    if len(missing) == 1:
+        return problem("missing-column", "the column '{columns}' is missing; {fix}", columns=names, fix=fix)
+    return problem("missing-column", "the columns {columns} are missing; {fix}", columns=names, fix=fix)
 
 
 def _filled_rows(body: Sequence[pa.ChunkedArray], first: Sequence[int]) -> Mask:
+    """Whether each row has any text. The columns at the positions `first` are tried first, as they are usually full."""
     filled = np.zeros(len(body[0]), dtype=bool)
     for at in dict.fromkeys([*first, *range(len(body))]):
         filled |= has_text(body[at])
@@ -175,7 +188,7 @@ def _filled_rows(body: Sequence[pa.ChunkedArray], first: Sequence[int]) -> Mask:
     return filled
 
 
-def _kept(body: list[pa.ChunkedArray], keep: Mask) -> list[pa.ChunkedArray]:
+def _filter_rows(body: list[pa.ChunkedArray], keep: Mask) -> list[pa.ChunkedArray]:
     count = int(keep.sum())
     if keep[:count].all():  # What is dropped stands at the end, so nothing need be copied.
         return body if count == len(keep) else [cells.slice(0, count) for cells in body]
@@ -187,4 +200,4 @@ def _flag_cells(table: Table, column: Column, parsed: ParsedColumn) -> None:
         wrong = mask_at(parsed.wrong, len(table))
         table.flag(wrong, column.name, lambda at: parsed.messages[int(np.searchsorted(parsed.wrong, at))])
     if column.required and not column.gaps:
-        table.flag(parsed.blank, column.name, "is blank; fill it in or remove the row")
+        table.flag(parsed.blank, column.name, BLANK_CELL)

@@ -1,4 +1,6 @@
-"""What a table should hold, and finding its header in a sheet."""
+"""The columns that a table should have, how its header is found in a sheet, and the usual names of indices and
+currencies.
+"""
 
 import difflib
 from collections.abc import Collection, Mapping, Sequence
@@ -32,13 +34,15 @@ NUMBER_KINDS = ("number", "percent", "bp", "fraction")
 _UNIT_WORDS = {"percent": ("pct", "percent", "pct_годовых"), "bp": ("bp", "bps", "б_п", "бп")}
 _SCALE_WORDS = {"pct", "percent", "bp", "bps", "б_п", "бп", "k", "m", "mm", "mln", "mn", "bn", "тыс", "млн", "млрд"}
 _NOT_MISSPELLINGS = {"role", "exercise", "sub", "lockup"}
-"""Close to a column's name, and yet no slips of the pen."""
+"""Headers that are close to a column's name, but are words in their own right."""
 _CURRENCY_WORDS = {"rub", "usd", "eur", "cny", "chf", "руб"}
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """One column. A `required` one must be there and filled; with `gaps`, cells may be blank or `#N/A`."""
+    """One column of a table. A `required` column must be present and filled, but with `gaps` its cells may be blank or
+    `#N/A`.
+    """
 
     name: str
     kind: Kind
@@ -50,7 +54,7 @@ class Column:
     named: Mapping[str, float] = field(default_factory=dict)
     """Words that a number column takes, each with the value that stands for it."""
     groups_rows: bool = False
-    """A `text` column of names that group rows, such as accounts: two that only look alike get a warning."""
+    """Whether this `text` column has names that group rows, such as accounts. Similar names then get a warning."""
     fallbacks: Sequence[str] = ()
     """Headers that stand for it only where none of its other names does; otherwise they are unread columns."""
     warn_of_twins: bool = False  # transitional
@@ -60,14 +64,14 @@ class Column:
 
     @cached_property
     def headers(self) -> tuple[str, ...]:
-        """Every header that stands for this column, as `word` spells it."""
-        return self._spelt((self.name, *self.aliases, *self.fallbacks))
+        """Every header that stands for this column, as `normalize_word` spells it."""
+        return self._header_spellings((self.name, *self.aliases, *self.fallbacks))
 
     def rank(self, header: str) -> int:
-        """0 for its own name, 1 for an alias and 2 for a fallback. `header` is as `word` spells it."""
-        return 0 if header == self.name else 1 if header in self._spelt((self.name, *self.aliases)) else 2
+        """How well a normalised header matches: 0 for the column's own name, 1 for an alias and 2 for a fallback."""
+        return 0 if header == self.name else 1 if header in self._header_spellings((self.name, *self.aliases)) else 2
 
-    def _spelt(self, names: Sequence[str]) -> tuple[str, ...]:
+    def _header_spellings(self, names: Sequence[str]) -> tuple[str, ...]:
         units = _UNIT_WORDS.get(self.kind, ())
         return tuple(
             key
@@ -83,21 +87,25 @@ class Column:
 
 @dataclass(frozen=True)
 class UnreadColumns:
-    """What becomes of a filled column that a schema does not read. Patterns are searched for in `word(header)`."""
+    """What happens to a filled column that a schema does not read. Patterns match the normalised header."""
 
     refused: Mapping[str, Text | str] = field(default_factory=dict)
     """Patterns, each with the term of a payoff that it names, such as `a barrier`."""
     harmless: Sequence[str] = ()
     """Patterns that get only a note, as comments and traders' names do in any table."""
     level: Literal["warning", "note"] = "note"
-    """What any other column gets."""
+    """The level of the message about any other unread column."""
     absent: Collection[str] = ()
-    """Cells, as `word` spells them, which say that a row has no such term, as `no` does. They are not refused."""
+    """Normalised cells, such as `no`, which say that a row has no such term. They are not refused."""
 
 
 @dataclass(frozen=True)
 class Schema:
-    """A kind of table. A publisher's layout is not `guarded`: its other columns are not users' slips."""
+    """A kind of table.
+
+    In a `guarded` table, unread columns and title rows are refused or named. A publisher's layout is not guarded,
+    because it has its other columns by design.
+    """
 
     name: str
     columns: Sequence[Column]
@@ -114,7 +122,7 @@ class Schema:
         return {header: column for column in self.columns for header in column.headers}
 
     def header_row(self, head: Sequence[Sequence[str]]) -> tuple[int, list[Column]]:
-        """The row that looks most like the header, and the required columns that it lacks."""
+        """The position of the row that looks most like the header, and the required columns that it lacks."""
         best: tuple[int, int, list[Column]] = (-1, 0, [column for column in self.columns if column.required])
         for position, row in enumerate(head):
             names = {self.headers[key].name for key in map(normalize_word, row) if key in self.headers}
@@ -129,8 +137,8 @@ class Schema:
         """Whether a sheet that starts with these rows has every required column."""
         return not self.header_row(head)[1]
 
-    def meant(self, header: str) -> Column | None:
-        """The column that an unknown header was probably meant to be: a near miss, or one in another unit."""
+    def intended_column(self, header: str) -> Column | None:
+        """The column that an unknown header probably means: one that it misspells, or the same in another unit."""
         if (key := normalize_word(header)) in _NOT_MISSPELLINGS:
             return None
         for name, column in self.headers.items():
@@ -142,7 +150,7 @@ class Schema:
 
 
 def _is_misspelling(key: str, name: str) -> bool:
-    """`fixing_dat` is a slip for `fixing_date`. `fixing_source` only shares a word with it."""
+    """Whether `key` misspells `name`, as `fixing_dat` does `fixing_date`. `fixing_source` only shares a word."""
     if abs(len(name) - len(key)) > 2:
         return False
     first, _, rest = key.partition("_")

@@ -1,40 +1,43 @@
-"""Any source of a table, a file of any form or a DataFrame, as sheets. Files are told apart by content."""
+"""Open any source of tables as sheets: a file, a DataFrame, or a folder, workbook or mapping of named tables.
+
+A file's format is recognised by its content, not by its name.
+"""
 
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from marketdata.base.errors import InputError, NoTableError, some
-from marketdata.base.messages import Message, uncoded
+from marketdata.base.errors import InputError, NoTableError
+from marketdata.base.messages import Message, format_list, note, phrase, problem, warning
 from marketdata.base.reading import DEFAULT_READING, Reading, as_utf8, path_text, read_bytes
 from marketdata.base.words import normalize_word
 from marketdata.tables.columns import has_text
 from marketdata.tables.delimited import delimited_sheets
 from marketdata.tables.replies import json_sheets, unsupported_format, xml_sheets
-from marketdata.tables.sheet import FEW_ROWS, HEAD_ROWS, Sheet, cell_text, check_size, typed_sheet
+from marketdata.tables.sheet import HEAD_ROWS, Sheet, cell_text, check_size
 
 Source = str | os.PathLike[str] | pd.DataFrame | Sheet
 REPLY_SUFFIXES = (".json", ".xml")
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", *REPLY_SUFFIXES)
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _OTHER_FORMATS = {
-    b"%PDF-": "a PDF document",
-    b"SQLite format 3": "an SQLite database, such as a ledger",
-    b"\x1f\x8b": "a gzip archive",
-    b"Rar!\x1a": "a RAR archive",
-    b"7z\xbc\xaf": "a 7-Zip archive",
-    b"\x89PNG": "a picture",
-    b"\xff\xd8\xff\xe0": "a picture",
-    b"{\\rtf": "an RTF document",
-    b"8=FIX": "a FIX message",
-    b"{1:F01": "a SWIFT message",
-    b"ARROW1": "an Arrow (Feather) file",
+    b"%PDF-": phrase("a PDF document"),
+    b"SQLite format 3": phrase("an SQLite database, such as a ledger"),
+    b"\x1f\x8b": phrase("a gzip archive"),
+    b"Rar!\x1a": phrase("a RAR archive"),
+    b"7z\xbc\xaf": phrase("a 7-Zip archive"),
+    b"\x89PNG": phrase("a picture"),
+    b"\xff\xd8\xff\xe0": phrase("a picture"),
+    b"{\\rtf": phrase("an RTF document"),
+    b"8=FIX": phrase("a FIX message"),
+    b"{1:F01": phrase("a SWIFT message"),
+    b"ARROW1": phrase("an Arrow (Feather) file"),
 }
 
 
@@ -47,15 +50,23 @@ def open_sheets(source: Source | list[Sheet], reading: Reading = DEFAULT_READING
     if isinstance(source, pd.DataFrame):
         return [_frame_sheet(source, f"the {label} DataFrame")]
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"the {label} must be a path or a DataFrame, not {type(source).__name__}")
+        raise InputError(
+            problem(
+                "bad-source",
+                "the {table} must be a path or a DataFrame, not {type}",
+                table=label,
+                type=type(source).__name__,
+            )
+        )
     name = path_text(source)
     sheets = _file_sheets(read_bytes(Path(source)), name, reading)
-    if not any(has_text(cells).any() for sheet in sheets for cells in _tops_first(sheet)):
-        raise NoTableError(uncoded("error", "is empty; it needs at least a header row", name))
+    if not any(has_text(cells).any() for sheet in sheets for cells in _columns_top_first(sheet)):
+        raise NoTableError(problem("empty-file", "is empty; it needs at least a header row").at(name))
     return sheets
 
 
-def _tops_first(sheet: Sheet) -> list[pa.ChunkedArray]:
+def _columns_top_first(sheet: Sheet) -> list[pa.ChunkedArray]:
+    """The top of the first column, which nearly always shows that a sheet is not empty, and then every column."""
     return [*(cells.slice(0, HEAD_ROWS) for cells in sheet.columns[:1]), *sheet.columns]
 
 
@@ -78,7 +89,7 @@ def _file_sheets(data: bytes, name: str, reading: Reading) -> list[Sheet]:
 
 
 def table_files(folder: Path, suffixes: tuple[str, ...] = TABLE_SUFFIXES) -> list[Path]:
-    """The tables in a folder, by name, without hidden files and the lock files of open workbooks."""
+    """The files in a folder that have a table's suffix, sorted by name. Hidden files and lock files are left out."""
     return [
         path
         for path in folder_entries(folder)
@@ -87,11 +98,12 @@ def table_files(folder: Path, suffixes: tuple[str, ...] = TABLE_SUFFIXES) -> lis
 
 
 def folder_entries(folder: Path) -> list[Path]:
-    """What a folder holds, by name."""
+    """The files and folders in a folder, sorted by name."""
     try:
         return sorted(folder.iterdir())
     except OSError as error:
-        raise InputError(uncoded("error", f"cannot be read ({error.strerror})", path_text(folder))) from None
+        unreadable = problem("unreadable-folder", "cannot be read ({cause})", cause=error.strerror)
+        raise InputError(unreadable.at(path_text(folder))) from None
 
 
 def is_hidden(path: Path) -> bool:
@@ -102,23 +114,13 @@ def is_hidden(path: Path) -> bool:
 def _frame_sheet(frame: pd.DataFrame, name: str) -> Sheet:
     if any(level is not None and level not in frame.columns for level in frame.index.names):
         frame = frame.reset_index()
-    if len(frame) < FEW_ROWS and (kinds := frame.dtypes.tolist()) and not any(map(_is_narrow_float, kinds)):
-        # One row is quicker taken as such, where a column of text keeps its numbers from being cast to one type.
-        as_row = len(frame) == 1 and any(isinstance(kind, pd.StringDtype) for kind in kinds)
-        rows = [frame.iloc[0].tolist()] if as_row else frame.to_numpy(dtype=object).tolist()
-        cells = (["" if value is pd.NA else cell_text(value) for value in row] for row in rows)
-        return typed_sheet(name, "DataFrame", [list(map(str, frame.columns.tolist())), *cells])
     return _arrow_sheet(name, "DataFrame", [(str(header), _frame_column(column)) for header, column in frame.items()])
-
-
-def _is_narrow_float(kind: Any) -> bool:
-    """As Python's floats, these would show digits that nobody typed."""
-    return bool(kind.kind == "f" and getattr(kind, "itemsize", 8) < 8)
 
 
 def _frame_column(column: pd.Series) -> pa.Array:
     if column.dtype == object:
-        return pa.array([cell_text(value) for value in column.where(column.notna(), None)], pa.string())
+        cells = column.to_numpy()
+        return pa.array([cell_text(value) for value in np.where(pd.isna(cells), None, cells)], pa.string())
     return pa.array(column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array, from_pandas=True)
 
 
@@ -132,22 +134,29 @@ def _parquet_sheet(data: bytes, name: str) -> Sheet:
         table.validate(full=True)
         return _arrow_sheet(name, "parquet", list(zip(table.column_names, table.columns, strict=True)))
     except (pa.ArrowException, OSError, UnicodeError) as error:
-        raise InputError(
-            uncoded("error", f"is not readable Parquet ({str(error)[:100]}); export it again", name)
-        ) from None
+        damaged = problem("damaged-file", "is not readable Parquet ({cause}); export it again", cause=str(error)[:100])
+        raise InputError(damaged.at(name)) from None
 
 
 def _arrow_sheet(name: str, form: str, columns: list[tuple[str, pa.Array]]) -> Sheet:
     check_size(name, len(columns[0][1]) if columns else 0, len(columns))
-    texts = []
-    for header, values in columns:
-        try:
-            text = values.cast(pa.string())
-        except pa.ArrowException:
-            text = pa.array([cell_text(value) for value in values.to_pylist()], pa.string())
+    headers, texts = pa.array([header for header, _ in columns], pa.string()), []
+    for at, (_, values) in enumerate(columns):
+        text = _as_text(values)
         chunks = text.chunks if isinstance(text, pa.ChunkedArray) else [text]
-        texts.append(pa.chunked_array([pa.array([header], pa.string()), *chunks]))
+        texts.append(pa.chunked_array([headers.slice(at, 1), *chunks]))
     return Sheet(name, form, texts, typed=True)
+
+
+def _as_text(values: pa.Array) -> pa.Array:
+    if values.type == pa.float64():
+        # Whole numbers keep their digits: Arrow would write an id or an account of 1234567890123.0 with an exponent.
+        with suppress(pa.ArrowInvalid):
+            values = values.cast(pa.int64())
+    try:
+        return values.cast(pa.string())
+    except pa.ArrowException:
+        return pa.array([cell_text(value) for value in values.to_pylist()], pa.string())
 
 
 Tables = str | os.PathLike[str] | Mapping[str, Source]
@@ -172,7 +181,9 @@ def named_sources(tables: Tables, reading: Reading = DEFAULT_READING) -> dict[st
     for name, source in pairs:
         if normalize_word(name) in sources:
             place = "" if isinstance(tables, Mapping) else str(tables)
-            raise InputError(uncoded("error", f"there are two tables named {name!r}; keep one", place))
+            raise InputError(
+                problem("duplicate-table", "there are two tables named {name!r}; keep one", name=name).at(place)
+            )
         sources[normalize_word(name)] = source
     for path in replies:
         sources[
@@ -184,25 +195,33 @@ def named_sources(tables: Tables, reading: Reading = DEFAULT_READING) -> dict[st
 
 
 def subfolders(folder: Path, notes: list[Message]) -> list[Path]:
-    """The folders within one. A link may lead in a circle, so it is named in `notes` and not followed."""
+    """The folders within a folder. A link may lead in a circle, so it gets a warning in `notes` and is not followed."""
     found = [path for path in folder_entries(folder) if path.is_dir() and not is_hidden(path)]
     closed = [path for path in found if path.is_symlink() or not os.access(path, os.R_OK | os.X_OK)]
-    mend = "is a link or a closed folder, and is not read; give it by its own name"
-    notes += [uncoded("warning", f"{path_text(path)} {mend}") for path in closed]
+    unread = warning("unread-folder", "is a link or a closed folder, and is not read; give it by its own name")
+    notes += [unread.at(path_text(path)) for path in closed]
     return [path for path in found if path not in closed]
 
 
 def unread_file_notes(
     folder: Path, subfolders: bool = True, suffixes: tuple[str, ...] = TABLE_SUFFIXES
 ) -> list[Message]:
-    """Name what a folder holds beside its tables. What might be a table in another form gets a warning."""
+    """Name what a folder holds beside its tables. A file that might be a table in another format gets a warning."""
     tables = set(table_files(folder, suffixes))
     others = [path for path in folder_entries(folder) if path not in tables and not is_hidden(path)]
-    plain = [path.name for path in others if not path.is_dir() and path.suffix.lower() in _NEVER_TABLES]
-    doubtful = [path.name for path in others if not path.is_dir() and path.name not in plain]
-    plain += [f"{path.name}/" for path in others if subfolders and path.is_dir()]
-    notes = [uncoded("note", path_text(f"{folder}: not read: {some(plain, 20)}"))] if plain else []
-    if doubtful:
-        message = f"{folder}: not read, being no CSV, Excel or Parquet: {some(doubtful, 20)}"
-        notes.append(uncoded("warning", path_text(message)))
-    return notes
+    files = [path for path in others if not path.is_dir()]
+    harmless = [path_text(path.name) for path in files if path.suffix.lower() in _NEVER_TABLES]
+    harmless += [f"{path_text(path.name)}/" for path in others if subfolders and path.is_dir()]
+    unknown = [path_text(path.name) for path in files if path.suffix.lower() not in _NEVER_TABLES]
+    notes = []
+    if harmless:
+        notes.append(note("ignored-files", "these are not read: {files}", files=format_list(harmless, 20)))
+    if unknown:
+        notes.append(
+            warning(
+                "unread-files",
+                "these files are not CSV, Excel or Parquet, and are not read: {files}",
+                files=format_list(unknown, 20),
+            )
+        )
+    return [each.at(path_text(folder)) for each in notes]

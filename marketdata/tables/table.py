@@ -33,8 +33,8 @@ def frame_of(columns: Mapping[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(columns, copy=False)
 
 
-class _FrameOnDemand:
-    """A table's frame is made from its arrays when it is first asked for: for one order it costs more than pricing."""
+class _LazyFrame:
+    """Builds a table's DataFrame from its arrays on first use. For one order, building it takes longer than pricing."""
 
     def __get__(self, table: "Table | None", owner: type) -> pd.DataFrame:
         if table is None:
@@ -50,10 +50,13 @@ class _FrameOnDemand:
 
 @dataclass
 class Table:
-    """`frame` has every column of the schema: floats, dates or categories, and NaN, NaT or "" for a blank."""
+    """The typed columns of a table, with the problems and notes that were found in them.
+
+    `frame` has every column of the schema, as floats, dates or categories. A blank is NaN, NaT or the empty string.
+    """
 
     name: str
-    frame: _FrameOnDemand = _FrameOnDemand()
+    frame: _LazyFrame = _LazyFrame()
     """Leave it out if `arrays` holds every column."""
     rows: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     """Each row's number in its file, as a spreadsheet shows it."""
@@ -61,11 +64,12 @@ class Table:
     """The columns that the file has, each with the header as typed."""
     ignored: tuple[str, ...] = ()
     """Headers that the schema does not know."""
-    form: str = ""
+    form: Text | str = ""
+    """As in `Sheet.form`."""
     arrays: dict[str, Any] = field(default_factory=dict)
     problems: list[Message] = field(default_factory=list)
     notes: list[Message] = field(default_factory=list)
-    """What was passed over, and what looks doubtful. Whoever reads a table passes these on to the user."""
+    """What was skipped, and what may have been misread. The code that reads a table passes these on to the user."""
     companions: dict[str, list[Sheet]] = field(default_factory=dict)
     """The workbook's sheets that hold the schema's companion tables, by their schemas' names."""
     _flagged: dict[str, Ints] = field(default_factory=dict)
@@ -75,10 +79,10 @@ class Table:
 
     @staticmethod
     def joined(tables: Sequence["Table"]) -> "Table":
-        """Tables of one schema, one below the other. Each row keeps its own file and number."""
+        """Concatenate tables of one schema. Each row keeps its own file and row number."""
         if len(tables) == 1:
             return tables[0]
-        columns = {name: _stacked([table.frame[name] for table in tables]) for name in tables[0].frame.columns}
+        columns = {name: _concatenate([table.frame[name] for table in tables]) for name in tables[0].frame.columns}
         whole = Table(
             name=_common_name([table.name for table in tables]),
             frame=frame_of(columns),
@@ -106,7 +110,7 @@ class Table:
         return len(self.rows)
 
     def __getitem__(self, name: str) -> Any:
-        """A column as it was read: a numpy array or a Categorical. On a table of one order, a Series costs too much."""
+        """A column as a numpy array or a Categorical, which is much quicker to get than a Series."""
         if name not in self.arrays:
             column = self.frame[name]
             self.arrays[name] = column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
@@ -120,7 +124,7 @@ class Table:
         return changed
 
     def take(self, keep: Mask) -> "Table":
-        """Some of the rows."""
+        """The table of the rows where `keep` is true, without problems or notes."""
         origin_of = None if self._origin_of is None else self._origin_of[keep]
         frame = self.frame[keep].reset_index(drop=True)
         return Table(self.name, frame, self.rows[keep], self.headers, _origins=self._origins, _origin_of=origin_of)
@@ -147,8 +151,8 @@ class Table:
     def flag(self, wrong: ArrayLike, column: str, message: Message | str | Callable[[int], Message | str]) -> None:
         """Record a problem on each row where `wrong` is true. A callable gets the row's position in `frame`.
 
-        A cell is reported once: what follows from its first problem is left unsaid. So is a column that rows
-        need and the file lacks.
+        Only the first problem of a cell is recorded. If the code is `blank-cell` and the file lacks the whole column,
+        one `missing-column` problem stands for all the rows.
         """
         positions = np.asarray(wrong).ravel().nonzero()[0]
         if not len(positions):
@@ -210,7 +214,7 @@ class Table:
         self.flag(repeated, keys[-1], message)
 
     def raise_problems(self) -> None:
-        """Raise all that was recorded, in the order of the file."""
+        """Raise InputError with the recorded problems, in the order of the file, if there are any."""
         problems, self.problems, self._flagged = self.problems, [], {}
         order = {origin.name: at for at, origin in enumerate(self._origins)}
         refuse(sorted(problems, key=lambda problem: (order.get(problem.file, 0), problem.row or np.inf)))
@@ -235,13 +239,13 @@ def _absent_column(blank: Message, column: str, count: int, ignored: Sequence[st
     )
 
 
-def _stacked(columns: list[pd.Series]) -> Any:
+def _concatenate(columns: list[pd.Series]) -> Any:
     if isinstance(columns[0].dtype, pd.CategoricalDtype):
         return union_categoricals(columns, sort_categories=True)
     return pd.concat(columns, ignore_index=True)
 
 
 def _common_name(names: Sequence[str]) -> str:
-    """The workbook, if all are its sheets."""
+    """The name of a joined table: the workbook's name if all parts are its sheets, or else all their names."""
     files = {name.rpartition(" [")[0] or name for name in names}
-    return files.pop() if len(files) == 1 else " and ".join(dict.fromkeys(names))
+    return files.pop() if len(files) == 1 else " + ".join(dict.fromkeys(names))

@@ -8,9 +8,10 @@ import pytest
 
 import kopeck
 from marketdata.load import load_market_data
-from tests.cases import MOEX, NCC, fixings_of, market_of, ois, quotes_of, refusal, table, trades
+from tests.cases import MOEX, NCC, fixings_of, market_of, ois, quotes_of, table, trades
 from tests.marketdata.downloads import DOWNLOADS
 from tests.marketdata.saving import Form, save
+from tests.messages import problems_of
 
 
 def damaged(data, chance):
@@ -96,5 +97,5 @@ def test_many_unknown_words_are_refused_without_a_search_for_each(monkeypatch, c
         difflib, "get_close_matches", lambda *given, **more: searches.append(1) or search(*given, **more)
     )
     book = trades(*[ois()] * 3000).assign(**{column: [f"X{at}" for at in range(3000)]})
-    assert "X0" in refusal(kopeck.price, book, market_of(MOEX))
+    assert "X0" in problems_of(kopeck.price, book, market_of(MOEX))[0].message
     assert len(searches) < 500

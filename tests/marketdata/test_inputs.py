@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 import kopeck
-from tests.cases import refusal
-from tests.margin.folders import remarks, table
+from tests.margin.folders import table
+from tests.messages import codes, only, problems_of
 
 TABLES = {
     "positions": table("account,asset,date,quantity,kind", "007,X,,10,collateral"),
@@ -28,38 +28,43 @@ def test_a_workbook_and_a_russian_csv_folder_give_the_same(tmp_path):
 
 
 def test_problems_of_all_tables_come_at_once():
-    message = refusal(
+    problems = problems_of(
         run,
         {
             "positions": table("account,asset,date,quantity,kind", "A,X,soon,1,trade", "A,Y,,1,collateral"),
             "assets": table("asset,price,s1,s2,s3,lk1,lk2", "X,100,10,20,15,50,60"),
         },
     )
-    assert message.startswith("3 problems")
-    for part in ("row 2, column date", "row 3, column asset: unknown asset 'Y'", "row 2, column s3"):
-        assert part in message
+    assert sorted((each.row, each.column) for each in problems) == [(2, "date"), (2, "s3"), (3, "asset")]
+    assert only(problems, "unknown-name").fields["text"] == "Y"
 
 
 @pytest.mark.parametrize(
-    ("tables", "expected"),
+    ("tables", "code", "fields"),
     [
-        ({"assets": TABLES["assets"]}, "the table 'positions' is missing"),
-        (TABLES | {"positions": TABLES["positions"][:0]}, "has no rows"),
-        (TABLES | {"assets": TABLES["assets"].drop(columns="lk2")}, "X has no lk2; give that in assets"),
-        (TABLES | {"positions": TABLES["positions"].drop(columns="kind")}, "the column 'kind' is missing"),
-        (TABLES | {"forward": TABLES["assets"]}, "unknown table 'forward'; rename it 'forwards'"),
-        (TABLES["assets"], "give a folder, a workbook or a mapping"),
-        ("nowhere", "no such file"),
+        ({"assets": TABLES["assets"]}, "missing-table", {"table": "positions"}),
+        (TABLES | {"positions": TABLES["positions"][:0]}, "no-rows", {}),
+        (TABLES | {"positions": TABLES["positions"].drop(columns="kind")}, "missing-column", {"columns": "kind"}),
+        (TABLES | {"forward": TABLES["assets"]}, "misspelt-table", {"table": "forward", "nearest": "forwards"}),
+        (TABLES["assets"], "bad-source", {"type": "DataFrame"}),
+        ("nowhere", "file-not-found", {}),
     ],
 )
-def test_refusals(tables, expected):
-    assert expected in refusal(run, tables)
+def test_refusals(tables, code, fields):
+    found = only(problems_of(run, tables), code)
+    assert {name: str(found.fields[name]) for name in fields} == fields
+
+
+def test_a_parameter_that_no_table_gives_is_named():
+    (found,) = problems_of(run, TABLES | {"assets": TABLES["assets"].drop(columns="lk2")})
+    assert all(name in found.message for name in ("X", "lk2", "assets"))
 
 
 def test_what_is_not_used_is_said():
     result = run(TABLES | {"memo": table("a", "1"), "assets": TABLES["assets"].assign(isin="RU1", s1="0.1")})
-    for part in ("'memo' is not used", "columns not used: isin", "s1 is under 1%"):
-        assert part in remarks(result)
+    assert only(result, "unused-table").fields["table"] == "memo"
+    assert list(only(result, "ignored-columns").fields["columns"]) == ["isin"]
+    assert only(result, "rate-under-one-percent").fields["name"] == "s1"
 
 
 def write(folder, tables):
@@ -72,9 +77,10 @@ def test_a_file_that_the_user_chose_is_used_or_refused(tmp_path):
     files = write(tmp_path, {"monday": TABLES["positions"], "tuesday": TABLES["positions"], "mine": TABLES["assets"]})
     result = run([*files, files[0]])
     assert result.accounts["single_limit"].item() == 2 * 900
-    assert "are read together as positions" in remarks(result)
+    assert only(result, "sheets-read-together").fields["table"] == "positions"
     odd = write(tmp_path, {"odd": TABLES["positions"].drop(columns="quantity")})
-    assert "odd.csv, row 1: the column 'quantity' is missing" in refusal(run, files + odd)
+    found = only(problems_of(run, files + odd), "missing-column")
+    assert (found.file, found.row, list(found.fields["columns"])) == (str(odd[0]), 1, ["quantity"])
 
 
 def test_a_second_list_of_positions_in_a_folder_is_named(tmp_path):
@@ -82,7 +88,9 @@ def test_a_second_list_of_positions_in_a_folder_is_named(tmp_path):
     (tmp_path / "scan.pdf").touch()
     result = run(tmp_path)
     assert result.accounts["single_limit"].item() == 900
-    assert all(part in " ".join(result.warnings) for part in ("'old' is not used. It looks like positions", "scan.pdf"))
+    assert sorted(codes(result, "warning")) == ["unread-files", "unused-table"]
+    assert [only(result, "unused-table").fields[name] for name in ("table", "like")] == ["old", "positions"]
+    assert list(only(result, "unread-files").fields["files"]) == ["scan.pdf"]
 
 
 def test_every_sheet_of_positions_is_read_but_orders_are_not_taken_for_them(tmp_path):
@@ -91,8 +99,9 @@ def test_every_sheet_of_positions_is_read_but_orders_are_not_taken_for_them(tmp_
             frame.to_excel(writer, sheet_name=name, index=False)
     result = run(book)
     assert result.accounts["single_limit"].item() == 2 * 900
-    assert all(part in " ".join(result.warnings) for part in ("are read together", "'orders' is not used"))
-    assert "all hold single-limit positions" in kopeck.check(book).warnings[0]
+    assert sorted(codes(result, "warning")) == ["sheets-read-together", "unused-table"]
+    assert only(result, "unused-table").fields["table"] == "orders"
+    assert all(tab in str(kopeck.check(book).warnings[0]) for tab in ("[positions]", "[Лист2]", "[orders]"))
     ignoring = kopeck.single_limit(book, date="2026-03-02", reading=kopeck.Reading(ignore=["Лист2", "orders"]))
     assert (ignoring.accounts["single_limit"].item(), list(ignoring.warnings)) == (900, [])
 
@@ -100,9 +109,10 @@ def test_every_sheet_of_positions_is_read_but_orders_are_not_taken_for_them(tmp_
 def test_the_tables_own_notes_are_passed_on():
     positions = table("account,asset,date,quantity,kind,haircut", "Fund,X,,10,collateral,5", "FUND,X,,1,collateral,5")
     order = table("account,asset,date,quantity", "Fu nd,X,2026-03-02,1")
-    warnings = " ".join(run(TABLES | {"positions": positions, "what_if": order}).warnings)
-    for part in ("columns not used: haircut", "'FUND' and 'Fund' differ only in case", "'Fu nd'"):
-        assert part in warnings
+    result = run(TABLES | {"positions": positions, "what_if": order})
+    assert list(only(result, "unused-columns").fields["columns"]) == ["haircut"]
+    similar = [list(each.fields["names"]) for each in result.remarks if each.code == "similar-names"]
+    assert similar == [["'FUND'", "'Fund'"], ["'FUND'", "'Fund'", "'Fu nd'"]]
 
 
 @pytest.mark.parametrize(
@@ -115,4 +125,4 @@ def test_the_tables_own_notes_are_passed_on():
 )
 def test_check_finds_what_the_job_refuses(tmp_path, wrong):
     write(tmp_path, TABLES | wrong)
-    assert kopeck.check(tmp_path).problems["message"].item() in refusal(run, tmp_path)
+    assert kopeck.check(tmp_path).problems["message"].item() in [each.message for each in problems_of(run, tmp_path)]

@@ -4,7 +4,7 @@ import pickle
 import numpy as np
 
 from marketdata.base.messages import counted, format_list, naming_flags, note, phrase, problem, suggest, warning
-from reports.language import speaking
+from reports.language import using_language
 
 
 def test_a_message_names_the_argument_in_python_and_the_flag_on_the_command_line():
@@ -18,7 +18,7 @@ def test_russian_changes_numbers_dates_and_phrases_but_not_a_users_text():
     fields = {"amount": 1250.5, "date": dt.date(2026, 3, 2), "name": "row {row}", "ids": format_list(["1.5", "b"], 1)}
     message = note("example", "{amount:,.1f} {date} {name} {ids}", **fields).at("a.csv", 3)
     assert str(message) == "a.csv, row 3: 1,250.5 2026-03-02 row {row} 1.5 and 1 more"
-    with speaking("ru"):
+    with using_language("ru"):
         assert str(message) == "a.csv, строка 3: 1\N{NO-BREAK SPACE}250,5 02.03.2026 row {row} 1.5 и ещё 1"
 
 

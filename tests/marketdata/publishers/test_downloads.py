@@ -5,9 +5,10 @@ import json
 import pandas as pd
 import pytest
 
+from marketdata.base.messages import naming_flags
 from marketdata.load import load_market_data
-from tests.cases import refusal
 from tests.marketdata.downloads import DOWNLOADS
+from tests.messages import codes, only, problems_of
 
 
 def loaded(source):
@@ -44,18 +45,20 @@ def test_the_first_page_of_a_longer_reply_is_warned_of(tmp_path):
     reply = json.loads(DOWNLOADS["ISS JSON"][0])
     reply["history.cursor"]["data"] = [[0, 250, 100]]
     (note,) = load_market_data(written(tmp_path, json.dumps(reply))).notes
-    assert note.level == "warning"
-    assert "100 of 250 rows" in note.message
+    assert (note.level, note.code, note.fields) == ("warning", "first-page-only", {"rows": 100, "total": 250})
 
 
 def test_a_block_of_a_reply_keeps_the_files_row_numbers(tmp_path):
     text = "other\n\nA;B\n1;2\n\n" + DOWNLOADS["ISS CSV"][0].replace("14.1", "x")
-    assert "[history], row 9, column CLOSE" in refusal(load_market_data, written(tmp_path, text))
+    found = only(problems_of(load_market_data, written(tmp_path, text)), "bad-number")
+    assert (found.file, found.row, found.column) == (f"{tmp_path / 'download'} [history]", 9, "CLOSE")
 
 
 def test_a_market_rate_is_not_taken_for_the_key_rate(tmp_path):
     path = written(tmp_path, "Дата;Ставка\n18.12.2026;14,13\n17.12.2026;14,00\n")
-    assert "--market RUONIA=" in refusal(load_market_data, path)
+    assert codes(problems_of(load_market_data, path)) == ["unnamed-series"]
+    with naming_flags():
+        assert f"--market RUONIA={path}" in problems_of(load_market_data, path)[0].message
 
 
 @pytest.mark.parametrize(
@@ -88,10 +91,11 @@ def test_a_series_named_in_python():
 
 
 def test_a_name_must_not_contradict_the_file(tmp_path):
-    assert "holds SOFR" in refusal(load_market_data, f"RUONIA={written(tmp_path, DOWNLOADS['FRED'][0])}")
-    assert "headed 'ESTR'" in refusal(
-        load_market_data, f"RUONIA={written(tmp_path, 'date,ESTR' + chr(10) + '2026-12-18,2')}"
-    )
+    def contradiction(text):
+        return only(problems_of(load_market_data, f"RUONIA={written(tmp_path, text)}"), "wrong-series-name").fields
+
+    assert "SOFR" in contradiction(DOWNLOADS["FRED"][0])["held"]
+    assert contradiction("date,ESTR\n2026-12-18,2")["header"] == "ESTR"
 
 
 @pytest.mark.parametrize("are_levels", [True, False])
@@ -99,4 +103,4 @@ def test_levels_given_as_rates_are_warned_of(are_levels):
     dates = pd.bdate_range("2026-02-02", periods=20)
     steps = (dates - dates[0]).days if are_levels else pd.RangeIndex(20)
     fixings = pd.DataFrame({"date": dates, "index": "RUONIA", "rate": 4.2 * (1 + 0.15 / 365) ** steps.to_numpy()})
-    assert ["levels" in note.message for note in load_market_data(fixings).notes] == [True] * are_levels
+    assert codes(load_market_data(fixings).notes) == ["index-levels"] * are_levels

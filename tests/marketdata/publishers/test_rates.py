@@ -1,11 +1,14 @@
 """Publishers' files and Bloomberg sheets load as they are."""
 
+import datetime as dt
+
 import pandas as pd
 import pytest
 
 import kopeck
 from marketdata.load import load_market_data
-from tests.cases import NCC, quotes_of, refusal
+from tests.cases import NCC, quotes_of
+from tests.messages import problems_of
 
 # One figure from each file, as its publisher prints it.
 FIGURES = {
@@ -45,8 +48,11 @@ def test_overlapping_files_merge_when_they_agree_and_are_named_when_not(referenc
     merged = load_market_data([exchange, reference / "rub" / "cbr_ruonia.xlsx"]).observations.query("curve == 'RUONIA'")
     assert merged["date"].is_unique
     assert merged["date"].iloc[[0, -1]].tolist() == [pd.Timestamp("2010-01-11"), pd.Timestamp("2026-03-19")]
-    message = refusal(load_market_data, [exchange, reference / "foreign" / "ecb_estr.csv"])
-    assert all(part in message for part in ("ESTR fixing of 2026-02-20", "fixing.xlsx", "ecb_estr.csv"))
+    ecb = reference / "foreign" / "ecb_estr.csv"
+    conflicts = {each.fields["date"]: each.fields for each in problems_of(load_market_data, [exchange, ecb])}
+    found = conflicts[dt.date(2026, 2, 20)]
+    assert found["series"].fields["index"] == "ESTR"
+    assert [found[name].fields["file"] for name in ("kept", "other")] == [str(exchange), str(ecb)]
 
 
 def bloomberg_code(curve, instrument, tenor):

@@ -163,3 +163,10 @@ def test_a_long_whole_number_keeps_its_digits_beside_floats(rows):
     order = {"account": "A", "product": "OIS", "start": "2020-09-11", "end": "5Y", "side": "pay", "index": "RUONIA"}
     frame = pd.DataFrame([order | {"id": each, "notional": 1e6, "rate": 8.2} for each in ids])
     assert read_trades(frame)["id"].tolist() == ["9007199254740993", "9007199254740995"][:rows]
+
+
+@pytest.mark.parametrize("rows", [1, 40])
+def test_an_account_that_pandas_holds_as_a_float_keeps_its_digits(rows):
+    frame = pd.DataFrame({"account": 1234567890123.0, "currency": "RUB", "amount": [0.5] * rows})
+    read = read_table(frame, COLLATERAL)
+    assert (set(read["account"]), set(read["amount"])) == ({"1234567890123"}, {0.5})

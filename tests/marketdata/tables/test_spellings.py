@@ -8,10 +8,12 @@ import pytest
 import kopeck
 from instruments.trades.reading import read_trades
 from marketdata.base import words
+from marketdata.base.messages import naming_flags
 from marketdata.load import load_market_data
-from marketdata.tables import sheet
 from marketdata.tables import workbook as workbooks
-from tests.cases import MOEX, ois, quotes_of, refusal, trades
+from marketdata.tables.dates import as_date
+from tests.cases import MOEX, ois, quotes_of, trades
+from tests.messages import codes, only, problems_of
 
 HEADER = "id;account;product;start;end;side;notional;index;rate"
 
@@ -28,6 +30,19 @@ def written(tmp_path, *lines, name="table.csv"):
 )  # fmt: skip
 def test_tenors(typed, meant):
     assert words.parse_tenor(typed) == meant
+
+
+@pytest.mark.parametrize(("typed", "code"), [("6x3", "bad-tenor"), ("soon", "bad-tenor"), ("0M", "tenor-out-of-range")])
+def test_a_bad_tenor_is_refused_with_a_code(typed, code):
+    assert only(problems_of(words.parse_tenor, typed), code).fields["text"] == typed
+
+
+def test_a_bad_date_in_an_argument_is_named_as_the_caller_knows_it():
+    found = only(problems_of(as_date, "03/04/2026", "value_date"), "ambiguous-date")
+    assert str(found).startswith("value_date: '03/04/2026'")
+    with naming_flags():
+        assert str(found).startswith("--value-date: '03/04/2026'")
+        assert "--date-order" not in str(found)  # It applies to files only.
 
 
 def test_russian_headers_and_usual_words(tmp_path):
@@ -53,7 +68,7 @@ def test_russian_headers_and_usual_words(tmp_path):
 
 def test_a_date_with_slashes_needs_proof_or_an_option(tmp_path):
     row = "1;A;OIS;03/04/2026;1Y;pay;5;RUONIA;14"
-    assert "--date-order" in refusal(read_trades, written(tmp_path, HEADER, row))
+    assert codes(problems_of(read_trades, written(tmp_path, HEADER, row))) == ["ambiguous-date"]
     assert read_trades(tmp_path / "table.csv", kopeck.Reading(date_order="mdy")).frame["start"][0] == "2026-03-04"
     proved = written(tmp_path, HEADER, row, "2;A;OIS;25/04/2026;1Y;pay;5;RUONIA;14")
     assert read_trades(proved).frame["start"][0] == "2026-04-03"
@@ -70,9 +85,9 @@ def test_1500_with_a_comma_is_settled_by_the_file_or_an_option(tmp_path, rate, r
 
 @pytest.mark.parametrize(("notional", "rate"), [("1,500", "14"), ("1.500", "14,25")])
 def test_1500_is_otherwise_refused(tmp_path, notional, rate):
-    message = refusal(read_trades, written(tmp_path, HEADER, f"1;A;OIS;2026-03-03;1Y;pay;{notional};RUONIA;{rate}"))
-    assert "row 2, column notional" in message
-    assert "--decimal" in message
+    path = written(tmp_path, HEADER, f"1;A;OIS;2026-03-03;1Y;pay;{notional};RUONIA;{rate}")
+    found = only(problems_of(read_trades, path), "ambiguous-number")
+    assert (found.row, found.column, found.fields["text"]) == (2, "notional", notional)
 
 
 def test_two_quotes_for_one_instrument(tmp_path, cli):
@@ -90,7 +105,8 @@ def test_two_quotes_for_one_instrument(tmp_path, cli):
     [("spred", "spread"), ("premuim", "premium"), ("spread, %", "spread"), ("frequency", "fixed_frequency")],
 )
 def test_a_misspelt_optional_column_is_caught(header, meant):
-    assert meant in refusal(read_trades, trades(ois(**{header: 15})))
+    (found,) = problems_of(read_trades, trades(ois(**{header: 15})))
+    assert meant in str(found.fields["names" if found.code == "vague-column" else "name"])
 
 
 def test_extra_columns_are_not_taken_for_slips():
@@ -102,16 +118,16 @@ def test_extra_columns_are_not_taken_for_slips():
 
 
 @pytest.mark.parametrize(
-    ("tail", "cause"),
+    ("tail", "code"),
     [
-        ("2,A,OIS,2026-03-03,1Y,pay,5,RUONIA,14,5\n", "more cells"),
-        ("2,A,OIS,2026-03", "ends in the middle"),
-        ('2,"A,OIS\n3,A\n', "quotation"),
+        ("2,A,OIS,2026-03-03,1Y,pay,5,RUONIA,14,5\n", "too-many-cells"),
+        ("2,A,OIS,2026-03", "truncated-file"),
+        ('2,"A,OIS\n3,A\n', "bad-quoting"),
     ],
 )
-def test_broken_rows_are_refused(tmp_path, tail, cause):
+def test_broken_rows_are_refused(tmp_path, tail, code):
     (tmp_path / "t.csv").write_text(HEADER.replace(";", ",") + "\n1,A,OIS,2026-03-03,1Y,pay,5,RUONIA,14\n" + tail)
-    assert cause in refusal(read_trades, tmp_path / "t.csv")
+    assert codes(problems_of(read_trades, tmp_path / "t.csv")) == [code]
 
 
 def test_an_error_cell_in_a_workbook_is_no_blank(tmp_path):
@@ -119,20 +135,22 @@ def test_an_error_cell_in_a_workbook_is_no_blank(tmp_path):
     for row in (frame.columns, frame.iloc[0]):
         book.active.append(list(row))
     book.save(tmp_path / "t.xlsx")
-    assert "column spread: '#N/A' is not a number" in refusal(read_trades, tmp_path / "t.xlsx")
+    found = only(problems_of(read_trades, tmp_path / "t.xlsx"), "bad-number")
+    assert (found.column, found.fields["text"]) == ("spread", "#N/A")
 
 
 def test_limits(tmp_path, monkeypatch):
-    assert "at most 100 years" in refusal(read_trades, trades(ois(end="101Y")))
+    assert only(problems_of(read_trades, trades(ois(end="101Y"))), "tenor-out-of-range").fields["years"] == 100
     book = openpyxl.Workbook()
     book.active["A1"], book.active["XFD1000000"] = "id", 1
     book.save(tmp_path / "far.xlsx")
-    assert "stray cells" in refusal(read_trades, tmp_path / "far.xlsx")
-    monkeypatch.setattr(workbooks, "MOST_UNPACKED_BYTES", 2**20)
+    assert codes(problems_of(read_trades, tmp_path / "far.xlsx")) == ["table-too-large"]
+    monkeypatch.setattr(workbooks, "MAX_UNPACKED_BYTES", 2**20)
     with zipfile.ZipFile(tmp_path / "big.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/worksheets/sheet1.xml", " " * 2**21)
-    assert "unpacks to more than" in refusal(read_trades, tmp_path / "big.xlsx")
-    assert "5,000,000 rows" in refusal(read_trades, written(tmp_path, "id,account" + "\n1,2" * (sheet.MOST_ROWS + 100)))
+    assert codes(problems_of(read_trades, tmp_path / "big.xlsx")) == ["file-too-large"]
+    long = written(tmp_path, "id,account" + "\n1,2" * (5_000_000 + 100))
+    assert only(problems_of(read_trades, long), "table-too-large").fields["max_rows"] == 5_000_000
 
 
 def test_check_names_each_file_and_lists_every_problem(tmp_path, cli):
@@ -154,11 +172,12 @@ def test_check_names_each_file_and_lists_every_problem(tmp_path, cli):
 
 def test_one_stray_byte_does_not_garble_a_utf8_file(tmp_path):
     (tmp_path / "t.csv").write_bytes(trades(ois(account="Счёт")).to_csv(index=False).encode().replace(b"X0", b"X\xff"))
-    assert "row 2: is not valid utf-8" in refusal(read_trades, tmp_path / "t.csv")
+    found = only(problems_of(read_trades, tmp_path / "t.csv"), "bad-encoding")
+    assert (found.row, found.fields["encoding"]) == (2, "utf-8")
 
 
 def test_a_misspelt_curve_is_not_dropped_in_silence():
     quotes = quotes_of(MOEX)
     quotes.loc[8, "curve"] = "RUONA"
-    warnings = kopeck.price(trades(ois()), quotes).notes.query("level == 'warning'")["message"]
-    assert warnings.str.contains("does not know RUONA .*row 10.*did you mean RUONIA").any()
+    warnings = kopeck.price(trades(ois()), quotes).warnings
+    assert any(all(part in str(each) for part in ("RUONA", "10", "RUONIA")) for each in warnings)

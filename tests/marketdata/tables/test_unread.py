@@ -1,5 +1,6 @@
 """Every sheet, row and column of a table is read, refused or named."""
 
+import datetime as dt
 import zipfile
 
 import openpyxl
@@ -14,7 +15,8 @@ from instruments.trades.reading import read_trades
 from margin.otc.collateral import COLLATERAL
 from marketdata.tables.plausibility import similar_name_warnings
 from marketdata.tables.read import read_table
-from tests.cases import ois, refusal, trades
+from tests.cases import ois, trades
+from tests.messages import codes, only, problems_of
 
 HEADER = ["id", "account", "product", "end", "side", "notional", "index", "rate", "spread"]
 
@@ -40,8 +42,18 @@ def csv(tmp_path, *rows, separator=","):
     return tmp_path / "t.csv"
 
 
-def said(read, level):
-    return " | ".join(note.message for note in read.notes if note.level == level)
+def refused(call, *arguments):
+    """The code, row and column of each problem."""
+    return [(each.code, each.row, each.column) for each in problems_of(call, *arguments)]
+
+
+def tabs(read, level):
+    """The code of each message of a level, by the sheet that it is about."""
+    return {each.file.rpartition(" ")[2]: each.code for each in read.notes if each.level == level}
+
+
+def listed(read, code, field):
+    return [str(each) for each in only(read.notes, code).fields[field]]
 
 
 def test_every_sheet_that_holds_the_table_is_read(tmp_path):
@@ -49,27 +61,33 @@ def test_every_sheet_that_holds_the_table_is_read(tmp_path):
     read = read_trades(path)
     assert read["notional"].tolist() == [100, 9e9]
     assert str(read.place(1)).endswith("[More], row 3")
-    assert not said(read, "warning")
+    assert not codes(read.notes, "warning")
     assert read_trades(path, kopeck.Reading(ignore=["more"]))["notional"].tolist() == [100]
 
 
 def test_a_problem_names_its_own_sheet(tmp_path):
-    message = refusal(read_trades, workbook(tmp_path, One=[HEADER, row("1")], Two=[HEADER, row("2", -5), row("1")]))
-    assert "[Two], row 2, column notional" in message
-    assert "[Two], row 3, column id: duplicate id '1', also in" in message
+    path = workbook(tmp_path, One=[HEADER, row("1")], Two=[HEADER, row("2", -5), row("1")])
+    problems = problems_of(read_trades, path)
+    assert [(each.file, each.row, each.column) for each in problems] == [
+        (f"{path} [Two]", 2, "notional"),
+        (f"{path} [Two]", 3, "id"),
+    ]
+    assert only(problems, "duplicate-row").fields["where"].fields == {"file": f"{path} [One]", "row": 2}
 
 
 def test_a_sheet_that_nearly_holds_the_table_is_refused(tmp_path):
     path = workbook(tmp_path, Swaps=[HEADER, row("1")], FX=[[*HEADER[:5], "amount usd"], row("2")[:6]])
-    assert all(part in refusal(read_trades, path) for part in ("[FX]", "'notional'", "'amount usd'", "--ignore"))
+    found = only(problems_of(read_trades, path), "incomplete-sheet").fields
+    assert (found["tab"], list(found["columns"])) == ("FX", ["notional"])
+    assert list(found["fix"].fields["headers"]) == ["'amount usd'"]
 
 
 def test_other_sheets_are_warned_of_only_if_they_could_hold_the_table(tmp_path):
     money = [["account", "currency", "amount"], ["A", "RUB", 5]]
     path = workbook(tmp_path, trades=[HEADER, row("1")], collateral=money, Readme=[["Hello"]], Odd=[row("2")])
-    assert "[Odd]" in said(read_trades(path), "warning")
-    assert all(tab in said(read_trades(path), "note") for tab in ("[collateral]", "[Readme]"))
-    assert "[trades]" in said(read_table(path, COLLATERAL), "note")
+    assert tabs(read_trades(path), "warning") == {"[Odd]": "unread-sheet"}
+    assert tabs(read_trades(path), "note") == {"[collateral]": "other-sheet", "[Readme]": "other-sheet"}
+    assert tabs(read_table(path, COLLATERAL), "note")["[trades]"] == "other-sheet"
 
 
 def test_a_hidden_sheet_is_never_preferred(tmp_path):
@@ -78,12 +96,12 @@ def test_a_hidden_sheet_is_never_preferred(tmp_path):
 
     read = read_trades(workbook(tmp_path, hide, Today=[HEADER, row("1")], trades=[HEADER, row("OLD")]))
     assert list(read["id"]) == ["1"]
-    assert "[trades] is hidden" in said(read, "warning")
+    assert tabs(read, "warning") == {"[trades]": "hidden-sheet-unread"}
 
 
 def test_a_formula_without_a_value_is_refused(tmp_path):
     path = workbook(tmp_path, S=[HEADER, row("1", spread="=25*2")])
-    assert "row 2, column spread: is a formula with no saved value" in refusal(read_trades, path)
+    assert refused(read_trades, path) == [("unsaved-formula", 2, "spread")]
 
 
 @pytest.mark.parametrize("saved", [0, 50])
@@ -96,7 +114,7 @@ def test_the_zero_of_a_program_that_cannot_calculate_is_no_value(tmp_path, saved
     if saved:
         assert read_trades(tmp_path / "t.xlsx")["spread"].tolist() == [50]
     else:
-        assert "no saved value" in refusal(read_trades, tmp_path / "t.xlsx")
+        assert refused(read_trades, tmp_path / "t.xlsx") == [("unsaved-formula", 2, "spread")]
 
 
 def marked_xlsx(path, rows):
@@ -142,7 +160,9 @@ def test_merged_cells_hidden_rows_and_a_stray_cell(tmp_path, marked):
     path, stray = marked(tmp_path, [HEADER, row("1"), row("2", spread="")])
     read = read_trades(path)
     assert read["spread"].tolist() == [50, 50]
-    assert all(part in said(read, "note") for part in ("I2", "1 hidden or filtered row", f"row {stray}: passed over"))
+    assert listed(read, "merged-rows", "cells") == ["I2"]
+    assert listed(read, "hidden-rows", "rows") == ["3"]
+    assert listed(read, "skipped-rows", "rows") == [str(stray)]
 
 
 def test_a_trade_far_below_the_others_keeps_its_row_number(tmp_path):
@@ -150,7 +170,8 @@ def test_a_trade_far_below_the_others_keeps_its_row_number(tmp_path):
         for column, value in enumerate(row("2", -1), start=1):
             book["S"].cell(900_000, column, value)
 
-    assert "row 900000, column notional" in refusal(read_trades, workbook(tmp_path, edit, S=[HEADER, row("1")]))
+    (found,) = problems_of(read_trades, workbook(tmp_path, edit, S=[HEADER, row("1")]))
+    assert (found.row, found.column) == (900_000, "notional")
 
 
 def test_a_tall_row_counts_once_and_a_wide_cell_is_warned_of(tmp_path):
@@ -161,7 +182,8 @@ def test_a_tall_row_counts_once_and_a_wide_cell_is_warned_of(tmp_path):
     rows = [["account", "currency", "amount"], ["A", "RUB", 5], [], ["B", "RUB", 7]]
     assert read_table(workbook(tmp_path, tall, S=rows), COLLATERAL)["amount"].tolist() == [5, 7]
     wide = workbook(tmp_path, lambda book: book["S"].merge_cells("H2:I2"), S=[HEADER, row("1")])
-    assert "H2 is merged over spread" in said(read_trades(wide), "warning")
+    merged = only(read_trades(wide).notes, "merged-columns")
+    assert (merged.level, merged.fields["cell"], list(merged.fields["columns"])) == ("warning", "H2", ["spread"])
 
 
 @pytest.mark.parametrize(
@@ -177,14 +199,15 @@ def test_a_tall_row_counts_once_and_a_wide_cell_is_warned_of(tmp_path):
 def test_rows_without_data_are_passed_over_with_a_note(tmp_path, extra, kind):
     read = read_trades(csv(tmp_path, HEADER, row("1"), row("2", 200), extra))
     assert read["notional"].tolist() == [100, 200]
-    assert f"row 4: passed over as {kind}" in said(read, "note")
+    assert listed(read, "skipped-rows", "rows") == ["4"]
+    assert only(read.notes, "skipped-rows").fields["kind"].template.startswith(kind)
 
 
 @pytest.mark.parametrize(
     "extra", [["3"], ["", "", "", "", "", 70], ["3", "Total Energies", "", "", "", 70], ["Total", "A", "OIS", "2Y"]]
 )
 def test_a_row_that_may_be_a_faulty_trade_is_refused(tmp_path, extra):
-    assert "row 4" in refusal(read_trades, csv(tmp_path, HEADER, row("1"), row("2", 200), extra))
+    assert {each.row for each in problems_of(read_trades, csv(tmp_path, HEADER, row("1"), row("2", 200), extra))} == {4}
 
 
 def test_a_total_of_one_currency_is_no_account(tmp_path):
@@ -193,25 +216,29 @@ def test_a_total_of_one_currency_is_no_account(tmp_path):
 
 
 def test_a_trade_above_the_header_is_warned_of(tmp_path):
-    assert "row 1: is not read" in said(read_trades(csv(tmp_path, row("0"), HEADER, row("1"))), "warning")
+    assert listed(read_trades(csv(tmp_path, row("0"), HEADER, row("1"))), "data-above-header", "rows") == ["1"]
 
 
 def test_unread_columns_are_refused_warned_of_or_noted(tmp_path):
-    assert "--ignore" in refusal(read_trades, trades(ois(barrier=90)))
+    assert refused(read_trades, trades(ois(barrier=90))) == [("unpriced-term", 1, "barrier")]
     read = read_trades(trades(ois(barrier=None, wobble=3, trader="X")))
-    assert "wobble" in said(read, "warning")
-    assert "trader" in said(read, "note")
+    assert listed(read, "unused-columns", "columns") == ["wobble"]
+    assert listed(read, "ignored-columns", "columns") == ["trader"]
     settled = read_trades(trades(ois(barrier=90, wobble=3)), kopeck.Reading(ignore=["Barrier", "wobble"]))
-    assert not said(settled, "warning")
+    assert not codes(settled.notes, "warning")
     nameless = csv(tmp_path, ["id", "", *HEADER[1:]], ["1", "7", *row("1")[1:]])
-    assert "B (no header)" in said(read_trades(nameless), "warning")
+    (column,) = only(read_trades(nameless).notes, "unused-columns").fields["columns"]
+    assert column.fields == {"letter": "B"}
 
 
 def test_an_absent_column_is_said_once_with_the_unread_headers():
     book = trades(ois(), ois(), ois()).rename(columns={"rate": "Купон"})
-    with pytest.raises(kopeck.InputError, match=r"3 rows.*'Купон'") as raised:
-        read_trades(book)
-    assert len(raised.value.problems) == 1
+    (found,) = problems_of(read_trades, book)
+    assert (found.code, found.fields["rows"].fields["n"], list(found.fields["unread"])) == (
+        "missing-column",
+        3,
+        ["'Купон'"],
+    )
 
 
 @pytest.mark.parametrize(
@@ -219,23 +246,24 @@ def test_an_absent_column_is_said_once_with_the_unread_headers():
 )
 def test_names_that_only_look_alike(twin, difference):
     notes = similar_name_warnings(["HOUSE", "CLIENT", twin])
-    assert [difference in note.message for note in notes] == ([True] if difference else [])
+    assert [difference in note.fields["difference"].template for note in notes] == ([True] if difference else [])
 
 
 def test_a_lone_point_in_an_amount(tmp_path):
     header = ["account", "currency", "amount"]
     path = csv(tmp_path, header, ["A", "USD", "300.000"], separator=";")
-    assert "--decimal" in refusal(read_table, path, COLLATERAL)
+    assert refused(read_table, path, COLLATERAL) == [("ambiguous-number", 2, "amount")]
     for mark, amount in (("comma", 300_000), ("point", 300)):
         assert read_table(path, COLLATERAL, kopeck.Reading(decimal=mark))["amount"].tolist() == [amount]
     proved = csv(tmp_path, header, ["A", "USD", "300.000"], ["A", "EUR", "1.5"], separator=";")
     assert read_table(proved, COLLATERAL)["amount"].tolist() == [300, 1.5]
-    assert "--decimal" in said(read_table(csv(tmp_path, header, ["A", "USD", "300.000"]), COLLATERAL), "warning")
+    with_commas = read_table(csv(tmp_path, header, ["A", "USD", "300.000"]), COLLATERAL)
+    assert codes(with_commas.notes, "warning") == ["assumed-decimal-point"]
 
 
 def test_a_two_digit_year_that_could_come_first():
     book = trades(ois(start="21-03-10"))
-    assert "could be 2021-03-10" in said(read_trades(book), "warning")
+    assert only(read_trades(book).notes, "ambiguous-year").fields["other"] == dt.date(2021, 3, 10)
     settled = read_trades(book, kopeck.Reading(date_order="ymd"))
     assert (list(settled["start"]), settled.notes) == (["2021-03-10"], [])
     assert not read_trades(trades(ois(start="21.03.26"))).notes
@@ -252,7 +280,7 @@ def test_large_and_small_files_obey_the_same_quoting_rules(tmp_path, tail):
         try:
             return read_table(tmp_path / "t.csv", COLLATERAL)["account"][-1]
         except kopeck.InputError as error:
-            return error.problems[0].message
+            return error.problems[0].code, error.problems[0].fields
 
     assert outcome(3) == outcome(3000)
 
@@ -260,15 +288,16 @@ def test_large_and_small_files_obey_the_same_quoting_rules(tmp_path, tail):
 def test_formats_that_are_not_read_are_called_by_name(tmp_path):
     with zipfile.ZipFile(tmp_path / "f", "w") as archive:
         archive.writestr("trades.csv", "id")
-    assert "a ZIP archive" in refusal(read_trades, tmp_path / "f")
+    assert "ZIP" in str(only(problems_of(read_trades, tmp_path / "f"), "unsupported-format").fields["format"])
     for content, name in (
         ('<?xml version="1.0"?><dataDocument xmlns="http://www.fpml.org/FpML-5/confirmation"/>', "FpML"),
         ("<!DOCTYPE html><html></html>", "HTML"),
         ("%PDF-1.4", "PDF"),
-        ('<?xml version="1.0"?><!DOCTYPE d [<!ENTITY a "b">]><document>&a;</document>', "entity declarations"),
     ):
         (tmp_path / "f").write_text(content)
-        assert name in refusal(read_trades, tmp_path / "f")
+        assert name in str(only(problems_of(read_trades, tmp_path / "f"), "unsupported-format").fields["format"])
+    (tmp_path / "f").write_text('<?xml version="1.0"?><!DOCTYPE d [<!ENTITY a "b">]><document>&a;</document>')
+    assert codes(problems_of(read_trades, tmp_path / "f")) == ["xml-entities"]
 
 
 def test_a_few_rows_read_as_they_do_among_many():
@@ -291,17 +320,18 @@ def test_a_few_rows_read_as_they_do_among_many():
     ],
 )
 def test_a_trade_that_stands_in_one_cell_is_no_footer(tmp_path, line):
-    assert "holds a whole row in one cell" in refusal(read_trades, csv(tmp_path, HEADER, row("1"), [line]))
+    assert codes(problems_of(read_trades, csv(tmp_path, HEADER, row("1"), [line]))) == ["row-in-one-cell"]
 
 
 def test_a_trade_in_one_cell_above_the_header_is_no_title(tmp_path):
     path = csv(tmp_path, [";".join(map(str, row("0")))], HEADER, row("1"), row("2"), row("3"))
-    assert "row 1: is not read" in said(read_trades(path), "warning")
+    assert listed(read_trades(path), "data-above-header", "rows") == ["1"]
 
 
 def test_a_faulty_row_of_a_client_called_total_is_no_total(tmp_path):
     rows = [["account", "currency", "amount"], ["A", "RUB", 5]]
-    assert "not a number" in refusal(read_table, csv(tmp_path, *rows, ["Total Energies", "RUB", "5m"]), COLLATERAL)
+    faulty = csv(tmp_path, *rows, ["Total Energies", "RUB", "5m"])
+    assert refused(read_table, faulty, COLLATERAL) == [("bad-number", 3, "amount")]
     for total in (["Total", "", "1,000,005"], ["Итого", "RUB", 5], ["Exported 02.03.2026, 18:45, by A"]):
         assert len(read_table(csv(tmp_path, *rows, total, separator=";"), COLLATERAL)) == 1
 
@@ -309,10 +339,10 @@ def test_a_faulty_row_of_a_client_called_total_is_no_total(tmp_path):
 @pytest.mark.parametrize(("title", "warns"), [("Сделки, тыс. руб.", True), ("In millions", True), ("Book 7", False)])
 def test_a_title_that_scales_the_amounts_gets_a_warning(tmp_path, title, warns):
     read = read_trades(csv(tmp_path, [title], HEADER, row("1"), row("2"), separator=";"))
-    assert ("notional is read in units" in said(read, "warning")) == warns
+    assert codes(read.notes, "warning") == ["scaled-title"] * warns
 
 
 @pytest.mark.parametrize("header", ["settlement date", "fixing source", "stub rate", "client rate", "order side"])
 def test_a_header_that_shares_a_word_with_a_term_is_neither_a_slip_nor_plainly_harmless(tmp_path, header):
     read = read_trades(csv(tmp_path, [*HEADER, header], [*row("1"), "x"]))
-    assert header in said(read, "note" if header == "fixing source" else "warning")
+    assert listed(read, "ignored-columns" if header == "fixing source" else "unused-columns", "columns") == [header]

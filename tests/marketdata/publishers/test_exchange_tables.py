@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 import kopeck
@@ -5,9 +7,9 @@ from kopeck.checking.tables import check_exchange_file
 from marketdata.base.reading import DEFAULT_READING
 from marketdata.publishers.exchange_tables import SECURITY_RATES
 from marketdata.tables.sources import open_sheets
-from tests.cases import refusal
 from tests.margin.folders import table
 from tests.margin.radius.made_up import ASSETS
+from tests.messages import only, problems_of
 
 ROW = 'LASTTRADEDATE="2026-06-18" PREVSETTLEPRICE="1000" MINSTEP="0.5" STEPPRICE="1" LOTVOLUME="10" SECNAME="Фьючерс"'
 ISS = f"""<?xml version="1.0" encoding="UTF-8"?>
@@ -39,22 +41,33 @@ def test_publishers_files_stand_in_under_any_name(tmp_path, encoding):
 
 
 @pytest.mark.parametrize(
-    ("changed", "expected"),
+    ("changed", "code", "place"),
     [
-        ({"download": ""}, "download.xml: is empty"),
-        ({"notice": "asset,term_days,IR,VR,VVR\n"}, "notice.csv: has no rows"),
-        ({"download": ISS[:-40]}, "is not well-formed XML"),
-        ({"download": ISS.replace("<document>", "<!DOCTYPE document><document>")}, "has a DOCTYPE"),
+        ({"download": ""}, "empty-file", ("download.xml", None, "")),
+        ({"notice": "asset,term_days,IR,VR,VVR\n"}, "no-rows", ("notice.csv", None, "")),
+        ({"download": ISS[:-40]}, "damaged-file", ("download.xml", None, "")),
+        (
+            {"download": ISS.replace("<document>", "<!DOCTYPE document><document>")},
+            "xml-entities",
+            ("download.xml", None, ""),
+        ),
         (
             {"download": ISS.replace('MINSTEP="0.5"', 'MINSTEP="0"', 1)},
-            "download.xml [securities], row 2, column MINSTEP",
+            "out-of-range",
+            ("download.xml [securities]", 2, "MINSTEP"),
         ),
-        ({"notice": FILES["notice.csv"].replace("0.3", "30")}, "this layout holds decimals"),
-        ({"positions": FILES["positions.csv"].replace("BbM6", "CcM6")}, "with its underlying in underlyings"),
+        ({"notice": FILES["notice.csv"].replace("0.3", "30", 1)}, "percent-for-decimal", ("notice.csv", 2, "VR")),
     ],
 )
-def test_refusals(tmp_path, changed, expected):
-    assert expected in refusal(futures, tmp_path, **changed)
+def test_refusals(tmp_path, changed, code, place):
+    found = only(problems_of(futures, tmp_path, **changed), code)
+    assert (Path(found.file).name, found.row, found.column) == place
+
+
+def test_a_listed_contract_without_parameters_is_refused_only_if_it_is_held(tmp_path):
+    (found,) = problems_of(futures, tmp_path, positions=FILES["positions.csv"].replace("BbM6", "CcM6"))
+    assert (Path(found.file).name, found.row, found.column) == ("download.xml [securities]", 4, "ASSETCODE")
+    assert "underlyings" in found.message
 
 
 @pytest.mark.parametrize("name", ["x", "prices"])
@@ -62,7 +75,7 @@ def test_a_history_belongs_to_the_asset_that_it_is_named_after(name):
     history = table("date,open,high,low,close", "2026-03-02,1,9,1,5")
     found = kopeck.radius({name: history, "assets": ASSETS}).parameters
     assert found[["asset", "sp"]].to_numpy().tolist() == [["X", 5]]
-    assert "unknown asset 'Y'" in refusal(kopeck.radius, {"y": history, "assets": ASSETS})
+    assert only(problems_of(kopeck.radius, {"y": history, "assets": ASSETS}), "unknown-name").fields["text"] == "Y"
 
 
 @pytest.mark.parametrize(
@@ -76,12 +89,12 @@ def test_a_history_belongs_to_the_asset_that_it_is_named_after(name):
         ("downloads/iss_future.json", ("the exchange's futures table", 1)),
         ("downloads/iss_forts_2026-10-16_extract.csv", ("the exchange's futures table", 10)),
         ("downloads/iss_option.xml", ("the exchange's option table", 1)),
-        ("downloads/ncc_securities_rates_2026-11-10_extract.csv", (SECURITY_RATES.title, 18)),
+        ("downloads/ncc_securities_rates_2026-11-10_extract.csv", (str(SECURITY_RATES.title), 18)),
     ],
 )
 def test_real_files_are_recognised(reference, name, expected):
     checked = check_exchange_file(open_sheets(reference / name), DEFAULT_READING)
-    assert (checked and (checked.tables[0][0], len(checked.tables[0][1]))) == expected
+    assert (checked and (str(checked.tables[0][0]), len(checked.tables[0][1]))) == expected
     assert not checked or not [note for note in checked.notes if note.level == "warning"]
 
 
