@@ -246,7 +246,7 @@ class Book:
         Returns
         -------
         Result
-            The table `scenarios` has each account's change of NPV, margin and call under each scenario, in roubles.
+            The table `scenarios` has each account's `loss`, margin and call under each scenario, in roubles.
             `worst` has each account's row with the lowest security level, and `reverse` the smallest move of each
             factor that uses up its excess. There are also `moves` and, if limits are given, `limits`.
 

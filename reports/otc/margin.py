@@ -185,11 +185,11 @@ def _headline(accounts: pd.DataFrame) -> str:
 
 
 def _stress_and_limit_lines(result: Report) -> Iterator[str]:
-    if "worst_scenarios" in result and (result.worst_scenarios["npv_change"] < 0).any():
-        worst = result.worst_scenarios.nsmallest(1, "npv_change").iloc[0]
+    if "worst_scenarios" in result and (result.worst_scenarios["loss"] > 0).any():
+        worst = result.worst_scenarios.nlargest(1, "loss").iloc[0]
         yield _(
             "Largest stress loss: {loss:,.2f} million RUB, for {account} under the scenario “{scenario}”.",
-            loss=-worst["npv_change"] / MILLION,
+            loss=worst["loss"] / MILLION,
             account=worst["account"],
             scenario=worst["scenario"],
         )

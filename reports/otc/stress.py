@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 FORMATS = {
     "npv_change": Format(N_("RUB"), label=N_("NPV change")),
+    "loss": ROUBLES,
     "due": ROUBLES,
     "used": Format("%", 1),
     "move": Format(decimals=2),
@@ -35,7 +36,7 @@ class _HeatMap(NamedTuple):
 
 def stress_and_limit_parts(result: Report) -> Iterator[PagePart]:
     """The largest stress losses and the limits that are most used, if the result has those tables."""
-    if "worst_scenarios" in result and len(worst := result["worst_scenarios"].sort_values("npv_change")):
+    if "worst_scenarios" in result and len(worst := result["worst_scenarios"].sort_values("loss", ascending=False)):
         yield Heading(_("Worst stress scenario"), 2)
         yield in_millions(worst, FORMATS, _MAX_ON_FIRST_PAGE)
     if "limits" in result:
@@ -73,7 +74,7 @@ def _draw_cells(axes: "Axes", heat_map: _HeatMap) -> None:
 def _heat_maps(scenarios: pd.DataFrame, accounts: list[str]) -> Iterator[PagePart]:
     """Heat maps of the first few accounts, under the scenarios that cost them most, in the order of the file."""
     shown = scenarios[scenarios["account"].isin(accounts[:_MAX_ACCOUNTS])]
-    losses = shown["npv_change"].clip(upper=0).groupby(shown["scenario"], sort=False).sum()
+    losses = (-shown["loss"]).clip(upper=0).groupby(shown["scenario"], sort=False).sum()
     names = losses.index[losses.rank(method="first") <= _MAX_SCENARIOS]
     if len(accounts) > _MAX_ACCOUNTS or len(losses) > len(names):
         yield Text(_("The maps show the accounts and scenarios that cost most. The CSV files hold all of them."))
@@ -82,7 +83,7 @@ def _heat_maps(scenarios: pd.DataFrame, accounts: list[str]) -> Iterator[PagePar
         return shown.pivot(index="scenario", columns="account", values=column).loc[names, accounts[:_MAX_ACCOUNTS]]
 
     maps = [
-        _HeatMap(_("Change in NPV, RUB"), amounts("npv_change"), "RdBu"),
+        _HeatMap(_("Loss, RUB"), amounts("loss"), "RdBu_r"),
         _HeatMap(_("Margin call, RUB"), amounts("call"), "RdBu_r"),
     ]
     for row in [maps] if len(accounts) <= _MAX_ACCOUNTS // 2 else [[each] for each in maps]:
@@ -91,7 +92,7 @@ def _heat_maps(scenarios: pd.DataFrame, accounts: list[str]) -> Iterator[PagePar
 
 def stress_pages(result: Report) -> Iterator[PagePart]:
     """Each account's worst case, the heat maps, the moves that use up its excess, and what the scenarios are."""
-    worst = result["worst"].sort_values(["call", "npv_change"], ascending=[False, True])
+    worst = result["worst"].sort_values(["call", "loss"], ascending=False)
     yield Heading(_("The worst scenario of each account"))
     yield in_millions(worst, FORMATS, 12)
     yield from stress_and_limit_parts(result)

@@ -1,7 +1,7 @@
 """Stress scenarios, from a user's file or built in: the markets that they give, and what each does to an account."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
@@ -10,7 +10,7 @@ import pandas as pd
 
 from curves.market import CalibratedMarket
 from curves.model.model import Model
-from curves.scenarios.shifts import Ladder, Move, factor_units, shift_fault, shift_market
+from curves.scenarios.shifts import Ladder, Move, factor_units, shift_market, shift_problem
 from instruments.pricing.accruals import Accrual
 from instruments.pricing.blocks import Block
 from instruments.pricing.scenarios import Scenarios
@@ -81,7 +81,7 @@ def _check_factors(table: Table, model: Model) -> None:
     dated = np.array([unit == "%" for unit in units], dtype=bool) & (table.frame["tenor"] != "").to_numpy()
     table.flag(dated, "tenor", problem("scenario-fx-tenor", "an FX rate moves as a whole; leave the tenor blank"))
     shifts = np.nan_to_num(table["shift"]).tolist()
-    faults = {at: fault for at, unit in enumerate(units) if unit and (fault := shift_fault(shifts[at], unit))}
+    faults = {at: fault for at, unit in enumerate(units) if unit and (fault := shift_problem(shifts[at], unit))}
     table.flag([at in faults for at in range(len(table))], "shift", faults.__getitem__)
 
 
@@ -158,7 +158,9 @@ class ScenarioResults:
 
     scenarios: ScenarioMarkets
     npv_change: Floats
-    """Scenarios by accounts, in roubles."""
+    """Scenarios by accounts: the change of the trades' value in roubles, positive for a gain."""
+    loss: Floats
+    """Scenarios by accounts: what the account loses in roubles, positive for a loss. Collateral is not in it."""
 
     @classmethod
     def of(cls, book: Book, scenarios: Table | None) -> "ScenarioResults":
@@ -166,7 +168,19 @@ class ScenarioResults:
         if book.orders is not None:
             return cls.of(book.orders.before, scenarios).with_orders(book)
         moved = scenario_markets(book.market, scenarios)
-        return cls(moved, _npv_changes(book.positions, moved.markets))
+        return cls.from_npv_change(book, moved, _npv_changes(book.positions, moved.markets))
+
+    @classmethod
+    def from_npv_change(cls, book: Book, moved: ScenarioMarkets, npv_change: Floats) -> "ScenarioResults":
+        """Work out the loss. Variation margin paid in a currency moves with it, as does the NPV that it settled.
+
+        So a dollar swap whose dollar NPV stays the same neither gains nor loses when the dollar falls.
+        """
+        loss = 0.0 - npv_change
+        for currency, received in book.vm_received.items():
+            loss += np.outer([each.fx[currency] - book.market.fx[currency] for each in moved.markets], received)
+        loss[np.abs(loss) < 1e-12 * np.abs(npv_change)] = 0  # Two equal amounts, rounded differently.
+        return cls(moved, npv_change, loss)
 
     def with_orders(self, book: Book) -> "ScenarioResults":
         """The results of a book that is this one with more orders. Only those orders are revalued."""
@@ -174,19 +188,19 @@ class ScenarioResults:
             return self
         change = np.pad(self.npv_change, ((0, 0), (0, len(book.accounts) - self.npv_change.shape[1])))
         change[:, book.orders.rows] += _npv_changes(book.orders.positions, self.scenarios.markets)
-        return replace(self, npv_change=change)
+        return self.from_npv_change(book, self.scenarios, change)
 
     @property
     def stress_loss(self) -> Floats:
-        """Each account's largest loss of NPV, in roubles. It is zero if the account gains in every scenario."""
-        return np.asarray(0.0 - self.npv_change.min(axis=0, initial=0))
+        """Each account's largest loss, in roubles. It is zero if the account gains in every scenario."""
+        return np.asarray(self.loss.max(axis=0, initial=0))
 
     def worst_table(self, accounts: pd.Index) -> pd.DataFrame:
-        """The table `worst_scenarios`, with a row for each account that some scenario moves."""
-        moved = np.flatnonzero(self.npv_change.any(axis=0))
-        worst = self.npv_change[:, moved].argmin(axis=0)
+        """The table `worst_scenarios`: the largest loss of each account that some scenario moves."""
+        moved = np.flatnonzero(self.npv_change.any(axis=0) | self.loss.any(axis=0))
+        worst = self.loss[:, moved].argmax(axis=0)
         labels = {"account": accounts[moved], "scenario": self.scenarios.names[worst]}
-        return pd.DataFrame({**labels, "npv_change": self.npv_change[worst, moved]})
+        return pd.DataFrame({**labels, "npv_change": self.npv_change[worst, moved], "loss": self.loss[worst, moved]})
 
 
 def _npv_changes(positions: Positions, markets: Sequence[CalibratedMarket]) -> Floats:

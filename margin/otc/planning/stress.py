@@ -40,7 +40,7 @@ def stress_test(book: Book, limits: Table | None, scenarios: Table | None) -> Fi
     after = Balances.stacked([each.balances for each in book.with_markets(moved.markets, "Margining scenarios")])
     npv_change, im_change = after.npv - today.npv, after.im - today.im
     npv_change[np.abs(npv_change) < 1e-12 * np.abs(today.npv) + 1e-6] = 0  # The same NPV, summed in another order.
-    results = ScenarioResults(moved, npv_change)
+    results = ScenarioResults.from_npv_change(book, moved, npv_change)
     table = pd.DataFrame(
         {
             "scenario": moved.names.repeat(count),
@@ -50,6 +50,7 @@ def stress_test(book: Book, limits: Table | None, scenarios: Table | None) -> Fi
             "call": after.call.ravel(),
             "im_change": im_change.ravel(),
             "security_level": after.security_level.ravel(),
+            "loss": results.loss.ravel(),
         }
     )
     worst = table.iloc[after.security_level.argmin(axis=0) * count + np.arange(count)]

@@ -10,7 +10,7 @@ import pandas as pd
 from curves.analysis.notes import market_notes
 from curves.market import CalibratedMarket
 from curves.model.model import RUB
-from curves.scenarios.shifts import ALL_VOLATILITIES, Ladder, Move, factor_units, shift_fault, shift_market
+from curves.scenarios.shifts import ALL_VOLATILITIES, Ladder, Move, factor_units, shift_market, shift_problem
 from curves.term_structures.curve import KEY_TENORS
 from instruments.pricing.par import value_at_par
 from instruments.pricing.portfolio import read_portfolio
@@ -228,7 +228,7 @@ def parallel_move(
         if pair not in units or pair[:3] not in market.fx or pair[3:] not in market.fx:
             fix = suggest(pair[:3], foreign) if foreign else phrase("add its SPOT quote")
             problems.append(problem("nothing-to-move", "there is no {name} rate to move; {fix}", name=pair, fix=fix))
-    faults = (shift_fault(shift, units[factor]) for factor, shift in shifts.items() if factor in units)
+    faults = (shift_problem(shift, units[factor]) for factor, shift in shifts.items() if factor in units)
     problems += [fault for fault in faults if fault]
     if volatility and not (market.smiles or market.normal_volatilities):
         problems.append(problem("nothing-to-move", "no volatility is quoted, so there is none to move"))

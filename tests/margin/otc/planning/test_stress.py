@@ -140,3 +140,22 @@ def test_doubtful_scenarios_are_named():
     result = kopeck.stress(FORWARD, market_of(NCC), PARAMS, scenarios=file)
     assert only(result, "scenario-shifts-look-like-fractions").fields == {"unit": "bp", "size": 0.01}
     assert list(only(result, "scenario-moves-nothing").fields["scenarios"]) == ["elsewhere"]
+
+
+def test_margin_paid_in_dollars_is_no_gain_when_the_dollar_falls(tmp_path):
+    """The swap's NPV in dollars does not move, and it has been paid. The forward loses a tenth of its dollars."""
+    market, down = full_market(), scenarios(("down", "USDRUB", "", -10))
+    swap = trades(ois(index="SOFR", start="2020-09-14", end="5Y", notional=1e8, rate=3, pool="USD", id="SWAP"))
+    forward = FORWARD.assign(pool="USD", fx_rate=market.fx_forward("USDRUB", "2021-09-10", pool="USD"))
+    book = pd.concat([swap, forward]).assign(trade_date="2020-09-09")
+    paid = -kopeck.price(swap, market).trades["npv_rub"].item()
+    lost = 0.1 * 75.4e6 * market.discount("SOFR", "1Y")
+    bounds = pd.DataFrame({"account": ["A"], "measure": "stress_loss", "limit": 1e6})
+
+    result = kopeck.stress(book, market, PARAMS, scenarios=down, limits=bounds)
+    daily = kopeck.daily(book, market, PARAMS, ledger=tmp_path / "ledger.sqlite", scenarios=down, limits=bounds)
+    assert 0.1 * paid > 10 * lost
+    for row in (result.scenarios, result.worst, daily.worst_scenarios):
+        assert row[["npv_change", "loss"]].to_numpy()[0] == pytest.approx([0.1 * paid - lost, lost])
+    for limits in (result.limits, daily.limits):
+        assert (limits["value"].item(), limits["breached"].item()) == (pytest.approx(lost), True)
