@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from marketdata.base.errors import InputError
-from marketdata.base.messages import problem, suggest
+from marketdata.base.messages import Level, format_list, problem, suggest
 
 
 class Command(NamedTuple):
@@ -24,6 +24,19 @@ class Pairs(NamedTuple):
     example: str
     unit: str | None = None
     """With a unit, such as `bp`, the values are numbers, and users may write the unit after them."""
+
+
+class Needs(NamedTuple):
+    """Says that an argument has an effect only together with another one."""
+
+    name: str
+    """The other argument."""
+    value: object = ...
+    """The value that the other one must have. By default any will do, and None means that it must not be given."""
+    level: Level = "error"
+    """What happens if it is typed in vain. Use `note` for an argument that could not have changed a figure."""
+    commands: str = ""
+    """The commands in which this holds; by default all."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +76,7 @@ class Argument:
     It becomes a field of `reading`, a choice laid over `model`, or a key beside `trades`. The command line itself
     acts on those of `output`.
     """
+    needs: Needs | None = None
     in_ledger: bool = False
     """Whether a booked day holds it, so that a command that starts from the ledger does not take it."""
     routes: str = ""
@@ -101,8 +115,28 @@ class Argument:
                     )
                 )
         if self.pairs:
-            return dict(self._pair(each, self.pairs) for each in items)
-        return list(items) if self.takes_many else items[-1]
+            pairs = [self._pair(each, self.pairs) for each in items]
+            for key, _ in pairs:
+                same = [value for other, value in pairs if other.strip().casefold() == key.strip().casefold()]
+                # Two equal numbers are refused too, because the user may expect them to add up.
+                self._refuse_repeats(f"{self.spelling} {key}", list(set(same)) if self.pairs.unit is None else same)
+            return dict(pairs)
+        if self.takes_many:
+            return list(items)
+        self._refuse_repeats(self.spelling, list(dict.fromkeys(items)))
+        return items[0]
+
+    @staticmethod
+    def _refuse_repeats(name: str, values: Sequence[object]) -> None:
+        if len(values) > 1:
+            raise InputError(
+                problem(
+                    "repeated-argument",
+                    "{argument} is given more than once ({values}); give it one value",
+                    argument=name,
+                    values=format_list(values),
+                )
+            )
 
     def _pair(self, text: str, pairs: Pairs) -> tuple[str, str | float]:
         key, equals, value = text.rpartition("=")

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
-from kopeck.arguments.argument import Argument, Command, Pairs
+from kopeck.arguments.argument import Argument, Command, Needs, Pairs
 
 BEGINNERS, QUANTS, RISK_DESK = "To begin with", "For quants", "For the risk desk"
 TRADERS, EXCHANGE_MARKETS = "For traders", "For the exchange's markets"
@@ -62,6 +62,7 @@ HISTORICAL = "estimate backtest"
 EXCHANGE = "futures single-limit stress-collateral radius"
 WITH_FILES = f"{WITH_MARKET} {HISTORICAL} {EXCHANGE} reconcile check"
 WITH_RESULT = _all_but("serve")
+FOR_FHS = Needs("method", "fhs")
 
 ARGUMENTS = (
     # What is typed without a flag.
@@ -83,7 +84,8 @@ ARGUMENTS = (
     Argument("collateral", Path, MARGINING, "The table of account, currency, amount."),
     Argument("limits", Path, "margin daily what-if stress forecast serve", "The table of account, measure, limit."),
     Argument("scenarios", Path, "margin daily what-if stress forecast serve",
-             "The table of scenario, factor, tenor, shift; by default the built-in ones."),
+             "The table of scenario, factor, tenor, shift; by default the built-in ones.",
+             needs=Needs("limits", level="warning", commands="margin what-if forecast serve")),
     Argument("ledger", Path, "daily explain reconcile", "The ledger, one SQLite file."),
     Argument("ledger", Path, PLANNING, "Start from its latest day, in place of trades, market and params."),
     Argument("date", str, WITH_MARKET, "By default the latest date in the quotes.", metavar="DATE", in_ledger=True),
@@ -100,14 +102,17 @@ ARGUMENTS = (
     Argument("attribution", bool, "margin", "Each trade's share and saving too."),
     Argument("method", str, "margin", "The methodology, or filtered simulation.", choices=("stb", "fhs"),
              default="stb"),
-    Argument("history", Path, "margin", "For fhs; by default --market.", metavar="PATH", repeatable=True),
+    Argument("history", Path, "margin", "For fhs; by default --market.", metavar="PATH", repeatable=True,
+             needs=Needs("method", "fhs", "warning")),
     Argument("measure", str, "margin", "For fhs: value at risk or expected shortfall.", choices=("var", "es"),
-             default="var"),
-    Argument("confidence", float, "margin", "For fhs: one-sided, in percent.", default=99.0),
-    Argument("horizon", int, "margin", "For fhs, in days.", default=2),
-    Argument("window", int, "margin", "For fhs: the latest so many days.", default=1000),
-    Argument("long_end", str, "margin", "For fhs: moves RUONIA beyond its quotes.", metavar="CURVE"),
-    Argument("workers", int, "margin", "For fhs: threads; by default one for each core."),
+             default="var", needs=FOR_FHS),
+    Argument("confidence", float, "margin", "For fhs: one-sided, in percent.", default=99.0, needs=FOR_FHS),
+    Argument("horizon", int, "margin", "For fhs, in days.", default=2, needs=FOR_FHS),
+    Argument("window", int, "margin", "For fhs: the latest so many days.", default=1000, needs=FOR_FHS),
+    Argument("long_end", str, "margin", "For fhs: moves RUONIA beyond its quotes.", metavar="CURVE",
+             needs=Needs("method", "fhs", "warning")),
+    Argument("workers", int, "margin", "For fhs: threads; by default one for each core.",
+             needs=Needs("method", "fhs", "note")),
 
     # The ledger.
     Argument("restate", bool, "daily", "Change an earlier day, and redo the later ones."),
@@ -156,7 +161,8 @@ ARGUMENTS = (
     Argument("liquidity", float, "estimate", "The curves' liquidity limit L.", metavar="RUB"),
     Argument("params", Path, "estimate", "Parameters to carry the rest over from."),
     Argument("date", str, HISTORICAL, "Use the history up to this day.", metavar="DATE"),
-    Argument("workers", int, HISTORICAL, "Threads; by default one for each core."),
+    Argument("workers", int, HISTORICAL, "Threads; by default one for each core.",
+             needs=Needs("scheduler", None, "note")),
     Argument("scheduler", str, HISTORICAL, "A Dask scheduler to spread the days over.", metavar="ADDRESS"),
 
     # The exchange's markets.
@@ -171,7 +177,7 @@ ARGUMENTS = (
     Argument("far_prices", bool, "futures",
              "Later rule, inferred from one day's option margins of one underlying: a floor at a far price each way."),
     Argument("on", str, "stress-collateral", "Give the call of this date, not of every Tuesday.", metavar="DATE",
-             repeatable=True),
+             repeatable=True, needs=Needs("calls", True)),
     Argument("calls", bool, "stress-collateral", "Without calls, only daily excess risk is worked out.", default=True),
 
     # The demo.
@@ -209,7 +215,7 @@ ARGUMENTS = (
     Argument("encoding", str, WITH_FILES, "The code page of files that are not Unicode.", metavar="NAME",
              within="reading"),
     Argument("prefer", str, WITH_FILES, "Which of two different quotes or fixings to take.", choices=("first", "last"),
-             within="reading"),
+             within="reading", needs=Needs("market", level="note", commands=f"{EXCHANGE} reconcile")),
     Argument("ignore", str, WITH_FILES, "An unread column, or a sheet, that does not matter.", metavar="COLUMN",
              repeatable=True, within="reading"),
 
@@ -217,7 +223,7 @@ ARGUMENTS = (
     Argument("json", bool, WITH_RESULT, "Print one JSON object, {table: [rows]}.", within="output"),
     Argument("out", Path, WITH_RESULT, "Write CSV, Excel and PDF here.", metavar="DIR", within="output"),
     Argument("lang", str, WITH_RESULT, "The language of the PDF; by default en.", choices=("en", "ru"),
-             within="output"),
+             within="output", needs=Needs("out", level="note", commands=_all_but("demo"))),
     Argument("fail_on", str, WITH_RESULT, "Exit with 3, once all is written, on any of call,limit,warning.",
              metavar="EVENTS", commas=True, within="output"),
     Argument("accept", str, _all_but(), "Turn the warnings with this code into notes. It adds to the desk file's list.",

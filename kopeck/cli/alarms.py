@@ -3,14 +3,20 @@
 from collections.abc import Collection, Iterator
 from typing import TYPE_CHECKING
 
+from kopeck.arguments.declared import WITH_RESULT
 from kopeck.cli.invocation import Invocation
 from marketdata.base.errors import InputError
-from marketdata.base.messages import Phrase, counted, format_list, phrase, problem
+from marketdata.base.messages import Phrase, counted, format_list, note, phrase, problem
 
 if TYPE_CHECKING:
     from reports.result import Result
 
-_EVENTS = ("call", "limit", "warning")
+_EVENTS = {
+    "call": "demo margin daily what-if hedge stress forecast single-limit stress-collateral",
+    "limit": "demo margin daily what-if stress forecast",
+    "warning": WITH_RESULT,
+}
+"""Each event, and the commands in which it can happen."""
 _HALF_A_KOPECK = 0.005
 # Where each command shows that money is owed: the table, the column, and the sign of a debt in it.
 _DEBTS = (
@@ -24,7 +30,7 @@ _DEBTS = (
 
 
 def requested_events(invocation: Invocation) -> set[str]:
-    """The events that `--fail-on` names."""
+    """The events that `--fail-on` names. A scheduler must not be left to wait for one that cannot happen."""
     events = {each.lower() for each in invocation.values.get("fail_on", ())}
     if unknown := sorted(events - set(_EVENTS)):
         raise InputError(
@@ -39,6 +45,17 @@ def requested_events(invocation: Invocation) -> set[str]:
         raise InputError(
             problem("impossible-alarm", "--fail-on limit could never fail without limits; give --limits FILE")
         )
+    impossible = sorted(event for event in events if invocation.command not in _EVENTS[event].split())
+    if impossible and "fail_on" in invocation.typed:
+        never = note(
+            "impossible-alarm",
+            "{command} can never fail on {events}; leave that out of --fail-on",
+            command=invocation.command,
+            events=format_list(impossible),
+        )
+        if len(impossible) == len(events):
+            raise InputError(never.with_level("error"))
+        invocation.notes.append(never)
     return events
 
 

@@ -2,15 +2,16 @@
 
 import datetime as dt
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 import kopeck
+from kopeck.arguments.argument import Argument
 from kopeck.arguments.dated_paths import fill_date, has_date, latest_date
 from kopeck.arguments.declared import arguments_of
-from marketdata.base.errors import InputError
-from marketdata.base.messages import Message, format_list, problem
+from marketdata.base.errors import InputError, refuse
+from marketdata.base.messages import Message, Phrase, format_list, phrase, problem, warning
 from marketdata.base.reading import Reading
 
 DEFAULT_DESK = Path("kopeck.toml")
@@ -29,7 +30,9 @@ class Invocation:
         self.parameters = inspect.signature(self.function).parameters
         self.desk: Path | None = None
         self.notes: list[Message] = []
+        self._in_own_table: Collection[str] = ()
         self.values = self._with_desk()
+        self._drop_unused()
 
     def keywords(self) -> dict[str, Any]:
         """The function's arguments. What was not given is left to the function's own default."""
@@ -63,6 +66,7 @@ class Invocation:
         desk = DeskFile.read(path)
         values = desk.values(self.command)
         self.desk = path if values else None
+        self._in_own_table = desk.by_command.get(self.command, ())
         self.notes += desk.notes(self.command, self.typed)
         values = {name: value for name, value in values.items() if value != []}
         return self._fill_dates(self._merge(values))
@@ -97,6 +101,42 @@ class Invocation:
         from_ledger = "ledger" in values and "market" not in values
         stated = {"date": date.isoformat()} if "date" in self.arguments and not from_ledger else {}
         return {name: fill_date(value, date) for name, value in values.items()} | stated
+
+    def _drop_unused(self) -> None:
+        """Refuse or name each argument that can have no effect, and keep it from the function.
+
+        A desk file serves many runs, so its keys are never refused. One at its top may be meant for another command.
+        """
+        unused = {name: reason for name in self.values if (reason := self._unmet_need(self.arguments[name]))}
+        problems = []
+        for name, reason in unused.items():
+            argument = self.arguments[name]
+            assert argument.needs is not None
+            level = argument.needs.level
+            del self.values[name]
+            found = warning("unused-argument", "{argument} has no effect {reason}", argument=argument.spelling, reason=reason)
+            if name in self.typed:
+                (problems if level == "error" else self.notes).append(found.with_level(level))
+            elif level != "note":
+                is_meant = argument.key in self._in_own_table and argument.needs.name not in self.typed
+                self.notes.append(found.at(str(self.desk)).with_level("warning" if is_meant else "note"))
+        refuse(problems)
+
+    def _unmet_need(self, argument: Argument) -> Phrase | None:
+        """Why an argument has no effect, or None if it has one."""
+        needs = argument.needs
+        if needs is None or self.command not in (needs.commands or self.command).split():
+            return None
+        if (other := self.arguments.get(needs.name)) is None:
+            return phrase("in this command; leave it out")
+        value = self.values.get(needs.name, other.default)
+        if value == needs.value or (needs.value is ... and value):
+            return None
+        if needs.value is None or (needs.value is True and other.default):
+            flag = other.spelling if needs.value is None else f"--no-{other.key}"
+            return phrase("together with {flag}; leave one of them out", flag=flag)
+        flag = other.spelling if needs.value in (..., True) else f"{other.spelling} {needs.value}"
+        return phrase("without {flag}; add that, or leave it out", flag=flag)
 
     def _complete_trades(self, keywords: dict[str, Any], extras: dict[str, Any]) -> None:
         """Tickets join the orders if the command takes orders, and else the trades. The rest goes beside both."""

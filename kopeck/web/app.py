@@ -36,8 +36,12 @@ async def _responder(request: Request, now: Now) -> Responder:
     return Responder(request.headers, now)
 
 
+async def _check_body(request: Request) -> None:
+    requests.refuse_repeated_keys(await request.body())
+
+
 Reply = Annotated[Responder, Depends(_responder)]
-api = APIRouter(prefix="/api", responses={"4XX": {"model": schema.Refused}})
+api = APIRouter(prefix="/api", responses={"4XX": {"model": schema.Refused}}, dependencies=[Depends(_check_body)])
 
 
 @api.get("/book", response_model=schema.BookReply)

@@ -1,6 +1,9 @@
 """The API's requests. Their fields are derived from the declared arguments that name a route."""
 
+import json
+from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -10,6 +13,7 @@ from instruments.trades.reading import TradeDict
 from instruments.trades.tickets import Ticket
 from kopeck.arguments.argument import Argument
 from kopeck.arguments.declared import route_arguments
+from marketdata.base.errors import refuse
 from marketdata.base.messages import Message, problem
 
 MOST_ORDERS = 1000
@@ -93,3 +97,15 @@ def request_problem(error: Mapping[str, Any]) -> Message:
     else:
         found = problem("bad-field", "{field}: {reason}", field=field, reason=error["msg"])
     return found.at("request", row)
+
+
+def refuse_repeated_keys(body: bytes) -> None:
+    """Refuse JSON such as `{"RUB": 100, "RUB": 50}`, of which a parser would silently keep the last value."""
+    repeated: list[str] = []
+
+    def collect(pairs: list[tuple[str, object]]) -> None:
+        repeated.extend(key for key, count in Counter(key for key, _ in pairs).items() if count > 1)
+
+    with suppress(ValueError, RecursionError):  # The route itself refuses a body that is not JSON.
+        json.loads(body, object_pairs_hook=collect)
+    refuse([problem("repeated-field", "the key {key!r} is given twice; give it once", key=key).at("request") for key in repeated])

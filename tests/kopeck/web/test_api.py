@@ -89,13 +89,14 @@ def test_bad_input_has_the_command_lines_problems(server, cli):
         ('{"orders": [', 400, "bad-json"),
         (b"\xff\xfe\xfd", 400, "bad-request"),
         ('{"order": []}', 422, "unknown-field"),
+        ('{"rates": {"RUB": 100, "RUB": 50}}', 422, "repeated-field"),
         ('{"rates": {"RUB": NaN}}', 422, "bad-field"),
         ("{}", 422, "nothing to try"),
         (json.dumps({"orders": [TICKET] * (MOST_ORDERS + 1)}), 422, "bad-field"),
         (" " * (MOST_BODY_BYTES + 1), 413, "body-too-large"),
         (iter([b" " * MOST_BODY_BYTES, b"{}"]), 413, "body-too-large"),
     ],
-    ids=["malformed", "binary", "misspelt", "nan", "empty", "many", "large", "chunked"],
+    ids=["malformed", "binary", "misspelt", "repeated", "nan", "empty", "many", "large", "chunked"],
 )
 def test_bad_bodies_are_refused(server, body, status, expected):
     reply = server.http.post("/api/what-if", content=body, headers=JSON)
