@@ -14,6 +14,11 @@ SERIES_NAME = re.compile(r"^[\w@:]+=")
 """What may stand before a path of market data, as in `RUONIA=rates.csv`."""
 _FIELD = re.compile(r"\{date(?::([^}]+))?\}")
 _ISO = "%Y-%m-%d"
+_SHORTHANDS = {"%F": _ISO, "%D": "%m/%d/%y", "%h": "%b"}
+_DIRECTIVE = re.compile(r"%[-#_0]?(.?)")
+_OF_A_DATE = set("YymdejbBaAuwUWGVCgxFDh%")
+"""The directives of `strftime` that give a part of a date, and not of a time."""
+_TRIAL_DAYS = [dt.date(2026, 1, 1) + dt.timedelta(days) for days in range(400)]
 
 
 def fill_date(value: Any, date: dt.date) -> Any:
@@ -30,6 +35,28 @@ def has_date(value: object) -> bool:
     return isinstance(value, Path | str | list) and _FIELD.search(str(value)) is not None
 
 
+def check_fields(path: str, name: str, *, is_output: bool, folder: Path = Path()) -> None:
+    """Refuse braces that would not be filled with the date. `name` is the flag or key that has the path.
+
+    An input may be filed by the month or the year. An output must name the day, or one report would replace another.
+    """
+    forms = [form or _ISO for form in _FIELD.findall(path)]
+    directives = [_DIRECTIVE.findall(form) for form in forms]
+    has_other_braces = re.search(r"\{[^}]*\}", _FIELD.sub("", path)) is not None
+    if has_other_braces and not is_output:  # They may be part of an existing file's name.
+        has_other_braces = not glob.glob(_wildcard(path), root_dir=folder)  # noqa: PTH207
+    is_date = all(each and set(each) <= _OF_A_DATE for each in directives)
+    if has_other_braces or not is_date or (is_output and forms and not _names_the_day(path)):
+        raise InputError(
+            problem(
+                "bad-date-field",
+                "{name} has braces that do not give the day in {path!r}; write {{date}} or {{date:%Y-%m-%d}}",
+                name=name,
+                path=path,
+            )
+        )
+
+
 def latest_date(inputs: Mapping[str, Any]) -> dt.date | None:
     """The latest date for which any dated input exists, or None if no input is dated.
 
@@ -38,7 +65,14 @@ def latest_date(inputs: Mapping[str, Any]) -> dt.date | None:
     """
     values = [each for value in inputs.values() for each in (value if isinstance(value, list) else [value])]
     patterns = [SERIES_NAME.sub("", str(each)) for each in values if has_date(each)]
-    found = [date for pattern in patterns for date in existing_dates(pattern)]
+    daily = [pattern for pattern in patterns if _names_the_day(pattern)]
+    if patterns and not daily:
+        raise InputError(
+            problem(
+                "no-dated-file", "{patterns} does not name a day; give {arg.date}", patterns=format_list(patterns)
+            )
+        )
+    found = [date for pattern in daily for date in existing_dates(pattern)]
     if patterns and not found:
         raise InputError(
             problem(
@@ -54,10 +88,8 @@ def existing_dates(pattern: str) -> Iterator[dt.date]:
     """The dates for which a path with date fields names a file or a folder that exists."""
     # Splitting on the field's one group leaves text at the even places and date forms at the odd ones.
     pieces = _FIELD.split(pattern)
-    texts, forms = pieces[::2], [form or _ISO for form in pieces[1::2]]
-    stars = [re.sub(r"(%.)+", "*", form) for form in forms]
-    wildcard = "".join(glob.escape(text) + star for text, star in zip(texts, [*stars, ""], strict=True))
-    for path in glob.iglob(wildcard):  # noqa: PTH207  # The pattern may be absolute.
+    texts, forms = pieces[::2], [_for_strptime(form or _ISO) for form in pieces[1::2]]
+    for path in glob.iglob(_wildcard(pattern)):  # noqa: PTH207  # The pattern may be absolute.
         if found := re.fullmatch("(.+)".join(map(re.escape, texts)), path):
             # A form may stand twice, in a folder's name and a file's, but strptime takes each part once.
             parts = dict(zip(forms, found.groups(), strict=True))
@@ -68,3 +100,23 @@ def existing_dates(pattern: str) -> Iterator[dt.date]:
                     continue
                 if fill_date(pattern, date) == path:
                     yield date
+
+
+def _names_the_day(path: str) -> bool:
+    """Whether no two days give the same path."""
+    try:
+        return len({fill_date(path, day) for day in _TRIAL_DAYS}) == len(_TRIAL_DAYS)
+    except ValueError:  # Windows refuses a directive that it does not know.
+        return False
+
+
+def _for_strptime(form: str) -> str:
+    """The same form in the directives that `strptime` knows. It reads a number with or without its leading zero."""
+    return _DIRECTIVE.sub(lambda each: _SHORTHANDS.get(f"%{each[1]}", f"%{each[1].replace('e', 'd')}"), form)
+
+
+def _wildcard(pattern: str) -> str:
+    """A pattern for `glob`, with a star for each run of directives."""
+    pieces = _FIELD.split(pattern)
+    stars = [re.sub(r"(%.)+", "*", _for_strptime(form or _ISO)) for form in pieces[1::2]]
+    return "".join(glob.escape(text) + star for text, star in zip(pieces[::2], [*stars, ""], strict=True))

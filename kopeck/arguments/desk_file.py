@@ -1,6 +1,9 @@
 """The desk file: TOML whose keys are the flags, so that the evening run is `kopeck daily`."""
 
 import datetime as dt
+import os
+import re
+import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,13 +12,15 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from kopeck.arguments.argument import Argument
-from kopeck.arguments.dated_paths import SERIES_NAME
+from kopeck.arguments.dated_paths import SERIES_NAME, check_fields
 from kopeck.arguments.declared import COMMANDS, arguments_of
 from marketdata.base.errors import InputError, gathering, refuse
 from marketdata.base.messages import Message, note, phrase, problem, suggest
+from marketdata.base.reading import decode, read_bytes
 from marketdata.base.toml import read_toml
 from reports.language import check_codes
 
+_STRING_OR_COMMENT = re.compile(r"""#.*|"[^"]*"|'[^']*'""")
 _EXPECTED = {
     Path: phrase("a path in quotes"),
     str: phrase("text in quotes"),
@@ -36,7 +41,7 @@ class DeskFile:
     @classmethod
     def read(cls, path: Path) -> "DeskFile":
         """Read the file, and refuse a key or a table that no command knows."""
-        tables = _with_hyphens(read_toml(path))
+        tables = _with_hyphens(read_settings(path))
         by_command = {name: _with_hyphens(table) for name, table in tables.items() if isinstance(table, dict)}
         desk = cls(path, {key: value for key, value in tables.items() if key not in by_command}, by_command)
         refuse([each.at(str(path)) for each in desk._unknown_keys()])
@@ -105,7 +110,7 @@ class DeskFile:
         if isinstance(item, dt.date):
             item = item.isoformat()
         if isinstance(item, str) and (argument.is_path(item) if argument.is_path else argument.type is Path):
-            item = self._beside(item)
+            item = self._path(argument, item)
         try:
             return TypeAdapter(argument.type).validate_python(item)
         except ValidationError:
@@ -119,15 +124,47 @@ class DeskFile:
                 )
             ) from None
 
-    def _beside(self, path: str) -> str:
+    def _path(self, argument: Argument, text: str) -> str:
         """A path of the file, as seen from the working folder."""
-        name = found[0] if (found := SERIES_NAME.match(path)) else ""
-        return name + str(self.path.parent / Path(path.removeprefix(name)).expanduser())
+        if re.search(r"[\x00-\x1f\x7f]", text):
+            raise InputError(_backslash_problem(argument.key))
+        series = found[0] if (found := SERIES_NAME.match(text)) else ""
+        if not text.removeprefix(series).strip():
+            raise InputError(problem("desk-bad-value", "{key} is empty; give a path, or remove the key", key=argument.key))
+        # Unlike `Path.expanduser`, this leaves a name such as `~reports` alone if there is no such user.
+        path = os.path.expanduser(text.removeprefix(series))  # noqa: PTH111
+        check_fields(path, argument.key, is_output=argument.name == "out", folder=self.path.parent)
+        return series + str(self.path.parent / path)
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    """The tables of a TOML file. If a Windows path in double quotes keeps it from being read, the message says so."""
+    try:
+        return read_toml(path)
+    except InputError:
+        key = ""
+        for row, line in enumerate(decode(read_bytes(path), str(path))[0].splitlines(), 1):
+            key = found[1] if (found := re.match(r"\s*([\w-]+)\s*=", line)) else key
+            for quoted in (each for each in _STRING_OR_COMMENT.findall(line) if each[0] == '"' and "\\" in each):
+                try:
+                    tomllib.loads(f"key = {quoted}")
+                except tomllib.TOMLDecodeError:
+                    raise InputError(_backslash_problem(key).at(str(path), row)) from None
+        raise
+
+
+def _backslash_problem(key: str) -> Message:
+    return problem(
+        "desk-backslash",
+        "{key} has a backslash in double quotes, which TOML reads as the start of a special character; "
+        "write the path with forward slashes, or put it in single quotes",
+        key=key,
+    )
 
 
 def is_desk_file(path: Path) -> bool:
     """Whether a file named `kopeck.toml` is one. Users may have given that name to a model or to parameters."""
-    tables = read_toml(path)
+    tables = read_settings(path)
     return "extends" not in tables and not any(isinstance(tables.get(key), dict) for key in ("horizon", "currency"))
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from curves.data.snapshot import quote_dates
 from curves.model.files import load_model
-from kopeck.arguments.desk_file import DeskFile
+from kopeck.arguments.desk_file import DeskFile, read_settings
 from kopeck.checking.tables import (
     NOTIONALS_TABLE,
     OTHER_TABLES,
@@ -27,7 +27,6 @@ from marketdata.base.errors import InputError, NoTableError, gathering
 from marketdata.base.messages import Message, Phrase, format_list, phrase, problem, warning
 from marketdata.base.notes import Findings
 from marketdata.base.reading import Reading, decode, path_text, read_bytes
-from marketdata.base.toml import read_toml
 from marketdata.layouts import layout_of
 from marketdata.load import FILE_COLUMNS, FileRow, MarketFile, MarketReader, market_files
 from marketdata.observations import conflict_problems
@@ -131,7 +130,7 @@ class _Checker:
                 self.problems += conflict_problems(rows[rows["date"] == pd.Timestamp(quote_dates(rows)[-1])])
 
     def _check_toml(self, path: Path) -> None:
-        kind = _toml_kind(path, read_toml(path))
+        kind = _toml_kind(path, read_settings(path))
         self.rows.append(FileRow(path_text(path), kind, decode(read_bytes(path), path_text(path))[1]))
         if kind is _DESK:
             DeskFile.read(path).check()

@@ -8,7 +8,7 @@ from typing import Any
 
 import kopeck
 from kopeck.arguments.argument import Argument
-from kopeck.arguments.dated_paths import fill_date, has_date, latest_date
+from kopeck.arguments.dated_paths import check_fields, existing_dates, fill_date, has_date, latest_date
 from kopeck.arguments.declared import arguments_of
 from marketdata.base.errors import InputError, refuse
 from marketdata.base.messages import Message, Phrase, format_list, phrase, problem, warning
@@ -26,6 +26,8 @@ class Invocation:
     def __init__(self, command: str, typed: Mapping[str, list[Any]]) -> None:
         self.command, self.arguments = command, arguments_of(command)
         self.typed = {name: self.arguments[name].value_of(items) for name, items in typed.items()}
+        if has_date(self.typed.get("out")):
+            check_fields(str(self.typed["out"]), "--out", is_output=True)
         self.function: Callable[..., Any] = getattr(kopeck, command.replace("-", "_"))
         self.parameters = inspect.signature(self.function).parameters
         self.desk: Path | None = None
@@ -78,7 +80,7 @@ class Invocation:
         if "orders" in self.arguments and "trades" in typed and not asks and desk.keys() & {"trades", "ledger"}:
             typed["orders"] = typed.pop("trades")  # The desk has the book, so the one file typed is the orders.
         if typed.keys() & {"trades", "curve"} or ("ticket" in typed and self.command in ("price", "risk")):
-            desk = {name: value for name, value in desk.items() if name not in ("trades", "notionals")}
+            desk = self._without_desks_trades(desk)
         if "trades" in self.arguments and "ledger" in self.arguments and not self._is_required("ledger"):
             booked = {name for name, argument in self.arguments.items() if argument.in_ledger}
             has_ledger = "ledger" in desk and (desk["ledger"].exists() or "trades" not in desk)
@@ -87,6 +89,27 @@ class Invocation:
             desk = {name: value for name, value in desk.items() if name not in unused}
         accepted = {"accept": desk["accept"] + typed.get("accept", [])} if "accept" in desk else {}
         return desk | typed | accepted
+
+    def _without_desks_trades(self, desk: dict[str, Any]) -> dict[str, Any]:
+        """Other trades replace the desk's. Its notional schedules stay only if the typed file is the desk's own."""
+        rest = {name: value for name, value in desk.items() if name not in ("trades", "notionals")}
+        if "notionals" not in desk or "trades" not in self.typed or self.typed.keys() & {"notionals", "ledger"}:
+            return rest
+        typed, own = self.typed["trades"].resolve(), desk.get("trades")
+        if own is not None and typed == own.resolve():
+            return rest | {"notionals": desk["notionals"]}
+        for date in existing_dates(str(own)) if has_date(own) else ():
+            if typed == fill_date(own, date).resolve():
+                return rest | {"notionals": fill_date(desk["notionals"], date)}
+        unused = warning(
+            "desk-notionals-not-used",
+            "the notional schedules of {notionals} are not used, because {trades} is not this file's trades; "
+            "if they belong to it, add {arg.notionals}",
+            notionals=str(desk["notionals"]),
+            trades=str(self.typed["trades"]),
+        )
+        self.notes.append(unused.at(str(self.desk)))
+        return rest
 
     def _fill_dates(self, values: dict[str, Any]) -> dict[str, Any]:
         """Without `--date`, the paths take the latest date that a dated input has. `out` may wait for the result's."""

@@ -2,12 +2,16 @@
 
 import datetime as dt
 import shutil
+from dataclasses import replace
 
 import pytest
 
 from kopeck.arguments.dated_paths import latest_date
+from kopeck.arguments.declared import arguments_of
+from kopeck.cli.invocation import Invocation
 from tests.cases import MOEX, ois, quotes_of, trades
 from tests.margin.otc.history.made_up import history, moves
+from tests.messages import codes, only, problems_of
 
 DESK = """
 trades = "in/trades_{date:%Y%m%d}.csv"
@@ -40,7 +44,8 @@ def test_the_evening_run_is_one_word_and_names_its_desk_file(desk, cli, monkeypa
     filed = (desk.parent / "reports/2026-03-03/accounts.csv").read_bytes()
     assert "kopeck.toml" in (desk.parent / "reports/2026-03-03/run.csv").read_text()
 
-    assert "needs an earlier day" in cli("explain").err
+    assert cli("explain").code == 2  # It finds the ledger, which has only one day.
+    assert Invocation("explain", {}).values["ledger"].name == "ledger.sqlite"
     assert cli("risk").code == 0
     assert (desk.parent / "reports/2026-03-03/risk/deltas.csv").exists()
     assert (desk.parent / "reports/2026-03-03/accounts.csv").read_bytes() == filed
@@ -63,20 +68,81 @@ def test_a_missing_file_of_the_evening_is_not_replaced_by_yesterdays(desk, cli):
 
 
 @pytest.mark.parametrize(
-    ("line", "expected"),
+    ("line", "code", "field"),
     [
-        ('colateral = "c.csv"', "unknown key 'colateral'; did you mean collateral"),
-        ("[dialy]\nrestate = true", "[dialy] is not a command"),
-        ("[margin]\nrestate = true", "unknown key 'restate' in [margin]"),
-        ('decimal = "dot"', "decimal cannot be 'dot'"),
-        ('fail-on = ["calls"]', "--fail-on does not know calls"),
+        ('colateral = "c.csv"', "desk-unknown-key", "colateral"),
+        ("[dialy]\nrestate = true", "desk-unknown-table", "dialy"),
+        ("[margin]\nrestate = true", "desk-unknown-key", "restate"),
+        ('decimal = "dot"', "unknown-choice", "dot"),
+        ('window = "long"', "desk-bad-value", "window"),
+        ('limits = ["a.csv", "b.csv"]', "desk-bad-value", "limits"),
+        ('accept = ["no-such-thing"]', "unknown-code", "no-such-thing"),
+        ('limits = ""', "desk-bad-value", "limits"),
+        (r'limits = "data\risk.csv"', "desk-backslash", "limits"),
+        (r'limits = "inputs\market"', "desk-backslash", "limits"),
+        (r'limits = "C:\Users\"', "desk-backslash", "limits"),
+        (r'limits = "a\u0000b"', "desk-backslash", "limits"),
+        ('out = "filed/{date:YYYY-MM-DD}"', "bad-date-field", "out"),
+        ('out = "filed/{Date}"', "bad-date-field", "out"),
+        ('out = "filed/{date:%Y-%M-%d}"', "bad-date-field", "out"),
+        ('out = "filed/{date:%Y-%m}"', "bad-date-field", "out"),
+        ('limits = "{today}.csv"', "bad-date-field", "limits"),
     ],
 )
-def test_a_slip_in_the_file_is_named(desk, cli, line, expected):
+def test_a_mistake_is_refused_with_the_files_name_and_the_key(desk, line, code, field):
     desk.write_text(DESK + line)
+    found = only(problems_of(Invocation, "margin", {"desk": [desk]}), code)
+    assert (found.file, field in found.fields.values()) == (str(desk), True)
+
+
+def test_an_unknown_event_is_refused(desk, cli):
+    desk.write_text(DESK + 'fail-on = ["calls"]')
     done = cli("margin", "--desk", desk)
-    assert done.code == 2
-    assert expected in done.err
+    assert (done.code, "calls" in done.err) == (2, True)
+
+
+def test_odd_but_real_paths_are_taken(desk):
+    (desk.parent / "{old}.csv").touch()
+    desk.write_text(DESK + 'out = "~reports"\nlimits = "{old}.csv"\ncollateral = "{date:%Y}.csv"')
+    values = Invocation("daily", {"desk": [desk]}).values
+    assert [values[name].name for name in ("out", "limits", "collateral")] == ["~reports", "{old}.csv", "2026.csv"]
+
+
+@pytest.mark.parametrize("form", ["%F", "%-d.%-m.%Y", "%D", "%e %b %Y"])
+def test_the_latest_date_is_found_in_any_form(tmp_path, form):
+    for day in (dt.date(2026, 2, 9), dt.date(2026, 1, 30)):
+        (tmp_path / f"q_{day:{form}}").mkdir(parents=True)
+    assert latest_date({"market": tmp_path / f"q_{{date:{form}}}"}) == dt.date(2026, 2, 9)
+
+
+def test_files_by_the_month_do_not_set_the_day(tmp_path):
+    (tmp_path / "2026-02.csv").touch()
+    assert codes(problems_of(latest_date, {"market": tmp_path / "{date:%Y-%m}.csv"})) == ["no-dated-file"]
+
+
+def test_the_desks_notionals_go_with_its_own_trades_and_with_no_others(desk, cli):
+    steps = "id,date,notional\n{},2026-06-10,1e8\n".format(ois()["id"])
+    (desk.parent / "in/steps_2026-03-02.csv").write_text(steps)
+    desk.write_text(DESK + 'notionals = "in/steps_{date}.csv"')
+    own, flags = "desk/in/trades_20260302.csv", ("--desk", desk, "--date", "2026-03-02", "--json")
+    by_desk, typed = cli("price", *flags), cli("price", own, *flags)
+    assert typed.tables["trades"].equals(by_desk.tables["trades"])
+
+    other = cli("price", shutil.copy(own, "other.csv"), *flags)
+    assert other.tables["trades"]["npv"].item() != by_desk.tables["trades"]["npv"].item()
+    assert other.tables["notes"].query("level == 'warning'")["code"].tolist() == ["desk-notionals-not-used"]
+
+
+def test_a_command_that_gained_a_key_takes_it_only_from_its_own_table(desk, monkeypatch):
+    gained = replace(arguments_of("margin")["method"], own_table="daily")
+    monkeypatch.setitem(arguments_of("daily"), "method", gained)
+    desk.write_text(DESK + 'method = "fhs"')
+    daily, margin = (Invocation(command, {"desk": [desk]}) for command in ("daily", "margin"))
+    assert (daily.values.get("method"), codes(daily.notes)) == (None, ["desk-method-not-used"])
+    assert (margin.values["method"], margin.notes) == ("fhs", [])
+    desk.write_text(DESK + 'method = "stb"\n[daily]\nmethod = "fhs"')
+    daily = Invocation("daily", {"desk": [desk]})
+    assert (daily.values["method"], daily.notes) == ("fhs", [])
 
 
 def test_a_parameter_file_with_the_desk_files_name_is_left_alone(desk, cli):
