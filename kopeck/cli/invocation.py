@@ -93,7 +93,8 @@ class Invocation:
     def _without_desks_trades(self, desk: dict[str, Any]) -> dict[str, Any]:
         """Other trades replace the desk's. Its notional schedules stay only if the typed file is the desk's own."""
         rest = {name: value for name, value in desk.items() if name not in ("trades", "notionals")}
-        if "notionals" not in desk or "trades" not in self.typed or self.typed.keys() & {"notionals", "ledger"}:
+        from_ledger = "ledger" in self.typed and not self._is_required("ledger")
+        if "notionals" not in desk or "trades" not in self.typed or "notionals" in self.typed or from_ledger:
             return rest
         typed, own = self.typed["trades"].resolve(), desk.get("trades")
         if own is not None and typed == own.resolve():

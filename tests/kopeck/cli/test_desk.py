@@ -3,6 +3,7 @@
 import datetime as dt
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -127,6 +128,8 @@ def test_the_desks_notionals_go_with_its_own_trades_and_with_no_others(desk, cli
     own, flags = "desk/in/trades_20260302.csv", ("--desk", desk, "--date", "2026-03-02", "--json")
     by_desk, typed = cli("price", *flags), cli("price", own, *flags)
     assert typed.tables["trades"].equals(by_desk.tables["trades"])
+    booked = Invocation("daily", {"trades": [Path(own)], "ledger": [Path("other.sqlite")], "desk": [desk]})
+    assert booked.values["notionals"].name == "steps_2026-03-02.csv"
 
     other = cli("price", shutil.copy(own, "other.csv"), *flags)
     assert other.tables["trades"]["npv"].item() != by_desk.tables["trades"]["npv"].item()
