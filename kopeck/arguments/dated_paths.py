@@ -68,9 +68,7 @@ def latest_date(inputs: Mapping[str, Any]) -> dt.date | None:
     daily = [pattern for pattern in patterns if _names_the_day(pattern)]
     if patterns and not daily:
         raise InputError(
-            problem(
-                "no-dated-file", "{patterns} does not name a day; give {arg.date}", patterns=format_list(patterns)
-            )
+            problem("no-dated-file", "{patterns} does not name a day; give {arg.date}", patterns=format_list(patterns))
         )
     found = [date for pattern in daily for date in existing_dates(pattern)]
     if patterns and not found:

@@ -130,7 +130,9 @@ class DeskFile:
             raise InputError(_backslash_problem(argument.key))
         series = found[0] if (found := SERIES_NAME.match(text)) else ""
         if not text.removeprefix(series).strip():
-            raise InputError(problem("desk-bad-value", "{key} is empty; give a path, or remove the key", key=argument.key))
+            raise InputError(
+                problem("desk-bad-value", "{key} is empty; give a path, or remove the key", key=argument.key)
+            )
         # Unlike `Path.expanduser`, this leaves a name such as `~reports` alone if there is no such user.
         path = os.path.expanduser(text.removeprefix(series))  # noqa: PTH111
         check_fields(path, argument.key, is_output=argument.name == "out", folder=self.path.parent)

@@ -48,7 +48,9 @@ class Invocation:
         if any(within["model"].values()):
             from curves.model.files import ModelChoice
 
-            choices = within["model"] | {"interpolation": tuple(within["model"].get("interpolation", ()))}
+            choices: dict[str, Any] = within["model"] | {
+                "interpolation": tuple(within["model"].get("interpolation", ()))
+            }
             keywords["model"] = ModelChoice(keywords.get("model"), **choices)
         if "trades" in self.arguments:
             self._complete_trades(keywords, within["trades"])
@@ -132,13 +134,15 @@ class Invocation:
         A desk file serves many runs, so its keys are never refused. One at its top may be meant for another command.
         """
         unused = {name: reason for name in self.values if (reason := self._unmet_need(self.arguments[name]))}
-        problems = []
+        problems: list[Message] = []
         for name, reason in unused.items():
             argument = self.arguments[name]
             assert argument.needs is not None
             level = argument.needs.level
             del self.values[name]
-            found = warning("unused-argument", "{argument} has no effect {reason}", argument=argument.spelling, reason=reason)
+            found = warning(
+                "unused-argument", "{argument} has no effect {reason}", argument=argument.spelling, reason=reason
+            )
             if name in self.typed:
                 (problems if level == "error" else self.notes).append(found.with_level(level))
             elif level != "note":

@@ -64,8 +64,8 @@ def _field(argument: Argument, *, in_json: bool) -> tuple[Any, Any]:
     one: Any = Literal[argument.choices] if argument.choices else types.get(argument.type, argument.type)
     if argument.takes_many:
         value: Any = _Text if argument.pairs and argument.pairs.unit is None else _Number
-        many, empty = (dict[_Text, value], {}) if argument.pairs else (list[one], [])
-        return many, Field(default=empty, max_length=_MOST_VALUES, description=argument.help)
+        many = dict[_Text, value] if argument.pairs else list[one]
+        return many, Field(default={} if argument.pairs else [], max_length=_MOST_VALUES, description=argument.help)
     default = bool(argument.default) if argument.type is bool else argument.default
     bounds: Any = argument.bounds
     return one | None if default is None else one, Field(default=default, description=argument.help, **bounds)
@@ -108,4 +108,9 @@ def refuse_repeated_keys(body: bytes) -> None:
 
     with suppress(ValueError, RecursionError):  # The route itself refuses a body that is not JSON.
         json.loads(body, object_pairs_hook=collect)
-    refuse([problem("repeated-field", "the key {key!r} is given twice; give it once", key=key).at("request") for key in repeated])
+    refuse(
+        [
+            problem("repeated-field", "the key {key!r} is given twice; give it once", key=key).at("request")
+            for key in repeated
+        ]
+    )

@@ -122,7 +122,7 @@ def test_files_by_the_month_do_not_set_the_day(tmp_path):
 
 
 def test_the_desks_notionals_go_with_its_own_trades_and_with_no_others(desk, cli):
-    steps = "id,date,notional\n{},2026-06-10,1e8\n".format(ois()["id"])
+    steps = f"id,date,notional\n{trades(ois())['id'].item()},2026-06-10,1e8\n"
     (desk.parent / "in/steps_2026-03-02.csv").write_text(steps)
     desk.write_text(DESK + 'notionals = "in/steps_{date}.csv"')
     own, flags = "desk/in/trades_20260302.csv", ("--desk", desk, "--date", "2026-03-02", "--json")

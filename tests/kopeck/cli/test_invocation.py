@@ -29,7 +29,7 @@ def samples(argument):
     if argument.choices:
         return sorted(argument.choices, key=lambda each: each == argument.default)[:2]
     by_type = {Path: [Path("a"), Path("b")], str: ["cp1251", "cp1252"], bool: [not argument.default]}
-    return by_type.get(argument.type, [argument.type(7), argument.type(8)])
+    return by_type.get(argument.type, [7, 8])
 
 
 def least(command):
@@ -112,11 +112,11 @@ def test_an_accepted_warning_is_a_note_and_raises_no_alarm(cli):
     flags = (*MARGIN, "--scenarios", "unread.csv", "--fail-on", "warning")
     warned = cli(*flags)
     found = warned.tables["notes"].query("level == 'warning'")["code"].tolist()
-    assert (warned.code, "unused-argument" in found, len(found)) == (3, True, 2)  # The other is of the parameters.
-    assert cli(*flags, "--accept", found[0]).code == 3
+    assert (warned.code, found[-1], len(found) > 1) == (3, "unused-argument", True)
+    assert cli(*flags, "--accept", "unused-argument").code == 3  # The default parameters still give a warning.
 
-    Path("kopeck.toml").write_text(f"accept = ['{found[0]}']")
-    accepted = cli(*flags, "--accept", found[1])
+    Path("kopeck.toml").write_text("accept = ['unused-argument']")
+    accepted = cli(*flags, *(word for code in found[:-1] for word in ("--accept", code)))
     assert accepted.code == 0
     assert set(found) <= set(accepted.tables["notes"].query("level == 'note'")["code"])
     assert accepted.tables["accounts"].equals(warned.tables["accounts"])

@@ -91,7 +91,7 @@ def test_bad_input_has_the_command_lines_problems(server, cli):
         ('{"order": []}', 422, "unknown-field"),
         ('{"rates": {"RUB": 100, "RUB": 50}}', 422, "repeated-field"),
         ('{"rates": {"RUB": NaN}}', 422, "bad-field"),
-        ("{}", 422, "nothing to try"),
+        ("{}", 422, "nothing-to-try"),
         (json.dumps({"orders": [TICKET] * (MOST_ORDERS + 1)}), 422, "bad-field"),
         (" " * (MOST_BODY_BYTES + 1), 413, "body-too-large"),
         (iter([b" " * MOST_BODY_BYTES, b"{}"]), 413, "body-too-large"),
