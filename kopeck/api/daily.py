@@ -13,7 +13,7 @@ from instruments.trades.sources import TradeSource
 from kopeck.api.load_market import MarketSource
 from kopeck.api.loading import load_run, run_pages
 from margin.otc.ledger.booking import BookedDay, Booking, day_of, with_ledger_rates
-from margin.otc.ledger.transaction import open_ledger
+from margin.otc.ledger.storage import open_ledger
 from margin.otc.parameters import ParameterSource
 from margin.otc.planning.attribution import attribution_table
 from margin.otc.planning.oversight import oversight

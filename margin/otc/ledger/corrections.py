@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from margin.otc.ledger.booked_change import FIGURES
 from margin.otc.ledger.day import from_version_1
+from margin.otc.ledger.pnl import FIGURES
 from margin.otc.ledger.storage import Ledger
 from marketdata.base.errors import some
 from marketdata.base.messages import Message, uncoded

@@ -10,7 +10,7 @@ from margin.otc.accounts import Accounts
 from margin.otc.ledger.cash import booked_cash
 from margin.otc.ledger.corrections import booked_by_another, correction_notes
 from margin.otc.ledger.day import Day
-from margin.otc.ledger.transaction import open_ledger
+from margin.otc.ledger.storage import open_ledger
 from margin.otc.parameters import Parameters
 from marketdata.base.days import date_of
 from marketdata.base.messages import Message

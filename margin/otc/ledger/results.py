@@ -1,5 +1,6 @@
 """A day's results, which follow from its inputs and from the days before it."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -7,16 +8,19 @@ import pandas as pd
 
 from instruments.pricing.pricer import Valuation
 from instruments.pricing.sensitivities import Sensitivities
+from instruments.products.portfolio import Portfolio, portfolio_of
+from instruments.trades.table import OPTIONS
 from margin.otc.accounts import Accounts
-from margin.otc.ledger.amendments import amendment_table
 from margin.otc.ledger.cash import cash_table, due, settlement_table
-from margin.otc.ledger.day import Day, TwoDays, among
+from margin.otc.ledger.day import Day, TwoDays, among, valued
 from margin.otc.ledger.storage import Ledger
 from margin.otc.variation import CARRIED, Previous, paid_back, pool_totals, variation_margin
-from marketdata.base.arrays import Floats, Ints, Mask
-from marketdata.base.days import NO_DAY, days
-from marketdata.base.messages import Message
+from marketdata.base.arrays import Floats, Ints, Mask, marked
+from marketdata.base.days import NO_DAY, date_of, days
+from marketdata.base.errors import InputError, plural, some
+from marketdata.base.messages import Message, uncoded
 from marketdata.base.progress import stage
+from marketdata.tables.columns import one_of
 
 
 class DayResults(NamedTuple):
@@ -111,3 +115,95 @@ def _last_seen(ids: pd.Series, dates: list[str], ledger: Ledger) -> Ints:
         rows = ledger.table(date, "variation", ["id", "status"])
         seen[(seen == NO_DAY) & among(ids, rows["id"][rows["status"] != "vanished"])] = days(np.datetime64(date))
     return seen
+
+
+_COLUMNS = {"id": "str", "account": "str", "pool": "str", "terms": "str", "npv_change": "float64"}
+_MOST_WARNINGS = 5
+
+
+def amendment_table(days: TwoDays | None, variation: pd.DataFrame) -> tuple[pd.DataFrame, list[Message]]:
+    """`id, account, pool, terms, npv_change`, largest first. The change is the part of the day's VM that is no market
+    move: the new terms' NPV less the old terms', both on the previous day's market, in the pool's currency.
+    """
+    trades = np.flatnonzero(variation["status"] == "amended")
+    if days is None or not len(trades):
+        return pd.DataFrame(columns=list(_COLUMNS)).astype(_COLUMNS), []
+    rows = variation.iloc[trades]
+    received = (rows["npv"] - rows["vm"]).to_numpy()
+    table = rows[["id", "account", "pool"]].assign(
+        terms=_described(days, trades), npv_change=_npv_the_day_before(days, trades) - received
+    )
+    table = table.sort_values("npv_change", key=lambda each: -each.abs(), na_position="first", ignore_index=True)
+    notes = [uncoded("warning", _warning(row)) for _, row in table.head(_MOST_WARNINGS).iterrows()]
+    if (more := len(table) - _MOST_WARNINGS) > 0:
+        notes.append(uncoded("warning", f"{plural(more, 'more amended trade')}; the table amendments lists them all"))
+    return table, notes
+
+
+def _described(days: TwoDays, trades: Ints) -> list[str]:
+    """`notional 10,000,000,000 → 1,000,000,000; rate 7 → 7.1`"""
+    texts: list[list[str]] = [[] for _ in trades]
+    for term, changed in days.changes.items():
+        places = np.flatnonzero(changed[trades])
+        old = days.before.trades.frame[term].iloc[days.row[trades[places]]]
+        new = days.after.trades.frame[term].iloc[trades[places]]
+        for place, was, now in zip(places.tolist(), old.tolist(), new.tolist(), strict=True):
+            texts[place].append(f"{term} {_cell(was)} → {_cell(now)}")
+    return ["; ".join(each) for each in texts]
+
+
+def _cell(value: str | float | pd.Timestamp) -> str:
+    if pd.isna(value) or value == "":
+        return "blank"
+    if isinstance(value, pd.Timestamp):
+        return f"{value:%Y-%m-%d}"
+    return value if isinstance(value, str) else f"{value:,.15g}"
+
+
+def _npv_the_day_before(days: TwoDays, trades: Ints) -> Floats:
+    """NaN if the previous day's market lacks something that the new terms need."""
+    table, snapshot = days.after.trades.take(marked(trades, len(days.after.trades))), days.before.snapshot
+    try:
+        return valued(portfolio_of(table, snapshot), snapshot).npv
+    except InputError:
+        return np.full(len(trades), np.nan)
+
+
+def _warning(row: pd.Series) -> str:
+    effect = f"That alone changes its NPV by {row['npv_change']:+z,.2f} {row['pool']}, which is in today's VM"
+    if np.isnan(row["npv_change"]):
+        effect = "What that did to its NPV is in today's VM; the previous day's market cannot price it apart"
+    return f"trade {row['id']} of {row['account']} was amended: {row['terms']}. {effect}"
+
+
+def surprises(since: TwoDays | None, portfolio: Portfolio) -> list[Message]:
+    """`portfolio` is the later day's."""
+    if since is None:
+        return []
+    texts = (*_skipped_days(since), *_lost_collateral(since), *_revised_rates(since, portfolio))
+    return [uncoded("warning", text) for text in texts]
+
+
+def _skipped_days(since: TwoDays) -> Iterator[str]:
+    snapshot = since.after.snapshot
+    between = np.arange(since.before.snapshot.today + 1, snapshot.today)
+    if skipped := [date_of(each) for each in between[snapshot.rouble_calendar.is_business_day(between)]]:
+        text = f"{plural(len(skipped), 'business day')} skipped since {since.before.date}: {some(skipped)}"
+        yield f"{text}. Today's variation margin covers the whole gap"
+
+
+def _lost_collateral(since: TwoDays) -> Iterator[str]:
+    if len(since.before.collateral) and since.after.collateral.empty:
+        yield f"no collateral is given, though {since.before.date} had some; did you mean --collateral?"
+
+
+def _revised_rates(since: TwoDays, portfolio: Portfolio) -> Iterator[str]:
+    """An FX rate that may have decided an exercise or fixed an NDF, and that the market files now give otherwise."""
+    day, trades = since.before.snapshot.today, portfolio.table
+    expired = np.asarray(trades["pair"][(portfolio.expiry == day) & one_of(trades["product"], *OPTIONS)])
+    fixing = np.asarray(trades["pair"][one_of(trades["product"], "NDF") & (portfolio.expiry > day)])
+    for pair in sorted({*expired, *fixing}):
+        booked, now = (each.snapshot.fx_fixing(pair, [day])[0] for each in (since.before, since.after))
+        if abs(now / booked - 1) > 1e-9:
+            text = f"{since.before.date} was booked with {pair} at {booked:.10g}, but the files now give {now:.10g}"
+            yield f"{text}. Its exercises and NDF fixings follow the files; run that day with --restate to agree"

@@ -9,8 +9,7 @@ from margin.otc.ledger.reconcile.booked_day import BookedDay
 from margin.otc.ledger.reconcile.breaks import day_breaks, in_order
 from margin.otc.ledger.reconcile.fit import ScaleFit, fit_parameters
 from margin.otc.ledger.reconcile.statement import in_roubles
-from margin.otc.ledger.storage import Ledger
-from margin.otc.ledger.transaction import open_ledger
+from margin.otc.ledger.storage import Ledger, open_ledger
 from marketdata.base.errors import InputError, plural, some
 from marketdata.base.findings import Findings
 from marketdata.base.messages import Message, uncoded

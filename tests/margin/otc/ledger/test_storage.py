@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 import kopeck
-from margin.otc.ledger import transaction as ledger
+from margin.otc.ledger import storage as ledger
 from margin.otc.ledger.day import Day
 from margin.otc.ledger.latest import latest_day
 from tests.cases import DATA, MOEX, fixings_of, ois, quotes_of, refusal, trades
