@@ -9,31 +9,30 @@ from functools import partial
 from pathlib import Path
 
 from curves.model.files import ModelSource
-from instruments.trades.sources import TradeSource
+from instruments.trades.reading import TradeSource
 from kopeck.api.load_market import MarketSource
-from kopeck.api.loading import load_run, run_pages
-from margin.otc.ledger.booking import BookedDay, Booking, day_of, with_ledger_rates
-from margin.otc.ledger.storage import open_ledger
+from kopeck.api.loading import LoadedBook, book_pages, load_inputs
+from margin.otc.ledger.booking import Booking, record_day
+from margin.otc.ledger.days import add_fx_rates_from_file
+from margin.otc.ledger.explain import explain_booking
+from margin.otc.ledger.storage import LedgerPath, open_ledger
 from margin.otc.parameters import ParameterSource
-from margin.otc.planning.attribution import attribution_table
-from margin.otc.planning.oversight import oversight
-from margin.otc.run import MarginRun
+from margin.otc.planning.limits import risk_checks
 from marketdata.base.errors import InputError
-from marketdata.base.messages import Message, uncoded
-from marketdata.base.notes_as_warnings import issuing_warnings
+from marketdata.base.messages import Message, note, phrase
+from marketdata.base.notes import Findings, emits_warnings
 from marketdata.base.progress import stage
-from marketdata.base.reading import AS_FOUND, Reading
-from marketdata.base.text import path_text
+from marketdata.base.reading import DEFAULT_READING, Reading, path_text
 from marketdata.tables.sources import Source
-from reports.language import Language, checked
+from reports.language import Language, check_language
 from reports.otc.margin import DAILY_FORMATS
 from reports.result import Result
-from reports.writers.folder import drafted
+from reports.writers.folder import draft_report
 
 _SHOWN = ("calls", "cash", "limits", "restated")
 
 
-@issuing_warnings
+@emits_warnings
 def daily(
     trades: TradeSource,
     market: MarketSource,
@@ -45,80 +44,144 @@ def daily(
     restate: bool = False,
     date: str | dt.date | None = None,
     model: ModelSource = None,
-    reading: Reading = AS_FOUND,
+    reading: Reading = DEFAULT_READING,
     limits: Source | None = None,
     scenarios: Source | None = None,
     lang: Language | None = None,
 ) -> Result:
-    """Book a day's initial and variation margin in `ledger`, and write its report to `out`, in `lang`.
+    """Book a day's initial margin, variation margin and cash in the ledger, and report the calls.
 
-    Tables: those of `margin`, with each account's `due` and its `call` or `excess`; `cash`, `variation`, `pools`,
-    `settlements`, `amendments`, `attribution`, `explain`, `pnl`, `history` and `worst_scenarios`; `limits` if they are
-    given; and `restated` if a booked day changed. Running a day again books nothing twice. Changing a day that has
-    later ones needs `restate`, and computes those again. The day is booked only if its report could be written.
+    Running a day again books nothing twice. If `out` is given, the day is booked only if its report can be written.
+
+    Parameters
+    ----------
+    trades : path or DataFrame
+        All the trades that are in the book on this day.
+    market : path, DataFrame, list of them, or Market
+        The day's quotes and the past fixings.
+    params : path, dict or Parameters, optional
+        The risk parameters. Without them the default set is used, and a warning says so.
+    ledger : path
+        The SQLite file that keeps the booked days. The first run creates it.
+    out : path, optional
+        The folder for the day's report: CSV files, a workbook and a PDF.
+    collateral : path or DataFrame, optional
+        `account, currency, amount`: the balances before today's cash moves, each in its own currency.
+    restate : bool
+        Allow the run to change or insert a day that has later days. Those are then computed again.
+    date : str or date, optional
+        The day to book. By default it is the latest date of the quotes.
+    model : str or path, optional
+        The market model, which defines the curves and their conventions. By default it depends on the date.
+    reading : Reading
+        How to read a file whose dates, decimals or encoding are ambiguous.
+    limits : path or DataFrame, optional
+        The desk's limits, to check each account against.
+    scenarios : path or DataFrame, optional
+        Stress scenarios, in place of the built-in ones.
+    lang : {"en", "ru"}, optional
+        The language of the PDF.
+
+    Returns
+    -------
+    Result
+        Cash is positive when the member receives it. Margin, calls and excesses are in roubles and never negative.
+
+        - `accounts`: the columns of `margin`, with `due`, `call`, `excess`, `npv_rub` and `im_change`. The requirement
+          is `im − mtm − due`. `calls` is its short form.
+        - `cash`: the variation margin, settlements and interest that move today, in each currency.
+        - `variation` and `pools`: NPV, variation margin and interest by trade and by pool, in the pool's currency.
+        - `settlements` and `amendments`: the flows paid and the terms changed since the previous day.
+        - `explain` and `pnl`: why margin and NPV moved since the previous day. See `explain`.
+        - `components`, `deltas`, `fx_deltas` and `attribution`: as in `margin`.
+        - `history`: every account's figures on each booked day so far.
+        - `worst_scenarios`, and `limits` if they are given.
+        - `restated`: only if a booked day changed, each figure as it was booked and as it is now.
+
+    Examples
+    --------
+    Book one swap on two days, in a new ledger. The second day's variation margin is the change in its NPV.
+
+    >>> swap = {"id": "S1", "account": "A", "product": "OIS", "start": "2026-06-01", "end": "2Y", "side": "pay"}
+    >>> trades = pd.DataFrame([swap | {"notional": 1e8, "index": "RUONIA", "rate": 14}])
+    >>> def curve(date, zero):
+    ...     return pd.DataFrame({"date": [date], "curve": "RUONIA", "tenor": "10Y", "zero": zero})
+    >>> first = kopeck.daily(trades, curve("2026-04-01", 13.0), ledger="example.sqlite")
+    >>> second = kopeck.daily(trades, curve("2026-04-02", 13.1), ledger="example.sqlite")
+    >>> change = second.variation["npv"][0] - first.variation["npv"][0]
+    >>> bool(change > 0 and abs(second.cash["vm"][0] - change) < 0.01)
+    True
     """
-    lang = lang and checked(lang)
-    prepare = partial(with_ledger_rates, ledger)
-    run = load_run(
+    lang = lang and check_language(lang)
+    prepare = partial(add_fx_rates_from_file, ledger)
+    loaded = load_inputs(
         trades, market, params, collateral, date, model, reading, limits=limits, scenarios=scenarios, prepare=prepare
     )
-    return book_day(run, ledger, out, restate, lang=lang)
+    return book_day(loaded, ledger, out, restate, lang=lang)
 
 
 def book_day(
-    run: MarginRun,
-    file: str | os.PathLike[str],
+    loaded: LoadedBook,
+    file: LedgerPath,
     out: str | os.PathLike[str] | None,
     restate: bool,
     labels: Sequence[Message] = (),
     lang: Language | None = None,
 ) -> Result:
-    """`daily` for a loaded book. `labels` lead the warnings.
+    """Do `daily` for a book that is already loaded. `labels` come first among the notes.
 
-    The report is drafted before the day is booked, and takes the old one's place after.
+    The report is drafted before the day is committed, and replaces the old report only after that.
     """
-    today = day_of(run)
+    loaded.book.check_inputs()  # A book that cannot be margined must not leave a new ledger file behind.
     with ExitStack() as until_published:
         with open_ledger(file, writing=True) as ledger:
-            booking = Booking(today, run, ledger, restate)
-            result, why = booking.book_and_explain(partial(_result, run, file, labels))
-            tables, remarks = {**result.tables, **why.tables}, [*result.remarks, *why.notes]
-            result = replace(result, tables=tables, remarks=remarks, lang=lang or result.lang)
+            booking = record_day(ledger, loaded.book, restate)
+            result = _daily_result(loaded, booking, explain_booking(ledger, booking), file, labels)
+            result = replace(result, lang=lang or result.lang)
             if out is None:
                 return result
             stage("Writing the report")
-            drafts = until_published.enter_context(drafted(result, Path(out)))
+            drafts = until_published.enter_context(draft_report(result, Path(out)))
         try:
             written = drafts.publish()
         except InputError as error:
-            text = f"{today.date} is booked all the same, so running it again only writes its report"
-            raise InputError(
-                uncoded("error", f"{each.message}. {text}", each.file, each.row, each.column) for each in error.problems
-            ) from None
-    return replace(result, remarks=[*result.remarks, uncoded("note", f"the report is {path_text(written[-1])}")])
+            booked = phrase(
+                "{message}. {date} is booked all the same, so running it again only writes its report",
+                date=booking.book.date,
+            )
+            raise InputError(each.within(booked) for each in error.problems) from None
+    report = note("report-written", "the report is {path}", path=path_text(written[-1]))
+    return replace(result, remarks=[*result.remarks, report])
 
 
-def book_quietly(run: MarginRun, file: str | os.PathLike[str], restate: bool) -> None:
-    """Book a day without the work of reporting it."""
-    today = day_of(run)
+def book_quietly(loaded: LoadedBook, file: LedgerPath, restate: bool) -> None:
+    """Book a day without explaining or reporting it."""
+    loaded.book.check_inputs()
     with open_ledger(file, writing=True) as ledger:
-        Booking(today, run, ledger, restate).book()
+        record_day(ledger, loaded.book, restate)
 
 
-def _result(run: MarginRun, file: str | os.PathLike[str], labels: Sequence[Message], day: BookedDay) -> Result:
-    accounts, found = day
-    attribution, attribution_notes = attribution_table(accounts)
-    watched = oversight(run, accounts, found.tables["accounts"])
-    tables = {**found.tables, "attribution": attribution, **watched.tables}
-    notes = [*labels, *run.parameter_notes, *accounts.notes, *run.notes, *found.notes]
+def _daily_result(
+    loaded: LoadedBook, booking: Booking, explained: Findings, file: LedgerPath, labels: Sequence[Message]
+) -> Result:
+    book, booked = booking.book, booking.findings
+    checks = risk_checks(book, loaded.limits, loaded.scenarios)
+    tables = {
+        **booked.tables,
+        **explained.tables,
+        **book.margin_tables(),
+        "attribution": book.attribution_table(),
+        **checks.tables,
+    }
+    of_inputs = [*labels, *loaded.input_notes, *book.notes, *loaded.pricing_notes]
     return Result(
         name="daily",
         title="Daily margin report",
         tables=tables,
-        facts={**run.facts, **found.facts},
-        remarks=[*notes, *watched.notes, *attribution_notes],
+        facts={**loaded.facts, **booked.facts},
+        remarks=[*of_inputs, *booked.notes, *checks.notes, *book.attribution.notes, *explained.notes],
         shown=[name for name in _SHOWN if name in tables],
         formats=DAILY_FORMATS,
-        pages=partial(run_pages, run),
-        inputs=[file, *run.paths],
+        pages=partial(book_pages, loaded),
+        inputs=[file, *loaded.paths],
     )

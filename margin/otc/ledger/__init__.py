@@ -1,1 +1,1 @@
-"""The days that were booked: their storage, a day's results, and why they moved."""
+"""The ledger of booked days: how a day is stored and booked, and why its figures moved."""

@@ -1,218 +1,200 @@
-"""Book a day: once only, and with the later days computed again if it changes."""
+"""Book a day exactly once. If that changes or inserts an earlier day, restate the later days too."""
 
-import os
-from collections.abc import Callable
-from functools import partial
+import datetime as dt
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from curves.model.model import RUB
-from curves.snapshot import Snapshot
-from margin.otc.accounts import Accounts, require_inputs
-from margin.otc.ledger.cash import CASH_PARTS, booked_cash
-from margin.otc.ledger.day import Day, TwoDays, from_version_1, with_booked_fx_rates
-from margin.otc.ledger.explain import Explanation, no_change
-from margin.otc.ledger.pnl import BookedChange
-from margin.otc.ledger.results import DayResults, day_results, surprises
-from margin.otc.ledger.storage import Ledger, NoDayYetError, open_ledger
-from margin.otc.run import MarginRun, delta_tables
-from marketdata.base.errors import InputError, plural, some
-from marketdata.base.findings import Findings
-from marketdata.base.messages import Message, uncoded
-from marketdata.base.parallel import Outcome
+from margin.otc.book import Book
+from margin.otc.ledger.cash import CASH_PARTS
+from margin.otc.ledger.days import StoredDay, store_day
+from margin.otc.ledger.matching import TradeMatch
+from margin.otc.ledger.results import DayResults, continuity_warnings, day_results
+from margin.otc.ledger.storage import Ledger
+from marketdata.base.errors import InputError
+from marketdata.base.messages import Message, counted, format_list, note, phrase, problem, warning
+from marketdata.base.notes import Findings
 
 _CALL_COLUMNS = ["account", "call", "excess", "im", "im_change", "mtm", "due"]
-_FOLLOWING_FROM_DUE = ["requirement", "security_level", "call", "excess"]
-
-
-def with_ledger_rates(file: str | os.PathLike[str], snapshot: Snapshot) -> Snapshot:
-    """A day's market with the FX rates of the days that the ledger holds before it."""
-    try:
-        with open_ledger(file, writing=False) as ledger:
-            return with_booked_fx_rates(snapshot, ledger)
-    except NoDayYetError:
-        return snapshot
-
-
-def day_of(run: MarginRun) -> Day:
-    """A book that cannot be margined is refused here, before a ledger file is made for it."""
-    require_inputs(run.risk, run.parameters, run.collateral)
-    return Day(run.valuation.portfolio.table, run.inputs.snapshot, run.parameters, run.collateral)
-
-
-class BookedDay(NamedTuple):
-    """A day's margin, and its tables with the history up to it. Those of the explain are still empty."""
-
-    accounts: Accounts
-    findings: Findings
-
-
-class Booking:
-    """A day to be written to an open ledger, unless it is there already."""
-
-    def __init__(self, today: Day, run: MarginRun, ledger: Ledger, restate: bool) -> None:
-        self._today, self._run, self._ledger, self._may_restate = today, run, ledger, restate
-        self._dates = ledger.dates()
-        earlier = [date for date in self._dates if date < today.date]
-        self._later = [date for date in self._dates if date > today.date]
-        self._since = TwoDays(Day.stored(ledger, earlier[-1]), today) if earlier else None
-
-    def book(self) -> BookedDay:
-        """Write the day, and compute the later ones again if it changes them."""
-        results = day_results(self._today, self._run.risk, self._ledger, self._since)
-        notes = [*results.notes, *surprises(self._since, self._run.valuation.portfolio)]
-        written = self._write(results)
-        facts = {} if self._since is None else {"previous_day": self._since.before.date}
-        tables = {**self._tables(results), **written.tables}
-        return BookedDay(results.accounts, Findings(tables, [*notes, *written.notes], facts))
-
-    def book_and_explain(self, then: Callable[[BookedDay], Outcome]) -> tuple[Outcome, Findings]:
-        """What `then` makes of the booked day, and why its figures moved. A large book does both at once."""
-        if (since := self._since) is None:
-            return then(self.book()), Findings({})
-
-        def booked() -> tuple[Outcome, BookedChange]:
-            return then(self.book()), BookedChange.between(self._ledger, since)
-
-        explanation = Explanation(since, self._run.risk, self._ledger)
-        steps, done = _or_why_not(explanation.steps), booked()
-        outcome, change = done
-        found = steps if isinstance(steps, Message) else _or_why_not(partial(explanation.findings, steps, change))
-        return outcome, Findings({}, [found]) if isinstance(found, Message) else found
-
-    def _tables(self, results: DayResults) -> dict[str, pd.DataFrame]:
-        tables = {name: table for name, table in results.tables.items() if name != "paid_back"}
-        history, accounts = self._ledger.history(self._today.date), tables["accounts"]
-        im_change = accounts["im"] * np.nan
-        if self._since is not None:
-            was = history[history["date"] == self._since.before.date].set_index("account")["im"]
-            im_change = accounts["im"] - was.reindex(accounts["account"], fill_value=0).to_numpy()
-        tables["accounts"] = accounts = accounts.drop(columns="due").assign(im_change=im_change, due=accounts["due"])
-        tables |= no_change() | delta_tables(results.accounts)
-        return tables | {"history": history, "calls": accounts[_CALL_COLUMNS]}
-
-    def _write(self, results: DayResults) -> Findings:
-        today, ledger, later, restate = self._today, self._ledger, self._later, self._may_restate
-        again = today.date in self._dates
-        if again and _as_booked(today, results, ledger):
-            if not (from_version_1(ledger, today.date) and results.tables["accounts"]["due"].any()):
-                note = uncoded("note", "this day was already booked with the same result; nothing is booked again")
-                return Findings({}, [note])
-            if later and not restate:
-                text = "this day was booked without settlements and interest in its requirement, and stays so"
-                note = uncoded("warning", f"{text} in the ledger; add --restate to book it as it is shown here")
-                return Findings({}, [note])
-        if later and not restate:
-            mend = f"add --restate to do so and compute {plural(len(later), 'later day')} again"
-            change = "changes" if again else "inserts"
-            raise InputError(
-                uncoded(
-                    "error", f"this run {change} {today.date}, but the ledger runs to {later[-1]}; {mend}", ledger.name
-                )
-            )
-        if again or later:
-            return self._restate(results, again)
-        today.store(ledger, results.tables)
-        return Findings({}, [] if self._dates else [uncoded("note", f"a new ledger is begun: {ledger.name}")])
-
-    def _restate(self, results: DayResults, again: bool) -> Findings:
-        today, ledger, later = self._today, self._ledger, self._later
-        booked = booked_figures(ledger, [today.date, *later] if again else later)
-        today.store(ledger, results.tables)
-        before = today
-        for date in later:
-            before = _booked_again(date, before, today, ledger)
-        table = restated_table(booked, booked_figures(ledger, [today.date, *later]))
-        notes = []
-        if again:
-            notes.append(uncoded("warning", "this day was booked before with another result, which this run replaces"))
-        if later:
-            notes.append(uncoded("warning", f"computed again: {some(later)}; their filed reports are out of date"))
-        return Findings({"restated": table}, notes + restatement_notes(table))
-
-
-def _or_why_not(explaining: Callable[[], Outcome]) -> Outcome | Message:
-    """The call does not need the explain, so what only that lacks must not stop the day."""
-    try:
-        return explaining()
-    except InputError as error:
-        return uncoded("warning", f"the change since the previous day could not be explained: {error.problems[0]}")
-
-
-def _booked_again(date: str, before: Day, restated: Day, ledger: Ledger) -> Day:
-    """A later day from its stored inputs."""
-    day = Day.stored(ledger, date).after_restating(restated, ledger)
-    try:
-        day.store(ledger, day_results(day, day.priced(), ledger, TwoDays(before, day)).tables)
-    except InputError as error:
-        text = f"{date} cannot be computed again from its stored inputs, so run that day with --restate first"
-        raise InputError(
-            uncoded("error", f"{text}: {each.message}", each.file, each.row, each.column) for each in error.problems
-        ) from None
-    return day
-
-
-def _as_booked(today: Day, results: DayResults, ledger: Ledger) -> bool:
-    """Whether the trades and the results are those in the ledger, to a hundredth of a kopeck and in any order."""
-    booked = {name: ledger.table(today.date, name) for name in ("accounts", "pools", "variation")}
-    if from_version_1(ledger, today.date):
-        booked["accounts"] = booked["accounts"].drop(columns=_FOLLOWING_FROM_DUE)
-    else:
-        booked["cash"] = ledger.table(today.date, "cash")
-    if not all(_same_figures(table, results.tables[name]) for name, table in booked.items()):
-        return False
-    return bool(TwoDays(Day.stored(ledger, today.date), today).same.all())
-
-
-def _same_figures(old: pd.DataFrame, new: pd.DataFrame) -> bool:
-    if len(old) != len(new):
-        return False
-    keys, amounts = [key for key in ("id", "account", "pool", "currency") if key in old], old.select_dtypes(float)
-
-    def in_step() -> bool:
-        return all((old[key].array == new[key].array).all() for key in keys)
-
-    if not in_step():
-        old, new = old.sort_values(keys), new.sort_values(keys)
-    return in_step() and np.allclose(old[amounts.columns], new[amounts.columns], rtol=1e-12, atol=1e-4, equal_nan=True)
-
-
-_KEYS = ["date", "account", "item", "currency"]
+_DEPEND_ON_DUE = ["requirement", "security_level", "call", "excess"]
+_RESTATED_KEYS = ["date", "account", "item", "currency"]
 _HALF_A_KOPECK = 0.005
 
 
-def booked_figures(ledger: Ledger, dates: list[str]) -> pd.Series:
-    """Each account's margin, call and cash on these days, by date, account, item and currency."""
-    parts: list[pd.Series] = [pd.Series([], pd.MultiIndex.from_tuples([], names=_KEYS), dtype=float)]
-    for date in dates:
-        margin = ledger.table(date, "accounts", ["account", "im", "call"]).assign(currency=RUB)
-        for table in (margin, booked_cash(ledger, date).drop(columns="net")):
-            rows = table.melt(["account", "currency"], var_name="item").assign(date=date)
-            parts.append(rows.set_index(_KEYS)["value"].astype(float))
+class Booking(NamedTuple):
+    """A day that is now in the ledger."""
+
+    book: Book
+    """The book, starting from the previous day."""
+    findings: Findings
+    """The day's own tables, `history`, `calls`, and `restated` if a booked day changed."""
+    previous: StoredDay | None
+    match: TradeMatch | None
+    """The trades matched with those of `previous`."""
+
+
+def record_day(ledger: Ledger, book: Book, restate: bool) -> Booking:
+    """Write a book's day to an open ledger, unless it is already there with the same result.
+
+    Changing or inserting a day that has later days needs `restate`. The later days are then worked out again.
+    """
+    previous = StoredDay.before(ledger, book.date)
+    results = day_results(book, previous)
+    notes = [*results.notes, *(() if previous is None else continuity_warnings(book, previous))]
+    written = _write(ledger, results, restate)
+    tables = {name: table for name, table in results.tables.items() if name != "paid_back"}
+    tables["accounts"] = accounts = _with_im_change(tables["accounts"], previous)
+    tables |= {"history": ledger.history(book.date), "calls": accounts[_CALL_COLUMNS], **written.tables}
+    facts = {} if previous is None else {"previous_day": str(previous.date)}
+    return Booking(results.book, Findings(tables, [*notes, *written.notes], facts), previous, results.match)
+
+
+def _with_im_change(accounts: pd.DataFrame, previous: StoredDay | None) -> pd.DataFrame:
+    """Add the change in initial margin since the previous day. It is NaN on the ledger's first day."""
+    before = np.nan if previous is None else previous.figures["im"].reindex(accounts["account"], fill_value=0).to_numpy()
+    return accounts.drop(columns="due").assign(im_change=accounts["im"] - before, due=accounts["due"])
+
+
+def _write(ledger: Ledger, results: DayResults, restate: bool) -> Findings:
+    date, dates = results.book.date, ledger.dates()
+    stored, later = StoredDay(ledger, date) if date in dates else None, [each for each in dates if each > date]
+    if stored is not None and _is_unchanged(stored, results):
+        if not (stored.is_schema_1 and results.tables["accounts"]["due"].any()):
+            repeat = note("already-booked", "this day was already booked with the same result; nothing is booked again")
+            return Findings({}, [repeat])
+        if later and not restate:
+            without_due = warning(
+                "booked-without-due",
+                "this day was booked without settlements and interest in its requirement, and the ledger keeps it "
+                "so; add {arg.restate} to book it as it is shown here",
+            )
+            return Findings({}, [without_due])
+    if later and not restate:
+        raise InputError(_restate_needed(date, later, is_booked=stored is not None).at(ledger.name))
+    if stored is not None or later:
+        return _restate(ledger, results, later, is_booked=stored is not None)
+    store_day(ledger, results.book, results.tables)
+    return Findings({}, [] if dates else [note("new-ledger", "a new ledger was started: {file}", file=ledger.name)])
+
+
+def _restate_needed(date: dt.date, later: list[dt.date], is_booked: bool) -> Message:
+    fields = {"date": date, "last": later[-1], "days": counted("{n} later day", "{n:,} later days", len(later))}
+    if is_booked:
+        return problem(
+            "changes-earlier-day",
+            "this run changes {date}, but the ledger runs to {last}; add {arg.restate} to do so and compute {days} again",
+            **fields,
+        )
+    return problem(
+        "inserts-earlier-day",
+        "this run inserts {date}, but the ledger runs to {last}; add {arg.restate} to do so and compute {days} again",
+        **fields,
+    )
+
+
+def _is_unchanged(stored: StoredDay, results: DayResults) -> bool:
+    """Whether the ledger has the same trades and results, to a hundredth of a kopeck and in any order."""
+    booked = {name: stored.table(name) for name in ("accounts", "pools", "variation")}
+    if stored.is_schema_1:
+        booked["accounts"] = booked["accounts"].drop(columns=_DEPEND_ON_DUE)
+    else:
+        booked["cash"] = stored.cash
+    if not all(_have_same_amounts(table, results.tables[name]) for name, table in booked.items()):
+        return False
+    return bool(TradeMatch(stored.trades, results.book.trades.table).unchanged.all())
+
+
+def _have_same_amounts(old: pd.DataFrame, new: pd.DataFrame) -> bool:
+    if len(old) != len(new):
+        return False
+    keys = [key for key in ("id", "account", "pool", "currency") if key in old]
+    amounts = old.select_dtypes(float).columns
+
+    def rows_align() -> bool:
+        return all((old[key].array == new[key].array).all() for key in keys)
+
+    if not rows_align():
+        old, new = old.sort_values(keys), new.sort_values(keys)
+    return rows_align() and np.allclose(old[amounts], new[amounts], rtol=1e-12, atol=1e-4, equal_nan=True)
+
+
+def _restate(ledger: Ledger, results: DayResults, later: list[dt.date], is_booked: bool) -> Findings:
+    """Store the day and work out the later days again. Report how they differ from what was booked."""
+    date = results.book.date
+    booked = _restatable_figures(ledger, [date, *later] if is_booked else later)
+    store_day(ledger, results.book, results.tables)
+    for each in later:
+        _book_again(StoredDay(ledger, each), date)
+    table, notes = _restated_table(booked, _restatable_figures(ledger, [date, *later])), []
+    if is_booked:
+        notes.append(warning("day-replaced", "this day was booked before with another result, which this run replaces"))
+    if later:
+        notes.append(
+            warning(
+                "later-days-restated",
+                "these days were computed again, so their filed reports are out of date: {dates}",
+                dates=format_list(later),
+            )
+        )
+    return Findings({"restated": table}, notes + _restated_cash_warnings(table))
+
+
+def _book_again(stored: StoredDay, restated: dt.date) -> None:
+    """Work out a day again from its stored inputs, after an earlier day was restated."""
+    previous, snapshot = stored.preload().previous, stored.snapshot_after_restating(restated)
+    try:
+        results = day_results(stored.book(snapshot), previous)
+    except InputError as error:
+        context = phrase(
+            "{date} cannot be computed again from its stored inputs, so run that day with {arg.restate} first: "
+            "{message}",
+            date=stored.date,
+        )
+        raise InputError(each.within(context) for each in error.problems) from None
+    store_day(stored.ledger, results.book, results.tables)
+
+
+def _restatable_figures(ledger: Ledger, dates: list[dt.date]) -> pd.Series:
+    """Each account's margin, call and cash on these days, indexed by `_RESTATED_KEYS`."""
+    parts: list[pd.Series] = [pd.Series([], pd.MultiIndex.from_tuples([], names=_RESTATED_KEYS), dtype=float)]
+    for stored in (StoredDay(ledger, date) for date in dates):
+        margin = stored.accounts[["account", "im", "call"]].assign(currency=RUB)
+        for table in (margin, stored.cash.drop(columns="net")):
+            rows = table.melt(["account", "currency"], var_name="item").assign(date=str(stored.date))
+            parts.append(rows.set_index(_RESTATED_KEYS)["value"].astype(float))
     figures: pd.Series = pd.concat([each for each in parts if len(each)] or parts[:1])
     return figures
 
 
-def restated_table(booked: pd.Series, restated: pd.Series) -> pd.DataFrame:
-    """`date, account, item, currency, booked, restated, difference`, without what stayed the same."""
+def _restated_table(booked: pd.Series, restated: pd.Series) -> pd.DataFrame:
+    """The table `date, account, item, currency, booked, restated, difference`, with only the figures that changed."""
     keys = booked.index.union(restated.index)
     table = pd.DataFrame(
         {"booked": booked.reindex(keys, fill_value=0.0), "restated": restated.reindex(keys, fill_value=0.0)}
     ).reset_index()
     table["difference"] = table["restated"] - table["booked"]
     table = table[table["difference"].abs() >= _HALF_A_KOPECK].reset_index(drop=True)
-    return table.astype({"date": "datetime64[s]"} | dict.fromkeys(_KEYS[1:], "str"))
+    return table.astype({"date": "datetime64[s]"} | dict.fromkeys(_RESTATED_KEYS[1:], "str"))
 
 
-def restatement_notes(table: pd.DataFrame) -> list[Message]:
-    """What each account is owed, or owes, over all the restated days together."""
-    cash = table[table["item"].isin(CASH_PARTS)]
+def _restated_cash_warnings(restated: pd.DataFrame) -> list[Message]:
+    """The booked cash has already moved, so say what each account is owed (positive) or owes over all these days."""
+    cash = restated[restated["item"].isin(CASH_PARTS)]
     if cash.empty:
         return []
     net = cash.groupby(["account", "currency"])["difference"].sum().reset_index()
     net = net.sort_values("difference", key=lambda each: -each.abs())
-    owed = [f"{account} {amount:+z,.2f} {currency}" for account, currency, amount in net.itertuples(index=False)]
-    text = f"restated cash less the cash that was booked, over all these days: {some(owed, 8)}"
-    return [uncoded("warning", f"{text}. No call includes this; the table restated gives each day")]
+    amounts = [
+        phrase("{account} {amount:+z,.2f} {currency}", account=account, amount=amount, currency=currency)
+        for account, currency, amount in net.itertuples(index=False)
+    ]
+    return [
+        warning(
+            "restated-cash",
+            "over all these days, the restated cash differs from the booked cash by: {amounts}. No call includes "
+            "this; the table restated gives each day",
+            amounts=format_list(amounts, 8),
+        )
+    ]

@@ -1,285 +1,276 @@
-"""The change in margin and NPV between two days, by changing one thing at a time."""
+"""Explain the change in margin and NPV between two booked days, by changing one thing at a time.
+
+Each step derives a book and margins it with the book's own margin model. Amounts are in roubles.
+"""
 
 import datetime as dt
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from curves.calibration.build import build_market
-from curves.curve import Curve
-from curves.fits import Calibration
-from curves.market import CalibratedMarket, Frozen
+from curves.data.quotes import Quote
+from curves.data.snapshot import Snapshot
+from curves.market import CalibratedMarket, Calibration, FrozenMap
 from curves.model.model import Model
-from curves.quotes import Quote
-from curves.snapshot import Snapshot
-from instruments.pricing.pricer import curves_used
-from instruments.pricing.sensitivities import Sensitivities
-from margin.otc.accounts import require_inputs
-from margin.otc.ledger.corrections import booked_by_another, correction_notes
-from margin.otc.ledger.day import Day, TwoDays
-from margin.otc.ledger.kept_book import KeptBook
-from margin.otc.ledger.pnl import FIGURES, BookedChange, Pnl, npv_by_factor
-from margin.otc.ledger.storage import Ledger, open_ledger
-from margin.otc.parameters import Parameters
-from marketdata.base.arrays import Mask, marked
+from curves.term_structures.curve import Curve
+from instruments.pricing.pricer import required_curves
+from margin.otc.book import Book
+from margin.otc.collateral import NO_COLLATERAL
+from margin.otc.ledger.booking import Booking
+from margin.otc.ledger.days import FIGURES, StoredDay, account_figures
+from margin.otc.ledger.matching import TradeMatch
+from margin.otc.ledger.pnl import BookedChange, Pnl, npv_change_by_factor
+from margin.otc.ledger.storage import Ledger, LedgerPath, open_ledger
+from margin.otc.risk_parameters import RiskParameters
+from marketdata.base.arrays import Mask
 from marketdata.base.days import date_of
-from marketdata.base.errors import InputError, some
-from marketdata.base.findings import Findings
-from marketdata.base.messages import Message, uncoded
+from marketdata.base.errors import InputError
+from marketdata.base.messages import Message, problem, warning
+from marketdata.base.notes import Findings
 from marketdata.base.progress import stage
 from marketdata.base.version import __version__
 from marketdata.kinds import FX_QUOTES, NORMAL_VOLATILITY, OFFICIAL, SMILE_QUOTES
-from marketdata.tables.dates import as_date
 
 PARTS = ("removed_trades", "time", "rates", "fx", "volatility", "parameters", "new_trades")
-"""In the order of the steps. Each part is measured with all the earlier ones done."""
-_NO_COLLATERAL = pd.DataFrame(columns=["account", "currency", "amount"])
+"""The parts, in the order of the steps. Each part is measured with all the earlier ones done."""
+_PART_OF_QUOTE = {
+    **dict.fromkeys((*FX_QUOTES, OFFICIAL), "fx"),
+    **dict.fromkeys((*SMILE_QUOTES, NORMAL_VOLATILITY), "volatility"),
+}
+"""Every other kind of quote belongs to `rates`."""
+
+
+def explain_days(file: LedgerPath, start: dt.date | None, end: dt.date | None) -> Findings:
+    """The tables `accounts`, `explain` and `pnl` between two days of a ledger, by default its last two."""
+    with open_ledger(file, writing=False) as ledger:
+        last = StoredDay.find(ledger, end)
+        first = last.previous if start is None else StoredDay.find(ledger, start)
+        if first is None or first.date >= last.date:
+            no_earlier_day = problem(
+                "no-earlier-day",
+                "explaining {date} needs an earlier day; run `kopeck daily` for two days first",
+                date=last.date,
+            )
+            raise InputError(no_earlier_day.at(ledger.name))
+        change = BookedChange.read(first, last.preload(), TradeMatch(first.trades, last.trades))
+    found = _explain(change, last.book(), reprice_last=last.other_version_figures is not None)
+    facts = {"from": str(first.date), "date": str(last.date), "model": last.snapshot.model.name, "kopeck": __version__}
+    return Findings({"accounts": change.accounts_table(), **found.tables}, found.notes, facts)
+
+
+def explain_booking(ledger: Ledger, booking: Booking) -> Findings:
+    """The tables `explain` and `pnl` for a day that was just booked. They are empty on the ledger's first day.
+
+    The call does not depend on them. So if the explain alone lacks some input, the tables are empty, with a warning.
+    """
+    empty = {"explain": pd.DataFrame(columns=["account", "part", *FIGURES]), "pnl": Pnl(pd.Index([], "str")).table()}
+    if booking.previous is None or booking.match is None:
+        return Findings(empty)
+    change = BookedChange.read(booking.previous, StoredDay(ledger, booking.book.date), booking.match)
+    try:
+        return _explain(change, booking.book, reprice_last=False)
+    except InputError as error:
+        failed = warning(
+            "explain-failed",
+            "the change since the previous day could not be explained: {cause}",
+            cause=error.problems[0],
+        )
+        return Findings(empty, [failed])
+
+
+# The steps from one book to the other
 
 
 class _Step(NamedTuple):
-    """A part, and the accounts' `im` and `npv_rub` once it is done."""
+    """One change on the way from the first day's book to the last day's."""
 
     part: str
     figures: pd.DataFrame
-    by_factor: Mapping[str, pd.Series] = {}
-    """In a step of the market, each factor's change of the accounts' NPV."""
-    notes: Sequence[Message] = ()
-    """Where a day's stored inputs no longer give what was booked. That difference counts as a change of model."""
+    """Each account's `im` and `npv_rub` after the step."""
+    npv_by_factor: Mapping[str, pd.Series] = {}
+    """In a step of the market, each risk factor's change in each account's NPV."""
 
 
-class Steps(NamedTuple):
-    """All of them but the coming of new trades, which leads to what was booked."""
+def _explain(change: BookedChange, last: Book, reprice_last: bool) -> Findings:
+    """The tables `explain` and `pnl`, which add up to the booked changes. `last` is the last day's book.
 
-    taken: list[_Step]
-    earlier_rates: dict[str, float]
-    """The FX rates of the earlier day's market, if a step priced that day."""
-
-
-def explained(file: str | os.PathLike[str], start: str | dt.date | None, end: str | dt.date | None) -> Findings:
-    """Why the figures moved between two days of a ledger; by default its last two."""
-    with open_ledger(file, writing=False) as ledger:
-        first, last = _chosen_dates(ledger, start, end)
-        two_days = TwoDays(Day.stored(ledger, first), Day.stored(ledger, last))
-        booked = BookedChange.between(ledger, two_days)
-        explanation = Explanation(two_days, two_days.after.priced(), ledger)
-        reprice = booked_by_another(ledger, last) is not None
-    found = explanation.findings(explanation.steps(), booked, reprice)
-    facts = {"from": first, "date": last, "model": two_days.after.snapshot.model.name, "kopeck": __version__}
-    return Findings({"accounts": booked.table(), **found.tables}, found.notes, facts)
-
-
-def _chosen_dates(ledger: Ledger, start: str | dt.date | None, end: str | dt.date | None) -> tuple[str, str]:
-    dates = ledger.dates()
-    last = dates[-1] if end is None else as_date(end, "--to").isoformat()
-    before_last = max((date for date in dates if date < last), default=last)
-    first = before_last if start is None else as_date(start, "--from").isoformat()
-    if absent := [date for date in (first, last) if date not in dates]:
-        raise InputError(
-            uncoded("error", f"holds no day {absent[0]}; its latest days are {some(dates[::-1], 8)}", ledger.name)
-        )
-    if first >= last:
-        text = f"explaining {last} needs an earlier day; run `kopeck daily` for two days first"
-        raise InputError(uncoded("error", text, ledger.name))
-    return first, last
-
-
-def no_change() -> dict[str, pd.DataFrame]:
-    """The tables of a day that has none before it."""
-    return {
-        "explain": pd.DataFrame(columns=["account", "part", *FIGURES]),
-        "pnl": Pnl(pd.Index([], dtype="str")).table(),
-    }
-
-
-class Explanation:
-    """The steps from one day's figures to another's, under the trades that both hold on the same terms.
-
-    The ledger is read at once, so that the steps can be taken in a fork, which must not use its connection.
+    With `reprice_last`, another version of Kopeck booked that day, and a difference counts as a change of model.
     """
+    kept = change.match.unchanged & last.trades.live
+    steps, first_fx, notes = _first_day_steps(change, kept, last.market.model)
+    pa.default_memory_pool().release_unused()  # The first day's book took twice the memory that the other steps need.
+    if kept.any():
+        steps += _last_day_steps(change.first, _only(last, kept))
+    if reprice_last:
+        repriced = account_figures(last)
+        steps += [_Step("new_trades", repriced), _Step("parameters", change.after)]
+        notes += change.last.version_warnings(repriced)
+    else:
+        steps.append(_Step("new_trades", change.after))
 
-    def __init__(self, two_days: TwoDays, risk: Sensitivities, ledger: Ledger) -> None:
-        """`risk` is the later day's."""
-        self._two_days, self._risk, before = two_days, risk, two_days.before
-        self._kept = two_days.same & risk.valuation.portfolio.live
-        self._was_live = ledger.table(before.date, "variation", ["last_payment"])["last_payment"].notna()
-        self._booked_before = booked_by_another(ledger, before.date)
-        self._earlier_rates: dict[str, float] = {}
-
-    def steps(self) -> Steps:
-        """Nearly all of the work. The later day need not be booked yet."""
-        earlier = list(self._on_the_earlier_day())
-        pa.default_memory_pool().release_unused()  # The earlier book took twice what the other steps will.
-        return Steps([*earlier, *self._on_the_later_day()], self._earlier_rates)
-
-    def findings(self, steps: Steps, booked: BookedChange, reprice: bool = False) -> Findings:
-        """`explain` and `pnl`, which add up to the booked changes.
-
-        With `reprice`, the later day may not have been booked as it is now.
-        """
-        names, standing, notes = booked.start.index, booked.start, list[Message]()
-        changes, pnl = {part: pd.DataFrame(0.0, names, FIGURES) for part in PARTS}, Pnl(names)
-        last_steps = self._as_booked(booked.end) if reprice else [_Step("new_trades", booked.end)]
-        for step in (*steps.taken, *last_steps):
-            reached = step.figures.reindex(names, fill_value=0.0)
-            changes[step.part], standing = changes[step.part] + (reached - standing), reached
-            pnl.add_market_step(step.part, step.by_factor)
-            notes += step.notes
-        pnl.add_other_steps({part: each["npv_rub"].to_numpy() for part, each in changes.items()})
-        pnl.separate_flows(self._two_days, booked, steps.earlier_rates, self._risk.valuation)
-        table = pd.concat(changes, names=["part", "account"]).swaplevel().reset_index()
-        table = table.sort_values("account", kind="stable", ignore_index=True)
-        return Findings({"explain": table, "pnl": pnl.table()}, notes)
-
-    def _on_the_earlier_day(self) -> Iterator[_Step]:
-        """The day is priced as this Kopeck does, then trades leave, and then the model changes."""
-        before, model = self._two_days.before, self._two_days.after.snapshot.model
-        staying = marked(self._two_days.row[self._kept], len(before.trades))
-
-        def margined(day: Day, trades: Mask = staying) -> pd.DataFrame:
-            risk = day.priced()
-            self._earlier_rates = self._earlier_rates or dict(risk.valuation.market.fx)
-            return _figures(risk, trades, day.parameters)
-
-        if (booked := self._booked_before) is not None:
-            with suppress(InputError):
-                figures = margined(before, np.ones_like(staying))
-                yield _Step("parameters", figures, notes=correction_notes(before.date, booked, figures))
-        if (self._was_live.iloc[: len(staying)] & ~staying).any():
-            stage("Explaining the change: removed trades")
-            yield _Step("removed_trades", margined(before))
-        if (snapshot := _under(model, before.snapshot)) is not before.snapshot:
-            # Where the earlier day's data cannot serve the later model, its effect falls to the steps that follow.
-            with suppress(InputError):
-                yield _Step("parameters", margined(replace(before, snapshot=snapshot)))
-
-    def _on_the_later_day(self) -> Iterator[_Step]:
-        """The market moves, and then the parameters change."""
-        if not self._kept.any():
-            return
-        risk, before, later = self._risk, self._two_days.before, self._two_days.after.parameters
-        market, last = risk.valuation.market, None
-        changed = before.parameters.model_dump(exclude={"file"}) != later.model_dump(exclude={"file"})
-        earlier = _covering(risk, before.parameters, later) if changed else later
-        book, curves = KeptBook(risk, self._kept, earlier), curves_used(risk.valuation.portfolio, market.model)
-        for part, moved in market_steps(_under(market.model, before.snapshot), market, curves):
-            stage(f"Explaining the change: {part}")
-            figures, valuation = book.margined(moved, earlier)
-            yield _Step(part, figures, {} if last is None else npv_by_factor(part, book, last, valuation))
-            last = valuation
-        if changed:
-            yield _Step("parameters", _figures(risk, self._kept, later))
-
-    def _as_booked(self, booked: pd.DataFrame) -> list[_Step]:
-        """New trades come in, and then the later day goes back to what another Kopeck booked."""
-        after = self._two_days.after
-        figures = _figures(self._risk, np.ones_like(self._kept), after.parameters)
-        notes = correction_notes(after.date, booked, figures)
-        return [_Step("new_trades", figures), _Step("parameters", booked, notes=notes)]
+    accounts, figures = change.before.index, change.before
+    changes, pnl = {part: pd.DataFrame(0.0, accounts, FIGURES) for part in PARTS}, Pnl(accounts)
+    for step in steps:
+        reached = step.figures.reindex(accounts, fill_value=0.0)
+        changes[step.part], figures = changes[step.part] + (reached - figures), reached
+        pnl.add_market_step(step.part, step.npv_by_factor)
+    pnl.add_other_steps({part: each["npv_rub"].to_numpy() for part, each in changes.items()})
+    pnl.reclassify(change, first_fx, last)
+    table = pd.concat(changes, names=["part", "account"]).swaplevel().reset_index()
+    table = table.sort_values("account", kind="stable", ignore_index=True)
+    return Findings({"explain": table, "pnl": pnl.table()}, notes)
 
 
-def _figures(risk: Sensitivities, trades: Mask, parameters: Parameters) -> pd.DataFrame:
-    """The `im` and `npv_rub` of some of a book's trades, on its own market."""
-    return KeptBook(risk, trades, parameters).margined(risk.valuation.market, parameters).figures
+def _only(book: Book, trades: Mask) -> Book:
+    """The book for a step: only these trades, and no cash or collateral, since neither affects margin or NPV."""
+    settled = book.settled()
+    return settled.with_start(settled.start, NO_COLLATERAL).select(trades).with_coarse_fx()
 
 
-def _under(model: Model, snapshot: Snapshot) -> Snapshot:
-    """A day's market data under a model."""
+def _first_day_steps(
+    change: BookedChange, kept: Mask, model: Model
+) -> tuple[list[_Step], dict[str, float], list[Message]]:
+    """Price the first day as this version does, remove the trades that are not `kept`, and change the market model.
+
+    A step that changes nothing is left out. The first day's FX rates are returned too, if any step priced that day.
+    """
+    first, staying = change.first, change.match.on_earlier_day(kept)
+    book, steps, notes = None, [], []
+    if first.other_version_figures is not None:
+        with suppress(InputError):
+            book = first.book()
+            steps.append(_Step("parameters", account_figures(book)))
+            notes = first.version_warnings(steps[-1].figures)
+    if (change.first_trades["last_payment"].notna() & ~staying).any():
+        stage("Explaining the change: removed trades")
+        book = book or first.book()
+        steps.append(_Step("removed_trades", account_figures(_only(book, staying))))
+    if (snapshot := _with_model(first.snapshot, model)) is not first.snapshot:
+        # If the first day's data cannot serve the later model, the effect of the model falls to the following steps.
+        with suppress(InputError):
+            steps.append(_Step("parameters", account_figures(_only(first.book(snapshot), staying))))
+    return steps, {} if book is None else dict(book.market.fx), notes
+
+
+def _last_day_steps(first: StoredDay, last: Book) -> Iterator[_Step]:
+    """Move the market from the first day's to the last day's, and then change the risk parameters.
+
+    `last` holds only the trades that both days have on the same terms.
+    """
+    changed = first.parameters.model_dump(exclude={"file"}) != last.parameters.model_dump(exclude={"file"})
+    base = last.with_parameters(_complete_parameters(first.parameters, last)) if changed else last
+    model, before = last.market.model, None
+    for part, market in _market_steps(
+        _with_model(first.snapshot, model), last.market, required_curves(last.trades, model)
+    ):
+        stage(f"Explaining the change: {part}")
+        book = base.with_market(market).settled()
+        yield _Step(part, account_figures(book), {} if before is None else npv_change_by_factor(part, before, book))
+        before = book
+    if changed:
+        yield _Step("parameters", account_figures(last))
+
+
+def _with_model(snapshot: Snapshot, model: Model) -> Snapshot:
+    """A day's market data under a market model. The snapshot itself is returned if it has that model already."""
     if snapshot.model.model_dump() == model.model_dump():
         return snapshot
     return Snapshot.of(snapshot.observations, date_of(snapshot.today), model)
 
 
-def _covering(risk: Sensitivities, earlier: Parameters, later: Parameters) -> Parameters:
-    """The earlier parameters. The legs of new trades are still laid out, so what only they need is the later day's."""
+def _complete_parameters(earlier: RiskParameters, book: Book) -> RiskParameters:
+    """The earlier parameters, with the book's own for any table that they lack.
+
+    A book that selects some trades still needs parameters for the risk factors of the others, such as new trades.
+    """
     try:
-        require_inputs(risk, earlier, _NO_COLLATERAL)
+        book.with_parameters(earlier).check_inputs()
     except InputError:
-        horizon = (
-            earlier.horizon if earlier.horizon.vol else earlier.horizon.model_copy(update={"vol": later.horizon.vol})
-        )
-        tables = {"curve": later.curve | earlier.curve, "fx": later.fx | earlier.fx}
-        return earlier.model_copy(update=tables | {"horizon": horizon})
+        later = book.parameters
+        horizon = earlier.horizon.model_copy(update={"vol": earlier.horizon.vol or later.horizon.vol})
+        tables = {"curve": later.curve | earlier.curve, "fx": later.fx | earlier.fx, "horizon": horizon}
+        return earlier.model_copy(update=tables)
     return earlier
 
 
-_PART_OF = dict.fromkeys((*FX_QUOTES, OFFICIAL), "fx") | dict.fromkeys((*SMILE_QUOTES, NORMAL_VOLATILITY), "volatility")
-"""Any other quote is of `rates`."""
+# The markets between the two days
 
 
-def market_steps(old: Snapshot, new: CalibratedMarket, curves: Sequence[str]) -> Iterator[tuple[str, CalibratedMarket]]:
-    """Each part with the market that it leads to; the last is `new` itself. A step that changes nothing is left out.
+def _market_steps(
+    old: Snapshot, new: CalibratedMarket, curves: Sequence[str]
+) -> Iterator[tuple[str, CalibratedMarket]]:
+    """Yield each part with the market after it: time passes, then curves, FX rates and volatilities move.
 
-    The steps after `time` move the curves as built, not their quotes. FX swap points are in proportion to spot, so
-    new points on the old spot would bend a curve that has not moved.
+    A step that changes nothing is left out, and the last market is `new` itself. The steps after `time` move the
+    calibrated curves and not their quotes. FX swap points are in proportion to spot, so new points on the old spot
+    would bend a curve that has not moved.
     """
-    aged = _aged(old, new, curves)
+    aged = _aged_market(old, new, curves)
     moved = [part for part in ("rates", "fx", "volatility") if _levels(old, part) != _levels(new.snapshot, part)]
-    # A fixing of today, such as a new key rate, is a move of rates though no quote shows it.
-    if "rates" not in moved and _fixings_moved(new.snapshot):
+    # A fixing of today, such as a new key rate, is a move of rates even if no quote shows it.
+    if "rates" not in moved and _policy_rate_changed(new.snapshot):
         moved.insert(0, "rates")
-    old_volatilities = replace(new, smiles=aged.smiles, normal_volatilities=aged.normal_volatilities)
-    # Today's rate is spot carried back along the curves, and that carry moves with them.
-    was, now = old.fx.spots(), new.snapshot.fx.spots()
-    old_spots = Frozen(
-        {currency: rate * was.get(currency, now[currency]) / now[currency] for currency, rate in new.fx.items()}
-    )
+    after_fx = replace(new, smiles=aged.smiles, normal_volatilities=aged.normal_volatilities)
+    # Today's FX rate is spot carried back along the curves, and that carry moves with the curves.
+    old_spots, new_spots = old.fx.spots(), new.snapshot.fx.spots()
+    fx = {each: rate * old_spots.get(each, new_spots[each]) / new_spots[each] for each, rate in new.fx.items()}
     # The snapshot's spot decides the options that expire today, and fixes the NDFs.
     quotes = (*_quotes_of(new.snapshot, "rates", "volatility"), *_quotes_of(old, "fx"))
-    new_curves = replace(old_volatilities, fx=old_spots, snapshot=replace(new.snapshot, quotes=quotes))
-    after = {"time": aged, "rates": new_curves, "fx": old_volatilities}
+    after_rates = replace(after_fx, fx=FrozenMap(fx), snapshot=replace(new.snapshot, quotes=quotes))
+    markets = {"time": aged, "rates": after_rates, "fx": after_fx}
     *earlier, last = "time", *moved
-    yield from ((part, after[part]) for part in earlier)
+    yield from ((part, markets[part]) for part in earlier)
     yield last, new
 
 
-def _aged(old: Snapshot, new: CalibratedMarket, curves: Sequence[str]) -> CalibratedMarket:
-    """Today with the earlier day's quotes, its term fixings among them. Past fixings have become known.
+def _aged_market(old: Snapshot, new: CalibratedMarket, curves: Sequence[str]) -> CalibratedMarket:
+    """The market of the later date if no quote or term fixing had moved. The fixings before that date are known.
 
-    Where those quotes build no curve today, as when a dated instrument has run out, the earlier curve keeps its
-    zero rate for each term. Whatever the earlier day lacked is today's.
+    If the old quotes no longer build a curve, as when a dated instrument has run out, the old curve keeps its zero
+    rate for each term. Anything that the earlier day lacked is taken from `new`.
     """
     today = new.snapshot
     fixings = {name: known for name, each in today.fixings.items() if len((known := each.before(today.today)).dates)}
-    state = replace(today, quotes=_with_term_fixings(old), fixings=fixings)
-    market = build_market(state, curves)
+    snapshot = replace(today, quotes=_quotes_with_term_fixings(old), fixings=fixings)
+    market = build_market(snapshot, curves)
     if failed := [name for name in curves if name not in market.calibrations]:
         earlier = build_market(old, failed).calibrations
         kept = {name: new.calibrations[name] for name in failed}
-        kept |= {name: _later(earlier[name], today.today - old.today) for name in failed if name in earlier}
-        market = build_market(state, curves, reuse={**market.calibrations, **kept})
+        kept |= {name: _shift_dates(earlier[name], today.today - old.today) for name in failed if name in earlier}
+        market = build_market(snapshot, curves, reuse={**market.calibrations, **kept})
     return replace(
         market,
-        fx=Frozen({**new.fx, **market.fx}),
-        smiles=Frozen({**new.smiles, **market.smiles}),
-        normal_volatilities=Frozen({**new.normal_volatilities, **market.normal_volatilities}),
+        fx=FrozenMap({**new.fx, **market.fx}),
+        smiles=FrozenMap({**new.smiles, **market.smiles}),
+        normal_volatilities=FrozenMap({**new.normal_volatilities, **market.normal_volatilities}),
     )
 
 
-def _later(calibration: Calibration, days: int) -> Calibration:
+def _shift_dates(calibration: Calibration, days: int) -> Calibration:
     return Calibration(Curve(calibration.curve.nodes + days, calibration.curve.log_discounts))
 
 
-def _with_term_fixings(snapshot: Snapshot) -> tuple[Quote, ...]:
+def _quotes_with_term_fixings(snapshot: Snapshot) -> tuple[Quote, ...]:
     quoted = {str(quote) for quote in snapshot.quotes}
     return (*snapshot.quotes, *(quote for quote in snapshot.term_fixings().values() if str(quote) not in quoted))
 
 
 def _levels(snapshot: Snapshot, part: str) -> dict[str, float]:
+    """The value of each quote that belongs to a part. The day's term fixings belong to `rates`."""
     fixed_today = snapshot.term_fixings().values() if part == "rates" else ()
     return {str(quote): quote.value for quote in (*fixed_today, *_quotes_of(snapshot, part))}
 
 
 def _quotes_of(snapshot: Snapshot, *parts: str) -> list[Quote]:
-    return [quote for quote in snapshot.quotes if _PART_OF.get(quote.instrument, "rates") in parts]
+    return [quote for quote in snapshot.quotes if _PART_OF_QUOTE.get(quote.instrument, "rates") in parts]
 
 
-def _fixings_moved(snapshot: Snapshot) -> bool:
-    """Whether an index that stays in force until it is changed was changed today."""
+def _policy_rate_changed(snapshot: Snapshot) -> bool:
+    """Whether an index that stays in force until it is changed, such as the key rate, changed on the snapshot's date."""
     in_force = (each for name, each in snapshot.fixings.items() if snapshot.model.indices[name].in_force_until_changed)
     return any(each.in_force(snapshot.today) != each.in_force(snapshot.today - 1) for each in in_force)

@@ -1,5 +1,9 @@
-"""The ledger's records: each day's inputs and results, with checksums. docs/daily.md gives the format."""
+"""The ledger's SQLite file: its transactions, and each day's records with their checksums.
 
+docs/daily.md gives the format.
+"""
+
+import datetime as dt
 import json
 import os
 import sqlite3
@@ -18,34 +22,62 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from marketdata.base.errors import InputError
-from marketdata.base.messages import uncoded
+from marketdata.base.messages import Phrase, phrase, problem
 from marketdata.base.parallel import parallel_map
 from marketdata.base.progress import stage
-from marketdata.base.text import path_text
+from marketdata.base.reading import path_text
 from marketdata.base.version import __version__
 
+LedgerPath = str | os.PathLike[str]
 SCHEMA_VERSION = 2
 APPLICATION_ID = 0x4B504B4C
 HISTORY_COLUMNS = ("im", "mtm", "requirement", "collateral", "security_level", "npv_rub", "due")
-_VERSION_1 = (
-    "CREATE TABLE days (date TEXT PRIMARY KEY, version TEXT NOT NULL, model TEXT NOT NULL, parameters TEXT NOT NULL)",
-    "CREATE TABLE tables (date TEXT NOT NULL, name TEXT NOT NULL, parquet BLOB NOT NULL, PRIMARY KEY (date, name))",
-    "CREATE TABLE accounts (date TEXT NOT NULL, account TEXT NOT NULL, im REAL, mtm REAL, requirement REAL, "
-    "collateral REAL, security_level REAL, npv_rub REAL, PRIMARY KEY (date, account))",
-    f"PRAGMA application_id = {APPLICATION_ID}",
+WAIT_SECONDS = 120
+_RETRY_SECONDS = 0.05
+_CACHE_KIB = 512 * 1024
+"""This much of a transaction stays in memory. Until it reaches the file, other programs can go on reading."""
+
+_MIGRATIONS = (
+    (
+        "CREATE TABLE days (date TEXT PRIMARY KEY, version TEXT NOT NULL, model TEXT NOT NULL, "
+        "parameters TEXT NOT NULL)",
+        "CREATE TABLE tables (date TEXT NOT NULL, name TEXT NOT NULL, parquet BLOB NOT NULL, PRIMARY KEY (date, name))",
+        "CREATE TABLE accounts (date TEXT NOT NULL, account TEXT NOT NULL, im REAL, mtm REAL, requirement REAL, "
+        "collateral REAL, security_level REAL, npv_rub REAL, PRIMARY KEY (date, account))",
+        f"PRAGMA application_id = {APPLICATION_ID}",
+    ),
+    (
+        # The requirement of a schema 1 day counted nothing as due, so with zero it still is im − mtm − due.
+        "ALTER TABLE accounts ADD COLUMN due REAL DEFAULT 0",
+        "ALTER TABLE days ADD COLUMN checksums TEXT",
+        "PRAGMA user_version = 2",
+    ),
 )
-# The requirement of a version 1 day counted nothing as due, so with zero it still is im − mtm − due.
-_VERSION_2 = (
-    "ALTER TABLE accounts ADD COLUMN due REAL DEFAULT 0",
-    "ALTER TABLE days ADD COLUMN checksums TEXT",
-    "PRAGMA user_version = 2",
-)
+"""The entry at position n holds the statements that bring a file from schema n to schema n + 1."""
 _SETTINGS, _HISTORY = "sql:days", "sql:accounts"
-"""The checksums of a day's rows in two SQL tables, which stand beside those of its Parquet tables."""
+"""The names of the checksums of a day's rows in two SQL tables. The other checksums are named after Parquet tables."""
+_DAMAGE_CODES = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT, sqlite3.SQLITE_TOOBIG)
+"""Our statements are valid SQL, so a plain SQLITE_ERROR means that a table or a column is no longer there."""
+
+_NOT_A_LEDGER = problem(
+    "not-a-ledger", "is not a Kopeck ledger and was left untouched; give {arg.ledger} a ledger or a new file"
+)
+_LOCKED_BY_WRITER = problem(
+    "ledger-locked", "the ledger cannot be used because another run holds it; try again when that run has ended"
+)
+_LOCKED_BY_READER = problem(
+    "ledger-being-read",
+    "nothing was booked because another program is reading the ledger, such as an SQL viewer with an open cursor; "
+    "close that program and run again",
+)
+
+
+class EmptyLedgerError(InputError):
+    """The file does not exist, or it holds no day because its first run failed or was killed."""
 
 
 class DaySettings(NamedTuple):
-    """What a day was booked by and under."""
+    """The version of Kopeck that booked a day, and the market model and risk parameters that it used."""
 
     version: str
     model: dict[str, Any]
@@ -53,43 +85,44 @@ class DaySettings(NamedTuple):
 
 
 class Ledger:
-    """An open ledger. Dates are ISO text. Whatever is read is checked, unless the file is still of version 1."""
+    """An open ledger. Every record that is read is checked against its checksum, except in a file of schema 1."""
 
-    def __init__(self, connection: sqlite3.Connection, name: str, version: int) -> None:
-        """`version` is the file's schema version; 0 for an empty file."""
-        self._connection, self._run, self.name, self._version = connection, connection.execute, name, version
+    def __init__(self, connection: sqlite3.Connection, name: str, schema: int) -> None:
+        """`name` is the file as messages show it. `schema` is its schema version, or 0 for an empty file."""
+        self._connection, self.name, self._schema = connection, name, schema
 
     def migrate(self) -> None:
-        """Bring the file to today's schema, within the caller's transaction. No stored figure changes."""
-        if self._version == SCHEMA_VERSION:
-            return
-        for statement in (*(() if self._version else _VERSION_1), *_VERSION_2):
-            self._run(statement)
-        for date in self.dates():
-            blobs = self._run("SELECT name, parquet FROM tables WHERE date = ?", (date,))
-            self._seal(date, {name: _checksum(blob) for name, blob in blobs})
-        self._version = SCHEMA_VERSION
+        """Bring the file to the current schema, within the caller's transaction. No stored figure changes."""
+        for statements in _MIGRATIONS[self._schema :]:
+            for statement in statements:
+                self._execute(statement)
+        if self._schema == 1:
+            for date in self.dates():
+                blobs = self._execute("SELECT name, parquet FROM tables WHERE date = ?", date)
+                self._write_checksums(date, {name: _checksum(blob) for name, blob in blobs})
+        self._schema = SCHEMA_VERSION
 
-    def dates(self) -> list[str]:
+    def dates(self) -> list[dt.date]:
         """The booked days, earliest first."""
-        # Two records of the days are held against each other, so that damage cannot make one drop out unseen.
-        dates = [date for (date,) in self._run("SELECT date FROM days ORDER BY date")]
-        if dates != [date for (date,) in self._run("SELECT DISTINCT date FROM tables ORDER BY date")]:
-            raise damaged(self.name, "the list of days")
-        return dates
+        # Two tables list the days. They are compared, so that damage cannot make a day disappear silently.
+        dates = self._execute("SELECT date FROM days ORDER BY date").fetchall()
+        if dates != self._execute("SELECT DISTINCT date FROM tables ORDER BY date").fetchall():
+            raise _damaged(self.name, phrase("the list of days"))
+        return [self._parse_date(date) for (date,) in dates]
 
     @contextmanager
-    def parsing(self, date: str) -> Iterator[None]:
-        """Without checksums, the first sign of damage is that what was once accepted no longer is."""
+    def parsing(self, date: dt.date) -> Iterator[None]:
+        """Report invalid settings in a file of schema 1 as damage: they were valid once, and have no checksum."""
         try:
             yield
         except InputError as error:
-            if self._version > 1:
+            if self._schema > 1:
                 raise
-            raise damaged(self.name, f"the record of {date} ({error.problems[0].message})") from None
+            record = phrase("the record of {date} ({cause})", date=date, cause=error.problems[0].at(""))
+            raise _damaged(self.name, record) from None
 
-    def settings(self, date: str) -> DaySettings:
-        """The product's version, the model and the parameters of a day."""
+    def settings(self, date: dt.date) -> DaySettings:
+        """The settings that a day was booked with."""
         row = self._settings_row(date)
         self._verify(date, _SETTINGS, _checksum(repr(row).encode()))
         try:
@@ -98,19 +131,16 @@ class Ledger:
         except (TypeError, ValueError):
             raise self._damaged(date) from None
 
-    def holds(self, date: str, name: str) -> bool:
-        """Whether a day was booked with a table."""
-        if self._version > 1:
-            checksums = self._checksums(date)
-            stored = {each for (each,) in self._run("SELECT name FROM tables WHERE date = ?", (date,))}
-            if stored | {_SETTINGS, _HISTORY} != set(checksums):
-                raise self._damaged(date)
-            return name in stored
-        return self._run("SELECT 1 FROM tables WHERE date = ? AND name = ?", (date, name)).fetchone() is not None
+    def has_table(self, date: dt.date, name: str) -> bool:
+        """Whether a day was booked with a table of this name."""
+        stored = {each for (each,) in self._execute("SELECT name FROM tables WHERE date = ?", date)}
+        if self._schema > 1 and stored | {_SETTINGS, _HISTORY} != set(self._checksums(date)):
+            raise self._damaged(date)
+        return name in stored
 
-    def table(self, date: str, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
+    def table(self, date: dt.date, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
         """One of a day's input or result tables, or some of its columns."""
-        row = self._run("SELECT parquet FROM tables WHERE date = ? AND name = ?", (date, name)).fetchone()
+        row = self._execute("SELECT parquet FROM tables WHERE date = ? AND name = ?", date, name).fetchone()
         blob = row[0] if row else None
         self._verify(date, name, _checksum(blob))
         try:
@@ -120,81 +150,192 @@ class Ledger:
             raise self._damaged(date) from None
         return frame
 
-    def history(self, until: str) -> pd.DataFrame:
-        """Each account's figures on each day up to `until`."""
+    def history(self, until: dt.date = dt.date.max) -> pd.DataFrame:
+        """Each account's `HISTORY_COLUMNS`, in roubles, on each booked day up to and including `until`."""
         rows = self._history_rows("date <= ?", until)
-        by_date = {date: _rows_checksum(list(own)) for date, own in groupby(rows, itemgetter(0))}
-        for date in {*by_date, *(date for date in self.dates() if date <= until)}:
-            self._verify(date, _HISTORY, by_date.get(date, _rows_checksum([])))
+        checksums = {self._parse_date(date): _rows_checksum(list(own)) for date, own in groupby(rows, itemgetter(0))}
+        for date in {*checksums, *(date for date in self.dates() if date <= until)}:
+            self._verify(date, _HISTORY, checksums.get(date, _rows_checksum([])))
         table = pd.DataFrame(rows, columns=["date", "account", *HISTORY_COLUMNS])
         return table.astype({"date": "datetime64[s]", "account": "str"} | dict.fromkeys(HISTORY_COLUMNS, float))
 
     def write(
-        self, date: str, model: Mapping[str, Any], parameters: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]
+        self, date: dt.date, model: Mapping[str, Any], parameters: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]
     ) -> None:
-        """Book a day, in place of what it held before."""
+        """Store a day's settings and tables, in place of any that the day had before."""
         for table in ("days", "tables", "accounts"):
-            self._run(f"DELETE FROM {table} WHERE date = ?", (date,))
-        self._run(
-            "INSERT INTO days (date, version, model, parameters) VALUES (?, ?, ?, ?)",
-            (date, __version__, json.dumps(model, default=str), json.dumps(parameters)),
-        )
+            self._execute(f"DELETE FROM {table} WHERE date = ?", date)
+        settings = __version__, json.dumps(model, default=str), json.dumps(parameters)
+        self._execute("INSERT INTO days (date, version, model, parameters) VALUES (?, ?, ?, ?)", date, *settings)
         frames, checksums = list(tables.values()), {}
-        blobs = parallel_map(_parquet, frames, "Writing the ledger", max(map(len, frames)))
+        blobs = parallel_map(_to_parquet, frames, "Writing the ledger", max(map(len, frames)))
         for name, blob in zip(tables, blobs, strict=True):
-            self._run("INSERT INTO tables (date, name, parquet) VALUES (?, ?, ?)", (date, name, blob))
+            self._execute("INSERT INTO tables (date, name, parquet) VALUES (?, ?, ?)", date, name, blob)
             checksums[name] = _checksum(blob)
         columns = ("account", *HISTORY_COLUMNS)
         self._connection.executemany(
             f"INSERT INTO accounts (date, {', '.join(columns)}) VALUES (?{', ?' * len(columns)})",
-            ((date, *row) for row in tables["accounts"][list(columns)].itertuples(index=False)),
+            ((date.isoformat(), *row) for row in tables["accounts"][list(columns)].itertuples(index=False)),
         )
-        self._seal(date, checksums)
-        pa.default_memory_pool().release_unused()  # What comes next is numpy's, which could not use it.
+        self._write_checksums(date, checksums)
+        pa.default_memory_pool().release_unused()  # numpy does the next work, and cannot use Arrow's free memory.
 
-    def _settings_row(self, date: str) -> Any:
-        return self._run("SELECT date, version, model, parameters FROM days WHERE date = ?", (date,)).fetchone()
+    def _execute(self, statement: str, *values: object) -> sqlite3.Cursor:
+        """Run one statement. Dates are stored as ISO text."""
+        return self._connection.execute(
+            statement, [value.isoformat() if isinstance(value, dt.date) else value for value in values]
+        )
 
-    def _history_rows(self, condition: str, date: str) -> list[tuple[Any, ...]]:
-        columns = ", ".join("0.0" if name == "due" and self._version == 1 else name for name in HISTORY_COLUMNS)
+    def _parse_date(self, text: str) -> dt.date:
+        try:
+            return dt.date.fromisoformat(text)
+        except (TypeError, ValueError):
+            raise _damaged(self.name, phrase("the list of days")) from None
+
+    def _settings_row(self, date: dt.date) -> Any:
+        return self._execute("SELECT date, version, model, parameters FROM days WHERE date = ?", date).fetchone()
+
+    def _history_rows(self, condition: str, date: dt.date) -> list[tuple[Any, ...]]:
+        columns = ", ".join("0.0" if name == "due" and self._schema == 1 else name for name in HISTORY_COLUMNS)
         query = f"SELECT date, account, {columns} FROM accounts WHERE {condition} ORDER BY date, account"
-        return self._run(query, (date,)).fetchall()
+        return self._execute(query, date).fetchall()
 
-    def _seal(self, date: str, of_tables: Mapping[str, int | None]) -> None:
-        """The rows are read back, so that their checksums are of what SQLite will give a reader."""
+    def _write_checksums(self, date: dt.date, of_tables: Mapping[str, int | None]) -> None:
+        # The rows are read back, so that their checksums are of the values that SQLite will give a reader.
         of_rows = {
             _SETTINGS: _checksum(repr(self._settings_row(date)).encode()),
             _HISTORY: _rows_checksum(self._history_rows("date = ?", date)),
         }
-        self._run("UPDATE days SET checksums = ? WHERE date = ?", (json.dumps({**of_tables, **of_rows}), date))
+        self._execute("UPDATE days SET checksums = ? WHERE date = ?", json.dumps({**of_tables, **of_rows}), date)
 
-    def _checksums(self, date: str) -> dict[str, int]:
-        row = self._run("SELECT checksums FROM days WHERE date = ?", (date,)).fetchone()
+    def _checksums(self, date: dt.date) -> dict[str, int]:
+        row = self._execute("SELECT checksums FROM days WHERE date = ?", date).fetchone()
         try:
             return dict(json.loads(row[0]))
         except (TypeError, ValueError):
             raise self._damaged(date) from None
 
-    def _verify(self, date: str, name: str, checksum: int | None) -> None:
-        if checksum is None or (self._version > 1 and self._checksums(date).get(name) != checksum):
+    def _verify(self, date: dt.date, name: str, checksum: int | None) -> None:
+        if checksum is None or (self._schema > 1 and self._checksums(date).get(name) != checksum):
             raise self._damaged(date)
 
-    def _damaged(self, date: str) -> InputError:
-        return damaged(self.name, f"the record of {date}")
+    def _damaged(self, date: dt.date) -> InputError:
+        return _damaged(self.name, phrase("the record of {date}", date=date))
 
 
-def damaged(file: str, what: str) -> InputError:
-    """The refusal of a ledger that does not hold what was written to it."""
-    return InputError(uncoded("error", f"{what} is damaged; restore the ledger from a backup", file))
+@contextmanager
+def open_ledger(file: LedgerPath, writing: bool) -> Iterator[Ledger]:
+    """Open a ledger for one transaction. Either all that the block writes is booked at its end, or none of it is.
+
+    A writer creates or migrates the file within that transaction, and other writers wait. A reader changes nothing.
+    """
+    path = Path(file)
+    with _as_input_errors(path), closing(_connect(path, writing)) as connection:
+        _execute_when_unlocked(connection, "BEGIN IMMEDIATE" if writing else "BEGIN", path)
+        _execute_when_unlocked(connection, "SELECT count(*) FROM sqlite_master", path)
+        ledger = Ledger(connection, path_text(path), _schema_version(connection, path, writing))
+        if writing:
+            connection.execute(f"PRAGMA cache_size = -{_CACHE_KIB}")
+            ledger.migrate()
+        yield ledger
+        _execute_when_unlocked(connection, "COMMIT", path)
+
+
+def _connect(path: Path, writing: bool) -> sqlite3.Connection:
+    if writing:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    elif not path.exists():
+        raise EmptyLedgerError(problem("no-ledger", "there is no such ledger; `kopeck daily` makes one").at(str(path)))
+    # SQLite would take a file of one byte for an empty database.
+    if path.is_dir() or (path.exists() and path.stat().st_size == 1):
+        raise InputError(_NOT_A_LEDGER.at(str(path)))
+    return sqlite3.connect(path, timeout=0, isolation_level=None)
+
+
+def _execute_when_unlocked(connection: sqlite3.Connection, statement: str, path: Path) -> None:
+    """Retry a statement until the file is free. SQLite's own timeout is not used, because it ignores Ctrl-C."""
+    deadline = time.monotonic() + WAIT_SECONDS
+    while True:
+        try:
+            connection.execute(statement).fetchall()
+        except sqlite3.OperationalError as error:
+            if _result_code(error) != sqlite3.SQLITE_BUSY:
+                raise
+            if time.monotonic() > deadline:
+                # Only a commit has to wait for readers.
+                locked = _LOCKED_BY_READER if statement == "COMMIT" else _LOCKED_BY_WRITER
+                raise InputError(locked.at(str(path))) from None
+            stage("Waiting for another program to release the ledger")
+            time.sleep(_RETRY_SECONDS)
+        else:
+            return
+
+
+def _schema_version(connection: sqlite3.Connection, path: Path, writing: bool) -> int:
+    """The file's schema version, or 0 if it is empty. A file that this Kopeck cannot use is refused."""
+    queries = ("PRAGMA application_id", "PRAGMA user_version", "SELECT count(*) FROM sqlite_master")
+    application, version, tables = (int(connection.execute(query).fetchone()[0]) for query in queries)
+    if not (application or version or tables):
+        if not writing:
+            raise EmptyLedgerError(problem("empty-ledger", "holds no day yet; run `kopeck daily` first").at(str(path)))
+    elif application != APPLICATION_ID:
+        raise InputError(_NOT_A_LEDGER.at(str(path)))
+    elif version > SCHEMA_VERSION:
+        newer = problem(
+            "newer-ledger",
+            "is a version {version} ledger from a newer Kopeck, and was left untouched; upgrade Kopeck",
+            version=version,
+        )
+        raise InputError(newer.at(str(path)))
+    elif version < 1:
+        raise _damaged(str(path), phrase("the file's header"))
+    return version
+
+
+def _result_code(error: sqlite3.Error) -> int:
+    """SQLite's primary result code. Python's own error for text that is not UTF-8 has none, and counts as damage."""
+    return int(getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT)) & 0xFF
+
+
+@contextmanager
+def _as_input_errors(path: Path) -> Iterator[None]:
+    """Turn the errors of SQLite and of the file system into messages that say what to do."""
+    try:
+        yield
+    except sqlite3.Error as error:
+        code = _result_code(error)
+        if code == sqlite3.SQLITE_NOTADB:
+            raise InputError(_NOT_A_LEDGER.at(str(path))) from None
+        if code in _DAMAGE_CODES:
+            raise _damaged(str(path), phrase("the file")) from None
+        fix = phrase("free some space") if code == sqlite3.SQLITE_FULL else phrase("check the file and the disk")
+        raise _unusable(path, str(error), fix) from None
+    except UnicodeDecodeError:  # SQLite's own message quotes the damaged bytes.
+        raise _damaged(str(path), phrase("the file")) from None
+    except OSError as error:
+        raise _unusable(path, str(error.strerror), phrase("check the path")) from None
+
+
+def _unusable(path: Path, cause: str, fix: Phrase) -> InputError:
+    unusable = problem(
+        "ledger-unusable", "the ledger cannot be used ({cause}) and was not changed; {fix}", cause=cause, fix=fix
+    )
+    return InputError(unusable.at(str(path)))
+
+
+def _damaged(file: str, part: Phrase) -> InputError:
+    """The refusal of a ledger that no longer holds what was written to it."""
+    damaged = problem("ledger-damaged", "{part} is damaged; restore the ledger from a backup", part=part)
+    return InputError(damaged.at(file))
 
 
 def _checksum(data: object) -> int | None:
-    """CRC-32; None for what is not bytes at all."""
+    """The CRC-32 of some bytes, or None if damage has left a value that is not bytes."""
     return zlib.crc32(data) if isinstance(data, bytes | memoryview) else None
 
 
 def _rows_checksum(rows: Sequence[tuple[Any, ...]]) -> int | None:
-    """Of rows that hold a date, an account and then numbers."""
+    """The checksum of rows that each hold a date, an account and then numbers."""
     try:
         figures = np.array([row[2:] for row in rows], dtype="<f8")
         return _checksum("\0".join(row[1] for row in rows).encode() + figures.tobytes())
@@ -202,116 +343,9 @@ def _rows_checksum(rows: Sequence[tuple[Any, ...]]) -> int | None:
         return None
 
 
-def _parquet(frame: pd.DataFrame) -> memoryview:
-    """Only columns with few values get a dictionary: trying one on ids and amounts takes half of the time."""
+def _to_parquet(frame: pd.DataFrame) -> memoryview:
     table, sink = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1), pa.BufferOutputStream()
-    few = [each.name for each in table.schema if each.name != "id" and not pa.types.is_floating(each.type)]
-    pq.write_table(table, sink, compression="zstd", use_dictionary=few, write_statistics=False)
+    # Only columns with few values get a dictionary. Trying one on ids and amounts would take half of the time.
+    repetitive = [each.name for each in table.schema if each.name != "id" and not pa.types.is_floating(each.type)]
+    pq.write_table(table, sink, compression="zstd", use_dictionary=repetitive, write_statistics=False)
     return memoryview(sink.getvalue())
-
-
-WAIT_SECONDS = 120
-_NAP_SECONDS = 0.05
-_UNWRITTEN_KIB = 512 * 1024
-"""So much of a transaction stays in memory. Until it reaches the file, others can go on reading."""
-_NOT_A_LEDGER = "is not a Kopeck ledger and was left untouched; give --ledger a ledger or a new file"
-_HELD_BY_A_WRITER = "another run holds it; try again when that has ended"
-_HELD_BY_A_READER = (
-    "another program is reading it, such as an SQL viewer with an open cursor, so nothing was booked; "
-    "close that and run again"
-)
-_SIGNS_OF_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT, sqlite3.SQLITE_TOOBIG)
-"""Our statements are sound, so a plain error means a table or a column that is no longer there."""
-
-
-class NoDayYetError(InputError):
-    """The file is not there, or is empty, as a first run that failed or was killed leaves it."""
-
-
-@contextmanager
-def open_ledger(file: str | os.PathLike[str], writing: bool) -> Iterator[Ledger]:
-    """One transaction: all that the block writes is booked together at its end, or none of it. Other writers wait.
-
-    A writer makes or migrates the file within that transaction. A reader changes nothing.
-    """
-    path = Path(file)
-    with _told_plainly(path), closing(_connect(path, writing)) as connection:
-        _patiently(connection, "BEGIN IMMEDIATE" if writing else "BEGIN", path, _HELD_BY_A_WRITER)
-        _patiently(connection, "SELECT count(*) FROM sqlite_master", path, _HELD_BY_A_WRITER)
-        ledger = Ledger(connection, path_text(path), _schema_version(connection, path, writing))
-        if writing:
-            connection.execute(f"PRAGMA cache_size = -{_UNWRITTEN_KIB}")
-            ledger.migrate()
-        yield ledger
-        _patiently(connection, "COMMIT", path, _HELD_BY_A_READER)
-
-
-def _connect(path: Path, writing: bool) -> sqlite3.Connection:
-    if writing:
-        path.parent.mkdir(parents=True, exist_ok=True)
-    elif not path.exists():
-        raise NoDayYetError(uncoded("error", "no such ledger; `kopeck daily` makes one", str(path)))
-    # SQLite would take a file of one byte for an empty database.
-    if path.is_dir() or (path.exists() and path.stat().st_size == 1):
-        raise InputError(uncoded("error", _NOT_A_LEDGER, str(path)))
-    return sqlite3.connect(path, timeout=0, isolation_level=None)
-
-
-def _patiently(connection: sqlite3.Connection, statement: str, path: Path, held: str) -> None:
-    """Wait for a lock here, since Ctrl-C is not heard while SQLite waits."""
-    deadline = time.monotonic() + WAIT_SECONDS
-    while True:
-        try:
-            connection.execute(statement).fetchall()
-        except sqlite3.OperationalError as error:
-            if _code(error) != sqlite3.SQLITE_BUSY:
-                raise
-            if time.monotonic() > deadline:
-                raise InputError(uncoded("error", f"the ledger cannot be used: {held}", str(path))) from None
-            stage("Waiting for another program to let go of the ledger")
-            time.sleep(_NAP_SECONDS)
-        else:
-            return
-
-
-def _schema_version(connection: sqlite3.Connection, path: Path, writing: bool) -> int:
-    """0 for an empty file."""
-    queries = ("PRAGMA application_id", "PRAGMA user_version", "SELECT count(*) FROM sqlite_master")
-    mark, version, tables = (int(connection.execute(query).fetchone()[0]) for query in queries)
-    if not (mark or version or tables):
-        if not writing:
-            raise NoDayYetError(uncoded("error", "holds no day yet; run `kopeck daily` first", str(path)))
-    elif mark != APPLICATION_ID:
-        raise InputError(uncoded("error", _NOT_A_LEDGER, str(path)))
-    elif version > SCHEMA_VERSION:
-        text = f"is a version {version} ledger, from a newer Kopeck, and was left untouched; upgrade Kopeck"
-        raise InputError(uncoded("error", text, str(path)))
-    elif version < 1:
-        raise damaged(str(path), "the file's header")
-    return version
-
-
-def _code(error: sqlite3.Error) -> int:
-    """The primary result code. Python's own complaint of text that is not UTF-8 has none, and counts as damage."""
-    return int(getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT)) & 0xFF
-
-
-@contextmanager
-def _told_plainly(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except sqlite3.Error as error:
-        if _code(error) == sqlite3.SQLITE_NOTADB:
-            raise InputError(uncoded("error", _NOT_A_LEDGER, str(path))) from None
-        if _code(error) in _SIGNS_OF_DAMAGE:
-            raise damaged(str(path), "the file") from None
-        mend = "free some space" if _code(error) == sqlite3.SQLITE_FULL else "check the file and the disk"
-        raise InputError(
-            uncoded("error", f"the ledger cannot be used ({error}), and is as it was; {mend}", str(path))
-        ) from None
-    except UnicodeDecodeError:  # SQLite's own message quotes the damaged bytes.
-        raise damaged(str(path), "the file") from None
-    except OSError as error:
-        raise InputError(
-            uncoded("error", f"the ledger cannot be used ({error.strerror}); check the path", str(path))
-        ) from None

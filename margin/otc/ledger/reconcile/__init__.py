@@ -1,1 +1,1 @@
-"""The clearing house's statement held against the ledger, and the risk parameters that it implies."""
+"""Compare the clearing house's statement with the ledger, and fit risk parameters to it."""

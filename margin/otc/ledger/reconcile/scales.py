@@ -1,78 +1,173 @@
-"""The scales that best reproduce some margins, held near 1 where those say nothing.
+"""Booked margins as a function of scales on the risk parameters, and the scales that best reproduce a statement.
 
-Both errors and scales are taken in logarithms, so a small account counts as much as a large one, and half is as far
-from 1 as double. The scales are the most probable ones if errors are noise and each scale is lognormal about 1.
+There is one scale for each curve's multiplier f and one for each currency's risk rate. Errors and scales are both
+taken in logarithms, so a small account counts as much as a large one, and half is as far from 1 as double. The fitted
+scales are the most probable ones if the errors are noise and each scale is lognormal about 1.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from marketdata.base.arrays import Floats
+from curves.model.model import Model
+from margin.otc.book import Book
+from margin.otc.currency_risk import FxRevaluation
+from margin.otc.curve_risk import CurveModel, curve_risk
+from margin.otc.initial_margin import initial_margin
+from margin.otc.positions import margined_factors
+from margin.otc.risk_parameters import RiskParameters
+from marketdata.base.arrays import Floats, Ints
 
+_MAX_SCALE = 10.0
+_RISK_RATE_RANGE = (0.5, 99.0)
+"""The risk rates that a parameter file accepts, in percent."""
+_FX_SCALES = np.append(0, np.geomspace(1 / _MAX_SCALE, _MAX_SCALE, 49))
+"""The worst FX loss is worked out at these scales and interpolated linearly. Without options that is exact."""
+_MAX_FX_SHOCK = 0.99
 _PRIOR_SPREAD = 0.7
 """Before any data, a scale is thought to be within a factor of two of 1, two times in three."""
 _PRIOR_NOISE = 0.01
-"""A margin's error is taken as 1%, with the weight of one observation, so that few margins are not fitted exactly."""
+"""A margin's error is taken as 1%, with the weight of one observation, so that a few margins are not fitted exactly."""
 _OUTLIER_SIGMAS = 2.0
 _NOISE_ROUNDS = 4
 
 
+class DayRisk(NamedTuple):
+    """The risk of some accounts on one day. It keeps nothing of the trades, so that many days fit in memory."""
+
+    factors: tuple[str, ...]
+    deltas: Floats
+    gross: Floats
+    """These three are as in `Exposure`."""
+    fx_margin: dict[str, Floats]
+    """For each currency, accounts by `_FX_SCALES`: currency risk with its liquidity add-on, in roubles."""
+
+    @classmethod
+    def of(cls, book: Book, rows: Ints) -> "DayRisk":
+        """Take the accounts at these rows of a book."""
+        exposure, fx_margin = book.exposure, {}
+        liquidity_ratio = initial_margin(exposure, book.market, book.parameters, refine=False).fx_ratio
+        for at, (currency, revaluation) in enumerate(exposure.fx.items()):
+            losses = _worst_losses(revaluation, rows, book.parameters.fx[currency].rate / 100)
+            fx_margin[currency] = losses * (1 + liquidity_ratio[rows, at, None])
+        return cls(exposure.factors, exposure.deltas[rows], exposure.gross[rows], fx_margin)
+
+
+def _worst_losses(revaluation: FxRevaluation, rows: Ints, risk_rate: float) -> Floats:
+    """Rows by `_FX_SCALES`: the worst loss within the scaled range of shocks. `risk_rate` is a fraction."""
+    shocks = np.minimum(_FX_SCALES * risk_rate, _MAX_FX_SHOCK)
+    changes = [[revaluation.change(rows, np.full(len(rows), sign * each)) for each in shocks] for sign in (1, -1)]
+    return np.asarray(np.maximum.accumulate(np.maximum(-np.min(changes, axis=0), 0)).T)
+
+
+class ScaledMargin:
+    """The methodology's initial margin as a quick function of the scales. Its rows are many days' accounts, stacked."""
+
+    def __init__(self, days: Sequence[DayRisk], model: Model, parameters: RiskParameters) -> None:
+        factors = margined_factors([factor for day in days for factor in day.factors], model)
+        ends = np.cumsum([len(day.gross) for day in days])
+        self._deltas = np.zeros((ends[-1], len(factors), days[0].deltas.shape[2]))
+        self._gross = np.zeros((ends[-1], len(factors)))
+        self._fx_margin = {each: np.zeros((ends[-1], len(_FX_SCALES))) for day in days for each in day.fx_margin}
+        for day, end in zip(days, ends, strict=True):
+            rows, columns = slice(end - len(day.gross), end), [factors.index(factor) for factor in day.factors]
+            self._deltas[rows, columns], self._gross[rows, columns] = day.deltas, day.gross
+            for currency, margin in day.fx_margin.items():
+                self._fx_margin[currency][rows] = margin
+        self._curve_model = CurveModel.of(factors, model, parameters)
+        tables = [str(parameters.table_for(factor, model)) for factor in factors]
+        self.names = [*dict.fromkeys(tables), *self._fx_margin]
+        """What each scale belongs to: first the curve tables of the parameter file, and then the currencies."""
+        self._scale_of_factor = np.array([self.names.index(table) for table in tables], dtype=int)
+        self._first_currency = len(self.names) - len(self._fx_margin)
+
+        lowest, highest = np.full(len(self.names), 1 / _MAX_SCALE), np.full(len(self.names), _MAX_SCALE)
+        for at, currency in enumerate(self._fx_margin, self._first_currency):
+            rate = parameters.fx[currency].rate or 1.0
+            lowest[at] = max(lowest[at], _RISK_RATE_RANGE[0] / rate)
+            highest[at] = min(highest[at], _RISK_RATE_RANGE[1] / rate)
+        self.bounds = lowest, highest
+        """The lowest and the highest value of each scale."""
+
+    def __call__(self, scales: Floats, rows: Ints) -> Floats:
+        """The margin of some rows in roubles, with one scale for each of `names`."""
+        by_factor, model = scales[self._scale_of_factor], self._curve_model
+        scaled = replace(
+            model,
+            scenarios=model.scenarios * by_factor[:, None, None],
+            error_stb=model.error_stb * by_factor,
+            error_model=model.error_model * by_factor,
+        )
+        margin = curve_risk(self._deltas[rows], self._gross[rows], scaled).parts.sum(axis=(1, 2))
+        for losses, scale in zip(self._fx_margin.values(), scales[self._first_currency :], strict=True):
+            right = min(int(np.searchsorted(_FX_SCALES, scale)), len(_FX_SCALES) - 1)
+            left_weight = (_FX_SCALES[right] - scale) / (_FX_SCALES[right] - _FX_SCALES[right - 1])
+            margin += left_weight * losses[rows, right - 1] + (1 - left_weight) * losses[rows, right]
+        return np.asarray(margin)
+
+
 class Scales(NamedTuple):
-    """`spread` is the standard deviation of each scale's logarithm, and `noise` that of a margin's."""
+    """Fitted scales."""
 
     values: Floats
-    spread: Floats
-    noise: float
+    uncertainty: Floats
+    """The standard deviation of each scale's logarithm."""
 
 
-def fit_scales(margin: Callable[[Floats], Floats], theirs: Floats, lowest: Floats, highest: Floats) -> Scales:
-    """`margin` gives ours under some scales, which stay between `lowest` and `highest`."""
+class _Solution(NamedTuple):
+    cost: float
+    log_scales: Floats
+    jacobian: Floats
+    """The residuals by the scales. The margins' rows come first, and then one row for each scale's prior."""
+
+
+def fit_scales(margin: Callable[[Floats], Floats], theirs: Floats, bounds: tuple[Floats, Floats]) -> Scales:
+    """Find the scales within `bounds` under which `margin` comes closest to their margins."""
     from scipy.optimize import least_squares
 
-    bounds = np.log(lowest), np.log(highest)
+    log_bounds = np.log(bounds[0]), np.log(bounds[1])
 
-    def errors(logs: Floats) -> Floats:
-        return np.asarray(np.log(margin(np.exp(logs)) / theirs))
+    def errors(log_scales: Floats) -> Floats:
+        return np.asarray(np.log(margin(np.exp(log_scales)) / theirs))
 
-    def solved(start: Floats, noise: float) -> tuple[float, Floats, Floats]:
-        """A margin that is far off, as when a trade is missing, pulls no harder than one that is a little off."""
-
-        def surprises(logs: Floats) -> Floats:
-            return np.concatenate([errors(logs) / noise, logs / _PRIOR_SPREAD])
-
+    def solve(start: Floats, noise: float) -> _Solution:
+        # Under this loss a margin that is far off, as when a trade is missing, pulls no harder than one that is near.
         found = least_squares(
-            surprises,
-            np.clip(start, *bounds),
-            bounds=bounds,
+            lambda log_scales: np.concatenate([errors(log_scales) / noise, log_scales / _PRIOR_SPREAD]),
+            np.clip(start, *log_bounds),
+            bounds=log_bounds,
             loss="soft_l1",
             f_scale=_OUTLIER_SIGMAS,
             ftol=1e-5,
             max_nfev=60,
         )
-        return found.cost, found.x, np.asarray(found.jac)
+        return _Solution(found.cost, found.x, np.asarray(found.jac))
 
-    # Margin has floors, and so the fit has more than one valley: start from no change, and from one common scale.
-    logs, noise = np.zeros(len(lowest)), 5 * _PRIOR_NOISE
-    _, logs, slopes = min(
-        (solved(start, noise) for start in (logs, logs - np.median(errors(logs)))), key=lambda each: each[0]
-    )
+    # Margin has floors, so the cost has several local minima. Start from no change, and from one common scale.
+    unscaled, noise = np.zeros(len(bounds[0])), 5 * _PRIOR_NOISE
+    starts = unscaled, unscaled - np.median(errors(unscaled))
+    best = min((solve(start, noise) for start in starts), key=lambda each: each.cost)
     for _ in range(_NOISE_ROUNDS):
-        noise, before = _noise(errors(logs), slopes), noise
-        _, logs, slopes = solved(logs, noise)
+        noise, before = _estimate_noise(errors(best.log_scales), best.jacobian), noise
+        best = solve(best.log_scales, noise)
         if abs(noise / before - 1) < 0.2:
             break
-    return Scales(np.exp(logs), np.sqrt(np.diag(_covariance(slopes))), noise)
+    return Scales(np.exp(best.log_scales), np.sqrt(np.diag(_covariance(best.jacobian))))
 
 
-def _covariance(slopes: Floats) -> Floats:
-    return np.asarray(np.linalg.inv(slopes.T @ slopes))
+def _covariance(jacobian: Floats) -> Floats:
+    """The covariance of the scales' logarithms, if every residual is independent."""
+    return np.asarray(np.linalg.inv(jacobian.T @ jacobian))
 
 
-def _noise(errors: Floats, slopes: Floats) -> float:
-    """From the median error, which outliers leave alone, allowing for what the scales have absorbed."""
-    of_data = slopes[: len(errors)]
-    absorbed = float(np.sum((of_data @ _covariance(slopes)) * of_data))
+def _estimate_noise(errors: Floats, jacobian: Floats) -> float:
+    """The standard deviation of a margin's logarithmic error.
+
+    It comes from the median error, which outliers leave alone, and allows for the degrees of freedom of the fit.
+    """
+    of_margins = jacobian[: len(errors)]
+    fitted_degrees = float(np.sum((of_margins @ _covariance(jacobian)) * of_margins))
     squares = len(errors) * (1.4826 * float(np.median(np.abs(errors)))) ** 2
-    return float(np.sqrt((squares + _PRIOR_NOISE**2) / (max(len(errors) - absorbed, 0) + 1)))
+    return float(np.sqrt((squares + _PRIOR_NOISE**2) / (max(len(errors) - fitted_degrees, 0) + 1)))

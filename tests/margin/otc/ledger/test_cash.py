@@ -1,5 +1,6 @@
 """The cash of every product over its whole life, against flows that are worked out here."""
 
+import datetime as dt
 from itertools import pairwise
 
 import numpy as np
@@ -7,10 +8,11 @@ import pandas as pd
 import pytest
 
 import kopeck
-from margin.otc.parameter_text import parameter_text
-from margin.otc.parameters import load_parameters
-from tests.cases import ois, refusal, trades
+from margin.otc.ledger.days import booked_book
+from margin.otc.parameters import load_parameters, parameter_text
+from tests.cases import ois, trades
 from tests.margin.otc.ledger.made_up import FIXINGS, PARAMS, SWAP, market
+from tests.messages import codes, only, problems_of
 
 SPOTS = {
     "2020-09-10": 75.4,
@@ -160,13 +162,12 @@ def test_a_flow_that_cannot_be_worked_out_stops_the_day(tmp_path):
     book = trades(TERM | {"product": "IRS", "start": "2020-06-15", "end": "2020-09-11", "vm_accumulated": -6e7})
     quotes, fixings = market("2020-09-11")
     files = [quotes, fixings.query("date > '2020-07'")]
-    message = refusal(kopeck.daily, book, files, PARAMS, ledger=tmp_path / "ledger")
-    assert "missing fixings of MOSPRIME3M" in message
-    assert "the call would be wrong without that flow" in message
+    (refused,) = problems_of(kopeck.daily, book, files, PARAMS, ledger=tmp_path / "ledger")
+    assert "MOSPRIME3M" in str(refused)
     settled = kopeck.daily(
         book.drop(columns="vm_accumulated").assign(trade_date="2020-06-10"), files, PARAMS, ledger=tmp_path / "ledger"
     )
-    assert any("taken as settled are not listed" in each for each in settled.warnings)
+    assert only(settled, "settled-flows-not-listed").fields["cause"].code == refused.code
 
 
 def test_a_coupon_whose_fixing_has_left_the_files_takes_it_from_the_previous_day(day):
@@ -191,4 +192,16 @@ def test_a_revised_rate_at_expiry_is_named_and_restating_that_day_decides_the_ex
     restated = day(book, "2020-09-10", spot=-1, restate=True).restated.query("item == 'settlements'")
     assert restated[["restated", "difference"]].to_numpy().tolist() == [[0, 75e6], [0, -1e6]]
     revised = kopeck.daily(book, [*market("2020-09-11"), market("2020-09-10")[0]], PARAMS, ledger=day.ledger)
-    assert any("booked with USDRUB at 74.4, but the files now give 75.4" in each for each in revised.warnings)
+    assert "revised-fx-rate" in codes(revised, "warning")
+    fields = only(revised, "revised-fx-rate").fields
+    assert (fields["pair"], fields["booked"], fields["revised"]) == ("USDRUB", pytest.approx(74.4), pytest.approx(75.4))
+
+
+@pytest.mark.parametrize("date", ["2020-09-10", "2020-09-22", "2020-09-23", "2020-11-17"])
+def test_the_book_of_any_booked_date_gives_the_figures_that_were_filed(life, date):
+    """These are the first day, a day of payments on which trades leave, a delivery day and the last day."""
+    filed = life[date].accounts
+    book, warnings = booked_book(life[date].inputs[0], dt.date.fromisoformat(date))
+    again = book.accounts_table()
+    pd.testing.assert_frame_equal(again, filed[again.columns], rtol=0, atol=1e-4)
+    assert not warnings

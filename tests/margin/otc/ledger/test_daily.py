@@ -1,10 +1,13 @@
 """Variation margin, interest, reruns and the events of a book, on a small made-up market that runs for some days."""
 
+import datetime as dt
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from tests.cases import refusal, trades
+from tests.cases import trades
+from tests.messages import codes, only, problems_of
 from tests.margin.otc.ledger.made_up import FIXINGS, SWAP
 
 
@@ -49,7 +52,8 @@ def test_new_vanished_and_moved_trades_and_skipped_days(day):
     assert second.accounts.set_index("account")["mtm"]["B"] == -first.variation["npv"][1]
     warnings = " ".join(second.notes.query("level == 'warning'")["message"])
     assert "2 vanished trades: X1, X2" in warnings
-    assert "2 business days skipped since 2020-09-10: 2020-09-11, 2020-09-14" in warnings
+    skipped = only(second, "skipped-days")
+    assert (skipped.level, list(skipped.fields["dates"])) == ("warning", [dt.date(2020, 9, 11), dt.date(2020, 9, 14)])
     assert day(book, "2020-09-16").variation["status"].tolist() == ["open"] * 3
 
 
@@ -71,14 +75,13 @@ def test_changing_an_earlier_day_needs_the_flag_and_redoes_the_later_ones(day):
     book = trades(SWAP)
     first, second, last = (day(book, date) for date in ("2020-09-10", "2020-09-11", "2020-09-15"))
     booked = day.ledger.read_bytes()
-    assert "changes 2020-09-11, but the ledger runs to 2020-09-15; add --restate" in refusal(
-        day, book, "2020-09-11", rates=0.5
-    )
-    assert "inserts 2020-09-14" in refusal(day, book, "2020-09-14")
+    refused = only(problems_of(day, book, "2020-09-11", rates=0.5), "changes-earlier-day")
+    assert (refused.fields["date"], refused.fields["last"]) == (dt.date(2020, 9, 11), dt.date(2020, 9, 15))
+    assert only(problems_of(day, book, "2020-09-14"), "inserts-earlier-day").fields["date"] == dt.date(2020, 9, 14)
     assert day.ledger.read_bytes() == booked
     changed = day(book, "2020-09-11", restate=True, rates=0.5)
     redone = day(book, "2020-09-15")
-    assert redone.notes["message"].str.contains("already booked with the same result").any()
+    assert "already-booked" in codes(redone)
     assert redone.variation["vm"][0] == pytest.approx(last.variation["npv"][0] - changed.variation["npv"][0])
     assert changed.variation["vm"][0] == pytest.approx(changed.variation["npv"][0] - first.variation["npv"][0])
     # The corrected NPV moves one day's margin up and the next day's down; only its interest is left to settle.
@@ -87,7 +90,9 @@ def test_changing_an_earlier_day_needs_the_flag_and_redoes_the_later_ones(day):
     assert [differences["2020-09-11", "vm"], differences["2020-09-15", "vm"]] == pytest.approx([corrected, -corrected])
     assert differences["2020-09-11", "call"] == pytest.approx(changed.calls["call"][0] - second.calls["call"][0])
     owed = redone.cash["interest"][0] - last.cash["interest"][0]
-    assert any(f"over all these days: A {owed:+,.2f} RUB" in each for each in changed.warnings)
+    (net,) = only(changed, "restated-cash").fields["amounts"]
+    assert net.fields == {"account": "A", "amount": pytest.approx(owed, abs=0.005), "currency": "RUB"}
+    assert {"day-replaced", "later-days-restated", "restated-cash"} <= set(codes(changed, "warning"))
 
 
 def test_a_book_may_be_emptied_and_filled_again(day):
@@ -143,7 +148,8 @@ def test_an_amendment_is_named_with_its_cost(day):
     ]
     cost = -0.9 * first.variation["npv"][0]
     assert second.amendments["npv_change"][0] == pytest.approx(cost)
-    assert any("X0 of A was amended" in each and f"{cost:+,.2f} RUB" in each for each in second.warnings)
+    largest = next(each.fields for each in second.remarks if (each.code, each.level) == ("amended-trade", "warning"))
+    assert [largest[name] for name in ("id", "account", "npv_change", "pool")] == ["X0", "A", pytest.approx(cost), "RUB"]
     parts = second.pnl.groupby("part")["amount"].sum()
     assert parts["amended_trades"] == pytest.approx(second.variation["vm"][:2].sum())
     assert set(parts.index) == {"carry", "rates", "amended_trades"}

@@ -1,13 +1,16 @@
 """Why margin and NPV moved."""
 
+import datetime as dt
+
 import pandas as pd
 import pytest
 
 import kopeck
 from margin.otc.ledger import explain
-from marketdata.base import parallel
 from marketdata.base.errors import InputError
-from tests.cases import MOEX, fixings_of, ois, quotes_of, refusal, trades
+from marketdata.base.messages import problem
+from tests.cases import MOEX, fixings_of, ois, quotes_of, trades
+from tests.messages import only, problems_of
 from tests.margin.otc.ledger.made_up import FIXINGS, OPTION, PARAMS, QUOTES, SWAP, market
 
 
@@ -48,17 +51,13 @@ def test_the_parts_add_up_between_any_two_days(day, cli):
     assert pnl.groupby("account")["amount"].sum().tolist() == pytest.approx(change.tolist(), abs=0.01)
     assert "removed_trades" not in set(pnl.query("account == 'B'")["part"])
     assert set(parts.query("account == 'B' and im != 0")["part"]) == {"removed_trades"}
-    assert "holds no day 2020-09-14" in refusal(kopeck.explain, day.ledger, start="2020-09-14")
+    absent = only(problems_of(kopeck.explain, day.ledger, start="2020-09-14"), "day-not-booked")
+    assert absent.fields["date"] == dt.date(2020, 9, 14)
+    for dates in ({"end": "2020-09-10"}, {"start": "2020-09-15", "end": "2020-09-11"}):
+        only(problems_of(kopeck.explain, day.ledger, **dates), "no-earlier-day")
 
 
-@pytest.fixture
-def as_a_large_book(monkeypatch):
-    """On Linux the explain's steps are then taken in a fork."""
-    monkeypatch.setattr(parallel, "_ROWS_WORTH_FORKS", 0)
-    monkeypatch.setattr(parallel.os, "cpu_count", lambda: 2)
-
-
-def test_a_large_books_explain_is_that_of_the_command_and_its_attribution_adds_up(day, as_a_large_book):
+def test_the_daily_explain_is_that_of_the_command_and_its_attribution_adds_up(day):
     book = trades(SWAP, OPTION, SWAP | {"end": "1Y"})
     day(book[:2], "2020-09-10")
     result = day(book[1:], "2020-09-11", rates=0.3, spot=-2, vol=1)
@@ -69,15 +68,16 @@ def test_a_large_books_explain_is_that_of_the_command_and_its_attribution_adds_u
     assert result.attribution["margin_share"].sum() == pytest.approx(result.accounts["im"].sum(), abs=0.01)
 
 
-@pytest.mark.parametrize("step", ["Explanation._on_the_earlier_day", "market_steps", "Pnl.separate_flows"])
-def test_a_day_that_cannot_be_explained_is_booked_with_a_warning(day, as_a_large_book, monkeypatch, step):
+@pytest.mark.parametrize("step", ["_first_day_steps", "_market_steps", "Pnl.reclassify"])
+def test_a_day_that_cannot_be_explained_is_booked_with_a_warning(day, monkeypatch, step):
     def refuse(*_):
-        raise InputError("a quote is missing")
+        raise InputError(problem("missing-quote", "a quote is missing"))
 
     first = day(trades(SWAP), "2020-09-10")
     monkeypatch.setattr(f"{explain.__name__}.{step}", refuse)
     result = day(trades(SWAP), "2020-09-11", rates=0.3)
-    assert result.notes["message"].str.contains("could not be explained: a quote is missing").sum() == 1
+    failed = only(result, "explain-failed")
+    assert (failed.level, failed.fields["cause"].code) == ("warning", "missing-quote")
     assert result.explain.empty
     assert result.history["date"].nunique() == 2
     assert result.accounts["im_change"][0] == result.accounts["im"][0] - first.accounts["im"][0]

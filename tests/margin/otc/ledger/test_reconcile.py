@@ -1,5 +1,6 @@
 """Statements are made from the ledger itself and then spoilt, or from `margin` under other parameters."""
 
+import datetime as dt
 import re
 from types import SimpleNamespace
 
@@ -11,9 +12,8 @@ from pypdf import PdfReader
 import kopeck
 from benchmarks import books
 from kopeck import reconcile
-from margin.otc.parameter_text import parameter_text
-from margin.otc.parameters import load_parameters
-from tests.cases import refusal
+from margin.otc.parameters import load_parameters, parameter_text
+from tests.messages import codes, only, problems_of
 
 KINDS = [("OIS", "RUONIA"), ("IRS", "MOSPRIME3M"), ("OIS", "SOFR"), ("FXSWAP", "USDRUB"), ("CALL", "USDRUB")]
 DATES = ["2020-09-10", "2020-09-11"]
@@ -119,9 +119,9 @@ def test_a_russian_statement_of_accounts(desk, cli):
     tables = cli("reconcile", desk.folder / "отчет.csv", "--ledger", desk.ledger, "--json").tables
     assert set(causes(tables["breaks"], "requirement").values()) == {"theirs is the initial margin alone"}
     assert set(tables["breaks"]["item"]) == {"requirement", "missing_in_ledger"}
-    warnings = " ".join(tables["notes"]["message"])
-    assert "nothing is compared for 2020-09-14" in warnings
-    assert f"nothing for {desk.accounts['account'][0]}," in warnings
+    result = reconcile(desk.folder / "отчет.csv", desk.ledger)
+    assert list(only(result, "statement-days-not-booked").fields["dates"]) == [dt.date(2020, 9, 14)]
+    assert list(only(result, "accounts-not-in-statement").fields["accounts"]) == [desk.accounts["account"][0]]
 
 
 def test_a_header_that_says_roubles_holds_for_every_pool_and_an_unread_figure_is_warned_of(desk):
@@ -132,7 +132,8 @@ def test_a_header_that_says_roubles_holds_for_every_pool_and_an_unread_figure_is
     result = reconcile(theirs, desk.ledger, tolerance=0)
     assert (ours["pool"] != "RUB").any()
     assert result.breaks.empty
-    assert "columns not used: Маржа за день" in result.warnings[0]
+    assert codes(result, "warning") == ["unused-columns"]
+    assert "Маржа за день" in result.warnings[0]
 
 
 def test_an_account_in_another_spelling_is_named(desk):
@@ -142,21 +143,28 @@ def test_an_account_in_another_spelling_is_named(desk):
 
 
 @pytest.mark.parametrize(
-    ("change", "message"),
+    ("change", "code", "column"),
     [
-        (lambda rows: rows[["date", "account"]].assign(маржа=1), "has no figures.*Not read: маржа"),
-        (lambda rows: rows.drop(columns="date"), "date"),
-        (lambda rows: rows[:0], "holds no rows"),
-        (lambda rows: rows.assign(im="много"), "row 2, column im"),
-        (lambda rows: pd.concat([rows, rows[:1]]), "duplicate date and account"),
-        (lambda rows: rows.assign(date="2021-01-11"), "none of its days"),
-        (lambda rows: rows.assign(currency="USD"), "column im: is the whole account's"),
-        (lambda rows: rows[["date", "account", "vm"]].assign(currency="CNY"), "no rouble rate"),
-        (lambda rows: rows[["date", "account", "vm"]], "no margin to fit"),
+        (lambda rows: rows[["date", "account"]].assign(маржа=1), "statement-without-figures", ""),
+        (lambda rows: rows.drop(columns="date"), "missing-column", None),
+        (lambda rows: rows[:0], "empty-statement", ""),
+        (lambda rows: rows.assign(im="много"), "bad-number", "im"),
+        (lambda rows: pd.concat([rows, rows[:1]]), "duplicate-row", "account"),
+        (lambda rows: rows.assign(date="2021-01-11"), "no-statement-day-booked", ""),
+        (lambda rows: rows.assign(currency="USD"), "account-figure-on-pool", "im"),
+        (
+            lambda rows: rows[["date", "account", "vm"]].assign(currency="CNY"),
+            "statement-currency-without-rate",
+            "currency",
+        ),
+        (lambda rows: rows[["date", "account", "vm"]], "no-margin-to-fit", ""),
     ],
 )
-def test_a_malformed_statement_is_refused(desk, change, message):
-    assert re.search(message, refusal(reconcile, change(desk.accounts), desk.ledger, fit=True))
+def test_a_malformed_statement_is_refused(desk, change, code, column):
+    first = problems_of(reconcile, change(desk.accounts), desk.ledger, fit=True)[0]
+    assert first.code == code
+    assert column in (None, first.column)
+    assert code != "statement-without-figures" or "маржа" in str(first)
 
 
 @pytest.fixture(scope="module")
@@ -199,7 +207,8 @@ def test_a_fit_to_a_noisy_statement_predicts_unseen_accounts(desk, their_paramet
 
 def test_from_one_account_on_one_day_the_fit_says_that_it_knows_little(desk):
     result = reconcile(desk.accounts[:1].assign(im=lambda each: 1.3 * each["im"]), desk.ledger, fit=True)
-    assert any("the fit knows little: it has 1 account on 1 day" in each for each in result.warnings)
+    assert "too-few-margins" in codes(result, "warning")
+    assert [each.fields["n"] for each in only(result, "too-few-margins").fields["sample"].fields.values()] == [1, 1]
     assert result.fit["determined"].sum() <= 1
     assert result.fit["scale"].between(0.99, 1.5).all()
     assert result.fit_errors["sample"].tolist() == ["unscaled", "fitted"]

@@ -1,5 +1,6 @@
 """The ledger survives kills, rivals and the wrong file."""
 
+import datetime as dt
 import multiprocessing
 import os
 import random
@@ -15,13 +16,14 @@ import pytest
 
 import kopeck
 from margin.otc.ledger import storage as ledger
-from margin.otc.ledger.day import Day
-from margin.otc.ledger.latest import latest_day
-from tests.cases import DATA, MOEX, fixings_of, ois, quotes_of, refusal, trades
+from margin.otc.ledger.days import StoredDay, booked_book, store_day
+from tests.cases import DATA, MOEX, fixings_of, ois, quotes_of, trades
+from tests.messages import codes, only, problems_of
 
 BOOK = trades(ois(start="2026-03-10"))
 VERSION_1 = DATA / "ledger-v1.sqlite"
 VERSION_2 = DATA / "ledger-v2.sqlite"
+MONDAY, TUESDAY = dt.date(2026, 3, 2), dt.date(2026, 3, 3)
 needs_fork = pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
 
 
@@ -33,8 +35,8 @@ def run(file, date, out=None):
 def booked(file):
     with ledger.open_ledger(file, writing=False) as opened:
         assert all(len(opened.table(date, "variation")) for date in opened.dates())
-        assert opened.history("9999")["date"].nunique() == len(opened.dates())
-        return opened.dates()
+        assert opened.history()["date"].nunique() == len(opened.dates())
+        return [date.isoformat() for date in opened.dates()]
 
 
 @needs_fork
@@ -68,7 +70,8 @@ def test_a_kill_leaves_the_old_day_or_the_new_and_no_half_written_report(tmp_pat
 def test_a_day_whose_report_cannot_be_written_is_not_booked(tmp_path):
     run(tmp_path / "ledger", "2026-03-02")
     (tmp_path / "taken").write_text("a file")
-    assert "cannot be written" in refusal(run, tmp_path / "ledger", "2026-03-03", tmp_path / "taken")
+    (refused,) = problems_of(run, tmp_path / "ledger", "2026-03-03", tmp_path / "taken")
+    assert "taken" in refused.file
     assert booked(tmp_path / "ledger") == ["2026-03-02"]
 
 
@@ -76,7 +79,7 @@ def test_a_second_run_at_the_same_time_is_refused_after_waiting(tmp_path, monkey
     run(tmp_path / "ledger", "2026-03-02")
     monkeypatch.setattr(ledger, "WAIT_SECONDS", 0.1)
     with ledger.open_ledger(tmp_path / "ledger", writing=True):
-        assert "another run holds it" in refusal(run, tmp_path / "ledger", "2026-03-03")
+        assert codes(problems_of(run, tmp_path / "ledger", "2026-03-03")) == ["ledger-locked"]
 
 
 @pytest.mark.parametrize("kind", ["text", "one byte", "other database", "newer"])
@@ -90,8 +93,8 @@ def test_the_wrong_file_is_refused_untouched(tmp_path, kind):
         with closing(sqlite3.connect(file, isolation_level=None)) as connection:
             connection.execute("PRAGMA user_version = 3" if kind == "newer" else "CREATE TABLE mine (x)")
     before = file.read_bytes()
-    for message in (refusal(run, file, "2026-03-02"), refusal(kopeck.explain, file)):
-        assert ("newer Kopeck" if kind == "newer" else "not a Kopeck ledger") in message
+    for problems in (problems_of(run, file, "2026-03-02"), problems_of(kopeck.explain, file)):
+        assert codes(problems) == ["newer-ledger" if kind == "newer" else "not-a-ledger"]
     assert file.read_bytes() == before
     assert list(tmp_path.iterdir()) == [file]
 
@@ -102,11 +105,11 @@ def test_a_ledger_named_in_cp1251_can_be_planned_from(tmp_path):
         shutil.copy(VERSION_2, file)
     except OSError:
         pytest.skip("this file system takes UTF-8 names only")
-    assert kopeck.load_book(ledger=file).margin().notes["message"].str.contains("latest day of кот").any()
+    assert only(kopeck.load_book(ledger=file).margin(), "book-from-ledger").fields["ledger"] == "кот"
 
 
 def test_bad_input_makes_no_ledger(tmp_path):
-    assert "no quotes" in refusal(kopeck.daily, BOOK, fixings_of(MOEX), ledger=tmp_path / "ledger")
+    assert problems_of(kopeck.daily, BOOK, fixings_of(MOEX), ledger=tmp_path / "ledger")
     assert not list(tmp_path.iterdir())
 
 
@@ -120,17 +123,17 @@ def test_a_version_1_ledger_opens_whole(tmp_path):
     result = kopeck.daily(
         MOEX / "trades.csv", [changed, fixings_of(MOEX)], MOEX / "params.toml", ledger=file, restate=True
     )
-    assert result.notes["message"].str.contains("computed again: 2026-03-03").any()
+    assert list(only(result, "later-days-restated").fields["dates"]) == [TUESDAY]
     assert booked(file) == ["2026-03-02", "2026-03-03"]
 
 
 def everything(file):
     """All that a ledger holds, as text."""
     with ledger.open_ledger(file, writing=False) as opened:
-        held = [opened.history("9999").to_csv()]
+        held = [opened.history().to_csv()]
         for date in opened.dates():
             names = ("trades", "market", "collateral", "accounts", "components", "variation", "pools", "settlements")
-            held += [date, repr(opened.settings(date)), opened.holds(date, "cash")]
+            held += [date, repr(opened.settings(date)), opened.has_table(date, "cash")]
             held += [opened.table(date, name).to_numpy().tolist().__repr__() for name in (*names, "paid_back")]
     return held
 
@@ -143,7 +146,7 @@ def schema_version(file):
 def test_reading_never_migrates_and_migrating_changes_no_figure(tmp_path):
     file = shutil.copy(VERSION_1, tmp_path / "ledger")
     held = everything(file)
-    assert len(latest_day(file).trades) == 22
+    assert len(booked_book(file)[0].trades) == 22
     assert file.read_bytes() == VERSION_1.read_bytes()
     with ledger.open_ledger(file, writing=True):
         pass
@@ -159,7 +162,7 @@ def migrate_and_die(file, statements):
         connection.set_trace_callback(lambda sql: seen.append(sql) or len(seen) < statements or os._exit(9))
         return connection
 
-    sqlite3.connect, ledger._UNWRITTEN_KIB = doomed, 1
+    sqlite3.connect, ledger._CACHE_KIB = doomed, 1
     with ledger.open_ledger(file, writing=True):
         pass
 
@@ -181,10 +184,10 @@ def test_a_kill_during_the_migration_leaves_version_1_whole(tmp_path):
 def test_a_version_1_day_run_again_is_booked_with_what_was_due(tmp_path):
     file = shutil.copy(VERSION_1, tmp_path / "ledger")
     with ledger.open_ledger(file, writing=False) as opened:
-        day, was = Day.stored(opened, "2026-03-03"), opened.table("2026-03-03", "accounts")
+        day, was = StoredDay(opened, TUESDAY), opened.table(TUESDAY, "accounts")
         pd.testing.assert_series_equal(
-            pd.Series(day.priced().valuation.npv, name="npv"),
-            opened.table("2026-03-03", "variation")["npv"],
+            pd.Series(day.book().valuation.npv, name="npv"),
+            day.table("variation")["npv"],
             atol=0.005,
         )
     fixings = day.snapshot.observations.query("instrument == 'RATE'")[["date", "curve", "quote"]]
@@ -202,18 +205,19 @@ def test_what_another_kopeck_booked_otherwise_is_named_and_counts_as_a_change_of
     file = tmp_path / "ledger"
     run(file, "2026-03-02")
     with ledger.open_ledger(file, writing=True) as opened:
-        day = Day.stored(opened, "2026-03-02")
+        day = StoredDay(opened, MONDAY)
         tables = {name: opened.table(day.date, name) for name in ("variation", "pools", "settlements", "paid_back")}
         accounts = opened.table(day.date, "accounts")
-        day.store(
-            opened, tables | {"accounts": accounts.assign(im=accounts["im"] + 1000, npv_rub=accounts["npv_rub"] - 500)}
-        )
-    assert "(IM -1,000, NPV +500)" in kopeck.load_book(ledger=file).warnings[0]
+        accounts = accounts.assign(im=accounts["im"] + 1000, npv_rub=accounts["npv_rub"] - 500)
+        store_day(opened, day.book(), tables | {"accounts": accounts})
+    (change,) = only(kopeck.load_book(ledger=file).margin(), "booked-by-other-version").fields["changes"]
+    assert [change.fields["im"], change.fields["npv"]] == pytest.approx([-1000, 500])
     result = run(file, "2026-03-03")
     for found in (result, kopeck.explain(file)):
         parts = found.explain.set_index("part").loc[["removed_trades", "parameters", "new_trades"], ["im", "npv_rub"]]
         assert parts.to_numpy().ravel().tolist() == pytest.approx([0, 0, -1000, 500, 0, 0], abs=1e-4)
-        assert any("2026-03-02 was booked by another Kopeck" in each for each in found.warnings)
+        named = only(found, "booked-by-other-version")
+        assert (named.level, named.fields["date"]) == ("warning", MONDAY)
 
 
 def test_a_version_2_ledger_opens_whole(tmp_path):
@@ -239,7 +243,7 @@ def test_a_flipped_bit_is_harmless_or_refused(tmp_path):
         try:
             assert everything(file) == held
         except kopeck.InputError as error:
-            refused += "damaged" in str(error)
+            refused += codes(error.problems) == ["ledger-damaged"]
     assert refused > 10
 
 
@@ -256,23 +260,23 @@ def test_an_edited_record_is_called_damaged(tmp_path, statement):
     run(tmp_path / "ledger", "2026-03-02")
     with closing(sqlite3.connect(tmp_path / "ledger", isolation_level=None)) as connection:
         connection.execute(statement)
-    assert "is damaged; restore the ledger" in refusal(run, tmp_path / "ledger", "2026-03-03")
+    assert codes(problems_of(run, tmp_path / "ledger", "2026-03-03")) == ["ledger-damaged"]
 
 
 def test_a_report_is_new_only_if_its_day_was_booked(tmp_path, monkeypatch):
     file, out = tmp_path / "ledger", tmp_path / "out"
     monkeypatch.setattr("reports.writers.pdf.write_pdf", lambda result, path: path.write_text(result.facts["date"]))
-    assert run(file, "2026-03-02", out).notes["message"].str.contains("a new ledger is begun").any()
+    assert "new-ledger" in codes(run(file, "2026-03-02", out))
     filed = {path.name: path.read_bytes() for path in out.iterdir()}
     monkeypatch.setattr(ledger, "WAIT_SECONDS", 0.1)
     with closing(sqlite3.connect(file)) as viewer:
         cursor = viewer.execute("SELECT name FROM tables")
-        assert "another program is reading it, such as an SQL viewer" in refusal(run, file, "2026-03-03", out)
+        assert codes(problems_of(run, file, "2026-03-03", out)) == ["ledger-being-read"]
         cursor.close()
     assert {path.name: path.read_bytes() for path in out.iterdir()} == filed
     (out / "daily.xlsx").unlink()
     (out / "daily.xlsx").mkdir()
-    assert "daily.xlsx: cannot be written" in refusal(run, file, "2026-03-03", out)
+    assert problems_of(run, file, "2026-03-03", out)[0].file.endswith("daily.xlsx")
     assert all(path.read_bytes() == filed[path.name] for path in out.iterdir() if path.is_file())
     assert booked(file) == ["2026-03-02"]
 
@@ -280,8 +284,8 @@ def test_a_report_is_new_only_if_its_day_was_booked(tmp_path, monkeypatch):
 def test_the_latest_day_can_be_read_while_the_next_is_being_booked(tmp_path):
     run(tmp_path / "ledger", "2026-03-02")
     with ledger.open_ledger(tmp_path / "ledger", writing=True) as opened:
-        opened.write("2026-03-03", {}, {}, {"accounts": opened.table("2026-03-02", "accounts")})
-        assert len(latest_day(tmp_path / "ledger").trades) == 1
+        opened.write(TUESDAY, {}, {}, {"accounts": opened.table(MONDAY, "accounts")})
+        assert len(booked_book(tmp_path / "ledger")[0].trades) == 1
 
 
 def test_ctrl_c_ends_a_wait(tmp_path, monkeypatch, ctrl_c_heard):
@@ -292,4 +296,4 @@ def test_ctrl_c_ends_a_wait(tmp_path, monkeypatch, ctrl_c_heard):
         with ledger.open_ledger(tmp_path / "ledger", writing=True):
             pass
     assert not isinstance(raised.value.__context__, kopeck.InputError)
-    assert raised.traceback[-1].name in ("_patiently", "stage", "_code")
+    assert raised.traceback[-1].name in ("_execute_when_unlocked", "stage", "_result_code")
