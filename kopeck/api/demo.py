@@ -8,9 +8,8 @@ from pathlib import Path
 from instruments.trades.reading import TradeSource
 from kopeck.api.daily import book_day, book_quietly
 from kopeck.api.exchange_examples import EXAMPLES
-from kopeck.api.loading import load_run
+from kopeck.api.loading import LoadedBook, load_inputs
 from kopeck.examples.files import MADE_UP, OTC_DESKS, DeskFiles, copy_example, made_up_label
-from margin.otc.run import MarginRun
 from marketdata.base.errors import InputError
 from marketdata.base.messages import Message, note, problem, suggest
 from marketdata.base.notes import emits_warnings
@@ -65,8 +64,8 @@ def demo(folder: str | os.PathLike[str] = "kopeck-demo", *, market_type: str = "
 
 
 def _book_days(files: DeskFiles, folder: Path, label: list[Message]) -> Result:
-    def load(date: dt.date, trades: TradeSource) -> MarginRun:
-        return load_run(
+    def load(date: dt.date, trades: TradeSource) -> LoadedBook:
+        return load_inputs(
             trades, files.market, files.params, files.collateral, date, None, DEFAULT_READING, limits=files.limits
         )
 

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -17,8 +16,8 @@ from curves.inputs import MarketInputs
 from curves.model.files import ModelSource
 from curves.model.model import Model
 from instruments.pricing.par import value_at_par
-from instruments.pricing.portfolio import read_portfolio, resolve_portfolio
-from instruments.pricing.pricer import Valuation, required_curves
+from instruments.pricing.portfolio import read_portfolio
+from instruments.pricing.pricer import required_curves
 from instruments.pricing.prices import run_facts, valuation_flags, valuation_notes
 from instruments.trades.at_par import ParAllowed
 from instruments.trades.reading import TradeSource
@@ -165,21 +164,18 @@ def _load_from_ledger(
     ledger: LedgerSource, collateral: Source | None, limits: Source | None, scenarios: Source | None, reading: Reading
 ) -> LoadedBook:
     """Collateral that is given takes the place of the booked day's own."""
-    from margin.otc.ledger.latest import latest_day
+    from margin.otc.ledger.days import booked_book
 
-    day = latest_day(ledger)
-    desk = _read_desk_tables(collateral, limits, scenarios, day.snapshot.model, reading)
-    inputs = MarketInputs.from_snapshot(day.snapshot)
-    valuation = Valuation(resolve_portfolio(day.trades, day.snapshot), inputs.build())
-    start = DayStart.from_previous_day(valuation, day.trades["vm_accumulated"], day.outstanding)
-    book = Book(valuation, day.parameters, start, day.collateral if collateral is None else desk.collateral)
+    book, version_warnings = booked_book(ledger)
+    desk = _read_desk_tables(collateral, limits, scenarios, book.market.model, reading)
+    inputs = MarketInputs.from_snapshot(book.market.snapshot)
+    book = book if collateral is None else book.with_start(book.start, desk.collateral)
     origin = note(
         "book-from-ledger",
         "the book is the latest day of {ledger}, with that day's variation margin and cash still to be paid",
         ledger=path_text(Path(ledger).name),
     )
-    figures: Any = SimpleNamespace(names=book.accounts, margin=book.margin, npv_rub=book.balances.npv)  # transitional
-    notes = [origin, *desk.notes, *day.corrections(figures)]
+    notes = [origin, *desk.notes, *version_warnings]
     return LoadedBook(book, inputs, desk.limits, desk.scenarios, notes, [ledger, collateral, limits, scenarios])
 
 

@@ -53,7 +53,9 @@ def record_day(ledger: Ledger, book: Book, restate: bool) -> Booking:
 
 def _with_im_change(accounts: pd.DataFrame, previous: StoredDay | None) -> pd.DataFrame:
     """Add the change in initial margin since the previous day. It is NaN on the ledger's first day."""
-    before = np.nan if previous is None else previous.figures["im"].reindex(accounts["account"], fill_value=0).to_numpy()
+    before = (
+        np.nan if previous is None else previous.figures["im"].reindex(accounts["account"], fill_value=0).to_numpy()
+    )
     return accounts.drop(columns="due").assign(im_change=accounts["im"] - before, due=accounts["due"])
 
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from tests.cases import trades
-from tests.messages import codes, only, problems_of
 from tests.margin.otc.ledger.made_up import FIXINGS, SWAP
+from tests.messages import codes, only, problems_of
 
 
 def test_interest_over_a_night_and_a_weekend_and_the_call(day):
@@ -22,7 +22,8 @@ def test_interest_over_a_night_and_a_weekend_and_the_call(day):
         -friday.variation["npv"][0] * ruonia["2020-09-11"] * 3 / 366
     )
     assert np.isnan(monday.pools.set_index("pool")["interest"]["USD"])
-    assert monday.notes["message"].str.contains("not computed for the USD pool: it needs the FEDFUND").any()
+    missing = only(monday, "interest-not-computed").fields
+    assert (missing["pool"], missing["index"]) == ("USD", "FEDFUND")
     vm = (monday.variation["npv"] - friday.variation["npv"]).to_numpy()
     row = monday.accounts.iloc[0]
     assert monday.variation["vm"].tolist() == pytest.approx(vm.tolist())
@@ -33,7 +34,7 @@ def test_interest_over_a_night_and_a_weekend_and_the_call(day):
 def test_a_book_opens_from_its_column_or_as_settled(day):
     first = day(trades(SWAP | {"vm_accumulated": 1000}, SWAP), "2020-09-10")
     assert first.variation["vm"].tolist() == pytest.approx([first.variation["npv"][0] - 1000, 0])
-    assert first.notes["message"].str.contains("1 trade taken as settled").any()
+    assert only(first, "vm-taken-as-settled").fields["trades"].fields["n"] == 1
 
 
 def test_new_vanished_and_moved_trades_and_skipped_days(day):
@@ -50,8 +51,8 @@ def test_new_vanished_and_moved_trades_and_skipped_days(day):
     }
     assert rows["vm"]["X1", "B"] == -first.variation["npv"][1]
     assert second.accounts.set_index("account")["mtm"]["B"] == -first.variation["npv"][1]
-    warnings = " ".join(second.notes.query("level == 'warning'")["message"])
-    assert "2 vanished trades: X1, X2" in warnings
+    vanished = only(second, "vanished-trades")
+    assert (vanished.level, list(vanished.fields["ids"])) == ("warning", ["X1", "X2"])
     skipped = only(second, "skipped-days")
     assert (skipped.level, list(skipped.fields["dates"])) == ("warning", [dt.date(2020, 9, 11), dt.date(2020, 9, 14)])
     assert day(book, "2020-09-16").variation["status"].tolist() == ["open"] * 3
@@ -119,7 +120,7 @@ def test_a_trade_struck_before_the_previous_day_opens_as_settled(day):
     result = day(trades(SWAP, SWAP | {"trade_date": "2020-09-10"}, SWAP), "2020-09-15")
     assert result.variation["status"].tolist() == ["open", "opened", "new"]
     assert result.variation["vm"].tolist()[1:] == [0, result.variation["npv"][2]]
-    assert result.notes["message"].str.contains("booked as new with their whole NPV: X2").any()
+    assert list(only(result, "running-trades-booked-as-new").fields["ids"]) == ["X2"]
 
 
 def test_a_late_trade_catches_up_its_margin_and_its_flows_once(day):
@@ -131,7 +132,8 @@ def test_a_late_trade_catches_up_its_margin_and_its_flows_once(day):
     late = day(book, "2020-09-14")
     assert late.variation["vm"].tolist()[1:] == late.variation["npv"].tolist()[1:]
     assert late.cash["settlements"].tolist() == [0, 3e5, -75, 1]
-    assert any("2 trades reached the file late: X1, X2" in each for each in late.warnings)
+    arrived = only(late, "late-trades")
+    assert (arrived.level, list(arrived.fields["ids"])) == ("warning", ["X1", "X2"])
     day(book[:2], "2020-09-15")
     back = day(book, "2020-09-16")
     assert (back.variation["status"][2], len(back.settlements), back.warnings) == ("closed", 0, ())
@@ -149,7 +151,12 @@ def test_an_amendment_is_named_with_its_cost(day):
     cost = -0.9 * first.variation["npv"][0]
     assert second.amendments["npv_change"][0] == pytest.approx(cost)
     largest = next(each.fields for each in second.remarks if (each.code, each.level) == ("amended-trade", "warning"))
-    assert [largest[name] for name in ("id", "account", "npv_change", "pool")] == ["X0", "A", pytest.approx(cost), "RUB"]
+    assert [largest[name] for name in ("id", "account", "npv_change", "pool")] == [
+        "X0",
+        "A",
+        pytest.approx(cost),
+        "RUB",
+    ]
     parts = second.pnl.groupby("part")["amount"].sum()
     assert parts["amended_trades"] == pytest.approx(second.variation["vm"][:2].sum())
     assert set(parts.index) == {"carry", "rates", "amended_trades"}

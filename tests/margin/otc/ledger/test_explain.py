@@ -10,8 +10,8 @@ from margin.otc.ledger import explain
 from marketdata.base.errors import InputError
 from marketdata.base.messages import problem
 from tests.cases import MOEX, fixings_of, ois, quotes_of, trades
-from tests.messages import only, problems_of
 from tests.margin.otc.ledger.made_up import FIXINGS, OPTION, PARAMS, QUOTES, SWAP, market
+from tests.messages import only, problems_of
 
 
 @pytest.mark.parametrize("part", ["time", "rates", "fx", "volatility", "parameters", "new_trades", "removed_trades"])

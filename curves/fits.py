@@ -1,2 +1,0 @@
-from curves.market import Calibration as Calibration  # noqa  # forwarded
-__all__ = ["Calibration"]  # noqa  # forwarded
