@@ -124,9 +124,9 @@ def test_the_shipped_file_is_what_the_publishers_files_give(reference):
         ([("s", "USDRUB", "", -100)], ("shift-too-large", 2, "shift")),
         ([("s", "RUB", "1Y", 1), ("s", "rub", "12M", 2)], ("duplicate-row", 3, "factor")),
         ([("s", "RUB", "", 1), ("s", "RUB", "1Y", 2)], ("scenario-tenor-missing", 2, "tenor")),
-        ([("s", "EURRUB", "", 1), ("s", "USDRUB", "", 1), ("s", "EURUSD", "", 1)], ("fx-move-implied", 2, "")),
-        ([("s", "RUB", "", 1), ("calm", "ATM", "", -40)], ("shift-leaves-no-volatility", 3, "")),
-        ([("skew", "RR", "", 60)], ("shift-leaves-no-volatility", 2, "")),
+        ([("s", "EURRUB", "", 1), ("s", "USDRUB", "", 1), ("s", "EURUSD", "", 1)], ("redundant-fx-move", 2, "")),
+        ([("s", "RUB", "", 1), ("calm", "ATM", "", -40)], ("shift-below-zero-volatility", 3, "")),
+        ([("skew", "RR", "", 60)], ("shift-below-zero-volatility", 2, "")),
         ([], ("no-scenarios", None, "")),
     ],
 )
@@ -149,7 +149,7 @@ def test_margin_paid_in_dollars_is_no_gain_when_the_dollar_falls(tmp_path):
     forward = FORWARD.assign(pool="USD", fx_rate=market.fx_forward("USDRUB", "2021-09-10", pool="USD"))
     book = pd.concat([swap, forward]).assign(trade_date="2020-09-09")
     paid = -kopeck.price(swap, market).trades["npv_rub"].item()
-    lost = 0.1 * 75.4e6 * market.discount("SOFR", "1Y")
+    lost = 0.1 * 75.4e6 * market.discount("USDLIBOR", "1Y")
     bounds = pd.DataFrame({"account": ["A"], "measure": "stress_loss", "limit": 1e6})
 
     result = kopeck.stress(book, market, PARAMS, scenarios=down, limits=bounds)
