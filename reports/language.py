@@ -6,7 +6,6 @@ Only words that the source marks are ever translated. Text that a user gave is n
 import datetime as dt
 from collections.abc import Collection, Mapping
 from contextlib import AbstractContextManager
-from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from typing import Literal, cast, get_args
@@ -101,14 +100,3 @@ def date_text(date: dt.date) -> str:
 def number_text(english: str) -> str:
     """A formatted number with the current language's marks: 1,250.5 is 1 250,5 in Russian."""
     return english.translate(current_locale.get().number_marks)
-
-
-current: ContextVar[Language] = ContextVar("language", default="en")  # transitional
-
-
-def translated(message: str) -> str:  # transitional
-    return message
-
-
-checked = check_language  # noqa  # forwarded
-speaking = using_language  # noqa  # forwarded

@@ -11,6 +11,8 @@ from reports.language import N_
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+MILLION = 1e6
+_IN_MILLIONS = {"RUB": N_("RUB m"), "pool currency": N_("pool currency, m")}
 
 
 @dataclass(frozen=True)
@@ -48,10 +50,6 @@ class Chart:
 
 
 PagePart = Heading | Text | Grid | Chart
-
-
-MILLION = 1e6
-_IN_MILLIONS = {"RUB": N_("RUB m"), "pool currency": N_("pool currency, m")}
 
 
 def in_millions(table: pd.DataFrame, formats: Mapping[str, Format], max_rows: int = Grid.max_rows) -> Grid:

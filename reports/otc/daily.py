@@ -26,6 +26,8 @@ EXPLAIN_FORMATS = {
 _MAX_WATERFALLS, _FEW_ACCOUNTS = 3, 12
 _MAX_FACTORS = 40
 _LABELS = {"fx": N_("FX"), "npv_change": N_("NPV change")}
+_MAX_LINES, _MAX_TICKS, _MAX_MARKERS = 8, 6, 40
+_POOL_FORMATS = {"vm": Format(N_("pool currency"), label=N_("VM")), "interest": Format(N_("pool currency"))}
 
 
 def _step_labels() -> dict[str, str]:
@@ -138,10 +140,6 @@ def explain_pages(result: Report) -> Iterator[PagePart]:
         after = result.accounts.set_index("account").rename(columns={"im_after": "im", "npv_after": "npv_rub"})
         yield total_waterfall(result.explain, after)
         yield from explain_parts(result.explain, result.pnl, after)
-
-
-_MAX_LINES, _MAX_TICKS, _MAX_MARKERS = 8, 6, 40
-_POOL_FORMATS = {"vm": Format(N_("pool currency"), label=N_("VM")), "interest": Format(N_("pool currency"))}
 
 
 def daily_parts(result: Report, by_margin: list[str]) -> Iterator[PagePart]:

@@ -19,6 +19,9 @@ from reports.parts import MILLION, Chart, Grid, Heading, PagePart, Text
 from reports.plots import BLUE, GREY, RED, label_amounts, label_names, short_name
 from reports.report import Report
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 FORMATS = {
     **RISK_FORMATS,
     **stress.FORMATS,
@@ -60,6 +63,15 @@ _REQUIREMENT_COLUMNS = [
     "security_level",
 ]
 _MAX_BREAKDOWNS, _MAX_CONTRIBUTORS = 50, 15
+_ROWS_IN_ONE_COLUMN, _ROWS_IN_TWO_COLUMNS, _MAX_ACCOUNTS, _MAX_BARS = 12, 24, 54, 8
+_CASH_FORMATS = {
+    "to_pay": Format(N_("millions"), label=N_("to pay")),
+    "to_receive": Format(N_("millions"), label=N_("to receive")),
+    "vm": Format(N_("millions"), label=N_("VM")),
+    "settlements": Format(N_("millions")),
+    "interest": Format(N_("millions")),
+    "net": Format(N_("millions")),
+}
 
 
 def margin_pages(
@@ -127,20 +139,6 @@ def _breakdowns(components: pd.DataFrame, accounts: list[str], currencies: set[s
                 yield Grid(
                     pd.DataFrame({"factor": [*factors[rows], _("Total")]} | columns), total=True, formats=formats
                 )
-
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_ROWS_IN_ONE_COLUMN, _ROWS_IN_TWO_COLUMNS, _MAX_ACCOUNTS, _MAX_BARS = 12, 24, 54, 8
-_CASH_FORMATS = {
-    "to_pay": Format(N_("millions"), label=N_("to pay")),
-    "to_receive": Format(N_("millions"), label=N_("to receive")),
-    "vm": Format(N_("millions"), label=N_("VM")),
-    "settlements": Format(N_("millions")),
-    "interest": Format(N_("millions")),
-    "net": Format(N_("millions")),
-}
 
 
 def _first_page(result: Report) -> Iterator[PagePart]:

@@ -28,6 +28,12 @@ WHAT_IF_FORMATS = {
 }
 _LADDER_FORMATS = dict.fromkeys(("before", "after", "change"), Format(N_("RUB per bump")))
 _MAX_BARS = 10
+FORECAST_FORMATS = stress.FORMATS | {
+    "peak_im": Format(N_("RUB"), label=N_("peak IM")),
+    "later_calls": ROUBLES,
+    "vm": Format(label=N_("VM")),
+}
+_MAX_CHARTS = 6
 
 
 def _draw_before_and_after(accounts: pd.DataFrame, figure: "Figure") -> None:
@@ -55,14 +61,6 @@ def what_if_pages(result: Report) -> Iterator[PagePart]:
     if "deltas" in result and len(changed := result.deltas[result.deltas["change"].abs() >= 0.005]):
         yield Heading(_("Deltas that change"))
         yield Grid(changed, max_rows=120, formats=_LADDER_FORMATS)
-
-
-FORECAST_FORMATS = stress.FORMATS | {
-    "peak_im": Format(N_("RUB"), label=N_("peak IM")),
-    "later_calls": ROUBLES,
-    "vm": Format(label=N_("VM")),
-}
-_MAX_CHARTS = 6
 
 
 def _draw_forecast(account: str, days: pd.DataFrame, figure: "Figure") -> None:

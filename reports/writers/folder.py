@@ -168,6 +168,3 @@ def _written_with(workbook: Path) -> list[Path]:
         return [path for path in tables if path.is_file() and abs(path.stat().st_mtime - written) < _ONE_RUN_SECONDS]
     except (OSError, KeyError, zipfile.BadZipFile):
         return []
-
-
-drafted = draft_report  # noqa  # forwarded

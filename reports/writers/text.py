@@ -19,6 +19,7 @@ from reports.report import Report
 
 _MAX_ROWS = 60
 _GAP = "   "
+_MAX_HTML_ROWS = 20
 
 
 class _Line(NamedTuple):
@@ -96,9 +97,6 @@ def _width(text: str) -> int:
     from rich.cells import cell_len
 
     return cell_len(text)
-
-
-_MAX_HTML_ROWS = 20
 
 
 def as_html(report: Report) -> str:
