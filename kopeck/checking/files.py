@@ -35,6 +35,7 @@ from marketdata.tables.columns import category_names
 from marketdata.tables.sheet import Sheet
 from marketdata.tables.sources import TABLE_SUFFIXES, open_sheets
 from marketdata.tables.table import Table
+from marketdata.tables.unread import unused_file_warning
 
 _MODEL, _PARAMETERS, _DESK = phrase("model"), phrase("risk parameters"), phrase("desk file")
 _NOT_READ, _UNREADABLE, _UNKNOWN = phrase("not read"), phrase("unreadable"), phrase("unknown")
@@ -99,7 +100,7 @@ class _Checker:
         except InputError as error:
             is_skipped = file.found and isinstance(error, NoTableError)
             if is_skipped:
-                self.notes += (warning("unused-file", "not used: {reason}", reason=each) for each in error.problems)
+                self.notes.append(unused_file_warning(error))
             else:
                 self.problems += error.problems
             if len(self.rows) == listed:

@@ -163,7 +163,7 @@ def test_a_date_may_stand_twice_and_in_pieces(tmp_path):
 def test_fail_on_exits_with_three_once_the_day_is_booked(desk, cli):
     done = cli("daily", "--desk", desk, "--fail-on", "call")
     assert (done.code, done.err) == (3, "alarm: a call on A\n")
-    assert "already booked" in cli("daily", "--desk", desk).out
+    assert "already-booked" in set(cli("daily", "--desk", desk, "--json").tables["notes"]["code"])
 
     (desk.parent / "funds.csv").write_text("account,currency,amount\nA,RUB,1e9\n")
     covered = ("margin", "--desk", desk, "--collateral", desk.parent / "funds.csv")

@@ -146,7 +146,10 @@ def test_any_address_but_loopback_needs_a_token(monkeypatch):
 
 def test_the_command_says_what_keeps_it_from_serving(server, cli, monkeypatch):
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        assert "choose another --port" in cli("serve", *server.flags, "--port", taken.getsockname()[1]).err
+        port = taken.getsockname()[1]
+        (refused,) = problems_of(kopeck.serve, **server.inputs, port=port)
+        assert (refused.code, "port=" in refused.message) == ("cannot-listen", True)
+        assert "--port" in cli("serve", *server.flags, "--port", port).err
     monkeypatch.setitem(sys.modules, "fastapi", None)
     done = cli("serve", *server.flags)
     assert done.code == 2
@@ -194,7 +197,7 @@ def test_twenty_clients_get_the_old_book_or_the_new_and_a_bad_file_keeps_the_old
         book(-1).to_csv(inputs["trades"], index=False)
         until(lambda: server.http.get("/api/book").json()["book"][0]["stale"])
         assert ask()["accounts"] == new
-        assert "must be above zero" in ask()["book"][0]["reload_problem"]
+        assert str(problems_of(kopeck.load_book, **inputs)[0]) == ask()["book"][0]["reload_problem"]
 
 
 def test_it_follows_a_ledger_and_never_writes_to_it(tmp_path):

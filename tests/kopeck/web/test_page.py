@@ -11,6 +11,7 @@ from playwright.sync_api import expect, sync_playwright
 import kopeck
 from kopeck.web.page_words import page_translations, updated_catalogue
 from tests.kopeck.web.serving import NASTY, serving, write_inputs
+from tests.messages import only
 
 TICKET = "pay 1bn 5Y KEYRATE"
 expect.set_options(timeout=30_000)
@@ -37,7 +38,7 @@ def test_a_trader_tries_a_ticket(page, tmp_path):
         page.goto(server.url)
         expect(page.locator("#token")).to_be_focused()
         page.keyboard.type("right\n")
-        expect(page.locator("#warnings")).to_contain_text("default parameters")
+        expect(page.locator("#warnings")).to_contain_text(only(expected, "default-parameters").message[-30:])
 
         page.get_by_role("radio", name=NASTY).press("Space")
         page.keyboard.type("/" + TICKET)
