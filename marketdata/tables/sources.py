@@ -118,10 +118,17 @@ def _frame_sheet(frame: pd.DataFrame, name: str) -> Sheet:
 
 
 def _frame_column(column: pd.Series) -> pa.Array:
-    if column.dtype == object:
-        cells = column.to_numpy()
-        return pa.array([cell_text(value) for value in np.where(pd.isna(cells), None, cells)], pa.string())
-    return pa.array(column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array, from_pandas=True)
+    """A column as Arrow values that `_as_text` writes faithfully. Arrow would turn a Period into a bare number."""
+    kind = column.dtype
+    if isinstance(kind, pd.CategoricalDtype):
+        is_plain = kind.categories.inferred_type in ("string", "integer")
+    else:
+        is_plain = isinstance(kind, pd.StringDtype | pd.ArrowDtype) or kind.kind in ("b", "i", "u", "f", "M")
+    if is_plain:
+        with suppress(pa.ArrowException):  # Arrow lacks some numeric types, such as sparse ones.
+            return pa.array(column.to_numpy() if isinstance(kind, np.dtype) else column.array, from_pandas=True)
+    cells = column.to_numpy(dtype=object)
+    return pa.array([cell_text(value) for value in np.where(pd.isna(cells), None, cells)], pa.string())
 
 
 def _parquet_sheet(data: bytes, name: str) -> Sheet:

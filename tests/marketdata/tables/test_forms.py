@@ -14,7 +14,7 @@ from kopeck.api.exchange_examples import EXAMPLES
 from margin.otc.collateral import COLLATERAL
 from marketdata.load import load_market_data
 from marketdata.tables.read import read_table
-from tests.cases import MOEX, NCC, fixings_of, market_of, quotes_of, table
+from tests.cases import MOEX, NCC, fixings_of, market_of, ois, quotes_of, table, trades
 from tests.marketdata.saving import DATE_STYLES, Form, save
 
 RUSSIAN_EXCEL = Form(encoding="cp1251", separator=";", decimal=",", thousands="\u00a0", dates="dots", line_end="\r\n")
@@ -170,3 +170,14 @@ def test_an_account_that_pandas_holds_as_a_float_keeps_its_digits(rows):
     frame = pd.DataFrame({"account": 1234567890123.0, "currency": "RUB", "amount": [0.5] * rows})
     read = read_table(frame, COLLATERAL)
     assert (set(read["account"]), set(read["amount"])) == ({"1234567890123"}, {0.5})
+
+
+@pytest.mark.parametrize("rows", [1, 40])
+def test_periods_sparse_numbers_and_categories_of_floats_read_as_they_print(rows):
+    frame = trades(*[ois()] * rows).assign(
+        start=pd.Period("2026-03-03"),
+        rate=pd.Series([14.5] * rows, dtype="Sparse[float]"),
+        account=pd.Categorical([1234567890123.0] * rows),
+    )
+    read = read_trades(frame)
+    assert [set(read[name]) for name in ("start", "rate", "account")] == [{"2026-03-03"}, {14.5}, {"1234567890123"}]
