@@ -133,7 +133,8 @@ def _take_snapshot(
             raise InputError(
                 problem(
                     "no-given-curves",
-                    "{arg.given} is set, but no curve is given for {date}; add a table of date, curve, tenor, discount",
+                    "{arg.given:True} is set, but no curve is given for {date}; add a table of date, curve, tenor, "
+                    "discount",
                     date=date,
                 )
             )

@@ -142,12 +142,15 @@ class CalibratedMarket:
         refuse(problems)
 
     def curve(self, name: str) -> Curve:
-        """A curve by name."""
+        """Return a curve by name. If it is unknown or could not be built, raise InputError with the reason."""
         self.require(curves=[name])
         return self.calibrations[name].curve
 
     def fx_forward(self, pair: str, days: ArrayLike, pool: str = RUB) -> Floats:
-        """X(t) = X · DF_base(t) / DF_second(t) in a pool, in the pair's second currency (clause 3)."""
+        """Return a pair's outright in its second currency: X(t) = X · DF_base(t) / DF_second(t) (clause 3).
+
+        The pool decides which curves discount the two currencies.
+        """
         base, second = pair[:3], pair[3:]
         if unknown := [each for each in (base, second, pool) if each not in self.model.currency]:
             raise InputError(

@@ -178,7 +178,7 @@ def _given_notes(market: CalibratedMarket, curves: Collection[str]) -> Iterator[
     if unused := [name for name in curves if name in offered and name not in given]:
         yield note(
             "unused-given-curves",
-            "the given curves {curves} are not used, since they have quotes; set {arg.given} to use them",
+            "the given curves {curves} are not used, since they have quotes; set {arg.given:True} to use them",
             curves=format_list(unused, 16),
         )
 

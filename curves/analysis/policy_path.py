@@ -68,7 +68,7 @@ def _stepped_policy_curves(market: CalibratedMarket) -> tuple[dict[str, Calibrat
             note(
                 "path-not-priced",
                 "the meetings table is for reading only: trades are priced on the {interpolation} {curve} curve; "
-                "to price them on the path, set {arg.interpolation} to {curve}=meetings",
+                "to price them on the path, give {arg.interpolation:{curve}=meetings}",
                 curve=name,
                 interpolation=own,
             )
@@ -78,7 +78,7 @@ def _stepped_policy_curves(market: CalibratedMarket) -> tuple[dict[str, Calibrat
 
 
 def _path_table(market: CalibratedMarket, name: str, calibration: Calibration) -> pd.DataFrame:
-    """The overnight rate from the day that each decision takes effect. It is blank beyond the last quote."""
+    """Return the overnight rate in percent from the day when a decision takes effect. It is NaN beyond the quotes."""
     snapshot, model, index = market.snapshot, market.model, market.model.curve[name].index
     currency = model.currency_of(name)
     meetings = coming_meetings(snapshot, currency)

@@ -124,7 +124,7 @@ def _is_used_outside_curves(quote: Quote, market: CalibratedMarket) -> bool:
 
 def _reason_not_taken(quote: Quote, market: CalibratedMarket) -> Phrase:
     if quote.instrument in kinds.GIVEN_POINTS and quote.curve in market.model.curve:
-        return phrase("the curve has quotes; set {arg.given} to use its points")
+        return phrase("the curve has quotes; set {arg.given:True} to use its points")
     return unused_reason(quote, market) or phrase("no curve that was built takes it")
 
 

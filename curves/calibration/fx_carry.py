@@ -125,6 +125,7 @@ class Carry:
         ]
 
     def _lead(self, candidates: list[str], before: str | None = None) -> str | None:
+        """Return the first candidate that is calibrated to its own quotes, looking only at those ahead of `before`."""
         for name in candidates[: None if before is None else candidates.index(before)]:
             calibration = self._calibrated(name)
             if calibration and calibration.fits and self._calibrated(self.model.counterpart(name)):
@@ -132,7 +133,10 @@ class Carry:
         return None
 
     def _leads(self, pair: str) -> dict[str, int] | None:
-        """The leads that join a pair's currencies: 1 on the first's side, −1 on the second's. None if none do."""
+        """Return the lead curves that join a pair's currencies, or None if no chain of them does.
+
+        A curve has the sign 1 on the side of the pair's first currency, and −1 on that of the second.
+        """
         (first, first_end), (second, second_end) = self._chain_to_rouble(pair[:3]), self._chain_to_rouble(pair[3:])
         if first_end != second_end:
             return None
@@ -147,6 +151,7 @@ class Carry:
         return chain, currency
 
     def _growth(self, leads: dict[str, int], day: int) -> float:
+        """Return the ratio of the pair's forward for `day` to today's rate, along these lead curves."""
         growth = 1.0
         for name, sign in leads.items():
             own, pool = self._calibrated(name), self._calibrated(self.model.counterpart(name))

@@ -214,7 +214,7 @@ class _InstrumentFactory:
 
     @cached_property
     def _term_index(self) -> Any:
-        """With no fixing lag it is projected over the accrual period, and never asks for a past fixing."""
+        """QuantLib's term index. With no fixing lag it projects over the accrual period and needs no past fixing."""
         tenor, calendar = ql.Period(self.index.period), self.quantlib_calendar()
         return ql.IborIndex(
             PRIVATE_NAME, tenor, 0, ql.Currency(), calendar, ql.ModifiedFollowing, False, DAY_COUNTERS[self.day_count]

@@ -178,7 +178,10 @@ class Snapshot:
         return calendar.roll(np.where(from_month_end, roll_date(month_of(until), "EOM"), until))
 
     def fixings_of(self, name: str) -> Fixings:
-        """The fixings that pricing uses. Today's overnight rate is projected; today's term rate may come as a quote."""
+        """Return the fixings that pricing uses.
+
+        Today's overnight rate is left out, since it is projected. Today's term rate may come from a `FIXING` quote.
+        """
         index = self.model.indices[name]
         known = self.fixings.get(index.fixings or name, NO_FIXINGS)
         if index.kind in ("compounded", "averaged"):

@@ -263,6 +263,3 @@ def _model_problems(model: Model) -> Iterator[Message]:
             yield problem(
                 "bad-curve-definition", "curve.{name}.currency must be one side of {pair}", name=name, pair=recipe.pair
             )
-
-
-model_from = model_from_tables  # noqa  # forwarded

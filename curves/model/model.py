@@ -214,7 +214,7 @@ class Model(Settings):
 
     @cached_property
     def siblings(self) -> dict[str, set[str]]:
-        """By curve, the indices that accrue its index's fixings in another way, as `RUONIAAVG` does."""
+        """For each curve, the indices that accrue the same fixings as its index in another way, such as `RUONIAAVG`."""
         borrowers = {name: index for name, index in self.index.items() if index.fixings not in (None, name)}
         return {
             curve: {name for name, index in borrowers.items() if (index.curve, index.fixings) == (curve, recipe.index)}

@@ -15,7 +15,7 @@ from marketdata.base.days import add_months, day_of_month, first_of, month_of
 from marketdata.calendars import Calendar
 
 START_DAY = "start"
-"""As a `roll`: the end's day of the month, unless a short month cut it from the start's, as 31 May to 30 November."""
+"""A `roll` on the end's day of the month, or on the start's if a short month cut it, as from 31 May to 30 November."""
 # A rolled date and a payment lag can carry a period's payment this far from the month of its unadjusted end.
 _MONTHS_OF_SLACK = 3
 _DATES_WORTH_A_TABLE = 5_000
@@ -127,7 +127,7 @@ def _day_of(roll: str) -> int:
 
 
 def _rolled_day_in(calendar: Calendar, month: Ints, day: Ints) -> Ints:
-    """Many dates are looked up in a table of every day of their months, which is rolled once."""
+    """Return that day of each month, rolled. Many dates are looked up in a table, so that each is rolled once."""
     if len(month) < _DATES_WORTH_A_TABLE or day[0] == _IMM:
         return calendar.roll(_day_in(month, day))
     earliest = month.min()
@@ -136,7 +136,7 @@ def _rolled_day_in(calendar: Calendar, month: Ints, day: Ints) -> Ints:
 
 
 def _day_in(month: Ints, day: Ints) -> Ints:
-    """That day of each month or its last; for `_IMM`, which all days are or none, the third Wednesday."""
+    """Return that day of each month, or the month's last day. If the days are `_IMM`, return the third Wednesday."""
     if len(day) and day[0] == _IMM:
         fifteenth = add_months(14, month)
         return fifteenth + (_WEDNESDAY - fifteenth) % 7

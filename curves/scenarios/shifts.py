@@ -183,6 +183,3 @@ def _fx_growth(move: Move, model: Model) -> dict[str, float]:
         else:
             growth[base] = growth.setdefault(second, 1.0) * ratio
     return growth
-
-
-shift_fault = shift_problem  # noqa  # forwarded

@@ -9,7 +9,7 @@ import pytest
 import QuantLib as ql
 
 import kopeck
-from tests.cases import ois, refusal, trades
+from tests.cases import ois, trades
 from tests.curves.made_up import KEYRATE, RUONIA, TODAY, fixed, quoted
 from tests.messages import codes, only, problems_of
 
@@ -42,21 +42,21 @@ def test_zero_rates_take_the_chosen_interpolation_and_can_be_bumped():
 
 
 @pytest.mark.parametrize(
-    ("change", "message"),
+    ("change", "code"),
     [
-        ({"discount": [1, 90, 70]}, "be a discount factor"),
-        ({"discount": [1, 0.9, 0]}, "be a discount factor"),
-        ({"discount": [0.99, 0.9, 0.7]}, "must be 1"),
-        ({"date": "2026-03-03"}, "before the row's date"),
-        ({"curve": "OFZ"}, "has no curve OFZ"),
+        ({"discount": [1, 90, 70]}, "implausible-discount-factor"),
+        ({"discount": [1, 0.9, 0]}, "implausible-discount-factor"),
+        ({"discount": [0.99, 0.9, 0.7]}, "discount-not-one"),
+        ({"date": "2026-03-03"}, "quote-ends-early"),
+        ({"curve": "OFZ"}, "no-quotes"),
     ],
 )
-def test_points_that_cannot_be_meant_are_refused(change, message):
-    assert message in refusal(kopeck.load_market, POINTS.assign(**change))
+def test_points_that_cannot_be_meant_are_refused(change, code):
+    assert set(codes(problems_of(kopeck.load_market, POINTS.assign(**change)))) == {code}
 
 
 def test_a_point_without_a_value_is_warned_of():
-    assert "1 point without a value" in kopeck.load_market(POINTS.assign(discount=[1, None, 0.7])).warnings[0]
+    assert codes(kopeck.curves(POINTS.assign(discount=[1, None, 0.7])), "warning") == ["blank-curve-points"]
 
 
 def test_a_ruonia_swap_on_the_published_curve_is_at_its_quote(reference):
@@ -77,7 +77,8 @@ def test_fr007_takes_its_fixing_from_the_published_forward_curve_unless_the_user
 
 def test_a_column_that_may_change_what_a_zero_rate_means_is_warned_of():
     zeros = pd.DataFrame({"date": [TODAY], "curve": "RUONIA", "tenor": "1Y", "zero": 14, "compounding": "annual"})
-    assert "compounding" in kopeck.load_market(zeros).warnings[0]
+    found = only(kopeck.curves(zeros), "unused-columns")
+    assert (found.level, str(found.fields["columns"])) == ("warning", "compounding")
 
 
 @pytest.mark.parametrize("over", ["tenor", "period"])

@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 
 import kopeck
-from tests.cases import ois, refusal, trades
+from tests.cases import ois, trades
 from tests.curves.made_up import ESTR, EURIBOR, INTERPOLATIONS, RUONIA, fixed, quoted
-from tests.messages import only
+from tests.messages import only, problems_of
 
 EURO = {"product": "IRS", "pool": "EUR", "start": "2026-03-04", "side": "pay", "notional": 1e8}
 
@@ -99,15 +99,15 @@ def test_without_fr007_the_yuan_is_discounted_on_rusfarcny():
 
 
 @pytest.mark.parametrize(
-    ("row", "message"),
+    ("row", "code", "column"),
     [
-        ({"instrument": "FUTURE", "tenor": "3M", "quote": 86}, "a FUTURE needs its start and its end"),
-        ({"instrument": "FUTURE", "tenor": "3x6", "quote": 14}, "be a future's price"),
-        ({"start": "2026-06-01", "end": "2026-05-01"}, "must be after the start"),
-        ({"start": "2026-06-01"}, "give a tenor such as 3M, or an end"),
-        ({"tenor": "4M", "convexity": 2}, "only a FUTURE takes one"),
+        ({"instrument": "FUTURE", "tenor": "3M", "quote": 86}, "quote-needs-period", "tenor"),
+        ({"instrument": "FUTURE", "tenor": "3x6", "quote": 14}, "implausible-future-price", "quote"),
+        ({"start": "2026-06-01", "end": "2026-05-01"}, "quote-ends-early", "end"),
+        ({"start": "2026-06-01"}, "missing-column", "tenor"),
+        ({"tenor": "4M", "convexity": 2}, "unexpected-convexity", "convexity"),
     ],
 )
-def test_a_quote_that_cannot_be_meant_is_refused(row, message):
+def test_a_quote_that_cannot_be_meant_is_refused(row, code, column):
     extra = pd.DataFrame([{"date": "2026-03-02", "curve": "RUONIA", "instrument": "OIS", "quote": 15} | row])
-    assert message in refusal(kopeck.load_market, [RUONIA, extra])
+    assert only(problems_of(kopeck.load_market, [RUONIA, extra]), code).column == column

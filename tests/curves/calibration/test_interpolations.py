@@ -15,7 +15,7 @@ from curves.model.files import ModelChoice
 from marketdata.base.messages import suggest
 from marketdata.base.reading import DEFAULT_READING
 from tests.cases import ois, trades
-from tests.curves.calibration.test_fx_dates import POOLS, SPOTS, quotes
+from tests.curves.calibration.test_fx_carry import POOLS, SPOTS, quotes
 from tests.curves.made_up import ESTR, INTERPOLATIONS, KEYRATE, RUONIA, fixed, quoted
 from tests.messages import only, problems_of
 

@@ -7,7 +7,7 @@ import QuantLib as ql
 from scipy.stats import norm
 
 import kopeck
-from tests.cases import MOEX, NCC, market_of, ois, quotes_of, refusal, trades
+from tests.cases import MOEX, NCC, market_of, ois, quotes_of, trades
 from tests.messages import codes, only, problems_of
 
 STERLING = """
@@ -49,22 +49,31 @@ def test_a_new_currency_index_and_curve_need_no_code(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "named"),
+    ("text", "code", "field", "named"),
     [
-        (STERLING.replace("spot_lag", "spot_leg"), "unknown key index.SONIA.spot_leg; did you mean spot_lag?"),
-        (STERLING.replace('{ index = "SONIA" }', '{ index = "SONYA" }'), "curve.SONIA.index names 'SONYA'"),
-        ('extends = "ncc-2020"\ncurrency.USD.discount = "XCCY"', "circular dependency: "),
+        (STERLING.replace("spot_lag", "spot_leg"), "unknown-key", "key", "index.SONIA.spot_leg"),
+        (
+            STERLING.replace('{ index = "SONIA" }', '{ index = "SONYA" }'),
+            "undefined-model-name",
+            "key",
+            "curve.SONIA.index",
+        ),
+        ('extends = "ncc-2020"\ncurrency.USD.discount = "XCCY"', "circular-curves", "curves", "XCCY"),
         (
             'extends = "moex"\ncurrency.RUB.discount = "RUB@USD"\ncurrency.USD.discount = "USD@RUB"',
-            "circular dependency: ",
+            "circular-curves",
+            "curves",
+            "@",
         ),
-        ('extends = "mine.toml"', "circular dependency"),
-        ('extends = "mocx"', "did you mean moex?"),
-        ('extends = "moex"\ncalendar.RU = { quantlib = "Atlantis" }', "no calendar 'Atlantis'"),
+        ('extends = "mine.toml"', "circular-extends", "name", "mine.toml"),
+        ('extends = "mocx"', "unknown-model", "fix", "moex"),
+        ('extends = "moex"\ncalendar.RU = { quantlib = "Atlantis" }', "unknown-calendar", "name", "Atlantis"),
+        ('extends = "moex"\ncurve.mine = { index = "RUONIA" }', "bad-model-name", "name", "MINE"),
     ],
 )
-def test_a_mistake_in_a_model_file_is_named(tmp_path, text, named):
-    assert named in refusal(kopeck.curves, MOEX / "market", model=model_file(tmp_path, text))
+def test_a_mistake_in_a_model_file_is_named(tmp_path, text, code, field, named):
+    found = only(problems_of(kopeck.curves, MOEX / "market", model=model_file(tmp_path, text)), code)
+    assert named in str(found.fields[field])
 
 
 def test_the_default_model_goes_by_date():
@@ -166,4 +175,4 @@ def test_arguments_of_other_kinds():
     )
     assert codes(problems_of(market.zero, "RUONIA", 0.5)) == ["number-as-tenor"]
     assert codes(problems_of(market.forward, "RUONIA", ["1M", "2M"], ["3M", "6M", "1Y"])) == ["unequal-lengths"]
-    assert "a path or a DataFrame" in refusal(kopeck.load_market, quotes_of(MOEX).to_dict("list"))
+    assert codes(problems_of(kopeck.load_market, quotes_of(MOEX).to_dict("list"))) == ["bad-source"]

@@ -8,7 +8,6 @@ import pytest
 from scipy.linalg import null_space
 
 import kopeck
-from tests.cases import refusal
 from tests.curves.made_up import ESTR, KEYRATE, RUONIA, TODAY, fixed, quoted
 from tests.messages import codes, only, problems_of
 
@@ -117,7 +116,8 @@ def test_a_user_adds_meetings_and_moves_an_effective_date():
     table = kopeck.curves([RUONIA, ESTR, added], interpolation="meetings").meetings
     effective = table.groupby("curve")["effective"].apply(lambda dates: dates.dt.strftime("%m-%d").tolist()[:2])
     assert effective.to_dict() == {"ESTR": ["03-25", "05-04"], "RUONIA": ["03-24", "04-27"]}
-    assert "within a month" in refusal(kopeck.curves, [RUONIA, added.assign(effective="2026-03-01")])
+    problems = problems_of(kopeck.curves, [RUONIA, added.assign(effective="2026-03-01")])
+    assert set(codes(problems)) == {"bad-effective-date"}
 
 
 def test_the_shipped_meetings_are_the_bank_of_russias(reference):

@@ -1,4 +1,4 @@
-"""Every quote is used, left out by a rule, or warned of; and a dispute stops only the runs that need it."""
+"""Every quote is used, left out by a rule, or warned of; and a conflict between files stops only the runs that need it."""
 
 import numpy as np
 import pandas as pd
@@ -6,8 +6,8 @@ import pytest
 
 import kopeck
 from marketdata.base.messages import format_list
-from tests.cases import NCC, ois, quotes_of, refusal, trades
-from tests.curves.calibration.test_fx_dates import quotes
+from tests.cases import NCC, ois, quotes_of, trades
+from tests.curves.calibration.test_fx_carry import quotes
 from tests.curves.made_up import ESTR, EURIBOR, KEYRATE, RUONIA, fixed, quoted
 from tests.messages import codes, only, problems_of
 
@@ -77,15 +77,21 @@ def test_a_market_without_roubles_points_to_the_ois_model():
     assert not kopeck.curves([ESTR, RUONIA]).warnings
 
 
-def test_a_dispute_is_refused_only_where_it_is_used():
+def conflicts(call, *arguments, **options):
+    found = problems_of(call, *arguments, **options)
+    return [str(each.fields["series"]) for each in found if each.code == "market-conflict"]
+
+
+def test_a_conflict_is_refused_only_where_it_is_used():
     spot = quoted("USDRUB", "SPOT", {"": 80})
     files = [RUONIA, KEYRATE, KEYRATE[:1].assign(quote=15.1), spot, spot.assign(quote=81)]
     assert not kopeck.price(SWAP, files, model="ois").warnings
-    assert "--prefer" in refusal(kopeck.price, trades(ois(product="IRS", index="KEYRATE")), files)
+    assert conflicts(kopeck.price, trades(ois(product="IRS", index="KEYRATE")), files) == ["KEYRATE IRS 3M"]
     dollars = quoted("SOFR", "OIS", {"1Y": 4, "3Y": 4})
-    assert "USDRUB SPOT" in refusal(kopeck.price, trades(ois(index="SOFR", pool="USD", rate=4)), [*files, dollars])
+    assert conflicts(kopeck.price, trades(ois(index="SOFR", pool="USD", rate=4)), [*files, dollars]) == ["USDRUB SPOT"]
     key_rates = [RUONIA, KEYRATE, fixed("KEYRATE", 15.5), fixed("KEYRATE", 16)]
-    assert "--prefer" in refusal(kopeck.load_market, key_rates, interpolation="meetings")
+    (series,) = conflicts(kopeck.load_market, key_rates, interpolation="meetings")
+    assert "KEYRATE" in series
 
 
 FUTURE = quoted("EURIBOR", "FUTURE", {("2026-03-18", "2026-06-17"): 97.8}).assign(convexity=0.5)
