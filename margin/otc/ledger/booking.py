@@ -86,7 +86,8 @@ def _restate_needed(date: dt.date, later: list[dt.date], is_booked: bool) -> Mes
     if is_booked:
         return problem(
             "changes-earlier-day",
-            "this run changes {date}, but the ledger runs to {last}; add {arg.restate} to do so and compute {days} again",
+            "this run changes {date}, but the ledger runs to {last}; add {arg.restate} to do so and compute {days} "
+            "again",
             **fields,
         )
     return problem(

@@ -271,6 +271,6 @@ def _quotes_of(snapshot: Snapshot, *parts: str) -> list[Quote]:
 
 
 def _policy_rate_changed(snapshot: Snapshot) -> bool:
-    """Whether an index that stays in force until it is changed, such as the key rate, changed on the snapshot's date."""
+    """Whether an index that stays in force until it is changed, such as the key rate, changed on this day."""
     in_force = (each for name, each in snapshot.fixings.items() if snapshot.model.indices[name].in_force_until_changed)
     return any(each.in_force(snapshot.today) != each.in_force(snapshot.today - 1) for each in in_force)
