@@ -1,25 +1,23 @@
-"""What every product is made of: legs of a few styles, which the one pricer values (clauses 3.1 to 3.6)."""
+"""The legs that every product is made of. The one pricer values their four styles (clauses 3.1 to 3.6)."""
 
-from collections.abc import Iterator
+from dataclasses import dataclass
 from enum import Enum, IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from curves.model.model import Model
-from curves.model.schedules import START_DAY
-from curves.snapshot import Snapshot
-from instruments.trades.kinds import OVERNIGHT_KINDS
-from instruments.trades.notionals import NotionalSteps
-from instruments.trades.table import CAPS, ON_INDEX, OPTIONS
-from instruments.trades.terms import TradeGroup, floating_frequency, months_in
+from curves.model.schedules import ragged_indices
 from marketdata.base.arrays import Floats, Ints, Mask
-from marketdata.base.days import days
-from marketdata.tables.table import Table
+from marketdata.base.days import DAY_BITS
+
+OVERNIGHT_KINDS = ("compounded", "averaged")
+"""The kinds of index that fix on every business day of a period."""
+DAY_MASK = 2**DAY_BITS - 1
+"""Takes the date out of a key that holds a number in its high bits and a date in its low bits."""
 
 
 class Role(IntEnum):
-    """What a leg is to its trade."""
+    """The part that a leg plays in its trade. It names the leg's cash flows, and says which leg a par rate is for."""
 
     FIXED = 0
     FOREIGN_FIXED = 1
@@ -27,6 +25,7 @@ class Role(IntEnum):
     SPREAD = 3
     NOTIONAL = 4
     FAR_PRICE = 5
+    """The amount of the second currency that is paid for the first at the end of an FX trade."""
     PREMIUM = 6
     OPTION = 7
     SECOND_FLOATING = 8
@@ -35,7 +34,7 @@ class Role(IntEnum):
 
 
 class Payoff(Enum):
-    """What a period pays of its coupon c, which accrued over τ years."""
+    """What a period pays, given its coupon c, the length τ of the period in years, and the strike K."""
 
     COUPON = "c"
     CAPLET = "max(c − Kτ, 0)"
@@ -49,27 +48,27 @@ FRA_LEGS = (Payoff.FRA_FLOATING, Payoff.FRA_FIXED)
 
 
 class Observation(NamedTuple):
-    """Which days' fixings an overnight coupon takes, as ISDA defines it; in business days."""
+    """Which days' fixings an overnight coupon uses, as ISDA defines it. The counts are business days."""
 
     lookback: int = 0
     shift: bool = False
-    """Whether the days' weights are looked back for as well as their rates."""
+    """Whether the weights of the days are taken from the lookback period too, and not only their rates."""
     lockout: int = 0
 
 
 DAY_BY_DAY = Observation()
-"""Each day accrues its own fixing."""
+"""The plain convention, in which each day accrues at its own fixing."""
 
 
 class Coupons(NamedTuple):
-    """Legs that accrue: on an index, or without one at a rate of 100%."""
+    """The style of legs that accrue interest: on `rate_index`, or at a rate of 100% if that is blank."""
 
     currency: str
     discount: str
     rate_index: str
     calendar: tuple[str, ...]
     months: int
-    """0 for one period."""
+    """The length of a period, or 0 for a single period."""
     day_count: str
     payment_lag: int
     stub: str
@@ -79,17 +78,17 @@ class Coupons(NamedTuple):
 
 
 class Payments(NamedTuple):
-    """Legs that are one known amount on one date."""
+    """The style of legs that pay one known amount on one date. `discount` names the discount curve."""
 
     currency: str
     discount: str
 
 
 class Conversions(NamedTuple):
-    """Legs that are a unit of `source`, paid in `paid_in` at the rate of a fixing date.
+    """The style of legs that convert one unit of `source` into `paid_in` at the rate of a fixing date.
 
-    Its value follows the first currency until that date and the second from then on, so it is held as two legs:
-    one that is worth nothing until it has `fixed`, and one that is worth nothing afterwards.
+    The value follows `source` until that date, and `paid_in` from then on. So a trade holds two legs: the one with
+    `fixed` set is worth nothing before the fixing, and the other is worth nothing after it.
     """
 
     pair: str
@@ -101,26 +100,67 @@ class Conversions(NamedTuple):
 
     @property
     def currency(self) -> str:
-        """The one whose rouble rate moves its value."""
+        """The currency whose rouble rate moves the leg's value."""
         return self.paid_in if self.fixed else self.source
 
 
 class Vanillas(NamedTuple):
-    """Legs that are a call or a put on one unit of currency."""
+    """The style of legs that are a European call or put on one unit of the pair's first currency."""
 
     pair: str
     foreign_discount: str
     discount: str
     calendar: tuple[str, ...]
     exercised: str = ""
-    """`yes` or `no` where the user says what became of them; otherwise the expiry date's rate decides."""
+    """`yes` or `no` if the trade says whether it was exercised. If blank, the rate at expiry decides."""
 
 
 Style = Coupons | Payments | Conversions | Vanillas
 
 
+@dataclass(frozen=True, eq=False)
+class NotionalSteps:
+    """How the notionals of some trades change through time, as shares of each trade's `notional`.
+
+    A profile is one sequence of steps, and several trades may share it. Its first step is dated day 0 and holds from
+    the trade's start. Its other steps lie inside the trade's life.
+    """
+
+    profile: Ints
+    """The number of each trade's profile."""
+    keys: Ints
+    """For each step, its profile in the high bits and its date in the low bits. The keys ascend."""
+    shares: Floats
+    """The share of the notional that is outstanding from each step on."""
+
+    def average(self, profile: Ints, start: Ints, end: Ints) -> Floats:
+        """The average outstanding share over each period, weighted by calendar days."""
+        opening = np.searchsorted(self.keys, profile << DAY_BITS | start, side="right") - 1
+        inside = np.searchsorted(self.keys, profile << DAY_BITS | end) - opening - 1
+        period, nth = ragged_indices(inside)
+        step = opening[period] + 1 + nth
+        days_left = end[period] - (self.keys[step] & DAY_MASK)
+        changes = np.bincount(period, (self.shares[step] - self.shares[step - 1]) * days_left, len(start))
+        return np.asarray(self.shares[opening] + changes / (end - start))
+
+    def changes(self) -> tuple[Ints, Ints, Floats]:
+        """For each step of each trade: the trade's position, the date, and the rise in its share."""
+        first = np.searchsorted(self.keys, self.profile << DAY_BITS)
+        trade, nth = ragged_indices(np.searchsorted(self.keys, (self.profile + 1) << DAY_BITS) - first)
+        step = first[trade] + nth
+        return trade, self.keys[step] & DAY_MASK, self.shares[step] - np.where(nth > 0, self.shares[step - 1], 0)
+
+    def last(self) -> Floats:
+        """The share of each trade's notional that is outstanding at its end."""
+        return self.shares[np.searchsorted(self.keys, (self.profile + 1) << DAY_BITS) - 1]
+
+
 class Legs(NamedTuple):
-    """One leg of each of some trades. A trade holds `size` × `rate` units of it, positive when received."""
+    """A batch of legs of one style, with one array entry for each leg.
+
+    The trade at position `trades` holds `size` × `rate` units of the leg. The product is positive if the trade receives
+    the leg's flows. Dates are day numbers.
+    """
 
     style: Style
     role: Role
@@ -128,97 +168,18 @@ class Legs(NamedTuple):
     size: Floats
     rate: Floats
     start: Ints
-    """Unadjusted; for a conversion, the fixing date."""
+    """The unadjusted start. For a conversion it is the fixing date."""
     end: Ints
     strike: Floats | None = None
-    """An FX rate, or a rate as a fraction."""
+    """An FX rate, or an interest rate as a fraction."""
     fixing: Floats | None = None
-    """The pair's rate at the fixing or the expiry, NaN where the trade does not give it."""
+    """The pair's rate at the fixing or the expiry. It is NaN where the trade does not give it."""
     sign: Floats | None = None
     """1 for a call and −1 for a put."""
     profile: Ints | None = None
-    """Which of the `steps` the notional follows."""
+    """The profile of `steps` that each leg's notional follows."""
     steps: NotionalSteps | None = None
 
     def where(self, keep: Mask) -> "Legs":
-        """Those of some of the trades."""
+        """The legs where `keep` is true."""
         return Legs._make(each[keep] if isinstance(each, np.ndarray) else each for each in self)
-
-
-def premium_currency(group: TradeGroup, model: Model) -> str:
-    """As given; else the index's currency, or the pair's second."""
-    kind = group.kind
-    return kind.premium_currency or (
-        model.indices[kind.rate_index].currency if kind.product in ON_INDEX else kind.pair[3:]
-    )
-
-
-class Terms:
-    """A group's columns, and the kinds of leg that several products have."""
-
-    def __init__(self, group: TradeGroup, table: Table, receives: Mask, snapshot: Snapshot) -> None:
-        """`receives` says which of the table's trades receive the fixed rate, or buy."""
-        self.group, self.kind, self.table, self.model = group, group.kind, table, snapshot.model
-        self.calendar = snapshot.calendars(group.calendar)
-        self.direction = np.where(receives[group.trades], 1.0, -1.0)
-        self.notional = self.direction * self["notional"]
-        self.ones = np.broadcast_to(1.0, len(group.trades))
-
-    def __getitem__(self, column: str) -> np.ndarray:
-        return np.asarray(self.table[column][self.group.trades])
-
-    def or_zero(self, column: str) -> Floats:
-        """A column of figures in which a blank means none."""
-        if column not in self.table.headers:
-            return np.zeros(len(self.group.trades))
-        values = self[column]
-        return np.where(np.isnan(values), 0, values)
-
-    def discount(self, currency: str) -> str:
-        """The curve that discounts a currency in the group's pool."""
-        return self.model.discount_curve(currency, self.kind.pool)
-
-    def payment(self, role: Role, currency: str, size: Floats, date: Ints, rate: Floats | None = None) -> Legs:
-        """`size` × `rate` on one date."""
-        style = Payments(currency, self.discount(currency))
-        return Legs(style, role, self.group.trades, size, self.ones if rate is None else rate, date, date)
-
-    def coupons(self, style: Coupons, role: Role, size: Floats, rate: Floats | None = None) -> Legs:
-        """A leg from the trades' start to their end, on their notionals as those change."""
-        group, steps = self.group, self.group.notionals
-        legs = Legs(style, role, group.trades, size, self.ones if rate is None else rate, group.start, group.end)
-        return legs if steps is None else legs._replace(profile=steps.profile, steps=steps)
-
-    def fixed_style(self, currency: str, *, frequency: str, day_count: str, payment_lag: int) -> Coupons:
-        """A fixed leg with these conventions, where the trades do not override them."""
-        kind = self.kind
-        return self._style(currency, kind.fixed_frequency or frequency, kind.fixed_day_count or day_count, payment_lag)
-
-    def floating_style(self, name: str) -> Coupons:
-        """A leg on an index, with its conventions where the trades do not override them."""
-        index, kind = self.model.indices[name], self.kind
-        frequency, lag = floating_frequency(kind, name, self.model), 0 if kind.product == "XCCY" else index.payment_lag
-        style = self._style(index.currency, frequency, kind.float_day_count or index.day_count, lag)
-        lookback = int(kind.lookback or 0)
-        observation = Observation(lookback, kind.observation_shift == "yes" and lookback > 0, int(kind.lockout or 0))
-        return style._replace(rate_index=name, observation=observation if index.kind in OVERNIGHT_KINDS else DAY_BY_DAY)
-
-    def _style(self, currency: str, frequency: str, day_count: str, payment_lag: int) -> Coupons:
-        return Coupons(
-            currency=currency,
-            discount=self.discount(currency),
-            rate_index="",
-            calendar=self.group.calendar,
-            months=months_in(frequency),
-            day_count=day_count,
-            payment_lag=int(self.kind.payment_lag or payment_lag),
-            stub=self.kind.stub,
-            roll=self.kind.roll or START_DAY,
-        )
-
-    def premium(self) -> Iterator[Legs]:
-        """The buyer of an option, a cap or a floor pays it; on other products it is a signed amount received."""
-        if "premium" in self.table.headers and (amount := self.or_zero("premium")).any():
-            size = -self.direction * amount if self.kind.product in (*OPTIONS, *CAPS) else amount
-            currency = premium_currency(self.group, self.model)
-            yield self.payment(Role.PREMIUM, currency, size, days(self["premium_date"])).where(amount != 0)

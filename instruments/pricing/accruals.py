@@ -1,8 +1,8 @@
-"""What fixings have already settled of each period's amount, and what is left to project.
+"""The part of each period's amount that fixings have already settled, and the part that is still to be projected.
 
-Every coupon on a unit of notional is `known + slope × growth`, where `growth` is the interest that the index's
-curve projects from `project_from` to the period's end, or that of the index's tenor. For the other styles, `known` is
-the amount where it is settled, and `slope` is 1 where it is not; an option that was exercised is known to deliver 1.
+A coupon on one unit of notional is `known + slope × growth`. Here `growth` is the interest that the index's curve
+projects from `project_from` to the end of the period, or of the index's tenor. For the other styles, `known` is the
+amount if it is settled, and `slope` is 1 if it is not. An option that was exercised has a `known` of 1.
 """
 
 import itertools
@@ -11,60 +11,61 @@ from typing import NamedTuple
 
 import numpy as np
 
-from curves.fixings import Fixings, missing_problem
+from curves.data.fixings import Fixings, missing_fixings_problem
+from curves.data.snapshot import Snapshot
 from curves.model.day_counts import year_fraction
-from curves.snapshot import Snapshot
-from instruments.base.legs import DAY_BY_DAY, Conversions, Coupons, Vanillas
+from instruments.base.legs import DAY_BY_DAY, OVERNIGHT_KINDS, Conversions, Coupons, Vanillas
 from instruments.pricing.blocks import Block
 from instruments.pricing.fixings import (
     conversion_rates,
-    early_notes,
-    exercise_notes,
+    exercise_warnings,
+    fixing_unit_problems,
+    future_fixing_notes,
     is_exercised,
-    staleness,
-    unit_problems,
+    stale_fixing_warnings,
 )
-from instruments.trades.kinds import OVERNIGHT_KINDS
 from marketdata.base.arrays import Floats, Ints, Mask, Rows
 from marketdata.base.errors import gathering, refuse
 from marketdata.base.messages import Message
 
 
 class Accrual(NamedTuple):
-    """One value a period."""
+    """The settled and the open part of each period of a block. Each array has one value for each period."""
 
     known: Floats
     slope: Floats
     project_from: Ints
 
     def take(self, periods: Rows) -> "Accrual":
-        """Those of some periods."""
+        """The accruals of some of the periods."""
         return Accrual(self.known[periods], self.slope[periods], self.project_from[periods])
 
 
 def compute_accruals(blocks: Sequence[Block], snapshot: Snapshot) -> tuple[list[Accrual], list[Message]]:
-    """Each block's accruals, or one error that lists every missing fixing."""
+    """Each block's accruals, and the notes about their fixings. One InputError lists every missing fixing."""
     floating = {
-        block: (_Rates if block.style.observation == DAY_BY_DAY else _ObservedRates)(block, block.style, snapshot)
+        block: (_FloatingCoupons if block.style.observation == DAY_BY_DAY else _ObservedCoupons)(
+            block, block.style, snapshot
+        )
         for block in blocks
         if isinstance(block.style, Coupons) and block.style.rate_index and len(block.end)
     }
-    problems, notes = _checked_fixings(list(floating.values()), snapshot)
+    problems, notes = _check_fixings(list(floating.values()), snapshot)
     others = {}
     for block in (block for block in blocks if block not in floating):
         with gathering(problems):
-            others[block] = _without_index(block, snapshot)
+            others[block] = _accrual_without_index(block, snapshot)
         if isinstance(block.style, Vanillas | Conversions):
-            notes += early_notes(block, snapshot)
+            notes += future_fixing_notes(block, snapshot)
         if isinstance(block.style, Vanillas):
-            notes += exercise_notes(block, block.style, snapshot)
+            notes += exercise_warnings(block, block.style, snapshot)
     refuse(list(dict.fromkeys(problems)))
     notes = list(dict.fromkeys(notes))
     return [floating[block].accrual() if block in floating else others[block] for block in blocks], notes
 
 
-def _checked_fixings(
-    legs: Sequence["_Rates | _ObservedRates"], snapshot: Snapshot
+def _check_fixings(
+    legs: Sequence["_FloatingCoupons | _ObservedCoupons"], snapshot: Snapshot
 ) -> tuple[list[Message], list[Message]]:
     needed: dict[str, list[Ints]] = {}
     for rates in legs:
@@ -77,14 +78,14 @@ def _checked_fixings(
         wanted, index = np.unique(np.concatenate(parts)), snapshot.model.indices[name]
         fixings, calendar = snapshot.fixings_of(name), snapshot.fixing_calendar(index)
         if len(missing := fixings.missing(index, calendar, wanted)):
-            problems.append(missing_problem(name, calendar, missing))
+            problems.append(missing_fixings_problem(name, calendar, missing))
         else:
-            problems += unit_problems(name, fixings, wanted, snapshot)
-            notes += staleness(name, fixings, snapshot.today) if index.in_force_until_changed else ()
+            problems += fixing_unit_problems(name, fixings, wanted, snapshot)
+            notes += stale_fixing_warnings(name, fixings, snapshot.today) if index.in_force_until_changed else ()
     return problems, notes
 
 
-def _without_index(block: Block, snapshot: Snapshot) -> Accrual:
+def _accrual_without_index(block: Block, snapshot: Snapshot) -> Accrual:
     style, nothing = block.style, np.zeros(len(block.end))
     if isinstance(style, Coupons):
         return Accrual(year_fraction(style.day_count, block.start, block.end), nothing, block.end)
@@ -99,8 +100,8 @@ def _without_index(block: Block, snapshot: Snapshot) -> Accrual:
     return Accrual(nothing + 1, nothing, block.end)
 
 
-class _Rates:
-    """A floating block's periods, each split where fixings end and projection begins."""
+class _FloatingCoupons:
+    """The periods of a floating block. Each is split at the day where fixings end and projection begins."""
 
     def __init__(self, block: Block, style: Coupons, snapshot: Snapshot) -> None:
         self.start, self.end, self.style, self.today = block.start, block.end, style, snapshot.today
@@ -122,7 +123,7 @@ class _Rates:
         return self.calendar.preceding(self.calendar.advance(reset, -self.index.spot_lag))
 
     def _has_fixed(self, reset: Ints) -> np.ndarray:
-        """Today's term fixing counts when it is given."""
+        """Whether the rate for each reset date is known. Today's fixing counts only if it is given."""
         return self._fixing_date(reset) < self.today + (self.today in self.fixings.dates)
 
     def _fixed_weeks(self) -> Iterator[tuple[Ints, Ints, Ints]]:
@@ -164,8 +165,8 @@ class _Rates:
         return Accrual(scale * past, scale * rebased * (1 if self.index.kind == "averaged" else 1 + past), split)
 
 
-class _ObservedRates:
-    """The same for overnight coupons that look back or lock out."""
+class _ObservedCoupons:
+    """The periods of a block of overnight coupons that have a lookback or a lockout."""
 
     def __init__(self, block: Block, style: Coupons, snapshot: Snapshot) -> None:
         self.block, self.style, self.observed = block, style, ObservedPeriods(block, style, snapshot)
@@ -176,11 +177,14 @@ class _ObservedRates:
 
     def accrual(self) -> Accrual:
         """The rate over the days observed, times the fraction of the days accrued."""
-        seen, past = self.observed, self.observed.past(self.fixings)
+        observed, past = self.observed, self.observed.past(self.fixings)
         accrued = year_fraction(self.style.day_count, self.block.start, self.block.end)
-        scale = _ratio(accrued, year_fraction(seen.index.day_count, seen.days[seen.first], seen.days[seen.last]))
-        slope = scale * (seen.split < seen.last) * (1 if seen.index.kind == "averaged" else 1 + past)
-        return Accrual(scale * past, slope, seen.days[seen.split])
+        scale = _ratio(
+            accrued,
+            year_fraction(observed.index.day_count, observed.days[observed.first], observed.days[observed.last]),
+        )
+        slope = scale * (observed.split < observed.last) * (1 if observed.index.kind == "averaged" else 1 + past)
+        return Accrual(scale * past, slope, observed.days[observed.split])
 
 
 def _ratio(above: Floats, below: Floats) -> Floats:
@@ -188,7 +192,12 @@ def _ratio(above: Floats, below: Floats) -> Floats:
 
 
 class ObservedPeriods:
-    """A block's periods as runs of business days, each split where fixings end and projection begins."""
+    """Overnight coupons with a lookback, an observation shift or a lockout.
+
+    A day's rate and its weight then belong to different days, so the coupon is not a ratio of two discount factors, and
+    is built day by day. `first`, `split`, `locked` and `last` are positions among the index's business days. At
+    `split`, fixings end and projection begins.
+    """
 
     def __init__(self, block: Block, style: Coupons, snapshot: Snapshot) -> None:
         self.index, self.basis = snapshot.model.indices[style.rate_index], snapshot.model.basis(style.rate_index)
@@ -213,7 +222,7 @@ class ObservedPeriods:
         return self._interest(lambda at: fixings.in_force(self.days[at])[:, None], self.first, self.split)[:, 0]
 
     def projected(self, log_discount: Callable[[Ints], Floats]) -> Floats:
-        """Periods by columns: the interest that one unit earns from the split on, given the index's curve."""
+        """The interest that one unit earns from the split on, as periods by scenario columns."""
 
         def forwards(at: Ints) -> Floats:
             days = self.days[at[0] : at[-1] + 2]
@@ -223,7 +232,7 @@ class ObservedPeriods:
         return self._interest(forwards, self.split, self.last)
 
     def _interest(self, rates_at: Callable[[Ints], Floats], since: Ints, until: Ints) -> Floats:
-        """Running sums over all the days in play give each period's by one subtraction."""
+        """The interest from `since` to `until`. It is the difference of two running sums over the days."""
         runs: Mask = since < until
         if not runs.any():
             return np.zeros((len(runs), 1))

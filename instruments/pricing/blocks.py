@@ -1,4 +1,4 @@
-"""Legs of one style laid out as a block: their distinct periods, and which leg has how much of which."""
+"""A block holds all the legs of one style: their distinct periods, and how much of each period each leg has."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,43 +7,48 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from curves.model.schedules import periods, shared_starts
-from curves.snapshot import Snapshot
-from instruments.base.legs import FRA_LEGS, Conversions, Coupons, Legs, Style, Vanillas
-from instruments.trades.kinds import factorize_rows
-from instruments.trades.notionals import NotionalSteps
+from curves.data.snapshot import Snapshot
+from curves.model.schedules import canonical_starts, periods
+from instruments.base.cells import factorize_rows
+from instruments.base.legs import FRA_LEGS, Conversions, Coupons, Legs, NotionalSteps, Style, Vanillas
 from marketdata.base.arrays import Floats, Ints, Mask, Rows
 from marketdata.base.days import DAY_BITS
 
 _PERIODS_AT_A_TIME = 100_000
-_OPTIONAL = ("strike", "fixing", "sign")
+_OPTIONAL_COLUMNS = ("strike", "fixing", "sign")
 """The columns that only some styles have."""
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """The distinct periods of one style, and the distinct legs that are made of them."""
+    """The distinct periods of one style, and the distinct legs that are made of them.
+
+    The arrays have one entry for each period. A single payment and an option each count as one period.
+    """
 
     style: Style
     start: Ints
-    """For a conversion, the fixing date."""
+    """The start of the accrual. For a conversion it is the fixing date."""
     end: Ints
-    """For an option, the expiry; for a conversion, the value date of the rate that is fixed."""
+    """The end of the accrual. For an option it is the expiry, and for a conversion the value date of its rate."""
     pay: Ints
     strike: Floats
-    """NaN but for options, caps and floors."""
+    """The strike of an option, a caplet or a floorlet. Otherwise it is NaN."""
     fixing: Floats
     """The pair's rate at the expiry or the fixing, where the trade gives it; otherwise NaN."""
     sign: Floats
     """1 for a call and −1 for a put; otherwise NaN."""
     members: sparse.csr_array
-    """Legs by periods: the share of its notional that the leg has in the period. Each leg's last period is first."""
+    """The matrix of legs by periods: the share of its notional that a leg has in a period.
+
+    In each row, the leg's last period is stored first.
+    """
     first_leg: int = 0
-    """Where its legs stand among all the portfolio's."""
+    """The position of the block's first leg among all the legs of the portfolio."""
 
     @property
     def legs(self) -> slice:
-        """Its legs among all the portfolio's."""
+        """The positions of the block's legs among all the legs of the portfolio."""
         return slice(self.first_leg, self.first_leg + self.members.shape[0])
 
     def take(self, keep: Mask) -> "Block":
@@ -51,22 +56,22 @@ class Block:
         return replace(self.periods(keep), members=self.members[:, np.flatnonzero(keep)])
 
     def periods(self, part: Rows | Mask) -> "Block":
-        """Some of the periods, to be valued: `members` is not cut to match."""
-        return replace(self, **{name: getattr(self, name)[part] for name in _Flows._fields})
+        """Only some of the periods, for valuing them. `members` is left as it is, and no longer matches."""
+        return replace(self, **{name: getattr(self, name)[part] for name in _Periods._fields})
 
 
 class PaymentWindow(NamedTuple):
-    """The payment dates wanted: later than `after`, and up to `until` if there is one."""
+    """A range of payment dates: later than `after`, and not later than `until` if that is given."""
 
     after: int
     until: int | None
 
     def holds(self, pay: Ints) -> Mask:
-        """Whether each date is wanted."""
+        """Whether each date is in the range."""
         return pay > self.after if self.until is None else (pay > self.after) & (pay <= self.until)
 
 
-class _Flows(NamedTuple):
+class _Periods(NamedTuple):
     """Legs or periods, with the columns of a block."""
 
     start: Ints
@@ -76,32 +81,35 @@ class _Flows(NamedTuple):
     fixing: Floats
     sign: Floats
 
-    def take(self, rows: Ints | Mask | slice) -> "_Flows":
-        return _Flows._make(column[rows] for column in self)
+    def take(self, rows: Ints | Mask | slice) -> "_Periods":
+        return _Periods._make(column[rows] for column in self)
 
 
 def build_block(batches: Sequence[Legs], snapshot: Snapshot, window: PaymentWindow) -> tuple[Ints, Block]:
-    """Each leg's place among the distinct legs, and their block. The batches share a style, and any steps."""
+    """Build the block of some batches of legs, which share a style and their notional steps.
+
+    Returns the position of each leg among the block's distinct legs, and the block.
+    """
     style, steps = batches[0].style, batches[0].steps
-    names = [name for name in ("start", "end", *_OPTIONAL, "profile") if getattr(batches[0], name) is not None]
+    names = [name for name in ("start", "end", *_OPTIONAL_COLUMNS, "profile") if getattr(batches[0], name) is not None]
     start, end, *more = (np.concatenate([getattr(legs, name) for legs in batches]) for name in names)
     if isinstance(style, Coupons) and steps is None:
         unpaid_from = int(snapshot.calendars(style.calendar).advance(window.after, -style.payment_lag - 1))
-        start = shared_starts(start, end, style.months, unpaid_from, style.stub)
+        start = canonical_starts(start, end, style.months, unpaid_from, style.stub)
     place, sample = factorize_rows(start << DAY_BITS | end, *more)
     own = {name: column[sample] for name, column in zip(names, (start, end, *more), strict=True)}
     blank = np.full(len(sample), np.nan)
-    legs = _Flows(own["start"], own["end"], own["end"], *(own.get(name, blank) for name in _OPTIONAL))
+    legs = _Periods(own["start"], own["end"], own["end"], *(own.get(name, blank) for name in _OPTIONAL_COLUMNS))
     if isinstance(style, Coupons):
-        return place, _Accruing(style, snapshot, window, steps).block(legs, own.get("profile"))
-    flows = _dated(style, legs, snapshot)
+        return place, _CouponBlockBuilder(style, snapshot, window, steps).block(legs, own.get("profile"))
+    flows = _with_payment_dates(style, legs, snapshot)
     due = window.holds(flows.pay)
     count = int(due.sum())
-    return place, Block(style, *flows.take(due), _members(due, np.arange(count), np.ones(count), count))
+    return place, Block(style, *flows.take(due), _membership_matrix(due, np.arange(count), np.ones(count), count))
 
 
-def _dated(style: Style, legs: _Flows, snapshot: Snapshot) -> _Flows:
-    """Legs of one flow each. An option is delivered on the business day after its expiry."""
+def _with_payment_dates(style: Style, legs: _Periods, snapshot: Snapshot) -> _Periods:
+    """Settle the dates of legs that have one flow each. An option is delivered one business day after expiry."""
     if isinstance(style, Vanillas):
         return legs._replace(pay=snapshot.calendars(style.calendar).advance(legs.end, 1))
     if isinstance(style, Conversions):
@@ -110,39 +118,41 @@ def _dated(style: Style, legs: _Flows, snapshot: Snapshot) -> _Flows:
     return legs
 
 
-def _members(counts: np.ndarray, period: np.ndarray, shares: Floats, width: int) -> sparse.csr_array:
+def _membership_matrix(counts: np.ndarray, period: np.ndarray, shares: Floats, width: int) -> sparse.csr_array:
     pointers = np.zeros(len(counts) + 1, dtype=np.int32)
     np.cumsum(counts, out=pointers[1:])
     return sparse.csr_array((shares, period.astype(np.int32, copy=False), pointers), shape=(len(counts), width))
 
 
-class _Part(NamedTuple):
-    """Some legs' distinct periods; and for each leg in turn, how many it has, which, and its share of each."""
+class _Chunk(NamedTuple):
+    """The distinct periods of some legs. `counts`, `period` and `shares` are the rows of their membership matrix."""
 
-    flows: _Flows
+    flows: _Periods
     counts: Ints
     period: np.ndarray
     shares: Floats | None
 
 
-class _Accruing:
-    """Lays out coupons a few legs at a time, so that the work stays in the cache however long the schedules are."""
+class _CouponBlockBuilder:
+    """Builds a block of coupons a few legs at a time, so that the work stays in the processor's cache."""
 
     def __init__(self, style: Coupons, snapshot: Snapshot, window: PaymentWindow, steps: NotionalSteps | None) -> None:
         self.style, self.window, self.steps = style, window, steps
         self.calendar = snapshot.calendars(style.calendar)
 
-    def block(self, legs: _Flows, profile: Ints | None) -> Block:
+    def block(self, legs: _Periods, profile: Ints | None) -> Block:
         longest = int((legs.end - np.maximum(legs.start, self.window.after)).max(initial=0))
         most_periods = 2 + longest // (30 * self.style.months) if self.style.months else 1
         at_a_time = _PERIODS_AT_A_TIME // most_periods
         cuts = (slice(first, first + at_a_time) for first in range(0, len(legs.end), at_a_time))
-        parts = [self._part(legs.take(cut), None if profile is None else profile[cut]) for cut in cuts]
-        whole = parts[0] if len(parts) == 1 else self._joined(parts)
+        parts = [self._build_chunk(legs.take(cut), None if profile is None else profile[cut]) for cut in cuts]
+        whole = parts[0] if len(parts) == 1 else self._join_chunks(parts)
         shares = np.ones(len(whole.period)) if whole.shares is None else whole.shares
-        return Block(self.style, *whole.flows, _members(whole.counts, whole.period, shares, len(whole.flows.pay)))
+        return Block(
+            self.style, *whole.flows, _membership_matrix(whole.counts, whole.period, shares, len(whole.flows.pay))
+        )
 
-    def _part(self, legs: _Flows, profile: Ints | None) -> _Part:
+    def _build_chunk(self, legs: _Periods, profile: Ints | None) -> _Chunk:
         style, in_advance = self.style, self.style.payoff in FRA_LEGS
         leg, start, end = periods(
             self.calendar, legs.start, legs.end, style.months, *self.window, stub=style.stub, roll=style.roll
@@ -154,12 +164,12 @@ class _Accruing:
             leg, start, end, shares = leg[owed], start[owed], end[owed], shares[owed]
         period = sample = np.arange(len(leg))
         if len(legs.end) > 1:
-            period, sample = factorize_rows(start << DAY_BITS | end, *(strike[leg] for strike in _strikes(legs)))
+            period, sample = factorize_rows(start << DAY_BITS | end, *(strike[leg] for strike in _strike_columns(legs)))
         start, end, owner = start[sample], end[sample], leg[sample]
         pay = self.calendar.advance(start if in_advance else end, style.payment_lag)
         due = self.window.holds(pay)
         held = due[period]
-        return _Part(
+        return _Chunk(
             flows=legs.take(owner[due])._replace(start=start[due], end=end[due], pay=pay[due]),
             counts=np.bincount(leg[held], minlength=len(legs.end)),
             period=(np.cumsum(due, dtype=np.int32) - 1)[period[held]],
@@ -167,12 +177,12 @@ class _Accruing:
         )
 
     @staticmethod
-    def _joined(parts: Sequence[_Part]) -> _Part:
-        flows = _Flows(*map(np.concatenate, zip(*(part.flows for part in parts), strict=True)))
-        place, sample = factorize_rows(flows.start << DAY_BITS | flows.end, *_strikes(flows))
+    def _join_chunks(parts: Sequence[_Chunk]) -> _Chunk:
+        flows = _Periods(*map(np.concatenate, zip(*(part.flows for part in parts), strict=True)))
+        place, sample = factorize_rows(flows.start << DAY_BITS | flows.end, *_strike_columns(flows))
         places = np.split(place.astype(np.int32), np.cumsum([len(part.flows.pay) for part in parts])[:-1])
         shares = [part.shares for part in parts if part.shares is not None]
-        return _Part(
+        return _Chunk(
             flows=flows.take(sample),
             counts=np.concatenate([part.counts for part in parts]),
             period=np.concatenate([own[part.period] for own, part in zip(places, parts, strict=True)]),
@@ -180,6 +190,6 @@ class _Accruing:
         )
 
 
-def _strikes(flows: _Flows) -> list[Floats]:
-    """The column, if it tells periods apart."""
+def _strike_columns(flows: _Periods) -> list[Floats]:
+    """The strike column if the periods have strikes, which then tell them apart. Otherwise no column."""
     return [] if not len(flows.strike) or np.isnan(flows.strike[0]) else [flows.strike]

@@ -1,4 +1,4 @@
-"""A price explained flow by flow, and the flows that were settled between two dates."""
+"""Tables of cash flows: those that make up a price, and those that were paid between two dates."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -8,12 +8,22 @@ import pandas as pd
 
 from curves.market import CalibratedMarket
 from curves.model.day_counts import year_fraction
-from instruments.base.legs import CAPLETS, FRA_LEGS, Conversions, Coupons, Payoff, Role, Style, Vanillas
+from instruments.base.legs import (
+    CAPLETS,
+    FRA_LEGS,
+    Conversions,
+    Coupons,
+    Payoff,
+    Role,
+    Style,
+    Vanillas,
+)
 from instruments.pricing.accruals import Accrual, compute_accruals
 from instruments.pricing.blocks import Block
 from instruments.pricing.portfolio import Portfolio
 from instruments.pricing.pricer import Valuation, period_payoff
 from instruments.pricing.scenarios import Scenarios
+from instruments.products import products_with
 from marketdata.base.arrays import Floats, Ints, Mask, Rows
 from marketdata.base.days import NO_DAY, dates
 from marketdata.tables.columns import one_of
@@ -28,10 +38,11 @@ _NAME_OF_ROLE = {
 }
 _LEG_NAMES = ["fixed", "floating", "second_floating", "caplet", "floorlet", "notional", "settlement"]
 _LEG_NAMES += ["put", "call", "premium"]
-"""In the order in which a trade's flows of one day are listed."""
+"""The names in the `leg` column, in the order in which a trade's flows of one day are listed."""
 _LEG_OF_ROLE = np.array([_LEG_NAMES.index(_NAME_OF_ROLE[role]) for role in Role])
+_SETTLED_NET = products_with(lambda product: product.settles_net)
 _KEYS = ["trade", "pay", "leg", "currency", "start", "end", "strike"]
-_JOINED_BY = {
+_AGGREGATIONS = {
     **dict.fromkeys(("notional", "amount", "pv_rub"), "sum"),
     **dict.fromkeys(("years", "index_rate", "projected", "discount"), "max"),
 }
@@ -44,7 +55,7 @@ class _UnitFlows(NamedTuple):
     amount: Floats
     listed: Mask
     coupon: Floats
-    """The interest that the index accrues, where the amount is something else."""
+    """The interest that the index accrues. It differs from `amount` for a FRA, a cap and a floor."""
 
 
 def cashflow_table(valuation: Valuation) -> pd.DataFrame:
@@ -54,25 +65,31 @@ def cashflow_table(valuation: Valuation) -> pd.DataFrame:
     """
     market, parts = valuation.market, []
     for block, accrual in valuation:
-        for unit in _expected(valuation, block, accrual):
+        for unit in _projected_flows(valuation, block, accrual):
             discount = market.curve(_discount_curve(block.style, unit.currency)).discount(block.pay)
             value = unit.amount * discount * market.fx[unit.currency]
-            parts.append(_flows(valuation.portfolio, block, unit, accrual.slope != 0, discount, value))
-    flows, trade = _table(valuation.portfolio, parts)
+            parts.append(_trade_flows(valuation.portfolio, block, unit, accrual.slope != 0, discount, value))
+    flows, trade = _combine_flows(valuation.portfolio, parts)
     flows.insert(len(flows.columns) - 1, "pv", flows["pv_rub"] / valuation.pool_rates[trade])
     return flows
 
 
 def settled_cashflows(portfolio: Portfolio, market: CalibratedMarket) -> pd.DataFrame:
-    """The flows of a portfolio laid out up to today. An exercised option delivers both its currencies."""
+    """The flows of a portfolio whose payment window ends by today, positive when received.
+
+    An option that was exercised delivers both its currencies.
+    """
     blocks, parts = [block for block in portfolio.blocks if len(block.pay)], []
     for block, accrual in zip(blocks, compute_accruals(blocks, market.snapshot)[0], strict=True):
         nothing = np.zeros(len(block.pay))
-        parts += [_flows(portfolio, block, unit, nothing > 0, nothing, nothing) for unit in _settled(block, accrual)]
-    return _table(portfolio, parts)[0].drop(columns=["status", "discount", "pv_rub"])
+        parts += [
+            _trade_flows(portfolio, block, unit, nothing > 0, nothing, nothing)
+            for unit in _settled_flows(block, accrual)
+        ]
+    return _combine_flows(portfolio, parts)[0].drop(columns=["status", "discount", "pv_rub"])
 
 
-def _settled(block: Block, accrual: Accrual) -> Iterator[_UnitFlows]:
+def _settled_flows(block: Block, accrual: Accrual) -> Iterator[_UnitFlows]:
     """The flows as fixings have settled them."""
     style, known, every = block.style, accrual.known, np.ones(len(block.pay), dtype=bool)
     if isinstance(style, Vanillas):
@@ -82,24 +99,24 @@ def _settled(block: Block, accrual: Accrual) -> Iterator[_UnitFlows]:
     elif isinstance(style, Coupons):
         yield _UnitFlows(style.currency, period_payoff(block, style, known[:, None])[:, 0], every, known)
     else:
-        yield _UnitFlows(_paid_in(style), known, every, known)
+        yield _UnitFlows(_payment_currency(style), known, every, known)
 
 
-def _expected(valuation: Valuation, block: Block, accrual: Accrual) -> Iterator[_UnitFlows]:
+def _projected_flows(valuation: Valuation, block: Block, accrual: Accrual) -> Iterator[_UnitFlows]:
     """The flows as the market projects them."""
     market, style, listed = valuation.market, block.style, np.ones(len(block.pay), dtype=bool)
     if isinstance(style, Vanillas):
-        yield from _settled(block, accrual)
+        yield from _settled_flows(block, accrual)
         listed = accrual.slope != 0
     coupon = (
         valuation.coupons(block, style, accrual, Scenarios())[:, 0] if isinstance(style, Coupons) else accrual.known
     )
-    value, currency = valuation.values(block, accrual, Scenarios())[:, 0], _paid_in(style)
+    value, currency = valuation.values(block, accrual, Scenarios())[:, 0], _payment_currency(style)
     amount = value / market.curve(style.discount).discount(block.pay) / market.fx[currency]
     yield _UnitFlows(currency, amount, listed, coupon)
 
 
-def _paid_in(style: Style) -> str:
+def _payment_currency(style: Style) -> str:
     if isinstance(style, Vanillas):
         return style.pair[3:]
     return style.paid_in if isinstance(style, Conversions) else style.currency
@@ -109,10 +126,10 @@ def _discount_curve(style: Style, currency: str) -> str:
     return style.foreign_discount if isinstance(style, Vanillas) and currency == style.pair[:3] else style.discount
 
 
-def _flows(
+def _trade_flows(
     portfolio: Portfolio, block: Block, unit: _UnitFlows, projected: Mask, discount: Floats, value: Floats
 ) -> pd.DataFrame:
-    """A row for each period of each trade's leg in the block, from figures given for one unit of each period."""
+    """A row for each period of each trade's leg in the block. The figures are given for one unit of each period."""
     held, style = portfolio.holdings, block.style
     rows, period, share = _held_periods(portfolio, block, unit.listed)
     size, role = held.size[rows] * share, held.role[rows]
@@ -151,21 +168,23 @@ def _held_periods(portfolio: Portfolio, block: Block, listed: Mask) -> tuple[Int
 
 
 def _leg_codes(portfolio: Portfolio, block: Block, rows: Ints, period: Rows) -> Ints:
-    """Places among `_LEG_NAMES`. The two sides of a FRA or an NDF have one name, since only their net is paid."""
+    """Each flow's position in `_LEG_NAMES`. The legs of a product that settles net all get one name."""
     held, style = portfolio.holdings, block.style
     if isinstance(style, Vanillas):
         return np.where(block.sign[period] > 0, _LEG_NAMES.index("call"), _LEG_NAMES.index("put"))
     if isinstance(style, Coupons) and style.payoff in CAPLETS:
         return np.full(len(rows), _LEG_NAMES.index(style.payoff.name.lower()))
-    net = one_of(portfolio.table["product"][held.trade[rows]], "FRA", "NDF") & (held.role[rows] != Role.PREMIUM)
+    net = one_of(portfolio.table["product"][held.trade[rows]], *_SETTLED_NET) & (held.role[rows] != Role.PREMIUM)
     return np.where(net, _LEG_NAMES.index("settlement"), _LEG_OF_ROLE[held.role[rows]])
 
 
-def _table(portfolio: Portfolio, parts: Iterable[pd.DataFrame]) -> tuple[pd.DataFrame, np.ndarray]:
-    """Join each spread to its floating coupon, and name the trades. Also returns each row's trade."""
-    empty = pd.DataFrame({name: np.zeros(0, dtype=int if name in _KEYS else float) for name in (*_KEYS, *_JOINED_BY)})
+def _combine_flows(portfolio: Portfolio, parts: Iterable[pd.DataFrame]) -> tuple[pd.DataFrame, np.ndarray]:
+    """Add each spread to its floating coupon, and label the rows. Returns the table and each row's trade."""
+    empty = pd.DataFrame(
+        {name: np.zeros(0, dtype=int if name in _KEYS else float) for name in (*_KEYS, *_AGGREGATIONS)}
+    )
     filled = [part for part in parts if len(part)]
-    flows = pd.concat(filled or [empty], ignore_index=True).groupby(_KEYS, as_index=False).agg(_JOINED_BY)
+    flows = pd.concat(filled or [empty], ignore_index=True).groupby(_KEYS, as_index=False).agg(_AGGREGATIONS)
     trade, notional = flows["trade"].to_numpy(), flows["notional"].where(flows["years"].notna())
     rate = flows["index_rate"].fillna(flows["amount"] / (notional * flows["years"].where(flows["years"] > 0)))
     table = {
@@ -184,6 +203,3 @@ def _table(portfolio: Portfolio, parts: Iterable[pd.DataFrame]) -> tuple[pd.Data
         "pv_rub": flows["pv_rub"],
     }
     return pd.DataFrame(table), trade
-
-
-settled_table = settled_cashflows  # noqa  # forwarded

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from curves import vanna_volga
 from curves.market import CalibratedMarket
-from curves.smile import smile_factors
-from curves.vanna_volga import Pivots
+from curves.term_structures import vanna_volga
+from curves.term_structures.vanna_volga import Pivots
+from curves.term_structures.volatility import smile_factors
 from instruments.base.legs import Vanillas
 from instruments.pricing.blocks import Block
 from instruments.pricing.fixings import is_exercised
@@ -19,23 +19,23 @@ from marketdata.base.grouping import group_by
 
 _LOWEST_SIMULATED_ATM = 0.005
 VALUES_AT_A_TIME = 100_000
-"""With more, the steps of a price leave the processor's cache; with fewer, threads queue between them."""
+"""How many option values are worked out together. More do not fit the processor's cache, and fewer waste threads."""
 
 
 class FxOptions(NamedTuple):
-    """Options ready to be valued at any FX rate: the smile's quotes and the curves stay as they are."""
+    """Options that can be valued at any FX rate, while the smile's quotes and the curves stay as they are."""
 
     discounted_forward: Floats
-    """In roubles; nothing for an option that has lapsed."""
+    """Today's value in roubles of one unit of currency at delivery. It is zero for an option that has lapsed."""
     strike: Floats
     """ln(K/F)."""
     sign: Floats
     expired: Mask
-    """Expired, but not yet delivered: a forward at the strike."""
+    """Whether the option has expired but is not yet delivered. It is then a forward at its strike."""
     pivots: Pivots
 
     def take(self, rows: Rows | slice) -> "FxOptions":
-        """Some of them."""
+        """Some of the options."""
         forward, strike, sign, expired, pivots = self
         return FxOptions(
             forward[rows], strike[rows], sign[rows], expired[rows], Pivots(*(each[rows] for each in pivots))
@@ -43,7 +43,7 @@ class FxOptions(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence["FxOptions"]) -> "FxOptions":
-        """Several sets as one."""
+        """Join several sets of options into one."""
         if len(parts) == 1:
             return parts[0]
         *plain, pivots = zip(*parts, strict=True)
@@ -59,7 +59,7 @@ class FxOptions(NamedTuple):
         return self.discounted_forward * (1 + shock) * price
 
     def floored(self) -> Mask:
-        """Where the formula's price is below intrinsic value by more than rounding."""
+        """Whether each option's Vanna-Volga price is below its intrinsic value by more than rounding."""
         shortfall = vanna_volga.intrinsic(self.strike, self.sign) - vanna_volga.price(
             self.pivots, self.strike, self.sign
         )
@@ -67,7 +67,7 @@ class FxOptions(NamedTuple):
 
 
 class ExpiryGrid:
-    """A block's distinct expiries by scenario columns. Smile and forward are worked out once for each."""
+    """The forward and the smile of a block of options, as distinct expiries by scenario columns."""
 
     def __init__(self, block: Block, style: Vanillas, market: CalibratedMarket, scenarios: Scenarios) -> None:
         expiries = group_by(block.end)
@@ -98,18 +98,18 @@ class ExpiryGrid:
 
     @cached_property
     def options(self) -> FxOptions:
-        """The block's options in the first column."""
+        """The block's options in the first scenario."""
         return self._options(slice(None), 0)
 
     def values(self) -> Floats:
-        """Options by columns."""
+        """The value in roubles of one unit of notional, as options by scenario columns."""
         count, columns = len(self.row), self.log_forward.shape[1]
         step = 1 + VALUES_AT_A_TIME // columns
         parts = (self._options(slice(first, first + step), slice(None)).value() for first in range(0, count, step))
         return np.hstack(list(parts)).T
 
     def _options(self, rows: slice, columns: int | slice) -> FxOptions:
-        """Some options, along the last axis. A slice of the columns runs along the first."""
+        """Some of the options, along the last axis. If `columns` is a slice, the scenarios are along the first."""
         expiry = self.row[rows]
 
         def of_each(by_expiry: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Each trade's Greeks, by full revaluation. docs/tickets.md gives their units."""
+"""Each trade's Greeks and its carry, by full revaluation. docs/tickets.md gives their units."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -7,17 +7,14 @@ import numpy as np
 from scipy import sparse
 
 from curves.calibration.build import build_market
-from curves.fixings import NO_FIXINGS, Fixings
-from curves.market import CalibratedMarket, Frozen
-from curves.model.model import RUB, Model
-from curves.normal_volatility import normal_volatility_factor
-from curves.rolled import rolled
-from curves.smile import smile_factors
+from curves.data.fixings import NO_FIXINGS, Fixings
+from curves.market import CalibratedMarket, FrozenMap
+from curves.model.model import RUB
+from curves.scenarios.forward import forward_markets
+from curves.term_structures.volatility import normal_volatility_factor, smile_factors
 from instruments.pricing.pricer import Valuation
 from instruments.pricing.scenarios import BASIS_POINT, KEY_TENOR_COUNT, Scenarios
 from instruments.pricing.sensitivities import DELTA_SHOCK
-from instruments.trades.table import ON_INDEX
-from instruments.trades.terms import TradeGroup
 from marketdata.base.arrays import Floats
 
 _PERCENT = 0.01
@@ -26,19 +23,19 @@ _UP_AND_DOWN = np.array([1.0, -1.0])
 
 def rate_greeks(valuation: Valuation) -> tuple[Floats, Floats]:
     """`dv01`, the gain in roubles when all zero rates rise by 1 bp, and `rate_gamma`, its change over 1 bp."""
-    up, down = _parallel(valuation, valuation.market.calibrations)
+    up, down = _parallel_shift_gains(valuation, valuation.market.calibrations)
     return up, up + down
 
 
 def vega(valuation: Valuation) -> Floats:
-    """Roubles per point of an FX option's ATM volatility, or per basis point a year of a cap's normal volatility."""
+    """The gain in roubles per point of an FX option's ATM volatility, or per bp of a cap's normal volatility."""
     market = valuation.market
     atm = [smile_factors(pair)[0] for pair in market.smiles]
     normal = [normal_volatility_factor(index) for index in market.normal_volatilities]
     total = np.zeros(len(valuation.portfolio))
     for factors, unit in ((atm, _PERCENT), (normal, BASIS_POINT)):
         if factors:
-            up, down = _parallel(valuation, factors)
+            up, down = _parallel_shift_gains(valuation, factors)
             total += (up - down) / 2 * unit / BASIS_POINT
     return total
 
@@ -53,7 +50,7 @@ def fx_greeks(valuation: Valuation) -> tuple[np.ndarray, Floats, Floats]:
     delta, gamma = np.zeros((2, len(portfolio)))
     by_currency: dict[str, list[np.ndarray]] = {}
     for group in portfolio.groups:
-        by_currency.setdefault(currencies_of(group, market.model)[0], []).append(group.trades)
+        by_currency.setdefault(group.currencies(market.model)[0], []).append(group.trades)
     for currency, parts in by_currency.items():
         trades = np.concatenate(parts)
         if currency != RUB and currency in market.fx:
@@ -64,32 +61,29 @@ def fx_greeks(valuation: Valuation) -> tuple[np.ndarray, Floats, Floats]:
     return currencies, delta, gamma
 
 
-def currencies_of(group: TradeGroup, model: Model) -> tuple[str, ...]:
-    """The pair's two currencies, or the index's one."""
-    kind = group.kind
-    return (model.indices[kind.rate_index].currency,) if kind.product in ON_INDEX else (kind.pair[:3], kind.pair[3:])
-
-
-def _parallel(valuation: Valuation, factors: Iterable[str]) -> Floats:
-    """The gains when these factors move up by a basis point at every tenor, and then down."""
+def _parallel_shift_gains(valuation: Valuation, factors: Iterable[str]) -> Floats:
+    """Each trade's gain in roubles when these factors rise by 1 bp at every tenor, and when they fall by 1 bp."""
     shift = np.tile(BASIS_POINT * _UP_AND_DOWN, (KEY_TENOR_COUNT, 1))
     return _gains(valuation, Scenarios(2, dict.fromkeys(factors, shift)))
 
 
 def _gains(valuation: Valuation, scenarios: Scenarios) -> Floats:
-    """Columns by trades, in roubles. Trades share legs, so each distinct leg is revalued once."""
+    """The gains in roubles, as scenario columns by trades. Each distinct leg is revalued only once."""
     weights = valuation.portfolio.weights
     every_leg = sparse.csr_array(sparse.identity(weights.shape[1], format="csr"))
     return np.asarray(weights @ valuation.results(every_leg, scenarios)).T
 
 
 def carry(valuation: Valuation) -> Floats:
-    """Each trade's gain in roubles, from accrual, roll-down and decay, with the flows that it is paid on the way."""
+    """Each trade's gain in roubles over one business day if the quotes do not change.
+
+    It comes from accrual, roll-down and time decay, and includes the flows that are paid on the way.
+    """
     # The portfolio keeps today's layout, so a flow that falls due tomorrow still counts, undiscounted.
-    return Valuation(valuation.portfolio, _next_day(valuation.market)).npv_rub - valuation.npv_rub
+    return Valuation(valuation.portfolio, _next_day_market(valuation.market)).npv_rub - valuation.npv_rub
 
 
-def _next_day(market: CalibratedMarket) -> CalibratedMarket:
+def _next_day_market(market: CalibratedMarket) -> CalibratedMarket:
     """The curves calibrated again on the next rouble business day, to the same quotes."""
     snapshot = market.snapshot
     tomorrow = int(snapshot.rouble_calendar.advance(market.today, 1))
@@ -97,13 +91,13 @@ def _next_day(market: CalibratedMarket) -> CalibratedMarket:
     built = build_market(replace(snapshot, today=tomorrow, fixings=fixings), market.calibrations)
     # Currencies that have no rouble rate keep the stand-ins that the valuation gave them.
     stand_ins = {currency: built.crosses.get(currency, rate) for currency, rate in market.fx.items()}
-    return replace(built, fx=Frozen(stand_ins | dict(built.fx)))
+    return replace(built, fx=FrozenMap(stand_ins | dict(built.fx)))
 
 
 def _fixings_until(market: CalibratedMarket, tomorrow: int) -> Iterator[tuple[str, Fixings]]:
     """Each index's fixings, with today's rate repeated. Where today's is not known, it is the curve's."""
     snapshot, today = market.snapshot, market.today
-    (forward,) = rolled(replace(market, fx=Frozen({RUB: 1.0})), np.array([tomorrow]))
+    (forward,) = forward_markets(replace(market, fx=FrozenMap({RUB: 1.0})), np.array([tomorrow]))
     for name, projected in forward.snapshot.fixings.items():
         index = market.model.indices[name]
         in_advance = index.kind in ("term", "weekly")

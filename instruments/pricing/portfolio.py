@@ -1,6 +1,6 @@
-"""A book as columns. Trades share legs and legs share periods, so each distinct period is valued once."""
+"""A book of trades held as columns. Trades share legs and legs share periods, so each period is valued only once."""
 
-from collections.abc import Callable, Container, Iterator, Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -9,42 +9,30 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from curves.snapshot import Snapshot
-from instruments.base.legs import Legs, Terms
+from curves.data.snapshot import Snapshot
+from instruments.base.legs import Legs
+from instruments.base.product import LegBuilder, TradeGroup
 from instruments.pricing.blocks import Block, PaymentWindow, build_block
-from instruments.products import caps, forwards, fras, options, swaps
-from instruments.trades.at_par import ParAllowed
+from instruments.trades.checks import ParAllowed, term_warnings
+from instruments.trades.groups import group_trades
 from instruments.trades.plausibility import check_units
 from instruments.trades.reading import EntryOptions, TradeSource, read_trades
-from instruments.trades.table import CAPS, OPTIONS, RATE_SWAPS
-from instruments.trades.term_warnings import term_warnings
-from instruments.trades.terms import TradeGroup, group_trades
-from marketdata.base.arrays import Floats, Ints, Mask, Rows, marked, read_only
+from marketdata.base.arrays import Floats, Ints, Mask, Rows, mask_at, read_only
 from marketdata.base.days import NO_DAY
 from marketdata.base.messages import Message
 from marketdata.base.parallel import parallel_map
 from marketdata.base.progress import stage
-from marketdata.base.reading import AS_FOUND, Reading
-from marketdata.tables.columns import categories, one_of
+from marketdata.base.reading import DEFAULT_READING, Reading
+from marketdata.tables.columns import category_dtype, one_of
 from marketdata.tables.table import Table
-
-# A new product is a new function from terms to legs, not a second pricer.
-_LEGS_OF: dict[str, Callable[[Terms], Iterator[Legs]]] = {
-    **dict.fromkeys(RATE_SWAPS, swaps.rate_swap),
-    "BASIS": swaps.basis_swap,
-    "XCCY": swaps.cross_currency_swap,
-    "FRA": fras.fra,
-    **dict.fromkeys(CAPS, caps.cap_or_floor),
-    "FXFWD": forwards.forward,
-    "FXFUT": forwards.forward,
-    "FXSWAP": forwards.fx_swap,
-    "NDF": forwards.non_deliverable_forward,
-    **dict.fromkeys(OPTIONS, options.options),
-}
 
 
 class Holdings(NamedTuple):
-    """Every leg of every trade, block by block: the trade holds `size` × `rate` units of the distinct leg `leg`."""
+    """One entry for each leg of each trade, sorted by block.
+
+    The trade at position `trade` holds `size` × `rate` units of the distinct leg `leg`, which has this `role` in it.
+    The product is positive if the trade receives the leg's flows.
+    """
 
     trade: Ints
     leg: Ints
@@ -55,7 +43,7 @@ class Holdings(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Portfolio:
-    """Trades with their flows that are paid after one date, resolved against calendars but not against curves."""
+    """Trades with the flows that they pay after a date. It depends on calendars and conventions, but on no curve."""
 
     table: Table
     groups: Sequence[TradeGroup]
@@ -68,23 +56,23 @@ class Portfolio:
 
     @property
     def trades(self) -> pd.DataFrame:
-        """The trades as read."""
+        """The table of trades as a DataFrame."""
         return self.table.frame
 
     @property
     def leg_count(self) -> int:
-        """How many distinct legs it has."""
+        """The number of distinct legs."""
         return self.blocks[-1].legs.stop if self.blocks else 0
 
     @cached_property
     def weights(self) -> sparse.csr_array:
-        """Trades by distinct legs."""
+        """The matrix of trades by distinct legs: how many units of each leg a trade holds."""
         return self.held_by(np.arange(len(self)), len(self))
 
     def held_by(self, holder: Rows, holders: int, only: Mask | None = None) -> sparse.csr_array:
-        """Holders by distinct legs, given each trade's holder. It spares a large book the making of `weights`.
+        """The matrix of holders, such as accounts, by distinct legs. `holder` gives the row of each trade.
 
-        With `only`, the other trades hold nothing.
+        On a large book this is quicker than summing `weights`. With `only`, the other trades are left out.
         """
         held = self.holdings
         sizes, cells = held.size * held.rate, (holder.astype(np.int32)[held.trade], held.leg)
@@ -114,18 +102,19 @@ class Portfolio:
     @cached_property
     def pools(self) -> pd.Categorical:
         """Each trade's pool, with the default filled in."""
-        names, codes = sorted({group.kind.pool for group in self.groups}), np.zeros(len(self), dtype=np.int8)
+        names, codes = sorted({group.conventions.pool for group in self.groups}), np.zeros(len(self), dtype=np.int8)
         for group in self.groups:
-            codes[group.trades] = names.index(group.kind.pool)
-        return pd.Categorical.from_codes(codes, dtype=categories(tuple(names)), validate=False)
+            codes[group.trades] = names.index(group.conventions.pool)
+        return pd.Categorical.from_codes(codes, dtype=category_dtype(tuple(names)), validate=False)
 
     @cached_property
     def last_payment(self) -> Ints:
-        """The date of each trade's last flow; `NO_DAY` if it has none left."""
+        """The date of each trade's last flow, or `NO_DAY` if it has none left."""
         by_leg, last = np.full(self.leg_count, NO_DAY), np.full(len(self), NO_DAY)
         for block in self.blocks:
             held = np.flatnonzero(np.diff(block.members.indptr))
-            by_leg[block.first_leg + held] = block.pay[block.members.indices[block.members.indptr[held]]]  # Last first.
+            # Each leg's last period comes first.
+            by_leg[block.first_leg + held] = block.pay[block.members.indices[block.members.indptr[held]]]
         np.maximum.at(last, self.holdings.trade, by_leg[self.holdings.leg])
         return last
 
@@ -135,13 +124,16 @@ class Portfolio:
         has_flows = np.concatenate(
             [np.zeros(0, dtype=bool), *(np.diff(each.members.indptr) > 0 for each in self.blocks)]
         )
-        return read_only(marked(self.holdings.trade[has_flows.take(self.holdings.leg)], len(self)))
+        return read_only(mask_at(self.holdings.trade[has_flows.take(self.holdings.leg)], len(self)))
 
 
 def resolve_portfolio(
     table: Table, snapshot: Snapshot, after: int | None = None, until: int | None = None
 ) -> Portfolio:
-    """Trades that were read before, with their flows paid after `after` (by default today) and up to `until`."""
+    """The portfolio of trades that were read before, with the flows paid after `after` and up to `until`.
+
+    By default it has all the flows after the snapshot's date.
+    """
     groups = group_trades(table, snapshot)
     table.raise_problems()
     return build_portfolio(table, groups, snapshot, snapshot.today if after is None else after, until, [])
@@ -150,9 +142,9 @@ def resolve_portfolio(
 def build_portfolio(
     table: Table, groups: list[TradeGroup], snapshot: Snapshot, after: int, until: int | None, notes: list[Message]
 ) -> Portfolio:
-    """Grouped trades, with their flows paid after `after` and up to `until`."""
+    """The portfolio of trades that are already grouped, with the flows paid after `after` and up to `until`."""
     by_style, window = _legs_by_style(table, groups, snapshot), PaymentWindow(after, until)
-    every = [legs for batches in by_style for legs in batches]
+    all_legs = [legs for batches in by_style for legs in batches]
     blocks: list[Block] = []
     places = []
     for place, block in parallel_map(
@@ -161,46 +153,48 @@ def build_portfolio(
         blocks.append(replace(block, first_leg=blocks[-1].legs.stop if blocks else 0))
         places.append(place.astype(np.int32) + blocks[-1].first_leg)
     holdings = Holdings(
-        trade=_joined([legs.trades for legs in every], np.int32),
-        leg=_joined(places, np.int32),
-        role=np.repeat(np.array([legs.role for legs in every], dtype=np.int8), [len(legs.trades) for legs in every]),
-        size=_joined([legs.size for legs in every], np.float64),
-        rate=_joined([legs.rate for legs in every], np.float64),
+        trade=_concatenate([legs.trades for legs in all_legs], np.int32),
+        leg=_concatenate(places, np.int32),
+        role=np.repeat(
+            np.array([legs.role for legs in all_legs], dtype=np.int8), [len(legs.trades) for legs in all_legs]
+        ),
+        size=_concatenate([legs.size for legs in all_legs], np.float64),
+        rate=_concatenate([legs.rate for legs in all_legs], np.float64),
     )
     notes = list(dict.fromkeys([*notes, *term_warnings(table, groups, snapshot.model)]))
     return Portfolio(table, groups, blocks, holdings, notes)
 
 
 def _legs_by_style(table: Table, groups: Sequence[TradeGroup], snapshot: Snapshot) -> list[list[Legs]]:
-    """Legs on changing notionals stand apart, so that the others pay nothing for their weights."""
+    """The batches of legs, by style. Legs on changing notionals are kept apart, so that they do not slow the rest."""
     receives = one_of(table["side"], "receive", "buy")
     by_style: dict[object, list[Legs]] = {}
     for group in groups:
-        terms = Terms(group, table, receives, snapshot)
-        for legs in (*_LEGS_OF[group.kind.product](terms), *terms.premium()):
+        builder = LegBuilder(group, table, receives, snapshot)
+        for legs in (*group.product.legs(builder), *builder.premium()):
             if len(legs.trades):
                 by_style.setdefault((type(legs.style), legs.style, legs.steps), []).append(legs)
     return list(by_style.values())
 
 
-def _joined(parts: Sequence[np.ndarray], kind: type) -> np.ndarray:
-    return np.concatenate([np.zeros(0, dtype=kind), *parts], dtype=kind)
+def _concatenate(parts: Sequence[np.ndarray], dtype: type) -> np.ndarray:
+    return np.concatenate([np.zeros(0, dtype=dtype), *parts], dtype=dtype)
 
 
 def read_portfolio(
     source: TradeSource,
     snapshot: Snapshot,
-    reading: Reading = AS_FOUND,
+    reading: Reading = DEFAULT_READING,
     orders: bool = False,
     *,
     par: ParAllowed = "never",
     account: str | None = None,
     taken: Container[str] = (),
 ) -> Portfolio:
-    """Read and check trades, with all the problems of a file in one go. `orders` are struck today.
+    """Read and check trades, and report all their problems together. With `orders`, undated trades are dealt today.
 
-    Whoever allows `par` must value the portfolio with `instruments.pricing.par.value_at_par`. Trades that name no
-    account get `account`, and tickets and dicts without an id get one that is not `taken`.
+    A caller that allows `par` must value the portfolio with `value_at_par`. Trades that name no account get `account`.
+    Tickets and dicts without an id get one that is not in `taken`.
     """
     groups: list[TradeGroup] = []
 

@@ -1,6 +1,5 @@
-"""The one pricer (clause 3): each distinct period's value in roubles, in any number of scenario columns."""
+"""The one pricer (clause 3). It gives the value in roubles of each distinct period, in any number of scenarios."""
 
-import copy
 from collections.abc import Callable, Iterator
 from functools import cached_property
 
@@ -8,26 +7,35 @@ import numpy as np
 import scipy
 from scipy import sparse
 
+from curves.data.snapshot import Snapshot
 from curves.market import CalibratedMarket
 from curves.model.day_counts import year_fraction
 from curves.model.model import Model
-from curves.normal_volatility import normal_volatility_factor
-from curves.smile import smile_factors
-from curves.snapshot import Snapshot
-from instruments.base.legs import CAPLETS, DAY_BY_DAY, Conversions, Coupons, Payoff, Style, Vanillas
+from curves.term_structures.volatility import normal_volatility_factor, smile_factors
+from instruments.base.legs import (
+    CAPLETS,
+    DAY_BY_DAY,
+    OVERNIGHT_KINDS,
+    Conversions,
+    Coupons,
+    Payoff,
+    Style,
+    Vanillas,
+)
 from instruments.pricing.accruals import Accrual, ObservedPeriods, compute_accruals
 from instruments.pricing.blocks import Block
 from instruments.pricing.fx_options import ExpiryGrid
 from instruments.pricing.portfolio import Portfolio
 from instruments.pricing.scenarios import Scenarios
-from instruments.trades.kinds import OVERNIGHT_KINDS
 from marketdata.base.arrays import Floats, Ints, Rows
 from marketdata.base.errors import InputError, gathering, refuse
-from marketdata.base.messages import Message
+from marketdata.base.messages import Message, problem
 from marketdata.calendars import Calendar
-from marketdata.tables.columns import names_of
+from marketdata.tables.columns import category_names
 
 _CELLS_AT_A_TIME = 2_000_000
+FixedAmounts = tuple[list[Accrual], list[Message]]
+"""What fixings have settled in each block of a portfolio, and the notes about those fixings."""
 
 
 def style_curves(style: Style, model: Model) -> list[str]:
@@ -41,7 +49,7 @@ def style_curves(style: Style, model: Model) -> list[str]:
 
 
 def style_factors(style: Style, model: Model) -> list[str]:
-    """Its curves and its volatility curves."""
+    """The risk factors that a style's values depend on: its curves, and then its volatilities."""
     if isinstance(style, Vanillas):
         return style_curves(style, model) + smile_factors(style.pair)
     index = capped_index(style)
@@ -49,12 +57,12 @@ def style_factors(style: Style, model: Model) -> list[str]:
 
 
 def capped_index(style: Style) -> str:
-    """The index whose normal volatility a style's values depend on; blank if there is none."""
+    """The index whose normal volatility a style's values depend on, or a blank if there is none."""
     return style.rate_index if isinstance(style, Coupons) and style.payoff in CAPLETS else ""
 
 
 def style_currency(style: Style) -> str:
-    """The currency whose rouble rate moves its value."""
+    """The currency whose rouble rate moves a style's values."""
     return style.pair[:3] if isinstance(style, Vanillas) else style.currency
 
 
@@ -68,36 +76,48 @@ def required_curves(portfolio: Portfolio, model: Model) -> list[str]:
 
 
 class Valuation:
-    """A portfolio on a market. It exists only if the whole portfolio can be priced."""
+    """A portfolio valued on a market. Values are the member's: positive for an asset.
 
-    def __init__(self, portfolio: Portfolio, market: CalibratedMarket) -> None:
+    Making one raises InputError unless the whole portfolio can be priced. Iterating over it gives each block that has
+    flows left, with its accruals.
+    """
+
+    def __init__(self, portfolio: Portfolio, market: CalibratedMarket, fixed: FixedAmounts | None = None) -> None:
+        """`fixed` saves the work, and the checks, of another valuation with the same legs, date and fixings."""
         self.portfolio, self.market = portfolio, market
         self.blocks = [block for block in portfolio.blocks if len(block.pay)]
-        self.currencies = {style_currency(block.style) for block in self.blocks} | set(names_of(portfolio.pools))
+        self.currencies = {style_currency(block.style) for block in self.blocks} | set(category_names(portfolio.pools))
+        self._expiries: dict[Block, ExpiryGrid] = {}
+        self.accruals, self.notes = self._check_market() if fixed is None else fixed
+
+    def _check_market(self) -> FixedAmounts:
+        """Refuse in one error all the curves, rates, volatilities and fixings that the market lacks."""
+        market, problems = self.market, list[Message]()
         smiles = {b.style.pair for b in self.blocks if isinstance(b.style, Vanillas) and b.end.max() > market.today}
-        self._expiries: dict[tuple[Block, CalibratedMarket], ExpiryGrid] = {}
-        problems: list[Message] = []
         with gathering(problems):
-            market.require(required_curves(portfolio, market.model), sorted(self.currencies), sorted(smiles))
+            market.require(required_curves(self.portfolio, market.model), sorted(self.currencies), sorted(smiles))
         with gathering(problems):
-            self.accruals, self.notes = compute_accruals(self.blocks, market.snapshot)
-            caps = {capped_index(block.style) for block, accrual in self if accrual.slope.any()}
-            market.require(normal_volatilities=sorted(caps - {""}))
+            accruals, notes = compute_accruals(self.blocks, market.snapshot)
+            open_blocks = (block for block, accrual in zip(self.blocks, accruals, strict=True) if accrual.slope.any())
+            market.require(normal_volatilities=sorted({capped_index(block.style) for block in open_blocks} - {""}))
         refuse(problems)
+        return accruals, notes
 
     def on(self, market: CalibratedMarket) -> "Valuation":
-        """The same portfolio on a market whose curves or rates have moved, but whose date and fixings have not."""
-        moved = copy.copy(self)
-        moved.market, moved._expiries = market, {}
-        for worked_out in ("leg_values", "npv_rub", "pool_rates", "npv"):
-            vars(moved).pop(worked_out, None)
-        return moved
+        """The same portfolio on a market whose curves or FX rates have moved, but whose date and fixings have not."""
+        return Valuation(self.portfolio, market, (self.accruals, self.notes))
+
+    def with_rates(self, portfolio: Portfolio) -> "Valuation":
+        """The valuation of a portfolio that differs from this one only in how much of each leg its trades hold."""
+        valuation = Valuation(portfolio, self.market, (self.accruals, self.notes))
+        valuation.leg_values, valuation._expiries = self.leg_values, self._expiries
+        return valuation
 
     def __iter__(self) -> Iterator[tuple[Block, Accrual]]:
         return zip(self.blocks, self.accruals, strict=True)
 
     def coupons(self, block: Block, style: Coupons, accrual: Accrual, scenarios: Scenarios) -> Floats:
-        """Periods by columns: the interest on one unit of notional, fixed or projected."""
+        """The interest on one unit of notional, fixed or projected, as periods by scenario columns."""
         if not style.rate_index:
             return accrual.known[:, None]
         market, index = self.market, self.market.model.indices[style.rate_index]
@@ -116,7 +136,7 @@ class Valuation:
         return np.asarray(accrual.known[:, None] + accrual.slope[:, None] * growth)
 
     def amounts(self, block: Block, accrual: Accrual, scenarios: Scenarios) -> Floats:
-        """Periods by columns: the amount expected on one unit, in `currency_of` the style. Not for FX options."""
+        """The expected amount on one unit, in the style's currency, as periods by columns. Not for FX options."""
         style = block.style
         if isinstance(style, Coupons):
             optional = style.payoff in CAPLETS and accrual.slope.any()
@@ -131,7 +151,7 @@ class Valuation:
         return accrual.known[:, None]
 
     def _deviations(self, block: Block, style: Coupons, accrual: Accrual, scenarios: Scenarios) -> Floats:
-        """Periods by columns: the standard deviation of each coupon's rate, from the volatility at its own expiry."""
+        """The standard deviation of each coupon's rate, as periods by columns. The volatility is its expiry's."""
         market, (first, expiry) = self.market, fixing_span(block, style, self.market.snapshot)
         moved = scenarios.shift(normal_volatility_factor(style.rate_index), market.today, expiry)
         volatility = np.maximum(market.normal_volatilities[style.rate_index].at(expiry)[:, None] + moved, 0)
@@ -140,13 +160,13 @@ class Valuation:
         )
 
     def expiries(self, block: Block, style: Vanillas) -> ExpiryGrid:
-        """A block of options on the market as it stands. Its value, its flags and its FX risk all ask for this."""
-        if (key := (block, self.market)) not in self._expiries:
-            self._expiries[key] = ExpiryGrid(block, style, self.market, Scenarios())
-        return self._expiries[key]
+        """The forwards and smiles of a block of options without any move. They are cached."""
+        if block not in self._expiries:
+            self._expiries[block] = ExpiryGrid(block, style, self.market, Scenarios())
+        return self._expiries[block]
 
     def values(self, block: Block, accrual: Accrual, scenarios: Scenarios) -> Floats:
-        """Periods by columns: today's value of one unit, in roubles."""
+        """Today's value in roubles of one unit of each period, as periods by scenario columns."""
         style = block.style
         if isinstance(style, Vanillas) and (scenarios.shifts or scenarios.fx or scenarios.count > 1):
             return ExpiryGrid(block, style, self.market, scenarios).values()
@@ -166,7 +186,10 @@ class Valuation:
                 values[block.legs] = block.members @ self.values(block, accrual, Scenarios())[:, 0]
         if not np.isfinite(values).all():
             raise InputError(
-                "the curves give no finite value so far out; check the longest quotes and the trades' ends"
+                problem(
+                    "value-not-finite",
+                    "the curves give no finite value so far out; check the longest quotes and the trades' ends",
+                )
             )
         return values
 
@@ -179,9 +202,9 @@ class Valuation:
 
     @cached_property
     def pool_rates(self) -> Floats:
-        """Roubles per unit of each trade's pool."""
+        """The price in roubles of one unit of each trade's pool currency."""
         pools = self.portfolio.pools
-        return np.asarray(np.array([self.market.fx[pool] for pool in names_of(pools)])[pools.codes])
+        return np.asarray(np.array([self.market.fx[pool] for pool in category_names(pools)])[pools.codes])
 
     @cached_property
     def npv(self) -> Floats:
@@ -189,7 +212,10 @@ class Valuation:
         return self.npv_rub / self.pool_rates
 
     def results(self, held: sparse.csr_array, scenarios: Scenarios) -> Floats:
-        """Holders by columns: each one's gain in roubles, by full revaluation. `held` is holders by distinct legs."""
+        """Each holder's gain in roubles by full revaluation, as holders by scenario columns.
+
+        `held` is the matrix of holders by distinct legs, as `Portfolio.held_by` gives it.
+        """
         total = np.zeros((held.shape[0], scenarios.count)) - (held @ self.leg_values)[:, None]
         for block, accrual in self:
             weights = held[:, block.legs] @ block.members
@@ -200,7 +226,7 @@ class Valuation:
 
 
 def _summed_forwards(calendar: Calendar, log_discount: Callable[[Ints], Floats], start: Ints, end: Ints) -> Floats:
-    """Periods by columns: each business day's interest, added up without compounding."""
+    """The interest of each business day added up without compounding, as periods by scenario columns."""
     business = calendar.business_days
     days = business[np.searchsorted(business, start.min()) : np.searchsorted(business, end.max()) + 1]
     logs = log_discount(days)
@@ -221,7 +247,11 @@ def summation_matrix(codes: Rows, count: int) -> sparse.csr_array:
 
 
 def period_payoff(block: Block, style: Coupons, coupon: Floats, deviation: Floats | float = 0.0) -> Floats:
-    """Periods by columns, on one unit of notional. `deviation` is the coupon rate's standard one, as a fraction."""
+    """What each period pays on one unit of notional, given its coupon, as periods by scenario columns.
+
+    A caplet or a floorlet is valued by Bachelier's formula. `deviation` is the standard deviation of the coupon's rate,
+    as a fraction.
+    """
     if style.payoff is Payoff.COUPON:
         return coupon
     years = year_fraction(style.day_count, block.start, block.end)[:, None]
@@ -248,7 +278,7 @@ def _bachelier(gain: Floats, deviation: Floats) -> Floats:
 
 
 def fixing_span(block: Block, style: Coupons, snapshot: Snapshot) -> tuple[Ints, Ints]:
-    """When each coupon's rate begins to be known, and when it is wholly known: its option's expiry."""
+    """The dates on which each coupon's rate begins to be known and is wholly known. Its option expires then."""
     index = snapshot.model.indices[style.rate_index]
     calendar = snapshot.fixing_calendar(index)
     if index.kind in OVERNIGHT_KINDS:
@@ -267,10 +297,3 @@ def variance_years(first: Ints, last: Ints, today: int) -> Floats:
     """
     before, left = np.maximum(first - today, 0), np.maximum(last - np.maximum(first, today), 0)
     return np.asarray((before + left / 3 * (left / np.maximum(last - first, 1)) ** 2) / 365)
-
-
-currency_of = style_currency  # noqa  # forwarded
-curves_of = style_curves  # noqa  # forwarded
-curves_used = required_curves  # noqa  # forwarded
-factors_of = style_factors  # noqa  # forwarded
-summing = summation_matrix  # noqa  # forwarded

@@ -1,54 +1,72 @@
-"""A valuation as tables: each trade's NPV, par rate and flags, and the split of strategies' premiums."""
+"""A valuation as tables and notes: each trade's NPV, par rate and flags, and the split of a strategy's premium."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pandas as pd
 
-from curves.curve import GRACE_DAYS
+from curves.analysis.notes import market_notes
+from curves.data.snapshot import Snapshot
 from curves.inputs import MarketInputs
 from curves.market import CalibratedMarket
-from curves.notes import market_notes
-from curves.snapshot import Snapshot
-from instruments.base.legs import Conversions, Coupons, Role, Vanillas, premium_currency
+from curves.term_structures.curve import GRACE_DAYS
+from instruments.base.cells import is_filled
+from instruments.base.legs import Conversions, Coupons, Role, Vanillas
 from instruments.pricing.accruals import Accrual
 from instruments.pricing.blocks import Block
 from instruments.pricing.pricer import Valuation, capped_index, fixing_span, required_curves
-from instruments.trades.table import is_filled
-from marketdata.base.arrays import Floats, Ints, Mask, marked
+from instruments.products import has_trait, products_in
+from instruments.trades.checks import count_trades
+from marketdata.base.arrays import Floats, Ints, Mask, mask_at
 from marketdata.base.days import date_of
-from marketdata.base.errors import plural, some
-from marketdata.base.messages import Message, uncoded
+from marketdata.base.messages import Message, format_list, note, warning
 from marketdata.base.version import __version__
 from marketdata.tables.columns import one_of
 
-_FLAGS = {
-    "extrapolated": ("warning", "with flows beyond a curve's last pillar, where the forward rate or the smile is flat"),
-    "floored": ("warning", "with a Vanna-Volga price below intrinsic value, raised to it"),
-    "matured": ("note", "with no flow left, worth nothing"),
-    "exercised": ("note", "with an option that was exercised, and is a forward at its strike until it is delivered"),
-    "lapsed": ("note", "with an option that has lapsed, worth nothing"),
+_PAR_UNITS = {"par_rate": 100.0, "par_fx_rate": 1.0, "par_spread": 1e4}
+_FLAG_MESSAGES = {
+    "extrapolated": warning(
+        "extrapolated",
+        "{count} with flows beyond a curve's last pillar, where the forward rate or the smile is flat "
+        "(extrapolated): {trades}",
+    ),
+    "floored": warning(
+        "price-floored",
+        "{count} with a Vanna-Volga price below intrinsic value, which is raised to it (floored): {trades}",
+    ),
+    "matured": note("matured", "{count} with no flow left and no value (matured): {trades}"),
+    "exercised": note(
+        "exercised",
+        "{count} with an option that was exercised, and is a forward at its strike until it is delivered "
+        "(exercised): {trades}",
+    ),
+    "lapsed": note("lapsed", "{count} with an option that has lapsed and has no value (lapsed): {trades}"),
 }
+"""The message of each flag that a trade can have. `flag_notes` fills in the fields."""
 
 
 def valuation_flags(valuation: Valuation) -> dict[str, Mask]:
-    """The trades that each flag applies to."""
+    """For each flag, such as `extrapolated` or `matured`, a mask of the trades that have it."""
     portfolio, held = valuation.portfolio, valuation.portfolio.holdings
     legs: dict[str, Mask] = {}
     for block, accrual in valuation:
         for name, periods in _flagged_periods(valuation, block, accrual):
             if periods.any():
                 legs.setdefault(name, np.zeros(portfolio.leg_count, dtype=bool))[block.legs] = block.members @ periods
-    flags = {name: np.zeros(len(portfolio), dtype=bool) for name in _FLAGS}
-    flags |= {name: marked(held.trade[where[held.leg]], len(portfolio)) for name, where in legs.items()}
+    flags = {name: np.zeros(len(portfolio), dtype=bool) for name in _FLAG_MESSAGES}
+    flags |= {name: mask_at(held.trade[where[held.leg]], len(portfolio)) for name, where in legs.items()}
     # One side of a strategy lapses whenever the other is exercised.
     return flags | {"lapsed": flags["lapsed"] & ~flags["exercised"], "matured": ~portfolio.live}
 
 
 def _flagged_periods(valuation: Valuation, block: Block, accrual: Accrual) -> Iterator[tuple[str, Mask]]:
     market, style = valuation.market, block.style
-    yield "extrapolated", np.logical_or.reduce([dates > last + GRACE_DAYS for dates, last in _reach(market, block)])
+    yield (
+        "extrapolated",
+        np.logical_or.reduce([dates > last + GRACE_DAYS for dates, last in _curve_dates(market, block)]),
+    )
     if isinstance(style, Vanillas):
         expiries = valuation.expiries(block, style)
         yield "floored", expiries.options.floored()
@@ -56,8 +74,8 @@ def _flagged_periods(valuation: Valuation, block: Block, accrual: Accrual) -> It
         yield "lapsed", expiries.lapsed
 
 
-def _reach(market: CalibratedMarket, block: Block) -> Iterator[tuple[Ints, int]]:
-    """The dates at which the block reads each of its curves, with that curve's last pillar."""
+def _curve_dates(market: CalibratedMarket, block: Block) -> Iterator[tuple[Ints, int]]:
+    """For each curve or volatility of a block, the dates at which it is read, and its last pillar."""
     style = block.style
     yield block.pay, market.curve(style.discount).nodes[-1]
     if isinstance(style, Coupons) and style.rate_index:
@@ -73,14 +91,13 @@ def _reach(market: CalibratedMarket, block: Block) -> Iterator[tuple[Ints, int]]
 
 
 def flag_notes(valuation: Valuation, flags: dict[str, Mask]) -> list[Message]:
-    """One line a flag, naming the first trades."""
-    notes = []
-    for name, where in flags.items():
-        if count := int(np.count_nonzero(where)):
-            ids = valuation.portfolio.table["id"][where]
-            text = f"{plural(count, 'trade')} {_FLAGS[name][1]} ({name}): {some(ids)}"
-            notes.append(uncoded("warning" if _FLAGS[name][0] == "warning" else "note", text))
-    return notes
+    """One message for each flag that some trades have, which names the first of them."""
+    ids = valuation.portfolio.table["id"]
+    return [
+        replace(_FLAG_MESSAGES[name], fields={"count": count_trades(where), "trades": format_list(ids[where])})
+        for name, where in flags.items()
+        if where.any()
+    ]
 
 
 def price_table(valuation: Valuation, flags: dict[str, Mask]) -> pd.DataFrame:
@@ -106,26 +123,24 @@ def price_table(valuation: Valuation, flags: dict[str, Mask]) -> pd.DataFrame:
 
 
 def par_rates(valuation: Valuation) -> dict[str, Floats]:
-    """What makes each trade worth nothing, its premium aside; NaN where it has no such term.
+    """The rate that makes each trade worth nothing, leaving out its premium. It is NaN if the product has no such rate.
 
-    `par_rate` is in percent, and a basis swap's `par_spread` on `index` in basis points.
+    `par_rate` is in percent, `par_fx_rate` is in units of the pair's second currency, and `par_spread` is in basis
+    points. A product's `par_outputs` say which of them it has.
     """
-    held, count = valuation.portfolio.holdings, len(valuation.portfolio)
+    table, held, count = valuation.portfolio.table, valuation.portfolio.holdings, len(valuation.portfolio)
     unit = held.size * valuation.leg_values[held.leg]
     value = unit * held.rate * (held.role != Role.PREMIUM)
-
-    def par(role: Role, wanted: Mask | bool = True) -> Floats:
-        own, rates = held.role == role, np.full(count, np.nan)
-        if own.any() and np.any(wanted):
-            annuity = np.bincount(held.trade, unit * own, count)
-            np.divide(-np.bincount(held.trade, value * ~own, count), annuity, out=rates, where=(annuity != 0) & wanted)
-        return rates
-
-    return {
-        "par_rate": 100 * par(Role.FIXED),
-        "par_fx_rate": par(Role.FAR_PRICE),
-        "par_spread": 1e4 * par(Role.SPREAD, one_of(valuation.portfolio.table["product"], "BASIS")),
-    }
+    rates = {name: np.full(count, np.nan) for name in _PAR_UNITS}
+    products: dict[tuple[str, Role], list[str]] = {}
+    for product in products_in(table):
+        for output in product.par_outputs.items():
+            products.setdefault(output, []).append(product.name)
+    for (name, role), names in products.items():
+        own = held.role == role
+        annuity, rest = np.bincount(held.trade, unit * own, count), np.bincount(held.trade, value * ~own, count)
+        np.divide(-rest, annuity, out=rates[name], where=(annuity != 0) & one_of(table["product"], *names))
+    return {name: scale * rates[name] for name, scale in _PAR_UNITS.items()}
 
 
 @cache
@@ -141,7 +156,7 @@ def premium_table(valuation: Valuation) -> pd.DataFrame:
     """
     portfolio, held, market = valuation.portfolio, valuation.portfolio.holdings, valuation.market
     trades = portfolio.table
-    chosen = one_of(trades["product"], "STRADDLE", "RR", "BF") & is_filled(trades, "premium") & portfolio.live
+    chosen = has_trait(trades, lambda product: product.is_strategy) & is_filled(trades, "premium") & portfolio.live
     if not chosen.any():
         return _no_premiums().copy(deep=False)
     strike, sign = np.zeros((2, len(valuation.leg_values)))
@@ -153,7 +168,7 @@ def premium_table(valuation: Valuation) -> pd.DataFrame:
     trade, leg = held.trade[rows], held.leg[rows]
     currency = np.full(len(portfolio), "", dtype=object)
     for group in (group for group in portfolio.groups if chosen[group.trades].any()):
-        currency[group.trades] = premium_currency(group, market.model)
+        currency[group.trades] = group.premium_currency(market.model)
     market.require(currencies=set(currency[trade]))
 
     alpha = np.sign(held.size[rows]) * np.where(one_of(trades["side"], "buy"), 1, -1)[trade]
@@ -178,16 +193,15 @@ def premium_table(valuation: Valuation) -> pd.DataFrame:
 
 
 def run_facts(snapshot: Snapshot, **more: str) -> dict[str, str]:
-    """The `run` table of a job on one market."""
+    """The facts of a run on one market, for its `run` table: the date, the model and the version."""
     return {"date": date_of(snapshot.today).isoformat(), "model": snapshot.model.name, **more, "kopeck": __version__}
 
 
 def valuation_notes(valuation: Valuation, flags: dict[str, Mask], inputs: MarketInputs) -> list[Message]:
-    """All that a user should know about how a portfolio was priced."""
+    """All the warnings and notes about the inputs, the trades and the market of a valuation."""
     market, portfolio = valuation.market, valuation.portfolio
     notes = [*inputs.notes, *portfolio.notes, *valuation.notes, *flag_notes(valuation, flags)]
     notes += market_notes(market, required_curves(portfolio, market.model), valuation.currencies)
-    return notes if len(portfolio) else [uncoded("warning", f"{portfolio.table.name} holds no trades"), *notes]
-
-
-flags_of = valuation_flags  # noqa  # forwarded
+    if not len(portfolio):
+        notes.insert(0, warning("no-trades", "{file} holds no trades", file=portfolio.table.name))
+    return notes

@@ -1,4 +1,4 @@
-"""A user's trades bumped on a job's market: the tables and notes of `kopeck risk`."""
+"""The tables of `kopeck risk`: each account's deltas to key tenors or to market quotes, and its FX deltas."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,15 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from curves.bumps import bumped_markets, quotes_behind
-from curves.calibration.build import foundations
-from curves.curve import KEY_TENORS
+from curves.calibration.build import underlying_curves
+from curves.data.quotes import Quote
 from curves.inputs import MarketInputs
-from curves.market import CalibratedMarket, Frozen
+from curves.market import CalibratedMarket, FrozenMap
 from curves.model.model import RUB
-from curves.normal_volatility import normal_volatility_factor
-from curves.quotes import Quote
-from curves.smile import smile_factors
+from curves.scenarios.bumps import bumped_markets, calibration_quotes
+from curves.term_structures.curve import KEY_TENORS
+from curves.term_structures.volatility import normal_volatility_factor, smile_factors
 from instruments.pricing.par import value_at_par
 from instruments.pricing.portfolio import read_portfolio
 from instruments.pricing.pricer import Valuation, required_curves, style_factors, summation_matrix
@@ -25,7 +24,8 @@ from instruments.pricing.sensitivities import DELTA_SHOCK, Sensitivities
 from instruments.trades.reading import TradeSource
 from marketdata.base.arrays import Floats
 from marketdata.base.errors import InputError
-from marketdata.base.findings import Findings
+from marketdata.base.messages import problem
+from marketdata.base.notes import Findings
 from marketdata.base.progress import track
 from marketdata.base.reading import Reading
 from marketdata.kinds import NORMAL_VOLATILITY, SMILE_QUOTES
@@ -34,9 +34,9 @@ DeltasBy = Literal["tenor", "quote"]
 
 
 def risk_findings(trades: TradeSource, inputs: MarketInputs, reading: Reading, by: DeltasBy) -> Findings:
-    """`deltas` and `fx_deltas` by account. A trade at par is struck first, and keeps its rate under the bumps."""
+    """The tables `deltas` and `fx_deltas`. A trade at par is struck first, and keeps that rate under the bumps."""
     if by not in ("tenor", "quote"):
-        raise InputError(f"deltas are by tenor or by quote, not by {by!r}")
+        raise InputError(problem("bad-choice", "give {arg.by:tenor} or {arg.by:quote}, not {value!r}", value=by))
     portfolio = read_portfolio(trades, inputs.snapshot, reading, par="any")
     valuation = value_at_par(portfolio, inputs.build(required_curves(portfolio, inputs.snapshot.model)))
     account, risk = portfolio.table["account"], Sensitivities(valuation)
@@ -55,7 +55,7 @@ def risk_findings(trades: TradeSource, inputs: MarketInputs, reading: Reading, b
 
 
 def delta_table(accounts: pd.Index, factors: Sequence[str], deltas: Floats) -> pd.DataFrame:
-    """Accounts by factors by key tenors as rows: all tenors of each curve that an account depends on."""
+    """Turn an array of accounts by factors by key tenors into rows. A factor without any delta is left out."""
     account, factor = np.nonzero(deltas.any(axis=2))
     return pd.DataFrame(
         {
@@ -68,7 +68,10 @@ def delta_table(accounts: pd.Index, factors: Sequence[str], deltas: Floats) -> p
 
 
 def fx_delta_table(accounts: pd.Index, bumped: dict[str, Floats], market: CalibratedMarket) -> pd.DataFrame:
-    """From each account's gain on a 0.01% rise: `delta` in units of the currency, and `delta_rub` its rouble value."""
+    """The FX deltas, from each account's gain in roubles when a currency rises by 0.01%.
+
+    `delta` is in units of the currency, positive when the account is long. `delta_rub` is its value in roubles.
+    """
     value = np.reshape(list(bumped.values()), (len(bumped), len(accounts))).T / DELTA_SHOCK
     account, currency = np.nonzero(value)
     rates = np.array([market.fx[each] for each in bumped])
@@ -79,11 +82,14 @@ def fx_delta_table(accounts: pd.Index, bumped: dict[str, Floats], market: Calibr
 
 
 def quote_delta_table(valuation: Valuation, accounts: pd.Index, held: sparse.csr_array) -> pd.DataFrame:
-    """Each account's gain in roubles per `bump` of each quote in use. `held` is accounts by distinct legs."""
-    market, curves = valuation.market, _curves_that_matter(valuation)
-    quotes = {quote for name in curves for quote in quotes_behind(market, name)} | _volatility_quotes(valuation)
+    """Each account's gain in roubles when one quote rises by its `bump` and the curves are calibrated again.
+
+    `held` is the matrix of accounts by distinct legs.
+    """
+    market, curves = valuation.market, _relevant_curves(valuation)
+    quotes = {quote for name in curves for quote in calibration_quotes(market, name)} | _volatility_quotes(valuation)
     ordered = sorted(quotes, key=lambda quote: (quote.curve, quote.years, quote.instrument, quote.tenor))
-    needed = replace(market, calibrations=Frozen({name: market.calibrations[name] for name in curves}))
+    needed = replace(market, calibrations=FrozenMap({name: market.calibrations[name] for name in curves}))
     gains = [
         held @ (Valuation(valuation.portfolio, moved).leg_values - valuation.leg_values)
         for moved in track(bumped_markets(needed, ordered), "Bumping quotes", len(ordered))
@@ -94,12 +100,17 @@ def quote_delta_table(valuation: Valuation, accounts: pd.Index, held: sparse.csr
     return pd.DataFrame({"account": accounts}).merge(labels, how="cross").assign(delta=deltas.ravel())
 
 
-def _curves_that_matter(valuation: Valuation) -> list[str]:
-    """Those that the portfolio uses and those beneath them; and any that may roll an FX rate back from spot."""
+def _relevant_curves(valuation: Valuation) -> list[str]:
+    """The curves that the portfolio uses, and those that they are built on.
+
+    If FX rates are quoted for the spot date, any curve may take part in rolling them back to today.
+    """
     market = valuation.market
     if market.model.fx_rate == "spot" and valuation.currencies != {RUB}:
         return list(market.calibrations)
-    below = {each for name in required_curves(valuation.portfolio, market.model) for each in foundations(market, name)}
+    below = {
+        each for name in required_curves(valuation.portfolio, market.model) for each in underlying_curves(market, name)
+    }
     return [name for name in market.calibrations if name in below]
 
 

@@ -1,151 +1,249 @@
-"""What can be checked of trades without a market: terms that are missing, contradict each other, or have no use."""
+"""Checks of trades' terms that hold for every product. A product's own checks are in its record.
 
-from collections.abc import Iterator
+Terms that are missing or contradict each other are flagged on the table. Terms that have no effect get a warning.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from instruments.trades.table import (
-    CAPS,
-    FORWARDS,
-    LAGS,
-    LONGEST_LAG,
-    NEEDS,
-    NOTIONAL_SCHEDULE,
-    ON_INDEX,
-    OPTIONS,
-    PERIODIC,
-    PRICES,
-    SWAPS,
-    USES,
-    as_categories,
-    is_amortising,
-    is_filled,
+from curves.model.model import Model
+from instruments.base.cells import NOTIONAL_SCHEDULE, is_amortising, is_filled
+from instruments.base.product import (
+    FIXED_LEG_COLUMNS,
+    FLOATING_LEG_COLUMNS,
+    ONE_PERIOD,
+    PAY_OR_RECEIVE,
+    TradeGroup,
+    months_in,
 )
-from marketdata.base.arrays import Mask, marked
-from marketdata.base.errors import some
-from marketdata.base.messages import uncoded
-from marketdata.tables.columns import names_of, one_of
+from instruments.products import PRODUCTS, has_trait, products_in
+from instruments.trades.notionals import ONLY_SCHEDULED_PRODUCTS, TWO_SCHEDULES
+from instruments.trades.table import (
+    FX_RATE_COLUMNS,
+    LAG_COLUMNS,
+    LONGEST_LAG,
+    TRADES,
+    USED_BY,
+    par_cells,
+    par_is_forward,
+)
+from marketdata.base.arrays import Ints, Mask
+from marketdata.base.days import month_of
+from marketdata.base.messages import Message, Text, counted, format_list, problem, warning
+from marketdata.tables.columns import one_of
 from marketdata.tables.table import Table
 
-_OTHER_USES = {
-    **dict.fromkeys(("stub", "roll", "lookback", "observation_shift", "lockout", "float_frequency"), PERIODIC),
-    "fixed_frequency": SWAPS,
-    "fixed_day_count": (*SWAPS, "FRA"),
-    **dict.fromkeys(("float_day_count", "payment_lag"), (*PERIODIC, "FRA")),
-    "index": (*ON_INDEX, "XCCY"),
-    "pair": NEEDS["pair"],
-    "fixing_date": ("NDF",),
-    "fixing_rate": ("NDF", *OPTIONS),
-    "exercised": OPTIONS,
-    "settlement_currency": ("NDF", *ON_INDEX),
-}
-_OF_FIXED_LEG = ("fixed_frequency", "fixed_day_count")
-_OF_FLOATING_LEG = ("float_frequency", "float_day_count", "lookback", "lockout")
-
-
-def idle_terms(table: Table) -> Iterator[tuple[str, Mask]]:
-    """Each column that some trades fill though their product has no use for it, with those trades."""
-    for name, products in (USES | _OTHER_USES).items():
-        if name in table.headers and (filled := is_filled(table, name)).any():
-            cells = table[name]
-            says_nothing = one_of(cells, "no") if isinstance(cells, pd.Categorical) else cells.astype(float) == 0
-            unused = ~one_of(table["product"], *products) | _voided(table, name)
-            if (idle := filled & ~says_nothing & unused).any():
-                yield name, idle
-
-
-def _voided(table: Table, name: str) -> Mask | bool:
-    """The trades whose other terms leave a column nothing to act on."""
-    if name == "observation_shift":
-        return np.asarray(np.nan_to_num(table["lookback"]) == 0)
-    if name in _OF_FLOATING_LEG:
-        return ~is_filled(table, "index")
-    if name not in _OF_FIXED_LEG:
-        return False
-    voided = is_filled(table, "second_index")
-    if name == "fixed_day_count":  # A FRA's two rates accrue alike, on the floating one's if both are given.
-        fras = np.flatnonzero(one_of(table["product"], "FRA") & is_filled(table, "float_day_count"))
-        voided = voided | marked(
-            fras[np.array(table[name][fras]) != np.array(table["float_day_count"][fras])], len(table)
-        )
-    return voided
+ParAllowed = Literal["never", "tickets", "any"]
+"""Which trades may say `par`: none, as in a ledger; only tickets, as beside a book; or all, as in orders."""
+_PRODUCT_COLUMNS = [
+    column.name
+    for column in TRADES.columns
+    if column.name in USED_BY and column.name not in ("second_index", "amortisation", NOTIONAL_SCHEDULE)
+]
+"""The columns that get a warning on a product which does not use them. The three that are left out are refused."""
 
 
 def check_terms(table: Table) -> None:
-    """Flag the terms that are missing, or that contradict each other. A forward that has a fixing becomes an NDF."""
-    if "fixing_rate" in table.headers:
-        _take_fixed_forwards_as_ndfs(table)
-    product = table["product"]
+    """Flag the terms that are missing or contradict each other. These checks need no market."""
+    for product in products_in(table):
+        product.reclassify(table)
+    products, names = products_in(table), table["product"]
     _check_sides(table)
-    present = set(names_of(product))
-    for name, products in NEEDS.items():
-        if present.intersection(products):
-            blank = one_of(product, *products) & ~is_filled(table, name)
-            table.flag(blank, name, lambda at: f"is blank, but {product[at]} needs it")
-    _check_figures(table)
+    for column in dict.fromkeys(column for product in products for column in product.required):
+        needs = one_of(names, *(product.name for product in products if column in product.required))
+        table.flag(
+            needs & ~is_filled(table, column),
+            column,
+            lambda at: problem("blank-cell", "the cell is blank, but {product} needs it", product=names[at]),
+        )
+    _check_numbers(table)
     if "second_index" in table.headers:
-        single = ~one_of(product, "XCCY", "BASIS", "") & is_filled(table, "second_index")
-        table.flag(single, "second_index", "only an XCCY or a BASIS has a second floating leg")
-    if "fixing_rate" in table.headers:
-        delivered = one_of(product, "FXFWD", "FXFUT", "FXSWAP") & is_filled(table, "fixing_rate")
-        table.flag(delivered, "fixing_rate", "this product is delivered; one that settles at a fixing is an NDF")
+        table.flag(
+            is_filled(table, "second_index") & has_trait(table, lambda product: "second_index" not in product.columns),
+            "second_index",
+            lambda at: problem("no-second-leg", "{product} has no second floating leg", product=names[at]),
+        )
     if "amortisation" in table.headers or NOTIONAL_SCHEDULE in table.headers:
         _check_changing_notionals(table)
-    if "XCCY" in present:
-        _check_cross_currency_legs(table, one_of(product, "XCCY"))
-
-
-def _take_fixed_forwards_as_ndfs(table: Table) -> None:
-    """Many systems book both kinds as one product. Only an NDF has a fixing's date and its rate."""
-    fixed = one_of(table["product"], "FXFWD") & is_filled(table, "fixing_date") & is_filled(table, "fixing_rate")
-    if fixed.any():
-        table.frame["product"] = table.arrays["product"] = as_categories(np.where(fixed, "NDF", table["product"]))
-        trades = some(table["id"][fixed])
-        table.notes.append(
-            uncoded("warning", f"an FXFWD with a fixing_date and a fixing_rate is taken as an NDF: {trades}")
-        )
+    for product in products:
+        product.check_terms(table)
 
 
 def _check_sides(table: Table) -> None:
-    product, pays = table["product"], one_of(table["side"], "pay", "receive")
-    fixed = one_of(product, *SWAPS, "BASIS", "FRA")
-    table.flag(fixed & ~pays, "side", "a swap's side is pay or receive, said of the fixed rate")
-    bought = one_of(product, *FORWARDS, *OPTIONS, *CAPS)
-    table.flag(bought & pays, "side", "the side of an FX trade or an option is buy or sell")
+    says_pay_or_receive = one_of(table["side"], *PAY_OR_RECEIVE)
+    table.flag(
+        ~says_pay_or_receive & has_trait(table, lambda product: product.sides == PAY_OR_RECEIVE),
+        "side",
+        problem("wrong-side", "the side of a swap is pay or receive, and refers to the fixed rate"),
+    )
+    table.flag(
+        says_pay_or_receive & has_trait(table, lambda product: product.sides != PAY_OR_RECEIVE),
+        "side",
+        problem("wrong-side", "the side of an FX trade or an option is buy or sell"),
+    )
 
 
-def _check_figures(table: Table) -> None:
-    table.flag(table["notional"] <= 0, "notional", "must be above zero; the side gives the direction")
-    for name in (name for name in PRICES if name in table.headers):
+def _check_numbers(table: Table) -> None:
+    table.flag(
+        table["notional"] <= 0,
+        "notional",
+        problem("not-positive", "the notional must be above zero; the side gives the direction"),
+    )
+    for name in (name for name in FX_RATE_COLUMNS if name in table.headers):
         if (wrong := table[name] <= 0).any():
-            table.flag(wrong & ~one_of(table["product"], *ON_INDEX), name, "must be above zero")
+            wrong &= has_trait(table, lambda product: not product.is_on_index)
+            table.flag(wrong, name, problem("not-positive", "an FX rate must be above zero"))
     if "premium" in table.headers:
-        owed = np.nan_to_num(table["premium"]) != 0
-        table.flag(owed & ~is_filled(table, "premium_date"), "premium_date", "is blank; say when the premium is paid")
-    for name in (name for name in LAGS if name in table.headers):
-        wrong = is_filled(table, name) & ~np.isin(table[name], range(LONGEST_LAG + 1))
-        table.flag(wrong, name, f"must be a whole number of business days from 0 to {LONGEST_LAG}")
+        table.flag(
+            (np.nan_to_num(table["premium"]) != 0) & ~is_filled(table, "premium_date"),
+            "premium_date",
+            problem("blank-cell", "the cell is blank; say when the premium is paid"),
+        )
+    for name in (name for name in LAG_COLUMNS if name in table.headers):
+        table.flag(
+            is_filled(table, name) & ~np.isin(table[name], range(LONGEST_LAG + 1)),
+            name,
+            problem("bad-lag", "this must be a whole number of business days from 0 to {most}", most=LONGEST_LAG),
+        )
 
 
 def _check_changing_notionals(table: Table) -> None:
     amortising, scheduled = is_amortising(table), is_filled(table, NOTIONAL_SCHEDULE)
-    single = ~one_of(table["product"], *PERIODIC, "")
+    constant = has_trait(table, lambda product: not product.has_schedule)
     for name, changes in (("amortisation", amortising), (NOTIONAL_SCHEDULE, scheduled)):
-        table.flag(changes & single, name, "only swaps, caps and floors amortise; book each part as a trade")
-    table.flag(amortising & scheduled, "amortisation", "this trade has a notional schedule too; keep one of the two")
+        table.flag(changes & constant, name, ONLY_SCHEDULED_PRODUCTS)
+    table.flag(amortising & scheduled, "amortisation", TWO_SCHEDULES)
 
 
-def _check_cross_currency_legs(table: Table, xccy: Mask) -> None:
-    index, second, rate, foreign = (
-        is_filled(table, name) for name in ("index", "second_index", "rate", "foreign_rate")
-    )
-    table.flag(
-        xccy & ~index & ~foreign, "index", "is blank; give the floating index, or foreign_rate if both legs are fixed"
-    )
-    table.flag(xccy & index & foreign, "foreign_rate", "is for swaps with two fixed legs; with an index, use rate")
-    table.flag(xccy & second & ~index, "index", "is blank; second_index needs a first")
-    table.flag(xccy & ~second & ~rate, "rate", "is blank; give the fixed rate, or second_index if both legs float")
-    table.flag(xccy & second & rate, "rate", "both legs float; put the leg's margin in second_spread")
-    for name, floats in (("spread", index), ("second_spread", second)):
-        table.flag(xccy & ~floats & (np.nan_to_num(table[name]) != 0), name, "this leg has no index")
+def check_par(table: Table, allowed: Mask | np.bool_) -> None:
+    """Flag `par` on trades where it is not `allowed`, where the product has no such par value, or twice in a trade."""
+    unknowns = np.zeros(len(table), dtype=int)
+    for name, where in par_cells(table).items():
+        table.flag(
+            where & ~allowed,
+            name,
+            problem("par-in-book", "par would give a booked trade a new rate each day; give the rate that was dealt"),
+        )
+        solved = where & ~par_is_forward(table, name)
+        solvable = one_of(table["product"], *(each.name for each in PRODUCTS.values() if name in each.par_columns))
+        table.flag(solved & ~solvable, name, problem("no-par-value", "this product has no par value in this column"))
+        unknowns += solved
+        table.flag(
+            solved & (unknowns > 1), name, problem("two-par-terms", "only one of a trade's rate and spreads can be par")
+        )
+
+
+def unused_term_warnings(table: Table) -> Iterator[Message]:
+    """A warning for each column that some trades fill although it has no effect on them."""
+    for name in (name for name in _PRODUCT_COLUMNS if name in table.headers):
+        if not (filled := is_filled(table, name)).any():
+            continue
+        if (unused := filled & ~_says_no(table, name) & _is_unused(table, name)).any():
+            first = int(unused.argmax())
+            yield warning(
+                "unused-term",
+                "{column} is ignored where the product has no use for it: {count}, first in {file}, row {row}",
+                column=name,
+                count=count_trades(unused),
+                file=table.file_of(first),
+                row=int(table.rows[first]),
+            )
+
+
+def count_trades(where: Mask) -> Text:
+    """The number of trades in a mask, in words such as `2 trades`."""
+    return counted("{n:,} trade", "{n:,} trades", int(np.count_nonzero(where)))
+
+
+def _says_no(table: Table, name: str) -> Mask:
+    """Whether each cell is `no` or zero, which asks for nothing."""
+    cells = table[name]
+    return one_of(cells, "no") if isinstance(cells, pd.Categorical) else np.asarray(cells.astype(float) == 0)
+
+
+def _is_unused(table: Table, name: str) -> Mask:
+    """Whether each trade's product, or its other terms, leave a column without effect."""
+    unused = ~one_of(table["product"], *USED_BY[name])
+    if name == "settlement_currency":  # On an index it may name the index's currency, which `term_warnings` checks.
+        unused &= has_trait(table, lambda product: not product.is_on_index)
+    elif name == "observation_shift":
+        unused |= np.nan_to_num(table["lookback"]) == 0
+    elif name in FLOATING_LEG_COLUMNS:
+        unused |= ~is_filled(table, "index")
+    elif name in FIXED_LEG_COLUMNS:
+        unused |= is_filled(table, "second_index")
+    for product in products_in(table):
+        if (overridden := product.overridden_cells(table, name)) is not None:
+            unused |= overridden
+    return unused
+
+
+def term_warnings(table: Table, groups: Sequence[TradeGroup], model: Model) -> Iterator[Message]:
+    """Warnings about terms that are valid, but do less than the person who booked them may expect."""
+
+    def ids(parts: Sequence[Ints]) -> Text | None:
+        return format_list(table["id"][np.sort(np.concatenate(parts))]) if any(map(len, parts)) else None
+
+    fixed_once = defaultdict(list)
+    for group in groups:
+        for name, rows in _longer_than_index_tenor(group, model):
+            fixed_once[name].append(rows)
+    for name, parts in fixed_once.items():
+        if trades := ids(parts):
+            yield warning(
+                "term-rate-fixes-once",
+                "{index} fixes once for the whole term and is not compounded: {trades}",
+                index=name,
+                trades=trades,
+            )
+    if trades := ids([_never_repaid(group) for group in groups]):
+        yield warning(
+            "amortisation-has-no-effect",
+            "amortisation does nothing in one period; give a shorter float_frequency: {trades}",
+            trades=trades,
+        )
+    if trades := ids([_repaid_in_first_week(group) for group in groups]):
+        yield warning(
+            "amortisation-in-first-week",
+            "amortisation repays a part within a week of the start; check roll and stub: {trades}",
+            trades=trades,
+        )
+    if trades := ids([_settled_in_other_currency(table, group, model) for group in groups]):
+        yield warning(
+            "settlement-currency-ignored",
+            "settlement_currency is ignored, and flows are paid in the index's currency: {trades}",
+            trades=trades,
+        )
+
+
+def _longer_than_index_tenor(group: TradeGroup, model: Model) -> Iterator[tuple[str, Ints]]:
+    """For each term rate, the trades that have a single period on it which is longer than the rate's own tenor."""
+    for name in group.conventions.indices:
+        index = model.indices[name]
+        if index.kind == "term" and group.product.floating_frequency(group.conventions, name, model) == ONE_PERIOD:
+            yield name, group.trades[month_of(group.end) - month_of(group.start) > months_in(index.period) + 1]
+
+
+def _never_repaid(group: TradeGroup) -> Ints:
+    if group.notionals is None or group.conventions.notionals != "amortisation":
+        return group.trades[:0]
+    return np.asarray(group.trades[group.notionals.last() == 1])
+
+
+def _repaid_in_first_week(group: TradeGroup) -> Ints:
+    """An end that was typed already rolled leaves a stub of a few days, after which a whole part is repaid."""
+    if group.notionals is None or group.conventions.notionals != "amortisation":
+        return group.trades[:0]
+    first_week = group.notionals.average(group.notionals.profile, group.start, group.start + 7)
+    return np.asarray(group.trades[first_week < 1])
+
+
+def _settled_in_other_currency(table: Table, group: TradeGroup, model: Model) -> Ints:
+    if "settlement_currency" not in table.headers or not group.product.is_on_index:
+        return group.trades[:0]
+    own = model.indices[group.conventions.rate_index].currency
+    return group.trades[~one_of(table["settlement_currency"][group.trades], "", own)]

@@ -1,4 +1,4 @@
-"""Catch a trade's rate or price typed in the wrong unit, by holding it against the day's market."""
+"""Catch a trade's rate or price that was typed in the wrong unit, by comparing it with the day's market."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,102 +7,126 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from curves.calibration.units import HIGHEST_RATE, in_percent
-from curves.model.model import Model
-from curves.snapshot import Snapshot
-from instruments.trades.kinds import Conventions
-from instruments.trades.table import CAPS, ON_INDEX, PRICES, SWAPS
-from instruments.trades.terms import TradeGroup
+from curves.calibration.quote_checks import HIGHEST_RATE
+from curves.data.snapshot import Snapshot
+from instruments.base.product import (
+    TradeGroup,
+)
+from instruments.products import PRODUCTS
+from instruments.trades.checks import count_trades
+from instruments.trades.table import FX_RATE_COLUMNS
 from marketdata.base.arrays import Floats, Mask
 from marketdata.base.days import days
-from marketdata.base.errors import plural
-from marketdata.base.messages import Message, uncoded
+from marketdata.base.messages import Message, Text, phrase, problem, warning
 from marketdata.kinds import GIVEN_POINTS, ZERO
 from marketdata.tables.table import Table
 
-_ODD_PRICE = 4
-_FARTHEST_PRICE = 20
-"""No FX rate or strike is this many times the spot, or so small a part of it."""
+_SUSPICIOUS_FX_RATIO, _IMPOSSIBLE_FX_RATIO = 4, 20
+"""An FX rate or a strike that is this many times above or below the spot rate gets a warning, or is refused."""
 _CLEARLY_PERCENT = 1.0
-"""Above this level, a hundredth of the market's rate cannot be mistaken for the market's own."""
+"""If the market's rate is above this, a hundredth of it cannot be mistaken for a real rate."""
 _SMALLEST_SPREAD_BP = 0.05
 _SHORTEST_POINT_YEARS = 0.2
-"""A given curve's first days may hold a turn of the year, or only rounding."""
-_Doubts = Iterator[tuple[str, Mask]]
+"""Shorter points of a given curve are not used, because they may show a year's end or only rounding."""
+_RATE_COLUMNS = dict.fromkeys(name for product in PRODUCTS.values() for name in product.rate_columns)
 
 
-class _Level(NamedTuple):
-    """The range of a currency's rates today, and the least that a rate in it can be, all in percent."""
+class _RateRange(NamedTuple):
+    """The lowest and highest of a currency's rates today, and the lowest that it can have at all, in percent."""
 
     low: float
     high: float
     floor: float
 
 
-_LEVELS: WeakKeyDictionary[Snapshot, dict[str, _Level]] = WeakKeyDictionary()
-"""Kept, since a what-if checks one order after another against the same market."""
+_RATE_RANGES: WeakKeyDictionary[Snapshot, dict[str, _RateRange]] = WeakKeyDictionary()
+"""A cache, because a what-if checks one order after another against the same market."""
 
 
 def check_units(table: Table, groups: Sequence[TradeGroup], snapshot: Snapshot) -> list[Message]:
-    """Flag what cannot be meant. A low fixed rate in a currency that has had such rates gets only a warning."""
-    doubts: dict[str, Mask] = {}
-    checks = (_rate_doubts(table, groups, snapshot), _price_doubts(table, groups, snapshot), _others(table, snapshot))
-    for doubt, where in (each for check in checks for each in check):
-        if where.any():
-            doubts[doubt] = doubts.get(doubt, False) | where
+    """Flag the figures that cannot be meant, and return warnings about those that are only unlikely."""
     return [
-        uncoded("warning", f"{plural(int(where.sum()), 'trade')} ({_first(table, where)}) with {doubt}")
-        for doubt, where in doubts.items()
+        *_check_rates(table, groups, snapshot),
+        *_check_fx_rates(table, groups, snapshot),
+        *_check_spreads(table),
+        *_check_trade_dates(table, snapshot.today),
     ]
 
 
-def _first(table: Table, where: Mask) -> str:
-    position = int(where.argmax())
-    return f"first on row {table.rows[position]} of {table.file_of(position)}"
+def _describe(table: Table, where: Mask) -> Text:
+    """How many trades a mask holds, and where the first of them is."""
+    first = int(where.argmax())
+    return phrase(
+        "{count}, first on row {row} of {file}",
+        count=count_trades(where),
+        row=int(table.rows[first]),
+        file=table.file_of(first),
+    )
 
 
-def _figures(table: Table, name: str) -> Floats | None:
-    """A column without its `par`; None if it has no figure."""
+def _finite_values(table: Table, name: str) -> Floats | None:
+    """A column of numbers with NaN in place of `par`, or None if it holds no number."""
     if name not in table.headers or not (finite := np.isfinite(table[name])).any():
         return None
     return np.where(finite, table[name], np.nan)
 
 
-def _rate_doubts(table: Table, groups: Sequence[TradeGroup], snapshot: Snapshot) -> _Doubts:
-    for name, what in (("rate", "a fixed rate"), ("foreign_rate", "a fixed rate"), ("strike", "a strike")):
-        if (rate := _figures(table, name)) is None:
+def _check_rates(table: Table, groups: Sequence[TradeGroup], snapshot: Snapshot) -> Iterator[Message]:
+    """A very low rate is refused in a currency that has never had such rates. In others it gets a warning."""
+    for name in _RATE_COLUMNS:
+        if (rate := _finite_values(table, name)) is None:
             continue
         low, high, floor = np.full((3, len(table)), np.nan)
-        for group in groups:
-            if level := _levels(snapshot).get(_rate_currency(group.kind, name, snapshot.model)):
+        for group in (group for group in groups if name in group.product.rate_columns):
+            if level := _rate_ranges(snapshot).get(
+                group.product.rate_currency(group.conventions, name, snapshot.model)
+            ):
                 low[group.trades], high[group.trades], floor[group.trades] = level
         hundredth = (low > _CLEARLY_PERCENT) & (rate > low / 200) & (rate < high / 50)
-        # A floor may be struck at almost nothing, but no fixed rate is.
+        # A floor may have a strike of almost zero, but no swap has such a fixed rate.
         too_low = (rate < floor) & (hundredth if name == "strike" else (rate > 0) & (low > _CLEARLY_PERCENT))
         too_high = ~np.isnan(floor) & (np.abs(rate) >= HIGHEST_RATE) | (low > _CLEARLY_PERCENT) & (rate > 50 * low)
         _flag_rates(table, name, too_low, too_high)
-        yield f"{what} about a hundredth of the market's; rates are in percent", hundredth
-        yield f"{what} over 20 points above the market's", rate > low + 20
+        if hundredth.any():
+            yield warning(
+                "trade-rate-may-be-decimal",
+                "{column} is about a hundredth of the market's rate, but rates are in percent: {trades}",
+                column=name,
+                trades=_describe(table, hundredth),
+            )
+        if (far_above := rate > low + 20).any():
+            yield warning(
+                "trade-rate-far-above-market",
+                "{column} is more than 20 points above the market's rate: {trades}",
+                column=name,
+                trades=_describe(table, far_above),
+            )
 
 
 def _flag_rates(table: Table, name: str, too_low: Mask, too_high: Mask) -> None:
     rate = table[name]
-    table.flag(too_low, name, lambda at: f"{rate[at]:g} looks like a decimal; {in_percent(rate[at])}")
-    table.flag(too_high, name, lambda at: f"{rate[at]:g} looks like basis points; rates are in percent")
+    table.flag(
+        too_low,
+        name,
+        lambda at: problem(
+            "rate-as-decimal",
+            "{rate:g} looks like a decimal; rates are in percent, so write {percent:.10g}",
+            rate=rate[at],
+            percent=100 * rate[at],
+        ),
+    )
+    table.flag(
+        too_high,
+        name,
+        lambda at: problem(
+            "rate-in-basis-points", "{rate:g} looks like basis points; rates are in percent", rate=rate[at]
+        ),
+    )
 
 
-def _rate_currency(kind: Conventions, column: str, model: Model) -> str:
-    """The currency whose rates a column should be near; blank where the column is no rate of this product."""
-    if kind.product == "XCCY":
-        other = model.indices[kind.rate_index].currency if kind.rate_index else kind.pair[:3]
-        return {"rate": kind.pair.replace(other, "", 1), "foreign_rate": other}.get(column, "")
-    own = {"rate": (*SWAPS, "FRA"), "strike": CAPS}.get(column, ())
-    return model.indices[kind.rate_index].currency if kind.product in own else ""
-
-
-def _levels(snapshot: Snapshot) -> dict[str, _Level]:
-    """By currency: from its swap quotes and given curves, or else from its latest fixings."""
-    if snapshot not in _LEVELS:
+def _rate_ranges(snapshot: Snapshot) -> dict[str, _RateRange]:
+    """The range of each currency's rates: from its swap quotes and given curves, or else from its last fixings."""
+    if snapshot not in _RATE_RANGES:
         model, quoted, fixed = snapshot.model, dict[str, list[float]](), dict[str, list[float]]()
         for currency, rate in _quoted_rates(snapshot):
             quoted.setdefault(currency, []).append(rate)
@@ -110,10 +134,10 @@ def _levels(snapshot: Snapshot) -> dict[str, _Level]:
             if len(fixings.rates):
                 fixed.setdefault(model.indices[name].currency, []).append(100 * float(fixings.rates[-1]))
         rates = {name: quoted.get(name) or fixed.get(name) or [np.nan] for name in model.currency}
-        _LEVELS[snapshot] = {
-            name: _Level(min(each), max(each), model.currency[name].lowest_rate) for name, each in rates.items()
+        _RATE_RANGES[snapshot] = {
+            name: _RateRange(min(each), max(each), model.currency[name].lowest_rate) for name, each in rates.items()
         }
-    return _LEVELS[snapshot]
+    return _RATE_RANGES[snapshot]
 
 
 def _quoted_rates(snapshot: Snapshot) -> Iterator[tuple[str, float]]:
@@ -132,27 +156,52 @@ def _quoted_rates(snapshot: Snapshot) -> Iterator[tuple[str, float]]:
                 yield pair.replace(model.indices[floating].currency, "", 1), quote.value
 
 
-def _price_doubts(table: Table, groups: Sequence[TradeGroup], snapshot: Snapshot) -> _Doubts:
-    with_pair = [group for group in groups if group.kind.product not in ON_INDEX]
+def _check_fx_rates(table: Table, groups: Sequence[TradeGroup], snapshot: Snapshot) -> Iterator[Message]:
+    with_pair = [group for group in groups if not group.product.is_on_index]
     if not with_pair:
         return
-    spot = np.full(len(table), np.nan)
+    spot, suspicious = np.full(len(table), np.nan), np.zeros(len(table), dtype=bool)
     for group in with_pair:
-        spot[group.trades] = snapshot.fx.pair_rate(group.kind.pair) or np.nan
-    mend = "give the price of one unit of the pair's first currency"
-    for name in PRICES:
-        if (price := _figures(table, name)) is not None:
+        spot[group.trades] = snapshot.fx.pair_rate(group.conventions.pair) or np.nan
+
+    def far_from_spot(at: int) -> Message:
+        return problem(
+            "fx-rate-far-from-spot",
+            "this is far from the spot rate {spot:g}; give the price of one unit of the pair's first currency",
+            spot=spot[at],
+        )
+
+    for name in FX_RATE_COLUMNS:
+        if (price := _finite_values(table, name)) is not None:
             ratio = price / spot
-            far = (ratio > _FARTHEST_PRICE) | (ratio < 1 / _FARTHEST_PRICE)
-            table.flag(far, name, lambda at: f"is far from the spot rate {spot[at]:g}; {mend}")
-            odd = (ratio > _ODD_PRICE) | (ratio < 1 / _ODD_PRICE)
-            yield f"an FX rate or strike over {_ODD_PRICE} times away from spot", odd
+            table.flag((ratio > _IMPOSSIBLE_FX_RATIO) | (ratio < 1 / _IMPOSSIBLE_FX_RATIO), name, far_from_spot)
+            suspicious |= (ratio > _SUSPICIOUS_FX_RATIO) | (ratio < 1 / _SUSPICIOUS_FX_RATIO)
+    if suspicious.any():
+        yield warning(
+            "unlikely-fx-rate",
+            "an FX rate or a strike is more than {times} times away from spot: {trades}",
+            times=_SUSPICIOUS_FX_RATIO,
+            trades=_describe(table, suspicious),
+        )
 
 
-def _others(table: Table, snapshot: Snapshot) -> _Doubts:
+def _check_spreads(table: Table) -> Iterator[Message]:
     for name in ("spread", "second_spread"):
-        if (spread := _figures(table, name)) is not None:
-            tiny = (spread != 0) & (np.abs(spread) < _SMALLEST_SPREAD_BP)
-            yield f"a spread under {_SMALLEST_SPREAD_BP} bp; spreads are in basis points", tiny
-    if "trade_date" in table.headers:
-        yield "a trade_date after the valuation date: counted all the same", days(table["trade_date"]) > snapshot.today
+        spread = _finite_values(table, name)
+        if spread is not None and (tiny := (spread != 0) & (np.abs(spread) < _SMALLEST_SPREAD_BP)).any():
+            yield warning(
+                "spread-may-be-decimal",
+                "{column} is under {smallest:g} bp, but spreads are in basis points: {trades}",
+                column=name,
+                smallest=_SMALLEST_SPREAD_BP,
+                trades=_describe(table, tiny),
+            )
+
+
+def _check_trade_dates(table: Table, today: int) -> Iterator[Message]:
+    if "trade_date" in table.headers and (later := days(table["trade_date"]) > today).any():
+        yield warning(
+            "future-trade-date",
+            "trades with a trade_date after the valuation date are still counted: {trades}",
+            trades=_describe(table, later),
+        )

@@ -1,8 +1,8 @@
-"""Read trades from whatever a user gives, and account for what is not read."""
+"""Read trades from whatever a user gives: files, DataFrames, dicts, tickets, or a list of these."""
 
 import os
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence, Sized
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -12,56 +12,61 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from curves.snapshot import Snapshot
-from instruments.trades.at_par import ParAllowed, check_par
-from instruments.trades.by_hand import DEFAULT_ACCOUNT, TICKETS, Defaults, fresh_ids, rows_sheet, tickets_table
-from instruments.trades.checks import check_terms, idle_terms
-from instruments.trades.notionals import NOTIONALS, attach_notionals
-from instruments.trades.schema import ACCOUNT_OPTIONAL, COLUMNS, INPUT_SCHEMA
+from curves.data.snapshot import Snapshot
+from instruments.trades.checks import ParAllowed, check_par, check_terms, unused_term_warnings
+from instruments.trades.notionals import attach_notionals
+from instruments.trades.table import INPUT_COLUMNS, INPUT_SCHEMA, NOTIONALS
 from instruments.trades.terminal import TERMINAL_VALUE, is_export, read_export
-from instruments.trades.tickets import Ticket, reads_as_ticket
+from instruments.trades.tickets import Ticket, looks_like_ticket
+from instruments.trades.typed import DEFAULT_ACCOUNT, TICKETS, Defaults, dicts_sheet, tickets_table, unused_ids
 from marketdata.base.arrays import Mask
-from marketdata.base.errors import InputError, gathering, plural, refuse, suggest
-from marketdata.base.messages import Message, uncoded
+from marketdata.base.errors import InputError, gathering, refuse
+from marketdata.base.messages import Message, phrase, problem, suggest, warning
 from marketdata.base.parallel import parallel_map
-from marketdata.base.reading import AS_FOUND, Reading
-from marketdata.tables.columns import by_distinct, names_of
+from marketdata.base.reading import DEFAULT_READING, Reading
+from marketdata.tables.columns import category_names, parse_distinct
+from marketdata.tables.plausibility import similar_name_warnings
 from marketdata.tables.read import read_table
 from marketdata.tables.sheet import Sheet
 from marketdata.tables.sources import Source, open_sheets
 from marketdata.tables.table import Table
-from marketdata.tables.twins import twin_notes
 
 TradeSource = Source | Mapping[str, Any] | Sequence[Any]
-"""A file, a DataFrame, a dict of one trade's columns, a ticket, a list of any of these, or a mapping with any of
-these under `trades`, and besides `notionals`, `directions` and `statuses`."""
+"""A file, a DataFrame, a dict of one trade's columns, a ticket, or a list of any of these.
+
+It may also be a mapping that has any of these under `trades`, and perhaps `notionals`, `directions` and `statuses`.
+"""
 _KEYS = ("trades", "notionals", "directions", "statuses")
+_ACCOUNT_OPTIONAL = replace(
+    INPUT_SCHEMA,
+    columns=tuple(replace(each, required=False) if each.name == "account" else each for each in INPUT_SCHEMA.columns),
+)
 
 
 class TradeDict(dict[str, Any]):
-    """A dict that is one trade's columns for certain, so that nothing in it is taken for a file's name."""
+    """A dict that certainly holds one trade's columns, so that none of its values is taken for a file's name."""
 
 
-class Tickets(NamedTuple):
-    """Tickets that stand together in a list."""
+class _TicketList(NamedTuple):
+    """Tickets that follow each other in a list."""
 
     texts: Sequence[str]
 
 
-class Rows(NamedTuple):
-    """Dicts that stand together in a list."""
+class _DictList(NamedTuple):
+    """Dicts that follow each other in a list."""
 
     rows: Sequence[Mapping[str, Any]]
 
 
-Part = Source | list[Sheet] | Tickets | Rows
+_Part = Source | list[Sheet] | _TicketList | _DictList
 
 
 @dataclass(frozen=True)
-class Given:
-    """The trades in the order given, and what goes with them."""
+class _TradeInputs:
+    """The sources of trades in the order given, and the inputs that go with them."""
 
-    parts: Sequence[Part]
+    parts: Sequence[_Part]
     notionals: Source | None = None
     directions: Mapping[str, str] = field(default_factory=dict)
     """For the terminal's export: the side that each unknown direction means."""
@@ -69,29 +74,43 @@ class Given:
     """For the terminal's export: `live` or `skip`, for each unknown status."""
 
 
-def taken_apart(source: TradeSource) -> Given:
-    """Refuses what is none of the things that `TradeSource` lists."""
+def _split_source(source: TradeSource) -> _TradeInputs:
+    """Take a source apart. Anything that is not a `TradeSource` is refused."""
     if not isinstance(source, Mapping) or isinstance(source, TradeDict) or "trades" not in source:
-        return Given(_parts(source))
+        return _TradeInputs(_group_items(source))
     if unknown := [key for key in source if key not in _KEYS]:
-        raise InputError(f"unknown key {unknown[0]!r} beside the trades; {suggest(str(unknown[0]), _KEYS)}")
+        raise InputError(
+            problem(
+                "unknown-key",
+                "unknown key {key!r} beside the trades; {fix}",
+                key=unknown[0],
+                fix=suggest(str(unknown[0]), _KEYS),
+            )
+        )
     choices = {key: source.get(key) or {} for key in ("directions", "statuses")}
     for key, choice in choices.items():
         if not isinstance(choice, Mapping):
-            raise InputError(f"{key} is a dict from the export's word to its meaning, not {type(choice).__name__}")
-    return Given(_parts(source["trades"]), source.get("notionals"), **choices)
+            raise InputError(
+                problem(
+                    "wrong-type",
+                    "{key} must be a dict from the export's word to its meaning, not {type}",
+                    key=key,
+                    type=type(choice).__name__,
+                )
+            )
+    return _TradeInputs(_group_items(source["trades"]), source.get("notionals"), **choices)
 
 
-def _parts(source: object) -> list[Part]:
-    parts: list[Part] = []
-    for kind, run in groupby(_items(source), type):
+def _group_items(source: object) -> list[_Part]:
+    parts: list[_Part] = []
+    for kind, run in groupby(_flatten(source), type):
         items: list[Any] = list(run)
-        together: dict[type, Part] = {Ticket: Tickets(items), TradeDict: Rows(items), Sheet: items}
+        together: dict[type, _Part] = {Ticket: _TicketList(items), TradeDict: _DictList(items), Sheet: items}
         parts += [together[kind]] if kind in together else items
     return parts
 
 
-def _items(source: object) -> Iterator[Source | TradeDict]:
+def _flatten(source: object) -> Iterator[Source | TradeDict]:
     if isinstance(source, Ticket):
         yield Ticket(source)
     elif isinstance(source, str) and _is_ticket(source):
@@ -102,30 +121,39 @@ def _items(source: object) -> Iterator[Source | TradeDict]:
         yield TradeDict((str(key), value) for key, value in source.items())
     elif isinstance(source, list | tuple | pd.Series):  # A numbered Series is a column of tickets, not a row.
         for each in source:
-            yield from _items(each)
+            yield from _flatten(each)
     else:
-        kinds = "a path, a DataFrame, a dict, a ticket or a list of these"
-        raise InputError(f"the trades must be {kinds}, not {type(source).__name__}")
+        raise InputError(
+            problem(
+                "wrong-type",
+                "the trades must be a path, a DataFrame, a dict, a ticket or a list of these, not {type}",
+                type=type(source).__name__,
+            )
+        )
 
 
 def _is_ticket(text: str) -> bool:
-    """A file that exists wins. Several words without a folder or a suffix are a ticket, if a faulty one."""
+    """Whether a string is a ticket and not a path.
+
+    The name of a file that exists is always a path. Several words without a folder or a suffix are a ticket, even if it
+    is a faulty one.
+    """
     has_suffix = "." in text and text.rpartition(".")[2].isalpha()
-    wordy = len(text.split()) > 2 and "/" not in text and "\\" not in text
+    has_many_words = len(text.split()) > 2 and "/" not in text and "\\" not in text
     # Path.exists raises on a name that is too long for a file, as several tickets are.
-    return (reads_as_ticket(text) or wordy) and not has_suffix and not os.path.exists(text)  # noqa: PTH110
+    return (looks_like_ticket(text) or has_many_words) and not has_suffix and not os.path.exists(text)  # noqa: PTH110
 
 
 @dataclass(frozen=True)
 class EntryOptions:
-    """How trades are entered on a day: what may be at par, and what tickets and dicts get where they do not say."""
+    """How trades are entered on a day: which may say `par`, and the defaults of tickets and dicts."""
 
     snapshot: Snapshot | None = None
     par: ParAllowed = "any"
     account: str | None = None
-    """By default the only account of the tables beside them, or else `MAIN`."""
+    """The account of trades that name none. By default it is the other trades' only account, or `MAIN`."""
     taken: Container[str] = ()
-    """Ids that are not to be given out."""
+    """The ids that must not be given to a ticket or a dict."""
 
 
 _WITHOUT_MARKET = EntryOptions()
@@ -133,21 +161,23 @@ _WITHOUT_MARKET = EntryOptions()
 
 def read_trades(
     source: TradeSource,
-    reading: Reading = AS_FOUND,
+    reading: Reading = DEFAULT_READING,
     check: Callable[[Table], None] | None = None,
-    entry: EntryOptions = _WITHOUT_MARKET,
+    options: EntryOptions = _WITHOUT_MARKET,
 ) -> Table:
-    """The trades as one table, or an InputError with every problem, those that `check` finds included."""
-    given = taken_apart(source)
-    parts = [each for part in given.parts for each in _opened(part, reading)]
+    """Read the trades as one table, or raise an InputError with every problem, including those that `check` flags."""
+    inputs = _split_source(source)
+    parts = [each for part in inputs.parts for each in _open_part(part, reading)]
     if not parts:
-        raise InputError("the list of trades is empty; give a file, a DataFrame, a dict or a ticket")
+        raise InputError(
+            problem("no-trades-given", "the list of trades is empty; give a file, a DataFrame, a dict or a ticket")
+        )
 
     def check_rows(table: Table, tickets: Mask | np.bool_) -> None:
-        _add_notionals(table, given.notionals, reading)
+        _add_notionals(table, inputs.notionals, reading)
         check_terms(table)
-        check_par(table, tickets if entry.par == "tickets" else np.bool_(entry.par == "any"))
-        table.notes += _unused_cells(table)
+        check_par(table, tickets if options.par == "tickets" else np.bool_(options.par == "any"))
+        table.notes += unused_term_warnings(table)
         if check is not None:
             check(table)
 
@@ -156,13 +186,13 @@ def read_trades(
         checks: list[Callable[[], object]] = [partial(_has_repeats, table["id"]), partial(check_rows, table, tickets)]
         repeats, _ = parallel_map(lambda check: check(), checks, rows=len(table))
         if repeats:
-            table.flag_repeats(["id"], "give each trade its own id")
+            table.flag_repeats(["id"], phrase("give each trade its own id"))
 
     if len(parts) == 1 and isinstance(parts[0], list) and not any(map(is_export, parts[0])):
-        # The usual book: its unreadable cells and its faulty terms are reported in one go.
-        return _own_table(parts[0], reading, entry, check_all)
-    tables = _tables(parts, given, reading, entry)
-    table = _joined(tables)
+        # This is the usual case. Unreadable cells and faulty terms are then reported together.
+        return _read_trades_table(parts[0], reading, options, check_all)
+    tables = _read_parts(parts, inputs, reading, options)
+    table = _join_tables(tables)
     check_all(table, np.repeat([each.form == TICKETS for each in tables], [len(each) for each in tables]))
     table.raise_problems()
     return table
@@ -173,13 +203,13 @@ def _has_repeats(ids: Sized) -> bool:
 
 
 def holds_trades(sheet: Sheet) -> bool:
-    """Whether a sheet is a table of trades, in our layout or the terminal's."""
+    """Whether a sheet is a table of trades, in Kopeck's layout or in the terminal's."""
     return INPUT_SCHEMA.fits(sheet.head()) or is_export(sheet)
 
 
-def _opened(part: Part, reading: Reading) -> list[list[Sheet] | Tickets | Rows]:
-    """A workbook that has both layouts becomes two parts."""
-    if isinstance(part, Tickets | Rows):
+def _open_part(part: _Part, reading: Reading) -> list[list[Sheet] | _TicketList | _DictList]:
+    """Open a file's sheets. A workbook that has both layouts becomes two parts."""
+    if isinstance(part, _TicketList | _DictList):
         return [part]
     sheets = open_sheets(part, reading, INPUT_SCHEMA.name)
     if len(sheets) == 1 or not any(map(is_export, sheets)):
@@ -188,50 +218,55 @@ def _opened(part: Part, reading: Reading) -> list[list[Sheet] | Tickets | Rows]:
     return [each for each in ([sheet for sheet in sheets if sheet not in own], own) if each]
 
 
-def _tables(
-    parts: Sequence[list[Sheet] | Tickets | Rows], given: Given, reading: Reading, entry: EntryOptions
+def _read_parts(
+    parts: Sequence[list[Sheet] | _TicketList | _DictList],
+    inputs: _TradeInputs,
+    reading: Reading,
+    options: EntryOptions,
 ) -> list[Table]:
-    """Files come first, since their accounts and ids settle those of what was typed by hand."""
+    """Read each part. Files come first, because their accounts and ids set the defaults of tickets and dicts."""
     tables, problems = dict[int, Table](), list[Message]()
     for at, sheets in enumerate(parts):
         if isinstance(sheets, list):
             with gathering(problems):
-                tables[at] = _file_table(sheets, given, reading, entry)
-    if by_hand := {at: part for at, part in enumerate(parts) if not isinstance(part, list)}:
-        defaults = _defaults(list(tables.values()), entry)
-        for at, part in by_hand.items():
+                tables[at] = _read_file(sheets, inputs, reading, options)
+    if typed := {at: part for at, part in enumerate(parts) if not isinstance(part, list)}:
+        defaults = _defaults(list(tables.values()), options)
+        for at, part in typed.items():
             with gathering(problems):
-                tables[at] = _typed_table(part, defaults, reading)
+                tables[at] = _read_typed(part, defaults, reading)
     refuse(problems)
     return [tables[at] for at in range(len(parts))]
 
 
-def _file_table(sheets: list[Sheet], given: Given, reading: Reading, entry: EntryOptions) -> Table:
+def _read_file(sheets: list[Sheet], inputs: _TradeInputs, reading: Reading, options: EntryOptions) -> Table:
     if any(map(is_export, sheets)):
         return read_export(
             sheets,
             reading,
-            account=entry.account or DEFAULT_ACCOUNT,
-            directions=given.directions,
-            statuses=given.statuses,
-            model=entry.snapshot.model if entry.snapshot else None,
+            account=options.account or DEFAULT_ACCOUNT,
+            directions=inputs.directions,
+            statuses=inputs.statuses,
+            model=options.snapshot.model if options.snapshot else None,
         )
-    return _own_table(sheets, reading, entry)
+    return _read_trades_table(sheets, reading, options)
 
 
-def _own_table(
-    sheets: list[Sheet], reading: Reading, entry: EntryOptions, check: Callable[[Table], None] | None = None
+def _read_trades_table(
+    sheets: list[Sheet], reading: Reading, options: EntryOptions, check: Callable[[Table], None] | None = None
 ) -> Table:
-    """A table in our own layout. Where an account is named for the run, the table need not have one."""
-    if not entry.account:
+    """Read a table in Kopeck's layout. If the run names an account, the table needs no such column."""
+    if not options.account:
         return read_table(sheets, INPUT_SCHEMA, reading, check)
-    return _in_account(read_table(sheets, ACCOUNT_OPTIONAL, reading), entry.account, check)
+    return _fill_account(read_table(sheets, _ACCOUNT_OPTIONAL, reading), options.account, check)
 
 
-def _in_account(table: Table, account: str, check: Callable[[Table], None] | None) -> Table:
-    if "" in names_of(accounts := table["account"]):
-        names = [name or account for name in names_of(accounts)]
-        table = table.with_columns({"account": by_distinct(accounts.codes, names, COLUMNS["account"], None).values})
+def _fill_account(table: Table, account: str, check: Callable[[Table], None] | None) -> Table:
+    if "" in category_names(accounts := table["account"]):
+        names = [name or account for name in category_names(accounts)]
+        table = table.with_columns(
+            {"account": parse_distinct(accounts.codes, names, INPUT_COLUMNS["account"], None).values}
+        )
         table.headers.setdefault("account", "account")
     if check is not None:
         check(table)
@@ -239,14 +274,19 @@ def _in_account(table: Table, account: str, check: Callable[[Table], None] | Non
     return table
 
 
-def _defaults(files: Sequence[Table], entry: EntryOptions) -> Defaults:
-    if entry.snapshot is None:
-        raise InputError("a ticket or a dict needs a market's date and model; give these trades as a table")
-    accounts = {name for table in files for name in names_of(table["account"])}
+def _defaults(files: Sequence[Table], options: EntryOptions) -> Defaults:
+    if options.snapshot is None:
+        raise InputError(
+            problem(
+                "ticket-needs-market",
+                "a ticket or a dict needs a market's date and model; give these trades as a table",
+            )
+        )
+    accounts = {name for table in files for name in category_names(table["account"])}
     return Defaults(
-        snapshot=entry.snapshot,
-        account=entry.account or (next(iter(accounts)) if len(accounts) == 1 else DEFAULT_ACCOUNT),
-        ids=fresh_ids(entry.taken, *(_ticket_ids(table) for table in files)),
+        snapshot=options.snapshot,
+        account=options.account or (next(iter(accounts)) if len(accounts) == 1 else DEFAULT_ACCOUNT),
+        ids=unused_ids(options.taken, *(_ticket_ids(table) for table in files)),
         other_accounts=accounts if len(accounts) > 1 else set(),
     )
 
@@ -256,31 +296,35 @@ def _ticket_ids(table: Table) -> set[str]:
     return set(ids[ids.str.startswith("ticket-")])
 
 
-def _typed_table(part: Tickets | Rows, defaults: Defaults, reading: Reading) -> Table:
-    if isinstance(part, Tickets):
+def _read_typed(part: _TicketList | _DictList, defaults: Defaults, reading: Reading) -> Table:
+    if isinstance(part, _TicketList):
         table = tickets_table(part.texts, defaults, reading)
     else:
-        table = read_table(rows_sheet(part.rows, defaults), INPUT_SCHEMA, reading)
-    apart = defaults.other_accounts and defaults.account not in defaults.other_accounts
-    if apart and defaults.account in names_of(table["account"]):
-        text = f"without an account, a trade stands alone in {defaults.account} and nets with nothing"
-        table.notes.append(uncoded("warning", f"{table.name}: {text}; add account=NAME"))
+        table = read_table(dicts_sheet(part.rows, defaults), INPUT_SCHEMA, reading)
+    stands_alone = defaults.other_accounts and defaults.account not in defaults.other_accounts
+    if stands_alone and defaults.account in category_names(table["account"]):
+        message = warning(
+            "trade-in-own-account",
+            "without an account, a trade stands alone in {account} and nets with nothing; add account=NAME",
+            account=defaults.account,
+        )
+        table.notes.append(message.at(table.name))
     return table
 
 
-def _joined(tables: Sequence[Table]) -> Table:
+def _join_tables(tables: Sequence[Table]) -> Table:
     if len(tables) == 1:
         return tables[0]
     if any(TERMINAL_VALUE in table.arrays for table in tables):
         values = [each.arrays.get(TERMINAL_VALUE, np.full(len(each), np.nan)) for each in tables]
         tables = [each.with_columns({TERMINAL_VALUE: own}) for each, own in zip(tables, values, strict=True)]
     table = Table.joined(tables)
-    table.notes += twin_notes(names_of(table["account"]), "account", table.name)
+    table.notes += similar_name_warnings(category_names(table["account"]), "account", table.name)
     return table
 
 
 def _add_notionals(trades: Table, source: Source | None, reading: Reading) -> None:
-    """Schedules come from the trades' own workbook and from a table beside it, which may be that workbook again."""
+    """Add the schedules from the trades' own workbook and from `source`, which may be that workbook again."""
     sheets = trades.companions.get(NOTIONALS.name, [])
     tables = [read_table(sheets, NOTIONALS, reading)] if sheets else []
     if source is not None:
@@ -292,15 +336,3 @@ def _add_notionals(trades: Table, source: Source | None, reading: Reading) -> No
         attach_notionals(trades, notionals)
         trades.problems += notionals.problems
         trades.notes += notionals.notes
-
-
-def _unused_cells(table: Table) -> list[Message]:
-    """Warn of terms that a product has no use for."""
-    notes = []
-    for name, idle in idle_terms(table):
-        where = f"{plural(int(idle.sum()), 'trade')}, first in {table.place(int(idle.argmax()))}"
-        notes.append(uncoded("warning", f"{name} is ignored where the product has no use for it: {where}"))
-    return notes
-
-
-Entry = EntryOptions  # noqa  # forwarded

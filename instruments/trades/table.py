@@ -1,5 +1,9 @@
-"""The trades table: its products and columns, and how its cells are read back."""
+"""The trades table: its columns, and how trades that were read are restored, compared and written as orders."""
 
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -7,34 +11,41 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from instruments.base.cells import NOTIONAL_SCHEDULE, arrow_text, as_categories, is_filled
+from instruments.base.ticket import PAR
+from instruments.products import PRODUCTS, has_trait, products_with
 from instruments.trades import spellings
 from marketdata.base.arrays import Ints, Mask
-from marketdata.tables.columns import categories, one_of, with_blanks
-from marketdata.tables.names import CURRENCIES, INDICES
-from marketdata.tables.schema import Column, Schema
+from marketdata.base.messages import phrase
+from marketdata.base.reading import DEFAULT_READING
+from marketdata.tables.columns import blank_column, one_of, parse_columns, with_blank_columns
+from marketdata.tables.schema import CURRENCIES, INDICES, Column, Schema, UnreadColumns
 from marketdata.tables.table import Table
 
-RATE_SWAPS = ("OIS", "IRS")
-SWAPS = (*RATE_SWAPS, "XCCY")
-"""Those that may have a fixed leg."""
-CAPS = ("CAP", "FLOOR")
-ON_INDEX = (*RATE_SWAPS, "BASIS", "FRA", *CAPS)
-"""Products in the one currency of their `index`. All others have a `pair`."""
-PERIODIC = (*SWAPS, "BASIS", *CAPS)
-"""Products with a schedule of periods."""
-FORWARDS = ("FXSWAP", "FXFWD", "FXFUT", "NDF")
-OPTIONS = ("CALL", "PUT", "STRADDLE", "RR", "BF")
-LONGEST_LAG = 30
-NOTIONAL_SCHEDULE = "notional_schedule"
-LAGS = ("payment_lag", "lookback", "lockout")
+AT_PAR = math.inf
+"""The number that `par` is read as. It is infinite, so that no figure can come of a trade that was not struck."""
+LAG_COLUMNS = ("payment_lag", "lookback", "lockout")
 """The columns that count business days."""
+LONGEST_LAG = 30
+FX_RATE_COLUMNS = ("fx_rate", "near_rate", "strike", "call_strike", "put_strike", "fixing_rate")
+"""The columns that hold an FX rate on a product that has a pair."""
+PAR_COLUMNS = frozenset(name for each in PRODUCTS.values() for name in (*each.par_columns, *each.par_forward_columns))
+"""The columns in which some product takes `par`."""
+USED_BY = {
+    name: tuple(product.name for product in PRODUCTS.values() if name in product.columns)
+    for name in {name for product in PRODUCTS.values() for name in product.columns}
+}
+"""For each column that not every trade has, the names of the products that use it."""
+RATE_SWAPS = products_with(lambda product: product.is_rate_swap)  # transitional
+OPTIONS = products_with(lambda product: product.is_fx_option)  # transitional
+_PRODUCT_CHOICES = {name: product.spellings for name, product in PRODUCTS.items()}
 
 TRADES = Schema(
     "trades",
     (
         Column("id", "id", True, spellings.ID_HEADERS, fallbacks=spellings.OTHER_ID_HEADERS),
         Column("account", "text", True, ("счет", "портфель", "расчетный код"), warn_of_twins=True),
-        Column("product", "choice", True, ("продукт", "тип", "тип сделки", "инструмент"), spellings.PRODUCTS),
+        Column("product", "choice", True, ("продукт", "тип", "тип сделки", "инструмент"), _PRODUCT_CHOICES),
         Column("pool", "code", aliases=("csa", "пул", "валюта маржи"), choices=CURRENCIES),
         Column("trade_date", "date", aliases=("дата сделки", "дата заключения")),
         Column("start", "date_or_tenor", aliases=("start date", "effective date", "начало", "дата начала")),
@@ -85,61 +96,70 @@ TRADES = Schema(
         Column("fixing_rate", "number", aliases=("курс фиксинга", "курс фиксации")),
         Column("settlement_currency", "code", aliases=("settlement ccy", "валюта расчетов"), choices=CURRENCIES),
         Column("exercised", "choice", aliases=("исполнен", "опцион исполнен"), choices=spellings.EXERCISES),
+        *dict.fromkeys(column for product in PRODUCTS.values() for column in product.new_columns),
     ),
-    vague=dict.fromkeys(("frequency", "периодичность"), "fixed_frequency or float_frequency")
-    | dict.fromkeys(("day_count", "daycount", "база", "база_начисления"), "fixed_day_count or float_day_count"),
+    vague=dict.fromkeys(("frequency", "периодичность"), phrase("fixed_frequency or float_frequency"))
+    | dict.fromkeys(("day_count", "daycount", "база", "база_начисления"), phrase("fixed_day_count or float_day_count")),
 )
-# The products that need a column. `index` and `rate` are needed by some cross-currency swaps only.
-NEEDS = {
-    "index": ON_INDEX,
-    "second_index": ("BASIS",),
-    "rate": (*RATE_SWAPS, "FRA"),
-    "pair": ("XCCY", *FORWARDS, *OPTIONS),
-    "fx_rate": ("XCCY", *FORWARDS),
-    "near_rate": ("FXSWAP",),
-    "strike": ("CALL", "PUT", "STRADDLE", "BF", *CAPS),
-    "call_strike": ("RR", "BF"),
-    "put_strike": ("RR", "BF"),
+
+
+NOTIONALS = Schema(
+    "notionals",
+    (
+        Column("id", "id", True, ("trade id", "deal id", "номер", "номер сделки", "№ сделки", "сделка")),
+        Column("date", "date", True, ("from", "effective date", "дата", "дата изменения")),
+        Column("notional", "number", True, ("nominal", "outstanding", "номинал", "остаток", "остаток номинала")),
+    ),
+    unread=UnreadColumns(level="warning"),  # A rate beside a notional is a step-up coupon, which is not priced.
+)
+"""The table of notional schedules. Each row gives a trade's notional from its date on."""
+
+
+INPUT_COLUMNS = {
+    column.name: replace(column, named={PAR: AT_PAR}) if column.name in PAR_COLUMNS else column
+    for column in TRADES.columns
 }
-USES = {name: NEEDS[name] for name in ("fx_rate", "near_rate", "strike", "call_strike", "put_strike")} | {
-    "rate": (*SWAPS, "FRA"),
-    "spread": PERIODIC,
-    "foreign_rate": ("XCCY",),
-    "second_spread": ("XCCY", "BASIS"),
-}
-"""The products that use each column of figures."""
-PRICES = ("fx_rate", "near_rate", "strike", "call_strike", "put_strike", "fixing_rate")
-"""FX rates, but for the `strike` of a cap or a floor."""
+INPUT_SCHEMA = replace(
+    TRADES, columns=tuple(INPUT_COLUMNS.values()), unread=spellings.TRADES_UNREAD, companions=(NOTIONALS,)
+)
+"""The table as users give it: with `par` among its numbers, and with rules for the columns that are not read."""
 
 
-def is_filled(table: Table, name: str) -> Mask:
-    """Whether each trade has something in a column."""
-    if name not in table.headers:
-        return np.zeros(len(table), dtype=bool)
-    cells = table[name]
-    if isinstance(cells, pd.Categorical):
-        return ~one_of(cells, "")
-    if cells.dtype.kind in "fM":
-        return ~np.asarray(np.isnan(cells))
-    return np.asarray(pc.not_equal(arrow_text(cells), "").to_numpy(zero_copy_only=False))
+@lru_cache(maxsize=4)
+def blank_columns(length: int) -> Mapping[str, Any]:
+    """Every column of a table of this length in which no cell is filled."""
+    return {name: blank_column(column, length) for name, column in INPUT_COLUMNS.items()}
 
 
-def is_amortising(table: Table) -> Mask:
-    """Whether each trade's `amortisation` repays anything."""
-    if "amortisation" not in table.headers:
-        return np.zeros(len(table), dtype=bool)
-    return ~one_of(table["amortisation"], "", "bullet", "0.0")
+def typed_columns(cells: Mapping[str, Any], length: int) -> dict[str, Any]:
+    """Every column as the reader would give it, from arrays of numbers, dates and names that are valid."""
+    numbers = {name: each for name, each in cells.items() if each.dtype == np.float64}
+    texts = {name: _as_text(each) for name, each in cells.items() if name not in numbers}
+    parsed = parse_columns(texts, INPUT_COLUMNS, DEFAULT_READING, typed=True)
+    return {**blank_columns(length), **numbers, **{name: each.values for name, each in parsed.items()}}
 
 
-def arrow_text(cells: Any) -> pa.Array:
-    """A column of text in any of pandas' forms, as Arrow's. A blank is the empty string."""
-    text = pa.array(cells, from_pandas=True)
-    text = text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
-    return text.cast(pa.large_string()).fill_null("")
+def _as_text(cells: Any) -> pa.ChunkedArray:
+    plain = cells.astype("datetime64[D]") if cells.dtype.kind == "M" else np.asarray(cells, dtype=object)
+    return pa.chunked_array([pa.array(plain, from_pandas=True).cast(pa.string())])
+
+
+def par_cells(table: Table) -> dict[str, Mask]:
+    """The columns in which some trades say `par`, each with a mask of those trades."""
+    found = {name: table[name] == AT_PAR for name in table.headers if name in PAR_COLUMNS}
+    return {name: where for name, where in found.items() if where.any()}
+
+
+def par_is_forward(table: Table, column: str) -> Mask:
+    """Whether `par` in this column would mean, for each trade, the market's outright FX rate for its start."""
+    return has_trait(table, lambda product: column in product.par_forward_columns)
 
 
 def restore_trades(frame: pd.DataFrame, name: str, rows: Ints) -> Table:
-    """Trades that were read and checked before, from their frame as it was stored, or as `pd.concat` joined several."""
+    """The table of trades that were read and checked before.
+
+    `frame` is their frame as it was stored, or several such frames joined by `pd.concat`.
+    """
     columns = {}
     for column in (column for column in TRADES.columns if column.name in frame):
         cells = frame[column.name]
@@ -148,45 +168,33 @@ def restore_trades(frame: pd.DataFrame, name: str, rows: Ints) -> Table:
         elif column.kind in ("text", "code", "choice", "date_or_tenor"):
             cells = pd.Series(as_categories(cells), frame.index)
         columns[column.name] = cells.reset_index(drop=True)
-    filled = with_blanks(pd.DataFrame(columns, copy=False), TRADES.columns, len(rows))
+    filled = with_blank_columns(pd.DataFrame(columns, copy=False), TRADES.columns, len(rows))
     return Table(name, filled, rows, {column: column for column in columns})
 
 
-def as_categories(cells: Any) -> pd.Categorical:
-    """Text as the reader gives it. The ledger's first schema holds `start` as dates, which become ISO text."""
-    if isinstance(cells, pd.Categorical):
-        return cells
-    codes, values = pd.factorize(cells)
-    texts = [value if isinstance(value, str) else pd.Timestamp(value).date().isoformat() for value in values]
-    names, merged = np.unique(np.array([*texts, ""] if (codes < 0).any() else texts, dtype=object), return_inverse=True)
-    return pd.Categorical.from_codes(merged[codes], dtype=categories(tuple(names)), validate=False)
-
-
-def find_positions(ids: pd.Series, others: pd.Series) -> Ints:
-    """Where each id first stands among `others`; −1 if it does not."""
-    found = pc.index_in(pa.array(ids, pa.large_string()), value_set=pa.array(others, pa.large_string()))
-    return np.array(found.fill_null(-1), dtype=np.int64)
-
-
 def order_rows(table: Table) -> pd.DataFrame:
-    """The columns that any trade fills, in the usual order. Saved as it is, it reads back as the same trades."""
+    """The trades as the rows of an orders file, with only the columns that some trade fills.
+
+    If the frame is saved as it is, it reads back as the same trades.
+    """
     filled = [each.name for each in TRADES.columns if each.required or is_filled(table, each.name).any()]
-    return pd.DataFrame({name: _plain(table[name]) for name in filled})
+    return pd.DataFrame({name: _without_categories(table[name]) for name in filled})
 
 
-def _plain(cells: object) -> object:
+def _without_categories(cells: object) -> object:
     return cells.astype("str") if isinstance(cells, pd.Categorical) else cells
 
 
 def changed_terms(before: Table, after: Table, at: Ints) -> dict[str, Mask]:
-    """By column, the later day's trades whose term differs. `at` is each one's position in `before`, or −1.
+    """For each column, a mask of the trades in `after` whose cell differs from that in `before`.
 
-    Recording a fixing or an exercise is an event in a trade's life, not a change of its terms.
+    `at` gives each trade's position in `before`, or −1 for a new trade. Recording a fixing or an exercise is an event
+    in a trade's life, and does not count as a change.
     """
     known, found = at >= 0, {}
     terms = {*before.headers, *after.headers} - {"id", "vm_accumulated"} if known.any() else set()
     for name in (column.name for column in TRADES.columns if column.name in terms):
-        changed = known & _differs(before[name], after[name], np.maximum(at, 0))
+        changed = known & _cells_differ(before[name], after[name], np.maximum(at, 0))
         if name == "fixing_rate":
             changed &= is_filled(before, name)[at]
         elif name == "exercised":
@@ -196,7 +204,7 @@ def changed_terms(before: Table, after: Table, at: Ints) -> dict[str, Mask]:
     return found
 
 
-def _differs(old: Any, new: Any, at: Ints) -> Mask:
+def _cells_differ(old: Any, new: Any, at: Ints) -> Mask:
     if all(cells.dtype.kind in "fM" for cells in (old, new)):
         return np.asarray((old[at] != new) & ~(np.isnan(old)[at] & np.isnan(new)))
     if all(isinstance(cells, pd.Categorical) or cells.dtype.kind == "M" for cells in (old, new)):
@@ -205,5 +213,4 @@ def _differs(old: Any, new: Any, at: Ints) -> Mask:
     return np.asarray(pc.not_equal(arrow_text(old).take(at), arrow_text(new)).to_numpy(zero_copy_only=False))
 
 
-positions_in = find_positions  # noqa  # forwarded
-table_of = restore_trades  # noqa  # forwarded
+from instruments.base.cells import find_positions as find_positions  # noqa  # forwarded

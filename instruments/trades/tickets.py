@@ -1,149 +1,254 @@
-"""A ticket, one line of text for one order, as a row of the trades table. docs/tickets.md has the grammar."""
+"""Tickets: one line of text for one trade, such as `pay 1bn 5Y KEYRATE 14.2`. docs/tickets.md gives the grammar.
+
+This module recognises the words, and refuses a word that could mean two things. The product's record then turns them
+into the cells of a trade.
+"""
+
+import re
+import shlex
+from decimal import Decimal
 
 from curves.model.model import Model
-from instruments.trades.ticket_words import SIDE_OF, TicketWords, is_fra_period, start_and_end, ticket_words
+from instruments.base.product import (
+    Product,
+)
+from instruments.base.ticket import ANY_SWAP, PAR, Cells, ParsedTicket, TicketLeg
+from instruments.products import PRODUCTS, PRODUCTS_BY_TICKET_WORD
+from instruments.trades.table import TRADES
+from marketdata.base import words
+from marketdata.base.errors import InputError
+from marketdata.base.messages import Text, phrase, problem, suggest
+from marketdata.tables.schema import CURRENCIES, INDICES
 
-PAR = "par"
-_STRIKES = {
-    "CALL": ("strike",),
-    "PUT": ("strike",),
-    "STRADDLE": ("strike",),
-    "RR": ("put_strike", "call_strike"),
-    "BF": ("put_strike", "strike", "call_strike"),
+_SIDES = {
+    "pay": ("pay", "payer", "платим", "плачу", "платить"),
+    "receive": ("rec", "receive", "receiver", "rcv", "получаем", "получаю", "получать"),
+    "buy": ("buy", "купить", "покупка", "покупаем"),
+    "sell": ("sell", "продать", "продажа", "продаем"),
+    "buy/sell": ("buy/sell", "b/s"),
+    "sell/buy": ("sell/buy", "s/b"),
 }
-_FAR_SIDE = {"buy/sell": "sell", "sell/buy": "buy"}
-Terms = dict[str, str]
-"""Cells of one row of the trades table, by column."""
+_POWERS = {3: ("k", "тыс"), 6: ("m", "mm", "mn", "mln", "mio", "м", "млн"), 9: ("b", "bn", "bln", "млрд"), 0: ("",)}
+_SIDE_OF = {word: side for side, spellings in _SIDES.items() for word in spellings}
+_PRODUCT_OF = {word: each.name for word, each in PRODUCTS_BY_TICKET_WORD.items()} | {"swap": ANY_SWAP, "своп": ANY_SWAP}
+_POWER_OF = {word: power for power, spellings in _POWERS.items() for word in spellings}
+_NAME_OF = {words.normalize_code(other): name for name, others in (INDICES | CURRENCIES).items() for other in others}
+_SMALLEST_BARE_AMOUNT = 1000
+"""A smaller number without k, m or bn is more likely a rate, or millions without their letter."""
+
+_NUMBER = r"[+-]?(?:\d+(?:[.,]\d+)?|\.\d+)"
+_AMOUNT = re.compile(r"(\d{1,3}(?:,\d{3}){2,}|\d{1,3}(?:[_']\d{3})+|\d+(?:[.,]\d+)?(?:e\+?\d\d?)?)([^\W\d]*)")
+_LEVELS = re.compile(rf"(?:par|{_NUMBER}%?)(?:/(?:par|{_NUMBER}))*")
+_SPREAD = re.compile(rf"(.*?)({_NUMBER})(?:bps?|бп)", re.IGNORECASE)
+_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d\.\d\d\.\d{4}")
 
 
 class Ticket(str):
-    """Text that is a ticket for certain, and is never taken for a file's name."""
+    """Text that is certainly a ticket, so that it is never taken for the name of a file."""
 
     __slots__ = ()
 
 
-def reads_as_ticket(text: str) -> bool:
-    """Whether a text starts as a ticket does: a side, then more."""
+def looks_like_ticket(text: str) -> bool:
+    """Whether a text starts as a ticket does: with a side, and then more words."""
     tokens = text.split(maxsplit=1)
-    return len(tokens) == 2 and tokens[0].casefold() in SIDE_OF
+    return len(tokens) == 2 and tokens[0].casefold() in _SIDE_OF
 
 
-def ticket_terms(text: str, model: Model) -> Terms:
-    """The cells that a ticket fills. Raises ValueError, with the mend, for one that is incomplete or ambiguous."""
-    said = ticket_words(text, model)
-    if not (said.pair or said.legs):
-        raise ValueError("name an index or a pair, such as KEYRATE or USDRUB")
-    start, end = start_and_end(said.period, said.product)
-    terms = {"side": said.side, "notional": said.notional, "start": start, "end": end, "pair": said.pair}
-    if not said.pair:
-        terms |= _cap(said) if said.product in ("CAP", "FLOOR") else _rate_swap(said, model)
-    elif said.legs or said.product == "XCCY":
-        terms |= _cross_currency_swap(said, model)
+def ticket_terms(text: str, model: Model) -> Cells:
+    """The cells of the trades table that a ticket fills. Raises InputError if it is incomplete or ambiguous."""
+    ticket = _parse_words(text, model)
+    if not (ticket.pair or ticket.legs):
+        raise InputError(problem("ticket-missing-index", "name an index or a pair, such as KEYRATE or USDRUB"))
+    product = next((each for each in PRODUCTS.values() if each.matches_ticket(ticket, model)), None)
+    product = product or PRODUCTS[ticket.product]
+    start, end = _start_and_end(ticket, product)
+    cells = {"side": ticket.side, "notional": ticket.notional, "start": start, "end": end, "pair": ticket.pair}
+    cells |= {"product": product.name} | product.read_ticket(ticket, model)
+    for column, value in ticket.columns.items():
+        if cells.get(column) != PAR:
+            _refuse_repeat(phrase("values of {column}", column=column), cells.get(column, ""), value)
+    return {column: cell for column, cell in (cells | ticket.columns).items() if cell}
+
+
+def _parse_words(text: str, model: Model) -> ParsedTicket:
+    """The side comes first and the amount second. The other words may come in any order."""
+    tokens = _split(text)
+    if not tokens or tokens[0].casefold() not in _SIDE_OF:
+        raise InputError(
+            problem("ticket-missing-side", "start with pay, rec, buy or sell, as in 'pay 1bn 5Y KEYRATE 14.2'")
+        )
+    if len(tokens) < 2:
+        raise InputError(problem("ticket-bad-amount", "the amount comes second, such as 500m or 1bn"))
+    side, amount, *rest = tokens
+    if rest and rest[0].casefold() in _POWER_OF:
+        amount += rest.pop(0)
+    ticket = ParsedTicket(_SIDE_OF[side.casefold()], _parse_amount(amount))
+    for token in rest:
+        _add_word(token, ticket, model)
+    if amount.endswith("M") and ticket.period.endswith("m"):
+        raise InputError(
+            problem(
+                "ticket-ambiguous-amount",
+                "{amount} and {period} could each be the amount; write the amount second, as 10m",
+                amount=amount,
+                period=ticket.period,
+            )
+        )
+    return ticket
+
+
+def _split(text: str) -> list[str]:
+    text = text.replace("\u2212", "-")
+    try:
+        return shlex.split(text) if '"' in text else text.split()
+    except ValueError:
+        raise InputError(problem("ticket-open-quote", "a quotation mark is not closed")) from None
+
+
+def _parse_amount(token: str) -> str:
+    """The notional in units of currency, from a word such as `1.5bn`."""
+    found = _AMOUNT.fullmatch(token.casefold())
+    if not found or found[2] not in _POWER_OF:
+        raise InputError(
+            problem(
+                "ticket-bad-amount",
+                "{word!r} is not an amount; the amount comes second, such as 500m or 1bn",
+                word=token,
+            )
+        )
+    digits = re.sub(r"[_',]", "", found[1]) if re.search(r"[_']|,.*,", found[1]) else _with_decimal_point(found[1])
+    amount = Decimal(digits).scaleb(_POWER_OF[found[2]])
+    if not found[2] and amount < _SMALLEST_BARE_AMOUNT:
+        raise InputError(
+            problem(
+                "ticket-ambiguous-amount",
+                "{word} could be an amount or a rate; write the amount second with k, m or bn, as 500m",
+                word=token,
+            )
+        )
+    return f"{amount:f}"
+
+
+def _with_decimal_point(number: str) -> str:
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", number):
+        raise InputError(
+            problem(
+                "ticket-ambiguous-number",
+                "the comma in {number} could be a decimal comma or a thousands separator; write a point or nothing",
+                number=number,
+            )
+        )
+    return number.replace(",", ".")
+
+
+def _add_word(token: str, ticket: ParsedTicket, model: Model) -> None:
+    """Put one word in its place in the ticket."""
+    plain = token.casefold().removeprefix("@")
+    if "=" in token:
+        _add_column(token, ticket)
+    elif plain in ("vs", "против"):
+        ticket.versus = len(ticket.legs) == 1
+    elif plain in _PRODUCT_OF:
+        _refuse_repeat(phrase("products"), ticket.product, token)
+        ticket.product = _PRODUCT_OF[plain]
+    elif _LEVELS.fullmatch(plain):
+        _refuse_repeat(phrase("rates or prices"), "/".join(ticket.levels), token)
+        ticket.levels = [_with_decimal_point(each) for each in plain.replace("%", "").split("/")]
+        ticket.in_percent = "%" in plain
+    elif spread := _SPREAD.fullmatch(token):
+        _add_spread(spread[1], _with_decimal_point(spread[2]), ticket, model)
+    elif token[0].isdigit():
+        _refuse_repeat(phrase("tenors"), ticket.period, token)
+        ticket.period = token
+    elif plain not in ("", "at"):
+        _add_name(token, ticket, model)
+
+
+def _refuse_repeat(terms: Text, first: str, second: str) -> None:
+    if first:
+        raise InputError(
+            problem(
+                "ticket-repeated-term",
+                "the ticket has two {terms}, {first} and {second}; keep one",
+                terms=terms,
+                first=first,
+                second=second,
+            )
+        )
+
+
+def _add_column(token: str, ticket: ParsedTicket) -> None:
+    header, _, value = token.partition("=")
+    column = TRADES.headers.get(words.normalize_word(header))
+    if column is None:
+        fix = suggest(header, (each.name for each in TRADES.columns))
+        raise InputError(
+            problem("ticket-unknown-column", "trades have no column {name!r}; {fix}", name=header, fix=fix)
+        )
+    if not value:
+        raise InputError(
+            problem("ticket-missing-value", "{word} has no value; write it without spaces, as pool=USD", word=token)
+        )
+    _refuse_repeat(phrase("values of {column}", column=column.name), ticket.columns.get(column.name, ""), value)
+    ticket.columns[column.name] = value
+
+
+def _add_spread(name: str, spread: str, ticket: ParsedTicket, model: Model) -> None:
+    if name:
+        _add_name(name, ticket, model)
+    if not ticket.legs:
+        raise InputError(problem("ticket-spread-without-index", "a spread follows its index, as in KEYRATE+150bp"))
+    _refuse_repeat(phrase("spreads"), ticket.legs[-1].spread, spread)
+    ticket.legs[-1].spread = spread
+
+
+def _add_name(token: str, ticket: ParsedTicket, model: Model) -> None:
+    name = words.normalize_code(token)
+    name = name if name in model.indices else _NAME_OF.get(name, name)
+    if name in model.indices:
+        ticket.legs.append(TicketLeg(name))
+    elif name in model.pairs:
+        _refuse_repeat(phrase("pairs"), ticket.pair, name)
+        ticket.pair = name
     else:
-        terms |= _fx_trade(said)
-    for column, value in said.columns.items():
-        if terms.get(column, "") not in ("", PAR):
-            raise ValueError(f"{column} is given twice, as {terms[column]} and as {value}; keep one")
-    return {column: cell for column, cell in (terms | said.columns).items() if cell}
+        known = [*(name for name, index in model.indices.items() if index.curve), *model.pairs]
+        raise InputError(
+            problem(
+                "ticket-unknown-word",
+                "{word!r} is not an index or a pair of the model {model}; {fix}",
+                word=token,
+                model=model.name,
+                fix=suggest(token, known),
+            )
+        )
 
 
-def _require_side(said: TicketWords, sides: tuple[str, str], what: str) -> None:
-    if said.side not in sides:
-        raise ValueError(f"{said.side} leaves the direction of {what} open; write {' or '.join(sides)}")
+def _start_and_end(ticket: ParsedTicket, product: Product) -> tuple[str, str]:
+    """The cells `start` and `end`.
 
-
-def _require_product(said: TicketWords, fitting: tuple[str, ...], what: str) -> None:
-    if said.product not in ("", *fitting):
-        raise ValueError(f"{said.product.lower()} does not go with {what}")
-
-
-def _one_level(said: TicketWords) -> str:
-    if len(said.levels) > 1:
-        raise ValueError(f"{'/'.join(said.levels)} is more than one rate or price; keep one")
-    return said.levels[0] if said.levels else PAR
-
-
-def _floating_legs(said: TicketWords) -> Terms:
-    """One index against a fixed rate, or `A vs B`, where the side is said of A."""
-    if len(said.legs) == 1 and not said.versus:
-        return {"index": said.legs[0].index, "spread": said.legs[0].spread, "rate": _one_level(said)}
-    if len(said.legs) != 2 or not said.versus:
-        raise ValueError("write two floating legs as 'pay … RUONIA+25bp vs KEYRATE', which pays RUONIA")
-    if said.levels:
-        raise ValueError(f"two floating legs have no rate; write {said.levels[0]} as a spread, such as RUONIA+25bp")
-    own, other = said.legs
-    terms = {"second_index": own.index, "second_spread": own.spread, "index": other.index, "spread": other.spread}
-    return terms if own.spread or other.spread or "second_spread" in said.columns else terms | {"spread": PAR}
-
-
-def _rate_swap(said: TicketWords, model: Model) -> Terms:
-    _require_product(said, ("SWAP", "OIS", "IRS", "FRA", "BASIS"), "an index alone")
-    _require_side(said, ("pay", "receive"), "a swap")
-    terms = _floating_legs(said)
-    if "second_index" in terms:
-        _require_product(said, ("SWAP", "BASIS"), "two floating legs")
-        return terms | {"product": "BASIS"}
-    _require_product(said, ("SWAP", "OIS", "IRS", "FRA"), "a single index; write 'RUONIA vs KEYRATE'")
-    if said.product not in ("", "SWAP"):
-        return terms | {"product": said.product}
-    if not said.product and is_fra_period(said.period) and model.indices[terms["index"]].kind == "term":
-        return terms | {"product": "FRA"}
-    return terms | {"product": swap_product(terms["index"], model)}
-
-
-def swap_product(index: str, model: Model) -> str:
-    """What a swap of a fixed rate against this index is called."""
-    return "OIS" if index in model.indices and model.indices[index].kind == "compounded" else "IRS"
-
-
-def _cap(said: TicketWords) -> Terms:
-    _require_side(said, ("buy", "sell"), "a cap or a floor")
-    if len(said.legs) > 1 or said.versus or said.legs[0].spread:
-        raise ValueError("a cap or a floor is on one index, without a spread")
-    return {"product": said.product, "index": said.legs[0].index} | _strikes(said, ("strike",))
-
-
-def _strikes(said: TicketWords, columns: tuple[str, ...]) -> Terms:
-    if not said.levels and set(columns) <= set(said.columns):
-        return {}
-    if len(said.levels) != len(columns) or PAR in said.levels:
-        raise ValueError(f"write {said.product.lower()} with its {'/'.join(columns)}")
-    if sorted(said.levels, key=float) != said.levels:
-        raise ValueError(f"write the strikes from low to high, as {'/'.join(columns)}")
-    return dict(zip(columns, said.levels, strict=True))
-
-
-def _cross_currency_swap(said: TicketWords, model: Model) -> Terms:
-    _require_product(said, ("SWAP", "XCCY", "BASIS"), "a pair and an index together")
-    _require_side(said, ("pay", "receive"), "a cross-currency swap")
-    if said.legs:
-        return {"product": "XCCY", "fx_rate": PAR} | _floating_legs(said)
-    quoted = model.pairs[said.pair].xccy
-    if not quoted.index or quoted.index2:
-        raise ValueError(f"name the floating index of the {said.pair} swap, or both as 'A vs B'")
-    return {"product": "XCCY", "fx_rate": PAR, "index": quoted.index, "rate": _one_level(said)}
-
-
-def _fx_trade(said: TicketWords) -> Terms:
-    if said.in_percent:
-        raise ValueError(f"a price of {said.pair} is no percentage; write it without the % sign")
-    if said.side in _FAR_SIDE or said.product in ("SWAP", "FXSWAP"):
-        return _fx_swap(said)
-    if said.side not in ("buy", "sell"):
-        raise ValueError("an FX trade is bought or sold; for a cross-currency swap add xccy or its index")
-    _require_product(said, ("FXFWD", "FXFUT", "NDF", *_STRIKES), "a pair")
-    if "x" in said.period.casefold():
-        raise ValueError(f"a forward or an option has one date, not {said.period}; give its tenor or its end date")
-    if said.product in _STRIKES:
-        return {"product": said.product} | _strikes(said, _STRIKES[said.product])
-    return {"product": said.product or "FXFWD", "fx_rate": _one_level(said)}
-
-
-def _fx_swap(said: TicketWords) -> Terms:
-    """The near leg is named first, and the table's side is that of the far one."""
-    _require_product(said, ("SWAP", "FXSWAP"), said.side)
-    _require_side(said, ("buy/sell", "sell/buy"), "an FX swap")
-    if len(said.levels) not in (0, 2) and said.levels != [PAR]:
-        raise ValueError("write an FX swap's two rates as near/far, such as 80/82.3, or leave both out")
-    near, far = said.levels if len(said.levels) == 2 else (PAR, PAR)
-    return {"product": "FXSWAP", "side": _FAR_SIDE[said.side], "near_rate": near, "fx_rate": far}
+    `1Yx2Y` starts a year after spot and runs for two years. A FRA's `3x6` runs from the third month to the sixth.
+    """
+    period = ticket.period
+    if not period:
+        raise InputError(
+            problem("ticket-missing-tenor", "the tenor is missing; add one such as 5Y, 1Yx2Y or an end date")
+        )
+    parts = re.split("[xXхХ×]", period)
+    if len(parts) > 2:
+        raise InputError(problem("bad-tenor", "{text!r} is not a tenor; write it as 5Y or 1Yx2Y", text=period))
+    in_months = len(parts) == 2 and all(re.fullmatch(r"\d{1,3}[MmМм]", part) for part in parts)
+    if ticket.has_fra_period or (in_months and product.end_counts_from_spot):
+        near, far = map(int, words.parse_tenor(period).split("x"))
+        return f"{near}M" if near else "", f"{far - near}M"
+    if in_months and not ticket.product and int(parts[0][:-1]) < int(parts[1][:-1]):
+        raise InputError(
+            problem(
+                "ticket-ambiguous-tenor",
+                "{period} could end after {months} or run for {months}; add the word fra or swap",
+                period=period,
+                months=parts[1],
+            )
+        )
+    *start, end = (part if _DATE.fullmatch(part) else words.parse_tenor(part) for part in parts)
+    return "".join(start), end

@@ -6,13 +6,13 @@ from curves.model.files import ModelSource
 from instruments.pricing.price_run import price_findings
 from instruments.trades.reading import TradeSource
 from kopeck.api.load_market import MarketSource, market_inputs
-from marketdata.base.notes_as_warnings import issuing_warnings
-from marketdata.base.reading import AS_FOUND, Reading
+from marketdata.base.notes import emits_warnings
+from marketdata.base.reading import DEFAULT_READING, Reading
 from reports.otc.risk import PRICE_FORMATS, price_pages
 from reports.result import Result
 
 
-@issuing_warnings
+@emits_warnings
 def price(
     trades: TradeSource,
     market: MarketSource,
@@ -21,7 +21,7 @@ def price(
     greeks: bool = False,
     date: str | dt.date | None = None,
     model: ModelSource = None,
-    reading: Reading = AS_FOUND,
+    reading: Reading = DEFAULT_READING,
 ) -> Result:
     """Each trade's NPV to the member. `trades` is a file, a DataFrame, a dict, a ticket, or a list of these.
 

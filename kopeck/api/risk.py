@@ -6,13 +6,13 @@ from curves.model.files import ModelSource
 from instruments.pricing.risk_run import DeltasBy, risk_findings
 from instruments.trades.reading import TradeSource
 from kopeck.api.load_market import MarketSource, market_inputs
-from marketdata.base.notes_as_warnings import issuing_warnings
-from marketdata.base.reading import AS_FOUND, Reading
+from marketdata.base.notes import emits_warnings
+from marketdata.base.reading import DEFAULT_READING, Reading
 from reports.otc.risk import RISK_FORMATS, risk_pages
 from reports.result import Result
 
 
-@issuing_warnings
+@emits_warnings
 def risk(
     trades: TradeSource,
     market: MarketSource,
@@ -20,7 +20,7 @@ def risk(
     by: DeltasBy = "tenor",
     date: str | dt.date | None = None,
     model: ModelSource = None,
-    reading: Reading = AS_FOUND,
+    reading: Reading = DEFAULT_READING,
 ) -> Result:
     """Bump-and-reprice deltas by account, in roubles. Tables: `deltas` and `fx_deltas`.
 

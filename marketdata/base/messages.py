@@ -56,6 +56,11 @@ def naming_flags(flag_of: Callable[[str], str] = lambda name: "--" + name.replac
         _flag_of.reset(token)
 
 
+def showing_flags() -> bool:
+    """Whether messages are being worded for the command line, within `naming_flags`."""
+    return _flag_of.get() is not None
+
+
 class Text(ABC):
     """Words of the product's own. `str` gives them in the current locale. Texts are equal if their English is."""
 

@@ -13,6 +13,7 @@ from instruments.pricing.portfolio import resolve_portfolio
 from instruments.trades.reading import read_trades
 from kopeck.api.load_market import market_inputs
 from marketdata.base.days import days
+from tests.messages import problems_of
 
 VOLATILITY_BP = 120
 TABLES = books.market_tables()
@@ -60,3 +61,8 @@ def settled(book, since, *more_tables):
     snapshot = snapshot_of(*more_tables) if more_tables else usual_snapshot()
     portfolio = resolve_portfolio(read_trades(book), snapshot, int(days(since)), snapshot.today)
     return settled_cashflows(portfolio, build_market(snapshot, []))
+
+
+def faults(call, *arguments):
+    """The column and the code of each problem that a call is refused for, as `rate blank-cell`."""
+    return [f"{each.column} {each.code}".strip() for each in problems_of(call, *arguments)]

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import kopeck
-from curves.model.choice import ModelChoice
+from curves.model.files import ModelChoice
 from marketdata.base.words import tenor_years
 from tests.cases import MOEX, NCC, fixings_of, market_of, quotes_of
 from tests.instruments.quote_rows import quotes_table

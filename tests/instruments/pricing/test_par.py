@@ -68,7 +68,7 @@ def test_a_ticket_beside_a_book_is_struck_and_nets_with_it():
     ("row", "cause"),
     [
         (ois(rate="par", spread="par"), "only one of"),
-        (ois(fx_rate="par"), "no use for it"),
+        (ois(fx_rate="par"), "no par value"),
         (ois(rate="par", start="2025-01-10", end="1M"), "no flow left"),
     ],
 )

@@ -58,7 +58,7 @@ def test_options_bumped_in_runs_of_legs_have_the_deltas_of_the_whole_block(monke
     [
         {"pricing.sensitivities._FEW_CELLS": 0, "pricing.sensitivities.VALUES_AT_A_TIME": 1},
         {"pricing.sensitivities._FEW_CELLS": 0, "pricing.sensitivities._LEGS_AT_A_TIME": 0},
-        {"trades.kinds._FEW_ROWS": 0},
+        {"base.cells._FEW_ROWS": 0},
     ],
 )
 def test_a_few_trades_are_margined_as_many_would_be(monkeypatch, thresholds):

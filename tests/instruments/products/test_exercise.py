@@ -8,11 +8,12 @@ import pytest
 import kopeck
 from benchmarks import books
 from curves.calibration.build import build_market
-from curves.market import Frozen
+from curves.market import FrozenMap
 from instruments.pricing.portfolio import read_portfolio
 from instruments.pricing.pricer import Valuation, required_curves
 from tests.cases import full_market, refusal, trades
 from tests.instruments.markets import flows, npvs, settled, spots, usual_snapshot
+from tests.messages import only
 
 YESTERDAY = spots(USDRUB={"2020-09-09": 77.0})
 
@@ -72,7 +73,7 @@ def test_the_column_wins_over_the_rate_with_a_warning_and_counts_only_from_expir
     book = trades(option("CALL", strike=70), option("CALL", "2020-12-10", strike=70))
     result = kopeck.price(book.assign(exercised="no"), full_market())
     assert result.trades["npv"].tolist() == [0, npvs(book)[1]]
-    assert "expired in the money, but exercised says no" in " ".join(result.warnings)
+    assert only(result, "exercise-contradicts-rate").fields["exercised"] == "no"
 
 
 def test_on_a_moved_market_an_option_stays_as_it_was_decided():
@@ -82,7 +83,7 @@ def test_on_a_moved_market_an_option_stays_as_it_was_decided():
     )
     today = Valuation(portfolio, build_market(snapshot, required_curves(portfolio, snapshot.model)))
     assert today.npv[1] > 0
-    call, put, outright = today.on(replace(today.market, fx=Frozen({"RUB": 1.0, "USD": 90.0}))).npv
+    call, put, outright = today.on(replace(today.market, fx=FrozenMap({"RUB": 1.0, "USD": 90.0}))).npv
     assert (call, put) == (0, pytest.approx(outright))
     assert put < 0
 

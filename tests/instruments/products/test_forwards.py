@@ -5,6 +5,7 @@ import pytest
 import kopeck
 from tests.cases import full_market, refusal, trades
 from tests.instruments.markets import fixing, flows, npvs, settled, spots
+from tests.messages import codes, only
 
 NDF = {"product": "NDF", "end": "2021-03-10", "side": "buy", "notional": 1e7, "pair": "USDRUB", "fx_rate": 74}
 FRA = {"product": "FRA", "side": "pay", "notional": 1e9, "index": "MOSPRIME3M", "rate": 4}
@@ -39,13 +40,14 @@ def test_a_forward_with_a_fixing_is_taken_as_an_ndf():
     fixed = NDF | {"end": "2020-09-14", "fixing_date": "2020-09-09", "fixing_rate": 78.5}
     result = kopeck.price(trades(fixed | {"product": "FXFWD"}), full_market(), cashflows=True)
     assert result.cashflows[["leg", "amount"]].to_numpy().tolist() == [["settlement", pytest.approx(1e7 * 4.5)]]
-    assert list(result.warnings) == ["an FXFWD with a fixing_date and a fixing_rate is taken as an NDF: X0"]
+    assert codes(result, "warning") == ["forward-taken-as-ndf"]
+    assert list(only(result, "forward-taken-as-ndf").fields["trades"]) == ["X0"]
 
 
 def test_a_fixing_that_is_given_ahead_of_its_day_is_named_and_not_used():
     result = kopeck.price(trades(NDF | {"fixing_rate": 78.5}, NDF), full_market())
     assert result.trades["npv"][0] == result.trades["npv"][1]
-    assert result.notes["message"].str.contains("a day still to come").sum() == 1
+    assert only(result, "fixing-in-future").level == "note"
 
 
 @pytest.mark.parametrize(("currency", "roubles"), [("RUB", 1), ("USD", 77), ("EUR", 90)])

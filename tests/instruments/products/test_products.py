@@ -22,6 +22,7 @@ from tests.cases import (
     trades,
     with_quote,
 )
+from tests.messages import codes
 
 INDEX_OF = {"MOSPRIME": "MOSPRIME3M", "USDLIBOR": "USDLIBOR3M", "EURIBOR": "EURIBOR3M", "CHFLIBOR": "CHFLIBOR6M"}
 
@@ -199,7 +200,7 @@ def test_a_negative_put_in_a_steep_skew_is_floored_and_flagged():
     result = kopeck.price(trades(*(option("PUT", strike=strike, end="2021-09-10") for strike in (52, 75))), quotes)
     assert result.trades["flags"].tolist() == ["floored", ""]
     assert result.trades["npv"][0] == 0
-    assert result.notes.query("level == 'warning'")["message"].str.contains("floored").any()
+    assert "price-floored" in codes(result, "warning")
 
 
 def test_a_strategys_premium_is_split_leg_by_leg():

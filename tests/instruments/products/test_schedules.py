@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from curves.model.schedules import START_DAY, periods, shared_starts
+from curves.model.schedules import START_DAY, canonical_starts, periods
 from marketdata.base.days import days
 from marketdata.calendars import production_calendar
 
@@ -21,7 +21,7 @@ def test_a_window_spares_no_period_that_ends_in_it(stub, roll, months):
         return np.column_stack(found)[(found.end > after) & (found.end <= until)].tolist()
 
     whole = periods(calendar, start, end, months, stub=stub, roll=roll)
-    shared = shared_starts(start, end, months, after, stub)
+    shared = canonical_starts(start, end, months, after, stub)
     assert in_window(periods(calendar, shared, end, months, after, until, stub=stub, roll=roll)) == in_window(whole)
     covered = np.bincount(whole.schedule, whole.end - whole.start, len(start))
     assert covered.tolist() == (calendar.roll(end) - calendar.roll(start)).tolist()

@@ -1,9 +1,13 @@
 """Bad trades are all reported in one go, and no margin is given for part of a book."""
 
+import datetime as dt
+
 import pytest
 
 import kopeck
 from tests.cases import MOEX, NCC, fixings_of, market_of, ois, quotes_of, refusal, table, trades
+from tests.instruments.markets import faults
+from tests.messages import codes, only, problems_of
 
 
 def test_every_problem_in_one_go_and_no_figure(tmp_path, cli):
@@ -22,34 +26,39 @@ def test_every_problem_in_one_go_and_no_figure(tmp_path, cli):
         tmp_path / "out",
     )
     assert (done.code, done.out) == (2, "")
-    assert [line.partition("trades.csv, ")[2] for line in done.err.splitlines()[1:]] == [
-        "row 2, column index: unknown index 'RUONA' in the model moex; did you mean RUONIA?",
-        "row 4, column id: duplicate id 'T002', also on row 3; give each trade its own id",
-        "row 5, column end: is not after the start, 2025-11-10; check both dates",
-        "row 6, column rate: 0.16 looks like a decimal; rates are in percent, so write 16",
-        "row 7, column notional: 'much' is not a number; write it as 1234.5",
-        "row 8, column side: a swap's side is pay or receive, said of the fixed rate",
+    problems = problems_of(kopeck.price, tmp_path / "trades.csv", market_of(MOEX))
+    assert [line.strip() for line in done.err.splitlines()[1:]] == list(map(str, problems))
+    assert [(each.row, each.column, each.code) for each in problems] == [
+        (2, "index", "unknown-index"),
+        (4, "id", "duplicate-row"),
+        (5, "end", "end-before-start"),
+        (6, "rate", "rate-as-decimal"),
+        (7, "notional", "bad-number"),
+        (8, "side", "wrong-side"),
     ]
+    assert problems[0].fields["fix"].fields == {"nearest": "RUONIA"}
+    assert problems[2].fields["start"] == dt.date(2025, 11, 10)
+    assert problems[3].fields["percent"] == 16
     assert not (tmp_path / "out").exists()
 
 
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"rate": None}, "column rate: is blank, but OIS needs it"),
-        ({"start": None}, "column start: is blank"),
-        ({"notional": -5}, "the side gives the direction"),
-        ({"pool": "GBP"}, "no currency 'GBP'"),
-        ({"premium": 5}, "premium_date: is blank"),
-        ({"payment_lag": 1.5}, "whole number"),
-        ({"end": "2150-01-01"}, "limit of 100 years"),
-        ({"product": "XCCY", "pair": "USDRUB", "fx_rate": 75, "index": "ESTR"}, "ESTR is a EUR rate"),
-        ({"product": "XCCY", "pair": "USDRUB", "fx_rate": 0.0133}, "far from the spot rate"),
-        ({"product": "CALL", "side": "buy", "pair": "USDRUB"}, "column strike: is blank"),
+        ({"rate": None}, "rate blank-cell"),
+        ({"start": None}, "start blank-cell"),
+        ({"notional": -5}, "notional not-positive"),
+        ({"pool": "GBP"}, "pool unknown-currency"),
+        ({"premium": 5}, "premium_date missing-column"),
+        ({"payment_lag": 1.5}, "payment_lag bad-lag"),
+        ({"end": "2150-01-01"}, "end date-too-far"),
+        ({"product": "XCCY", "pair": "USDRUB", "fx_rate": 75, "index": "ESTR"}, "index index-currency-mismatch"),
+        ({"product": "XCCY", "pair": "USDRUB", "fx_rate": 0.0133}, "fx_rate fx-rate-far-from-spot"),
+        ({"product": "CALL", "side": "buy", "pair": "USDRUB"}, "strike missing-column"),
     ],
 )
 def test_a_trade_that_cannot_be_meant(changes, cause):
-    assert cause in refusal(kopeck.price, trades(ois(**changes)), market_of(NCC))
+    assert cause in faults(kopeck.price, trades(ois(**changes)), market_of(NCC))
 
 
 def test_a_missing_quote_or_parameter(tmp_path):
@@ -69,12 +78,12 @@ def test_a_missing_quote_or_parameter(tmp_path):
         assert cause in refusal(kopeck.margin, MOEX / "trades.csv", market_of(MOEX), tmp_path / "p.toml")
 
 
-def test_matured_extrapolated_and_idle_cells_are_said():
+def test_matured_extrapolated_and_unused_cells_are_reported():
     book = trades(ois(start="2024-01-15", end="1Y"), ois(end="15Y"), ois(strike=80))
     result = kopeck.price(book, market_of(MOEX))
     assert result.trades["flags"].tolist() == ["matured", "extrapolated", ""]
     assert result.trades["npv"][0] == 0
-    assert result.notes["message"].str.contains("strike is ignored").any()
+    assert only(result, "unused-term").fields["column"] == "strike"
 
 
 def test_an_empty_book_has_no_margin_and_says_so():
@@ -82,17 +91,17 @@ def test_an_empty_book_has_no_margin_and_says_so():
         trades(ois())[:0], market_of(MOEX), MOEX / "params.toml", collateral=MOEX / "collateral.csv", attribution=True
     )
     assert result.accounts["im"].tolist() == [0, 0]
-    assert result.notes["message"].str.contains("holds no trades").any()
+    assert "no-trades" in codes(result, "warning")
 
 
 @pytest.mark.parametrize(
-    ("changes", "doubt"),
+    ("changes", "code"),
     [
-        ({"rate": 47.5}, "20 points above"),
-        ({"basis_spread": 15}, "columns not used: basis_spread"),
-        ({"product": "XCCY", "index": "USDLIBOR3M", "pair": "USDRUB", "fx_rate": 754, "rate": 5}, "away from spot"),
+        ({"rate": 47.5}, "trade-rate-far-above-market"),
+        ({"basis_spread": 15}, "unused-columns"),
+        ({"product": "XCCY", "index": "USDLIBOR3M", "pair": "USDRUB", "fx_rate": 754, "rate": 5}, "unlikely-fx-rate"),
     ],
 )
-def test_a_trade_that_may_not_be_meant_gets_a_warning(changes, doubt):
-    notes = kopeck.price(trades(ois(start="2020-09-14", rate=5) | changes), market_of(NCC)).notes
-    assert notes.query("level == 'warning'")["message"].str.contains(doubt).any()
+def test_a_trade_that_may_not_be_meant_gets_a_warning(changes, code):
+    result = kopeck.price(trades(ois(start="2020-09-14", rate=5) | changes), market_of(NCC))
+    assert code in codes(result, "warning")

@@ -4,7 +4,9 @@ import pandas as pd
 import pytest
 
 import kopeck
-from tests.cases import MOEX, market_of, ois, refusal, trades
+from tests.cases import MOEX, market_of, ois, trades
+from tests.instruments.markets import faults
+from tests.messages import only, problems_of
 
 STEPS = pd.DataFrame({"id": ["X0"], "date": ["03.03.2027"], "notional": [4e8]})
 
@@ -26,10 +28,10 @@ def test_a_table_a_sheet_and_a_flag_all_give_the_strip_of_bullets(tmp_path, cli)
     assert found == pytest.approx([strip] * 4, abs=0.01)
     assert abs(strip - npv(ticket)) > 1e6
     assert not kopeck.price(book, market_of(MOEX)).warnings
-    assert "duplicate id and date" in refusal(npv, {"trades": book, "notionals": STEPS})
+    assert "date duplicate-row" in faults(npv, {"trades": book, "notionals": STEPS})
 
 
 def test_a_schedule_of_no_trade_is_refused_beside_the_trades_own_faults():
-    message = refusal(npv, {"trades": trades(ois(id="Y", index="RUONI")), "notionals": STEPS})
-    assert "has no trade 'X0'" in message
-    assert "did you mean RUONIA" in message
+    problems = problems_of(npv, {"trades": trades(ois(id="Y", index="RUONI")), "notionals": STEPS})
+    assert only(problems, "unknown-trade").fields["id"] == "X0"
+    assert only(problems, "unknown-index").fields["name"] == "RUONI"

@@ -7,7 +7,9 @@ import pytest
 import kopeck
 from instruments.trades.reading import read_trades
 from tests.cases import refusal, trades
+from tests.instruments.markets import faults
 from tests.instruments.quote_rows import quotes_table
+from tests.messages import codes, only
 
 QUOTES = quotes_table(
     [
@@ -64,11 +66,11 @@ def test_each_product_is_the_trade_typed_by_hand(tmp_path):
     expected = kopeck.price(trades(*BY_HAND), QUOTES).trades["npv"]
     assert expected.abs().min() > 100
     assert priced.trades["npv"].tolist() == pytest.approx(expected.tolist(), abs=1e-6)
-    assert priced.notes["message"].str.contains("on assumptions").sum() == 1
-    assert [each.split(": ")[1][:14] for each in priced.warnings] == ["Pay Fixed on a", "a cap's or a f"]
+    assert only(priced, "export-assumptions").level == "note"
+    assert codes(priced, "warning") == ["export-cap-side-assumed", "export-premium-assumed-paid"]
 
 
-def test_an_unknown_direction_or_status_is_refused_with_the_flag_that_mends_it(tmp_path, cli):
+def test_an_unknown_direction_or_status_is_refused_with_the_flag_that_fixes_it(tmp_path, cli):
     QUOTES.to_csv(tmp_path / "quotes.csv", index=False)
     export("xccy", "irs", Статус=["Сделка активна", "Расторгнута"]).to_csv(tmp_path / "export.csv", index=False)
     command = ("price", tmp_path / "export.csv", "--market", tmp_path / "quotes.csv", "--json")
@@ -81,49 +83,57 @@ def test_an_unknown_direction_or_status_is_refused_with_the_flag_that_mends_it(t
     received = cli(*command, "--direction", "XCCY Sell=pay", "--status", "Расторгнута=live").tables["trades"]
     assert paid["trades"]["npv"].tolist() == [-received["npv"][0]]
     assert received["id"].tolist() == ["xccy", "irs"]
-    assert paid["notes"]["message"].str.contains("1 trade left out by status").any()
+    assert "skipped-by-status" in paid["notes"]["code"].tolist()
+
+
+def test_in_python_an_unknown_direction_is_refused_with_the_key_that_fixes_it():
+    assert '"directions": {"XCCY Buy": "pay"}' in refusal(read_trades, export("xccy"))
 
 
 def test_the_terminals_value_stands_beside_ours_and_an_opposite_sign_is_warned_of():
     values = export("forward", "ndf", "irs", Стоимость=["950", "950", ""])
     priced = kopeck.price([values, "pay 1m 1Y RUONIA"], QUOTES)
     np.testing.assert_array_equal(priced.trades["terminal_value"], [950, 950, np.nan, np.nan])
-    assert [each for each in priced.warnings if "opposite sign to our NPV: ndf;" in each]
+    assert list(only(priced, "terminal-value-opposite-sign").fields["trades"]) == ["ndf"]
 
 
 def test_account_pool_and_premium_are_read_and_a_filled_margin_column_is_named():
     more = {"Счет": "RK1", "CSA": "USD", "Сумма премии": "-500", "Дата премии": "04.03.2026", "Маржа": "7"}
     table = read_trades(export("cap", **more, Контрагент="BANK", Срок="1Y"))
     assert table.frame.loc[0, ["account", "pool", "premium"]].tolist() == ["RK1", "USD", 500]
-    assert [note.message for note in table.notes if note.level == "warning" and "not used: Маржа;" in note.message]
+    assert list(
+        only([each for each in table.notes if each.level == "warning"], "unused-columns").fields["columns"]
+    ) == ["Маржа"]
 
 
 @pytest.mark.parametrize(
     ("row", "changes", "cause"),
     [
-        ("irs", {"Инструмент": "IRS Tom/1Y RUB Something"}, "column Инструмент: unknown index"),
-        ("irs", {"Инструмент": "IRS"}, "no index is found"),
-        ("irs", {"Цена": "15.2"}, "column Цена: is read as a decimal; for 15.2% write 0.152"),
-        ("irs", {"Продукт": "Swaption"}, "not known for 'Swaption'"),
-        ("irs", {"Барьер": "1"}, "a barrier"),
-        ("forward", {"Валюта 1": "RUB", "Валюта 2": "USD"}, "in that order"),
-        ("swap", {"Курс": ""}, "column Курс"),
-        ("swap", {"Направление": "Buy"}, "FX Swap Buy=buy"),
+        ("irs", {"Инструмент": "IRS Tom/1Y RUB Something"}, "Инструмент unknown-index"),
+        ("irs", {"Инструмент": "IRS"}, "Инструмент export-bad-instrument"),
+        ("irs", {"Цена": "15.2"}, "Цена export-price-in-percent"),
+        ("irs", {"Продукт": "Swaption"}, "Продукт export-unknown-product"),
+        ("irs", {"Барьер": "1"}, "Барьер unpriced-term"),
+        ("forward", {"Валюта 1": "RUB", "Валюта 2": "USD"}, "Инструмент export-currency-mismatch"),
+        ("swap", {"Курс": ""}, "Курс blank-cell"),
+        ("swap", {"Направление": "Buy"}, "Направление export-unknown-direction"),
     ],
 )
 def test_a_faulty_row_is_refused_in_the_exports_own_words(row, changes, cause):
-    assert cause in refusal(kopeck.price, export(row, **changes), QUOTES)
+    assert cause in faults(kopeck.price, export(row, **changes), QUOTES)
 
 
 def test_a_direction_that_fits_no_row_is_named():
     notes = read_trades(
         {"trades": export("irs", "xccy"), "directions": {"IRS Pay Fix": "pay", "XCCY Sell": "pay"}}
     ).notes
-    assert notes[0].message.endswith("no row has the direction IRS Pay Fix")
+    assert list(only(notes, "unused-direction").fields["directions"]) == ["IRS Pay Fix"]
 
 
 def test_amounts_that_contradict_the_price_are_warned_of():
-    assert "Сумма 2 does not follow" in kopeck.price(export("forward", **{"Сумма 2": "90000"}), QUOTES).warnings[0]
+    assert codes(kopeck.price(export("forward", **{"Сумма 2": "90000"}), QUOTES), "warning") == [
+        "export-amounts-disagree"
+    ]
 
 
 def test_the_real_36_column_file_gives_the_values_of_its_trades_typed_by_hand(reference):
@@ -164,14 +174,14 @@ def test_every_row_of_the_other_real_files_is_read(reference):
 @pytest.mark.parametrize(
     ("cells", "message"),
     [
-        ({"Валюта 1": "USD", "Валюта 2": "USD"}, "Валюта 1: is not RUB"),
-        ({"Валюта 2": "USD"}, "Валюта 2: differs from Валюта 1"),
-        ({"Сумма премии": "500", "Дата премии": ""}, "Дата премии: is blank"),
+        ({"Валюта 1": "USD", "Валюта 2": "USD"}, "Валюта 1 export-currency-mismatch"),
+        ({"Валюта 2": "USD"}, "Валюта 2 export-currency-mismatch"),
+        ({"Сумма премии": "500", "Дата премии": ""}, "Дата премии blank-cell"),
     ],
 )
 def test_cells_that_contradict_the_reading_are_refused_in_the_exports_words(cells, message):
-    assert message in refusal(kopeck.price, export("irs", **cells), QUOTES)
+    assert message in faults(kopeck.price, export("irs", **cells), QUOTES)
 
 
 def test_swap_points_in_kopecks_get_a_warning():
-    assert "pips or kopecks" in kopeck.price(export("swap", Цена="130"), QUOTES).warnings[0]
+    assert "export-points-in-pips" in codes(kopeck.price(export("swap", Цена="130"), QUOTES), "warning")

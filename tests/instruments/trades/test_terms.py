@@ -9,14 +9,16 @@ import pytest
 
 import kopeck
 from curves.model.files import load_model
+from instruments.base.cells import find_positions
 from instruments.pricing.portfolio import read_portfolio
-from instruments.trades.kinds import group_by_conventions
-from instruments.trades.notionals import NOTIONALS, attach_notionals
+from instruments.trades.groups import group_by_conventions
+from instruments.trades.notionals import attach_notionals
 from instruments.trades.reading import read_trades
-from instruments.trades.table import changed_terms, find_positions, restore_trades
+from instruments.trades.table import NOTIONALS, changed_terms, restore_trades
 from marketdata.tables.read import read_table
-from tests.cases import full_market, refusal, trades
-from tests.instruments.markets import usual_snapshot
+from tests.cases import full_market, trades
+from tests.instruments.markets import faults, usual_snapshot
+from tests.messages import codes, only, problems_of
 
 SWAP = {"product": "IRS", "start": "2021-02-17", "end": "2Y", "side": "pay", "notional": 1e9}
 SWAP |= {"index": "KEYRATE", "rate": 4.5}
@@ -24,37 +26,37 @@ FORWARD = {"product": "FXFWD", "side": "buy", "pair": "USDRUB", "fx_rate": 77, "
 
 
 @pytest.mark.parametrize(
-    ("terms", "message"),
+    ("terms", "expected"),
     [
-        ({"amortisation": 2e8}, "column amortisation: repays more than the notional"),
-        ({"amortisation": -1e6}, "column amortisation: is below zero"),
-        ({"amortisation": 12.5}, "not a percentage"),
-        ({"amortisation": "annuity"}, "column amortisation"),
-        ({"amortisation": "linear", "notional_schedule": "2022-02-17=5e8"}, "keep one of the two"),
-        ({"amortisation": "linear", "end": "2020-02-17"}, "is not after the start"),
-        ({"amortisation": "linear", "notional": 0}, "must be above zero"),
-        (FORWARD | {"amortisation": "linear"}, "only swaps, caps and floors amortise"),
-        ({"notional_schedule": "2022-02-30=5e8"}, "cannot be read"),
-        ({"notional_schedule": "half after a year"}, "cannot be read"),
-        ({"notional_schedule": "2032-02-17=5e8"}, "the step of 2032-02-17 is after the trade's end"),
-        ({"notional_schedule": "2022-02-17=5e8;2022-02-17=4e8"}, "the step of 2022-02-17 is given twice"),
-        ({"notional_schedule": "2022-02-17=500"}, "give both in units of currency"),
-        ({"roll": 32}, "unknown roll '32'"),
-        ({"lookback": 1.5}, "must be a whole number of business days"),
-        ({"lookback": 2, "index": "MOSPRIME3M"}, "column lookback: is for overnight rates"),
-        ({"start": "1Y"}, "give the trade_date too"),
-        ({"product": "FRA", "end": "3M"}, "KEYRATE is not known at a period's start"),
-        ({"product": "FRA", "end": "3x6", "index": "MOSPRIME3M"}, "leave start blank"),
-        ({"product": "BASIS"}, "column second_index: is blank, but BASIS needs it"),
-        ({"product": "BASIS", "second_index": "SOFR"}, "a swap between two currencies is an XCCY"),
-        ({"product": "CAP", "strike": 5}, "is buy or sell"),
-        (FORWARD | {"fixing_rate": 78}, "one that settles at a fixing is an NDF"),
-        (FORWARD | {"product": "NDF", "fixing_date": "2024-01-01"}, "column fixing_date: is after the end"),
-        (FORWARD | {"product": "NDF", "settlement_currency": "GBP"}, "has no currency 'GBP'"),
+        ({"amortisation": 2e8}, "amortisation amortisation-too-large"),
+        ({"amortisation": -1e6}, "amortisation negative-amortisation"),
+        ({"amortisation": 12.5}, "amortisation amortisation-too-small"),
+        ({"amortisation": "annuity"}, "amortisation bad-number"),
+        ({"amortisation": "linear", "notional_schedule": "2022-02-17=5e8"}, "amortisation two-notional-schedules"),
+        ({"amortisation": "linear", "end": "2020-02-17"}, "end end-before-start"),
+        ({"amortisation": "linear", "notional": 0}, "notional not-positive"),
+        (FORWARD | {"amortisation": "linear"}, "amortisation notional-cannot-change"),
+        ({"notional_schedule": "2022-02-30=5e8"}, "notional_schedule bad-notional-schedule"),
+        ({"notional_schedule": "half after a year"}, "notional_schedule bad-notional-schedule"),
+        ({"notional_schedule": "2032-02-17=5e8"}, "notional_schedule step-after-end"),
+        ({"notional_schedule": "2022-02-17=5e8;2022-02-17=4e8"}, "notional_schedule duplicate-step"),
+        ({"notional_schedule": "2022-02-17=500"}, "notional_schedule schedule-wrong-unit"),
+        ({"roll": 32}, "roll unknown-choice"),
+        ({"lookback": 1.5}, "lookback bad-lag"),
+        ({"lookback": 2, "index": "MOSPRIME3M"}, "lookback needs-overnight-rate"),
+        ({"start": "1Y"}, "start tenor-needs-trade-date"),
+        ({"product": "FRA", "end": "3M"}, "index fra-needs-term-rate"),
+        ({"product": "FRA", "end": "3x6", "index": "MOSPRIME3M"}, "end start-given-twice"),
+        ({"product": "BASIS"}, "second_index missing-column"),
+        ({"product": "BASIS", "second_index": "SOFR"}, "second_index index-currency-mismatch"),
+        ({"product": "CAP", "strike": 5}, "side wrong-side"),
+        (FORWARD | {"fixing_rate": 78}, "fixing_rate fixing-on-delivered-trade"),
+        (FORWARD | {"product": "NDF", "fixing_date": "2024-01-01"}, "fixing_date fixing-after-end"),
+        (FORWARD | {"product": "NDF", "settlement_currency": "GBP"}, "settlement_currency unknown-currency"),
     ],
 )
-def test_refusals(terms, message):
-    assert message in refusal(kopeck.price, trades(SWAP | terms), full_market())
+def test_refusals(terms, expected):
+    assert expected in faults(kopeck.price, trades(SWAP | terms), full_market())
 
 
 def test_terms_that_a_product_has_no_use_for_are_named():
@@ -62,7 +64,9 @@ def test_terms_that_a_product_has_no_use_for_are_named():
         SWAP | FORWARD | {"stub": "long_back", "fixing_date": "2023-02-15", "observation_shift": "no"},
         SWAP | {"pair": "USDRUB"},
     )
-    assert [text.split()[0] for text in kopeck.price(book, full_market()).warnings] == ["stub", "pair", "fixing_date"]
+    notes = read_trades(book).notes
+    assert codes(notes) == ["unused-term"] * 3
+    assert [each.fields["column"] for each in notes] == ["pair", "stub", "fixing_date"]
 
 
 XCCY = {"product": "XCCY", "pair": "USDRUB", "fx_rate": 75, "notional": 1e7}
@@ -72,31 +76,33 @@ FRA = {"product": "FRA", "index": "MOSPRIME3M", "end": "3M"}
 @pytest.mark.parametrize(
     ("terms", "warning"),
     [
-        (FORWARD | {"payment_lag": 2}, "payment_lag is ignored"),
-        ({"observation_shift": "yes"}, "observation_shift is ignored"),
-        ({"product": "BASIS", "second_index": "RUONIA", "rate": None, "fixed_frequency": "3M"}, "fixed_frequency is"),
-        (XCCY | {"index": None, "foreign_rate": 0.5, "lookback": 2}, "lookback is ignored"),
-        (XCCY | {"index": "SOFR", "settlement_currency": "RUB"}, "settlement_currency is ignored"),
-        ({"settlement_currency": "USD"}, "settlement_currency is ignored"),
+        (FORWARD | {"payment_lag": 2}, "unused-term payment_lag"),
+        ({"observation_shift": "yes"}, "unused-term observation_shift"),
+        (
+            {"product": "BASIS", "second_index": "RUONIA", "rate": None, "fixed_frequency": "3M"},
+            "unused-term fixed_frequency",
+        ),
+        (XCCY | {"index": None, "foreign_rate": 0.5, "lookback": 2}, "unused-term lookback"),
+        (XCCY | {"index": "SOFR", "settlement_currency": "RUB"}, "unused-term settlement_currency"),
+        ({"settlement_currency": "USD"}, "settlement-currency-ignored"),
         ({"settlement_currency": "RUB"}, ""),
-        ({"index": "RUONIA", "end": "1Y", "amortisation": "linear"}, "amortisation does nothing"),
+        ({"index": "RUONIA", "end": "1Y", "amortisation": "linear"}, "amortisation-has-no-effect"),
         ({"amortisation": "linear"}, ""),
-        ({"amortisation": "linear", "float_frequency": "1M", "end": "2021-07-19"}, "amortisation repays a part within"),
+        ({"amortisation": "linear", "float_frequency": "1M", "end": "2021-07-19"}, "amortisation-in-first-week"),
         ({"amortisation": "linear", "float_frequency": "1M", "end": "2021-07-19", "roll": 17}, ""),
-        (FRA | {"fixed_day_count": "30/360", "float_day_count": "ACT/360"}, "fixed_day_count is ignored"),
+        (FRA | {"fixed_day_count": "30/360", "float_day_count": "ACT/360"}, "unused-term fixed_day_count"),
         (FRA | {"fixed_day_count": "ACT/360", "float_day_count": "ACT/360"}, ""),
-        (FRA | {"end": "6M"}, "MOSPRIME3M fixes once"),
+        (FRA | {"end": "6M"}, "term-rate-fixes-once"),
     ],
 )
 def test_a_term_that_the_others_leave_without_effect_is_named(terms, warning):
     notes = read_portfolio(trades(SWAP | terms), usual_snapshot()).notes
-    assert [note.message[: len(warning)] for note in notes] == [warning] * bool(warning)
+    assert [f"{each.code} {each.fields.get('column', '')}".strip() for each in notes] == [warning] * bool(warning)
 
 
 def test_one_payment_on_a_rate_that_fixes_in_advance_is_warned_of():
     book = trades({"end": "3M"}, {"end": "2Y"}, **SWAP | {"index": "MOSPRIME3M", "float_frequency": "1T"})
-    (warning,) = kopeck.price(book, full_market()).warnings
-    assert warning.endswith("fixes once for the whole term and is not compounded: X1")
+    assert list(only(kopeck.price(book, full_market()), "term-rate-fixes-once").fields["trades"]) == ["X1"]
 
 
 def test_a_roll_that_only_names_the_business_day_rule_changes_nothing():
@@ -118,7 +124,7 @@ def test_russian_headers_are_read_and_yield_to_the_plainer_ones():
 
 def test_many_unknown_indices_are_one_refusal():
     book = trades(SWAP).loc[np.zeros(3000, dtype=int)].assign(id=range(3000), index=[f"I{at}" for at in range(3000)])
-    assert "2,950 more rows" in refusal(kopeck.price, book, full_market())
+    assert only(problems_of(kopeck.price, book, full_market()), "more-problems").fields["more"].fields["n"] == 2950
 
 
 def scheduled(*steps):
@@ -130,17 +136,16 @@ def scheduled(*steps):
 
 
 @pytest.mark.parametrize(
-    ("step", "message"),
+    ("step", "expected"),
     [
-        (("X9", "2022-02-17", 1e8), "has no trade 'X9'"),
-        (("X0", "2022-05-17", -1e8), "is below zero"),
-        (("X0", "2022-02-17", 1e8), "duplicate id and date"),
-        (("X2", "2022-02-17", 1e8), "amortises in its own row too"),
+        (("X9", "2022-02-17", 1e8), "unknown-trade"),
+        (("X0", "2022-05-17", -1e8), "negative-notional-step"),
+        (("X0", "2022-02-17", 1e8), "duplicate-row"),
+        (("X2", "2022-02-17", 1e8), "two-notional-schedules"),
     ],
 )
-def test_faulty_notionals_are_refused_on_their_own_row(step, message):
-    assert "row 3" in (text := refusal(scheduled, ("X0", "2022-02-17", 5e8), step))
-    assert message in text
+def test_faulty_notionals_are_refused_on_their_own_row(step, expected):
+    assert only(problems_of(scheduled, ("X0", "2022-02-17", 5e8), step), expected).row == 3
 
 
 def unchanged(before, after):

@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 import kopeck
 from instruments.trades.reading import TradeDict
 from instruments.trades.tickets import Ticket, ticket_terms
-from tests.cases import MOEX, NCC, market_of, ois, refusal, trades
+from tests.cases import MOEX, NCC, market_of, ois, trades
+from tests.instruments.markets import faults
+from tests.messages import codes, only, problems_of
 
 
 def terms(text):
@@ -66,38 +68,41 @@ def test_what_a_ticket_says(ticket, expected):
 @pytest.mark.parametrize(
     ("ticket", "cause"),
     [
-        ("buy 1bn 5Y KEYRATE", "write pay or receive"),
-        ("pay 10m USDRUB 3M", "bought or sold"),
-        ("buy 10m USDRUB 3M swap", "buy/sell or sell/buy"),
-        ("pay 5Y 1bn KEYRATE", "the amount comes second"),
-        ("buy 3M 10m USDRUB", "could each be the amount"),
-        ("buy 10m 3m USDRUB 6m", "two tenors"),
-        ("pay 14.2 5Y KEYRATE", "an amount or a rate"),
-        ("pay 1,500m 5Y KEYRATE", "thousands separator"),
-        ("pay -1bn 5Y KEYRATE", "no amount"),
-        ("pay 1bn 3Mx6M RUSFAR3M", "add the word fra or swap"),
-        ("pay 1bn 5Y KEYRATE 14 15", "two rates"),
-        ("pay 1bn 5Y KEYRATE RUONIA", "which pays RUONIA"),
-        ("pay 1bn 5Y RUONIA vs KEYRATE 25", "as a spread"),
-        ("pay 1bn 5Y RUONIA vs", "two floating legs"),
-        ("pay 1bn 5Y 25bp KEYRATE", "follows its index"),
-        ("pay 1bn 5Y KEYRAT", "did you mean KEYRATE"),
-        ("pay 1bn KEYRATE 14", "tenor is missing"),
-        ("pay 1bn 5Y", "name an index or a pair"),
-        ("pay 1bn 5Y KEYRATE 14 rate=15", "given twice"),
-        ("pay 1bn 5Y KEYRATE barrier=15", "no column 'barrier'"),
-        ("pay 1bn 5Y KEYRATE call 15", "does not go with"),
-        ("buy 10m USDRUB 3M call", "with its strike"),
-        ("buy 10m USDRUB 3M call put 85", "two products"),
-        ("buy 10m USDRUB 3M rr 90/80", "from low to high"),
-        ("buy 10m USDRUB 3M 85%", "no percentage"),
-        ("buy 10m USDRUB 1Yx2Y", "one date"),
-        ("b/s 10m USDRUB 3M 2.3", "near/far"),
+        ("buy 1bn 5Y KEYRATE", "wrong-side"),
+        ("pay 10m USDRUB 3M", "wrong-side"),
+        ("buy 10m USDRUB 3M swap", "wrong-side"),
+        ("pay 5Y 1bn KEYRATE", "ticket-bad-amount"),
+        ("buy 3M 10m USDRUB", "ticket-ambiguous-amount"),
+        ("buy 10m 3m USDRUB 6m", "ticket-repeated-term"),
+        ("pay 14.2 5Y KEYRATE", "ticket-ambiguous-amount"),
+        ("pay 1,500m 5Y KEYRATE", "ticket-ambiguous-number"),
+        ("pay -1bn 5Y KEYRATE", "ticket-bad-amount"),
+        ("pay 1bn 3Mx6M RUSFAR3M", "ticket-ambiguous-tenor"),
+        ("pay 1bn 5Y KEYRATE 14 15", "ticket-repeated-term"),
+        ("pay 1bn 5Y KEYRATE RUONIA", "ticket-two-legs"),
+        ("pay 1bn 5Y RUONIA vs KEYRATE 25", "ticket-rate-on-floating-legs"),
+        ("pay 1bn 5Y RUONIA vs", "ticket-two-legs"),
+        ("pay 1bn 5Y 25bp KEYRATE", "ticket-spread-without-index"),
+        ("pay 1bn 5Y KEYRAT", "ticket-unknown-word"),
+        ("pay 1bn KEYRATE 14", "ticket-missing-tenor"),
+        ("pay 1bn 5Y", "ticket-missing-index"),
+        ("pay 1bn 5Y KEYRATE 14 rate=15", "ticket-repeated-term"),
+        ("pay 1bn 5Y KEYRATE barrier=15", "ticket-unknown-column"),
+        ("pay 1bn 5Y KEYRATE call 15", "ticket-product-mismatch"),
+        ("buy 10m USDRUB 3M call", "ticket-missing-strike"),
+        ("buy 10m USDRUB 3M call put 85", "ticket-repeated-term"),
+        ("buy 10m USDRUB 3M rr 90/80", "ticket-strike-order"),
+        ("buy 10m USDRUB 3M 85%", "ticket-price-in-percent"),
+        ("buy 10m USDRUB 1Yx2Y", "ticket-two-dates"),
+        ("b/s 10m USDRUB 3M 2.3", "ticket-fx-swap-rates"),
+        ("buy 1bn 5Y USDRUB cap 15", "ticket-product-mismatch"),
+        ("buy 1bn 5Y KEYRATE+10bp cap 15", "ticket-product-mismatch"),
+        ("pay 1bn 5Y RUONIA vs KEYRATE ois", "ticket-product-mismatch"),
+        ("pay 1bn 5Y RUONIA xccy", "ticket-product-mismatch"),
     ],
 )
 def test_an_ambiguous_or_incomplete_ticket_is_refused(ticket, cause):
-    with pytest.raises(ValueError, match=cause):
-        terms(ticket)
+    assert faults(terms, ticket) == [cause]
 
 
 LEVELS = st.integers(100, 9999).map(lambda each: f"{each / 100:g}")
@@ -175,16 +180,17 @@ def test_a_ticket_beside_several_accounts_is_said_to_stand_alone():
     book = trades(ois(), ois(account="B", id="ticket-1"))
     priced = kopeck.price([book, "pay 1m 1Y RUONIA"], market_of(MOEX))
     assert priced.trades[["id", "account"]].iloc[-1].tolist() == ["ticket-2", "MAIN"]
-    assert any("nets with nothing" in each for each in priced.warnings)
+    assert only(priced, "trade-in-own-account").fields["account"] == "MAIN"
     assert not kopeck.price([book, "pay 1m 1Y RUONIA account=B"], market_of(MOEX)).warnings
 
 
 def test_a_list_reports_each_fault_at_its_own_place(tmp_path):
     trades(ois(), ois(index="RUONI")).to_csv(tmp_path / "book.csv", index=False)
-    message = refusal(kopeck.price, [tmp_path / "book.csv", "pay 1m 1Y RUONIA 0.14 id=X0"], market_of(MOEX))
-    assert "book.csv, row 3, column index" in message
-    assert "0.14 looks like a decimal" in message
-    assert "duplicate id 'X0'" in message
+    ticket = "pay 1m 1Y RUONIA 0.14 id=X0"
+    problems = problems_of(kopeck.price, [tmp_path / "book.csv", ticket], market_of(MOEX))
+    in_file = only(problems, "unknown-index")
+    assert (in_file.file.endswith("book.csv"), in_file.row, in_file.column) == (True, 3, "index")
+    assert all(ticket in only(problems, code).file for code in ("rate-as-decimal", "duplicate-row"))
 
 
 def test_a_file_wins_over_a_ticket_unless_it_is_marked_as_one(tmp_path, monkeypatch):
@@ -192,24 +198,24 @@ def test_a_file_wins_over_a_ticket_unless_it_is_marked_as_one(tmp_path, monkeypa
     trades(ois()).to_csv("pay 1m 1Y RUONIA", index=False)
     assert kopeck.price("pay 1m 1Y RUONIA", market_of(MOEX)).trades["id"].tolist() == ["X0"]
     assert kopeck.price(Ticket("pay 1m 1Y RUONIA"), market_of(MOEX)).trades["id"].tolist() == ["ticket-1"]
-    assert "missing" in refusal(kopeck.price, TradeDict(trades="pay 1m 1Y RUONIA"), market_of(MOEX))
-    assert "ticket" not in refusal(kopeck.price, "buy side.csv", market_of(MOEX))
+    assert "missing-column" in codes(problems_of(kopeck.price, TradeDict(trades="pay 1m 1Y RUONIA"), market_of(MOEX)))
+    assert faults(kopeck.price, "buy side.csv", market_of(MOEX)) == ["file-not-found"]
 
 
 @pytest.mark.parametrize(
     ("source", "cause"),
     [
-        ([], "is empty"),
-        (7, "not int"),
-        ({"trades": "pay 1m 1Y RUONIA", "notional": "x.csv"}, "did you mean notionals"),
-        ({"side": ["pay", "rec"]}, "a dict for each trade"),
-        (ois(barrier=110), "a barrier"),
-        (ois() | {"ставка": 15}, "two keys"),
-        ("pay 1m 1Y RUONIA trade_date=soon", "is not a date"),
+        ([], "no-trades-given"),
+        (7, "wrong-type"),
+        ({"trades": "pay 1m 1Y RUONIA", "notional": "x.csv"}, "unknown-key"),
+        ({"side": ["pay", "rec"]}, "dict-holds-many-trades"),
+        (ois(barrier=110), "barrier unpriced-term"),
+        (ois() | {"ставка": 15}, "duplicate-key"),
+        ("pay 1m 1Y RUONIA trade_date=soon", "trade_date bad-date"),
     ],
 )
 def test_what_is_no_trade_is_refused(source, cause):
-    assert cause in refusal(kopeck.price, source, market_of(MOEX))
+    assert faults(kopeck.price, source, market_of(MOEX)) == [cause]
 
 
 def test_tickets_on_the_command_line_need_no_file(cli):

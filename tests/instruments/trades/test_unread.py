@@ -4,8 +4,10 @@ import pytest
 
 import kopeck
 from instruments.trades.reading import read_trades
-from tests.cases import MOEX, market_of, ois, refusal, trades
+from tests.cases import MOEX, market_of, ois, trades
+from tests.instruments.markets import faults
 from tests.instruments.quote_rows import quotes_table
+from tests.messages import codes, problems_of
 
 NOT_PRICED = (
     "barrier;Barrier Type;knock-out;KO level;fx_reset;MtM reset;callable;Call date;exercise style;cap;Floor rate;"
@@ -17,9 +19,7 @@ HARMLESS = "comment;Trader;Трейдер;Примечание;Counterparty;book
 
 @pytest.mark.parametrize("header", NOT_PRICED.split(";"))
 def test_a_filled_term_that_is_not_priced_is_refused(header):
-    message = refusal(read_trades, trades(ois(**{header: "1"})))
-    assert f"column {header}" in message
-    assert "--ignore" in message
+    assert faults(read_trades, trades(ois(**{header: "1"}))) == [f"{header} unpriced-term"]
 
 
 def test_such_a_column_passes_when_it_is_blank_or_ignored():
@@ -31,13 +31,13 @@ def test_such_a_column_passes_when_it_is_blank_or_ignored():
 def test_a_column_that_only_denies_its_term_passes():
     plain = ois(callable="No", barrier=0, exercise_style="European", Отзывной="нет")
     assert [note.level for note in read_trades(trades(plain)).notes] == ["note"]
-    assert "column callable" in refusal(read_trades, trades(plain, plain | {"callable": "Yes"}))
+    assert faults(read_trades, trades(plain, plain | {"callable": "Yes"})) == ["callable unpriced-term"]
 
 
 def test_harmless_columns_get_a_note_and_others_a_warning():
     columns = dict.fromkeys([*HARMLESS.split(";"), "capital", "settlement"], "x")
-    (warning,) = kopeck.price(trades(ois(**columns)), market_of(MOEX)).warnings
-    assert "columns not used: capital, settlement;" in warning
+    (warning,) = (each for each in read_trades(trades(ois(**columns))).notes if each.level == "warning")
+    assert list(warning.fields["columns"]) == ["capital", "settlement"]
 
 
 @pytest.mark.parametrize("other", ["house", "HОUSE", "HO USE"])
@@ -62,7 +62,7 @@ XCCY = ois(product="XCCY", pair="CNYRUB", fx_rate=11, end="1Y")
 
 @pytest.mark.parametrize("row", [XCCY | {"rate": 0.07}, XCCY | {"index": None, "rate": 15, "foreign_rate": 0.07}])
 def test_a_decimal_yuan_rate_is_warned_of(row):
-    assert "a hundredth of the market's" in kopeck.price(trades(row), QUOTES).warnings[0]
+    assert codes(kopeck.price(trades(row), QUOTES), "warning") == ["trade-rate-may-be-decimal"]
     assert not kopeck.price(trades({key: 7 if value == 0.07 else value for key, value in row.items()}), QUOTES).warnings
 
 
@@ -70,8 +70,8 @@ def test_a_decimal_yuan_rate_is_warned_of(row):
     "ticket", ["pay 1m 3x6 RUSFAR3M 0.15", "buy 1m 1Y RUONIA cap 0.165", "buy 1m 1Y RUONIA floor 0.12"]
 )
 def test_a_decimal_rouble_rate_is_refused_on_the_new_products(ticket):
-    assert "looks like a decimal" in refusal(kopeck.price, ticket, QUOTES)
+    assert codes(problems_of(kopeck.price, ticket, QUOTES)) == ["rate-as-decimal"]
 
 
-def test_a_floor_at_almost_nothing_is_no_slip():
+def test_a_floor_at_almost_nothing_is_no_mistake():
     assert not kopeck.price("buy 1m 1Y RUONIA floor 0.01", QUOTES).warnings

@@ -1,2 +1,0 @@
-from curves.model.files import ModelChoice as ModelChoice  # noqa  # forwarded
-__all__ = ["ModelChoice"]  # noqa  # forwarded

@@ -1,2 +1,0 @@
-from marketdata.tables.columns import ParsedColumn as Parsed  # noqa  # forwarded
-__all__ = ["Parsed"]  # noqa  # forwarded
