@@ -14,7 +14,7 @@ import pandas as pd
 
 from margin.futures.contracts import ContractSelection, price_options, underlying_futures
 from margin.futures.later_rules import LaterRules
-from margin.futures.parameters import RiskParameters, fill_price_ranges
+from margin.futures.parameters import UnderlyingParameters, fill_price_ranges
 from margin.futures.tables import DAYS_A_YEAR, RATES
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.days import date_of, day
@@ -56,7 +56,7 @@ class ContractListing:
     def __init__(self, inputs: Inputs, rules: LaterRules) -> None:
         self._inputs, self._rules, own = inputs, rules, inputs["contracts"]
         self._files = inputs.published(ISS_FUTURES, ISS_OPTIONS)
-        self.parameters = RiskParameters(inputs)
+        self.parameters = UnderlyingParameters(inputs)
         flag_unknown(own, "underlying", self.parameters.underlyings, "underlyings", np.isnan(_future_margins(own)))
         self.contracts = inputs.joined(own, *(each.table for each in self._files))
         flag_dated_repeats(self.contracts, "id")

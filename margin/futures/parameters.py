@@ -11,15 +11,7 @@ import pandas as pd
 from margin.futures.contracts import ContractSelection
 from margin.futures.tables import DAYS_A_YEAR, LIMITS, RATES
 from marketdata.base.arrays import Floats, Ints, Mask
-from marketdata.base.messages import (
-    Listing,
-    counted,
-    format_list,
-    note,
-    phrase,
-    problem,
-    warning,
-)
+from marketdata.base.messages import Listing, counted, format_list, note, phrase, problem, warning
 from marketdata.base.words import normalize_code
 from marketdata.inputs import Inputs
 from marketdata.publishers.exchange_tables import KEY_TERM_PARAMETERS, MARGIN_RATES, STATIC_PARAMETERS
@@ -43,7 +35,7 @@ _MAX_PRICE_RATIO = 3
 """A future this many times above or below its spot suggests that the two are in different units."""
 
 
-class RiskParameters:
+class UnderlyingParameters:
     """The tables of risk parameters. Their problems are recorded with `inputs`, for the caller to raise."""
 
     def __init__(self, inputs: Inputs) -> None:

@@ -16,10 +16,7 @@ from margin.futures.later_rules import FAR_MOVES, FAR_WEIGHT
 from margin.futures.market import FuturesMarket
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.errors import InputError
-from marketdata.base.messages import (
-    argument,
-    problem,
-)
+from marketdata.base.messages import argument, problem
 
 CURVES, RATE_LAYERS, TWIST_LAYERS = slice(None, -4), slice(-4, -2), slice(-2, None)
 TIERS = 3

@@ -28,12 +28,18 @@ from margin.futures.scenarios import CURVES, RATE_LAYERS, TWIST_LAYERS, Scenario
 from margin.futures.spreads import concentration_shares, may_be_concentrated, with_concentration
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.grouping import group_by, weighted_sums
-from marketdata.base.messages import (
-    Phrase,
-    phrase,
-)
+from marketdata.base.messages import Phrase, phrase
 
 _CHUNK_CELLS = 2**22
+_AS_A_FUTURE: dict[str, str | float] = {
+    "type": "future",
+    "spread": "",
+    "step": 1.0,
+    "lot": 1.0,
+    **dict.fromkeys(("days", "term", "periods", "spread_exit", "deviation", "ir", "vr", "vvr"), 0.0),
+    **dict.fromkeys(("strike", "r", "somc", "volat_num", "exercise_periods"), np.nan),
+}
+_OF_THE_UNDERLYING = ["spot", "mr1", "mr2", "mr3", "lk1", "lk2", "r", "window_size", "group", "scen_up", "scen_down"]
 
 
 @dataclass(frozen=True)
@@ -124,17 +130,6 @@ def scenario_batches(
         scenarios = StressScenarios(prices, contracts, held.exercised[rows][at], **chosen)
         batch = member % (1 + int(rows.sum()) * len(scenarios.names) // _CHUNK_CELLS)
         yield from ((scenarios, rows & (batch == each)) for each in np.unique(batch[rows]))
-
-
-_AS_A_FUTURE: dict[str, str | float] = {
-    "type": "future",
-    "spread": "",
-    "step": 1.0,
-    "lot": 1.0,
-    **dict.fromkeys(("days", "term", "periods", "spread_exit", "deviation", "ir", "vr", "vvr"), 0.0),
-    **dict.fromkeys(("strike", "r", "somc", "volat_num", "exercise_periods"), np.nan),
-}
-_OF_THE_UNDERLYING = ["spot", "mr1", "mr2", "mr3", "lk1", "lk2", "r", "window_size", "group", "scen_up", "scen_down"]
 
 
 class StressedGroups(NamedTuple):

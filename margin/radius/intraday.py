@@ -8,10 +8,7 @@ import pandas as pd
 
 from margin.radius.prices import NO_PRICE_ROW, PriceHistory
 from marketdata.base.arrays import Floats
-from marketdata.base.messages import (
-    note,
-    problem,
-)
+from marketdata.base.messages import note, problem
 from marketdata.inputs import Inputs
 from marketdata.tables.exchange_columns import category_codes, day_numbers, is_one_of, numbers, positions_in
 from marketdata.tables.table import Table

@@ -15,11 +15,7 @@ from margin.stress_collateral.tables import MARKETS, RATES, check
 from marketdata.base.arrays import Ints, mask_at
 from marketdata.base.days import date_of
 from marketdata.base.grouping import in_force
-from marketdata.base.messages import (
-    format_list,
-    problem,
-    warning,
-)
+from marketdata.base.messages import format_list, problem, warning
 from marketdata.base.notes import Findings
 from marketdata.base.parallel import parallel_map
 from marketdata.base.progress import track

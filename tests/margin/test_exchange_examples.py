@@ -36,7 +36,7 @@ def test_example(name, cli, tmp_path):
         assert len(done.tables[table]) == len(result[table]) > 0
     pages = PdfReader(tmp_path / f"{name}.pdf").pages
     assert result.title in pages[0].extract_text()
-    assert any(b" re W n" in page.get_contents().get_data() for page in pages)  # A plot clips its data to its frame.
+    assert any(page.images for page in pages)
 
 
 def test_results_never_overwrite_the_inputs(cli, tmp_path):

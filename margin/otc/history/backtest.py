@@ -33,14 +33,7 @@ from margin.otc.risk_parameters import CurrencyParameters, CurveParameters, Hori
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import date_of
 from marketdata.base.errors import InputError
-from marketdata.base.messages import (
-    Message,
-    format_list,
-    note,
-    phrase,
-    problem,
-    warning,
-)
+from marketdata.base.messages import Message, format_list, note, phrase, problem, warning
 from marketdata.base.notes import Findings
 from marketdata.base.parallel import parallel_map
 from marketdata.base.reading import Reading
@@ -48,6 +41,7 @@ from marketdata.base.version import __version__
 from marketdata.kinds import WORKING_DAY
 
 _NO_LIMITS = LiquidityLimits(shift=np.inf, twist=np.inf, butterfly=np.inf)
+_CHUNK_DAYS = 100
 
 
 class FactorHistory(NamedTuple):
@@ -167,9 +161,6 @@ def market_at(snapshot: Snapshot, levels: Mapping[str, Floats]) -> CalibratedMar
     )
 
 
-_CHUNK_DAYS = 100
-
-
 @dataclass(frozen=True, eq=False)
 class Backtest:
     """The choices of one backtest. `kopeck.backtest` describes each of them."""
@@ -192,9 +183,8 @@ class Backtest:
             raise InputError(
                 problem("unknown-measure", "{arg.measure} is var or es, not {given!r}", given=self.measure)
             )
-        if min(self.warm_up, self.settings.window or self.warm_up) < (
-            least := simulation.fewest_changes(self.settings)
-        ):
+        least = simulation.fewest_changes(self.settings)
+        if min(self.warm_up, self.settings.window or self.warm_up) < least:
             raise InputError(
                 problem(
                     "warm-up-too-short",

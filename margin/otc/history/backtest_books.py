@@ -26,6 +26,26 @@ from marketdata.base.days import dates
 from marketdata.base.errors import InputError
 from marketdata.base.messages import phrase, problem
 
+PV01 = 100_000
+"""What one basis point of the fixed rate is worth on each book's main swap, in the curve's currency."""
+BOOKS = {
+    phrase("payer"): (0, 0, -1),
+    phrase("receiver"): (0, 0, 1),
+    phrase("steepener"): (1, 0, -1),
+    phrase("flattener"): (-1, 0, 1),
+    phrase("butterfly"): (-0.5, 1, -0.5),
+}
+"""How much of `PV01` each book receives at the short, the middle and the long tenor."""
+LADDERS = (
+    ("2Y", "5Y", "10Y"),
+    ("1Y", "2Y", "5Y"),
+    ("6M", "1Y", "2Y"),
+    ("3M", "6M", "1Y"),
+    ("1M", "3M", "6M"),
+    ("1W", "2W", "1M"),
+)
+"""The short, middle and long tenors. Each day uses the first set whose long tenor is quoted on that day."""
+
 
 class Revaluation(NamedTuple):
     """The deltas and scenario results of some books on one day's market."""
@@ -53,27 +73,6 @@ class AccountBooks:
         positions = Positions(risk, np.asarray(account.codes), len(account.categories), parameters)
         exposure = positions.exposure(tuple(parameters.curve))
         return Revaluation(exposure, risk.valuation.results(positions.legs, scenarios))
-
-
-PV01 = 100_000
-"""What one basis point of the fixed rate is worth on each book's main swap, in the curve's currency."""
-BOOKS = {
-    phrase("payer"): (0, 0, -1),
-    phrase("receiver"): (0, 0, 1),
-    phrase("steepener"): (1, 0, -1),
-    phrase("flattener"): (-1, 0, 1),
-    phrase("butterfly"): (-0.5, 1, -0.5),
-}
-"""How much of `PV01` each book receives at the short, the middle and the long tenor."""
-LADDERS = (
-    ("2Y", "5Y", "10Y"),
-    ("1Y", "2Y", "5Y"),
-    ("6M", "1Y", "2Y"),
-    ("3M", "6M", "1Y"),
-    ("1M", "3M", "6M"),
-    ("1W", "2W", "1M"),
-)
-"""The short, middle and long tenors. Each day uses the first set whose long tenor is quoted on that day."""
 
 
 class _UnitSwaps(NamedTuple):

@@ -37,6 +37,11 @@ MAX_RISK_RATE = 99.0
 _POSITION = np.linspace(-1, 1, len(KEY_TENORS))
 # A principal component has no sign of its own: the shift rises, the twist steepens, the butterfly lifts the wings.
 _ORIENTATION = np.array([np.ones(len(KEY_TENORS)), _POSITION, _POSITION**2 - np.mean(_POSITION**2)])
+PLACEHOLDER_LIMIT = 100_000_000.0
+"""The liquidity limit where none is given: roubles of scenario result for a curve, and units for a currency."""
+_PLACEHOLDER_K = 0.5
+_NO_MOVE_BP = 1e-4
+_MIN_RISK_RATE = 0.5
 
 
 @dataclass(frozen=True)
@@ -233,13 +238,6 @@ def estimate_risk_rate(changes: DailyChanges, settings: HistorySettings) -> floa
     sigma, stressed = np.sqrt(settings.weights(len(returns)) @ returns**2)[0], settings.stressed(changes).moves
     floor = np.sqrt(np.mean(stressed**2)) if len(stressed) else 0
     return min(float(100 * np.expm1(tail_multiplier(returns, settings) * max(sigma, floor))), MAX_RISK_RATE)
-
-
-PLACEHOLDER_LIMIT = 100_000_000.0
-"""The liquidity limit where none is given: roubles of scenario result for a curve, and units for a currency."""
-_PLACEHOLDER_K = 0.5
-_NO_MOVE_BP = 1e-4
-_MIN_RISK_RATE = 0.5
 
 
 class Sample(NamedTuple):

@@ -24,18 +24,7 @@ from marketdata.base import words
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.days import date_of, day, days
 from marketdata.base.errors import InputError
-from marketdata.base.messages import (
-    Listing,
-    Message,
-    Phrase,
-    Text,
-    counted,
-    format_list,
-    phrase,
-    problem,
-    suggest,
-    warning,
-)
+from marketdata.base.messages import Text, counted, format_list, phrase, problem, suggest, warning
 from marketdata.base.reading import path_text
 from marketdata.base.words import tenor_years
 from marketdata.load import MarketData
@@ -49,6 +38,7 @@ _MIN_QUOTED_SHARE = 0.5
 """A tenor must be quoted on this share of the days. With fewer, its history is too thin to show its tail."""
 _CHUNK_DAYS = 1000
 """The variance is summed in chunks of this many days, so that 1 / decay ** days still fits a float."""
+_NOT_HISTORY = (kinds.PAST_RATE, kinds.INDEX_LEVEL, kinds.WORKING_DAY, kinds.MEETING, kinds.FORWARD)
 
 
 class DailyChanges(NamedTuple):
@@ -118,9 +108,6 @@ def ewma_variance(moves: Floats, decay: float, first: Floats) -> Floats:
         powers = decay ** np.arange(1.0, len(squares) + 1)[:, None]
         rows.append(powers * (rows[-1][-1] + np.cumsum(squares * ((1 - decay) / powers), axis=0)))
     return np.vstack(rows)
-
-
-_NOT_HISTORY = (kinds.PAST_RATE, kinds.INDEX_LEVEL, kinds.WORKING_DAY, kinds.MEETING, kinds.FORWARD)
 
 
 class History:
@@ -202,10 +189,9 @@ class History:
     def _fix_for_missing(self, name: str) -> Text:
         """The likeliest reason why a factor has no history, and what to do about it."""
         quoted = set(self.rows["curve"][self.rows["instrument"].isin(kinds.RATE_QUOTES)])
-        if causes := [each for each in self.notes if each.level == "warning" and _mentions(each, name)]:
+        if name in quoted and (causes := [each for each in self.notes if each.code == "uncalibrated-days"]):
             return causes[0]
-        if name in quoted and name in self.model.curve:
-            needed = format_list(list(self.model.dependencies(name)))
+        if name in quoted and name in self.model.curve and (needed := format_list(list(self.model.dependencies(name)))):
             return phrase("its quotes calibrate only together with those of {curves}; add them", curves=needed)
         if name in self.model.curve or not (known := sorted({*self.series, *quoted})):
             return phrase("add its quotes or its curves")
@@ -288,15 +274,6 @@ class History:
                     spans=format_list(spans),
                 )
             )
-
-
-def _mentions(value: object, name: str) -> bool:
-    """Whether a name is among the fields of a message, at any depth."""
-    if isinstance(value, Message | Phrase):
-        return any(_mentions(each, name) for each in value.fields.values())
-    if isinstance(value, Listing):
-        return any(_mentions(each, name) for each in value)
-    return isinstance(value, str) and value == name
 
 
 def _rows_until(rows: pd.DataFrame, until: str | dt.date | None) -> pd.DataFrame:

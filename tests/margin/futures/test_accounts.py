@@ -189,7 +189,7 @@ def test_random_books_keep_the_order_of_the_rules_in_any_chunks(monkeypatch):
     alone, with_orders = im(tables, *rows), im(tables, *rows, *orders)
     assert all(with_orders[name] >= alone[name] - 1e-9 for name in alone)
     assert im(tables, *rows, firms=NETTED)["F"] < alone["F"] < sum(alone.values()) - alone["F"] - alone["K"]
-    monkeypatch.setattr(spreads, "_CELLS_AT_A_TIME", 5000)
+    monkeypatch.setattr(spreads, "_CHUNK_CELLS", 5000)
     assert im(tables, *orders, *rows[::-1]) == pytest.approx(with_orders)
 
 

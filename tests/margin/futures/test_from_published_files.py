@@ -99,7 +99,7 @@ def test_what_if_orders_join_the_only_account_or_are_refused():
     assert run(what_if=order).what_if["im_after"].tolist() == [480] * 3
     tables = [FUTURES, table("account,contract,quantity", "one,AaK6,1", "two,AaK6,1")]
     assert_message(
-        problems_of(kopeck.futures, tables, date="2026-03-02", what_if=order), "blank-cell", choices=["one", "two"]
+        problems_of(kopeck.futures, tables, date="2026-03-02", what_if=order), "missing-column", choices=["one", "two"]
     )
     found = kopeck.futures(tables, date="2026-03-02", what_if=order.assign(section="two")).what_if
     assert found["account"].tolist() == ["two", "MAIN", "MAIN"]

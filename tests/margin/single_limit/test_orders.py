@@ -57,7 +57,9 @@ def test_a_what_if_goes_to_the_only_trade_account_or_is_refused():
     held, order = "A,X,,10,collateral,,T1", table("account,asset,date,quantity", f"A,X,{TODAY},-10")
     found = run(held, what_if=order).what_if.iloc[0]
     assert found[["single_limit_after", "accepted", "single_limit_if_filled"]].tolist() == [900, True, 1000]
-    assert_message(problems_of(run, held, "A,X,,10,collateral,,T2", what_if=order), "blank-cell", choices=["T1", "T2"])
+    assert_message(
+        problems_of(run, held, "A,X,,10,collateral,,T2", what_if=order), "missing-column", choices=["T1", "T2"]
+    )
     assert_message(run(held, "A,X,,10,collateral"), "blank-trade-account", accounts=["A"])
 
 

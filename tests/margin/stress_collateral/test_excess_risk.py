@@ -197,13 +197,13 @@ def test_a_transfer_without_accounts_finds_those_of_its_settlement_code():
     two = table(header, *rows, f"{DAY},M,fx,F2,house,X,-1,0,own")
     assert_message(
         problems_of(one_day, positions=two, transfers=moved),
-        "missing-column",
+        "blank-cell",
         column="to_account",
         choices=["F1", "F2"],
     )
     uncoded = table(header, *rows).drop(columns="settlement_code")
     assert_message(
-        problems_of(one_day, positions=uncoded, transfers=moved), "missing-column", member="M", settlement_code="own"
+        problems_of(one_day, positions=uncoded, transfers=moved), "blank-cell", member="M", settlement_code="own"
     )
 
 
