@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from instruments.trades.by_hand import DEFAULT_ACCOUNT
-from instruments.trades.notionals import NOTIONALS
 from instruments.trades.reading import EntryOptions, holds_trades, read_trades
-from instruments.trades.table import TRADES
+from instruments.trades.table import NOTIONALS, TRADES
+from instruments.trades.typed import DEFAULT_ACCOUNT
 from margin import stress_derivatives
 from margin.futures import tables as futures
 from margin.otc.collateral import COLLATERAL

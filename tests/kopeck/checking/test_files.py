@@ -54,7 +54,7 @@ def test_an_unknown_file_is_a_problem_unless_a_job_would_pass_it_over(tmp_path):
     (tmp_path / "quotes.csv").write_text(f"{QUOTES}2026-03-02,RUONIA,OIS,1Y,14\n")
     checked = kopeck.check(tmp_path)
     assert checked.problems.empty
-    assert (checked.notes["code"][0], "who.csv" in checked.notes["message"][0]) == ("unused-file", True)
+    assert (checked.notes["code"][0], "who.csv" in checked.notes["message"][0]) == ("not-market-table", True)
 
 
 @pytest.mark.parametrize(("date", "problems"), [("2026-03-02", 1), ("2026-02-27", 0)])
