@@ -155,7 +155,7 @@ def market_at(snapshot: Snapshot, levels: Mapping[str, Floats]) -> CalibratedMar
         smiles=FrozenMap(smiles),
         fx=fx,
         central=fx,
-        gaps=FrozenMap({}),
+        failures=FrozenMap({}),
         notes=(),
         normal_volatilities=FrozenMap(volatilities),
     )
