@@ -18,7 +18,7 @@ from reports.writers.pdf import page_parts
 from tests.margin.otc.history.made_up import history, moves
 
 NAMES = ["account", "id", "section", "settlement_code", "trade_account", "file", "ticker", "code", "interpolation"]
-TYPED = re.compile(r"\S*[/_.=]\w\S*|--[\w-]+|utf-8|kopeck serve|Kopeck|FixREQ|MutBuffer|RiskREQ|ROISfix|Bloomberg")
+TYPED = re.compile(r"\w+=|\S*[/_.=]\w\S*|--[\w-]+|utf-8|kopeck serve|Kopeck|FixREQ|MutBuffer|RiskREQ|ROISfix|Bloomberg")
 """Files, flags, tables and the like, which a user must type as they are."""
 TABLES = {"moves", "quotes", "intraday"}
 
