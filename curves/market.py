@@ -176,6 +176,3 @@ def missing_fx_rate(currency: str, today: int) -> Message:
         currency=currency,
         date=date_of(today),
     )
-
-
-Frozen = FrozenMap  # noqa  # forwarded

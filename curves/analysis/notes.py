@@ -16,6 +16,10 @@ _SPIKE_POINTS, _SPIKE_SHARE = 2.5, 0.3
 """A forward rate is a spike if it passes both neighbours by these percentage points and this share of the larger."""
 _MEETING_SPIKE_POINTS = 0.75
 """No one expects a meeting to move the rate so far, and the next to move it back."""
+_LAST_JUMP_POINTS, _LAST_JUMP_DAYS = 10.0, 180
+"""The last forward rate, if it spans so many days, may differ so much from the one before. The yuan's reaches 8."""
+_THIN_MARKET_POINTS = {"CNY": 6.5}
+"""The spike over a year that is still ordinary in a thinly quoted currency. The exchange's yuan curves reach 5.8."""
 _SHORTEST_STEP_DAYS, _SHORTEST_SPIKE_DAYS, _QUARTER_DAYS = 3, 20, 80
 
 
@@ -25,7 +29,7 @@ def market_notes(
     """Return the notes on these curves, on the curves that they depend on, and on these currencies' rates.
 
     On most days real quotes give a spike in the forwards of some curve. So a caller that neither uses nor shows the
-    curves turns that warning off with `spikes`.
+    curves turns those messages off with `spikes`.
     """
     below, currencies = set().union(*(underlying_curves(market, name) for name in curves)), list(currencies)
     used = {name: each for name, each in market.calibrations.items() if name in below}
@@ -39,7 +43,7 @@ def market_notes(
         *_first_reset_notes(market, used),
     ]
     notes += _no_volatility_notes(market, used)
-    notes += _spike_warnings(market, used) if spikes else ()
+    notes += _spike_notes(market, used) if spikes else ()
     return list(dict.fromkeys(notes))
 
 
@@ -183,16 +187,45 @@ def _given_notes(market: CalibratedMarket, curves: Collection[str]) -> Iterator[
         )
 
 
-def _spike_warnings(market: CalibratedMarket, curves: Collection[str]) -> Iterator[Message]:
-    """Yield one warning for the spikes of all curves. A pair's curve that only inherits a spike is not named."""
-    spikes = {name: spike for name in curves if (spike := _largest_spike(name, market.calibrations[name]))}
-    if own := [spike for name, spike in spikes.items() if not _inherits_spike(market, name, spikes)]:
+def _spike_notes(market: CalibratedMarket, curves: Collection[str]) -> Iterator[Message]:
+    """Yield one warning for the spikes that suggest a wrong quote, and one note for those that are ordinary.
+
+    A pair's curve that only inherits a spike is not named.
+    """
+    suspect: dict[str, Phrase] = {}
+    ordinary: dict[str, Phrase] = {}
+    for name in curves:
+        calibration = market.calibrations[name]
+        if jump := _last_jump(name, calibration):
+            suspect[name] = jump
+        elif spike := _largest_spike(name, calibration, 0.0):
+            if beyond := _largest_spike(name, calibration, _ordinary_spike_points(name, market.model)):
+                suspect[name] = beyond
+            else:
+                ordinary[name] = spike
+    if own := [spike for name, spike in suspect.items() if not _inherits_spike(market, name, suspect)]:
         yield warning(
             "forward-spike",
             "forward rates swing wildly between neighbouring pillars: {spikes}. Check those quotes, "
             "since forward-starting trades are priced on them",
             spikes=format_list(own, len(own), "; "),
         )
+    if own := [spike for name, spike in ordinary.items() if not _inherits_spike(market, name, suspect | ordinary)]:
+        yield note(
+            "uneven-forwards",
+            "forward rates are uneven, as is usual for these curves: {spikes}",
+            spikes=format_list(own, len(own), "; "),
+        )
+
+
+def _ordinary_spike_points(curve: str, model: Model) -> float:
+    """Return the spike over a year, in percentage points, that this curve shows on ordinary days.
+
+    A pair's curve has one where FX swaps give way to cross-currency swaps, since those two markets do not quite agree.
+    """
+    pair = model.curve[curve].pair
+    currencies = (pair[:3], pair[3:]) if pair else (model.currency_of(curve),)
+    return max(_THIN_MARKET_POINTS.get(each, _SPIKE_POINTS if pair else 0.0) for each in currencies)
 
 
 def _inherits_spike(market: CalibratedMarket, curve: str, spiking: Collection[str]) -> bool:
@@ -203,11 +236,12 @@ def _inherits_spike(market: CalibratedMarket, curve: str, spiking: Collection[st
     return model.counterpart(curve) in spiking or bool(model.curve[model.counterpart(curve)].pair)
 
 
-def _largest_spike(name: str, calibration: Calibration) -> Phrase | None:
+def _largest_spike(name: str, calibration: Calibration, ordinary_points: float) -> Phrase | None:
     """Describe the forward rate that passes both its neighbours by most, if that is beyond the tolerance.
 
     The turn of a month moves short forwards. So periods of days are joined, and periods of weeks get twice the
-    tolerance.
+    tolerance. `ordinary_points` raises the tolerance of a one-year period. A shorter forward rate magnifies the same
+    gap between two quotes, so that allowance grows as one over the square root of the period's length.
     """
     dates, stepped = [int(calibration.curve.nodes[0])], calibration.interpolation == "meetings"
     for knot in calibration.knots:
@@ -217,7 +251,8 @@ def _largest_spike(name: str, calibration: Calibration) -> Phrase | None:
     before, middle, after = forwards[:-2], forwards[1:-1], forwards[2:]
     past_both = np.maximum(middle - np.maximum(before, after), np.minimum(before, after) - middle)
     tolerance = np.maximum(_SPIKE_POINTS, _SPIKE_SHARE * np.maximum(np.abs(before), np.abs(after)))
-    excess = past_both - tolerance * np.where(lengths[1:-1] < _QUARTER_DAYS, 2, 1)
+    tolerance *= np.where(lengths[1:-1] < _QUARTER_DAYS, 2, 1)
+    excess = past_both - np.maximum(tolerance, ordinary_points * np.sqrt(365 / lengths[1:-1]))
     if stepped:
         excess = np.where(lengths[1:-1] < _QUARTER_DAYS, past_both - _MEETING_SPIKE_POINTS, excess)
     if not (excess > 0).any():
@@ -231,4 +266,22 @@ def _largest_spike(name: str, calibration: Calibration) -> Phrase | None:
         end=date_of(dates[at + 2]),
         before=before[at],
         after=after[at],
+    )
+
+
+def _last_jump(name: str, calibration: Calibration) -> Phrase | None:
+    """Describe the last forward rate if it is far from the one before. A wrong last quote makes a jump, not a spike."""
+    dates = calibration.knots[-3:]
+    if len(dates) < 3 or np.diff(dates).min() < _LAST_JUMP_DAYS:
+        return None
+    before, last = -36500 * np.diff(calibration.curve.log_discount(dates)) / np.diff(dates)
+    if abs(last - before) <= max(_LAST_JUMP_POINTS, _SPIKE_SHARE * abs(before)):
+        return None
+    return phrase(
+        "{curve} is {rate:.1f}% from {start} to {end}, after {before:.1f}%",
+        curve=name,
+        rate=last,
+        start=date_of(dates[1]),
+        end=date_of(dates[2]),
+        before=before,
     )

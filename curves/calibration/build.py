@@ -279,6 +279,3 @@ def _negative_wings(smile: Smile, quotes: Sequence[Quote], snapshot: Snapshot) -
                     wing=wing,
                 )
             )
-
-
-foundations = underlying_curves  # noqa  # forwarded

@@ -141,7 +141,3 @@ def _day_in(month: Ints, day: Ints) -> Ints:
         fifteenth = add_months(14, month)
         return fifteenth + (_WEDNESDAY - fifteenth) % 7
     return add_months(day - 1, month)  # Days 0 to 30 are those of January 1970.
-
-
-ragged = ragged_indices  # noqa  # forwarded
-shared_starts = canonical_starts  # noqa  # forwarded

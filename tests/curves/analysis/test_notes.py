@@ -1,4 +1,4 @@
-"""Every quote is used, left out by a rule, or warned of; and a conflict between files stops only the runs that need it."""
+"""Every quote is used, left out by a rule, or warned of. A conflict between files stops only the runs that need it."""
 
 import numpy as np
 import pandas as pd

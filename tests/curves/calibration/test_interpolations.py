@@ -114,10 +114,10 @@ def test_an_unclear_choice_is_refused(choice, code, fields):
 
 
 def test_wild_forwards_are_warned_of_where_the_book_uses_them():
-    yuan = quoted("FR007", "IRS", {"6M": 2, "9M": 2, "1Y": 5, "2Y": 5})
+    yuan = quoted("FR007", "IRS", {"6M": 2, "9M": 2, "1Y": 7, "2Y": 5})
     (spike,) = only(kopeck.curves([RUONIA, yuan]), "forward-spike").fields["spikes"]
     assert spike.fields["curve"] == "FR007"
-    assert 10 < spike.fields["rate"] < 20
+    assert spike.fields["rate"] == pytest.approx((7 - 0.75 * 2) / 0.25, rel=0.05)
     market = kopeck.load_market([RUONIA, yuan])
     assert not market.warnings
     with pytest.warns(kopeck.KopeckWarning, match=str(spike)):
