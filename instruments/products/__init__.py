@@ -13,8 +13,6 @@ from marketdata.tables.table import Table
 def _find_records() -> Iterator[Product]:
     """One instance of each `Product` class that a module of this package defines with a `name` of its own."""
     for found in pkgutil.iter_modules(__path__):
-        if found.name in ("blocks", "portfolio", "reading"):  # transitional
-            continue
         module = importlib.import_module(f"{__name__}.{found.name}")
         for each in vars(module).values():
             is_record = isinstance(each, type) and issubclass(each, Product) and "name" in vars(each)

@@ -23,10 +23,56 @@ def price(
     model: ModelSource = None,
     reading: Reading = DEFAULT_READING,
 ) -> Result:
-    """Each trade's NPV to the member. `trades` is a file, a DataFrame, a dict, a ticket, or a list of these.
+    """Price each trade. A positive NPV is an asset of the member.
 
-    Tables: `trades`, `premiums` (clause 3.7), `cashflows` if asked for, and `orders`, the terms of what was typed by
-    hand or struck at `par`. `greeks` adds `dv01`, `fx_delta`, `gamma`, `vega`, `carry` and `rate_gamma` to `trades`.
+    Parameters
+    ----------
+    trades : path, DataFrame, dict, str or list
+        A trades file or table, one trade as a dict, a ticket such as ``"pay 1bn 5Y KEYRATE"``, or a list of these.
+        Rates are in percent, spreads in basis points, and notionals in units of currency. A rate may be ``par``.
+    market : Market, path, DataFrame or list
+        A market from `load_market`, or the quotes and fixings to build one from.
+    cashflows : bool, default False
+        Whether to add the table ``cashflows``.
+    greeks : bool, default False
+        Whether to add the Greeks to the table ``trades``.
+    date : str or datetime.date, optional
+        The valuation date. By default it is the latest date of the quotes.
+    model : str or path, optional
+        The name of a built-in model, or a model file. It gives the conventions and the curves.
+    reading : Reading, optional
+        How to read files whose dates or decimals are ambiguous, and which columns to ignore.
+
+    Returns
+    -------
+    Result
+        ``trades``
+            One row for each trade. ``npv`` is in its pool's currency, and ``npv_rub`` in roubles. ``par_rate`` (in
+            percent), ``par_fx_rate`` or ``par_spread`` (in basis points) would make the trade worth nothing.
+            The Greeks ``dv01`` and ``rate_gamma`` are in roubles for a rise of 1 bp, ``fx_delta`` and ``gamma`` in
+            units of ``fx_currency``, ``vega`` in roubles, and ``carry`` in roubles over one business day.
+        ``premiums``
+            The premium of each option strategy, split between its calls and puts (clause 3.7).
+        ``cashflows``
+            Each flow that is still to come, positive when received. ``pv_rub`` adds up to the trade's ``npv_rub``.
+        ``orders``
+            The terms of the trades, if they are tickets or dicts or have a rate at par. It is a valid trades table.
+
+    Raises
+    ------
+    InputError
+        If a trade cannot be read, or the market lacks a quote or a fixing that it needs.
+
+    Examples
+    --------
+    These quotes are made up. A swap that pays 13% when the market's rate is 14% is an asset:
+
+    >>> quotes = pd.DataFrame(
+    ...     {"date": "2026-03-02", "curve": "RUONIA", "instrument": "OIS", "tenor": ["1Y", "2Y"], "quote": [15, 14]}
+    ... )
+    >>> priced = kopeck.price("pay 1bn 2Y RUONIA 13", quotes).trades
+    >>> round(float(priced["par_rate"][0]), 6), round(priced["npv_rub"][0] / 1e6)
+    (14.0, 16)
     """
     inputs = market_inputs(market, date, model, reading)
     found = price_findings(trades, inputs, reading, cashflows=cashflows, greeks=greeks)

@@ -22,10 +22,52 @@ def risk(
     model: ModelSource = None,
     reading: Reading = DEFAULT_READING,
 ) -> Result:
-    """Bump-and-reprice deltas by account, in roubles. Tables: `deltas` and `fx_deltas`.
+    """Work out each account's deltas by bumping the market and pricing again. A positive delta is a gain.
 
-    By `tenor`, a curve's zero rate moves by +1 bp around each key tenor while other curves stay. By `quote`, each
-    market quote moves by `bump`, and all that depends on it is calibrated again.
+    Parameters
+    ----------
+    trades : path, DataFrame, dict, str or list
+        A trades file or table, one trade as a dict, a ticket such as ``"pay 1bn 5Y KEYRATE"``, or a list of these.
+        Rates are in percent, spreads in basis points, and notionals in units of currency. A rate may be ``par``.
+    market : Market, path, DataFrame or list
+        A market from `load_market`, or the quotes and fixings to build one from.
+    by : {"tenor", "quote"}, default "tenor"
+        With ``"tenor"``, one curve's zero rate rises by 1 bp around each key tenor, and the other curves stay as
+        they are (clause 2.3.1.2). With ``"quote"``, each market quote moves by its ``bump``, and all the curves that
+        depend on it are calibrated again.
+    date : str or datetime.date, optional
+        The valuation date. By default it is the latest date of the quotes.
+    model : str or path, optional
+        The name of a built-in model, or a model file. It gives the conventions and the curves.
+    reading : Reading, optional
+        How to read files whose dates or decimals are ambiguous, and which columns to ignore.
+
+    Returns
+    -------
+    Result
+        ``deltas``
+            The gain in roubles, ``delta``, for each ``account``, ``curve`` and ``tenor``. By quote it also has
+            ``instrument``, ``quote`` and ``bump``, and the last two are in the quote's own unit.
+        ``fx_deltas``
+            Each account's position in each foreign currency, positive when it is long. ``delta`` is in units of the
+            currency, and ``delta_rub`` in roubles.
+
+    Raises
+    ------
+    InputError
+        If a trade cannot be read, or the market lacks a quote or a fixing that it needs.
+
+    Examples
+    --------
+    These quotes are made up. The payer of a two-year par swap gains when the two-year quote rises. The figures are in
+    thousands of roubles:
+
+    >>> quotes = pd.DataFrame(
+    ...     {"date": "2026-03-02", "curve": "RUONIA", "instrument": "OIS", "tenor": ["1Y", "2Y"], "quote": [15, 14]}
+    ... )
+    >>> deltas = kopeck.risk("pay 1bn 2Y RUONIA", quotes, by="quote").deltas
+    >>> {tenor: round(delta / 1e3) for tenor, delta in zip(deltas["tenor"], deltas["delta"])}
+    {'1Y': 0, '2Y': 164}
     """
     inputs = market_inputs(market, date, model, reading)
     found = risk_findings(trades, inputs, reading, by)

@@ -11,6 +11,7 @@ from curves.model.files import ModelChoice
 from marketdata.base.words import tenor_years
 from tests.cases import MOEX, NCC, fixings_of, market_of, quotes_of
 from tests.instruments.quote_rows import quotes_table
+from tests.messages import codes, problems_of
 
 TICKETS = ["pay 1bn 5Y KEYRATE 5", "rec 10m 2Y SOFR 0.5", "buy 10m USDRUB 1Y 77", "sell 5m USDRUB 6M call 80"]
 
@@ -143,8 +144,8 @@ def test_deltas_by_quote_equal_prices_on_edited_quotes(kind, interpolation):
 
 
 def test_a_decimal_rate_is_caught_on_given_curves():
-    with pytest.raises(kopeck.InputError, match="looks like a decimal"):
-        kopeck.price("pay 1bn 1Y RUONIA 0.14", quotes_table(KINDS["given"][1]))
+    problems = problems_of(kopeck.price, "pay 1bn 1Y RUONIA 0.14", quotes_table(KINDS["given"][1]))
+    assert codes(problems) == ["rate-as-decimal"]
 
 
 def test_eurusd_prices_in_its_own_pools_without_a_rouble_rate():

@@ -3,7 +3,8 @@
 import pytest
 
 import kopeck
-from tests.cases import MOEX, NCC, market_of, ois, quotes_of, refusal, trades
+from tests.cases import MOEX, NCC, market_of, ois, quotes_of, trades
+from tests.messages import codes, problems_of
 
 AT_PAR = [
     "pay 1bn 5Y KEYRATE+40bp",
@@ -51,9 +52,9 @@ def test_a_par_trade_keeps_its_rate_under_the_bumps():
 
 def test_a_booked_trade_is_never_at_par(tmp_path):
     book, params = trades(ois(rate="par")), MOEX / "params.toml"
-    assert "give the rate that was dealt" in refusal(kopeck.margin, book, market_of(MOEX), params)
-    daily = refusal(kopeck.daily, "pay 1bn 2Y RUONIA", market_of(MOEX), params, ledger=tmp_path / "ledger.sqlite")
-    assert "give the rate that was dealt" in daily
+    assert codes(problems_of(kopeck.margin, book, market_of(MOEX), params)) == ["par-in-book"]
+    daily = problems_of(kopeck.daily, "pay 1bn 2Y RUONIA", market_of(MOEX), params, ledger=tmp_path / "ledger.sqlite")
+    assert codes(daily) == ["par-in-book"]
 
 
 def test_a_ticket_beside_a_book_is_struck_and_nets_with_it():
@@ -67,10 +68,11 @@ def test_a_ticket_beside_a_book_is_struck_and_nets_with_it():
 @pytest.mark.parametrize(
     ("row", "cause"),
     [
-        (ois(rate="par", spread="par"), "only one of"),
-        (ois(fx_rate="par"), "no par value"),
-        (ois(rate="par", start="2025-01-10", end="1M"), "no flow left"),
+        (ois(rate="par", spread="par"), "two-par-terms"),
+        (ois(fx_rate="par"), "no-par-value"),
+        (ois(product="CAP", side="buy", rate=None, strike=15, spread="par"), "no-par-value"),
+        (ois(rate="par", start="2025-01-10", end="1M"), "par-without-flows"),
     ],
 )
 def test_par_that_settles_nothing_is_refused(row, cause):
-    assert cause in refusal(kopeck.price, trades(row), market_of(MOEX))
+    assert cause in codes(problems_of(kopeck.price, trades(row), market_of(MOEX)))

@@ -1,5 +1,6 @@
 """An option is decided once, at its expiry date's rate. Today is 2020-09-10, and USDRUB 75.4."""
 
+import datetime as dt
 from dataclasses import replace
 
 import pandas as pd
@@ -11,9 +12,9 @@ from curves.calibration.build import build_market
 from curves.market import FrozenMap
 from instruments.pricing.portfolio import read_portfolio
 from instruments.pricing.pricer import Valuation, required_curves
-from tests.cases import full_market, refusal, trades
+from tests.cases import full_market, trades
 from tests.instruments.markets import flows, npvs, settled, spots, usual_snapshot
-from tests.messages import only
+from tests.messages import only, problems_of
 
 YESTERDAY = spots(USDRUB={"2020-09-09": 77.0})
 
@@ -64,7 +65,8 @@ def test_the_trade_itself_may_say_what_became_of_it(terms, dollars):
 
 def test_without_a_rate_it_is_refused_only_while_the_delivery_counts():
     book = trades(option("STRADDLE", "2020-09-09", strike=76, exercised="yes"))
-    assert "no USDRUB rate on 2020-09-09" in refusal(settled, book, "2020-09-09")
+    missing = only(problems_of(settled, book, "2020-09-09"), "missing-fx-fixing").fields
+    assert (missing["pair"], list(missing["dates"])) == ("USDRUB", [dt.date(2020, 9, 9)])
     assert kopeck.price(book, full_market()).trades["flags"].tolist() == ["matured"]
     assert settled(book.assign(end="2020-09-08"), "2020-09-09").empty
 

@@ -1,11 +1,13 @@
 """Non-deliverable forwards and FRAs. Today is 2020-09-10."""
 
+import datetime as dt
+
 import pytest
 
 import kopeck
-from tests.cases import full_market, refusal, trades
+from tests.cases import full_market, trades
 from tests.instruments.markets import fixing, flows, npvs, settled, spots
-from tests.messages import codes, only
+from tests.messages import codes, only, problems_of
 
 NDF = {"product": "NDF", "end": "2021-03-10", "side": "buy", "notional": 1e7, "pair": "USDRUB", "fx_rate": 74}
 FRA = {"product": "FRA", "side": "pay", "notional": 1e9, "index": "MOSPRIME3M", "rate": 4}
@@ -33,7 +35,8 @@ def test_once_fixed_it_is_a_known_amount_without_fx_risk():
     assert npvs(book)[0] == pytest.approx(1e7 * 4.5 * full_market().discount("XCCY", "2020-09-14"))
     assert kopeck.risk(book, full_market()).fx_deltas.empty
     assert flows(book)["status"].tolist() == ["fixed"]
-    assert "no USDRUB rate on 2020-09-09" in refusal(kopeck.price, book.drop(columns="fixing_rate"), full_market())
+    missing = only(problems_of(kopeck.price, book.drop(columns="fixing_rate"), full_market()), "missing-fx-fixing").fields
+    assert (missing["pair"], list(missing["dates"])) == ("USDRUB", [dt.date(2020, 9, 9)])
 
 
 def test_a_forward_with_a_fixing_is_taken_as_an_ndf():

@@ -25,7 +25,7 @@ import kopeck
 market, params = kopeck.load_market(sys.argv[1] + "/market"), sys.argv[1] + "/params.toml"
 terms = {"account": "A", "side": "receive", "notional": 1e9, "index": "RUONIA", "start": "2026-03-03", "end": "1Y"}
 deposit = pd.DataFrame([terms | {"id": "D", "product": "Депозит", "rate": 15, "bonus": 0.5}])
-swap = pd.DataFrame([terms | {"id": "S", "product": "OIS", "rate": 15.5, "fixed_day_count": "ACT/365F", "payment_lag": 0}])
+swap = pd.DataFrame([terms | {"id": "S", "product": "OIS", "rate": 15.5, "payment_lag": 0}])
 priced = kopeck.price([deposit, "rec 1bn 1Y RUONIA depo"], market, cashflows=True)
 try:
     kopeck.price(deposit.assign(bonus=-100, rate=0.15), market)
@@ -47,9 +47,10 @@ print(json.dumps(found))
 
 
 def test_a_product_that_is_defined_in_one_new_file_is_priced_and_margined(tmp_path):
-    shutil.copytree(PACKAGE, tmp_path / "instruments")
+    for package in ("marketdata", "curves", "instruments", "margin", "reports", "kopeck"):
+        shutil.copytree(ROOT / package, tmp_path / package)
     shutil.copy(Path(__file__).with_name("example_deposit.py"), tmp_path / "instruments" / "products")
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), str(ROOT)]), "PYTHONUTF8": "1"}
+    environment = os.environ | {"PYTHONPATH": str(tmp_path), "PYTHONUTF8": "1"}
     done = subprocess.run(
         [sys.executable, "-c", PROGRAM, MOEX], cwd=tmp_path, env=environment, capture_output=True, check=False
     )
