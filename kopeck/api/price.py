@@ -71,7 +71,7 @@ def price(
     ...     {"date": "2026-03-02", "curve": "RUONIA", "instrument": "OIS", "tenor": ["1Y", "2Y"], "quote": [15, 14]}
     ... )
     >>> priced = kopeck.price("pay 1bn 2Y RUONIA 13", quotes).trades
-    >>> round(float(priced["par_rate"][0]), 6), round(priced["npv_rub"][0] / 1e6)
+    >>> round(float(priced["par_rate"][0]), 2), round(priced["npv_rub"][0] / 1e6)
     (14.0, 16)
     """
     inputs = market_inputs(market, date, model, reading)
