@@ -232,6 +232,3 @@ def _parse_day(text: str) -> int:
     except ValueError:
         return NO_DAY
     return day(date) if FIRST_YEAR <= date.year <= LAST_YEAR else NO_DAY
-
-
-from instruments.trades.table import NOTIONALS as NOTIONALS  # noqa  # forwarded

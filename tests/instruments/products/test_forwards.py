@@ -35,7 +35,9 @@ def test_once_fixed_it_is_a_known_amount_without_fx_risk():
     assert npvs(book)[0] == pytest.approx(1e7 * 4.5 * full_market().discount("XCCY", "2020-09-14"))
     assert kopeck.risk(book, full_market()).fx_deltas.empty
     assert flows(book)["status"].tolist() == ["fixed"]
-    missing = only(problems_of(kopeck.price, book.drop(columns="fixing_rate"), full_market()), "missing-fx-fixing").fields
+    missing = only(
+        problems_of(kopeck.price, book.drop(columns="fixing_rate"), full_market()), "missing-fx-fixing"
+    ).fields
     assert (missing["pair"], list(missing["dates"])) == ("USDRUB", [dt.date(2020, 9, 9)])
 
 
