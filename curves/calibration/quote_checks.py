@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from curves.data.quotes import Quote
 from curves.data.snapshot import Snapshot
-from marketdata.base.messages import Message, Phrase, phrase, problem, warning
+from marketdata.base.messages import Message, problem, warning
 from marketdata.kinds import DISCOUNT, OUTRIGHT_RATES
 
 HIGHEST_RATE, LOWEST_RATE = 500.0, -50.0
@@ -136,11 +136,6 @@ def outlier_warnings(quotes: Sequence[Quote]) -> Iterator[Message]:
                     neighbour=near[0],
                 )
             )
-
-
-def in_percent(value: float) -> Phrase:
-    """Return the fix for a rate that was typed as a decimal."""
-    return phrase("rates are in percent, so write {percent:.10g}", percent=100 * value)
 
 
 def _points_problems(quotes: Sequence[Quote], pair: str, spot: float, scale: float) -> Iterator[Message]:

@@ -14,7 +14,7 @@ import kopeck
 from curves.calibration.build import build_market
 from curves.inputs import MarketInputs
 from marketdata.base.reading import DEFAULT_READING
-from tests.cases import MOEX, NCC, fixings_of, market_of, ois, quotes_of, refusal, trades, with_quote
+from tests.cases import MOEX, NCC, fixings_of, market_of, ois, quotes_of, trades, with_quote
 from tests.messages import codes, only, problems_of
 
 
@@ -87,12 +87,7 @@ def test_the_key_rate_may_list_changes_only_and_warns_when_stale():
     assert kopeck.price(book, [quotes_of(MOEX), changes]).trades["npv"].tolist() == pytest.approx(
         kopeck.price(book, market_of(MOEX)).trades["npv"].tolist()
     )
-    assert (
-        kopeck.price(book, [quotes_of(MOEX), fixings.iloc[:-20]])
-        .notes["message"]
-        .str.contains("KEYRATE may be stale")
-        .any()
-    )
+    assert only(kopeck.price(book, [quotes_of(MOEX), fixings.iloc[:-20]]), "stale-fixing").fields["index"] == "KEYRATE"
 
 
 def test_sofr_needs_no_fixing_on_good_friday():
@@ -163,9 +158,8 @@ def test_a_quote_in_the_wrong_unit_is_named(case, quote, value, code, field, exp
 def test_a_whole_curve_or_its_fixings_in_decimals():
     quotes, fixings = quotes_of(MOEX), fixings_of(MOEX)
     assert set(codes(problems_of(kopeck.curves, quotes.assign(quote=quotes["quote"] / 100)))) == {"quote-as-decimal"}
-    assert "looks like a decimal" in refusal(
-        kopeck.price, MOEX / "trades.csv", [quotes, fixings.assign(rate=fixings["rate"] / 100)]
-    )
+    problems = problems_of(kopeck.price, MOEX / "trades.csv", [quotes, fixings.assign(rate=fixings["rate"] / 100)])
+    assert set(codes(problems)) == {"fixing-as-decimal"}
 
 
 def test_an_averaged_leg_is_summed_day_by_day():

@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 
 import kopeck
-from tests.cases import refusal
 from tests.curves.made_up import KEYRATE, RUONIA, fixed
 from tests.messages import only, problems_of
 
@@ -28,7 +27,7 @@ def test_a_coupon_that_has_begun_takes_the_fixings():
     tonight = market().forward("KEYRATE", "2026-03-02", "2026-03-03")
     expected = (16 * 14 + 15.5 * 14 + tonight) / 29
     assert market().rate("ключевая ставка", "2026-02-02", "2026-03-03") == pytest.approx(expected, abs=1e-9)
-    assert "unknown index" in refusal(market().rate, "KEYRAT", "1M", "2M")
+    assert only(problems_of(market().rate, "KEYRAT", "1M", "2M"), "unknown-index").fields["name"] == "KEYRAT"
 
 
 def test_two_dates_side_by_side(tmp_path):
