@@ -103,7 +103,7 @@ def curves_result(
         name="curves",
         title="Curves",
         tables=found.tables,
-        facts=run_facts(market.snapshot, **found.facts),
+        facts=run_facts(market.snapshot, **{name: str(value) for name, value in found.facts.items()}),
         remarks=found.notes,
         shown=[name for name in shown if len(found.tables.get(name, ()))],
         formats=FORMATS,
