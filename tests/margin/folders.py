@@ -8,8 +8,3 @@ import pandas as pd
 def table(*lines):
     """A header and its rows, each a line of CSV."""
     return pd.read_csv(io.StringIO("\n".join(lines)), dtype=str, keep_default_na=False)
-
-
-def remarks(result):
-    """All warnings and notes as one text."""
-    return "\n".join(result.notes["message"])
