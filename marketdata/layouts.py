@@ -286,8 +286,9 @@ def unknown_layout_problem(sheet: Sheet) -> Message:
             "column 'index'",
             file=sheet.name,
         ).at(sheet.name)
-    return problem(
+    unknown = problem(
         "unknown-layout",
         "is not a table that Kopeck knows; quotes need the columns date, curve, instrument, tenor, quote, and "
         "fixings need date, index, rate",
-    ).at(sheet.name)
+    )
+    return sheet.with_encoding_hint(unknown).at(sheet.name)

@@ -35,7 +35,7 @@ class Reading:
     date_order : {"dmy", "mdy", "ymd"}, optional
         The order of day, month and year in dates such as `03/04/2026` or `26-03-04`.
     encoding : str, optional
-        The code page of a text file, such as "cp866". A byte order mark, or valid UTF-8, takes priority over it.
+        The code page of a text file, such as "koi8-r". A byte order mark, or valid UTF-8, takes priority over it.
     prefer : {"first", "last"}, optional
         Which value to use when the files give two different ones for a quote or a fixing, in the order of the files.
     ignore : sequence of str, optional
@@ -187,8 +187,19 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return "utf-16-be" if even > odd else "utf-16-le"
 
 
+def _is_dos_cyrillic(sample: bytes) -> bool:
+    """Whether text is in cp866, as Russian Excel's "CSV (MS-DOS)" is.
+
+    Most letters of cp866 are rare signs in cp1251, and many letters of cp1251 draw boxes in cp866. Bytes that are
+    usual in both, such as cp1251's quotation marks and no-break space, prove nothing.
+    """
+    words = b"".join(re.findall(rb"[\x80-\xaf\xe0-\xf1]{3,}", sample))
+    letters = words.translate(None, b"\x85\x88\x91\x92\x93\x94\x96\x97\xa0\xa8\xab" + bytes(range(0xE0, 0x100)))
+    return len(letters) > len(re.findall(rb"[\xb0-\xdf\xf2-\xfb]", sample))
+
+
 def _guess_code_page(data: bytes, first_bad: int) -> str:
-    """Tell cp1251 from cp1252. Statistical detectors fail on tables that are nearly all digits.
+    """Tell cp1251, cp1252 and cp866 apart. Statistical detectors fail on tables that are nearly all digits.
 
     Russian words are runs of high bytes, while Western accents sit inside ASCII words.
     """
@@ -196,6 +207,8 @@ def _guess_code_page(data: bytes, first_bad: int) -> str:
     if len(re.findall(r"[^\x00-\x7f\ufffd]", nearly)) > nearly.count("\ufffd"):
         return "utf-8"  # Damaged UTF-8: reading it as a code page would garble every name.
     sample = data[max(first_bad - 1, 0) :][:_SAMPLE_BYTES]
+    if _is_dos_cyrillic(sample):
+        return "cp866"
     russian = len(re.findall(rb"[\xc0-\xff]{3,}|(?<![A-Za-z\xc0-\xff])[\xc0-\xff]{1,2}(?![A-Za-z\xc0-\xff])", sample))
     russian += len(re.findall(rb"\x88STR|[\xce\xd2]/?N\b|\xceIS|IR\xd1|X\xd1", sample))
     western = len(re.findall(rb"[a-z][\xc0-\xff]|[\xc0-\xff][a-z]|[A-Z]{2}[\xc0-\xde]|\x80", sample))

@@ -57,6 +57,7 @@ def _read_block(data: bytes, name: str, encoding: str) -> Sheet:
         phrase("{encoding}, {separator}", encoding=encoding, separator=_SEPARATORS.get(separator, separator)),
         columns,
         separator=separator,
+        encoding=encoding,
     )
 
 

@@ -135,7 +135,8 @@ def _find_header(sheet: Sheet, schema: Schema) -> tuple[int, list[str], dict[int
     top, missing = schema.header_row(head)
     header = head[top] if head else []
     if missing:
-        raise InputError(_missing_columns(missing, header, schema).at(sheet.name, sheet.row_number(top)))
+        lacking = sheet.with_encoding_hint(_missing_columns(missing, header, schema))
+        raise InputError(lacking.at(sheet.name, sheet.row_number(top)))
     keys = [normalize_word(text) for text in header]
     places: dict[str, list[int]] = {}
     for at, key in enumerate(keys):

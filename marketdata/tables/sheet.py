@@ -11,7 +11,12 @@ import pyarrow as pa
 
 from marketdata.base.arrays import Ints
 from marketdata.base.errors import InputError
-from marketdata.base.messages import Message, Text, problem
+from marketdata.base.messages import (
+    Message,
+    Text,
+    phrase,
+    problem,
+)
 from marketdata.base.reading import MAX_CELLS, MAX_COLUMNS, MAX_ROWS
 
 HEAD_ROWS = 50
@@ -48,6 +53,8 @@ class Sheet:
     """Notes and warnings that are passed on to the user if this sheet is read."""
     separator: str = ""
     """The character between the cells of a text file."""
+    encoding: str = "utf-8"
+    """The encoding that a text file was read in."""
 
     def row_numbers(self, positions: Ints) -> Ints:
         """The row number of each position, as a spreadsheet or a text editor shows it."""
@@ -68,6 +75,16 @@ class Sheet:
     def _head(self) -> list[list[str]]:
         cells = (column.slice(0, HEAD_ROWS).to_pylist() for column in self.columns)
         return [[(cell or "").strip() for cell in row] for row in zip(*cells, strict=True)]
+
+    def with_encoding_hint(self, unrecognised: Message) -> Message:
+        """Add to a problem about unknown headers that the code page may be wrong, if the file was read in one."""
+        if self.encoding.startswith("utf") or all(cell.isascii() for row in self._head for cell in row):
+            return unrecognised
+        hint = phrase(
+            "{message}. The file was read as {encoding}; if that garbles its words, name its code page with {arg.encoding}",
+            encoding=self.encoding,
+        )
+        return unrecognised.within(hint)
 
     def with_header(self, row: int, headers: Sequence[str]) -> "Sheet":
         """A copy with `headers` in the row at position `row`, and blanks above it. Row numbers do not change."""

@@ -7,11 +7,14 @@ import pytest
 
 import kopeck
 from instruments.trades.reading import read_trades
+from margin.otc.planning.limits import LIMITS
 from marketdata.base import words
 from marketdata.base.messages import naming_flags
+from marketdata.base.reading import decode
 from marketdata.load import load_market_data
 from marketdata.tables import workbook as workbooks
 from marketdata.tables.dates import as_date
+from marketdata.tables.read import read_table
 from tests.cases import MOEX, ois, quotes_of, trades
 from tests.messages import codes, only, problems_of
 
@@ -181,3 +184,30 @@ def test_a_misspelt_curve_is_not_dropped_in_silence():
     quotes.loc[8, "curve"] = "RUONA"
     warnings = kopeck.price(trades(ois()), quotes).warnings
     assert any(all(part in str(each) for part in ("RUONA", "10", "RUONIA")) for each in warnings)
+
+
+RUSSIAN_LIMITS = "Счет;Показатель;Лимит\nБанк;im;100000000\n"
+
+
+@pytest.mark.parametrize("encoding", ["cp866", "cp1251"])
+@pytest.mark.parametrize(
+    "text", [RUSSIAN_LIMITS, "id,account\n1,ООО Ромашка\n", "ДАТА;СТАВКА\n1\u00a0000;2\n", "a,клиент\n"]
+)
+def test_both_russian_code_pages_are_recognised(text, encoding):
+    assert decode(text.encode(encoding), "file") == (text, encoding)
+
+
+@pytest.mark.parametrize(
+    "text", ["id,account\n1,«она»\n", "id,account\n1,Ёлка\n", "1\u00a0000\u00a0000,на\u00a0год…\n"]
+)
+def test_the_punctuation_of_cp1251_is_not_taken_for_cp866(text):
+    assert decode(text.encode("cp1251"), "file") == (text, "cp1251")
+
+
+def test_garbled_headers_point_to_the_encoding(tmp_path):
+    (path := tmp_path / "limits.csv").write_bytes(RUSSIAN_LIMITS.encode("koi8-r"))
+    assert "encoding=" in only(problems_of(read_table, path, LIMITS), "missing-column").message
+    assert "encoding=" in only(problems_of(load_market_data, path), "unknown-layout").message
+    assert list(read_table(path, LIMITS, kopeck.Reading(encoding="koi8-r"))["account"]) == ["Банк"]
+    path.write_text("Клиент;Сумма\nБанк;1\n", encoding="utf-8")
+    assert "encoding=" not in only(problems_of(read_table, path, LIMITS), "missing-column").message
