@@ -29,14 +29,13 @@ _SERIES_KINDS = (kinds.PAST_RATE, kinds.INDEX_LEVEL, *kinds.FX_QUOTES)
 _SWAP_KINDS = ("OIS", "IRS", "FRA", "FXSWAP", "XCCY", "BASIS")
 _GRID_KINDS = (kinds.PAST_RATE, *_SWAP_KINDS, *kinds.SMILE_QUOTES, kinds.NORMAL_VOLATILITY, kinds.ZERO, kinds.DISCOUNT)
 _FIGURE = re.compile(r"(?!\d+\.\d+\.\d)[-+\u2212]?[\d\s.,]+%?|[\u2013\u2014-]")
-_UNITS = ("PERCENT", "DECIMAL")
+_UNITS = ("PERCENT", "DECIMAL", "INVERSE")
+"""`INVERSE` says that an FX rate is given the other way round, such as euros per dollar for EURUSD."""
 
 
 @dataclass(frozen=True)
 class SeriesName:
-    """The name that a user gives a file, as in `RUONIA=file.csv`: an index, curve or pair, with an optional kind and
-    unit.
-    """
+    """The name that a user gives a file, as in `RUONIA=file.csv`, with its optional kind and unit."""
 
     name: str
     kind: str = ""
@@ -101,9 +100,12 @@ def is_unnamed_series(head: Head) -> bool:
 
 def read_named_series(sheet: Sheet, reading: Reading, series: SeriesName) -> pd.DataFrame:
     """Read a series or a grid of tenors as observations of `series`, with a note that says how it was understood."""
+    head = sheet.head()
     sheet, header, date = _with_header(sheet)
     tenors = {text: "ON" if tenor == "1D" else tenor for text, tenor in tenors_in(header).items()}
     values = list(tenors) or [_value_header(sheet, [text for text in header if text and text != date], series)]
+    if series.is_pair:
+        _refuse_other_pair(series, values[0], head, sheet.name)
     columns = (Column(date, "date", True), *(Column(text, "percent", True, gaps=True) for text in values))
     table = read_table(
         sheet, Schema(f"values of {series.name}", columns, unread=UnreadColumns(level="warning")), reading
@@ -111,6 +113,11 @@ def read_named_series(sheet: Sheet, reading: Reading, series: SeriesName) -> pd.
     parts = []
     for text in values:
         curve, kind, tenor = _column_key(series, tenors.get(text, ""), sheet.name)
+        if series.unit == "INVERSE" and kind not in kinds.FX_QUOTES:
+            not_fx = problem(
+                "wrong-series-kind", "holds {kind}, but only a series of FX rates can be inverted", kind=kind
+            )
+            raise InputError(not_fx.at(sheet.name))
         if kind in kinds.FX_QUOTES:
             table.flag(table[text] <= 0, text, NONPOSITIVE_FX_RATE)
         quotes = np.where(table[text] == 0, np.nan, table[text]) if tenors else table[text]
@@ -123,6 +130,8 @@ def read_named_series(sheet: Sheet, reading: Reading, series: SeriesName) -> pd.
     ]
     read_as = format_list(names, 12) if names else phrase("nothing: it has no values")
     emit_notes([note("read-as", "was read as {table}", table=read_as).at(sheet.name)])
+    if series.unit == "INVERSE":
+        return rows.assign(quote=1 / rows["quote"])
     return rows.assign(quote=to_percent(rows["quote"])) if _in_decimals(rows, series, sheet.name) else rows
 
 
@@ -145,7 +154,8 @@ def _with_header(sheet: Sheet) -> tuple[Sheet, list[str], str]:
 def _value_header(sheet: Sheet, headers: list[str], series: SeriesName) -> str:
     """The only column of values, or the one that is headed by the name or by a word such as `close`."""
     indices = {text: _INDEX.spellings.get(words.normalize_word(text), words.normalize_code(text)) for text in headers}
-    own = [text for text in headers if indices[text] == series.name]
+    name = series.name[3:] + series.name[:3] if series.unit == "INVERSE" else series.name
+    own = [text for text in headers if indices[text] == name]
     found = own or (
         headers if len(headers) == 1 else [text for text in headers if words.normalize_word(text) in _VALUE.headers]
     )
@@ -166,6 +176,42 @@ def _value_header(sheet: Sheet, headers: list[str], series: SeriesName) -> str:
         )
         raise InputError(mismatch.at(sheet.name))
     return found[0]
+
+
+def _refuse_other_pair(series: SeriesName, header: str, head: Head, file: str) -> None:
+    """Refuse a file whose header of values, or else whose title, names another pair or this one the other way round.
+
+    Such rates are never inverted unasked: some write "RUB/USD" for roubles per dollar, and others for its inverse.
+    """
+    base, second = series.name[:3], series.name[3:]
+    currency = "|".join({*CURRENCIES, base})
+    first_row, _ = _first_dated_cell(head) or (0, 0)
+    titles = [cells[0] for row in head[:first_row] if len(cells := [cell for cell in row if cell]) == 1]
+    for text in (header, *titles):
+        found = re.search(rf"(?<![A-Z])({currency})[ /_-]?({currency})(?![A-Z])", text.upper().replace("RUR", "RUB"))
+        if found is None:
+            continue
+        if found.groups() == (base, second) or (found.groups() == (second, base) and series.unit == "INVERSE"):
+            return
+        if found.groups() == (second, base):
+            mismatch = problem(
+                "inverted-pair",
+                "is named {name}, but {header!r} names the pair the other way round. If the values are {base} for one "
+                "{second}, give it as {arg.market:{name}:inverse=FILE}; if they are {second} for one {base}, write "
+                "{base}/{second} there",
+                name=series.name,
+                header=text,
+                base=base,
+                second=second,
+            )
+        else:
+            mismatch = problem(
+                "wrong-series-name",
+                "is named {name}, but its column is headed {header!r}",
+                name=series.name,
+                header=text,
+            )
+        raise InputError(mismatch.at(file))
 
 
 def _column_key(series: SeriesName, tenor: str, file: str) -> tuple[str, str, str]:

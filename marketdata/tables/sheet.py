@@ -11,12 +11,7 @@ import pyarrow as pa
 
 from marketdata.base.arrays import Ints
 from marketdata.base.errors import InputError
-from marketdata.base.messages import (
-    Message,
-    Text,
-    phrase,
-    problem,
-)
+from marketdata.base.messages import Message, Text, phrase, problem
 from marketdata.base.reading import MAX_CELLS, MAX_COLUMNS, MAX_ROWS
 
 HEAD_ROWS = 50

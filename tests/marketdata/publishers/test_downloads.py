@@ -104,3 +104,17 @@ def test_levels_given_as_rates_are_warned_of(are_levels):
     steps = (dates - dates[0]).days if are_levels else pd.RangeIndex(20)
     fixings = pd.DataFrame({"date": dates, "index": "RUONIA", "rate": 4.2 * (1 + 0.15 / 365) ** steps.to_numpy()})
     assert codes(load_market_data(fixings).notes) == ["index-levels"] * are_levels
+
+
+@pytest.mark.parametrize("top", ["date,USD/EUR", "date,USDEUR=X", "date,usd_eur close", "USD/EUR history\ndate,close"])
+def test_a_pair_that_is_headed_the_other_way_round_is_refused_unless_it_is_to_be_inverted(tmp_path, top):
+    path = written(tmp_path, f"{top}\n2026-03-02,0.8\n")
+    assert codes(problems_of(load_market_data, f"EURUSD={path}")) == ["inverted-pair"]
+    assert loaded(f"EURUSD:inverse={path}") == [("03-02", "EURUSD", "SPOT", "", 1.25)]
+
+
+def test_a_series_of_another_pair_is_refused_and_only_fx_rates_are_inverted(tmp_path):
+    path = written(tmp_path, "date,EUR/RUB\n2026-03-02,90\n")
+    assert loaded(f"EURRUB={path}") == [("03-02", "EURRUB", "SPOT", "", 90)]
+    assert codes(problems_of(load_market_data, f"USDRUB={path}")) == ["wrong-series-name"]
+    assert codes(problems_of(load_market_data, f"RUONIA:inverse={path}")) == ["wrong-series-kind"]
