@@ -17,7 +17,7 @@ from marketdata.base.words import normalize_word
 from marketdata.observations import to_observations
 from marketdata.publishers import bloomberg, foreign_rates, rouble_rates, spfi
 from marketdata.publishers.layout import NONPOSITIVE_FX_RATE, Head, Layout
-from marketdata.publishers.named_series import is_unnamed_series
+from marketdata.publishers.named_series import index_headers, is_unnamed_series, read_index_columns
 from marketdata.tables.columns import one_of
 from marketdata.tables.dates import parse_date
 from marketdata.tables.read import read_table
@@ -238,6 +238,13 @@ def _has_few_others(head: Head, schema: Schema) -> bool:
     return sum(normalize_word(cell) not in schema.headers for cell in head[schema.header_row(head)[0]] if cell) <= 2
 
 
+def _has_several_indices(head: Head) -> bool:
+    """Whether a sheet has columns of several indices, of which a publisher's layout would read only some."""
+    headers = index_headers(head)
+    is_fred = all(text.upper() in foreign_rates.FRED_SERIES for text in headers)
+    return len(headers) > 1 and not is_fred and not bloomberg.is_wide(head)
+
+
 def _is_meetings(head: Head) -> bool:
     return MEETINGS.fits(head) and _has_few_others(head, MEETINGS)
 
@@ -252,10 +259,12 @@ LAYOUTS = (
     Layout(phrase("curve history"), DISCOUNT_HISTORY.fits, read_curve_history),
     Layout(phrase("calendar changes"), CALENDAR.fits, read_calendar),
     Layout(phrase("Bloomberg values"), bloomberg.LONG.fits, bloomberg.read_long),
+    Layout(phrase("fixings"), _has_several_indices, read_index_columns, guessed=True),
     *rouble_rates.LAYOUTS,
     *foreign_rates.LAYOUTS,
     Layout(phrase("Bloomberg values"), bloomberg.is_wide, bloomberg.read_wide),
     *foreign_rates.FRED_LAYOUTS,
+    Layout(phrase("fixings"), lambda head: bool(index_headers(head)), read_index_columns, guessed=True),
     Layout(phrase("meetings"), _is_meetings, read_meetings),
 )
 _OWN_SCHEMAS = (QUOTES, FIXINGS, CALENDAR, bloomberg.LONG)

@@ -99,7 +99,7 @@ _SIX_LAYOUTS = (
 )
 
 
-_FRED_SERIES = {
+FRED_SERIES = {
     "SOFR": ("SOFR", kinds.PAST_RATE),
     "SOFRINDEX": ("SOFR", kinds.INDEX_LEVEL),
     "EFFR": ("FEDFUND", kinds.PAST_RATE),
@@ -109,21 +109,21 @@ _FRED_SERIES = {
 _FRED_DATE = Column("date", "date", True, ("observation date",))
 _FRED = Schema(
     "FRED series",
-    (_FRED_DATE, *(Column(name, "percent", gaps=True) for name in _FRED_SERIES)),
+    (_FRED_DATE, *(Column(name, "percent", gaps=True) for name in FRED_SERIES)),
     unread=UnreadColumns(harmless=(r"^sofr\d+",), level="warning"),
 )
 
 
 def _is_fred(head: Head) -> bool:
     top, missing = _FRED.header_row(head)
-    return not missing and any(cell.upper() in _FRED_SERIES for cell in head[top])
+    return not missing and any(cell.upper() in FRED_SERIES for cell in head[top])
 
 
 def _read_fred(sheet: Sheet, reading: Reading) -> pd.DataFrame:
     table = read_table(sheet, _FRED, reading)
     return pd.concat(
         to_observations(table, table["date"], index, kind, "", table[name])
-        for name, (index, kind) in _FRED_SERIES.items()
+        for name, (index, kind) in FRED_SERIES.items()
     )
 
 

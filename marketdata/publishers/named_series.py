@@ -1,4 +1,8 @@
-"""A dated series or a grid of tenors that does not say what it holds, read under the name that the user gives."""
+"""Dated series that fit no publisher's layout.
+
+A series or a grid of tenors is read under the name that the user gives it. Columns that are headed by the names of
+indices need no name.
+"""
 
 import re
 from dataclasses import dataclass
@@ -23,6 +27,7 @@ _INDEX = Column("index", "code", choices=FIXED_INDICES)
 _VALUE_HEADERS = "rate ставка fixing фиксинг value значение quote котировка курс close px_last last price цена mid"
 _VALUE = Column("value", "percent", aliases=_VALUE_HEADERS.split())
 _TERM_RATES = ("MOSPRIME", "EURIBOR", "USDLIBOR", "CHFLIBOR")
+_OTHER_INDICES = re.compile(rf"SARON|(RUSFAR|{'|'.join(_TERM_RATES)})\d+[WM]")
 _ROUBLE_RATES = ("RUONIA", "KEYRATE", "MOSPRIME", "RUSFAR")
 _LOWEST_ROUBLE_RATE = 0.4
 _SERIES_KINDS = (kinds.PAST_RATE, kinds.INDEX_LEVEL, *kinds.FX_QUOTES)
@@ -135,6 +140,45 @@ def read_named_series(sheet: Sheet, reading: Reading, series: SeriesName) -> pd.
     return rows.assign(quote=to_percent(rows["quote"])) if _in_decimals(rows, series, sheet.name) else rows
 
 
+def index_headers(head: Head) -> dict[str, str]:
+    """The index that each header names, in a sheet with dates down and indices across. Otherwise it is empty."""
+    if not any(_index_name(cell) for row in head for cell in row) or (found := _first_dated_cell(head)) is None:
+        return {}
+    if (top := _header_position(head, *found)) is None or tenors_in(head[top]):
+        return {}
+    return {cell: name for at, cell in enumerate(head[top]) if at != found[1] and (name := _index_name(cell))}
+
+
+def _index_name(header: str) -> str:
+    """The index that a header names, or an empty string."""
+    if not header[:1].isalpha() and not header.startswith("€"):
+        return ""
+    code = words.normalize_code(header)
+    known = _INDEX.spellings.get(words.normalize_word(header)) or _INDEX.spellings.get(code.lower())
+    return known or (code if _OTHER_INDICES.fullmatch(code) else "")
+
+
+def read_index_columns(sheet: Sheet, reading: Reading) -> pd.DataFrame:
+    """Read the fixings of a sheet that has a column of dates, and a column for each index."""
+    indices = index_headers(sheet.head())
+    sheet, _, date = _with_header(sheet)
+    columns = (Column(date, "date", True), *(Column(text, "percent", True, gaps=True) for text in indices))
+    table = read_table(sheet, Schema("fixings", columns, unread=UnreadColumns(level="warning")), reading)
+    parts = []
+    for text, name in indices.items():
+        series = SeriesName(name)
+        rows = to_observations(table, table[date], *_column_key(series, "", sheet.name), table[text])
+        parts.append(rows.assign(quote=to_percent(rows["quote"])) if _in_decimals(rows, series, sheet.name) else rows)
+    names = [phrase("{index} fixings", index=name) for name in indices.values()]
+    emit_notes([note("read-as", "was read as {table}", table=format_list(names, 12)).at(sheet.name)])
+    return pd.concat(parts, ignore_index=True)
+
+
+def _header_position(head: Head, first: int, dated: int) -> int | None:
+    """The position of the header above row `first`. Rows that have a date in column `dated` may stand between them."""
+    return next((at for at in reversed(range(first)) if any(head[at]) and not _is_date(head[at][dated])), None)
+
+
 def _with_header(sheet: Sheet) -> tuple[Sheet, list[str], str]:
     """The sheet with a header above its dates, that header, and the header of the column of dates."""
     head = sheet.head()
@@ -142,8 +186,7 @@ def _with_header(sheet: Sheet) -> tuple[Sheet, list[str], str]:
         undated = problem("not-a-series", "is given a name, but has no column of dates with figures beside it")
         raise InputError(undated.at(sheet.name))
     first, dated = found
-    # Rows that have a date and no value yet may stand between the header and the first figures.
-    top = next((at for at in reversed(range(first)) if any(head[at]) and not _is_date(head[at][dated])), None)
+    top = _header_position(head, first, dated)
     if top is None or not any(cell for at, cell in enumerate(head[top]) if at != dated):
         header = ["date" if at == dated else f"column {at + 1}" if cell else "" for at, cell in enumerate(head[first])]
         return sheet.with_header_before(0 if top is None else top + 1, header), header, "date"

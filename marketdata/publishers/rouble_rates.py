@@ -1,7 +1,8 @@
 """Rouble rates as their publishers deliver them.
 
 The Bank of Russia publishes RUONIA, the key rate and the official FX rates. The National Finance Association (NFA)
-publishes ROISfix and MosPrime. The Moscow Exchange publishes RUSFAR and the government zero curve.
+publishes ROISfix and MosPrime. The Moscow Exchange publishes RUSFAR and the government zero curve, and has RUONIA and
+the key rate among its indices.
 """
 
 import re
@@ -148,29 +149,35 @@ _NFA_LAYOUTS = (
 
 
 _GOVERNMENT_CURVE = "OFZ"
-_RUSFAR = Schema(
-    "RUSFAR",
+_EXCHANGE_RATES = r"^(RUSFAR|(RUONIA|KEYRATE)(IND)?$)"
+"""The codes of the rates among the exchange's indices."""
+_INDEX_HISTORY = Schema(
+    "index history",
     (Column("secid", "code", True), Column("tradedate", "date", True), Column("close", "percent", True, gaps=True)),
     guarded=False,
 )
 
 
-def _read_rusfar(sheet: Sheet, reading: Reading) -> pd.DataFrame:
-    """Read RUSFAR in percent. A code that ends in IND is the level of a compounded index, not a rate."""
-    table = read_table(sheet, _RUSFAR, reading)
+def _read_index_history(sheet: Sheet, reading: Reading) -> pd.DataFrame:
+    """Read the exchange's history of rates, in percent. A code that ends in IND is a compounded index, not a rate."""
+    table = read_table(sheet, _INDEX_HISTORY, reading)
     codes = table.frame["secid"].astype(str)
-    is_rusfar = codes.str.startswith("RUSFAR")
-    note_unused_rows(list(codes[~is_rusfar].unique()), sheet)
+    is_rate = codes.str.match(_EXCHANGE_RATES)
+    note_unused_rows(list(codes[~is_rate].unique()), sheet)
     kind = np.where(codes.str.endswith("IND"), kinds.INDEX_LEVEL, kinds.PAST_RATE)
-    close = table.frame["close"].replace(0, np.nan).where(is_rusfar)
+    close = table.frame["close"].replace(0, np.nan).where(is_rate)
     return to_observations(table, table["tradedate"], codes.str.removesuffix("IND"), kind, "", close)
 
 
-def _is_rusfar(head: list[list[str]]) -> bool:
-    return mentions(head, "^RUSFAR") and _RUSFAR.fits(head)
+def _is_index_history(head: Head) -> bool:
+    return mentions(head, _EXCHANGE_RATES) and _INDEX_HISTORY.fits(head)
 
 
-def _is_rusfar_index(head: list[list[str]]) -> bool:
+def _is_rusfar(head: Head) -> bool:
+    return _is_index_history(head) and not mentions(head, "^(RUONIA|KEYRATE)")
+
+
+def _is_rusfar_index(head: Head) -> bool:
     return _is_rusfar(head) and mentions(head, r"^RUSFAR\w*IND$") and not mentions(head, r"^RUSFAR(\d[WM])?$")
 
 
@@ -187,8 +194,9 @@ def _read_government_curve(sheet: Sheet, reading: Reading) -> pd.DataFrame:
 
 
 _EXCHANGE_LAYOUTS = (
-    Layout(phrase("index levels (not rates), Moscow Exchange"), _is_rusfar_index, _read_rusfar),
-    Layout(phrase("RUSFAR, Moscow Exchange"), _is_rusfar, _read_rusfar),
+    Layout(phrase("index levels (not rates), Moscow Exchange"), _is_rusfar_index, _read_index_history),
+    Layout(phrase("RUSFAR, Moscow Exchange"), _is_rusfar, _read_index_history),
+    Layout(phrase("rouble rates, Moscow Exchange"), _is_index_history, _read_index_history),
     Layout(
         phrase("government zero curve, Moscow Exchange"),
         lambda head: mentions(head, r"^period_\d"),

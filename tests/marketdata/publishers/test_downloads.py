@@ -5,8 +5,10 @@ import json
 import pandas as pd
 import pytest
 
+import kopeck
 from marketdata.base.messages import naming_flags
 from marketdata.load import load_market_data
+from tests.cases import trades
 from tests.marketdata.downloads import DOWNLOADS
 from tests.messages import codes, only, problems_of
 
@@ -118,3 +120,49 @@ def test_a_series_of_another_pair_is_refused_and_only_fx_rates_are_inverted(tmp_
     assert loaded(f"EURRUB={path}") == [("03-02", "EURRUB", "SPOT", "", 90)]
     assert codes(problems_of(load_market_data, f"USDRUB={path}")) == ["wrong-series-name"]
     assert codes(problems_of(load_market_data, f"RUONIA:inverse={path}")) == ["wrong-series-kind"]
+
+
+def test_the_key_rate_in_the_exchanges_index_history(tmp_path):
+    history = {"columns": ["BOARDID", "SECID", "TRADEDATE", "CLOSE"], "data": [["MMIX", "KEYRATE", "2026-08-24", 14.0]]}
+    path = written(tmp_path, json.dumps({"history": history}))
+    assert loaded(path) == loaded(f"KEYRATE={path}") == [("08-24", "KEYRATE", "RATE", "", 14)]
+    assert not load_market_data(path).notes
+
+
+TWO_INDICES = {"2026-02-25": (15.1, 15.3), "2026-02-26": (15.2, 15.4), "2026-02-27": (15.15, 15.35)}
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("date,index,rate", "{0},RUONIA,{1}\n{0},RUSFAR,{2}"),
+        ("date,RUONIA,RUSFAR", "{0},{1},{2}"),
+        ("Ставки\nРусфар;День;Руониа", "{2};{0};{1}"),
+        ("BOARDID;SECID;TRADEDATE;CLOSE", "MMIX;RUSFAR;{0};{2}\nMMIX;RUONIA;{0};{1}"),
+    ],
+)
+def test_two_indices_in_one_file(tmp_path, header, row):
+    path = written(tmp_path, "\n".join([header, *(row.format(date, *rates) for date, rates in TWO_INDICES.items())]))
+    quotes = pd.DataFrame(
+        {"date": "2026-03-02", "curve": ["RUONIA", "RUSFAR"], "instrument": "OIS", "tenor": "1Y", "quote": [14.7, 14.9]}
+    )
+    terms = {"product": "OIS", "start": "2026-02-25", "end": "6M", "side": "pay", "notional": 1e8}
+    priced = kopeck.price(
+        trades({"index": "RUONIA", "rate": 14.7}, {"index": "RUSFAR", "rate": 14.9}, **terms), [quotes, path]
+    )
+    assert priced.trades["npv"].tolist() == pytest.approx([-216_050.14, -221_918.69], abs=0.005)
+    assert not priced.warnings
+
+
+@pytest.mark.parametrize(
+    ("header", "indices"),
+    [
+        ("date,RUONIA,x", ["RUONIA"]),
+        ("date,SOFR,€STR", ["ESTR", "SOFR"]),
+        ("Дата,Ключевая ставка,MosPrime 3M", ["KEYRATE", "MOSPRIME3M"]),
+    ],
+)
+def test_each_column_of_an_index_is_read_and_any_other_is_warned_of(tmp_path, header, indices):
+    data = load_market_data(written(tmp_path, f"{header}\n2026-02-25,15,15\n"))
+    assert sorted(data.observations["curve"]) == indices
+    assert codes(data.notes, "warning") == ["unused-columns"] * header.endswith(",x")
