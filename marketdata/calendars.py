@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -10,7 +11,11 @@ from numpy.typing import ArrayLike
 from marketdata.base.arrays import Ints, Mask, read_only
 from marketdata.base.days import FIRST_YEAR, LAST_YEAR, date_of, day, month_of
 from marketdata.base.errors import InputError
-from marketdata.base.messages import problem
+from marketdata.base.messages import (
+    Message,
+    phrase,
+    problem,
+)
 
 # A year's room on both sides lets any accepted date roll.
 FIRST_DAY, LAST_DAY = day(dt.date(FIRST_YEAR - 1, 1, 1)), day(dt.date(LAST_YEAR + 1, 12, 31))
@@ -30,7 +35,13 @@ _PLAIN_WEEKENDS = (
 class Calendar:
     """Which days are business days. Methods take and return day numbers."""
 
-    def __init__(self, working: Mask) -> None:
+    def __init__(self, working: Mask, transfers_until: Mapping[str, int] | None = None) -> None:
+        """`working` has a value for each of `EVERY_DAY`.
+
+        Some governments move days off by a yearly decree. For each such calendar within this one, `transfers_until`
+        gives its name and the last year whose decree is known.
+        """
+        self.transfers_until = dict(transfers_until or {})
         self.working = read_only(working)
         self.business_days = read_only(EVERY_DAY[working])
         self._before: Ints = read_only(np.cumsum(working) - working)
@@ -63,13 +74,38 @@ class Calendar:
             return self
         working = self.working.copy()
         working[np.array(list(changes)) - FIRST_DAY] = list(changes.values())
-        return Calendar(working)
+        return Calendar(working, self.transfers_until)
+
+    def named(self, name: str) -> "Calendar":
+        """The same calendar under the name that a user's calendar changes must give it."""
+        if not self.transfers_until or name in self.transfers_until:
+            return self
+        return Calendar(self.working, {name: min(self.transfers_until.values())})
+
+    def with_transfer_hint(self, found: Message, day_number: int) -> Message:
+        """Add to a problem about a business day that it may be a day off, if its year's transfers are not known."""
+        date = date_of(day_number)
+        for name, year in self.transfers_until.items():
+            if date.year > year:
+                fields = {"calendar": name, "year": year, "change": f"{name},{date.isoformat()},holiday"}
+                hint = phrase(
+                    "{message}. The calendar {calendar} knows transferred days off only up to {year}. If {date} is a "
+                    "day off, upgrade the package holidays, or add the row {change} to a file of calendar changes "
+                    "(calendar, date, status)",
+                    date=date,
+                    **fields,
+                )
+                return replace(found, fields={**found.fields, **fields}).within(hint)
+        return found
 
 
 def joint_calendar(calendars: Iterable[Calendar]) -> Calendar:
     """The calendar whose business days are business days in all the given calendars."""
     first, *others = calendars
-    return Calendar(np.logical_and.reduce([first.working, *(each.working for each in others)])) if others else first
+    if not others:
+        return first
+    transfers_until = {name: year for each in (first, *others) for name, year in each.transfers_until.items()}
+    return Calendar(np.logical_and.reduce([first.working, *(each.working for each in others)]), transfers_until)
 
 
 @cache
@@ -93,7 +129,8 @@ def production_calendar(country: str) -> Calendar:
     repeated = [date for date in known if date.year == last_known]
     later = (date.replace(year=year) for year in range(last_known + 1, LAST_YEAR + 2) for date in repeated)
     changes = {day(date): False for date in (*known, *later)} | {day(date): True for date in known.weekend_workdays}
-    return Calendar(_weekdays(known.is_weekend)).amended(changes)
+    decreed = getattr(known, "special_public_holidays", {}) if known.has_substituted_holidays else {}
+    return Calendar(_weekdays(known.is_weekend), {country: max(decreed)} if decreed else None).amended(changes)
 
 
 def _weekdays(is_weekend: Callable[[dt.date], bool]) -> Mask:

@@ -95,6 +95,10 @@ def _known_not_to_fix(index: Index, calendar: Calendar, days: Ints) -> Mask:
     return skipped
 
 
+_MAX_TRANSFERRED_DAYS = 3
+"""A longer run of missing fixings is a gap in the file, not days off that the calendar lacks."""
+
+
 def missing_fixings_problem(name: str, calendar: Calendar, missing: Ints) -> Message:
     """Return one problem for all the missing fixings of an index, with consecutive business days as a range."""
     runs = np.split(missing, np.flatnonzero(missing[1:] > calendar.advance(missing[:-1], 1)) + 1)
@@ -102,12 +106,14 @@ def missing_fixings_problem(name: str, calendar: Calendar, missing: Ints) -> Mes
         phrase("{first} to {last}", first=date_of(run[0]), last=date_of(run[-1])) if len(run) > 1 else date_of(run[0])
         for run in runs
     ]
-    return problem(
+    found = problem(
         "missing-fixings",
         "missing fixings of {index}: {dates}; add them to a fixings file (date, index, rate)",
         index=name,
         dates=format_list(ranges, 60),
     )
+    short = [run for run in runs if len(run) <= _MAX_TRANSFERRED_DAYS]
+    return calendar.with_transfer_hint(found, int(short[-1][0])) if short else found
 
 
 _MIN_WEEKEND_FIXINGS = 4

@@ -54,4 +54,4 @@ class Calendars:
             context = phrase("model {model}, calendar.{name}: {message}", model=self._model.name, name=name)
             raise InputError([each.within(context) for each in error.problems]) from None
         changes = {day(date): False for date in source.holidays} | {day(date): True for date in source.working_days}
-        return calendar.amended(changes | self._changes.get(name, {}))
+        return calendar.amended(changes | self._changes.get(name, {})).named(name)

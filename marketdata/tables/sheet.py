@@ -76,7 +76,8 @@ class Sheet:
         if self.encoding.startswith("utf") or all(cell.isascii() for row in self._head for cell in row):
             return unrecognised
         hint = phrase(
-            "{message}. The file was read as {encoding}; if that garbles its words, name its code page with {arg.encoding}",
+            "{message}. The file was read as {encoding}; if that garbles its words, name its code page with "
+            "{arg.encoding}",
             encoding=self.encoding,
         )
         return unrecognised.within(hint)
