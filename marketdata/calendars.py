@@ -11,11 +11,7 @@ from numpy.typing import ArrayLike
 from marketdata.base.arrays import Ints, Mask, read_only
 from marketdata.base.days import FIRST_YEAR, LAST_YEAR, date_of, day, month_of
 from marketdata.base.errors import InputError
-from marketdata.base.messages import (
-    Message,
-    phrase,
-    problem,
-)
+from marketdata.base.messages import Message, phrase, problem
 
 # A year's room on both sides lets any accepted date roll.
 FIRST_DAY, LAST_DAY = day(dt.date(FIRST_YEAR - 1, 1, 1)), day(dt.date(LAST_YEAR + 1, 12, 31))

@@ -84,12 +84,17 @@ def has_text(cells: pa.ChunkedArray) -> Mask:
     return np.asarray(pc.binary_length(_trimmed(cells)).to_numpy() > 0)
 
 
+def has_percent_sign(cells: pa.ChunkedArray) -> Mask:
+    """Whether each cell ends in a percent sign, as a workbook's percent cell also does."""
+    return np.asarray(pc.ends_with(_trimmed(cells), "%").to_numpy(), dtype=bool)
+
+
 def is_blank(text: str, gaps: bool = False) -> bool:
     """Whether a cell means "no value". `#N/A` does so only in a column with gaps: in a trade it is a failed look-up."""
     return text.lower() in _BLANKS or (gaps and _GAP.fullmatch(text) is not None)
 
 
-_PER_PERCENT = {"percent": 1.0, "bp": 100.0, "fraction": 0.01}
+_PER_PERCENT = {"percent": 1.0, "bp": 100.0, "fraction": 0.01, "number_or_percent": 1.0}
 _PLAIN_SIGNS = {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": " ", "\u2212": "-", "\u2013": "-"}
 
 

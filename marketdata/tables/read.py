@@ -15,7 +15,14 @@ from marketdata.base.messages import Message, format_list, phrase, problem
 from marketdata.base.notes import emit_notes
 from marketdata.base.reading import DEFAULT_READING, Reading
 from marketdata.base.words import normalize_word
-from marketdata.tables.columns import ParsedColumn, category_names, fill_blank_columns, has_text, parse_columns
+from marketdata.tables.columns import (
+    ParsedColumn,
+    category_names,
+    fill_blank_columns,
+    has_percent_sign,
+    has_text,
+    parse_columns,
+)
 from marketdata.tables.plausibility import (
     check_thousands_points,
     merged_cell_warnings,
@@ -60,6 +67,7 @@ def read_table(
             parts.append(_read_sheet(sheet, schema, reading))
     refuse(problems)
     table = Table.joined(parts)
+    _check_length(table.name, len(table), schema)
     table.companions = chosen.companions
     table.notes += chosen.notes
     for column in (column for column in schema.columns if column.groups_rows and column.name in table.headers):
@@ -76,6 +84,7 @@ def _read_sheet(sheet: Sheet, schema: Schema, reading: Reading) -> Table:
     top, header, columns = _find_header(sheet, schema)
     body = [cells.slice(top + 1) for cells in sheet.columns]
     filled = _filled_rows(body, list(columns))
+    _check_length(sheet.name, int(filled.sum()), schema)
     body, rows = _filter_rows(body, filled), sheet.row_numbers(np.flatnonzero(filled) + (top + 1))
     table = _parse_rows(sheet, schema, reading, header, columns, body, rows)
     if len(suspects := suspect_rows(table, columns)) and (
@@ -94,6 +103,18 @@ def _read_sheet(sheet: Sheet, schema: Schema, reading: Reading) -> Table:
     return table
 
 
+def _check_length(name: str, rows: int, schema: Schema) -> None:
+    if rows > schema.max_rows:
+        too_long = problem(
+            "table-too-large",
+            "has {rows:,} rows, but a table of {table} may have at most {max_rows:,}; split it",
+            rows=rows,
+            table=schema.name,
+            max_rows=schema.max_rows,
+        )
+        raise InputError(too_long.at(name))
+
+
 def _parse_rows(
     sheet: Sheet,
     schema: Schema,
@@ -108,6 +129,8 @@ def _parse_rows(
     cells = {column.name: body[at] for at, column in columns.items()}
     parsed = parse_columns(cells, by_name, reading, sheet.typed)
     values = fill_blank_columns({name: each.values for name, each in parsed.items()}, schema.columns, len(rows))
+    for name in (name for name in cells if by_name[name].kind == "number_or_percent"):
+        values[f"{name}_in_percent"] = has_percent_sign(cells[name])
     table = Table(
         name=sheet.name,
         rows=rows,

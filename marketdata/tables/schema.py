@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Literal
 
 from marketdata.base.messages import Text
+from marketdata.base.reading import MAX_ROWS
 from marketdata.base.words import normalize_word
 
 Kind = Literal[
@@ -20,6 +21,7 @@ Kind = Literal[
     "percent",
     "bp",
     "fraction",
+    "number_or_percent",
     "date",
     "tenor",
     "date_or_tenor",
@@ -27,9 +29,11 @@ Kind = Literal[
 ]
 """`id` and `text` stay as typed (`id` for values that are all different). `code` is capitals without punctuation.
 `percent`, `bp` and `fraction` are numbers in that unit, into which a cell with a % sign is converted.
+`number_or_percent` is for a column whose unit differs by row: 15 and 15% both read as 15, and the table gains the
+column `<name>_in_percent`, which says where the sign stood.
 `number_or_choice` is held as text: a choice, or the number as Python writes it."""
 
-NUMBER_KINDS = ("number", "percent", "bp", "fraction")
+NUMBER_KINDS = ("number", "percent", "bp", "fraction", "number_or_percent")
 
 _UNIT_WORDS = {"percent": ("pct", "percent", "pct_годовых"), "bp": ("bp", "bps", "б_п", "бп")}
 _SCALE_WORDS = {"pct", "percent", "bp", "bps", "б_п", "бп", "k", "m", "mm", "mln", "mn", "bn", "тыс", "млн", "млрд"}
@@ -115,6 +119,8 @@ class Schema:
     unread: UnreadColumns = field(default_factory=UnreadColumns)
     companions: Sequence["Schema"] = ()
     """Tables that may stand on other sheets of the same workbook. The caller reads them from `Table.companions`."""
+    max_rows: int = MAX_ROWS
+    """A longer table is refused before its cells are parsed."""
 
     @cached_property
     def headers(self) -> dict[str, Column]:

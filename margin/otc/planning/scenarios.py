@@ -35,11 +35,14 @@ SCENARIOS = Schema(
         Column("scenario", "text", True, ("name", "сценарий"), groups_rows=True),
         Column("factor", "text", True, ("фактор", "риск фактор")),
         Column("tenor", "tenor", False, ("срок",)),
-        Column("shift", "number", True, ("move", "shock", "сдвиг", "шок")),
+        Column("shift", "number_or_percent", True, ("move", "shock", "сдвиг", "шок")),
         Column("source", "text", False, ("источник",)),
     ),
     unread=UnreadColumns(level="warning"),
+    max_rows=250_000,
 )
+MAX_SCENARIOS = 5_000
+"""Each scenario is a whole market, and a full revaluation of the book."""
 BUILT_IN_FILE = Path(__file__).with_name("scenarios.csv")
 _SMALLEST_LIKELY_SHIFT = {"bp": 0.5, "%": 0.5, "points": 0.1}
 """If every shift in a unit is below this, the file was probably typed in fractions."""
@@ -51,6 +54,9 @@ def read_scenarios(
     """Read the table `scenario, factor, tenor, shift`. With a `model`, its factors are checked too."""
 
     def check(table: Table) -> None:
+        if (count := table.frame["scenario"].nunique()) > MAX_SCENARIOS:
+            too_many = problem("too-many-scenarios", "has {count:,} scenarios, and the limit is {limit:,}; split it", count=count, limit=MAX_SCENARIOS)
+            raise InputError(too_many.at(table.name))
         table.frame["factor"] = [":".join(map(words.normalize_code, text.split(":"))) for text in table.frame["factor"]]
         table.flag_repeats(["scenario", "tenor", "factor"])
         rows = table.frame.assign(parallel=table.frame["tenor"] == "")
@@ -80,6 +86,14 @@ def _check_factors(table: Table, model: Model) -> None:
     table.flag([bool(factor) and factor not in known for factor in factors], "factor", unknown)
     dated = np.array([unit == "%" for unit in units], dtype=bool) & (table.frame["tenor"] != "").to_numpy()
     table.flag(dated, "tenor", problem("scenario-fx-tenor", "an FX rate moves as a whole; leave the tenor blank"))
+
+    def not_in_percent(at: int) -> Message:
+        if units[at] == "bp":
+            return problem("shift-not-in-percent", "is a percentage, but {factor} moves in basis points; write 100 for a move of 1%", factor=factors[at], unit="bp")
+        return problem("shift-not-in-percent", "is a percentage, but {factor} moves in volatility points; write 5 for a rise from 10% to 15%", factor=factors[at], unit="points")
+
+    takes_no_percent = np.array([unit in ("bp", "points") for unit in units], dtype=bool)
+    table.flag(takes_no_percent & table["shift_in_percent"], "shift", not_in_percent)
     shifts = np.nan_to_num(table["shift"]).tolist()
     faults = {at: fault for at, unit in enumerate(units) if unit and (fault := shift_problem(shifts[at], unit))}
     table.flag([at in faults for at in range(len(table))], "shift", faults.__getitem__)

@@ -1,5 +1,9 @@
 """Stress scenarios and reverse stress."""
 
+import datetime as dt
+from curves.model.files import load_model
+import openpyxl
+from margin.otc.planning.scenarios import read_scenarios
 import numpy as np
 import pandas as pd
 import pytest
@@ -159,3 +163,28 @@ def test_margin_paid_in_dollars_is_no_gain_when_the_dollar_falls(tmp_path):
         assert row[["npv_change", "loss"]].to_numpy()[0] == pytest.approx([0.1 * paid - lost, lost])
     for limits in (result.limits, daily.limits):
         assert (limits["value"].item(), limits["breached"].item()) == (pytest.approx(lost), True)
+
+
+def test_a_percentage_moves_a_pair_and_is_refused_for_any_other_factor(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["scenario", "factor", "tenor", "shift"], ["fall", "USDRUB", None, 0.15], ["fall", "RUB", None, 100]):
+        book.active.append(row)
+    book.active["D2"].number_format = "0%"
+    book.save(tmp_path / "s.xlsx")
+    model = load_model("ncc-2020", dt.date(2020, 9, 10))
+    for source in (tmp_path / "s.xlsx", scenarios(("fall", "USDRUB", "", "15%"), ("fall", "RUB", "", 100))):
+        assert read_scenarios(source, model)["shift"].tolist() == [15, 100]
+    wrong = problems_of(read_scenarios, scenarios(("a", "RUB", "", "1%"), ("a", "ATM", "", "5 %")), model)
+    assert [(each.code, each.row, each.fields["unit"]) for each in wrong] == [
+        ("shift-not-in-percent", 2, "bp"),
+        ("shift-not-in-percent", 3, "points"),
+    ]
+
+
+def test_too_many_rows_or_scenarios_are_refused_and_the_rows_before_any_cell_is_parsed():
+    long = pd.DataFrame({"scenario": "a", "factor": "RUB", "shift": ["not a number"] * 250_001})
+    (found,) = problems_of(read_scenarios, long)
+    assert (found.code, found.fields["max_rows"]) == ("table-too-large", 250_000)
+    many = pd.DataFrame({"scenario": range(5001), "factor": "RUB", "shift": 100})
+    assert codes(problems_of(read_scenarios, many)) == ["too-many-scenarios"]
+    assert len(read_scenarios(many[:5000])) == 5000
