@@ -25,6 +25,3 @@ def mask_at(rows: Rows, length: int) -> Mask:
     mask = np.zeros(length, dtype=bool)
     mask[rows] = True
     return mask
-
-
-marked = mask_at  # noqa  # forwarded

@@ -213,6 +213,3 @@ def _guess_code_page(data: bytes, first_bad: int) -> str:
     russian += len(re.findall(rb"\x88STR|[\xce\xd2]/?N\b|\xceIS|IR\xd1|X\xd1", sample))
     western = len(re.findall(rb"[a-z][\xc0-\xff]|[\xc0-\xff][a-z]|[A-Z]{2}[\xc0-\xde]|\x80", sample))
     return "cp1252" if western > russian else "cp1251"
-
-
-AS_FOUND = DEFAULT_READING  # noqa  # forwarded

@@ -102,7 +102,3 @@ def __getattr__(name: str) -> object:  # transitional
     if name in old:
         return old[name]
     raise AttributeError(name)
-
-
-code = normalize_code  # noqa  # forwarded
-word = normalize_word  # noqa  # forwarded

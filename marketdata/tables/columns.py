@@ -432,9 +432,3 @@ def _parser(column: Column, order: str | None) -> Callable[[str], str | int]:
         "date_or_tenor": date_or_tenor,
     }
     return parsers[column.kind]
-
-
-by_distinct = parse_distinct  # noqa  # forwarded
-categories = category_dtype  # noqa  # forwarded
-names_of = category_names  # noqa  # forwarded
-with_blanks = with_blank_columns  # noqa  # forwarded

@@ -194,6 +194,3 @@ CURRENCIES = {
     "CHF": ("франк", "швейцарский франк"),
 }
 DATE = Column("date", "date", required=True, aliases=("дата", "dates", "as of", "valuation date"))
-
-
-Unread = UnreadColumns  # noqa  # forwarded

@@ -55,7 +55,12 @@ def read_scenarios(
 
     def check(table: Table) -> None:
         if (count := table.frame["scenario"].nunique()) > MAX_SCENARIOS:
-            too_many = problem("too-many-scenarios", "has {count:,} scenarios, and the limit is {limit:,}; split it", count=count, limit=MAX_SCENARIOS)
+            too_many = problem(
+                "too-many-scenarios",
+                "has {count:,} scenarios, and the limit is {limit:,}; split it",
+                count=count,
+                limit=MAX_SCENARIOS,
+            )
             raise InputError(too_many.at(table.name))
         table.frame["factor"] = [":".join(map(words.normalize_code, text.split(":"))) for text in table.frame["factor"]]
         table.flag_repeats(["scenario", "tenor", "factor"])
@@ -89,8 +94,18 @@ def _check_factors(table: Table, model: Model) -> None:
 
     def not_in_percent(at: int) -> Message:
         if units[at] == "bp":
-            return problem("shift-not-in-percent", "is a percentage, but {factor} moves in basis points; write 100 for a move of 1%", factor=factors[at], unit="bp")
-        return problem("shift-not-in-percent", "is a percentage, but {factor} moves in volatility points; write 5 for a rise from 10% to 15%", factor=factors[at], unit="points")
+            return problem(
+                "shift-not-in-percent",
+                "is a percentage, but {factor} moves in basis points; write 100 for a move of 1%",
+                factor=factors[at],
+                unit="bp",
+            )
+        return problem(
+            "shift-not-in-percent",
+            "is a percentage, but {factor} moves in volatility points; write 5 for a rise from 10% to 15%",
+            factor=factors[at],
+            unit="points",
+        )
 
     takes_no_percent = np.array([unit in ("bp", "points") for unit in units], dtype=bool)
     table.flag(takes_no_percent & table["shift_in_percent"], "shift", not_in_percent)

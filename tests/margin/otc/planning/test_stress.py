@@ -1,18 +1,18 @@
 """Stress scenarios and reverse stress."""
 
 import datetime as dt
-from curves.model.files import load_model
-import openpyxl
-from margin.otc.planning.scenarios import read_scenarios
+
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
 import kopeck
 from benchmarks import books, stress_scenarios
+from curves.model.files import load_model
 from margin.otc import currency_risk, many_markets
 from margin.otc.planning import stress
-from margin.otc.planning.scenarios import BUILT_IN_FILE
+from margin.otc.planning.scenarios import BUILT_IN_FILE, read_scenarios
 from tests.cases import EVERY_KIND, MOEX, NCC, full_market, market_of, ois, trades
 from tests.margin.otc.test_margin import PARAMS
 from tests.messages import codes, only, problems_of
