@@ -20,7 +20,7 @@ from marketdata.base import words
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.days import date_of
 from marketdata.base.errors import InputError
-from marketdata.base.messages import Message, Phrase, format_list, note, phrase, problem, suggest, warning
+from marketdata.base.messages import Message, format_list, note, phrase, problem, suggest, warning
 from marketdata.base.notes import Findings
 
 ROUBLE_LOT, FOREIGN_LOT = 1_000_000, 10_000
@@ -170,9 +170,9 @@ def _candidates(book: Book, account: str, named: Sequence[str], pool: str, notes
             if len(table):
                 book.with_orders(_price(table, book)).check_inputs()
                 tables.append(table)
-                used.append(_describe(family))
+                used.append(family.describe())
         except InputError as error:
-            reason = phrase("{family} cannot be used: {cause}", family=_describe(family), cause=error.problems[0])
+            reason = phrase("{family} cannot be used: {cause}", family=family.describe(), cause=error.problems[0])
             if named and not (family.pair and family.rate_index):
                 raise InputError(problem("hedge-unusable", "{reason}", reason=reason)) from None
             notes.append(note("hedge-left-out", "{reason}", reason=reason))
@@ -182,14 +182,6 @@ def _candidates(book: Book, account: str, named: Sequence[str], pool: str, notes
             note("hedge-candidates", "the candidates are {used}; choose others with {arg.curves}", used=listed)
         )
     return tables
-
-
-def _describe(family: HedgeFamily) -> Phrase:
-    if not family.rate_index:
-        return phrase("{pair} forwards", pair=family.pair)
-    if family.pair:
-        return phrase("{pair} cross-currency swaps", pair=family.pair)
-    return phrase("{index} swaps", index=family.rate_index)
 
 
 def _families_named(name: str, model: Model) -> list[HedgeFamily]:
@@ -219,10 +211,10 @@ def _trades_by_family(book: Book, account: str) -> dict[HedgeFamily, Ints]:
     model, own = book.market.model, _live_trades(book, account)
     held: dict[HedgeFamily, list[Ints]] = {}
     for group in (group for group in book.trades.groups if own[group.trades].any()):
-        terms = group.kind
+        terms = group.conventions
         families = [HedgeFamily(name) for name in (terms.rate_index, terms.second_index) if name in model.indices]
         if terms.pair in model.pairs:
-            is_cross_currency = terms.product == "XCCY"
+            is_cross_currency = group.product.is_cross_currency
             families += [each for each in pair_families(terms.pair, model) if is_cross_currency or not each.rate_index]
         for family in families:
             held.setdefault(family, []).append(group.trades[own[group.trades]])

@@ -10,7 +10,7 @@ from instruments.pricing.par import value_at_par
 from instruments.pricing.portfolio import read_portfolio
 from instruments.pricing.pricer import Valuation
 from instruments.pricing.prices import valuation_flags
-from instruments.trades.table import RATE_SWAPS
+from instruments.products import has_trait
 from instruments.trades.tickets import Ticket
 from margin.otc.book import Book
 from margin.otc.positions import Positions
@@ -71,7 +71,8 @@ def marginal_margin(book: Book, account: str | None, notional: float) -> Finding
 def _swap_indices(book: Book, account: str) -> list[str]:
     """The indices of the account's swaps, most used first. An account without swaps gets the market's usual ones."""
     trades, model = book.trades.trades, book.market.model
-    own = trades["index"][(trades["account"] == account) & trades["product"].isin(RATE_SWAPS)].value_counts()
+    swaps = has_trait(book.trades.table, lambda product: product.is_rate_swap)
+    own = trades["index"][(trades["account"] == account) & swaps].value_counts()
     return own.index[own > 0].tolist() or [index for index in _USUAL_INDICES if index in model.indices]
 
 
