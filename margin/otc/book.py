@@ -27,6 +27,7 @@ from margin.otc.margin_model import Attribution, Margin, MarginModel
 from margin.otc.methodology import Methodology
 from margin.otc.positions import Exposure, Positions, add_orders
 from margin.otc.risk_parameters import RiskParameters
+from margin.otc.variation import settled_without_ledger, todays_flows
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.days import date_of, day, days
 from marketdata.base.messages import Message, format_list, note
@@ -37,6 +38,7 @@ from marketdata.tables.table import Table
 _ACCOUNT_COLUMNS = (
     "im", "market_risk", "liquidity_risk", "mtm", "requirement", "risk_netting", "collateral", "security_level",
 )  # fmt: skip
+NO_CASH = pd.DataFrame({"account": pd.array([], "str"), "currency": pd.array([], "str"), "vm": 0.0, "due": 0.0})
 ByCurrency = dict[str, Floats]
 """For each currency, an array with one value per account."""
 
@@ -50,29 +52,52 @@ def spot_rates(market: CalibratedMarket) -> dict[str, float]:
 class DayStart:
     """The state that a day starts from. Amounts are in their own currencies, and positive when the member receives."""
 
-    market: CalibratedMarket
-    """The day's own market. After a move, cash due is valued at this market's `SPOT` times the move."""
+    valuation: Valuation
+    """The trades on the day's own market. It stays when the market moves, as the amounts that were called do."""
     vm_received: Floats
-    """The variation margin that each trade has received so far, in its pool's currency."""
-    vm_held: Floats
-    """The variation margin that `fx_risk = "net_of_vm"` nets with each trade's NPV."""
+    """The variation margin that each trade has received before today, in its pool's currency."""
     cash: pd.DataFrame | None = None
-    """`account, currency, vm, due`: today's cash that the trades' NPVs do not show.
+    """`account, currency, vm, due`: today's cash that the trades' NPVs do not show, if an earlier day is known.
 
-    `vm` is the variation margin of trades that have left the book, and `due` is settlements and interest.
+    `vm` is the variation margin of trades that have left the book, and `due` is settlements and interest. Without this
+    table, the cash is the trades' own flows of today.
     """
+    settled: Mask | None = None
+    """The trades that are taken to owe nothing, so that their flows of today do not count; by default none."""
 
     @classmethod
     def from_trades(cls, valuation: Valuation) -> "DayStart":
-        """The start that files give. A trade without `vm_accumulated` is taken as settled up to today."""
-        stated = valuation.portfolio.table["vm_accumulated"]
-        received = np.where(np.isnan(stated), valuation.npv, stated)
-        return cls(valuation.market, received, vm_held=received)
+        """The start that files give, which is that of a ledger's first day.
+
+        A trade has received its `vm_accumulated`. Without one it is taken as settled, unless it was struck today.
+        """
+        table = valuation.portfolio.table
+        settled = settled_without_ledger(table, valuation.market.today)
+        return cls(valuation, np.where(settled, valuation.npv, np.nan_to_num(table["vm_accumulated"])), None, settled)
+
+    @classmethod
+    def from_orders(cls, valuation: Valuation) -> "DayStart":
+        """The start of orders. They have received no variation margin (clause 2.2), unless they state some."""
+        return cls(valuation, np.nan_to_num(valuation.portfolio.table["vm_accumulated"]))
 
     @classmethod
     def from_previous_day(cls, valuation: Valuation, vm_received: Floats, cash: pd.DataFrame) -> "DayStart":
-        """The start of a day that follows a known one. Its variation margin is called in full, so it holds its NPV."""
-        return cls(valuation.market, vm_received, vm_held=valuation.npv, cash=cash)
+        """The start of a day that follows a known one, in a ledger or in a forecast."""
+        return cls(valuation, vm_received, cash)
+
+    @cached_property
+    def due_cash(self) -> pd.DataFrame | None:
+        """`cash` if it is known, and otherwise the trades' own flows of today, each with its `id`. None means none."""
+        if self.cash is not None:
+            return self.cash
+        portfolio = self.valuation.portfolio
+        counted = np.ones(len(portfolio), dtype=bool) if self.settled is None else ~self.settled
+        flows = todays_flows(portfolio, self.valuation.market, counted)
+        return None if flows is None or flows.empty else _as_cash_due(flows)
+
+
+def _as_cash_due(flows: pd.DataFrame) -> pd.DataFrame:
+    return flows[["id", "account", "currency"]].assign(vm=0.0, due=flows["amount"])
 
 
 class AddedOrders(NamedTuple):
@@ -84,6 +109,8 @@ class AddedOrders(NamedTuple):
     """The orders, with a row for each account that they name."""
     rows: Ints
     """Each of those accounts' row in the book with the orders."""
+    start: DayStart
+    """The orders as they were struck, with their flows of today."""
 
     @property
     def rows_before(self) -> Ints:
@@ -120,7 +147,7 @@ class Book:
             names = {*self._active_accounts(), *self.collateral["account"].tolist()}
             accounts = pd.Index(sorted(names), dtype="str")
             row = accounts.get_indexer(column.categories)[column.codes]
-            reuse = accounts, Positions.of(self.valuation, row, len(accounts), self.parameters, self.start.vm_held)
+            reuse = accounts, Positions.of(self.valuation, row, len(accounts), self.parameters, self.start.valuation.npv)
         object.__setattr__(self, "accounts", reuse[0])
         object.__setattr__(self, "positions", reuse[1])
 
@@ -158,27 +185,35 @@ class Book:
     def select(self, trades: Mask) -> "Book":
         """The book with only some of its trades. It keeps every account, and prices nothing again."""
         if self.orders is not None:
-            return self.orders.before.select(trades).with_orders(self.orders.positions.valuation)
+            return self.orders.before.select(trades)._add_orders(self.orders.start)
         netting = replace(self.positions.netting, selected=trades)
         return self._with_positions(replace(self.positions, netting=netting, known_exposure=None))
 
     def with_orders(self, orders: Valuation) -> "Book":
         """The book with orders added to the accounts that they name. Only the orders are priced (clause 2.2).
 
-        Orders that were struck on another market are valued again on this one.
+        Their flows of today count in `due`. Orders that were struck before a move are valued again on the moved market.
+        On a later day, they are taken as settled.
         """
+        if orders.market.today == self.market.today:
+            return self._add_orders(DayStart.from_orders(orders))
+        later = valuation_on(orders, self.market)
+        return self._add_orders(DayStart(later, later.npv, NO_CASH))
+
+    def _add_orders(self, start: DayStart) -> "Book":
+        orders = start.valuation
         column = orders.portfolio.table["account"]
         rows = np.array([self.row_of.get(name, -1) for name in category_names(column)], dtype=np.int64)
         accounts, opened = self.accounts, rows < 0
         if opened.any():
             rows[opened], accounts = len(accounts) + np.arange(opened.sum()), accounts.append(column.categories[opened])
-        positions = Positions.of(valuation_on(orders, self.market), column.codes, len(rows), self.parameters)
-        return replace(self, orders=AddedOrders(self, positions, rows), reuse=(accounts, self.positions))
+        positions = Positions.of(valuation_on(orders, self.market), column.codes, len(rows), self.parameters, orders.npv)
+        return replace(self, orders=AddedOrders(self, positions, rows, start), reuse=(accounts, self.positions))
 
     def with_market(self, market: CalibratedMarket) -> "Book":
         """The book after the market has moved, before any of the new variation margin is paid."""
         if self.orders is not None:
-            return self.orders.before.with_market(market).with_orders(self.orders.positions.valuation)
+            return self.orders.before.with_market(market)._add_orders(self.orders.start)
         if market is self.market:
             return self
         return self._with_positions(self.positions.with_valuation(valuation_on(self.valuation, market)))
@@ -190,37 +225,37 @@ class Book:
         on the coarse grid: see `many_markets.coarse_grid_notes`.
         """
         if (orders := self.orders) is not None:
-            return (each.with_orders(orders.positions.valuation) for each in orders.before.with_markets(markets, doing))
+            return (each._add_orders(orders.start) for each in orders.before.with_markets(markets, doing))
         self.check_inputs()
         return map(self._with_positions, positions_on(self.positions, markets, doing))
 
     def with_parameters(self, parameters: RiskParameters) -> "Book":
         """The book under other risk parameters. It keeps its prices and deltas."""
         if self.orders is not None:
-            return self.orders.before.with_parameters(parameters).with_orders(self.orders.positions.valuation)
+            return self.orders.before.with_parameters(parameters)._add_orders(self.orders.start)
         return self._with_positions(self.positions.with_parameters(parameters))
 
     def with_margin_model(self, model: MarginModel) -> "Book":
         """The book under another margin model. It keeps its exposure."""
         if self.orders is not None:
-            return self.orders.before.with_margin_model(model).with_orders(self.orders.positions.valuation)
+            return self.orders.before.with_margin_model(model)._add_orders(self.orders.start)
         return replace(self, margin_model=model, reuse=(self.accounts, self.positions))
 
     def with_start(self, start: DayStart, collateral: pd.DataFrame | None = None) -> "Book":
         """The book with another start of day and, if it is given, other collateral. It keeps its prices and deltas."""
         if self.orders is not None:
-            return self.orders.before.with_start(start, collateral).with_orders(self.orders.positions.valuation)
+            return self.orders.before.with_start(start, collateral)._add_orders(self.orders.start)
         new = replace(self, start=start, collateral=self.collateral if collateral is None else collateral)
         old, fresh = self.positions.netting, new.positions.netting
         netting = old if new.accounts.equals(self.accounts) else replace(fresh, selected=old.selected)
-        return new._with_positions(replace(self.positions, netting=netting, vm_held=start.vm_held, known_exposure=None))
+        return new._with_positions(replace(self.positions, netting=netting, vm_held=start.valuation.npv, known_exposure=None))
 
     def settled(self) -> "Book":
         """The book once all of today's variation margin and cash are paid. Its collateral stays as it is."""
         book = self._with_orders_as_trades()
         npv = book.valuation.npv
         positions = replace(book.positions, vm_held=npv, known_exposure=None)
-        return replace(book, start=DayStart(book.market, npv, npv), reuse=(book.accounts, positions))
+        return replace(book, start=DayStart(book.valuation, npv, NO_CASH), reuse=(book.accounts, positions))
 
     def with_coarse_fx(self) -> "Book":
         """The book, and those derived from it, with the coarse FX grid for a currency with thousands of options."""
@@ -247,7 +282,7 @@ class Book:
             return
         markets = forward_markets(self.market, later_days)
         flows = settled_cashflows(paid_between(self.trades, self.market.today, later_days[-1]), markets[-1])
-        due = flows[["account", "currency"]].assign(vm=0.0, due=flows["amount"])
+        due = _as_cash_due(flows)
         due_on = due.groupby(np.searchsorted(later_days, days(flows["payment_date"]))).indices
         last, roubles = self, np.zeros(len(self.accounts))
         self.check_inputs()
@@ -273,13 +308,14 @@ class Book:
         trades = Valuation(
             resolve_portfolio(Table.joined([before.trades.table, struck]), self.market.snapshot), self.market
         )
-        start = replace(
-            before.start,
-            vm_received=np.append(before.start.vm_received, orders.vm_held),
-            vm_held=np.append(before.start.vm_held, orders.vm_held),
+        parts = [each for each in (before.start.due_cash, self.orders.start.due_cash) if each is not None]
+        start = DayStart.from_previous_day(
+            trades if self.market.today > before.start.valuation.market.today else trades.on(before.start.valuation.market),
+            np.append(before.start.vm_received, self.orders.start.vm_received),
+            pd.concat(parts) if parts else NO_CASH,
         )
         row = np.append(before.positions.netting.row, self.orders.rows[orders.netting.row])
-        positions = Positions.of(trades, row, len(self.accounts), self.parameters, start.vm_held)
+        positions = Positions.of(trades, row, len(self.accounts), self.parameters, start.valuation.npv)
         return replace(before, valuation=trades, start=start, reuse=(self.accounts, positions))
 
     # Margin
@@ -300,7 +336,7 @@ class Book:
         if self.orders is None:
             self.check_inputs()
             return self.positions.exposure
-        before, orders, rows = self.orders
+        before, orders, rows, _ = self.orders
         everywhere = replace(orders.netting, row=rows[orders.netting.row], rows=len(self.accounts))
         old_rows = np.append(np.arange(len(before.accounts)), np.full(len(self.accounts) - len(before.accounts), -1))
         return before.exposure_with(replace(orders, netting=everywhere), old_rows)
@@ -359,7 +395,7 @@ class Book:
             return _sum_by_currency(trades, self._cash("vm"))
         orders = self.orders.positions
         return self._add_orders(
-            self.orders.before.vm, orders.netting.total_by_pool(orders.valuation.npv - orders.vm_held)
+            self.orders.before.vm, orders.netting.total_by_pool(orders.valuation.npv - self.orders.start.vm_received)
         )
 
     @cached_property
@@ -369,9 +405,9 @@ class Book:
             trades = self.positions.netting.total_by_pool(self.start.vm_received)
             return _sum_by_currency(trades, {pool: -vm for pool, vm in self._cash("vm").items()})
         orders = self.orders.positions
-        return self._add_orders(self.orders.before.vm_received, orders.netting.total_by_pool(orders.vm_held))
+        return self._plus_orders(self.orders.before.vm_received, orders.netting.total_by_pool(self.orders.start.vm_received))
 
-    def _add_orders(self, before: ByCurrency, orders: ByCurrency) -> ByCurrency:
+    def _plus_orders(self, before: ByCurrency, orders: ByCurrency) -> ByCurrency:
         """Add amounts that have a row for each account of the last orders to those of the book without them."""
         assert self.orders is not None
         total = {currency: np.pad(each, (0, len(self.accounts) - len(each))) for currency, each in before.items()}
@@ -382,10 +418,19 @@ class Book:
     @cached_property
     def due(self) -> ByCurrency:
         """Today's settlements and interest, in units of each currency."""
-        return self._cash("due")
+        if self.orders is None:
+            return self._cash("due")
+        before = {currency: np.pad(due, (0, len(self.accounts) - len(due))) for currency, due in self.orders.before.due.items()}
+        return _sum_by_currency(before, self._by_account(self.orders.start.due_cash, "due"))
 
     def _cash(self, column: str) -> ByCurrency:
-        if (cash := self.start.cash) is None:
+        cash, selected = self.start.due_cash, self.positions.netting.selected
+        if cash is not None and selected is not None and self.start.cash is None:
+            cash = cash[cash["id"].isin(self.trades.table.frame["id"][selected])]
+        return self._by_account(cash, column)
+
+    def _by_account(self, cash: pd.DataFrame | None, column: str) -> ByCurrency:
+        if cash is None:
             return {}
         amounts, currencies = cash[column].to_numpy(float), cash["currency"].to_numpy()
         rows = self.accounts.get_indexer(pd.Index(cash["account"]))
@@ -399,28 +444,36 @@ class Book:
         """Each account's margin, cash and collateral, from which its requirement, security level and call follow."""
         if self.orders is not None:
             return self._balances_with(self.orders)
-        margin, zero, fx, opening = self.margin, np.zeros(len(self.accounts)), self.market.fx, self.start.market
-        opening.require(currencies=self.due)
-        spots = spot_rates(opening) if self.due else {}
+        margin, zero, fx = self.margin, np.zeros(len(self.accounts)), self.market.fx
         return Balances(
             market_risk=margin.market_risk,
             liquidity_risk=margin.liquidity_risk,
             mtm=sum((vm * fx[pool] for pool, vm in self.vm.items()), zero),
-            due=sum((due * spots[each] * (fx[each] / opening.fx[each]) for each, due in self.due.items()), zero),
+            due=self._value_due(self.due),
             risk_netting=margin.risk_netting(self.funds),
             funds=sum(self.funds.values(), zero),
             npv=self.positions.netting.total(self.valuation.npv_rub),
         )
 
+    def _value_due(self, due: ByCurrency) -> Floats:
+        """Cash due is valued at the day's own `SPOT`, times any move of the currency since."""
+        opening, fx = self.start.valuation.market, self.market.fx
+        opening.require(currencies=due)
+        spots = spot_rates(opening) if due else {}
+        values = (amounts * spots[each] * (fx[each] / opening.fx[each]) for each, amounts in due.items())
+        return sum(values, np.zeros(len(self.accounts)))
+
     def _balances_with(self, added: AddedOrders) -> Balances:
         """Margin only the accounts that the orders go to, which keeps a what-if on a large book within milliseconds."""
-        before, orders, rows = added
+        before, orders, rows, start = added
         margin, valuation, old_rows = self.margin_of(self.changed_exposure), orders.valuation, added.rows_before
         after = before.balances.padded(len(self.accounts))
         after.market_risk[rows], after.liquidity_risk[rows] = margin.market_risk, margin.liquidity_risk
         funds = {currency: np.append(value, 0)[old_rows] for currency, value in before.funds.items()}
         after.risk_netting[rows] = margin.risk_netting(funds)
-        after.mtm[rows] += orders.netting.total((valuation.npv - orders.vm_held) * valuation.pool_rates)
+        after.mtm[rows] += orders.netting.total((valuation.npv - start.vm_received) * valuation.pool_rates)
+        if start.due_cash is not None:
+            after.due[:] += self._value_due(self._by_account(start.due_cash, "due"))
         after.npv[rows] += orders.netting.total(valuation.npv_rub)
         return after
 
@@ -435,10 +488,9 @@ class Book:
     # Tables and notes
 
     def accounts_table(self) -> pd.DataFrame:
-        """The `accounts` table. It has the column `due` if the day's cash is known."""
-        columns = _ACCOUNT_COLUMNS if self.start.cash is None else (*_ACCOUNT_COLUMNS, "due")
-        figures = {name: getattr(self.balances, name) for name in columns}
-        return pd.DataFrame({"account": self.accounts, **figures, **self.margin.extra_columns()})
+        """The `accounts` table."""
+        figures = {name: getattr(self.balances, name) for name in _ACCOUNT_COLUMNS}
+        return pd.DataFrame({"account": self.accounts, **figures, **self.margin.extra_columns(), "due": self.balances.due})
 
     def margin_tables(self) -> dict[str, pd.DataFrame]:
         """The tables `components` (clause 6.3), `deltas` and `fx_deltas`, and any that the margin model adds."""

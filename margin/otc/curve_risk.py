@@ -1,6 +1,7 @@
 """Interest rate and volatility risk (clause 2.3.1.3) and their liquidity add-on (clause 2.3.2).
 
-Arrays run over rows, such as accounts, then risk factor curves, then key tenors or the three components. Amounts are in roubles.
+Arrays run over rows, such as accounts, then risk factor curves, then key tenors or the three components.
+Amounts are in roubles.
 """
 
 from dataclasses import dataclass

@@ -160,7 +160,7 @@ class Positions:
     netting: Netting
     parameters: RiskParameters
     vm_held: Floats
-    """The variation margin that each trade holds, in its pool's currency.
+    """The variation margin that each trade holds once today's is paid, in its pool's currency.
 
     Under `fx_risk = "net_of_vm"` it is owed back in that currency, so it is a position in it (clause 2.3.1.4).
     """
@@ -174,13 +174,8 @@ class Positions:
     def of(
         cls, valuation: Valuation, row: Rows, rows: int, parameters: RiskParameters, vm_held: Floats | None = None
     ) -> "Positions":
-        """Put each trade in its `row`. By default the trades are orders, which hold no variation margin (clause 2.2).
-
-        An order that states a `vm_accumulated` holds that amount.
-        """
-        if vm_held is None:
-            stated = valuation.portfolio.table["vm_accumulated"]
-            vm_held = np.where(np.isnan(stated), 0.0, stated)
+        """Put each trade in its `row`. By default each holds its NPV, as it will once today's call is met."""
+        vm_held = valuation.npv if vm_held is None else vm_held
         netting = Netting(valuation.portfolio, row.astype(np.int64), rows, parameters.model_error_netting == "expiry")
         return cls(LegRisk(valuation), netting, parameters, vm_held)
 

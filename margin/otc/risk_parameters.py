@@ -174,7 +174,7 @@ class RiskParameters(Provenance):
         return model.overnight_curve(factor)
 
     def tables(self, factors: Iterable[str], model: Model) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Two tables for a report: the parameters of these factors without their shapes, and those of the currencies."""
+        """Two tables for a report: these factors' parameters without their shapes, and those of the currencies."""
         curves = [
             {"factor": name, "f": each.f}
             | {f"sigma_{key}": value for key, value in each.sigma}

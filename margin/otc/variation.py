@@ -1,6 +1,6 @@
-"""Variation margin (clause 3.8) and the interest on what has accumulated (appendix 6.2).
+"""A day's cash, trade by trade: variation margin (clause 3.8), interest on it (appendix 6.2), and the flows paid.
 
-Amounts are in each trade's pool currency, and positive when the member receives them.
+Margin and interest are in each trade's pool currency. All amounts are positive when the member receives them.
 """
 
 from typing import NamedTuple
@@ -9,11 +9,16 @@ import numpy as np
 import pandas as pd
 
 from curves.data.snapshot import Snapshot
-from instruments.pricing.portfolio import Portfolio
+from curves.market import CalibratedMarket
+from instruments.pricing.cashflows import settled_cashflows
+from instruments.pricing.portfolio import Portfolio, build_portfolio, resolve_portfolio
 from instruments.pricing.pricer import Valuation
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.days import NO_DAY, date_of, dates, days
-from marketdata.base.messages import Message, counted, format_list, note, warning
+from marketdata.base.messages import Message, counted, format_list, note, phrase, warning
+from marketdata.base.errors import InputError
+from marketdata.tables.table import Table
+from instruments.trades.terms import TradeGroup
 
 STATUSES = ("open", "new", "opened", "matured", "vanished", "closed", "amended")
 """`opened` marks an old trade that the ledger sees for the first time. `closed` marks one that had already matured."""
@@ -142,6 +147,54 @@ def _departed_trades(previous: PreviousDay, row: Ints) -> pd.DataFrame:
 def taken_as_settled(variation: pd.DataFrame) -> Mask:
     """Mark the trades that are taken to owe nothing on their first day. Their flows of that day count as paid too."""
     return np.asarray((variation["status"] == STATUSES[_OPENED]) & (variation["vm"] == 0))
+
+
+def settled_without_ledger(trades: Table, today: int) -> Mask:
+    """Mark the trades that are taken to owe nothing when no earlier day is known, as on a ledger's first day.
+
+    They give no `vm_accumulated`, and were not struck today.
+    """
+    return np.asarray(np.isnan(trades["vm_accumulated"]) & (days(trades["trade_date"]) < today))
+
+
+def previous_business_day(market: CalibratedMarket) -> int:
+    """The rouble business day before the market's date. Without a ledger, today's flows are those paid after it."""
+    return int(market.snapshot.rouble_calendar.advance(market.today, -1))
+
+
+def paid_flows(
+    trades: Table, market: CalibratedMarket, after: int, until: int, groups: list[TradeGroup] | None = None
+) -> pd.DataFrame:
+    """The flows that are paid after one day and up to another. Giving the trades' `groups` saves making them again."""
+    snapshot = market.snapshot
+    try:
+        if groups is None:
+            return settled_cashflows(resolve_portfolio(trades, snapshot, after, until), market)
+        return settled_cashflows(build_portfolio(trades, groups, snapshot, after, until, []), market)
+    except InputError as error:
+        reason = phrase(
+            "{message}. A flow that has been paid needs this, and the call would be wrong without that flow"
+        )
+        raise InputError(each.within(reason) for each in error.problems) from None
+
+
+def may_pay_today(portfolio: Portfolio, snapshot: Snapshot) -> bool:
+    """Whether any trade has begun, or has a premium. It spares most orders the search for today's flows."""
+    if not np.isnan(portfolio.table["premium"]).all():
+        return True
+    # A start on a day off may roll back to today.
+    return any(
+        snapshot.calendars(group.calendar).preceding(max(int(group.start.min()), snapshot.today)) <= snapshot.today
+        for group in portfolio.groups
+    )
+
+
+def todays_flows(portfolio: Portfolio, market: CalibratedMarket, counted: Mask) -> pd.DataFrame | None:
+    """The `counted` trades' flows of today, as `daily` books them on a ledger's first day. None if there can be none."""
+    if not counted.any() or not may_pay_today(portfolio, market.snapshot):
+        return None
+    trades, groups = (portfolio.table, list(portfolio.groups)) if counted.all() else (portfolio.table.take(counted), None)
+    return paid_flows(trades, market, previous_business_day(market), market.today, groups)
 
 
 def vanished_ids(variation: pd.DataFrame, before: pd.DataFrame | None) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from curves.model.model import RUB
 from curves.scenarios.shifts import ALL_VOLATILITIES, Ladder, Move, factor_units, shift_market, shift_problem
 from curves.term_structures.curve import KEY_TENORS
 from instruments.pricing.par import value_at_par
-from instruments.pricing.portfolio import read_portfolio
+from instruments.pricing.portfolio import Portfolio, build_portfolio, read_portfolio
 from instruments.pricing.pricer import Valuation, required_curves
 from instruments.pricing.prices import flag_notes, par_rates, premium_table, valuation_flags
 from instruments.trades.reading import TradeSource
@@ -21,6 +21,9 @@ from margin.otc.book import Book
 from margin.otc.contract_terms import within_price_limit
 from margin.otc.planning.limits import AccountLimits, limit_checks
 from margin.otc.planning.scenarios import ScenarioResults
+from instruments.trades.at_par import par_cells
+from margin.otc.variation import may_pay_today
+from marketdata.base.arrays import Floats
 from marketdata.base import words
 from marketdata.base.errors import InputError, refuse
 from marketdata.base.messages import Message, Text, argument, format_list, phrase, problem, suggest, warning
@@ -73,7 +76,7 @@ class WhatIf:
         return ScenarioResults.of(self._book, self._scenarios)
 
     def price_orders(self, orders: TradeSource, account: str | None) -> Valuation:
-        """Read and check orders, strike those at par, and value them on today's market."""
+        """Read and check orders, and value them on today's market. A par rate allows for the flows of today too."""
         names, market, taken = self._book.accounts, self._book.market, self._trade_ids
         account = account or (None if names.empty else names[0] if len(names) == 1 else _NO_ACCOUNT)
         portfolio = read_portfolio(
@@ -90,7 +93,10 @@ class WhatIf:
         duplicate = problem("order-id-taken", "a trade in the book has the same id; give the order its own id")
         table.flag([each in taken for each in table["id"].tolist()], "id", duplicate)
         table.raise_problems()
-        return value_at_par(portfolio, market)
+        if not (par_cells(table) and may_pay_today(portfolio, market.snapshot)):
+            return value_at_par(portfolio, market)
+        struck = value_at_par(_flows_after(portfolio, market, market.today - 1), market).portfolio
+        return Valuation(_flows_after(struck, market, market.today), market)
 
     def answer(self, orders: TradeSource | None, account: str | None, move: Move) -> Findings:
         """Strike the orders on today's market, add them to the book, and then move the market."""
@@ -149,6 +155,19 @@ class WhatIf:
         return limit_checks(after, self._limits, self._scenarios, results)
 
 
+def _flows_after(portfolio: Portfolio, market: CalibratedMarket, day: int) -> Portfolio:
+    """The same orders with their flows that are paid after a day."""
+    return build_portfolio(portfolio.table, list(portfolio.groups), market.snapshot, day, None, list(portfolio.notes))
+
+
+def _value_of_todays_flows(book: Book) -> Floats | float:
+    """For each account, the rouble value of what its orders pay or receive today. Their NPV does not hold it."""
+    if book.orders is None or (flows := book.orders.start.due_cash) is None:
+        return 0.0
+    roubles = flows["due"] * flows["currency"].map(dict(book.market.fx)).astype(float)
+    return np.bincount(book.accounts.get_indexer(pd.Index(flows["account"])), roubles, len(book.accounts)).astype(float)
+
+
 def _accounts_table(book_before: Book, book_after: Book) -> pd.DataFrame:
     before, after = book_before.balances.padded(len(book_after.accounts)), book_after.balances
     columns = {
@@ -156,7 +175,7 @@ def _accounts_table(book_before: Book, book_after: Book) -> pd.DataFrame:
         "im_before": before.im,
         "im_after": after.im,
         "im_change": after.im - before.im,
-        "npv_change": after.npv - before.npv,
+        "npv_change": after.npv - before.npv + _value_of_todays_flows(book_after),
         "requirement_before": before.requirement,
         "requirement_after": after.requirement,
         "security_level_before": before.security_level,
@@ -166,13 +185,15 @@ def _accounts_table(book_before: Book, book_after: Book) -> pd.DataFrame:
 
 
 def _orders_table(struck: Book) -> LazyTable:
-    """Each order as it was struck, with its price limit (clause 5.3). Its figures are worked out at once."""
+    """Each order as it was struck, with its price limit (clause 5.3). Its value and par count its flows of today."""
     assert struck.orders is not None
     orders, parameters = struck.orders.positions, struck.parameters
     if parameters.k is None:
         missing = problem("missing-parameter", "the price limit of an order needs the parameter k; add it at the top")
         raise InputError(missing.at(parameters.file))
     valuation, table = orders.valuation, orders.valuation.portfolio.table
+    if struck.orders.start.due_cash is not None:
+        valuation = Valuation(_flows_after(valuation.portfolio, struck.market, struck.market.today - 1), struck.market)
     im, par = struck.margin_of(orders.trade_exposure).im, par_rates(valuation)
     columns = {"id": table["id"], "account": table["account"], "pool": valuation.portfolio.pools}
     columns |= {"npv": valuation.npv, "npv_rub": valuation.npv_rub, "im": im}
