@@ -12,7 +12,6 @@ from kopeck.api.futures import futures as futures
 from kopeck.api.load_market import Market as Market
 from kopeck.api.load_market import load_market as load_market
 from kopeck.api.margin import margin as margin
-from kopeck.api.parameters import Parameters as Parameters
 from kopeck.api.planning import forecast as forecast
 from kopeck.api.planning import hedge as hedge
 from kopeck.api.planning import stress as stress
@@ -27,6 +26,7 @@ from kopeck.api.tickers import tickers as tickers
 from kopeck.web.serve import serve as serve
 from margin.otc.contract_terms import default_swap as default_swap
 from margin.otc.contract_terms import within_price_limit as within_price_limit
+from margin.otc.parameters import Parameters as Parameters
 from marketdata.base.errors import InputError as InputError
 from marketdata.base.notes import KopeckWarning as KopeckWarning
 from marketdata.base.reading import Reading as Reading

@@ -8,7 +8,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from curves.data.snapshot import Snapshot
@@ -19,7 +18,7 @@ from instruments.pricing.par import value_at_par
 from instruments.pricing.portfolio import read_portfolio
 from instruments.pricing.pricer import required_curves
 from instruments.pricing.prices import run_facts, valuation_flags, valuation_notes
-from instruments.trades.at_par import ParAllowed
+from instruments.trades.checks import ParAllowed
 from instruments.trades.reading import TradeSource
 from kopeck.api.exhibits import market_exhibits
 from kopeck.api.load_market import MarketSource, market_inputs
@@ -28,8 +27,7 @@ from margin.otc.collateral import load_collateral
 from margin.otc.parameters import ParameterSource, load_parameters
 from margin.otc.planning.limits import read_limits
 from margin.otc.planning.scenarios import read_scenarios
-from margin.otc.run import MarginRun
-from margin.otc.variation import settled_note
+from margin.otc.variation import settled_notes
 from marketdata.base.errors import InputError, gathering, refuse
 from marketdata.base.messages import Message, argument, format_list, note, phrase, problem, warning
 from marketdata.base.reading import Reading, path_text
@@ -66,9 +64,8 @@ class LoadedBook:
     def notes(self) -> list[Message]:
         """All the notes on the book. They lead the notes of every result that is worked out from it."""
         notes = [*self.input_notes, *self.book.notes, *self.pricing_notes]
-        unstated = int(np.isnan(self.book.trades.table["vm_accumulated"]).sum())
-        if unstated and self.book.start.cash is None:
-            notes.append(settled_note(unstated))
+        if (settled := self.book.start.settled) is not None:
+            notes += settled_notes(self.book.valuation, settled)
         return list(dict.fromkeys(notes))
 
     @cached_property
@@ -238,27 +235,3 @@ def book_pages(loaded: LoadedBook, result: Report) -> Iterator[PagePart]:
     files = pd.concat([trades.astype(market_files.dtypes), market_files], ignore_index=True)
     parameter_tables = book.parameters.tables(book.positions.factors, book.market.model)
     return margin_pages(result, market_exhibits(book.market, files), *parameter_tables)
-
-
-def load_run(*args: Any, **kwargs: Any) -> MarginRun:  # transitional
-    return as_run(load_inputs(*args, **kwargs))
-
-
-def as_run(loaded: LoadedBook) -> MarginRun:  # transitional
-    book = loaded.book
-    return MarginRun(
-        inputs=loaded.inputs,
-        risk=book.positions.risk.curves,
-        parameters=book.parameters,
-        collateral=book.collateral,
-        parameter_notes=list(loaded.input_notes),
-        paths=list(loaded.paths),
-        loaded=loaded,
-        limits=loaded.limits,
-        scenarios=loaded.scenarios,
-        outstanding=book.start.cash,
-    )
-
-
-def run_pages(run: MarginRun, result: Report) -> Iterator[PagePart]:  # transitional
-    return book_pages(run.loaded, result)

@@ -46,7 +46,8 @@ def margin(
     Parameters
     ----------
     trades : path, DataFrame, dict, ticket, or a list of them
-        The book. A trade without `vm_accumulated` is taken as settled up to today.
+        The book. `vm_accumulated` is the variation margin that a trade has received before today. A trade without it
+        is taken as settled up to today.
     market : path, DataFrame, a list of them, or Market
         The quotes and fixings.
     params : path, dict or Parameters, optional
@@ -87,10 +88,11 @@ def margin(
     Returns
     -------
     Result
-        Amounts are in roubles. Margin is positive, and `mtm` is positive if the member is to receive it.
+        Amounts are in roubles. Margin is positive. `mtm`, the variation margin, and `due`, today's coupons and other
+        flows, are positive if the member is to receive them.
 
-        - `accounts`: `im`, `mtm`, `requirement`, `collateral` and `security_level`. A security level below zero is a
-          call. With "fhs", `im_stb` is the margin by the methodology.
+        - `accounts`: `im`, `mtm`, `due`, `requirement`, `collateral` and `security_level`. A security level below zero
+          is a call. With "fhs", `im_stb` is the margin by the methodology.
         - `components`: the margin by factor and component (clause 6.3). It adds up to `im`.
         - `deltas`: the gain for +1 bp at each key tenor. `fx_deltas`: the position in each currency, in its units.
         - `attribution`, if it is asked for: each trade's `margin_share`, and the `margin_saved` by removing it.
@@ -116,7 +118,6 @@ def margin(
 
 def margin_result(loaded: LoadedBook, attribution: bool) -> Result:
     """The result of `margin` for a loaded book."""
-    loaded = getattr(loaded, "loaded", loaded)  # transitional
     book, notes = loaded.book, list(loaded.notes)
     tables = {"accounts": book.accounts_table(), **book.margin_tables()}
     if attribution:

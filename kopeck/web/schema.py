@@ -46,6 +46,7 @@ class Account(Record):
     account: str
     im: float
     mtm: float
+    due: float
     requirement: float
     collateral: float
     security_level: float

@@ -27,7 +27,7 @@ from margin.otc.margin_model import Attribution, Margin, MarginModel
 from margin.otc.methodology import Methodology
 from margin.otc.positions import Exposure, Positions, add_orders
 from margin.otc.risk_parameters import RiskParameters
-from margin.otc.variation import settled_without_ledger, todays_flows
+from margin.otc.variation import todays_flows
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.days import date_of, day, days
 from marketdata.base.messages import Message, format_list, note
@@ -67,13 +67,10 @@ class DayStart:
 
     @classmethod
     def from_trades(cls, valuation: Valuation) -> "DayStart":
-        """The start that files give, which is that of a ledger's first day.
-
-        A trade has received its `vm_accumulated`. Without one it is taken as settled, unless it was struck today.
-        """
+        """The start that files give. A trade has received its `vm_accumulated`, or else is taken as settled."""
         table = valuation.portfolio.table
-        settled = settled_without_ledger(table, valuation.market.today)
-        return cls(valuation, np.where(settled, valuation.npv, np.nan_to_num(table["vm_accumulated"])), None, settled)
+        settled = np.isnan(table["vm_accumulated"])
+        return cls(valuation, np.where(settled, valuation.npv, table["vm_accumulated"]), None, settled)
 
     @classmethod
     def from_orders(cls, valuation: Valuation) -> "DayStart":
@@ -147,7 +144,10 @@ class Book:
             names = {*self._active_accounts(), *self.collateral["account"].tolist()}
             accounts = pd.Index(sorted(names), dtype="str")
             row = accounts.get_indexer(column.categories)[column.codes]
-            reuse = accounts, Positions.of(self.valuation, row, len(accounts), self.parameters, self.start.valuation.npv)
+            reuse = (
+                accounts,
+                Positions.of(self.valuation, row, len(accounts), self.parameters, self.start.valuation.npv),
+            )
         object.__setattr__(self, "accounts", reuse[0])
         object.__setattr__(self, "positions", reuse[1])
 
@@ -207,7 +207,9 @@ class Book:
         accounts, opened = self.accounts, rows < 0
         if opened.any():
             rows[opened], accounts = len(accounts) + np.arange(opened.sum()), accounts.append(column.categories[opened])
-        positions = Positions.of(valuation_on(orders, self.market), column.codes, len(rows), self.parameters, orders.npv)
+        positions = Positions.of(
+            valuation_on(orders, self.market), column.codes, len(rows), self.parameters, orders.npv
+        )
         return replace(self, orders=AddedOrders(self, positions, rows, start), reuse=(accounts, self.positions))
 
     def with_market(self, market: CalibratedMarket) -> "Book":
@@ -248,7 +250,9 @@ class Book:
         new = replace(self, start=start, collateral=self.collateral if collateral is None else collateral)
         old, fresh = self.positions.netting, new.positions.netting
         netting = old if new.accounts.equals(self.accounts) else replace(fresh, selected=old.selected)
-        return new._with_positions(replace(self.positions, netting=netting, vm_held=start.valuation.npv, known_exposure=None))
+        return new._with_positions(
+            replace(self.positions, netting=netting, vm_held=start.valuation.npv, known_exposure=None)
+        )
 
     def settled(self) -> "Book":
         """The book once all of today's variation margin and cash are paid. Its collateral stays as it is."""
@@ -310,7 +314,9 @@ class Book:
         )
         parts = [each for each in (before.start.due_cash, self.orders.start.due_cash) if each is not None]
         start = DayStart.from_previous_day(
-            trades if self.market.today > before.start.valuation.market.today else trades.on(before.start.valuation.market),
+            trades
+            if self.market.today > before.start.valuation.market.today
+            else trades.on(before.start.valuation.market),
             np.append(before.start.vm_received, self.orders.start.vm_received),
             pd.concat(parts) if parts else NO_CASH,
         )
@@ -405,7 +411,9 @@ class Book:
             trades = self.positions.netting.total_by_pool(self.start.vm_received)
             return _sum_by_currency(trades, {pool: -vm for pool, vm in self._cash("vm").items()})
         orders = self.orders.positions
-        return self._plus_orders(self.orders.before.vm_received, orders.netting.total_by_pool(self.orders.start.vm_received))
+        return self._plus_orders(
+            self.orders.before.vm_received, orders.netting.total_by_pool(self.orders.start.vm_received)
+        )
 
     def _plus_orders(self, before: ByCurrency, orders: ByCurrency) -> ByCurrency:
         """Add amounts that have a row for each account of the last orders to those of the book without them."""
@@ -420,7 +428,10 @@ class Book:
         """Today's settlements and interest, in units of each currency."""
         if self.orders is None:
             return self._cash("due")
-        before = {currency: np.pad(due, (0, len(self.accounts) - len(due))) for currency, due in self.orders.before.due.items()}
+        before = {
+            currency: np.pad(due, (0, len(self.accounts) - len(due)))
+            for currency, due in self.orders.before.due.items()
+        }
         return _sum_by_currency(before, self._by_account(self.orders.start.due_cash, "due"))
 
     def _cash(self, column: str) -> ByCurrency:
@@ -490,7 +501,9 @@ class Book:
     def accounts_table(self) -> pd.DataFrame:
         """The `accounts` table."""
         figures = {name: getattr(self.balances, name) for name in _ACCOUNT_COLUMNS}
-        return pd.DataFrame({"account": self.accounts, **figures, **self.margin.extra_columns(), "due": self.balances.due})
+        return pd.DataFrame(
+            {"account": self.accounts, **figures, **self.margin.extra_columns(), "due": self.balances.due}
+        )
 
     def margin_tables(self) -> dict[str, pd.DataFrame]:
         """The tables `components` (clause 6.3), `deltas` and `fx_deltas`, and any that the margin model adds."""

@@ -1,17 +1,14 @@
 """Collateral, the margin requirement and the position security level (clauses 2 to 2.2). Amounts are in roubles."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from curves.market import CalibratedMarket
-from curves.model.model import RUB, Model
-from margin.otc.initial_margin import InitialMargin
-from margin.otc.positions import Exposure
-from margin.otc.risk_parameters import RiskParameters
-from marketdata.base.arrays import Floats, Ints
+from curves.model.model import Model
+from marketdata.base.arrays import Floats
 from marketdata.base.messages import Message, problem, suggest
 from marketdata.base.reading import DEFAULT_READING, Reading
 from marketdata.tables.read import read_table
@@ -118,56 +115,4 @@ def collateral_values(collateral: pd.DataFrame, accounts: pd.Index, market: Cali
         ).astype(float)
         * market.central[str(currency)]
         for currency, rows in collateral.groupby("currency")
-    }
-
-
-def risk_netting(  # transitional
-    exposure: Exposure, margin: InitialMargin, funds: Mapping[str, Floats], parameters: RiskParameters
-) -> Floats:
-    """IM[MarketRisk][FX] less the worst loss of positions and collateral together (clause 2.3.1.4)."""
-    netting = np.zeros(len(exposure.gross))
-    for currency, value in funds.items():
-        holders = np.flatnonzero(value)
-        if currency in exposure.fx:
-            together, _ = exposure.fx[currency][holders].holding(value[holders]).worst()
-            netting[holders] += margin.fx_loss[holders, margin.currencies.index(currency)] - together
-        elif currency != RUB:
-            netting -= np.abs(value) * parameters.fx[currency].rate / 100
-    return netting
-
-
-def mark_to_market(  # transitional
-    npv: Floats, vm_accumulated: Floats, pool_rates: Floats, holder: Ints, holders: int
-) -> Floats:
-    """Σ (NPV − VM) × X (clause 2.2). A trade without `vm_accumulated` is taken as settled up to today."""
-    unpaid = np.where(np.isnan(vm_accumulated), 0.0, npv - vm_accumulated)
-    return np.bincount(holder, unpaid * pool_rates, holders).astype(float)
-
-
-def sufficiency(  # transitional
-    accounts: Sequence[str],
-    *,
-    market_risk: Floats,
-    liquidity_risk: Floats,
-    mtm: Floats,
-    netting: Floats,
-    funds: Mapping[str, Floats],
-    due: Floats | float = 0.0,
-) -> dict[str, object]:
-    """The columns of the `accounts` table. Collateral suffices while the security level is not negative (clause 2).
-
-    `due` is the day's settlements and interest, positive when received: a flow that left the NPV is still to be paid.
-    """
-    requirement = market_risk + liquidity_risk - mtm - due
-    collateral = sum(funds.values(), netting)
-    return {
-        "account": pd.array(list(accounts), dtype="str"),
-        "im": market_risk + liquidity_risk,
-        "market_risk": market_risk,
-        "liquidity_risk": liquidity_risk,
-        "mtm": mtm,
-        "requirement": requirement,
-        "risk_netting": netting,
-        "collateral": collateral,
-        "security_level": collateral - requirement,
     }

@@ -134,6 +134,3 @@ def refine_minima(function: Callable[[Ints, Floats], Floats], points: Floats, va
             array[np.where(lower, 2 - near_end, near_end), at] = np.where(lower, array[1, at], new)
             array[1, at[lower]] = new[lower]
     return points[1], values[1]
-
-
-Revaluation = FxRevaluation  # noqa  # forwarded

@@ -174,6 +174,3 @@ def apply_floors(terms: Floats, first_floor: Floats, second_floor: Floats, model
         error_model=np.maximum(second_floor - modelled - error_stb, 0),
         liquidity=(ratios * shares).sum(axis=2),
     )
-
-
-from margin.otc.positions import margined_factors as margined_factors  # noqa  # transitional

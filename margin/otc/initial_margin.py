@@ -3,14 +3,14 @@
 Amounts are in roubles.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from curves.market import CalibratedMarket
-from curves.model.model import RUB, Model
+from curves.model.model import RUB
 from margin.otc.currency_risk import FxRevaluation
 from margin.otc.curve_risk import PARTS, CurveModel, CurveRisk, curve_risk, liquidity_ratio
 from margin.otc.margin_model import Margin
@@ -79,13 +79,6 @@ class InitialMargin(Margin):
             for (name, names), at in zip(labels.items(), where, strict=True)
         }
         return pd.DataFrame(columns | {"amount": amounts[where]})
-
-
-def require_parameters(  # transitional
-    factors: Sequence[str], currencies: Iterable[str], model: Model, parameters: RiskParameters
-) -> list[Message]:
-    """Refuse a book that the parameters do not cover."""
-    return parameters.require(factors, list(currencies), model)
 
 
 def initial_margin(

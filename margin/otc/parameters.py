@@ -19,7 +19,7 @@ from marketdata.base.toml import read_toml, validate
 _HEADING = "Risk parameters for Kopeck. docs/parameters.md describes the keys."
 
 
-class PublicParameters:  # transitional name
+class Parameters:
     """The risk parameters of clause 5.1, to look at, edit and save. Every `params=` takes them.
 
     The object never changes: `with_values` returns a new one. A key is named as in a parameter file, with dots between
@@ -44,7 +44,7 @@ class PublicParameters:  # transitional name
         self._values: RiskParameters = load_parameters(source)[0]
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str] | None = None) -> "PublicParameters":
+    def load(cls, path: str | os.PathLike[str] | None = None) -> "Parameters":
         """Read a parameter file.
 
         Parameters
@@ -76,7 +76,7 @@ class PublicParameters:  # transitional name
     __iter__ = None  # Without this, Python would try to iterate by asking for the keys 0, 1, 2...
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, PublicParameters) and self.to_dict() == other.to_dict()
+        return isinstance(other, Parameters) and self.to_dict() == other.to_dict()
 
     def __hash__(self) -> int:
         return hash(json.dumps(self.to_dict(), sort_keys=True))
@@ -100,7 +100,7 @@ class PublicParameters:  # transitional name
         """
         return dict(_plain(_tables(self._values)))
 
-    def with_values(self, changes: Mapping[str, Any]) -> "PublicParameters":
+    def with_values(self, changes: Mapping[str, Any]) -> "Parameters":
         """Make new parameters in which some values are changed, added or removed. All others stay.
 
         Parameters
@@ -126,7 +126,7 @@ class PublicParameters:  # transitional name
                 problem("bad-parameter-changes", "give the changes as a dict, such as {{'fx.USD.rate': 15}}")
             )
         tables, name = _merge(self.to_dict(), _nest(_plain(changes))), self._values.file.removesuffix(EDITED) + EDITED
-        edited = object.__new__(PublicParameters)
+        edited = object.__new__(Parameters)
         edited._values = validate(RiskParameters, tables | {"file": name}, "")
         return edited
 
@@ -166,7 +166,7 @@ class PublicParameters:  # transitional name
         return file
 
 
-ParameterSource = str | os.PathLike[str] | Mapping[str, Any] | PublicParameters | None
+ParameterSource = str | os.PathLike[str] | Mapping[str, Any] | Parameters | None
 
 
 def load_parameters(source: ParameterSource) -> tuple[RiskParameters, list[Message]]:
@@ -178,7 +178,7 @@ def load_parameters(source: ParameterSource) -> tuple[RiskParameters, list[Messa
             "NCC's",
         )
         return validate(RiskParameters, read_toml(DEFAULT_FILE) | {"file": DEFAULT_NAME}, DEFAULT_FILE.name), [notice]
-    if isinstance(source, PublicParameters):
+    if isinstance(source, Parameters):
         notice = warning(
             "default-parameters",
             "the parameters come from the default set, which is estimated from public data and is not NCC's",
@@ -290,12 +290,3 @@ def _value(value: object) -> str:
     if isinstance(value, tuple):
         return f"[{', '.join(map(_value, value))}]"
     return json.dumps(value, ensure_ascii=False) if isinstance(value, str | bool) else repr(value)
-
-
-from margin.otc.risk_parameters import COMPONENTS as COMPONENTS  # noqa  # forwarded
-from margin.otc.risk_parameters import CurrencyParameters as CurrencyParameters  # noqa  # forwarded
-from margin.otc.risk_parameters import CurveParameters as CurveParameters  # noqa  # forwarded
-from margin.otc.risk_parameters import Horizons as Horizons  # noqa  # forwarded
-from margin.otc.risk_parameters import LiquidityLimits as LiquidityLimits  # noqa  # forwarded
-from margin.otc.risk_parameters import RiskParameters as Parameters  # noqa  # forwarded
-from margin.otc.risk_parameters import Sigmas as Sigmas  # noqa  # forwarded

@@ -29,10 +29,6 @@ _ROWS_AT_A_TIME = 4096
 """Few enough for a chunk of deltas to stay in the processor's cache."""
 
 
-def _not_revalued(scenarios: Scenarios) -> Floats:  # transitional
-    raise NotImplementedError
-
-
 @dataclass(frozen=True, eq=False)
 class Exposure:
     """All that a margin model needs to know about some rows.
@@ -48,7 +44,7 @@ class Exposure:
     """Rows by factors: the sum of |delta| over expiry dates and key tenors (clause 2.3.1.3.3)."""
     fx: Mapping[str, FxRevaluation]
     """For each currency, the rows' gains as its rouble rate moves (clause 2.3.1.4)."""
-    gains: Callable[[Scenarios], Floats] = _not_revalued
+    gains: Callable[[Scenarios], Floats]
     """Gives rows by scenarios: the gain by full revaluation. It is called only by a model that simulates."""
 
     def take(self, rows: Ints, factors: tuple[str, ...]) -> "Exposure":

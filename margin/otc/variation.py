@@ -10,15 +10,15 @@ import pandas as pd
 
 from curves.data.snapshot import Snapshot
 from curves.market import CalibratedMarket
+from instruments.base.product import TradeGroup
 from instruments.pricing.cashflows import settled_cashflows
 from instruments.pricing.portfolio import Portfolio, build_portfolio, resolve_portfolio
 from instruments.pricing.pricer import Valuation
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.days import NO_DAY, date_of, dates, days
-from marketdata.base.messages import Message, counted, format_list, note, phrase, warning
 from marketdata.base.errors import InputError
+from marketdata.base.messages import Message, counted, format_list, note, phrase, warning
 from marketdata.tables.table import Table
-from instruments.trades.terms import TradeGroup
 
 STATUSES = ("open", "new", "opened", "matured", "vanished", "closed", "amended")
 """`opened` marks an old trade that the ledger sees for the first time. `closed` marks one that had already matured."""
@@ -144,17 +144,13 @@ def _departed_trades(previous: PreviousDay, row: Ints) -> pd.DataFrame:
     return previous.book[missing]
 
 
-def taken_as_settled(variation: pd.DataFrame) -> Mask:
-    """Mark the trades that are taken to owe nothing on their first day. Their flows of that day count as paid too."""
-    return np.asarray((variation["status"] == STATUSES[_OPENED]) & (variation["vm"] == 0))
+def taken_as_settled(variation: pd.DataFrame, trades: Table) -> Mask:
+    """Mark the rows of `variation` that are taken to owe nothing on their first day, for want of `vm_accumulated`.
 
-
-def settled_without_ledger(trades: Table, today: int) -> Mask:
-    """Mark the trades that are taken to owe nothing when no earlier day is known, as on a ledger's first day.
-
-    They give no `vm_accumulated`, and were not struck today.
+    Their flows of that day count as paid too.
     """
-    return np.asarray(np.isnan(trades["vm_accumulated"]) & (days(trades["trade_date"]) < today))
+    unstated = np.pad(np.isnan(trades["vm_accumulated"]), (0, len(variation) - len(trades)))
+    return np.asarray((variation["status"] == STATUSES[_OPENED]) & unstated)
 
 
 def previous_business_day(market: CalibratedMarket) -> int:
@@ -193,7 +189,9 @@ def todays_flows(portfolio: Portfolio, market: CalibratedMarket, counted: Mask) 
     """The `counted` trades' flows of today, as `daily` books them on a ledger's first day. None if there can be none."""
     if not counted.any() or not may_pay_today(portfolio, market.snapshot):
         return None
-    trades, groups = (portfolio.table, list(portfolio.groups)) if counted.all() else (portfolio.table.take(counted), None)
+    trades, groups = (
+        (portfolio.table, list(portfolio.groups)) if counted.all() else (portfolio.table.take(counted), None)
+    )
     return paid_flows(trades, market, previous_business_day(market), market.today, groups)
 
 
@@ -275,17 +273,34 @@ def _first_seen_notes(portfolio: Portfolio, previous: PreviousDay | None, status
                 )
             )
     if settled := int((unstated & (status == _OPENED)).sum()):
-        notes.append(settled_note(settled))
+        notes.append(_settled_note(settled))
     return notes
 
 
-def settled_note(count: int) -> Message:
+def _settled_note(count: int) -> Message:
     """The note that this many trades do not state their variation margin, and so are taken to owe none."""
     return note(
         "vm-taken-as-settled",
         "variation margin is taken as settled up to today (mark-to-market zero) for {trades} without vm_accumulated",
         trades=counted("{n:,} trade", "{n:,} trades", count),
     )
+
+
+def settled_notes(valuation: Valuation, settled: Mask) -> list[Message]:
+    """The notes on the trades that are taken as settled without a ledger, which would call those struck today."""
+    table, notes = valuation.portfolio.table, [_settled_note(int(settled.sum()))] if settled.any() else []
+    new = settled & (days(table["trade_date"]) >= valuation.market.today) & (np.abs(valuation.npv_rub) >= 1)
+    if new.any():
+        notes.append(
+            note(
+                "new-trades-taken-as-settled",
+                "these trades were struck today and are worth {npv:+,.0f} RUB, which the requirement leaves out: {ids}. "
+                "To count it as `daily` does, give them a vm_accumulated of 0",
+                npv=valuation.npv_rub[new].sum(),
+                ids=format_list(table.frame["id"][new]),
+            )
+        )
+    return notes
 
 
 def _status_notes(ids: pd.Series, status: Ints) -> list[Message]:
@@ -317,8 +332,3 @@ def pool_totals(variation: pd.DataFrame) -> pd.DataFrame:
     names = {"account": accounts[held // max(len(pools), 1)], "pool": pools[held % max(len(pools), 1)]}
     amounts = ("npv", "vm", "vm_accumulated", "interest")
     return pd.DataFrame(names | {name: np.bincount(place, variation[name])[held].astype(float) for name in amounts})
-
-
-CARRIED = CARRIED_COLUMNS  # noqa  # forwarded
-Previous = PreviousDay  # noqa  # forwarded
-paid_back = vanished_ids  # noqa  # forwarded

@@ -17,9 +17,7 @@ from instruments.base.legs import Role
 from instruments.pricing.portfolio import Portfolio, read_portfolio
 from instruments.pricing.pricer import Valuation, required_curves
 from instruments.pricing.scenarios import BASIS_POINT, KEY_TENOR_COUNT, Scenarios
-from instruments.pricing.sensitivities import Sensitivities
-from margin.otc.exposure import Positions
-from margin.otc.positions import Exposure, gross_delta
+from margin.otc.positions import Exposure, Positions, gross_delta
 from margin.otc.risk_parameters import RiskParameters
 from marketdata.base.arrays import Floats
 from marketdata.base.days import dates
@@ -69,10 +67,11 @@ class AccountBooks:
 
     def revalue(self, market: CalibratedMarket, parameters: RiskParameters, scenarios: Scenarios) -> Revaluation:
         """Revalue the accounts on a market. Deltas are given for the factors that `parameters` has."""
-        risk, account = Sensitivities(Valuation(self.portfolio, market)), self.portfolio.table["account"]
-        positions = Positions(risk, np.asarray(account.codes), len(account.categories), parameters)
-        exposure = positions.exposure(tuple(parameters.curve))
-        return Revaluation(exposure, risk.valuation.results(positions.legs, scenarios))
+        account, rows = self.portfolio.table["account"], len(self.names)
+        positions = Positions.of(Valuation(self.portfolio, market), account.codes, rows, parameters)
+        return Revaluation(
+            positions.exposure.take(np.arange(rows), tuple(parameters.curve)), positions.gains(scenarios)
+        )
 
 
 class _UnitSwaps(NamedTuple):
@@ -123,12 +122,9 @@ class StandardBooks:
         notionals = np.array(list(BOOKS.values())) * PV01 / BASIS_POINT / annuities[:, 0]
         deltas = results[:, 1 : bumps.count].reshape(len(results), len(self._factors), KEY_TENOR_COUNT)
         # Each swap has an expiry of its own, so nothing nets in the gross deltas.
-        exposure = Exposure(
-            self._factors, np.tensordot(notionals, deltas, 1), np.abs(notionals) @ gross_delta(deltas), {}
-        )
-        return Revaluation(
-            exposure.take(np.arange(len(BOOKS)), tuple(parameters.curve)), notionals @ results[:, bumps.count :]
-        )
+        gross, gains = np.abs(notionals) @ gross_delta(deltas), notionals @ results[:, bumps.count :]
+        exposure = Exposure(self._factors, np.tensordot(notionals, deltas, 1), gross, {}, lambda _: gains)
+        return Revaluation(exposure.take(np.arange(len(BOOKS)), tuple(parameters.curve)), gains)
 
 
 def _unit_swaps(tenors: tuple[str, ...], name: str, snapshot: Snapshot) -> _UnitSwaps:

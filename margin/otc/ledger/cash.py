@@ -11,17 +11,15 @@ import pandas as pd
 
 from curves.data.snapshot import Snapshot
 from curves.market import CalibratedMarket
-from instruments.pricing.cashflows import settled_cashflows
-from instruments.pricing.portfolio import Portfolio, build_portfolio, resolve_portfolio
+from instruments.pricing.portfolio import Portfolio
 from instruments.pricing.pricer import Valuation
-from instruments.trades.terms import TradeGroup
 from margin.otc.book import DayStart
 from margin.otc.ledger.matching import is_in
-from margin.otc.variation import PreviousDay, taken_as_settled
+from margin.otc.variation import PreviousDay, paid_flows, previous_business_day, taken_as_settled
 from marketdata.base.arrays import Ints
 from marketdata.base.days import NO_DAY, date_of, days
 from marketdata.base.errors import InputError
-from marketdata.base.messages import Message, note, phrase, warning
+from marketdata.base.messages import Message, note, warning
 from marketdata.observations import KEYS
 from marketdata.tables.table import Table
 
@@ -41,13 +39,13 @@ def settlement_table(
     day is refused: the NPV no longer holds that flow, so the call would be wrong by its whole amount.
     """
     trades = portfolio.table
-    since = int(market.snapshot.rouble_calendar.advance(market.today, -1)) if previous is None else previous.day
+    since = previous_business_day(market) if previous is None else previous.day
     notes = []
     try:
-        parts = [_paid_flows(trades, market, since, market.today, list(portfolio.groups))]
+        parts = [paid_flows(trades, market, since, market.today, list(portfolio.groups))]
     except InputError as error:
-        settled = taken_as_settled(variation)[: len(trades)]
-        parts = [_paid_flows(trades.take(~settled), market, since, market.today)]
+        settled = taken_as_settled(variation, trades)[: len(trades)]
+        parts = [paid_flows(trades.take(~settled), market, since, market.today)]
         notes = [
             warning(
                 "settled-flows-not-listed",
@@ -58,9 +56,11 @@ def settlement_table(
         ]
     if previous is not None and previous_trades is not None:
         if len(matured := _matured_and_dropped(variation, trades, previous_trades)):
-            parts.append(_paid_flows(matured, market, since, market.today))
-        parts += [_paid_flows(late, market, after, since) for late, after in _trades_to_catch_up(trades, previous)]
-    table = mark_in_cash(pd.concat([each for each in parts if len(each)] or parts[:1], ignore_index=True), variation)
+            parts.append(paid_flows(matured, market, since, market.today))
+        parts += [paid_flows(late, market, after, since) for late, after in _trades_to_catch_up(trades, previous)]
+    table = mark_in_cash(
+        pd.concat([each for each in parts if len(each)] or parts[:1], ignore_index=True), variation, trades
+    )
     if not table["in_cash"].all():
         notes.append(
             note(
@@ -80,22 +80,6 @@ def with_earlier_fixings(market: CalibratedMarket, earlier: Snapshot) -> Calibra
     return replace(market, snapshot=replace(today, fixings=fixings))
 
 
-def _paid_flows(
-    trades: Table, market: CalibratedMarket, after: int, until: int, groups: list[TradeGroup] | None = None
-) -> pd.DataFrame:
-    """The flows that are paid after one day and up to another. Giving the trades' `groups` saves making them again."""
-    snapshot = market.snapshot
-    try:
-        if groups is None:
-            return settled_cashflows(resolve_portfolio(trades, snapshot, after, until), market)
-        return settled_cashflows(build_portfolio(trades, groups, snapshot, after, until, []), market)
-    except InputError as error:
-        reason = phrase(
-            "{message}. A flow that has been paid needs this, and the call would be wrong without that flow"
-        )
-        raise InputError(each.within(reason) for each in error.problems) from None
-
-
 def _matured_and_dropped(variation: pd.DataFrame, trades: Table, previous_trades: Table) -> Table:
     """The trades that made their last payment and are no longer in the file, as the previous day had them."""
     departed = variation.iloc[len(trades) :]
@@ -111,9 +95,9 @@ def _trades_to_catch_up(trades: Table, previous: PreviousDay) -> Iterator[tuple[
         yield trades.take(after == day), day
 
 
-def mark_in_cash(settlements: pd.DataFrame, variation: pd.DataFrame) -> pd.DataFrame:
+def mark_in_cash(settlements: pd.DataFrame, variation: pd.DataFrame, trades: Table) -> pd.DataFrame:
     """Add the column `in_cash`, which is true for the flows that count in `cash` and `due`."""
-    return settlements.assign(in_cash=~is_in(settlements["id"], variation["id"][taken_as_settled(variation)]))
+    return settlements.assign(in_cash=~is_in(settlements["id"], variation["id"][taken_as_settled(variation, trades)]))
 
 
 def cash_table(pools: pd.DataFrame, settlements: pd.DataFrame) -> pd.DataFrame:

@@ -17,14 +17,14 @@ from instruments.pricing.portfolio import Portfolio, build_portfolio, read_portf
 from instruments.pricing.pricer import Valuation, required_curves
 from instruments.pricing.prices import flag_notes, par_rates, premium_table, valuation_flags
 from instruments.trades.reading import TradeSource
+from instruments.trades.table import par_cells
 from margin.otc.book import Book
 from margin.otc.contract_terms import within_price_limit
 from margin.otc.planning.limits import AccountLimits, limit_checks
 from margin.otc.planning.scenarios import ScenarioResults
-from instruments.trades.at_par import par_cells
 from margin.otc.variation import may_pay_today
-from marketdata.base.arrays import Floats
 from marketdata.base import words
+from marketdata.base.arrays import Floats
 from marketdata.base.errors import InputError, refuse
 from marketdata.base.messages import Message, Text, argument, format_list, phrase, problem, suggest, warning
 from marketdata.base.notes import Findings

@@ -63,7 +63,7 @@ def test_a_moved_market_gives_the_book_priced_on_that_market(rows, settings):
     book = load(rows, **settings)
     market = shift_market(book.market, MOVE)
     valuation = Valuation(book.trades, market)
-    anew = Book(valuation, book.parameters, DayStart.from_trades(valuation), book.collateral)
+    anew = Book(valuation, book.parameters, book.start, book.collateral)
     assert_same_balances(book.with_market(market), anew)
     assert_same_balances(next(book.with_markets([market], "Testing")), anew)
     assert np.abs(anew.balances.mtm - book.balances.mtm).max() > 1e5

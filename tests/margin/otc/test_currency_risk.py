@@ -40,8 +40,9 @@ def test_the_margin_paid_is_a_position_in_its_currency(net, loss):
     }
     assert changes["USD"] == pytest.approx(-loss[1])
     assert dollar_margin(kopeck.margin(BOOK, market_of(NCC), net)) == pytest.approx([loss[0], 0], abs=0.01)
+    # What is still unpaid is called today, so it counts as well, as it does in a ledger.
     unpaid = kopeck.margin(BOOK.assign(vm_accumulated=0), market_of(NCC), net)
-    assert dollar_margin(unpaid) == pytest.approx([0, loss[1]])
+    assert dollar_margin(unpaid) == pytest.approx([loss[0], 0], abs=0.01)
 
 
 def test_a_rouble_pool_is_not_noted():

@@ -10,7 +10,7 @@ import kopeck
 from benchmarks import books
 from tests.cases import EVERY_KIND, trades
 from tests.kopeck.web.serving import serving
-from tests.messages import codes, problems_of
+from tests.messages import codes, only, problems_of
 
 PARAMS = books.PARAMETERS
 NO_MOVE = pd.DataFrame({"scenario": ["none"], "factor": "RUB", "tenor": "", "shift": 0})
@@ -49,6 +49,11 @@ def test_a_trade_that_is_taken_as_settled_owes_no_coupon():
     result = kopeck.margin(trades(COUPON_SWAP), example_market(), PARAMS)
     assert result.accounts[["mtm", "due"]].to_numpy().tolist() == [[0, 0]]
     assert "vm-taken-as-settled" in codes(result)
+
+
+def test_a_trade_of_today_that_is_taken_as_settled_is_named():
+    left_out = only(kopeck.margin(trades(FX_SWAP), example_market(), PARAMS), "new-trades-taken-as-settled")
+    assert (list(left_out.fields["ids"]), left_out.fields["npv"]) == (["ORDER"], pytest.approx(-6_640_009.03))
 
 
 def test_a_coupon_whose_fixings_are_missing_is_not_left_out():
@@ -127,9 +132,13 @@ def market_on(date):
     ids=["after a weekend", "a meeting day"],
 )
 def test_every_route_gives_the_requirement_of_daily(seed, before, today, settings, tmp_path):
-    params, market, old = kopeck.Parameters(PARAMS).with_values(settings), market_on(today), eventful_trades(seed, before, today)
+    params, market, old = (
+        kopeck.Parameters(PARAMS).with_values(settings),
+        market_on(today),
+        eventful_trades(seed, before, today),
+    )
     new = eventful_trades(seed + 10, before, today).query("product in ('FXFWD', 'FXSWAP', 'XCCY', 'CALL')")[:8]
-    new = new.assign(id="N" + new["id"], trade_date=today)
+    new = new.assign(id="N" + new["id"], trade_date=today, vm_accumulated=0.0)
     collateral = pd.DataFrame({"account": ["A0", "A1"], "currency": ["RUB", "USD"], "amount": [1e8 / 3, 1e6 / 7]})
     npv_before = daily(old, tmp_path, market_on(before), params).variation.set_index("id")["npv"]
     booked = daily(pd.concat([old, new]), tmp_path, market, params, collateral=collateral)
@@ -144,7 +153,12 @@ def test_every_route_gives_the_requirement_of_daily(seed, before, today, setting
     same(from_ledger.margin().accounts["security_level"], booked.accounts["security_level"])
 
     # Only a ledger knows the interest on variation margin.
-    spots = {"RUB": 1} | {each[:3]: quote for each, quote in books.market_tables(today)[0].query("instrument == 'SPOT' and date == @today")[["curve", "quote"]].to_numpy()}
+    spots = {"RUB": 1} | {
+        each[:3]: quote
+        for each, quote in books.market_tables(today)[0]
+        .query("instrument == 'SPOT' and date == @today")[["curve", "quote"]]
+        .to_numpy()
+    }
     interest = (booked.cash["interest"] * booked.cash["currency"].map(spots)).groupby(booked.cash["account"]).sum()
     requirement = booked.accounts["requirement"] + interest.to_numpy()
     level = booked.accounts["security_level"] - interest.to_numpy()
@@ -156,10 +170,17 @@ def test_every_route_gives_the_requirement_of_daily(seed, before, today, setting
     same(book.stress(NO_MOVE).scenarios["security_level"], level)
     same(book.forecast(1).accounts["call"], np.maximum(-level, 0))
     same(kopeck.daily(**inputs, ledger=tmp_path / "fresh.sqlite").accounts["requirement"], requirement)
-    same(kopeck.what_if(**inputs | {"trades": old}, orders=new).accounts["security_level_after"], level)
+    same(
+        kopeck.what_if(**inputs | {"trades": old}, orders=new.drop(columns="vm_accumulated")).accounts[
+            "security_level_after"
+        ],
+        level,
+    )
     with serving(inputs) as server:
         same((each["requirement"] for each in server.http.get("/api/accounts").json()["accounts"]), requirement)
 
     rounded = {"trades": inputs["trades"].round({"vm_accumulated": 2}), "collateral": collateral.round(2)}
     rounding = (len(old) + 1) * KOPECK / 2 * spots["EUR"]
-    same(kopeck.daily(**inputs | rounded, ledger=tmp_path / "rounded.sqlite").accounts["security_level"], level, rounding)
+    same(
+        kopeck.daily(**inputs | rounded, ledger=tmp_path / "rounded.sqlite").accounts["security_level"], level, rounding
+    )

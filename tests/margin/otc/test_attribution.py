@@ -5,7 +5,7 @@ import pytest
 
 import kopeck
 from benchmarks import books
-from margin.otc.planning import attribution
+from margin.otc import attribution
 from tests.cases import EVERY_KIND, MOEX, NCC, full_market, market_of
 from tests.margin.otc.test_margin import PARAMS
 

@@ -1,5 +1,0 @@
-"""Transitional."""
-
-from margin.otc.parameters import PublicParameters
-
-Parameters = PublicParameters  # transitional
