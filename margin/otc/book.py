@@ -400,7 +400,7 @@ class Book:
             trades = self.positions.netting.total_by_pool(self.valuation.npv - self.start.vm_received)
             return _sum_by_currency(trades, self._cash("vm"))
         orders = self.orders.positions
-        return self._add_orders(
+        return self._plus_orders(
             self.orders.before.vm, orders.netting.total_by_pool(orders.valuation.npv - self.orders.start.vm_received)
         )
 

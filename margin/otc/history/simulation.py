@@ -118,7 +118,7 @@ def build_scenarios(
         else:
             groups.append([name])
 
-    panels, tenors_seen = [], {}
+    panels, tenors_seen = [], dict[str, int]()
     for group in groups:
         changes = _panel_changes(history, group, history.shared_dates(with_leaders(group)), leaders, window)
         moves = {name: filtered(each.moves, settings.horizon) for name, each in changes.items()}

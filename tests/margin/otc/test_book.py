@@ -53,6 +53,11 @@ def test_orders_added_in_two_steps_give_the_combined_book(rows, settings):
 
     assert after.accounts.tolist() == [*book.accounts, "A NEW ONE"]
     assert_same_balances(after, combined)
+    order = after.accounts.get_indexer(combined.accounts)
+    for name in ("vm", "vm_received", "due"):
+        found, expected = getattr(after, name), getattr(combined, name)
+        assert found.keys() == expected.keys()
+        assert all(found[currency][order] == pytest.approx(expected[currency]) for currency in expected)
     assert after.margin.im == pytest.approx(after.balances.im)
     assert after.attribution.share == pytest.approx(combined.attribution.share, abs=1e-3)
     assert_same_balances(book, load(rows, **settings))
