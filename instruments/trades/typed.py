@@ -17,7 +17,7 @@ from instruments.trades.table import INPUT_COLUMNS, INPUT_SCHEMA, blank_columns
 from instruments.trades.tickets import ticket_terms
 from marketdata.base.days import date_of
 from marketdata.base.errors import InputError, refuse
-from marketdata.base.messages import Message, problem, uncoded
+from marketdata.base.messages import Message, problem
 from marketdata.base.reading import Reading
 from marketdata.base.words import normalize_code, normalize_word
 from marketdata.tables.columns import ParsedColumn, parse_columns
@@ -61,9 +61,7 @@ def tickets_table(texts: Sequence[str], defaults: Defaults, reading: Reading) ->
     parsed = {name: _parse_column(name, tuple(row.get(name, "") for row in rows), reading.date_order) for name in names}
     refuse(
         [
-            (uncoded("error", message) if isinstance(message, str) else message).at(
-                _ticket_name(texts[position]), None, name
-            )  # transitional
+            message.at(_ticket_name(texts[position]), None, name)
             for name, column in parsed.items()
             for position, message in zip(column.wrong.tolist(), column.messages, strict=True)
         ]
