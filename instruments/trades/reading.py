@@ -17,7 +17,7 @@ from instruments.trades.checks import ParAllowed, check_par, check_terms, unused
 from instruments.trades.notionals import attach_notionals
 from instruments.trades.table import INPUT_COLUMNS, INPUT_SCHEMA, NOTIONALS
 from instruments.trades.terminal import TERMINAL_VALUE, is_export, read_export
-from instruments.trades.tickets import Ticket, looks_like_ticket
+from instruments.trades.tickets import MOST_TICKETS, Ticket, looks_like_ticket
 from instruments.trades.typed import DEFAULT_ACCOUNT, TICKETS, Defaults, dicts_sheet, tickets_table, unused_ids
 from marketdata.base.arrays import Mask
 from marketdata.base.errors import InputError, gathering, refuse
@@ -103,11 +103,24 @@ def _split_source(source: TradeSource) -> _TradeInputs:
 
 def _group_items(source: object) -> list[_Part]:
     parts: list[_Part] = []
-    for kind, run in groupby(_flatten(source), type):
+    for kind, run in groupby(_limit_tickets(_flatten(source)), type):
         items: list[Any] = list(run)
         together: dict[type, _Part] = {Ticket: _TicketList(items), TradeDict: _DictList(items), Sheet: items}
         parts += [together[kind]] if kind in together else items
     return parts
+
+
+def _limit_tickets(items: Iterator[Source | TradeDict]) -> Iterator[Source | TradeDict]:
+    """Pass the items on, and refuse as soon as there are too many tickets among them."""
+    tickets = 0
+    for item in items:
+        if (tickets := tickets + isinstance(item, Ticket)) > MOST_TICKETS:
+            raise InputError(
+                problem(
+                    "too-many-tickets", "give at most {most:,} tickets, or put the trades in a table", most=MOST_TICKETS
+                )
+            )
+        yield item
 
 
 def _flatten(source: object) -> Iterator[Source | TradeDict]:

@@ -20,6 +20,11 @@ from marketdata.base.errors import InputError
 from marketdata.base.messages import Text, phrase, problem, suggest
 from marketdata.tables.schema import CURRENCIES, INDICES
 
+MOST_TICKETS = 100_000
+"""The most tickets in one call. A larger book belongs in a table, which is read much faster."""
+LONGEST_TICKET, LONGEST_WORD = 10_000, 100
+"""In characters. Only the value of a `column=value`, such as a notional schedule, may be longer than a word."""
+
 _SIDES = {
     "pay": ("pay", "payer", "платим", "плачу", "платить"),
     "receive": ("rec", "receive", "receiver", "rcv", "получаем", "получаю", "получать"),
@@ -99,11 +104,33 @@ def _parse_words(text: str, model: Model) -> ParsedTicket:
 
 
 def _split(text: str) -> list[str]:
+    """The words of a ticket. The limits come first, because matching a word takes time that grows with its square."""
+    if len(text) > LONGEST_TICKET:
+        raise InputError(
+            problem(
+                "ticket-too-long",
+                "a ticket may have at most {most:,} characters, and this one has {length:,}; give the trade in a table",
+                most=LONGEST_TICKET,
+                length=len(text),
+            )
+        )
     text = text.replace("\u2212", "-")
     try:
-        return shlex.split(text) if '"' in text else text.split()
+        tokens = shlex.split(text) if '"' in text else text.split()
     except ValueError:
         raise InputError(problem("ticket-open-quote", "a quotation mark is not closed")) from None
+    for token in tokens:
+        if len(word := token.partition("=")[0]) > LONGEST_WORD:
+            raise InputError(
+                problem(
+                    "ticket-word-too-long",
+                    "a word of a ticket may have at most {most} characters, and {start!r} has {length:,}; check it",
+                    most=LONGEST_WORD,
+                    start=word[:20] + "…",
+                    length=len(word),
+                )
+            )
+    return [token for token in tokens if token]
 
 
 def _parse_amount(token: str) -> str:

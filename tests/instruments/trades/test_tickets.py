@@ -105,6 +105,31 @@ def test_an_ambiguous_or_incomplete_ticket_is_refused(ticket, cause):
     assert faults(terms, ticket) == [cause]
 
 
+@pytest.mark.parametrize(
+    ("tickets", "code"),
+    [
+        ("pay 1bn 5Y KEYRATE " + "1" * 100_000 + "z", "ticket-too-long"),
+        ("pay 1bn 5Y KEYRATE " + "1" * 9_000 + "z", "ticket-word-too-long"),
+        ("pay " + "1" * 101 + " 5Y KEYRATE", "ticket-word-too-long"),
+        ("pay 1bn 5Y KEYRATE\n" * 100_001, "too-many-tickets"),
+    ],
+    ids=["ticket", "word", "amount", "count"],
+)
+def test_tickets_beyond_the_size_limits_are_refused_in_one_short_message(tickets, code):
+    (refused,) = problems_of(kopeck.price, tickets, market_of(MOEX))
+    assert refused.code == code
+    assert len(str(refused)) < 300
+
+
+def test_a_notional_schedule_may_be_longer_than_a_word():
+    schedule = ";".join(f"2027-{month:02}-03={1000 - month}000000" for month in range(1, 13))
+    assert terms(f"pay 1bn 5Y KEYRATE notional_schedule={schedule}")["notional_schedule"] == schedule
+
+
+def test_empty_quotation_marks_say_nothing():
+    assert terms('pay 1bn "" 5Y KEYRATE') == terms("pay 1bn 5Y KEYRATE")
+
+
 LEVELS = st.integers(100, 9999).map(lambda each: f"{each / 100:g}")
 TENORS = st.sampled_from(["1W", "3M", "9M", "18M", "1Y", "10Y", "2028-02-29"])
 
