@@ -344,6 +344,11 @@ def _add_notionals(trades: Table, source: Source | None, reading: Reading) -> No
         beside = open_sheets(source, reading, NOTIONALS.name)
         if {sheet.name for sheet in sheets}.isdisjoint(sheet.name for sheet in beside):
             tables.append(read_table(beside, NOTIONALS, reading))
+    for table in (table for table in tables if not len(table)):
+        message = warning(
+            "empty-notionals", "the table of notionals has no rows, so it changes no trade's notional; check the export"
+        )
+        trades.notes.append(message.at(table.name))
     if tables:
         notionals = Table.joined(tables)
         attach_notionals(trades, notionals)

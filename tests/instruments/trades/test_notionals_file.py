@@ -35,3 +35,14 @@ def test_a_schedule_of_no_trade_is_refused_beside_the_trades_own_faults():
     problems = problems_of(npv, {"trades": trades(ois(id="Y", index="RUONI")), "notionals": STEPS})
     assert only(problems, "unknown-trade").fields["id"] == "X0"
     assert only(problems, "unknown-index").fields["name"] == "RUONI"
+
+
+def test_a_table_of_notionals_without_rows_is_warned_of(tmp_path):
+    STEPS[:0].to_csv(tmp_path / "empty.csv", index=False)
+    with pd.ExcelWriter(book := tmp_path / "book.xlsx") as workbook:
+        trades(ois()).to_excel(workbook, sheet_name="book", index=False)
+        STEPS[:0].to_excel(workbook, sheet_name="Notionals", index=False)
+    beside = {"trades": trades(ois()), "notionals": tmp_path / "empty.csv"}
+    for source, name in ((beside, "empty.csv"), (book, "Notionals")):
+        warning = only(kopeck.price(source, market_of(MOEX)), "empty-notionals")
+        assert (warning.level, name in warning.file) == ("warning", True)
