@@ -26,7 +26,7 @@ from instruments.base.legs import DAY_MASK, NotionalSteps
 from instruments.products import has_trait
 from marketdata.base.arrays import Floats, Ints, Mask, mask_at
 from marketdata.base.days import DAY_BITS, FIRST_YEAR, LAST_YEAR, NO_DAY, date_of, day, days
-from marketdata.base.messages import Message, problem
+from marketdata.base.messages import Message, format_list, problem, warning
 from marketdata.calendars import Calendar
 from marketdata.tables.columns import category_names
 from marketdata.tables.table import Table
@@ -161,6 +161,7 @@ class StepBuilder:
                 "the schedule differs from the notional by a factor of 1000 or more; give both in units of currency",
             ),
         )
+        self._warn_of_early_steps(trade, date, shares)
         own = np.arange(len(self.rows))
         return self._build_steps(own, own, trade, self._align_with_periods(trade, date), shares)
 
@@ -192,6 +193,26 @@ class StepBuilder:
             ),
         )
         return trade[valid], date[valid], amount.cast(pa.float64()).to_numpy()[valid]
+
+    def _warn_of_early_steps(self, trade: Ints, date: Ints, shares: Floats) -> None:
+        """Warn of a step to another notional before the trade was dealt or began, which is often a mistyped year.
+
+        It is not refused, because a system may export a seasoned trade from its current period with all its past steps.
+        """
+        dealt, first = days(self.table["trade_date"][self.rows]), np.minimum(self.start, self.calendar.roll(self.start))
+        first = np.where(dealt == NO_DAY, first, np.minimum(first, dealt))
+        if not len(early := np.flatnonzero((date < first[trade]) & (np.abs(shares - 1) > 1e-9))):
+            return
+        rows = self.rows[trade[early]]
+        message = warning(
+            "step-before-trade",
+            "the notional step of {date} is before the trade was dealt or began, so it can replace the trade's own "
+            "notional from the start; check the dates of {trades}",
+            date=date_of(date[early[0]]),
+            trades=format_list(self.table["id"][np.unique(rows)]),
+        ).at(self.table.file_of(rows[0]), int(self.table.rows[rows[0]]))
+        if message not in self.table.notes:  # The same table may be grouped again on another day.
+            self.table.notes.append(message)
 
     def _align_with_periods(self, trade: Ints, date: Ints) -> Ints:
         """Move each step on a day off to the period date that it rolls to, if there is one.

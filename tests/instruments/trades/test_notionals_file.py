@@ -1,12 +1,14 @@
 """The ways in which a notional schedule reaches its trade."""
 
+import datetime as dt
+
 import pandas as pd
 import pytest
 
 import kopeck
 from tests.cases import MOEX, market_of, ois, trades
 from tests.instruments.markets import faults
-from tests.messages import only, problems_of
+from tests.messages import codes, only, problems_of
 
 STEPS = pd.DataFrame({"id": ["X0"], "date": ["03.03.2027"], "notional": [4e8]})
 
@@ -46,3 +48,26 @@ def test_a_table_of_notionals_without_rows_is_warned_of(tmp_path):
     for source, name in ((beside, "empty.csv"), (book, "Notionals")):
         warning = only(kopeck.price(source, market_of(MOEX)), "empty-notionals")
         assert (warning.level, name in warning.file) == ("warning", True)
+
+
+def test_a_step_before_the_trade_was_dealt_is_warned_of_by_each_route(tmp_path):
+    source = {"trades": trades(ois(trade_date="2026-03-02")), "notionals": STEPS.assign(date="03.03.2017")}
+    arguments = (source, market_of(MOEX), MOEX / "params.toml")
+    for result in (kopeck.margin(*arguments), kopeck.daily(*arguments, ledger=tmp_path / "ledger.sqlite")):
+        warning = only(result, "step-before-trade")
+        assert warning.level == "warning"
+        assert (warning.fields["date"], list(warning.fields["trades"])) == (dt.date(2017, 3, 3), ["X0"])
+
+
+@pytest.mark.parametrize(
+    ("terms", "warned"),
+    [
+        ({"notional_schedule": "2017-03-03=4e8"}, True),
+        ({"notional_schedule": "2017-03-03=4e8;2026-03-03=1e9"}, True),
+        ({"notional_schedule": "2026-01-01=1e9;2027-03-03=4e8"}, False),
+        ({"notional_schedule": "2026-03-03=4e8"}, False),
+        ({"notional_schedule": "2026-02-27=4e8", "trade_date": "2026-02-26"}, False),
+    ],
+)
+def test_only_an_early_step_to_another_notional_is_warned_of(terms, warned):
+    assert ("step-before-trade" in codes(kopeck.price(trades(ois(**terms)), market_of(MOEX)))) == warned
