@@ -30,8 +30,12 @@ _FACTOR_TOLERANCE = 0.25
 """A move of one risk factor accounts for a break if it leaves less than this share unexplained."""
 _MIN_SHARE_EXPLAINED = 0.7
 """One risk factor is named only if it accounts for this share of the rows that depend on it."""
-_MAX_MOVE_BP = 500
-"""Two parties' curves are never further apart than this, so a larger move that fits does so by chance."""
+_POSSIBLE_MOVES = {"npv": (-500, 500), "im": (-1.005, 9)}
+"""A move outside these bounds fits only by chance.
+
+For NPV the move is a curve's, in basis points. For margin it is a share of one factor's component, which can fall to
+zero but no lower, and is not expected to be over ten times ours.
+"""
 
 _Candidates = Iterator[tuple[Phrase, Mask]]
 """Causes in order of preference, each with the breaks that it fits."""
@@ -93,6 +97,7 @@ def difference_causes(figures: pd.DataFrame, missing: pd.DataFrame, day: StoredD
         *_mistaken_figures(broken, day, tolerance),
         *_multiples(broken, day),
         *_consequences(broken, figures, missing, tolerance),
+        *_absent_figures(broken),
     ):
         assign(cause, broken.index[fits])
     margins = figures[(figures["item"] == "im") & (figures["ours"] > 0) & unexplained]
@@ -123,6 +128,13 @@ def _multiples(broken: pd.DataFrame, day: StoredDay) -> _Candidates:
     for factor in (10, 100, 1000, 1_000_000):
         yield phrase("a factor of {factor:,}", factor=factor), near(factor) | near(1 / factor)
         yield phrase("the opposite sign and a factor of {factor:,}", factor=factor), near(-factor) | near(-1 / factor)
+
+
+def _absent_figures(broken: pd.DataFrame) -> _Candidates:
+    """Their figure is zero, as in a statement drawn before clearing, or it is a margin written as a negative amount."""
+    yield phrase("theirs is zero"), (broken["theirs"] == 0).to_numpy()
+    negative = (broken["item"] == "im") & (broken["theirs"] < 0)
+    yield phrase("the opposite sign, and the size differs too"), negative.to_numpy()
 
 
 def _matches_difference(broken: pd.DataFrame, amount: pd.Series, tolerance: float) -> Mask:
@@ -188,7 +200,7 @@ class _FactorCause(NamedTuple):
 def _single_factor(rows: pd.DataFrame, item: str, exposures: pd.DataFrame, tolerance: float) -> _FactorCause | None:
     """The factor whose move accounts for most of the breaks in `item`, or else the factor that they all depend on."""
     gaps, broken = (-rows["difference"] * rows["rate"]).to_numpy(), rows["broken"].to_numpy(bool)
-    moved, shared = [], []
+    moved, shared, (lowest, highest) = [], [], _POSSIBLE_MOVES[item]
     for factor, column in exposures.items():
         exposure = column.to_numpy()
         if not (exposed := np.abs(exposure) > tolerance).any():
@@ -196,10 +208,11 @@ def _single_factor(rows: pd.DataFrame, item: str, exposures: pd.DataFrame, toler
         move = float(np.median(gaps[exposed] / exposure[exposed]))
         misfit = np.abs(gaps - move * exposure) / np.maximum(np.abs(gaps), tolerance or 1)
         fits = broken & (misfit < _FACTOR_TOLERANCE)
-        if abs(move) <= _MAX_MOVE_BP and fits.sum() >= max(2, _MIN_SHARE_EXPLAINED * exposed.sum()):
+        if lowest <= move <= highest and fits.sum() >= max(2, _MIN_SHARE_EXPLAINED * exposed.sum()):
             moved.append(_FactorCause(_moved_factor(item, str(factor), move), fits, float(misfit[fits].mean())))
-        others_agree = (~broken & ~exposed).any()
-        if (exposure[broken] != 0).all() and others_agree and broken[exposed].mean() >= _MIN_SHARE_EXPLAINED:
+        others_agree, all_depend = (~broken & ~exposed).any(), (exposure[broken] != 0).all()
+        too_low = item == "im" and (gaps < lowest * exposure)[broken].any()
+        if all_depend and others_agree and not too_low and broken[exposed].mean() >= _MIN_SHARE_EXPLAINED:
             size = float(np.abs(exposure[broken]).sum())
             shared.append(_FactorCause(_shared_factor(item, str(factor)), broken, -size))
     return min(moved or shared, key=lambda each: (-each.rows.sum(), each.misfit), default=None)

@@ -110,6 +110,24 @@ def test_margins_off_one_risk_rate_or_all_alike_say_so(desk):
         assert set(reconcile(theirs.assign(im=im), desk.ledger).breaks["cause"]) == {f"{cause} from ours"}
 
 
+def test_no_cause_takes_a_factor_s_margin_below_zero(desk):
+    theirs = desk.accounts[["date", "account", "im"]]
+    dollars = desk.days[-1].components.query("factor == 'USD'").groupby("account")["amount"].sum()
+    dollars = theirs["account"].map(dollars).fillna(0)
+
+    def causes_of(im):
+        return set(reconcile(theirs.assign(im=im), desk.ledger).breaks["cause"])
+
+    assert causes_of(0.0) == {"theirs is zero"}
+    assert causes_of(-1.3 * theirs["im"]) == {"the opposite sign, and the size differs too"}
+    assert causes_of(theirs["im"] - dollars) == {"one factor: their USD margin is about -100% from ours"}
+    # Their margins stay above zero here, yet they lack half as much again as the whole of our USD component.
+    lower = theirs["im"] - 1.5 * dollars
+    assert (dollars[lower > 0] > 0).sum() > 2
+    breaks = reconcile(theirs.assign(im=lower)[lower > 0], desk.ledger).breaks
+    assert not breaks["cause"].str.contains("USD").any()
+
+
 def test_a_russian_statement_of_accounts(desk, cli):
     theirs = desk.accounts[1:].assign(requirement=desk.accounts["im"])[["date", "account", "im", "requirement"]]
     theirs = pd.concat([theirs, theirs[:1].assign(account="Чужой"), theirs[:1].assign(date="2020-09-14")])
