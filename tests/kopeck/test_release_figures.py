@@ -57,6 +57,8 @@ REQUESTS = {
     "/api/marginal?account=HOUSE": None,
 }
 CORRECTED = {
+    # The days of one account are not independent evidence for a fitted scale.
+    "reconcile-*": ["fit.uncertainty", "fit.determined"],
     # Today counts among the days of a forecast.
     "forecast-*": ["accounts.peak_*", "limits.*"],
 }

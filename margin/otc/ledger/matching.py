@@ -9,9 +9,10 @@ import pandas as pd
 
 from curves.calibration.build import build_market
 from curves.data.snapshot import Snapshot
+from instruments.base.cells import find_positions
 from instruments.pricing.portfolio import resolve_portfolio
 from instruments.pricing.pricer import Valuation, required_curves
-from instruments.trades.table import changed_terms, find_positions
+from instruments.trades.table import changed_terms
 from marketdata.base.arrays import Floats, Ints, Mask, mask_at
 from marketdata.base.errors import InputError
 from marketdata.base.messages import Message, Phrase, counted, format_list, phrase, warning

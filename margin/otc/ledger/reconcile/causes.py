@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from curves.model.model import RUB
+from instruments.base.cells import find_positions
 from instruments.pricing.pricer import summation_matrix
 from instruments.pricing.scenarios import KEY_TENOR_COUNT
-from instruments.trades.table import find_positions
 from margin.otc.book import Book
 from margin.otc.ledger.days import StoredDay
 from marketdata.base.arrays import Mask

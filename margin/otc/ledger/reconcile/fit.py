@@ -122,7 +122,8 @@ def _fit(margin: ScaledMargin, observed: pd.DataFrame, rows: Ints) -> Scales:
     """Fit the scales to some rows of the observed margins."""
     if len(rows) > _MAX_MARGINS:
         rows = np.random.default_rng(0).choice(rows, _MAX_MARGINS, replace=False)
-    return fit_scales(lambda scales: margin(scales, rows), observed["theirs"].to_numpy()[rows], margin.bounds)
+    theirs, accounts = observed["theirs"].to_numpy()[rows], pd.factorize(observed["account"].iloc[rows])[0]
+    return fit_scales(lambda scales: margin(scales, rows), theirs, accounts, margin.bounds)
 
 
 def _cross_validate(margin: ScaledMargin, observed: pd.DataFrame, column: str) -> Floats:

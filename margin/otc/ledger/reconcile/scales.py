@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from curves.model.model import Model
 from margin.otc.book import Book
@@ -119,12 +120,17 @@ class Scales(NamedTuple):
 class _Solution(NamedTuple):
     cost: float
     log_scales: Floats
+    residuals: Floats
+    """In standard deviations. The margins come first, and then each scale's distance from its prior."""
     jacobian: Floats
-    """The residuals by the scales. The margins' rows come first, and then one row for each scale's prior."""
+    """The residuals by the scales. scipy has multiplied each row by the square root of the loss's curvature."""
 
 
-def fit_scales(margin: Callable[[Floats], Floats], theirs: Floats, bounds: tuple[Floats, Floats]) -> Scales:
-    """Find the scales within `bounds` under which `margin` comes closest to their margins."""
+def fit_scales(margin: Callable[[Floats], Floats], theirs: Floats, accounts: Ints, bounds: tuple[Floats, Floats]) -> Scales:
+    """Find the scales within `bounds` under which `margin` comes closest to their margins.
+
+    `accounts` gives the account of each margin, as a number from 0 up.
+    """
     from scipy.optimize import least_squares
 
     log_bounds = np.log(bounds[0]), np.log(bounds[1])
@@ -143,31 +149,47 @@ def fit_scales(margin: Callable[[Floats], Floats], theirs: Floats, bounds: tuple
             ftol=1e-5,
             max_nfev=60,
         )
-        return _Solution(found.cost, found.x, np.asarray(found.jac))
+        return _Solution(found.cost, found.x, found.fun, np.asarray(found.jac))
 
     # Margin has floors, so the cost has several local minima. Start from no change, and from one common scale.
     unscaled, noise = np.zeros(len(bounds[0])), 5 * _PRIOR_NOISE
     starts = unscaled, unscaled - np.median(errors(unscaled))
     best = min((solve(start, noise) for start in starts), key=lambda each: each.cost)
     for _ in range(_NOISE_ROUNDS):
-        noise, before = _estimate_noise(errors(best.log_scales), best.jacobian), noise
+        noise, before = _estimate_noise(errors(best.log_scales), _fitted_degrees(best)), noise
         best = solve(best.log_scales, noise)
         if abs(noise / before - 1) < 0.2:
             break
-    return Scales(np.exp(best.log_scales), np.sqrt(np.diag(_covariance(best.jacobian))))
+    return Scales(np.exp(best.log_scales), _uncertainty(best, noise, accounts))
 
 
-def _covariance(jacobian: Floats) -> Floats:
-    """The covariance of the scales' logarithms, if every residual is independent."""
-    return np.asarray(np.linalg.inv(jacobian.T @ jacobian))
+def _fitted_degrees(solution: _Solution) -> float:
+    """The degrees of freedom that the scales take from the margins. A scale that stays at its prior takes none."""
+    jacobian = solution.jacobian
+    of_margins = jacobian[: -len(solution.log_scales)]
+    return float(np.sum((of_margins @ np.linalg.inv(jacobian.T @ jacobian)) * of_margins))
 
 
-def _estimate_noise(errors: Floats, jacobian: Floats) -> float:
-    """The standard deviation of a margin's logarithmic error.
-
-    It comes from the median error, which outliers leave alone, and allows for the degrees of freedom of the fit.
-    """
-    of_margins = jacobian[: len(errors)]
-    fitted_degrees = float(np.sum((of_margins @ _covariance(jacobian)) * of_margins))
+def _estimate_noise(errors: Floats, fitted_degrees: float) -> float:
+    """The standard deviation of independent logarithmic errors. It comes from the median, which outliers leave alone."""
     squares = len(errors) * (1.4826 * float(np.median(np.abs(errors)))) ** 2
     return float(np.sqrt((squares + _PRIOR_NOISE**2) / (max(len(errors) - fitted_degrees, 0) + 1)))
+
+
+def _uncertainty(solution: _Solution, noise: float, accounts: Ints) -> Floats:
+    """The standard deviation of each scale's logarithm, with the errors clustered by account.
+
+    An account's book changes little overnight, so its error mostly repeats, and more days of it tell little that is
+    new. Each scale takes the larger of two variances: that if an account has the same error on every day, and that if
+    all errors are independent.
+    """
+    count = len(accounts)
+    # This weighs each row by the slope of the loss and not by its curvature, as reweighted least squares does.
+    jacobian = solution.jacobian * np.hypot(1, solution.residuals / _OUTLIER_SIGMAS)[:, None]
+    if_independent = np.linalg.inv(jacobian.T @ jacobian)
+    influence = jacobian @ if_independent  # How far each residual, at one standard deviation, moves each scale.
+    account_errors = pd.Series(noise * np.abs(solution.residuals[:count])).groupby(accounts).median().to_numpy()
+    account_noise = _estimate_noise(account_errors, _fitted_degrees(solution))
+    of_accounts = pd.DataFrame(influence[:count]).groupby(accounts).sum().to_numpy() * account_noise / noise
+    if_repeated = (of_accounts**2).sum(axis=0) + (influence[count:] ** 2).sum(axis=0)
+    return np.asarray(np.sqrt(np.maximum(if_repeated, np.diag(if_independent))))

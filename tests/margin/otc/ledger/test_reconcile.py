@@ -13,6 +13,7 @@ import kopeck
 from benchmarks import books
 from kopeck import reconcile
 from margin.otc.parameters import load_parameters, parameter_text
+from tests.margin.otc.history.made_up import history, moves
 from tests.messages import codes, only, problems_of
 
 KINDS = [("OIS", "RUONIA"), ("IRS", "MOSPRIME3M"), ("OIS", "SOFR"), ("FXSWAP", "USDRUB"), ("CALL", "USDRUB")]
@@ -230,3 +231,25 @@ def test_from_one_account_on_one_day_the_fit_says_that_it_knows_little(desk):
     assert result.fit["determined"].sum() <= 1
     assert result.fit["scale"].between(0.99, 1.5).all()
     assert result.fit_errors["sample"].tolist() == ["unscaled", "fitted"]
+
+
+@pytest.fixture(scope="module")
+def unchanged_book(tmp_path_factory):
+    """Eight accounts each keep one swap for four days. The curve has a made-up history."""
+    ledger, past = tmp_path_factory.mktemp("unchanged") / "ledger", history(moves(300), last="2026-04-10")
+    tenors = [f"{years}Y" for years in range(1, 9)]
+    book = pd.DataFrame({"id": tenors, "account": tenors, "product": "OIS", "start": "2026-06-01", "end": tenors})
+    book = book.assign(side="pay", notional=1e8, index="RUONIA", rate=14)
+    markets = {date: kopeck.load_market(past[past["date"] == date]) for date in past["date"].unique()[-4:]}
+    days = [kopeck.daily(book, market, ledger=ledger).accounts.assign(date=date) for date, market in markets.items()]
+    margins = pd.concat(days, ignore_index=True)[["date", "account", "im"]]
+    return SimpleNamespace(ledger=ledger, book=book, history=past, markets=markets, margins=margins)
+
+
+@pytest.mark.parametrize("days", [1, 4])
+def test_more_days_of_an_error_that_repeats_do_not_narrow_the_uncertainty(unchanged_book, days):
+    """The eight errors have a standard deviation of 9.93%, so their mean has one of 9.93 / √8 = 3.51%."""
+    errors = np.tile([0.15, -0.05, 0.10, 0.02, -0.10, 0.20, 0.05, 0.08], days)
+    ours = unchanged_book.margins[: 8 * days]
+    fit = reconcile(ours.assign(im=1.3 * ours["im"] * np.exp(errors)), unchanged_book.ledger, fit=True).fit
+    assert 3.5 < fit.set_index("factor")["uncertainty"]["RUONIA"] < 4
