@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from instruments.pricing.portfolio import Portfolio
-from instruments.trades.table import OPTIONS
+from instruments.products import has_trait
 from margin.otc.book import Book
 from margin.otc.ledger.cash import cash_table, day_start, settlement_table, with_earlier_fixings
 from margin.otc.ledger.days import StoredDay
@@ -18,7 +18,6 @@ from marketdata.base.days import NO_DAY, date_of, day, days
 from marketdata.base.errors import InputError
 from marketdata.base.messages import Message, counted, format_list, warning
 from marketdata.base.progress import stage
-from marketdata.tables.columns import one_of
 
 
 class DayResults(NamedTuple):
@@ -127,8 +126,8 @@ def continuity_warnings(book: Book, previous: StoredDay) -> Iterator[Message]:
 def _revised_fx_warnings(book: Book, previous: StoredDay) -> Iterator[Message]:
     """Warn if today's files revise an FX rate that may have decided an exercise or fixed an NDF on the previous day."""
     then, expiry, trades = day(previous.date), book.trades.expiry, book.trades.table
-    expired = np.asarray(trades["pair"][(expiry == then) & one_of(trades["product"], *OPTIONS)])
-    fixing = np.asarray(trades["pair"][one_of(trades["product"], "NDF") & (expiry > then)])
+    expired = np.asarray(trades["pair"][(expiry == then) & has_trait(trades, lambda product: product.is_fx_option)])
+    fixing = np.asarray(trades["pair"][(expiry > then) & has_trait(trades, lambda product: product.settles_at_fx_fixing)])
     for pair in sorted({*expired, *fixing}):
         booked, revised = (each.fx_fixing(pair, [then])[0] for each in (previous.snapshot, book.market.snapshot))
         if abs(revised / booked - 1) > 1e-9:
