@@ -127,7 +127,9 @@ def _revised_fx_warnings(book: Book, previous: StoredDay) -> Iterator[Message]:
     """Warn if today's files revise an FX rate that may have decided an exercise or fixed an NDF on the previous day."""
     then, expiry, trades = day(previous.date), book.trades.expiry, book.trades.table
     expired = np.asarray(trades["pair"][(expiry == then) & has_trait(trades, lambda product: product.is_fx_option)])
-    fixing = np.asarray(trades["pair"][(expiry > then) & has_trait(trades, lambda product: product.settles_at_fx_fixing)])
+    fixing = np.asarray(
+        trades["pair"][(expiry > then) & has_trait(trades, lambda product: product.settles_at_fx_fixing)]
+    )
     for pair in sorted({*expired, *fixing}):
         booked, revised = (each.fx_fixing(pair, [then])[0] for each in (previous.snapshot, book.market.snapshot))
         if abs(revised / booked - 1) > 1e-9:

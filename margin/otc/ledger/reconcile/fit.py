@@ -23,6 +23,11 @@ from marketdata.base.progress import stage, track
 _DETERMINED = 0.15
 """A scale counts as determined if the standard deviation of its logarithm is below this."""
 _POOR_FIT_PERCENT = 10
+_EXACT_FIT_PERCENT = 0.5
+"""If the clearing house differs from us only in the scales, the fit's median error is well below this."""
+_NOISE_PERCENT = 3.0
+"""A median error up to this is tolerated if the statement shows that it is random noise, which averages out."""
+_MIN_DAY_PAIRS = 20
 _FOLDS = 5
 _MAX_MARGINS = 3000
 """A seeded sample of this many margins determines the scales as well as all of them would."""
@@ -55,8 +60,10 @@ def fit_parameters(ledger: Ledger, statement: pd.DataFrame, name: str) -> Parame
         account_left_out=_cross_validate(margin, rows, "account"),
     )
     table, errors = _scale_table(margin.names, scales, base), _error_table(rows)
-    notes += _fit_notes(table, errors, rows)
-    toml = parameter_text(_scaled_parameters(base, table), _file_heading(name, base, rows, errors, table))
+    misfit = _model_warnings(rows, len(margin.names))
+    notes = [*misfit, *notes, *_fit_notes(table, errors, rows)]
+    heading = [_file_heading(name, base, rows, errors, table), *(f"Warning: {each.english()}." for each in misfit)]
+    toml = parameter_text(_scaled_parameters(base, table), "\n".join(heading))
     tables = {"fit": table, "fit_errors": errors, "fit_margins": rows.astype({"date": "datetime64[s]"})}
     return ParameterFit(Findings(tables, notes), toml, base.file)
 
@@ -165,6 +172,30 @@ def _sample_size(rows: pd.DataFrame) -> Phrase:
     return phrase(
         "{accounts} on {days}", accounts=accounts, days=counted("{n} day", "{n:,} days", rows["date"].nunique())
     )
+
+
+def _model_warnings(rows: pd.DataFrame, scales: int) -> list[Message]:
+    """Warn if no scales reproduce the statement. The median error decides, so that one faulty account does not."""
+    errors = 100 * (rows["fitted"] / rows["theirs"] - 1)
+    # With too few accounts, the scales absorb each account's lasting error, and what is left only looks like noise.
+    is_noise = rows["account"].nunique() > scales and _signs_are_random(errors, rows["account"])
+    if (typical := float(errors.abs().median())) <= (_NOISE_PERCENT if is_noise else _EXACT_FIT_PERCENT):
+        return []
+    return [
+        warning(
+            "model-does-not-fit",
+            "the methodology's model does not fit this statement: the best scales still miss half of its margins by "
+            "{error:.1f}% or more. The clearing house may use another model, such as historical simulation, or other "
+            "shapes or trades. Do not take the fitted scales for its parameters",
+            error=typical,
+        )
+    ]
+
+
+def _signs_are_random(errors: pd.Series, accounts: pd.Series) -> bool:
+    """Whether there are enough days to see that an account's error keeps its sign only about half of the time."""
+    products = (errors * errors.groupby(accounts).shift()).dropna()
+    return len(products) >= _MIN_DAY_PAIRS and bool(0.25 < (products > 0).mean() < 0.75)
 
 
 def _fit_notes(table: pd.DataFrame, errors: pd.DataFrame, rows: pd.DataFrame) -> Iterator[Message]:

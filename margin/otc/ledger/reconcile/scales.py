@@ -126,7 +126,9 @@ class _Solution(NamedTuple):
     """The residuals by the scales. scipy has multiplied each row by the square root of the loss's curvature."""
 
 
-def fit_scales(margin: Callable[[Floats], Floats], theirs: Floats, accounts: Ints, bounds: tuple[Floats, Floats]) -> Scales:
+def fit_scales(
+    margin: Callable[[Floats], Floats], theirs: Floats, accounts: Ints, bounds: tuple[Floats, Floats]
+) -> Scales:
     """Find the scales within `bounds` under which `margin` comes closest to their margins.
 
     `accounts` gives the account of each margin, as a number from 0 up.

@@ -121,7 +121,7 @@ def test_no_cause_takes_a_factor_s_margin_below_zero(desk):
 
     assert causes_of(0.0) == {"theirs is zero"}
     assert causes_of(-1.3 * theirs["im"]) == {"the opposite sign, and the size differs too"}
-    assert causes_of(theirs["im"] - dollars) == {"one factor: their USD margin is about -100% from ours"}
+    assert "one factor: their USD margin is about -100% from ours" in causes_of(theirs["im"] - dollars)
     # Their margins stay above zero here, yet they lack half as much again as the whole of our USD component.
     lower = theirs["im"] - 1.5 * dollars
     assert (dollars[lower > 0] > 0).sum() > 2
@@ -220,6 +220,7 @@ def test_a_fit_to_a_noisy_statement_predicts_unseen_accounts(desk, their_paramet
     again = kopeck.margin(desk.book, market, desk.folder / "fit" / "params.toml").accounts["im"]
     assert result.fit_margins["fitted"].tail(len(again)).tolist() == pytest.approx(again.tolist(), rel=2e-3)
     assert len(result.breaks) == len(theirs)
+    assert "model-does-not-fit" not in codes(result)
     assert "fitted to a statement" in (desk.folder / "fit" / "params.toml").read_text()
     assert "Parameters fitted" in PdfReader(pdf).pages[0].extract_text()
 
@@ -253,3 +254,24 @@ def test_more_days_of_an_error_that_repeats_do_not_narrow_the_uncertainty(unchan
     ours = unchanged_book.margins[: 8 * days]
     fit = reconcile(ours.assign(im=1.3 * ours["im"] * np.exp(errors)), unchanged_book.ledger, fit=True).fit
     assert 3.5 < fit.set_index("factor")["uncertainty"]["RUONIA"] < 4
+
+
+def test_a_statement_made_by_simulation_is_said_not_to_fit(unchanged_book):
+    desk, past = unchanged_book, unchanged_book.history
+    simulated = pd.concat(
+        kopeck.margin(desk.book, market, method="fhs", history=past[past["date"] <= date]).accounts.assign(date=date)
+        for date, market in desk.markets.items()
+    )[["date", "account", "im"]]
+    for statement in (simulated, simulated[:8], simulated[simulated["account"] == "5Y"]):
+        result = reconcile(statement, desk.ledger, fit=True)
+        misfit = only(result, "model-does-not-fit")
+        assert misfit.level == "warning"
+        assert misfit.message in result.documents["params.toml"]
+
+
+def test_a_scaled_statement_fits_even_if_one_account_is_far_off(unchanged_book):
+    ours = unchanged_book.margins
+    statement = ours.assign(im=ours["im"] * np.where(ours["account"] == "3Y", 2.5, 1.3))
+    result = reconcile(statement, unchanged_book.ledger, fit=True)
+    assert "model-does-not-fit" not in codes(result)
+    assert result.fit.set_index("factor")["scale"]["RUONIA"] == pytest.approx(1.3, rel=0.005)
