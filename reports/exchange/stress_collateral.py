@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from reports.formats import ROUBLES, Format
-from reports.language import N_, _, translate_term
+from reports.language import N_, NC_, _, translate_term
 from reports.parts import Chart, Grid, Heading, PagePart, Text, table_section
 from reports.plots import BLUE, ORANGE, RED, panel_rows, panels, short_name
 from reports.report import Report
@@ -75,7 +75,11 @@ def _member_panels(members: pd.DataFrame, excess: pd.DataFrame, figure: "Figure"
     """A panel to draw on for each member and market. One legend follows the last."""
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-    markets = {"fx": translate_term("fx", "market"), "securities": _("securities"), "derivatives": _("derivatives")}
+    markets = {
+        "fx": translate_term(NC_("market", "FX"), "market"),
+        "securities": _("securities"),
+        "derivatives": _("derivatives"),
+    }
     plots, padding = panels(figure, len(members)), pd.Timedelta(days=3)
     for plot, (_row, member) in zip(plots, members.iterrows(), strict=True):
         yield plot, member

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from reports.formats import ROUBLES, Format
-from reports.language import N_, _
+from reports.language import N_, _, date_text
 from reports.otc import stress
 from reports.otc.daily import EXPLAIN_FORMATS
 from reports.otc.risk import PRICE_FORMATS
@@ -33,7 +33,7 @@ FORECAST_FORMATS = stress.FORMATS | {
     "later_calls": ROUBLES,
     "vm": Format(label=N_("VM")),
 }
-_MAX_CHARTS = 6
+_MAX_CHARTS, _MAX_DAY_LABELS = 6, 6
 
 
 def _draw_before_and_after(accounts: pd.DataFrame, figure: "Figure") -> None:
@@ -66,6 +66,8 @@ def what_if_pages(result: Report) -> Iterator[PagePart]:
 def _draw_forecast(account: str, days: pd.DataFrame, figure: "Figure") -> None:
     axes = figure.subplots()
     axes.plot(days["date"], days["im"], color=BLUE, marker=".", markersize=3, label=_("initial margin"))
+    if len(days) <= _MAX_DAY_LABELS:  # Matplotlib would mark the hours of so few days.
+        axes.set_xticks(days["date"], [date_text(day) for day in days["date"]])
     axes.bar(days["date"], days["call"], color=RED, width=0.8, label=_("call"))
     axes.set(
         title=short_name(account, 80), ylabel=_("RUB"), ylim=(0, 1.1 * max(days["im"].max(), days["call"].max(), 1))
