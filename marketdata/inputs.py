@@ -16,7 +16,7 @@ import pandas as pd
 
 from marketdata.base.days import date_of
 from marketdata.base.errors import InputError, refuse
-from marketdata.base.messages import Message, Text, counted, note, phrase, problem, uncoded, warning
+from marketdata.base.messages import Message, Text, counted, note, phrase, problem, warning
 from marketdata.base.notes import Findings
 from marketdata.base.progress import stage
 from marketdata.base.reading import Reading
@@ -289,14 +289,6 @@ class Inputs:
         """A calculation's tables and facts, with all the notes about its input."""
         return Findings(tables, list(dict.fromkeys(self.notes)), facts)
 
-    def warn(self, message: str) -> None:  # transitional
-        """Say that a figure may be wrong."""
-        self.notes.append(uncoded("warning", message))
-
-    def note(self, message: str) -> None:  # transitional
-        """Say what was done."""
-        self.notes.append(uncoded("note", message))
-
     def warn_of_similar_names(self, column: str, main: Table, *others: Table) -> None:
         """Warn of similar names across tables. Those within one table got their warning when it was read."""
         own = distinct_names(main, column).tolist()
@@ -322,12 +314,6 @@ class Inputs:
                     date=date_of(today),
                 )
                 self.notes.append(stale.at(table.name))
-
-    settle, warn_of_twins, warn_of_other_days = (
-        raise_problems,
-        warn_of_similar_names,
-        warn_of_stale_files,
-    )  # transitional
 
     def _read_by_name(self, candidate: Candidate) -> list[Sheet]:
         """Read a publisher's file, or a source that is named after its table. For any other, return its sheets."""

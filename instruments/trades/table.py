@@ -44,7 +44,7 @@ TRADES = Schema(
     "trades",
     (
         Column("id", "id", True, spellings.ID_HEADERS, fallbacks=spellings.OTHER_ID_HEADERS),
-        Column("account", "text", True, ("счет", "портфель", "расчетный код"), warn_of_twins=True),
+        Column("account", "text", True, ("счет", "портфель", "расчетный код"), groups_rows=True),
         Column("product", "choice", True, ("продукт", "тип", "тип сделки", "инструмент"), _PRODUCT_CHOICES),
         Column("pool", "code", aliases=("csa", "пул", "валюта маржи"), choices=CURRENCIES),
         Column("trade_date", "date", aliases=("дата сделки", "дата заключения")),
@@ -211,6 +211,3 @@ def _cells_differ(old: Any, new: Any, at: Ints) -> Mask:
         old, new = as_categories(old), as_categories(new)
         return np.asarray(new.categories.get_indexer(old.categories)[old.codes[at]] != new.codes)
     return np.asarray(pc.not_equal(arrow_text(old).take(at), arrow_text(new)).to_numpy(zero_copy_only=False))
-
-
-from instruments.base.cells import find_positions as find_positions  # noqa  # forwarded

@@ -55,7 +55,7 @@ EXPORT = Schema(
         Column("валюта_2", "code", choices=CURRENCIES),
         Column("страйк", "fraction"),
         Column("csa", "code", choices=CURRENCIES),
-        Column("счет", "text", warn_of_twins=True),
+        Column("счет", "text", groups_rows=True),
         Column("статус", "text"),
         Column("сумма_премии", "number"),
         Column("дата_премии", "date"),

@@ -95,10 +95,3 @@ def tenor_years(name: str) -> float:
     """A tenor's rough length in years, for sorting and plots."""
     months, days = tenor_length(name)
     return months / 12 + days / 365
-
-
-def __getattr__(name: str) -> object:  # transitional
-    old = {"word": normalize_word, "code": normalize_code, "tenor": parse_tenor, "dated": dated_tenor}
-    if name in old:
-        return old[name]
-    raise AttributeError(name)

@@ -49,10 +49,6 @@ class ParsedColumn:
     warning: Message | None = None
     """Says that the cells could have been meant in another way."""
 
-    @property
-    def doubt(self) -> str:  # transitional
-        return str(self.warning or "")
-
     @classmethod
     def from_distinct(cls, values: Any, blank: Mask, codes: Ints, messages: Mapping[int, Message]) -> "ParsedColumn":
         """Build the column when `blank` and `messages` describe its distinct cells, to which `codes` points."""

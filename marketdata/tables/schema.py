@@ -61,10 +61,6 @@ class Column:
     """Whether this `text` column has names that group rows, such as accounts. Similar names then get a warning."""
     fallbacks: Sequence[str] = ()
     """Headers that stand for it only where none of its other names does; otherwise they are unread columns."""
-    warn_of_twins: bool = False  # transitional
-
-    def __post_init__(self) -> None:  # transitional
-        object.__setattr__(self, "groups_rows", self.groups_rows or self.warn_of_twins)
 
     @cached_property
     def headers(self) -> tuple[str, ...]:

@@ -128,7 +128,7 @@ def _frame_column(column: pd.Series) -> pa.Array:
         with suppress(pa.ArrowException):  # Arrow lacks some numeric types, such as sparse ones.
             return pa.array(column.to_numpy() if isinstance(kind, np.dtype) else column.array, from_pandas=True)
     cells = column.to_numpy(dtype=object)
-    return pa.array([cell_text(value) for value in np.where(pd.isna(cells), None, cells)], pa.string())
+    return pa.array([cell_text(value) for value in np.where(pd.isna(cells), "", cells)], pa.string())
 
 
 def _parquet_sheet(data: bytes, name: str) -> Sheet:

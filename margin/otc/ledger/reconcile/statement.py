@@ -45,7 +45,7 @@ STATEMENT = Schema(
     "statement",
     (
         Column("date", "date", True, _DATE, fallbacks=("дата торгов", "дата клиринга")),
-        Column("account", "text", True, _ACCOUNT, warn_of_twins=True, fallbacks=("код раздела", "раздел")),
+        Column("account", "text", True, _ACCOUNT, groups_rows=True, fallbacks=("код раздела", "раздел")),
         Column("id", "id", aliases=_ID),
         Column("currency", "code", aliases=("pool", "ccy", "валюта", "пул", "валюта маржи"), choices=CURRENCIES),
         *(Column(item, "number", aliases=names, fallbacks=_rouble_headers(item)) for item, names in _FIGURES.items()),
