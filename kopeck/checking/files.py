@@ -24,7 +24,7 @@ from kopeck.checking.tables import (
 )
 from margin.otc.parameters import load_parameters
 from marketdata.base.errors import InputError, NoTableError, gathering
-from marketdata.base.messages import Message, Phrase, format_list, phrase, problem, warning
+from marketdata.base.messages import Message, Phrase, Text, format_list, phrase, problem, warning
 from marketdata.base.notes import Findings
 from marketdata.base.reading import Reading, decode, path_text, read_bytes
 from marketdata.layouts import layout_of
@@ -205,7 +205,7 @@ def _recognise_desk_table(sheet: Sheet, trades: DeskTable) -> DeskTable | None:
     return found or (trades if nearly_holds_trades(sheet) else None)
 
 
-def _file_rows(table: Table, kind: str) -> Iterator[FileRow]:
+def _file_rows(table: Table, kind: Text | str) -> Iterator[FileRow]:
     for name, part in table.by_file().items():
         dates = _dates_in(part)
         yield FileRow(name, kind, table.form, len(part), dates.min(), dates.max())

@@ -19,7 +19,7 @@ from margin.otc.planning.scenarios import SCENARIOS, read_scenarios
 from margin.radius import tables as radius
 from margin.single_limit import tables as single_limit
 from marketdata.base.errors import gathering, refuse
-from marketdata.base.messages import Message, format_list, problem, warning
+from marketdata.base.messages import Message, Text, format_list, problem, warning
 from marketdata.base.reading import Reading
 from marketdata.base.words import normalize_word
 from marketdata.inputs import TableSet, sorted_problems
@@ -70,8 +70,8 @@ def trades_table(words: ExportWords) -> DeskTable:
     def read(sheets: list[Sheet], reading: Reading) -> Table:
         # Orders need no account, and only a file's name tells them from a book, which does.
         are_orders = _ORDERS.search(normalize_word(Path(sheets[0].name).name))
-        entry = EntryOptions(account=DEFAULT_ACCOUNT if are_orders else None)
-        return read_trades({"trades": sheets, **words}, reading, entry=entry)
+        options = EntryOptions(account=DEFAULT_ACCOUNT if are_orders else None)
+        return read_trades({"trades": sheets, **words}, reading, options=options)
 
     return DeskTable(TRADES.name, holds_trades, read)
 
@@ -105,7 +105,7 @@ _METHODOLOGIES = (futures.TABLES, radius.TABLES, single_limit.TABLES, stress_der
 class CheckedTables(NamedTuple):
     """A file's tables, each with the name of its kind, and the notes that a job would give."""
 
-    tables: list[tuple[str, Table]]
+    tables: list[tuple[Text | str, Table]]
     notes: list[Message]
 
 
