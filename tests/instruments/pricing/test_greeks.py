@@ -158,5 +158,4 @@ def test_eurusd_prices_in_its_own_pools_without_a_rouble_rate():
     assert priced["orders"]["fx_rate"].tolist() == pytest.approx([1.0937 + 0.00032] * 4, abs=0.05e-4)
     assert priced.trades["fx_delta"].tolist() == pytest.approx([100e6] * 4, rel=2e-3)
     assert priced.trades[["npv_rub", "dv01", "carry"]].isna().all(axis=None)
-    with pytest.raises(kopeck.InputError, match="missing"):
-        kopeck.price("buy 100m EURUSD 1W", quotes)
+    assert "missing-fx-rate" in codes(problems_of(kopeck.price, "buy 100m EURUSD 1W", quotes))

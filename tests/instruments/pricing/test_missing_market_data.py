@@ -1,4 +1,4 @@
-"""A refusal for want of quotes names the trades that need them."""
+"""When quotes are missing, the refusal names the trades that need them."""
 
 import kopeck
 from tests.cases import MOEX, ois, trades

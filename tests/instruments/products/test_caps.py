@@ -5,8 +5,9 @@ import pytest
 import QuantLib as ql
 
 import kopeck
-from tests.cases import full_market, refusal, trades
+from tests.cases import full_market, trades
 from tests.instruments.markets import VOLATILITY_BP, cap_market, cap_tables, fixing, flows, npvs, settled
+from tests.messages import only, problems_of
 
 CAP = {"product": "CAP", "start": "2020-07-15", "end": "3Y", "side": "buy", "notional": 1e9, "index": "KEYRATE"}
 
@@ -50,7 +51,8 @@ def test_a_caplet_that_has_fixed_pays_what_it_is_in_the_money_and_needs_no_volat
     expected = [1e9 * years * (rate - 0.03), 0, -1e9 * years * (0.09 - rate)]
     assert settled(book, "2020-09-09")["amount"].tolist() == pytest.approx(expected)
     assert npvs(book.assign(start="2020-08-10"), full_market())[1] == 0
-    assert "no volatility is quoted for MOSPRIME3M" in refusal(kopeck.price, book.assign(end="1Y"), full_market())
+    problems = problems_of(kopeck.price, book.assign(end="1Y"), full_market())
+    assert only(problems, "missing-normal-volatility").fields["index"] == "MOSPRIME3M"
 
 
 def test_its_deltas_to_volatility_add_up_to_a_move_of_the_quote_and_bear_margin():

@@ -17,12 +17,11 @@ from tests.cases import (
     market_of,
     ois,
     quotes_of,
-    refusal,
     table,
     trades,
     with_quote,
 )
-from tests.messages import codes
+from tests.messages import codes, only, problems_of
 
 INDEX_OF = {"MOSPRIME": "MOSPRIME3M", "USDLIBOR": "USDLIBOR3M", "EURIBOR": "EURIBOR3M", "CHFLIBOR": "CHFLIBOR6M"}
 
@@ -252,8 +251,9 @@ def test_a_quotes_delta_passes_through_every_curve_built_on_it():
 
 def test_missing_smile_fx_rate_and_quotes_are_named():
     quotes, book = quotes_of(NCC), trades(option("CALL", strike=80))
-    assert "no smile is quoted for USDRUB" in refusal(
-        kopeck.price, book, quotes.query("instrument not in ['ATM', 'RR', 'BF']")
-    )
-    assert "no USDRUB SPOT" in refusal(kopeck.price, book, quotes.query("instrument != 'SPOT'"))
-    assert "none for the curve USDLIBOR" in refusal(kopeck.price, book, quotes.query("curve != 'USDLIBOR'"))
+    for kept, code, field, name in [
+        ("instrument not in ['ATM', 'RR', 'BF']", "missing-smile", "pair", "USDRUB"),
+        ("instrument != 'SPOT'", "missing-fx-rate", "pair", "USDRUB"),
+        ("curve != 'USDLIBOR'", "missing-quotes", "curve", "USDLIBOR"),
+    ]:
+        assert only(problems_of(kopeck.price, book, quotes.query(kept)), code).fields[field] == name

@@ -5,7 +5,7 @@ import datetime as dt
 import pytest
 
 import kopeck
-from tests.cases import MOEX, NCC, fixings_of, market_of, ois, quotes_of, refusal, table, trades
+from tests.cases import MOEX, NCC, fixings_of, market_of, ois, quotes_of, table, trades
 from tests.instruments.markets import faults
 from tests.messages import codes, only, problems_of
 
@@ -63,19 +63,19 @@ def test_a_trade_that_cannot_be_meant(changes, cause):
 
 def test_a_missing_quote_or_parameter(tmp_path):
     without = [quotes_of(MOEX).query("curve != 'RUSFAR'"), fixings_of(MOEX)]
-    assert "none for the curve RUSFAR on 2026-03-02" in refusal(
-        kopeck.margin, MOEX / "trades.csv", without, MOEX / "params.toml"
-    )
+    missing = only(problems_of(kopeck.margin, MOEX / "trades.csv", without, MOEX / "params.toml"), "missing-quotes")
+    assert (missing.fields["curve"], missing.fields["date"]) == ("RUSFAR", dt.date(2026, 3, 2))
     assert len(kopeck.price(trades(ois()), without).trades) == 1
     text = (MOEX / "params.toml").read_text()
-    for broken, cause in [
-        (text[: text.index("[curve.KEYRATE]")], "the book needs [curve.KEYRATE]"),
-        (text.replace("f = 3.3\n", "", 1), "the key curve.RUONIA.f is missing"),
-        (text.replace("0.7, 0.718, ", "", 1), "has 16 entries"),
-        (text + "[fx.USD]\nrate = 0.1\nhorizon = 2\nliquidity = 1", "so write 10"),
+    for broken, code, field, value in [
+        (text[: text.index("[curve.KEYRATE]")], "missing-parameter", "table", "[curve.KEYRATE]"),
+        (text.replace("f = 3.3\n", "", 1), "missing-key", "key", "curve.RUONIA.f"),
+        (text.replace("0.7, 0.718, ", "", 1), "bad-shape-length", "given", 16),
+        (text + "[fx.USD]\nrate = 0.1\nhorizon = 2\nliquidity = 1", "risk-rate-as-decimal", "percent", 10),
     ]:
         (tmp_path / "p.toml").write_text(broken)
-        assert cause in refusal(kopeck.margin, MOEX / "trades.csv", market_of(MOEX), tmp_path / "p.toml")
+        problems = problems_of(kopeck.margin, MOEX / "trades.csv", market_of(MOEX), tmp_path / "p.toml")
+        assert str(only(problems, code).fields[field]) == str(value)
 
 
 def test_matured_extrapolated_and_unused_cells_are_reported():
