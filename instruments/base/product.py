@@ -83,11 +83,6 @@ class TradeGroup:
     notionals: NotionalSteps | None = None
     """How the notionals change, or None if they are constant."""
 
-    @property
-    def kind(self) -> Conventions:  # transitional
-        """The former name of `conventions`."""
-        return self.conventions
-
     def currencies(self, model: Model) -> tuple[str, ...]:
         """The currency of the index, or the two currencies of the pair."""
         conventions = self.conventions

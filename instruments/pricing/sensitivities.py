@@ -32,7 +32,7 @@ from marketdata.base.parallel import parallel_map
 _ROUNDING_NOISE = 1e-14
 _SPACINGS = (2, 3, KEY_TENOR_COUNT)
 """The distances between the bumps of a comb, in key tenors. The last one bumps each tenor alone."""
-_WORTH_A_COMB, _PERIODS_AT_A_TIME = 500, 20_000
+_FEWEST_PERIODS_PER_COMB, _PERIODS_AT_A_TIME = 500, 20_000
 
 
 class PeriodDeltas(NamedTuple):
@@ -83,7 +83,7 @@ def _split_by_comb(reach: Ints) -> Iterator[tuple[int, Ints]]:
     left = np.arange(len(reach))
     for spacing in _SPACINGS:
         fits = reach[left] <= spacing
-        if spacing == KEY_TENOR_COUNT or fits.sum() >= _WORTH_A_COMB:
+        if spacing == KEY_TENOR_COUNT or fits.sum() >= _FEWEST_PERIODS_PER_COMB:
             periods, left = left[fits], left[~fits]
             for start in range(0, len(periods), _PERIODS_AT_A_TIME):
                 yield spacing, periods[start : start + _PERIODS_AT_A_TIME]

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from instruments.base.cells import NOTIONAL_SCHEDULE, arrow_text, as_categories, is_filled
 from instruments.base.ticket import PAR
-from instruments.products import PRODUCTS, has_trait, products_with
+from instruments.products import PRODUCTS, has_trait
 from instruments.trades import spellings
 from marketdata.base.arrays import Ints, Mask
 from marketdata.base.messages import phrase
@@ -36,8 +36,6 @@ USED_BY = {
     for name in {name for product in PRODUCTS.values() for name in product.columns}
 }
 """For each column that not every trade has, the names of the products that use it."""
-RATE_SWAPS = products_with(lambda product: product.is_rate_swap)  # transitional
-OPTIONS = products_with(lambda product: product.is_fx_option)  # transitional
 _PRODUCT_CHOICES = {name: product.spellings for name, product in PRODUCTS.items()}
 
 TRADES = Schema(

@@ -36,7 +36,7 @@ def test_deltas_reach_beyond_the_period(tmp_path, monkeypatch):
     book = book.assign(side="pay", notional=1e9)
     market = kopeck.load_market(QUOTES, model=model(tmp_path), date=TODAY)
     one_by_one = kopeck.risk(book, market).deltas
-    monkeypatch.setattr(sensitivities, "_WORTH_A_COMB", 1)
+    monkeypatch.setattr(sensitivities, "_FEWEST_PERIODS_PER_COMB", 1)
     pd.testing.assert_frame_equal(kopeck.risk(book, market).deltas, one_by_one, rtol=1e-9)
     assert one_by_one.set_index(["curve", "tenor"])["delta"]["EURIBOR", "2Y"] > 0
 

@@ -15,7 +15,7 @@ from tests.margin.otc.planning.test_forecast import FX, SWAP, capped_market
 
 
 def test_combs_equal_single_bumps(monkeypatch):
-    monkeypatch.setattr(sensitivities, "_WORTH_A_COMB", 1)
+    monkeypatch.setattr(sensitivities, "_FEWEST_PERIODS_PER_COMB", 1)
     swap = SWAP | {"start": "2020-09-14", "end": "12Y"}
     others = trades(
         FX

@@ -76,7 +76,6 @@ def test_a_record_names_only_columns_that_it_has(product):
     assert named <= product.columns
 
 
-@pytest.mark.xfail(reason="transitional")
 def test_no_code_outside_the_records_names_a_product():
     """Only the reader of the terminal's export may, because it translates the terminal's own product names."""
     # The other names are also those of quoted instruments.
