@@ -12,7 +12,7 @@ from scipy import sparse
 from instruments.pricing.scenarios import KEY_TENOR_COUNT
 from instruments.pricing.sensitivities import DELTA_SHOCK, FxPositions
 from margin.otc.currency_risk import FxRevaluation
-from margin.otc.curve_risk import liquidity_ratio, model_root, scenario_terms
+from margin.otc.curve_risk import CurveModel, CurveRisk, liquidity_ratio, model_root, scenario_terms
 from margin.otc.initial_margin import InitialMargin
 from margin.otc.margin_model import Attribution
 from margin.otc.positions import Positions, chunks, gross_delta
@@ -22,10 +22,14 @@ from marketdata.base.parallel import parallel_map
 
 MOST_REVALUATIONS = 2_000_000
 """Refining the worst FX shock revalues an account's options once for each of its trades; beyond this it is skipped."""
+UNREFINED = note(
+    "unrefined-margin-saved",
+    "the book has so many options that margin_saved looks for the worst FX shock only at the grid's points",
+)
 _TRADES_AT_A_TIME = 8192
 _STEEPEST_OPTION = 3.0
 """No option gains or loses faster than this many forwards do. Without a smile it would be one."""
-_CLOSED_OUT = 1e-12
+CLOSED_OUT = 1e-12
 """A bucket's net delta below this part of a trade's own is rounding."""
 
 
@@ -38,7 +42,7 @@ class _Figures(NamedTuple):
 
 def attribute_margin(positions: Positions, margin: InitialMargin) -> Attribution:
     """Work out each trade's share of its row's margin by the methodology, and what removing it would save."""
-    portfolio, refine = positions.valuation.portfolio, _count_revaluations(positions) <= MOST_REVALUATIONS
+    portfolio, refine = positions.valuation.portfolio, can_refine(positions)
     curves = _CurveAttribution(positions, margin)
     fx = [_FxAttribution(positions, margin, currency, refine) for currency in margin.currencies]
 
@@ -52,16 +56,14 @@ def attribute_margin(positions: Positions, margin: InitialMargin) -> Attribution
     parts = [order[part] for part in chunks(count, _TRADES_AT_A_TIME)]
     for trades, outcome in zip(parts, parallel_map(attribute, parts, "Attributing margin", count), strict=True):
         share[trades], saved[trades] = outcome
-    unrefined = note(
-        "unrefined-margin-saved",
-        "the book has so many options that margin_saved looks for the worst FX shock only at the grid's points",
-    )
-    return Attribution(share, saved, [] if refine else [unrefined])
+    return Attribution(share, saved, [] if refine else [UNREFINED])
 
 
-def _count_revaluations(positions: Positions) -> int:
+def can_refine(positions: Positions) -> bool:
+    """Whether there are few enough options to refine the worst FX shock of each row without each of its trades."""
     trades = np.bincount(positions.netting.row, minlength=positions.netting.rows)
-    return sum(int(np.diff(positions.fx_positions(each).held.indptr) @ trades) for each in positions.currencies)
+    options = (np.diff(positions.fx_positions(each).held.indptr) for each in positions.currencies)
+    return sum(int(each @ trades) for each in options) <= MOST_REVALUATIONS
 
 
 class _CurveAttribution:
@@ -101,7 +103,7 @@ class _CurveAttribution:
             sums = np.bincount(trade_and_factor, values, len(trades) * self.count).astype(float, copy=False)
             return sums.reshape(len(trades), self.count)
 
-        side = np.sign(netted) * (np.abs(netted) > _CLOSED_OUT * np.abs(own))
+        side = np.sign(netted) * (np.abs(netted) > CLOSED_OUT * np.abs(own))
         share = np.bincount(trade, own * self.gradient[in_book], len(trades)).astype(float)
         share += np.einsum("hf,hf->h", by_factor(own * side), self.gross_weight[holder])
         terms = self.curves.terms[holder]
@@ -135,17 +137,26 @@ class _CurveAttribution:
 
 
 def _gradient(margin: InitialMargin, deltas: Floats) -> Floats:
-    """Rows by factors by key tenors: the gradient of the margin for curves, apart from the model-error floor.
-
-    That margin is Σ a·T²/R over the terms T, plus the floors that bind; a = 1 + l, less 1 where a floor replaces it.
-    """
+    """Rows by factors by key tenors: the gradient of the margin for curves, apart from the model-error floor."""
     model, risk = margin.model, margin.curves
-    weight = 1 + risk.ratios - (risk.stb_binds | risk.model_error_binds)[:, :, None]
-    root = model_root(risk.terms, model)[:, :, None]
-    weighted = ((weight * risk.terms**2).sum(axis=2) @ model.same_root)[:, :, None]
-    by_term = risk.terms * (2 * weight / root - weighted / root**3)
-    through_terms = np.einsum("fg,hft->hgt", model.netting, np.einsum("hfc,fct->hft", by_term, model.scenarios))
+    by_factor = shares_gradient(risk.terms, unfloored(risk) + risk.ratios, model)
+    through_terms = np.einsum("fg,hft->hgt", model.netting, by_factor)
     return np.asarray(through_terms + (risk.stb_binds * model.error_stb)[:, :, None] * np.sign(deltas))
+
+
+def unfloored(risk: CurveRisk) -> Floats:
+    """The weight of each term's share in market risk: 0 where a floor takes its place, and otherwise 1."""
+    return np.asarray(1.0 - (risk.stb_binds | risk.model_error_binds)[:, :, None])
+
+
+def shares_gradient(terms: Floats, weight: Floats, model: CurveModel) -> Floats:
+    """The gradient of Σ weight · T² / R over the terms T with their root R, as rows by factors by key tenors.
+
+    It is taken with respect to the deltas that each factor's scenarios act on.
+    """
+    root = model_root(terms, model)[:, :, None]
+    weighted = ((weight * terms**2).sum(axis=2) @ model.same_root)[:, :, None]
+    return np.asarray(np.einsum("hfc,fct->hft", terms * (2 * weight / root - weighted / root**3), model.scenarios))
 
 
 class _FxAttribution:

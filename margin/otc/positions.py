@@ -249,8 +249,13 @@ class Positions:
         return self._gains[id(scenarios)][1]
 
     def trade_gains(self, scenarios: Scenarios, trades: Ints | slice = slice(None)) -> Floats:
-        """These trades by scenarios: the gain by full revaluation."""
-        gains = self.valuation.results(self.valuation.portfolio.weights[trades], scenarios)
+        """These trades by scenarios: the gain by full revaluation. Only the periods that they hold are revalued."""
+        valuation, legs = self.valuation, self._legs_of(trades)
+        gains = np.zeros((legs.shape[0], scenarios.count)) - (legs @ valuation.leg_values)[:, None]
+        for block, accrual in valuation:
+            held = sparse.csr_array(legs[:, block.legs] @ block.members)
+            if len(periods := np.unique(held.indices)):
+                gains += held[:, periods] @ valuation.values(block.periods(periods), accrual.take(periods), scenarios)
         for pool in scenarios.fx.keys() & self.netted_pools:
             gains -= np.outer(self.vm_held_in(pool, trades), scenarios.fx[pool])
         return gains
@@ -288,13 +293,21 @@ class Positions:
     @cached_property
     def trade_exposure(self) -> Exposure:
         """The exposure with a row for each trade. It is dense, so it is meant for orders and not for a whole book."""
-        legs, rates = self.valuation.portfolio.weights, self.parameters.fx
+        return self.exposure_of_trades(slice(None))
+
+    def exposure_of_trades(self, trades: Ints | slice) -> Exposure:
+        """The exposure with a row for each of these trades."""
+        legs, rates = self._legs_of(trades), self.parameters.fx
         deltas = self.risk.curves.deltas(legs, self.factors)
         fx = {
-            currency: FxRevaluation.of(self.trade_fx_positions(currency, legs, slice(None)), rates[currency].rate)
+            currency: FxRevaluation.of(self.trade_fx_positions(currency, legs, trades), rates[currency].rate)
             for currency in self.currencies
         }
-        return Exposure(self.factors, deltas, gross_delta(deltas), fx, self.trade_gains)
+        return Exposure(self.factors, deltas, gross_delta(deltas), fx, partial(self.trade_gains, trades=trades))
+
+    def _legs_of(self, trades: Ints | slice) -> sparse.csr_array:
+        weights = self.valuation.portfolio.weights
+        return weights if isinstance(trades, slice) and trades == slice(None) else weights[trades]
 
 
 BucketDeltas = Callable[[Ints, Ints, tuple[str, ...]], Floats]

@@ -186,7 +186,7 @@ def may_pay_today(portfolio: Portfolio, snapshot: Snapshot) -> bool:
 
 
 def todays_flows(portfolio: Portfolio, market: CalibratedMarket, counted: Mask) -> pd.DataFrame | None:
-    """The `counted` trades' flows of today, as `daily` books them on a ledger's first day. None if there can be none."""
+    """The `counted` trades' flows of today, as on a ledger's first day. It is None if there can be none."""
     if not counted.any() or not may_pay_today(portfolio, market.snapshot):
         return None
     trades, groups = (
@@ -294,8 +294,8 @@ def settled_notes(valuation: Valuation, settled: Mask) -> list[Message]:
         notes.append(
             note(
                 "new-trades-taken-as-settled",
-                "these trades were struck today and are worth {npv:+,.0f} RUB, which the requirement leaves out: {ids}. "
-                "To count it as `daily` does, give them a vm_accumulated of 0",
+                "these trades were struck today and are worth {npv:+,.0f} RUB, which the requirement leaves out: "
+                "{ids}. To count it as `daily` does, give them a vm_accumulated of 0",
                 npv=valuation.npv_rub[new].sum(),
                 ids=format_list(table.frame["id"][new]),
             )

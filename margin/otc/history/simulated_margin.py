@@ -18,22 +18,27 @@ from curves.market import CalibratedMarket
 from curves.model.model import RUB, Model
 from curves.term_structures.curve import KEY_TENORS
 from instruments.pricing.scenarios import KEY_TENOR_COUNT
+from margin.otc.attribution import CLOSED_OUT, UNREFINED, can_refine, shares_gradient, unfloored
 from margin.otc.curve_risk import apply_floors, model_error_floor, scenario_terms, stb_floor
 from margin.otc.history.estimation import HistorySettings
 from margin.otc.history.histories import History
-from margin.otc.history.simulation import Measure, ScenarioSet, build_scenarios, tail_loss
+from margin.otc.history.simulation import Measure, ScenarioSet, build_scenarios, select_scenarios, tail_loss, tail_size
 from margin.otc.initial_margin import InitialMargin, initial_margin
 from margin.otc.margin_model import Attribution, Margin, MarginModel
-from margin.otc.positions import Exposure, Positions, gross_delta
+from margin.otc.positions import Exposure, Positions, chunks, gross_delta
 from margin.otc.risk_parameters import RiskParameters
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import date_of, dates
 from marketdata.base.errors import InputError
 from marketdata.base.messages import Message, Text, format_list, note, phrase, problem, warning
-from marketdata.base.parallel import executor_for
+from marketdata.base.parallel import executor_for, parallel_map
 from marketdata.base.progress import stage
 from marketdata.load import MarketData
 
+MOST_TRADES_ON_ALL_SCENARIOS = 2000
+"""In a larger account, the margin without each trade is taken over its tail and `_SCENARIOS_PAST_THE_TAIL` more."""
+_SCENARIOS_PAST_THE_TAIL = 40
+_TRADES_AT_A_TIME = 2048
 _STALE_DAYS = 14
 _NOTABLE_LONG_END = 0.05
 """Tenors beyond the history get a warning if they hold more than this fraction of an account's deltas on the curve.
@@ -128,10 +133,9 @@ class HistoricalSimulation(MarginModel):
         return SimulatedMargin(exposure, methodology, scenarios, gains, loss, self.model.currency[RUB].overnight)
 
     def attribute(self, positions: Positions, margin: Margin) -> Attribution:
-        """Refuse: the simulation does not share its margin out among trades."""
-        raise InputError(
-            problem("attribution-needs-stb", "{arg.attribution} works only with {arg.method:stb}; leave one out")
-        )
+        """Share the tail loss out by each trade's own loss in the tail's scenarios, and the rest by its gradient."""
+        assert isinstance(margin, SimulatedMargin)
+        return _SimulatedAttribution(self, positions, margin).attribute()
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,18 +153,25 @@ class SimulatedMargin(Margin):
     rouble_curve: str
     """The rouble overnight curve, whose long end another curve can lend."""
 
+    @property
+    def tenors_seen(self) -> tuple[Ints, Ints]:
+        """For each factor, the key tenors that its own history covers, and those that it or its leader's does."""
+        seen, factors = self.scenarios.tenors_seen, self.exposure.factors
+        own = np.array([seen.get(name, 0) for name in factors], dtype=int)
+        led = np.array([seen.get(self.scenarios.leaders.get(name, ""), 0) for name in factors], dtype=int)
+        return own, np.maximum(own, led)
+
     @cached_property
     def not_simulated(self) -> InitialMargin:
         """The methodology's margin without the market risk that is simulated. The liquidity add-on stays whole."""
         whole, exposure, seen = self.methodology, self.exposure, self.scenarios.tenors_seen
         model, itself = whole.model, np.eye(len(exposure.factors))
-        own = np.array([seen.get(name, 0) for name in exposure.factors], dtype=int)
-        led = np.array([seen.get(self.scenarios.leaders.get(name, ""), 0) for name in exposure.factors], dtype=int)
+        own, with_leader = self.tenors_seen
         # A curve's own scenarios act beyond its own history, and its overnight curve's beyond the longer of the two.
         left = _deltas_beyond(exposure.deltas, own)
         terms = scenario_terms(left, replace(model, netting=itself))
         terms += scenario_terms(
-            _deltas_beyond(exposure.deltas, np.maximum(own, led)), replace(model, netting=model.netting - itself)
+            _deltas_beyond(exposure.deltas, with_leader), replace(model, netting=model.netting - itself)
         )
         curves = apply_floors(
             terms, stb_floor(left, model), model_error_floor(exposure.gross * (own == 0), model), model
@@ -248,6 +259,95 @@ class SimulatedMargin(Margin):
                 )
                 fix = phrase("{message}; to simulate them, name a longer curve with {arg.long_end}")
                 yield message.within(fix) if name == self.rouble_curve else message
+
+
+class _SimulatedAttribution:
+    """Each trade's share of the margin by simulation, and what removing it would save."""
+
+    def __init__(self, model: HistoricalSimulation, positions: Positions, margin: SimulatedMargin) -> None:
+        self.model, self.positions, self.margin, self.refine = model, positions, margin, can_refine(positions)
+        whole, rest, (own, with_leader) = margin.methodology, margin.not_simulated.curves, margin.tenors_seen
+        curves, itself = whole.model, np.eye(len(own))
+        liquidity = shares_gradient(whole.curves.terms, whole.curves.ratios, curves)
+        modelled = shares_gradient(rest.terms, unfloored(rest), curves)
+        floor = (rest.stb_binds * curves.error_stb)[:, :, None] * np.sign(_deltas_beyond(margin.exposure.deltas, own))
+        self.gradient = (
+            np.einsum("fg,hft->hgt", curves.netting, liquidity)
+            + _gradient_beyond(modelled + floor, own)
+            + _gradient_beyond(np.einsum("fg,hft->hgt", curves.netting - itself, modelled), with_leader)
+        )
+        """Rows by factors by key tenors: the gradient of the curves' margin that is not simulated."""
+        self.gross_weight = rest.model_error_binds * curves.error_model * (own == 0)
+        not_simulated = [currency not in margin.scenarios.tenors_seen for currency in whole.currencies]
+        self.fx_weight = (whole.fx_ratio + not_simulated) * (whole.fx_loss > 0)
+        self.rest = self._not_simulated(margin.exposure)
+        self.worst_first = [np.argsort(gains, axis=1, kind="stable") for gains in margin.gains]
+        self.trades_in_row = np.bincount(positions.netting.row, minlength=positions.netting.rows)
+
+    def attribute(self) -> Attribution:
+        """Go through the trades in the order of their rows, so that a chunk needs few rows' scenarios."""
+        order = np.argsort(self.positions.netting.buckets.of_trade, kind="stable")
+        order = order[np.argsort(self.positions.netting.row[order], kind="stable")]
+        parts = [order[part] for part in chunks(len(order), _TRADES_AT_A_TIME)]
+        share, saved = np.zeros((2, len(order)))
+        for trades, found in zip(parts, parallel_map(self._of, parts, "Attributing margin", len(order)), strict=True):
+            share[trades], saved[trades] = found
+        notes = [] if self.refine else [UNREFINED]
+        if self.trades_in_row.max(initial=0) > MOST_TRADES_ON_ALL_SCENARIOS:
+            notes.append(
+                note(
+                    "margin-saved-on-worst-scenarios",
+                    "in an account of more than {most:,} trades, margin_saved looks only at the account's worst "
+                    "scenarios, so it can overstate the saving from a trade that dominates the account",
+                    most=MOST_TRADES_ON_ALL_SCENARIOS,
+                )
+            )
+        return Attribution(share, saved, notes)
+
+    def _of(self, trades: Ints) -> Floats:
+        """The shares and the savings of some trades, as two rows."""
+        return np.asarray(sum((self._tail(trades, at) for at in range(len(self.worst_first))), self._rest(trades)))
+
+    def _tail(self, trades: Ints, panel: int) -> Floats:
+        rows, gains, worst_first = self.positions.netting.row[trades], self.margin.gains[panel], self.worst_first[panel]
+        confidence, measure, count = self.model.settings.confidence, self.model.measure, gains.shape[1]
+        size = tail_size(count, confidence)
+        large = self.trades_in_row[rows].min() > MOST_TRADES_ON_ALL_SCENARIOS
+        columns = np.unique(worst_first[np.unique(rows), : size + _SCENARIOS_PAST_THE_TAIL if large else count])
+        own = self.positions.trade_gains(select_scenarios(self.margin.scenarios.panels[panel].scenarios, columns), trades)
+        tail = np.searchsorted(columns, worst_first[rows, size - 1 if measure == "var" else 0 : size])
+        loss = tail_loss(gains, confidence, measure)[rows]
+        share = -np.take_along_axis(own, tail, axis=1).mean(axis=1) * (loss > 0)
+        return np.array([share, loss - tail_loss(gains[:, columns][rows] - own, confidence, measure, count)])
+
+    def _rest(self, trades: Ints) -> Floats:
+        positions, book, whole = self.positions, self.margin.exposure, self.margin.methodology
+        rows, own, buckets = positions.netting.row[trades], positions.exposure_of_trades(trades), positions.netting.buckets
+        distinct, bucket = np.unique(buckets.of_trade[trades], return_inverse=True)
+        netted = positions.risk.curves.deltas(buckets.legs, book.factors, distinct)[bucket]
+        side = np.sign(netted) * (np.abs(netted) > CLOSED_OUT * np.abs(own.deltas))
+        share = np.einsum("hft,hft->h", own.deltas, self.gradient[rows] + side * self.gross_weight[rows][:, :, None])
+        for at, currency in enumerate(whole.currencies):
+            share -= self.fx_weight[rows, at] * own.fx[currency].change(np.arange(len(rows)), whole.fx_shock[rows, at])
+        without = replace(
+            book,
+            deltas=book.deltas[rows] - own.deltas,
+            gross=book.gross[rows] + gross_delta(netted - own.deltas) - gross_delta(netted),
+            fx={currency: each[rows].plus(own.fx[currency], -1) for currency, each in book.fx.items()},
+        )
+        return np.array([share, self.rest[rows] - self._not_simulated(without)])
+
+    def _not_simulated(self, exposure: Exposure) -> Floats:
+        """The margin of some rows apart from their tail loss."""
+        methodology = initial_margin(exposure, self.positions.market, self.positions.parameters, self.refine)
+        return replace(self.margin, exposure=exposure, methodology=methodology).not_simulated.im
+
+
+def _gradient_beyond(gradient: Floats, seen: Ints) -> Floats:
+    """Turn a gradient with respect to `_deltas_beyond` into one with respect to the deltas themselves."""
+    last_seen = np.arange(KEY_TENOR_COUNT) == seen[:, None] - 1
+    at_last_seen = (gradient * last_seen).sum(axis=2, keepdims=True)
+    return np.asarray((gradient - at_last_seen) * (np.arange(KEY_TENOR_COUNT) >= seen[:, None]))
 
 
 def _deltas_beyond(deltas: Floats, seen: Ints) -> Floats:

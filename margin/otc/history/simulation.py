@@ -5,6 +5,7 @@ This module chooses the factors, days and tenors that a history can simulate. `s
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -49,12 +50,25 @@ def scenarios_of(moves: Mapping[str, Floats], model: Model) -> Scenarios:
     return Scenarios(len(next(iter(moves.values()))), shifts, fx, keep_smile_sound=True)
 
 
-def tail_loss(gains: Floats, confidence: float, measure: Measure) -> Floats:
+def tail_size(scenarios: int, confidence: float) -> int:
+    """The number of scenarios beyond the confidence level, rounded down, but at least 1."""
+    return max(1, math.floor(round(scenarios * (100 - confidence) / 100, 6)))
+
+
+def select_scenarios(scenarios: Scenarios, columns: Ints) -> Scenarios:
+    """Some of the scenarios, by their numbers."""
+    shifts = {factor: each[:, columns] for factor, each in scenarios.shifts.items()}
+    fx = {currency: each[columns] for currency, each in scenarios.fx.items()}
+    return replace(scenarios, count=len(columns), shifts=shifts, fx=fx)
+
+
+def tail_loss(gains: Floats, confidence: float, measure: Measure, scenarios: int | None = None) -> Floats:
     """Each row's k-th worst loss (`var`), or the mean of its k worst (`es`), and never below zero.
 
-    `gains` is rows by scenarios, and k = ⌊scenarios × (1 − confidence)⌋, but at least 1.
+    `gains` is rows by scenarios, and k is their `tail_size`. If it has only the worst of them, `scenarios` is the
+    number of all.
     """
-    count = max(1, math.floor(round(gains.shape[1] * (100 - confidence) / 100, 6)))
+    count = tail_size(scenarios or gains.shape[1], confidence)
     worst = -np.partition(gains, count - 1, axis=1)[:, :count]
     return np.asarray(np.maximum(worst.min(axis=1) if measure == "var" else worst.mean(axis=1), 0))
 

@@ -98,7 +98,8 @@ def eventful_trades(seed, before, today):
 
     fx = {"pair": "USDRUB", "notional": 1e6}
     rows = [
-        *({"product": "IRS", "index": name, "start": ago(12), "end": "3Y", "rate": 6, "notional": 1e9} for name in ("KEYRATE", "MOSPRIME3M")),
+        {"product": "IRS", "index": "KEYRATE", "start": ago(12), "end": "3Y", "rate": 6, "notional": 1e9},
+        {"product": "IRS", "index": "MOSPRIME3M", "start": ago(12), "end": "3Y", "rate": 6, "notional": 1e9},
         {"product": "OIS", "index": "RUONIA", "start": ago(6), "end": "6M", "rate": 5, "notional": 1e9},
         {"product": "XCCY", "index": "USDLIBOR3M", "start": today, "end": "2Y", "rate": 5, "fx_rate": 75} | fx,
         {"product": "FXFWD", "end": today, "fx_rate": 74} | fx,

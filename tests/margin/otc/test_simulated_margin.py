@@ -10,7 +10,9 @@ from instruments.pricing.portfolio import read_portfolio
 from instruments.pricing.pricer import Valuation
 from kopeck.api.loading import MarginOptions, load_inputs, with_margin_model
 from marketdata.base.reading import DEFAULT_READING
-from tests.cases import MOEX, market_of, ois, quotes_of, trades
+from benchmarks import books
+from margin.otc.history import simulated_margin
+from tests.cases import EVERY_KIND, MOEX, NCC, full_market, market_of, ois, quotes_of, trades
 from tests.margin.otc.history.made_up import history, moves
 from tests.messages import codes, only, problems_of
 
@@ -93,3 +95,33 @@ def test_orders_are_simulated_as_the_combined_book_is():
     book = with_margin_model(loaded, MarginOptions("fhs", past, workers=1), DEFAULT_READING).book
     after = book.with_orders(Valuation(read_portfolio(rows[1:], book.market.snapshot), book.market))
     assert after.balances.im == pytest.approx(simulated(rows, *past).accounts["im"].to_numpy(), rel=1e-9)
+
+
+def mixed_book(params, measure):
+    """RUONIA is simulated to two years and the dollar in full. The other factors keep the methodology's margin."""
+    rows = books.random_book(30, EVERY_KIND, accounts=2, seed=3)
+    days, walk = pd.bdate_range(end="2020-09-10", periods=301), np.exp(moves(301)[::-1, 0].cumsum() / 1e3)
+    ruonia = to_two_years(history(moves(300), last="2020-09-10"))
+    past = [ruonia, pd.DataFrame({"date": days, "curve": "USDRUB", "instrument": "SPOT", "quote": 75 * walk})]
+    loaded = load_inputs(rows, full_market(), params, None, None, None, DEFAULT_READING)
+    return with_margin_model(loaded, MarginOptions("fhs", past, measure, workers=1), DEFAULT_READING).book
+
+
+@pytest.mark.parametrize(("measure", "fx_risk"), [("var", "as_printed"), ("es", "net_of_vm")])
+def test_shares_add_up_and_savings_are_those_of_the_book_without_the_trade(measure, fx_risk):
+    book = mixed_book(kopeck.Parameters(NCC / "params.toml").with_values({"fx_risk": fx_risk}), measure)
+    rows, im = book.positions.netting.row, book.margin.im
+    assert book.margin.liquidity_risk.any()
+    assert np.bincount(rows, book.attribution.share) == pytest.approx(im, rel=1e-9)
+    without = [book.select(np.arange(len(rows)) != trade).margin.im[row] for trade, row in enumerate(rows)]
+    assert book.attribution.saved == pytest.approx(im[rows] - without, abs=0.01)
+
+
+def test_a_large_accounts_savings_are_never_understated(monkeypatch):
+    exact = mixed_book(NCC / "params.toml", "es").attribution
+    monkeypatch.setattr(simulated_margin, "MOST_TRADES_ON_ALL_SCENARIOS", 5)
+    quick = mixed_book(NCC / "params.toml", "es").attribution
+    assert quick.share == pytest.approx(exact.share)
+    assert (quick.saved >= exact.saved - 0.01).all()
+    assert np.median(quick.saved - exact.saved) < 0.01
+    assert codes(quick.notes) == ["margin-saved-on-worst-scenarios"]
