@@ -75,7 +75,7 @@ class FxRevaluation:
         points = _COARSE_POINTS if len(self.shocks) == len(_GRID) else slice(None)
         return FxRevaluation(self.shocks[points], self.profile[:, points], self.bumped, self.change)
 
-    def holding(self, funds: Floats) -> "FxRevaluation":
+    def with_cash(self, funds: Floats) -> "FxRevaluation":
         """Add cash in the currency to each row. `funds` is its value in roubles, and it gains δ · `funds`."""
         return self.plus(self._linear(funds, self.shocks))
 

@@ -61,7 +61,7 @@ class InitialMargin(Margin):
         for currency, value in funds.items():
             if currency in self.fx:
                 rows = np.flatnonzero(value)
-                together, _ = self.fx[currency][rows].holding(value[rows]).worst()
+                together, _ = self.fx[currency][rows].with_cash(value[rows]).worst()
                 netting[rows] += self.fx_loss[rows, self.currencies.index(currency)] - together
             elif currency != RUB:
                 netting -= np.abs(value) * self.parameters.fx[currency].rate / 100
@@ -112,7 +112,7 @@ def net_of_vm_notes(positions: Positions, accounts: pd.Index) -> list[Message]:
     fx = dict(exposure.fx)
     for pool in pools:
         held = fx.get(pool) or FxRevaluation.of_cash(np.zeros(positions.netting.rows), parameters.fx[pool].rate)
-        fx[pool] = held.holding(-positions.netting.total(positions.vm_held_in(pool)))
+        fx[pool] = held.with_cash(-positions.netting.total(positions.vm_held_in(pool)))
     printed = initial_margin(exposure, market, parameters).im
     change = initial_margin(replace(exposure, fx=fx), market, parameters).im - printed
     rows = np.flatnonzero(np.abs(change) > np.maximum(_NOTABLE_CHANGE * printed, 1))

@@ -150,7 +150,7 @@ class CurveEstimate(NamedTuple):
         )  # fmt: skip
 
 
-def require_length(name: str, count: int, needed: int, purpose: Text) -> None:
+def require_length(name: str | Text, count: int, needed: int, purpose: Text) -> None:
     """Refuse a history that has too few daily changes for a purpose, such as "an estimate"."""
     if count < needed:
         raise InputError(

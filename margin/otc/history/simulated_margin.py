@@ -314,7 +314,9 @@ class _SimulatedAttribution:
         size = tail_size(count, confidence)
         large = self.trades_in_row[rows].min() > MOST_TRADES_ON_ALL_SCENARIOS
         columns = np.unique(worst_first[np.unique(rows), : size + _SCENARIOS_PAST_THE_TAIL if large else count])
-        own = self.positions.trade_gains(select_scenarios(self.margin.scenarios.panels[panel].scenarios, columns), trades)
+        own = self.positions.trade_gains(
+            select_scenarios(self.margin.scenarios.panels[panel].scenarios, columns), trades
+        )
         tail = np.searchsorted(columns, worst_first[rows, size - 1 if measure == "var" else 0 : size])
         loss = tail_loss(gains, confidence, measure)[rows]
         share = -np.take_along_axis(own, tail, axis=1).mean(axis=1) * (loss > 0)
@@ -322,7 +324,11 @@ class _SimulatedAttribution:
 
     def _rest(self, trades: Ints) -> Floats:
         positions, book, whole = self.positions, self.margin.exposure, self.margin.methodology
-        rows, own, buckets = positions.netting.row[trades], positions.exposure_of_trades(trades), positions.netting.buckets
+        rows, own, buckets = (
+            positions.netting.row[trades],
+            positions.exposure_of_trades(trades),
+            positions.netting.buckets,
+        )
         distinct, bucket = np.unique(buckets.of_trade[trades], return_inverse=True)
         netted = positions.risk.curves.deltas(buckets.legs, book.factors, distinct)[bucket]
         side = np.sign(netted) * (np.abs(netted) > CLOSED_OUT * np.abs(own.deltas))

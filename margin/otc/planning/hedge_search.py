@@ -83,7 +83,9 @@ class HedgedMargin:
         deltas = self._book.deltas + np.tensordot(notionals, self._unit.deltas, 1)
         change = np.abs(self._held + notionals @ self._added) - np.abs(self._held)
         gross = self._book.gross + (self._by_factor @ change.T).T
-        fx = {currency: held[same].holding(notionals @ self._value_in(currency)) for currency, held in self._fx.items()}
+        fx = {
+            currency: held[same].with_cash(notionals @ self._value_in(currency)) for currency, held in self._fx.items()
+        }
 
         def gains(scenarios: Scenarios) -> Floats:
             return np.asarray(self._book.gains(scenarios) + notionals @ self._unit.gains(scenarios))

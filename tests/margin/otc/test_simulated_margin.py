@@ -5,13 +5,13 @@ import pandas as pd
 import pytest
 
 import kopeck
+from benchmarks import books
 from curves.term_structures.curve import KEY_TENORS
 from instruments.pricing.portfolio import read_portfolio
 from instruments.pricing.pricer import Valuation
 from kopeck.api.loading import MarginOptions, load_inputs, with_margin_model
-from marketdata.base.reading import DEFAULT_READING
-from benchmarks import books
 from margin.otc.history import simulated_margin
+from marketdata.base.reading import DEFAULT_READING
 from tests.cases import EVERY_KIND, MOEX, NCC, full_market, market_of, ois, quotes_of, trades
 from tests.margin.otc.history.made_up import history, moves
 from tests.messages import codes, only, problems_of
