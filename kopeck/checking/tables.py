@@ -127,15 +127,15 @@ def check_exchange_file(sheets: Sequence[Sheet], reading: Reading) -> CheckedTab
             table = table_set.read(kind, part, reading)
             checked.tables.append((table_set.schemas[kind].name if isinstance(kind, str) else kind.title, table))
             checked.notes.extend(table.notes)
-    for kind, count in Counter(kind for kind, _ in checked.tables).items():
+    for title, count in Counter(title for title, _ in checked.tables).items():
         if count > 1:
             checked.notes.append(
                 warning(
                     "repeated-table",
                     "{sheets} all hold {kind}. A job reads all sheets of positions together, but of any other table "
                     "it reads only the sheet that has the table's name",
-                    sheets=format_list([table.name for each, table in checked.tables if each == kind]),
-                    kind=kind,
+                    sheets=format_list([table.name for each, table in checked.tables if each == title]),
+                    kind=title,
                 )
             )
     refuse([*problems, *sorted_problems([table for _, table in checked.tables])])
