@@ -58,7 +58,7 @@ REQUESTS = {
 }
 CORRECTED = {
     # The days of one account are not independent evidence for a fitted scale.
-    "reconcile-*": ["fit.uncertainty", "fit.determined"],
+    "reconcile-*": ["fit.uncertainty"],
     # Today counts among the days of a forecast.
     "forecast-*": ["accounts.peak_*", "limits.*"],
 }

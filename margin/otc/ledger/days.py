@@ -179,9 +179,9 @@ class StoredDay:
     def settlements(self) -> pd.DataFrame:
         """The table `settlements`."""
         table = self.table("settlements")
-        return (
-            table if "in_cash" in table else mark_in_cash(table, self.table("variation", ["id", "status"]), self.trades)
-        )
+        if "in_cash" in table:
+            return table
+        return mark_in_cash(table, self.table("variation", ["id", "status"]), self.trades)
 
     @cached_property
     def cash(self) -> pd.DataFrame:

@@ -68,7 +68,10 @@ def explain_booking(ledger: Ledger, booking: Booking) -> Findings:
 
     The call does not depend on them. So if the explain alone lacks some input, the tables are empty, with a warning.
     """
-    empty = {"explain": pd.DataFrame(columns=["account", "part", *FIGURES]), "pnl": Pnl(pd.Index([], "str")).table()}
+    empty = {
+        "explain": pd.DataFrame(columns=["account", "part", *FIGURES]),
+        "pnl": Pnl(pd.Index([], dtype="str")).table(),
+    }
     if booking.previous is None or booking.match is None:
         return Findings(empty)
     change = BookedChange.read(booking.previous, StoredDay(ledger, booking.book.date), booking.match)

@@ -43,7 +43,7 @@ _Candidates = Iterator[tuple[Phrase, Mask]]
 
 def missing_causes(missing: pd.DataFrame, statement: pd.DataFrame, day: StoredDay) -> pd.Series:
     """The cause of each row that one side lacks. The column `ours_only` says that only the ledger has the row."""
-    causes = pd.Series("", missing.index, dtype=object)
+    causes: pd.Series = pd.Series("", missing.index, dtype=object)
     listed = missing["account"].isin(statement["account"][statement["id"] != ""])
     causes[missing["ours_only"] & ~listed] = phrase("the statement lists no trade of this account")
 
@@ -84,8 +84,8 @@ def difference_causes(figures: pd.DataFrame, missing: pd.DataFrame, day: StoredD
 
     `figures` has every figure that was compared, because those that agree rule some causes out.
     """
-    causes, broken = pd.Series("", figures.index, dtype=object), figures[figures["broken"]]
-    if broken.empty:
+    causes: pd.Series = pd.Series("", figures.index, dtype=object)
+    if (broken := figures[figures["broken"]]).empty:
         return causes
     unexplained = pd.Series(True, figures.index)
 

@@ -7,6 +7,7 @@ scales are the most probable ones if the errors are noise and each scale is logn
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -141,9 +142,12 @@ def fit_scales(
         return np.asarray(np.log(margin(np.exp(log_scales)) / theirs))
 
     def solve(start: Floats, noise: float) -> _Solution:
+        def residuals(log_scales: Floats) -> Floats:
+            return np.concatenate([errors(log_scales) / noise, log_scales / _PRIOR_SPREAD])
+
         # Under this loss a margin that is far off, as when a trade is missing, pulls no harder than one that is near.
         found = least_squares(
-            lambda log_scales: np.concatenate([errors(log_scales) / noise, log_scales / _PRIOR_SPREAD]),
+            residuals,
             np.clip(start, *log_bounds),
             bounds=log_bounds,
             loss="soft_l1",
@@ -156,7 +160,8 @@ def fit_scales(
     # Margin has floors, so the cost has several local minima. Start from no change, and from one common scale.
     unscaled, noise = np.zeros(len(bounds[0])), 5 * _PRIOR_NOISE
     starts = unscaled, unscaled - np.median(errors(unscaled))
-    best = min((solve(start, noise) for start in starts), key=lambda each: each.cost)
+    solutions = [solve(start, noise) for start in starts]
+    best = min(solutions, key=attrgetter("cost"))
     for _ in range(_NOISE_ROUNDS):
         noise, before = _estimate_noise(errors(best.log_scales), _fitted_degrees(best)), noise
         best = solve(best.log_scales, noise)
@@ -173,7 +178,7 @@ def _fitted_degrees(solution: _Solution) -> float:
 
 
 def _estimate_noise(errors: Floats, fitted_degrees: float) -> float:
-    """The standard deviation of independent logarithmic errors. It comes from the median, which outliers leave alone."""
+    """The standard deviation of independent logarithmic errors. It uses the median, which outliers leave alone."""
     squares = len(errors) * (1.4826 * float(np.median(np.abs(errors)))) ** 2
     return float(np.sqrt((squares + _PRIOR_NOISE**2) / (max(len(errors) - fitted_degrees, 0) + 1)))
 
@@ -190,8 +195,8 @@ def _uncertainty(solution: _Solution, noise: float, accounts: Ints) -> Floats:
     jacobian = solution.jacobian * np.hypot(1, solution.residuals / _OUTLIER_SIGMAS)[:, None]
     if_independent = np.linalg.inv(jacobian.T @ jacobian)
     influence = jacobian @ if_independent  # How far each residual, at one standard deviation, moves each scale.
-    account_errors = pd.Series(noise * np.abs(solution.residuals[:count])).groupby(accounts).median().to_numpy()
-    account_noise = _estimate_noise(account_errors, _fitted_degrees(solution))
+    account_errors = pd.Series(noise * np.abs(solution.residuals[:count])).groupby(accounts).median()
+    account_noise = _estimate_noise(np.asarray(account_errors), _fitted_degrees(solution))
     of_accounts = pd.DataFrame(influence[:count]).groupby(accounts).sum().to_numpy() * account_noise / noise
     if_repeated = (of_accounts**2).sum(axis=0) + (influence[count:] ** 2).sum(axis=0)
     return np.asarray(np.sqrt(np.maximum(if_repeated, np.diag(if_independent))))
