@@ -32,6 +32,32 @@ class _WordedTable(NamedTuple):
         return self.frame.assign(**{name: self.originals[name] for name in intact}) if intact else self.frame
 
 
+class _WordedTables(Mapping[str, pd.DataFrame]):
+    """A job's tables, each put into words when it is first read, since a job may build a table only on demand."""
+
+    def __init__(self, source: Mapping[str, pd.DataFrame], lang: Language, known: Mapping[str, _WordedTable]) -> None:
+        self._source, self._lang, self._known = source, lang, known
+        self.worded: dict[str, _WordedTable] = {}
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if name not in self.worded:
+            frame, table = self._source[name], self._known.get(name)
+            if table is None or table.frame is not frame:
+                with using_locale(locale_of(self._lang)):
+                    table = _word_table(frame)
+            self.worded.setdefault(name, table)
+        return self.worded[name].frame
+
+    def __contains__(self, name: object) -> bool:
+        return name in list(self._source)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._source)
+
+    def __len__(self) -> int:
+        return len(self._source)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Report(Mapping[str, pd.DataFrame]):
     """A job's tables by name, as `result["accounts"]` or `result.accounts`.
@@ -80,16 +106,14 @@ class Report(Mapping[str, pd.DataFrame]):
             texts = {"": self.title, **self.facts}
             texts |= {name: value for name, value in chosen.facts.items() if name not in texts}
             phrases = {name: (value, str(value)) for name, value in texts.items() if isinstance(value, Text)}
-            worded = {
-                name: known if (known := self._worded.get(name)) and known.frame is frame else _word_table(frame)
-                for name, frame in self.tables.items()
-            }
         texts |= {name: string for name, (_phrase, string) in phrases.items()}
         assign("title", texts.pop(""))
         assign("facts", texts)
         assign("_phrases", {**self._phrases, **phrases})
-        assign("_worded", worded)
-        assign("tables", {name: each.frame for name, each in worded.items()})
+        if not isinstance(self.tables, _WordedTables):
+            tables = _WordedTables(self.tables, self._text_lang, self._worded)
+            assign("_worded", tables.worded)
+            assign("tables", dict(tables) if isinstance(self.tables, dict) else tables)
 
     @property
     def warnings(self) -> tuple[str, ...]:

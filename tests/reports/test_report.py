@@ -2,6 +2,7 @@
 
 import datetime as dt
 import pickle
+from collections import UserDict
 from dataclasses import replace
 
 import pandas as pd
@@ -78,3 +79,16 @@ def test_a_presentation_reaches_every_result_once():
     with presenting(Presentation(accept=["thin"], remarks=[THIN])):
         result = replace(result_of(remarks=[STALE]), title="Again")
     assert [(each.code, each.level) for each in result.remarks] == [("stale", "warning"), ("thin", "note")]
+
+
+def test_a_table_that_is_built_on_demand_is_not_read_before_it_is_wanted():
+    read = []
+
+    class OnDemand(UserDict):
+        def __getitem__(self, name):
+            read.append(name)
+            return super().__getitem__(name)
+
+    result = Result("job", "Job", OnDemand(rows=pd.DataFrame({"reason": [DAY]}), more=pd.DataFrame())).accept([])
+    assert (result.rows["reason"].item(), result.rows is result.rows, read) == (ENGLISH, True, ["rows"])
+    assert translate_report(result, "ru").rows["reason"].item() == RUSSIAN
