@@ -12,10 +12,9 @@ from typing import Literal, cast, get_args
 
 from marketdata.base.errors import InputError
 from marketdata.base.messages import ENGLISH, Locale, Phrase, current_locale, problem, suggest, using_locale
+from reports.locale import LAYOUT_CONTEXT
 
 Language = Literal["en", "ru"]
-LAYOUT_CONTEXT = "layout"
-"""The gettext context of `_` and `N_`. It keeps a heading such as "call" apart from the same word in a message."""
 _RUSSIAN_NUMBER_MARKS = str.maketrans({",": "\N{NO-BREAK SPACE}", ".": ","})
 
 

@@ -3,10 +3,8 @@
 import argparse
 import sys
 from itertools import product
-from typing import get_args
 
-from reports.language import Language
-from reports.locale.catalogues import AREAS, catalogue_faults, updated_catalogue, write_catalogue
+from reports.locale.catalogues import AREAS, FOLDER, catalogue_faults, updated_catalogue, write_catalogue
 
 
 def main() -> None:
@@ -14,7 +12,7 @@ def main() -> None:
     parser = argparse.ArgumentParser("python -m reports.locale", description="List missing and unused translations.")
     parser.add_argument("--update", action="store_true", help="add blank entries for new texts, and remove unused ones")
     update, faults = parser.parse_args().update, []
-    for area, lang in product(AREAS, (lang for lang in get_args(Language) if lang != "en")):
+    for area, lang in product(AREAS, sorted(path.name for path in FOLDER.glob("??"))):
         if update:
             write_catalogue(updated_catalogue(area, lang), area, lang)
         faults += catalogue_faults(area, lang)

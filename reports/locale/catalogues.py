@@ -15,7 +15,7 @@ from babel.messages.mofile import write_mo
 from babel.messages.pofile import read_po, write_po
 
 from marketdata.base.messages import Level
-from reports.language import LAYOUT_CONTEXT
+from reports.locale import LAYOUT_CONTEXT
 
 FOLDER = Path(__file__).parent
 _ROOT = FOLDER.parent.parent
