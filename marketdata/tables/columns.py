@@ -258,15 +258,12 @@ def category_dtype(names: tuple[str, ...]) -> pd.CategoricalDtype:
 
 
 def parse_columns(
-    texts: Mapping[str, pa.ChunkedArray | tuple[str, ...]], columns: Mapping[str, Column], reading: Reading, typed: bool
+    cells: Mapping[str, pa.ChunkedArray], columns: Mapping[str, Column], reading: Reading, typed: bool
 ) -> dict[str, ParsedColumn]:
     """Parse the columns of one table together, because one may show how to read the dates or decimals of another.
 
     Each distinct cell is parsed once. `typed` is as in `Sheet.typed`.
     """
-    cells = {
-        name: pa.chunked_array([each], pa.string()) if isinstance(each, tuple) else each for name, each in texts.items()
-    }
     mixed = {name: _as_number_column(columns[name]) for name in cells if columns[name].kind == "number_or_choice"}
     numbers = {name: each for name, each in cells.items() if columns[name].kind in NUMBER_KINDS or name in mixed}
     ids = [name for name in cells if columns[name].kind == "id"]
