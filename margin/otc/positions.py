@@ -258,7 +258,7 @@ class Positions:
                 gains += held[:, periods] @ valuation.values(block.periods(periods), accrual.take(periods), scenarios)
         for pool in scenarios.fx.keys() & self.netted_pools:
             gains -= np.outer(self.vm_held_in(pool, trades), scenarios.fx[pool])
-        return gains
+        return np.asarray(gains)
 
     def bucket_deltas(self, rows: Ints, expiry: Ints, factors: tuple[str, ...]) -> Floats:
         """The deltas that a new trade would net with, for each pair of a row and an expiry date. Row −1 is empty."""
