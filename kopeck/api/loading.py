@@ -231,7 +231,9 @@ def book_pages(loaded: LoadedBook, result: Report) -> Iterator[PagePart]:
     """The PDF of a result that holds a book's margin."""
     book, market_files = loaded.book, loaded.inputs.data.files
     table = book.trades.table
-    trades = pd.DataFrame([(table.name, "trades", table.form, len(table), pd.NaT, pd.NaT)], columns=FILE_COLUMNS)
+    trades = pd.DataFrame(
+        [(table.name, phrase("trades"), table.form, len(table), pd.NaT, pd.NaT)], columns=FILE_COLUMNS
+    )
     files = pd.concat([trades.astype(market_files.dtypes), market_files], ignore_index=True)
     parameter_tables = book.parameters.tables(book.positions.factors, book.market.model)
     return margin_pages(result, market_exhibits(book.market, files), *parameter_tables)

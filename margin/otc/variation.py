@@ -180,7 +180,8 @@ def may_pay_today(portfolio: Portfolio, snapshot: Snapshot) -> bool:
         return True
     # A start on a day off may roll back to today.
     return any(
-        snapshot.calendars(group.calendar).preceding(max(int(min(group.start.min(), group.end.min())), snapshot.today)) <= snapshot.today
+        snapshot.calendars(group.calendar).preceding(max(int(min(group.start.min(), group.end.min())), snapshot.today))
+        <= snapshot.today
         for group in portfolio.groups
     )
 
