@@ -211,7 +211,7 @@ def _fit_notes(table: pd.DataFrame, errors: pd.DataFrame, rows: pd.DataFrame) ->
     if len(undetermined := used["factor"][~used["determined"]]):
         yield warning(
             "scales-not-determined",
-            "the statement does not determine the scales of {factors}, so they are held near 1",
+            "the statement does not determine the scales of {factors}, so the fit pulls them toward 1",
             factors=format_list(undetermined, 30),
         )
     if len(unused := table["factor"][table["uncertainty"].isna()]):
