@@ -10,6 +10,7 @@ import pandas as pd
 
 from curves.calibration.build import build_market
 from curves.data.fixings import with_published_fixings, without_carried_fixings
+from curves.data.meetings import meeting_notes
 from curves.data.quotes import adapt_model
 from curves.data.snapshot import Snapshot, quote_dates
 from curves.market import CalibratedMarket
@@ -165,6 +166,7 @@ def _unused_row_notes(observations: pd.DataFrame, snapshot: Snapshot) -> Iterato
             currency=name,
             fix=suggest(name, model.currency),
         ).at(file, row)
+    yield from meeting_notes(rows, snapshot.today, model)
     if ((rows["instrument"] == kinds.FORWARD) & (days(rows["date"]) == snapshot.today)).any():
         yield note(
             "unused-forward-curves",

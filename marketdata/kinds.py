@@ -7,6 +7,11 @@ FX_QUOTES = ("SPOT", "CENTRAL")
 SMILE_QUOTES = ("ATM", "RR", "BF")
 NORMAL_VOLATILITY = "NVOL"
 """A cap's normal volatility in basis points a year, by expiry; `curve` holds the index or its curve."""
+CAP_VOLATILITY = "CAPVOL"
+"""The one normal volatility, in basis points a year, that prices a whole cap from spot to its tenor."""
+RATE_VOLATILITIES = (NORMAL_VOLATILITY, CAP_VOLATILITY)
+STRIKE_MARK = "@"
+"""The tenor of a rate volatility with a strike holds both, as in `2Y@15`. The strike is in percent."""
 CONVEXITY = "CONVEXITY"
 """Basis points by which the rate of the `FUTURE` of the same curve and tenor exceeds the forward."""
 PIPS = "PIPS"
@@ -25,3 +30,7 @@ WORKING_DAY = "WORKING"
 """1 for a business day and 0 for a day off; `curve` holds the calendar."""
 MEETING = "MEETING"
 """The calendar days from a central bank's meeting until its decision takes effect; `curve` holds the currency."""
+CANCELLED = -1
+"""The value of a `MEETING` that does not take place."""
+DECIDED = "RATE"
+"""The tenor of a `MEETING` whose value is the rate that it set, in percent."""

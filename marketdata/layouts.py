@@ -44,6 +44,7 @@ _INSTRUMENTS = {name: _INSTRUMENT_WORDS.get(name, ()) for name in (*kinds.RATE_Q
 _CURVE = Column("curve", "code", required=True, aliases=("кривая",), choices=INDICES)
 _TENOR_WORDS = ("срок", "тенор", "term")
 _LONGEST_WAIT_DAYS = 31
+_MEETING_STATUS = {"scheduled": ("held", "плановое"), "cancelled": ("canceled", "отменено")}
 
 QUOTES = Schema(
     "quotes",
@@ -67,6 +68,8 @@ MEETINGS = Schema(
         Column("currency", "code", aliases=("валюта",), choices=CURRENCIES),
         Column("meeting", "date", required=True, aliases=("meeting date", "заседание", "дата заседания")),
         Column("effective", "date", aliases=("effective date", "вступает в силу", "действует с")),
+        Column("rate", "percent", aliases=("decision", "key rate", "ставка", "решение", "ключевая ставка")),
+        Column("status", "choice", aliases=("статус",), choices=_MEETING_STATUS),
     ),
 )
 FIXINGS = Schema(
@@ -199,7 +202,10 @@ def _tenor_or_date(text: str, reading: Reading) -> str:
 
 
 def read_meetings(sheet: Sheet, reading: Reading) -> pd.DataFrame:
-    """Read meetings: `currency, meeting, effective`. The defaults are the rouble and the next business day."""
+    """Read meetings: `currency, meeting, effective, rate, status`.
+
+    The defaults are the rouble and the next business day. `rate` is the decision, and `status` can cancel a meeting.
+    """
     table = read_table(sheet, MEETINGS, reading)
     rows = table.frame
     wait = (rows["effective"] - rows["meeting"]).dt.days.fillna(1)
@@ -208,13 +214,21 @@ def read_meetings(sheet: Sheet, reading: Reading) -> pd.DataFrame:
         "effective",
         problem("bad-effective-date", "must be the meeting's day, or within a month of it"),
     )
+    cancelled = one_of(table["status"], "cancelled")
+    table.flag(
+        cancelled & rows["rate"].notna(), "rate", problem("cancelled-decision", "a cancelled meeting sets no rate")
+    )
     table.raise_problems()
     if (rows["currency"] == "").any():
         emit_notes(
             [note("meetings-currency", "meetings without a currency are taken for the Bank of Russia's").at(table.name)]
         )
     currency = np.where(rows["currency"] == "", "RUB", rows["currency"])
-    return to_observations(table, rows["meeting"], currency, kinds.MEETING, "", wait)
+    meetings = to_observations(
+        table, rows["meeting"], currency, kinds.MEETING, "", wait.mask(cancelled, kinds.CANCELLED)
+    )
+    decisions = to_observations(table, rows["meeting"], currency, kinds.MEETING, kinds.DECIDED, rows["rate"])
+    return pd.concat([meetings, decisions]) if len(decisions) else meetings
 
 
 def read_calendar(sheet: Sheet, reading: Reading) -> pd.DataFrame:

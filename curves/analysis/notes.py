@@ -6,6 +6,7 @@ import numpy as np
 
 from curves.calibration.build import underlying_curves
 from curves.data.quotes import PAIR_QUOTES, Quote
+from curves.data.snapshot import announced_decisions, known_meetings
 from curves.market import CalibratedMarket, Calibration
 from curves.model.model import RUB, Model
 from marketdata import kinds
@@ -43,6 +44,7 @@ def market_notes(
         *_first_reset_notes(market, used),
     ]
     notes += _no_volatility_notes(market, used)
+    notes += [each for name in used for each in _policy_rate_notes(market, name)]
     notes += _spike_notes(market, used) if spikes else ()
     return list(dict.fromkeys(notes))
 
@@ -87,6 +89,40 @@ def _first_reset_notes(market: CalibratedMarket, curves: Collection[str]) -> Ite
                 "{curve} is built without today's fixing, which the exchange uses; add it, "
                 "or the exchange's forward curves",
                 curve=name,
+            )
+
+
+def _policy_rate_notes(market: CalibratedMarket, curve: str) -> Iterator[Message]:
+    """Warn of a `FIXING` quote that is not the policy rate in force, and name a decision that a curve cannot use."""
+    snapshot, index, calibration = market.snapshot, market.model.curve[curve].index, market.calibrations[curve]
+    if not index or not market.model.indices[index].in_force_until_changed:
+        return
+    if (fixings := snapshot.fixings.get(index)) and len(fixings.dates):
+        latest, rate = int(fixings.dates[-1]), 100 * float(fixings.rates[-1])
+        meetings = known_meetings(snapshot, market.model.currency_of(curve))
+        is_current = not any(latest < each.effective <= market.today for each in meetings)
+        for quote in (fit.quote for fit in calibration.fits if fit.quote.instrument == "FIXING"):
+            if is_current and quote.curve in market.model.fixed_under[index] and abs(quote.value - rate) > 1e-9:
+                yield quote.locate(
+                    warning(
+                        "policy-rate-differs-from-quote",
+                        "the curve starts from this {value:g}, but the fixings give {rate:g} from {date}; "
+                        "make them agree",
+                        value=quote.value,
+                        rate=rate,
+                        date=date_of(latest),
+                    )
+                )
+    for effective, decision in announced_decisions(snapshot, index).items():
+        if effective > market.today and calibration.interpolation != "meetings":
+            yield note(
+                "decision-not-priced",
+                "the announced {rate:g}% from {date} is not in the {interpolation} {curve} curve; to price on it, "
+                "give {arg.interpolation:{curve}=meetings}",
+                rate=decision.rate,
+                date=date_of(effective),
+                interpolation=calibration.interpolation,
+                curve=curve,
             )
 
 

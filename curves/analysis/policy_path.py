@@ -40,7 +40,18 @@ def _stepped_policy_curves(market: CalibratedMarket) -> tuple[dict[str, Calibrat
     snapshot, paths, notes = market.snapshot, {}, []
     for name, index in _policy_curves(market).items():
         own = market.calibrations[name].interpolation
-        if own == "meetings" or not coming_meetings(snapshot, market.model.currency_of(name)):
+        if own == "meetings":
+            continue
+        if not coming_meetings(snapshot, currency := market.model.currency_of(name)):
+            notes.append(
+                note(
+                    "path-needs-meetings",
+                    "no coming {currency} meeting is known, so {curve} has no path by meeting; add the dates in a "
+                    "table of currency, meeting, effective",
+                    currency=currency,
+                    curve=name,
+                )
+            )
             continue
         if index not in snapshot.fixings:
             notes.append(

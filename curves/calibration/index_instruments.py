@@ -35,6 +35,16 @@ def index_instruments(
     return [each for name, quotes in by_index.items() for each in factories[name].instruments(quotes)]
 
 
+def _future_rate(quote: Quote, price: float) -> float:
+    """A future's rate in percent: 100 less its price and its convexity."""
+    return 100 - price - quote.convexity / 100
+
+
+def _is_calendar_month(start: int, end: int) -> bool:
+    """Whether a period runs from the first of a month to its last day, or to the first of the next."""
+    return date_of(start).day == 1 and 0 <= int(add_months(start, 1)) - end <= 1
+
+
 class _Swap(NamedTuple):
     start: int
     end: int
@@ -97,24 +107,59 @@ class _InstrumentFactory:
             span = start_and_end(
                 quote, int(self.calendar.advance(today, 1)) if quote.tenor == "TN" else first, self.calendar
             )
-        start, end = span if quote.tenor in ONE_DAY else self.calendar.roll(span).tolist()
+        is_future = quote.instrument == "FUTURE"
+        keeps_dates = quote.tenor in ONE_DAY or (is_future and is_dated(quote.tenor))
+        start, end = span if keeps_dates else self.calendar.roll(span).tolist()
+        if is_future and self.index.kind in ("compounded", "averaged") and start < end:
+            return self._overnight_future(quote, value, start, end)
         return self._deposit(quote, value, start, end)
 
-    def _deposit(self, quote: Quote, value: float, start: int, end: int) -> CalibrationInstrument:
-        """Return an instrument on one period's rate. A future's rate is 100 less its price and its convexity."""
-        rate = 100 - value - quote.convexity / 100 if quote.instrument == "FUTURE" else value
-        averaged = self.index.kind == "averaged" and quote.instrument == "FUTURE" and self.context.today <= start < end
-        period = Leg(np.array([start]), np.array([end]), np.array([end]))
+    def _overnight_future(self, quote: Quote, value: float, start: int, end: int) -> CalibrationInstrument:
+        """Return a future that settles on the overnight rates of its days. Those of past days are the fixings.
+
+        A contract on a calendar month takes their arithmetic average, as the one-month SOFR future does. The others
+        accrue as the index does.
+        """
+        snapshot, day_count, rate = self.context.snapshot, self.day_count, _future_rate(quote, value) / 100
+        calendar, fixings = snapshot.fixing_calendar(self.index), snapshot.fixings_of(self.name)
+        averaged = self.index.kind == "averaged" or _is_calendar_month(start, end)
+        split = max(start, int(calendar.following(snapshot.today))) if averaged or start < snapshot.today else start
+        if split >= end or len(fixings.missing(self.index, calendar, np.arange(start, split))):
+            return self._deposit(quote, value, start, end)
+        past, span = 0.0, (np.array([start]), np.array([split]))
+        if split > start and averaged:
+            past = float(fixings.summed(day_count, calendar, *span)[0])
+        elif split > start:
+            past = float(fixings.compounded(day_count, *span)[0]) - 1
+        weight = 1 if averaged else 1 + past
+        years, years_left = year_fraction(day_count, [start, split], end).tolist()
+        open_days = np.arange(split, end)
+        fixed_on = calendar.preceding(open_days)
+        until = calendar.advance(fixed_on, 1)
+        shares = year_fraction(day_count, open_days, open_days + 1) / year_fraction(day_count, fixed_on, until)
 
         def helper(shift_bp: float = 0.0) -> Any:
-            quoted, dates = ql.makeQuoteHandle(rate / 100 + shift_bp / 1e4), (to_date(start), to_date(end))
-            return ql.FraRateHelper.forDates(quoted, *dates, self._term_index, useIndexedCoupon=False)
+            return self._period_helper(((rate + shift_bp / 1e4) * years - past) / weight / years_left, split, end)
 
         def residual(curve: Curve) -> Floats:
-            interest = self._coupons(period, curve)[..., 0] if averaged else curve.growth(start, end)
-            return 1e4 * interest / year_fraction(self.day_count, start, end) - 100 * rate
+            ahead = curve.growth(fixed_on, until) @ shares if averaged else curve.growth(split, end)
+            return np.asarray(1e4 * ((past + weight * ahead) / years - rate))
 
-        return CalibrationInstrument(quote, value, start, end, end, helper, residual, helper if averaged else None)
+        return CalibrationInstrument(quote, value, split, end, end, helper, residual, helper if averaged else None)
+
+    def _deposit(self, quote: Quote, value: float, start: int, end: int) -> CalibrationInstrument:
+        """Return an instrument on one period's simple rate."""
+        rate = _future_rate(quote, value) if quote.instrument == "FUTURE" else value
+
+        def residual(curve: Curve) -> Floats:
+            return 1e4 * curve.growth(start, end) / year_fraction(self.day_count, start, end) - 100 * rate
+
+        helper = partial(self._period_helper, rate / 100, start, end)
+        return CalibrationInstrument(quote, value, start, end, end, helper, residual)
+
+    def _period_helper(self, rate: float, start: int, end: int) -> Any:
+        quoted, dates = ql.makeQuoteHandle(rate), (to_date(start), to_date(end))
+        return ql.FraRateHelper.forDates(quoted, *dates, self._term_index, useIndexedCoupon=False)
 
     def _swap(self, quote: Quote, value: float, swap: _Swap) -> CalibrationInstrument:
         floating, fixed = swap.floating, swap.fixed

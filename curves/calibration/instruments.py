@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise
 from math import log
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from curves.calibration.quantlib import discount_helper, to_handle
 from curves.data.quotes import Quote
@@ -74,6 +75,18 @@ class CalibrationInstrument:
     """If `helper` only approximates the instrument, this gives the helper with its rate raised by some basis points."""
     log_discount: float | None = None
     """The logarithm of the discount factor at its pillar, if the instrument gives that directly."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trials(Curve):
+    """Many trial curves at once. Each is a row of `log_discounts`, with a node on every day."""
+
+    SPARE_DAYS: ClassVar[int] = 60
+    """The days that a solver adds, because a payment lag can carry a flow a little past the last pillar."""
+
+    def log_discount(self, days: ArrayLike) -> Floats:
+        """Return a row for each curve and a column for each date."""
+        return np.asarray(self.log_discounts[:, np.asarray(days) - self.nodes[0]])
 
 
 def start_and_end(quote: Quote, usual_start: int, calendar: Calendar) -> tuple[int, int]:

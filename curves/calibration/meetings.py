@@ -1,28 +1,27 @@
 """The `meetings` interpolation: an overnight rate that steps when a central bank's decision takes effect.
 
-`meetings_shape` finds a curve's meetings and its starting rate. `step_dates` chooses where the rate steps, and
-`stepped_curve` solves for the level between the steps.
+`meetings_shape` finds a curve's meetings and the rates that are known. `within_horizon` keeps the meetings that the
+quotes tell apart, `step_dates` chooses where the rate steps, and `stepped_curve` solves for the levels.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from curves.calibration.index_instruments import index_instruments
-from curves.calibration.instruments import CalibrationContext, CalibrationInstrument
+from curves.calibration.instruments import CalibrationContext, CalibrationInstrument, Trials
 from curves.calibration.quote_checks import is_decimal_of
 from curves.data.quotes import CurveQuote, Quote
-from curves.data.snapshot import Snapshot, coming_meetings, known_meetings
+from curves.data.snapshot import Snapshot, announced_decisions, coming_meetings, known_meetings
 from curves.model.day_counts import year_fraction
 from curves.term_structures.curve import Curve
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import date_of
 from marketdata.base.errors import InputError
 from marketdata.base.messages import Message, note, problem, warning
+from marketdata.base.words import dated_tenor
 from marketdata.calendars import Calendar
 from marketdata.kinds import OUTRIGHT_RATES
 
@@ -33,6 +32,8 @@ _MAX_STEP = 0.5
 _MAX_ITERATIONS = 60
 _MIN_SHARE = 0.1
 """A level that covers less than this share of a quote's days would have to move over ten times as far as the quote."""
+_WIDEST_GAP_DAYS, _WIDEST_FAR_GAP_DAYS, _FAR_DAYS = 200, 100, 360
+"""Quotes tell meetings apart while they are at most half a year apart, and after the first year a quarter apart."""
 
 
 class Stepping(NamedTuple):
@@ -43,15 +44,23 @@ class Stepping(NamedTuple):
     effective: Sequence[int]
     is_policy_rate: bool = False
     """Such a rate moves at meetings alone, whereas a market rate also drifts between them."""
+    decided: Sequence[int] = ()
+    """Those of the `effective` days whose meetings have been held. Their steps are facts, and are not smoothed."""
+    levels_off: bool = False
+    """Whether the rate is held flat after the last of the `effective` days, although more meetings follow."""
 
 
-@dataclass(frozen=True, eq=False)
-class Trials(Curve):
-    """Many trial curves at once. Each is a row of `log_discounts`, with a node on every day."""
+def within_horizon(today: int, instruments: Sequence[CalibrationInstrument], stepping: Stepping) -> Stepping:
+    """Leave out the meetings beyond the quotes that tell them apart. The rate then steps at the pillars.
 
-    def log_discount(self, days: ArrayLike) -> Floats:
-        """Return a row for each curve and a column for each date."""
-        return np.asarray(self.log_discounts[:, np.asarray(days) - self.nodes[0]])
+    Smoothing would carry the trend of the short quotes into a wide gap, and swing back to fit the quote at its end. A
+    gap before the first undecided meeting has no trend to carry, so it does not count.
+    """
+    first = min(set(stepping.effective) - set(stepping.decided), default=today)
+    for end, later in pairwise(sorted(each.end for each in instruments)):
+        if end > first and later - end > (_WIDEST_FAR_GAP_DAYS if end - today >= _FAR_DAYS else _WIDEST_GAP_DAYS):
+            return stepping._replace(effective=[each for each in stepping.effective if each < end], levels_off=True)
+    return stepping
 
 
 def step_dates(today: int, instruments: Sequence[CalibrationInstrument], stepping: Stepping) -> list[int]:
@@ -84,8 +93,11 @@ def stepped_curve(
     """
     last = max(each.pillar for each in instruments)
     path = _Path(today, last, steps, stepping)
-    changes = np.diff(np.eye(len(steps) + 1), axis=0)[np.isin(steps, stepping.effective)]
-    roughness, levels = np.diff(changes, axis=0), np.zeros(len(steps) + 1)
+    changes, levels = np.diff(np.eye(len(steps) + 1), axis=0), np.zeros(len(steps) + 1)
+    undecided = ~np.isin(steps, stepping.decided)
+    expected = changes[undecided & np.isin(steps, stepping.effective)]
+    roughness = np.diff(np.pad(expected, ((0, 1), (0, 0))) if stepping.levels_off else expected, axis=0)
+    penalties = (roughness, changes[undecided], changes)
     bumps = _BUMP * np.eye(len(levels))
     for _ in range(_MAX_ITERATIONS):
         trials = path.trials(np.vstack([levels, levels + bumps, levels - bumps]))
@@ -93,7 +105,7 @@ def stepped_curve(
         if not np.isfinite(residuals).all():
             break
         up, down = np.hsplit(residuals[:, 1:], 2)
-        move = _smoothest_move(levels, residuals[:, 0], (up - down) / (2 * _BUMP), roughness)
+        move = _smoothest_move(levels, residuals[:, 0], (up - down) / (2 * _BUMP), penalties)
         size = np.abs(move).max()
         levels = levels + move * _MAX_STEP / max(size, _MAX_STEP)
         if size < _TOLERANCE:
@@ -101,11 +113,11 @@ def stepped_curve(
     raise RuntimeError(f"failed at {np.abs(np.nan_to_num(residuals[:, 0], nan=np.inf)).argmax() + 1}")
 
 
-def _smoothest_move(levels: Floats, residuals: Floats, slopes: Floats, roughness: Floats) -> Floats:
-    """Return the smoothest of the Newton steps that clear the residuals. Of equal ones, take the flattest path."""
+def _smoothest_move(levels: Floats, residuals: Floats, slopes: Floats, penalties: Sequence[Floats]) -> Floats:
+    """Return the Newton step that clears the residuals with the least penalty. Each later penalty breaks ties."""
     move = -np.linalg.lstsq(slopes, residuals, rcond=None)[0]
     free = np.linalg.svd(slopes)[2][len(residuals) :].T
-    for penalty in (roughness, np.diff(np.eye(len(levels)), axis=0)):
+    for penalty in penalties:
         if free.size and penalty.size:
             left, sizes, right = np.linalg.svd(penalty @ free)
             rank = int((sizes > 1e-7).sum())
@@ -122,8 +134,7 @@ class _Path:
         self.nodes: Ints = np.union1d(business[(business > today) & (business < last)], [today, *steps, last])
         self._level_of = np.searchsorted(steps, self.nodes[:-1], side="right")
         self._years = year_fraction(stepping.day_count, self.nodes[:-1], self.nodes[1:])
-        # A payment lag can carry a flow a little past the last pillar.
-        self._days = np.arange(today, last + 60)
+        self._days = np.arange(today, last + Trials.SPARE_DAYS)
         self._node_before = np.minimum(np.searchsorted(self.nodes, self._days, side="right"), len(self.nodes) - 1) - 1
         self._part = (self._days - self.nodes[self._node_before]) / np.diff(self.nodes)[self._node_before]
 
@@ -159,26 +170,29 @@ def meetings_shape(curve: str, instruments: list[CalibrationInstrument], context
     overnight = recipe.index and model.indices[recipe.index].tenor == "ON"
     if recipe.interpolation is None and not (overnight and known_meetings(snapshot, currency)):
         return Shape("log_linear")
-    effective = [meeting.effective for meeting in coming_meetings(snapshot, currency)]
+    coming = coming_meetings(snapshot, currency)
+    effective, decided = [each.effective for each in coming], [m.effective for m in coming if m.date <= context.today]
     notes = _coverage_notes(snapshot, currency, effective, max(each.end for each in instruments))
     if recipe.index is None:
         calendar = snapshot.calendars([model.currency[currency].calendar])
-        return Shape(Stepping(calendar, "ACT/365F", effective), notes=notes)
+        return Shape(Stepping(calendar, "ACT/365F", effective, decided=decided), notes=notes)
     index = model.indices[recipe.index]
     calendar, is_policy_rate = snapshot.calendars(index.calendar), index.in_force_until_changed
-    stepping = Stepping(calendar, model.basis(recipe.index), effective, is_policy_rate)
-    tonight_is_quoted = any(each.end <= calendar.advance(context.today, 1) for each in instruments)
-    if not is_policy_rate or tonight_is_quoted:
+    stepping = Stepping(calendar, model.basis(recipe.index), effective, is_policy_rate, decided)
+    if not is_policy_rate:
         return Shape(stepping, notes=notes)
-    anchors, more = _first_level(curve, recipe.index, [each.quote for each in instruments], context)
+    known, more = _announced_levels(snapshot, recipe.index, calendar)
+    if not any(each.end <= calendar.advance(context.today, 1) for each in instruments):
+        first, warnings = _first_level(snapshot, recipe.index)
+        known, more = [*first, *known], [*warnings, *more]
+    _check_unit(recipe.index, known, [each.quote for each in instruments])
+    anchors = index_instruments(curve, list(map(CurveQuote, known)), context) if known else []
     return Shape(stepping, tuple(anchors), (*notes, *more))
 
 
-def _first_level(
-    curve: str, index: str, quotes: list[Quote], context: CalibrationContext
-) -> tuple[list[CalibrationInstrument], list[Message]]:
+def _first_level(snapshot: Snapshot, index: str) -> tuple[list[Quote], list[Message]]:
     """Return the overnight deposit that fixes a policy rate's first level at the rate in force, with any warnings."""
-    if (rate := _rate_in_force(context.snapshot, index)) is None:
+    if (rate := _rate_in_force(snapshot, index)) is None:
         return [], [
             warning(
                 "missing-policy-rate",
@@ -186,27 +200,67 @@ def _first_level(
                 index=index,
             )
         ]
-    level = next((quote.value for quote in quotes if quote.instrument in OUTRIGHT_RATES), rate.value)
-    if is_decimal_of(rate.value, level) or is_decimal_of(level, rate.value):
-        raise InputError(
-            problem(
-                "policy-rate-unit",
-                "{index} is {rate:g} in the fixings, but its quotes are near {level:g}; give both in percent",
-                index=index,
-                rate=rate.value,
-                level=level,
+    return [rate], _stale_rate_warnings(snapshot, index, rate)
+
+
+def _announced_levels(snapshot: Snapshot, index: str, calendar: Calendar) -> tuple[list[Quote], list[Message]]:
+    """Return an overnight deposit on the effective day of each decision that is announced but not yet in force."""
+    deposits, notes, announced = [], [], announced_decisions(snapshot, index)
+    for meeting in coming_meetings(snapshot, snapshot.model.indices[index].currency):
+        start, end = meeting.effective, int(calendar.advance(meeting.effective, 1))
+        fields = {"index": index, "meeting": date_of(meeting.date), "effective": date_of(start)}
+        if decision := announced.get(start):
+            if decision.conflict:
+                raise InputError(decision.conflict)
+            tenor = dated_tenor(str(date_of(start)), str(date_of(end)))
+            deposits.append(Quote(index, "DEPO", tenor, decision.rate, days_to_end=end - snapshot.today))
+            notes.append(
+                note(
+                    "announced-decision",
+                    "{index} is {rate:g}% from {effective}, as the meeting of {meeting} decided",
+                    rate=decision.rate,
+                    **fields,
+                )
             )
-        )
-    return index_instruments(curve, [CurveQuote(rate)], context), _stale_rate_warnings(context.snapshot, index, rate)
+        elif meeting.date <= snapshot.today:
+            notes.append(
+                note(
+                    "decision-not-given",
+                    "the decision of {meeting} is read from the quotes, which are taken to be later than it; to give "
+                    "it, add the fixing of {index} for {effective}",
+                    **fields,
+                )
+            )
+    return deposits, notes
+
+
+def _check_unit(index: str, known: Sequence[Quote], quotes: Sequence[Quote]) -> None:
+    """Refuse a known level of a policy rate that is a hundred times smaller or larger than the quotes."""
+    for rate in known:
+        level = next((quote.value for quote in quotes if quote.instrument in OUTRIGHT_RATES), rate.value)
+        if is_decimal_of(rate.value, level) or is_decimal_of(level, rate.value):
+            raise InputError(
+                problem(
+                    "policy-rate-unit",
+                    "{index} is {rate:g} in the fixings, but its quotes are near {level:g}; give both in percent",
+                    index=index,
+                    rate=rate.value,
+                    level=level,
+                )
+            )
 
 
 def _rate_in_force(snapshot: Snapshot, index: str) -> Quote | None:
-    """A policy rate as of today, as an overnight deposit."""
+    """A policy rate as of today, as an overnight deposit. A decision counts if it took effect after the last fixing."""
     fixings = snapshot.fixings.get(index)
     if fixings is None or not len(fixings.dates) or fixings.dates[0] > snapshot.today:
         return None
-    if conflict := fixings.conflicts.get(int(fixings.dates[fixings.dates <= snapshot.today][-1])):
+    latest, announced = int(fixings.dates[fixings.dates <= snapshot.today][-1]), announced_decisions(snapshot, index)
+    decision = announced.get(max((each for each in announced if latest <= each <= snapshot.today), default=0))
+    if conflict := fixings.conflicts.get(latest) or (decision and decision.conflict):
         raise InputError(conflict)
+    if decision and decision.meeting.effective > latest:
+        return Quote(index, "FIXING", "ON", decision.rate)
     return Quote(index, "FIXING", "ON", 100 * float(fixings.in_force(snapshot.today)))
 
 
@@ -256,7 +310,8 @@ def _coverage_notes(snapshot: Snapshot, currency: str, effective: list[int], las
     return (
         note(
             "last-known-meeting",
-            "the known {currency} meetings run out on {date}, and later steps are at the quotes' pillars",
+            "the known {currency} meetings run out on {date}; the rate steps at the quotes' pillars from then on, and "
+            "earlier where the quotes are too far apart to tell meetings apart",
             currency=currency,
             date=last,
         ),

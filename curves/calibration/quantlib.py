@@ -125,5 +125,5 @@ def _attempts(today: int, helpers: Sequence[Any], interpolation: str) -> Iterato
     yield piecewise(*terms, ql.IterativeBootstrap(accuracy), *method)
     # QuantLib's own bounds allow forward rates of ±100% only.
     yield piecewise(*terms, ql.IterativeBootstrap(accuracy, maxAttempts=12, maxFactor=1.5, minFactor=4.0), *method)
-    if interpolation in ("log_cubic", "convex_monotone"):  # A pillar moves earlier ones, so rounds may not settle.
+    if interpolation == "log_cubic":  # A pillar moves earlier ones, so rounds may not settle.
         yield getattr(ql, f"Global{name}")(*terms, ql.GlobalBootstrap(accuracy), [], [], *method)

@@ -3,11 +3,13 @@
 import re
 from bisect import bisect_left, insort
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
+from curves.calibration.convex_monotone import solve_convex_monotone
 from curves.calibration.instruments import CalibrationInstrument
-from curves.calibration.meetings import Stepping, step_dates, stepped_curve
+from curves.calibration.meetings import Stepping, step_dates, stepped_curve, within_horizon
 from curves.calibration.quantlib import bootstrap, evaluation_date
 from curves.data.quotes import SWAPS
 from curves.market import Calibration, QuoteFit
@@ -49,8 +51,11 @@ def calibrate(
     with np.errstate(all="ignore"):
         try:
             if isinstance(shape, Stepping):
+                shape = within_horizon(today, used, shape)
                 steps = step_dates(today, used, shape)
                 curve, knots = stepped_curve(today, used, shape, steps), [*steps, knots[-1]]
+            elif shape == "convex_monotone":
+                curve = _convex_monotone(today, used)
             else:
                 curve = _bootstrap_exactly(today, used, shape)
         except RuntimeError as error:
@@ -72,6 +77,15 @@ def calibrate(
         ]
     )
     return Calibration(curve, fits, notes, interpolation=interpolation, knots=tuple(knots))
+
+
+def _convex_monotone(today: int, used: Sequence[CalibrationInstrument]) -> Curve:
+    """Bootstrap with QuantLib, and solve for all the pillars at once if its curve does not reprice the instruments."""
+    with suppress(RuntimeError):
+        curve = _bootstrap_exactly(today, used, "convex_monotone")
+        if all(abs(each.residual(curve)) <= LARGEST_RESIDUAL_BP / 10 for each in used):
+            return curve
+    return solve_convex_monotone(today, used, _bootstrap_exactly(today, used, "log_linear"))
 
 
 def _bootstrap_exactly(today: int, used: Sequence[CalibrationInstrument], interpolation: str) -> Curve:
@@ -135,7 +149,13 @@ def _exclusions(
     reasons = {
         each: phrase("its start and end roll to the same day") for each in instruments if each.pillar <= each.start
     }
-    reasons |= {each: phrase("it began before the valuation date") for each in instruments if each.start < today}
+    reasons |= {
+        each: phrase("it began before the valuation date; a future on an overnight rate then needs all its fixings")
+        if each.quote.instrument == "FUTURE" and each.end > today
+        else phrase("it began before the valuation date")
+        for each in instruments
+        if each.start < today
+    }
     reasons |= _overlapping([each for each in instruments if each not in reasons and each not in crowded])
     notes = tuple(
         warning(

@@ -4,7 +4,6 @@ import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from curves.data.fixings import NO_FIXINGS, Fixings
 from curves.data.fx_quotes import FxQuotes, classify_fx_quotes
+from curves.data.meetings import Decision, Meeting, list_meetings, with_decisions
 from curves.data.quotes import NOT_QUOTES, Quote, day_quotes, quote_conflicts, quotes_from_rows
 from curves.model.calendars import Calendars
 from curves.model.model import RUB, Index, Model
@@ -23,7 +23,6 @@ from marketdata.base.errors import InputError, refuse
 from marketdata.base.messages import Message, format_list, note, problem
 from marketdata.base.words import tenor_length
 from marketdata.calendars import Calendar
-from marketdata.kinds import MEETING
 from marketdata.observations import KEYS, conflicts_of, refuse_conflicts
 
 _DATING_INSTRUMENTS = tuple(kind for kind in (*kinds.RATE_QUOTES, kinds.PIPS) if kind != "FIXING")
@@ -101,6 +100,8 @@ class Snapshot:
     fixings: Mapping[str, Fixings]
     observations: pd.DataFrame
     """The rows from which the snapshot was taken. A ledger stores them, since they are enough to take it again."""
+    decisions: tuple[Decision, ...] = ()
+    """The policy rates that meetings have set, including one that is announced but not yet in force."""
 
     @classmethod
     def of(cls, observations: pd.DataFrame, date: dt.date, model: Model) -> "Snapshot":
@@ -122,19 +123,21 @@ class Snapshot:
     def without_quotes(cls, observations: pd.DataFrame, date: dt.date, model: Model) -> "Snapshot":
         """Take only the calendars, meetings and fixings up to a date. That is enough to check trades."""
         observations = _with_quoted_fixings(observations, day(date), model)
+        calendars = Calendars(model, observations[observations["instrument"] == kinds.WORKING_DAY])
+        observations, decisions = with_decisions(observations, day(date), model, calendars)
         kind = observations["instrument"]
-        changes = kind == kinds.WORKING_DAY
         past = (kind == kinds.PAST_RATE) & (days(observations["date"]) <= day(date))
         past &= observations["curve"].isin(model.indices)
-        lasting = changes | (kind == kinds.MEETING)
+        lasting = kind.isin((kinds.WORKING_DAY, kinds.MEETING))
         refuse_conflicts(observations[lasting])
         return cls(
             today=day(date),
             model=model,
-            calendars=Calendars(model, observations[changes]),
+            calendars=calendars,
             quotes=(),
             fixings={str(name): _fixings_in(rows) for name, rows in observations[past].groupby("curve")},
             observations=observations[past | lasting],
+            decisions=decisions,
         )
 
     @property
@@ -283,6 +286,10 @@ class Snapshot:
         return replace(self, observations=pd.concat([self.observations, earlier]).drop_duplicates(KEYS))
 
     @cached_property
+    def _meetings(self) -> dict[str, list[Meeting]]:
+        return {}
+
+    @cached_property
     def _fx_quotes_by_day(self) -> dict[int, list[Quote]]:
         rows, by_day = self.observations[self.observations["instrument"].isin(_FX_FIXINGS)], dict[int, list[Quote]]()
         for each, quote in zip(days(rows["date"]).tolist(), quotes_from_rows(rows), strict=True):
@@ -294,25 +301,32 @@ _LONGEST_GAP_DAYS = 200
 """No central bank pauses for so long. A longer gap means that the list of meetings is incomplete from there on."""
 
 
-class Meeting(NamedTuple):
-    """The day of a decision, and the business day from which it is in force."""
-
-    date: int
-    effective: int
-
-
 def known_meetings(snapshot: Snapshot, currency: str) -> list[Meeting]:
-    """Return the model's and the user's meetings, earliest first. The user's row overrides the model's."""
-    convention = snapshot.model.currency[currency]
-    effective = {day(meeting): day(start) for meeting, start in convention.meetings}
-    rows = snapshot.observations
-    if len(rows := rows[rows["instrument"] == MEETING] if len(rows) else rows):
-        rows = rows[rows["curve"] == currency]
-        dates = days(rows["date"]).tolist()
-        effective |= {date: date + int(wait) for date, wait in zip(dates, rows["quote"], strict=True)}
-    calendar = snapshot.calendars([convention.calendar])
-    by_start = {int(calendar.following(effective[date])): date for date in sorted(effective)}
-    return [Meeting(by_start[start], start) for start in sorted(by_start)]
+    """Return the model's and the user's meetings, earliest first."""
+    if currency not in snapshot._meetings:
+        snapshot._meetings[currency] = list_meetings(
+            snapshot.observations, currency, snapshot.model, snapshot.calendars
+        )
+    return list(snapshot._meetings[currency])
+
+
+def announced_decisions(snapshot: Snapshot, index: str) -> dict[int, Decision]:
+    """Return the decisions on a policy rate that are known today, by the day on which each takes effect."""
+    known = (each for each in snapshot.decisions if each.index == index and each.meeting.date <= snapshot.today)
+    return {each.meeting.effective: each for each in known}
+
+
+def first_undecided_day(snapshot: Snapshot, index: str) -> int:
+    """Return the first day on which a scheduled meeting can still change a policy rate. It is today if none is known.
+
+    Today's meeting counts as undecided until its rate is given.
+    """
+    coming, announced = (
+        coming_meetings(snapshot, snapshot.model.indices[index].currency),
+        announced_decisions(snapshot, index),
+    )
+    days_ahead = (each.effective for each in coming if each.date >= snapshot.today and each.effective not in announced)
+    return next(days_ahead, snapshot.today)
 
 
 def coming_meetings(snapshot: Snapshot, currency: str) -> list[Meeting]:

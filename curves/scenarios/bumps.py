@@ -1,6 +1,6 @@
 """Markets with some quotes bumped and the curves calibrated again, and the Jacobian of zero rates to quotes."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from math import isfinite
 from numbers import Real
@@ -15,21 +15,31 @@ from curves.market import CalibratedMarket, FrozenMap
 from curves.term_structures.curve import KEY_TENORS, key_dates
 from marketdata import kinds
 from marketdata.base import words
+from marketdata.base.arrays import Floats
 from marketdata.base.days import days
 from marketdata.base.errors import InputError
 from marketdata.base.messages import counted, format_list, note, problem, suggest
 
 _RATES = {*kinds.RATE_QUOTES, *kinds.GIVEN_POINTS} - {"FXSWAP"}
+_PART_OF_BUMP = 0.01
 
 
-def bumped_markets(market: CalibratedMarket, quotes: Iterable[Quote]) -> Iterator[CalibratedMarket]:
-    """Yield for each quote the market with that quote raised by its `bump`. Unaffected curves are reused."""
+def quote_slopes(
+    market: CalibratedMarket, quotes: Iterable[Quote], figures: Callable[[CalibratedMarket], Floats]
+) -> Iterator[Floats]:
+    """Yield for each quote the change in some figures of the market per `bump` of that quote.
+
+    The quote moves up and down by a small part of its bump, and the curves that it reaches are calibrated again. A
+    whole basis point would not do: where neighbouring forward rates are close, `convex_monotone` is far from linear
+    over it, and the slopes would not add up to that of a parallel move.
+    """
     snapshot, model, fixings = market.snapshot, market.model, market.snapshot.term_fixings()
     taken = {name: curve_quotes(name, snapshot.quotes, model, fixings) for name in market.calibrations}
     for quote in quotes:
-        moved = snapshot.with_quotes_moved({quote: quote.bump})
-        touched = [name for name in taken if curve_quotes(name, moved.quotes, model, fixings) != taken[name]]
-        yield recalibrate(market, moved, touched)
+        up, down = (snapshot.with_quotes_moved({quote: sign * _PART_OF_BUMP * quote.bump}) for sign in (1, -1))
+        touched = [name for name in taken if curve_quotes(name, up.quotes, model, fixings) != taken[name]]
+        change = figures(recalibrate(market, up, touched)) - figures(recalibrate(market, down, touched))
+        yield change / (2 * _PART_OF_BUMP)
 
 
 def calibration_quotes(market: CalibratedMarket, curve: str) -> list[Quote]:
@@ -45,13 +55,10 @@ def calibration_quotes(market: CalibratedMarket, curve: str) -> list[Quote]:
 def jacobian(market: CalibratedMarket, curve: str) -> pd.DataFrame:
     """Return the zero rate's change in basis points, at each key tenor (rows) for each quote's `bump` (columns)."""
     dates = key_dates(market.today)
-    zeros, quotes, below = (
-        market.curve(curve).zero(dates),
-        calibration_quotes(market, curve),
-        underlying_curves(market, curve),
-    )
+    market.require([curve])
+    quotes, below = calibration_quotes(market, curve), underlying_curves(market, curve)
     needed = replace(market, calibrations=FrozenMap({name: market.calibrations[name] for name in below}))
-    changes = [1e4 * (moved.curve(curve).zero(dates) - zeros) for moved in bumped_markets(needed, quotes)]
+    changes = list(quote_slopes(needed, quotes, lambda moved: 1e4 * moved.curve(curve).zero(dates)))
     tenors, names = pd.Index(KEY_TENORS, name="tenor"), pd.Index(list(map(str, quotes)), name="quote")
     return pd.DataFrame(np.reshape(changes, (len(quotes), len(dates))).T, index=tenors, columns=names)
 
@@ -116,7 +123,7 @@ def _select_quotes(inputs: MarketInputs, name: str | None, tenor: str | None, in
 def _bump_observations(inputs: MarketInputs, moves: Mapping[Quote, float]) -> pd.DataFrame:
     """Return the observations with the moves added, so that a ledger stores what was priced.
 
-    Today's fixing of a term rate moves with its quote.
+    Today's fixing of a term rate or a policy rate moves with its quote.
     """
     snapshot, model, rows = inputs.snapshot, inputs.snapshot.model, inputs.data.observations
     amounts = {(quote.curve, quote.instrument, quote.tenor): move for quote, move in moves.items()}
@@ -124,7 +131,8 @@ def _bump_observations(inputs: MarketInputs, moves: Mapping[Quote, float]) -> pd
         if quote.instrument == "FXSWAP":
             amounts[quote.curve, kinds.PIPS, quote.tenor] = move * model.points_scale
         for name, index in model.indices.items() if quote.instrument == "FIXING" else ():
-            if quote.curve in model.fixed_under[name] and quote.tenor == index.tenor != "ON":
+            is_known_today = index.tenor != "ON" or index.in_force_until_changed
+            if is_known_today and quote.curve in model.fixed_under[name] and quote.tenor == index.tenor:
                 amounts[name, kinds.PAST_RATE, ""] = move
     dates, values = days(rows["date"]), rows["quote"].to_numpy(copy=True)
     first = np.where(

@@ -13,7 +13,7 @@ from curves.data.quotes import Quote
 from curves.inputs import MarketInputs
 from curves.market import CalibratedMarket, FrozenMap
 from curves.model.model import RUB
-from curves.scenarios.bumps import bumped_markets, calibration_quotes
+from curves.scenarios.bumps import calibration_quotes, quote_slopes
 from curves.term_structures.curve import KEY_TENORS
 from curves.term_structures.volatility import normal_volatility_factor, smile_factors
 from instruments.pricing.par import value_at_par
@@ -82,7 +82,7 @@ def fx_delta_table(accounts: pd.Index, bumped: dict[str, Floats], market: Calibr
 
 
 def quote_delta_table(valuation: Valuation, accounts: pd.Index, held: sparse.csr_array) -> pd.DataFrame:
-    """Each account's gain in roubles when one quote rises by its `bump` and the curves are calibrated again.
+    """Each account's gain in roubles per `bump` of each quote, with the curves calibrated again.
 
     `held` is the matrix of accounts by distinct legs.
     """
@@ -90,10 +90,8 @@ def quote_delta_table(valuation: Valuation, accounts: pd.Index, held: sparse.csr
     quotes = {quote for name in curves for quote in calibration_quotes(market, name)} | _volatility_quotes(valuation)
     ordered = sorted(quotes, key=lambda quote: (quote.curve, quote.years, quote.instrument, quote.tenor))
     needed = replace(market, calibrations=FrozenMap({name: market.calibrations[name] for name in curves}))
-    gains = [
-        held @ (Valuation(valuation.portfolio, moved).leg_values - valuation.leg_values)
-        for moved in track(bumped_markets(needed, ordered), "Bumping quotes", len(ordered))
-    ]
+    slopes = quote_slopes(needed, ordered, lambda moved: Valuation(valuation.portfolio, moved).leg_values)
+    gains = [held @ slope for slope in track(slopes, "Bumping quotes", len(ordered))]
     rows = [(quote.curve, quote.instrument, quote.tenor, quote.value, quote.bump) for quote in ordered]
     labels = pd.DataFrame(rows, columns=["curve", "instrument", "tenor", "quote", "bump"])
     deltas = np.reshape(gains, (len(ordered), len(accounts))).T

@@ -57,6 +57,8 @@ REQUESTS = {
     "/api/marginal?account=HOUSE": None,
 }
 CORRECTED = {
+    # A delta by quote is the slope of a small two-sided move.
+    "risk-by-quote-*": ["deltas.delta"],
     # The days of one account are not independent evidence for a fitted scale.
     "reconcile-*": ["fit.uncertainty"],
     # Today counts among the days of a forecast.

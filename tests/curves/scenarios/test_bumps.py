@@ -1,6 +1,5 @@
 """Markets on bumped quotes, and the Jacobian of zero rates to quotes."""
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -53,4 +52,4 @@ def test_the_jacobian_turns_key_tenor_deltas_into_deltas_by_quote():
 
 def test_the_jacobian_of_a_deposit_is_its_derivative():
     deposit = kopeck.load_market(quoted("RUONIA", "DEPO", {("2026-03-02", "2027-03-02"): 15}))
-    assert deposit.jacobian("RUONIA").iloc[:, 0].tolist() == pytest.approx([1e4 * np.log(1.1501 / 1.15)] * 18)
+    assert deposit.jacobian("RUONIA").iloc[:, 0].tolist() == pytest.approx([1 / 1.15] * 18)

@@ -138,8 +138,9 @@ def test_deltas_by_quote_equal_prices_on_edited_quotes(kind, interpolation):
     assert abs(base["carry"]) < 2 * abs(base["dv01"]) + 1e5
     for row in deltas.itertuples():
         own = (quotes[["curve", "instrument", "comment"]] == [row.curve, row.instrument, row.tenor]).all(axis=1)
-        moved = kopeck.price(ticket, [quotes.assign(quote=quotes["quote"] + row.bump * own), key_rate], model=model)
-        assert row.delta == pytest.approx(moved.trades["npv"][0] - base["npv"], abs=0.01)
+        edited = (quotes.assign(quote=quotes["quote"] + part * row.bump * own) for part in (0.01, -0.01))
+        up, down = (kopeck.price(ticket, [each, key_rate], model=model).trades["npv"][0] for each in edited)
+        assert row.delta == pytest.approx((up - down) / 0.02, abs=0.01)
     assert deltas.loc[deltas["instrument"] == "NVOL", "delta"].sum() == pytest.approx(base["vega"], rel=1e-3)
 
 
