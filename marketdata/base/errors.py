@@ -1,11 +1,9 @@
-"""The one exception for bad input, and the wording that its messages share."""
+"""The one exception for bad input, and ways to raise several problems together."""
 
-import difflib
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import islice
 
-from marketdata.base.messages import Message, uncoded
+from marketdata.base.messages import Message
 
 MOST_PROBLEMS_SHOWN = 200
 
@@ -39,7 +37,7 @@ class InputError(ValueError):
 
     def __init__(self, problems: str | Message | Iterable[Message]) -> None:
         if isinstance(problems, str):
-            problems = uncoded("error", problems)
+            problems = Message("input-error", "error", "{text}", {"text": problems})
         self.problems = (problems,) if isinstance(problems, Message) else tuple(dict.fromkeys(problems))
         super().__init__(self.problems)
 
@@ -69,21 +67,3 @@ def gathering(problems: list[Message]) -> Iterator[None]:
         yield
     except InputError as error:
         problems.extend(error.problems)
-
-
-def suggest(word: str, known: Iterable[str]) -> str:
-    """The mend for an unknown word: the nearest known one, or else the list of them."""
-    by_upper = {str(name).upper(): str(name) for name in known}
-    near = difflib.get_close_matches(word.upper(), by_upper, n=1, cutoff=0.7)
-    return f"did you mean {by_upper[near[0]]}?" if near else f"use one of {some(list(by_upper.values()), 20)}"
-
-
-def some(names: Collection[object], most: int = 5) -> str:
-    """The first few names, and how many more there are."""
-    shown = ", ".join(str(name) for name in islice(names, most))
-    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
-
-
-def plural(count: int, noun: str) -> str:
-    """`1 trade`, `2 trades`."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

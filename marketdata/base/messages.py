@@ -212,12 +212,6 @@ def suggest(word: str, known: Iterable[str]) -> Phrase:
     return phrase("use one of {choices}", choices=format_list(by_upper.values(), 20))
 
 
-def uncoded(
-    level: Level, text: str, file: str = "", row: int | None = None, column: str = ""
-) -> Message:  # transitional
-    return Message("uncoded", level, "{text}", {"text": text}, file, row, column)
-
-
 @dataclass(frozen=True)
 class _Argument:
     """What `{arg.name}` and `{arg.name:value}` show: a flag on the command line, and an argument in Python.

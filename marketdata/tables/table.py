@@ -148,7 +148,7 @@ class Table:
             return Origin(self.name, self.headers, self.ignored)
         return self._origins[int(self._origin_of[position])]
 
-    def flag(self, wrong: ArrayLike, column: str, message: Message | str | Callable[[int], Message | str]) -> None:
+    def flag(self, wrong: ArrayLike, column: str, message: Message | Callable[[int], Message]) -> None:
         """Record a problem on each row where `wrong` is true. A callable gets the row's position in `frame`.
 
         Only the first problem of a cell is recorded. If the code is `blank-cell` and the file lacks the whole column,
@@ -164,12 +164,11 @@ class Table:
         for origin in np.unique(origins):
             self._record(positions[origins == origin], column, message if callable(message) else lambda _: message)
 
-    def _record(self, positions: Ints, column: str, message: Callable[[int], Message | str]) -> None:
+    def _record(self, positions: Ints, column: str, message: Callable[[int], Message]) -> None:
         """Record the problems of some rows, all of one file."""
         first = int(positions[0])
         name, headers, ignored = self._origin(first)
-        found = [message(position) for position in positions[:_MOST_ROWS_PER_FLAG].tolist()]
-        problems = [_coded(each) for each in found]  # transitional
+        problems = [message(position) for position in positions[:_MOST_ROWS_PER_FLAG].tolist()]
         if headers and column not in headers and problems[0].code == BLANK_CELL.code:
             absent = _absent_column(problems[0], column, len(positions), ignored)
             self.problems.append(absent.at(name, int(self.rows[first]), column))
@@ -218,12 +217,6 @@ class Table:
         problems, self.problems, self._flagged = self.problems, [], {}
         order = {origin.name: at for at, origin in enumerate(self._origins)}
         refuse(sorted(problems, key=lambda problem: (order.get(problem.file, 0), problem.row or np.inf)))
-
-
-def _coded(found: Message | str) -> Message:  # transitional
-    if isinstance(found, Message):
-        return found
-    return Message("blank-cell" if found.startswith("is blank") else "uncoded", "error", "{text}", {"text": found})
 
 
 def _absent_column(blank: Message, column: str, count: int, ignored: Sequence[str]) -> Message:
