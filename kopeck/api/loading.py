@@ -27,7 +27,7 @@ from margin.otc.collateral import load_collateral
 from margin.otc.parameters import ParameterSource, load_parameters
 from margin.otc.planning.limits import read_limits
 from margin.otc.planning.scenarios import read_scenarios
-from margin.otc.variation import settled_notes
+from margin.otc.variation import settled_note
 from marketdata.base.errors import InputError, gathering, refuse
 from marketdata.base.messages import Message, argument, format_list, note, phrase, problem, warning
 from marketdata.base.reading import Reading, path_text
@@ -65,7 +65,7 @@ class LoadedBook:
         """All the notes on the book. They lead the notes of every result that is worked out from it."""
         notes = [*self.input_notes, *self.book.notes, *self.pricing_notes]
         if (settled := self.book.start.settled) is not None:
-            notes += settled_notes(self.book.valuation, settled)
+            notes += [settled_note(int(settled.sum()))] if settled.any() else []
         return list(dict.fromkeys(notes))
 
     @cached_property

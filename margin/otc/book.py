@@ -67,10 +67,13 @@ class DayStart:
 
     @classmethod
     def from_trades(cls, valuation: Valuation) -> "DayStart":
-        """The start that files give. A trade has received its `vm_accumulated`, or else is taken as settled."""
+        """The start that files give. A trade has received its `vm_accumulated`.
+
+        Without one, a trade that was struck today has received nothing, and any other is taken as settled.
+        """
         table = valuation.portfolio.table
-        settled = np.isnan(table["vm_accumulated"])
-        return cls(valuation, np.where(settled, valuation.npv, table["vm_accumulated"]), None, settled)
+        settled = np.isnan(table["vm_accumulated"]) & (days(table["trade_date"]) < valuation.market.today)
+        return cls(valuation, np.where(settled, valuation.npv, np.nan_to_num(table["vm_accumulated"])), None, settled)
 
     @classmethod
     def from_orders(cls, valuation: Valuation) -> "DayStart":

@@ -274,34 +274,17 @@ def _first_seen_notes(portfolio: Portfolio, previous: PreviousDay | None, status
                 )
             )
     if settled := int((unstated & (status == _OPENED)).sum()):
-        notes.append(_settled_note(settled))
+        notes.append(settled_note(settled))
     return notes
 
 
-def _settled_note(count: int) -> Message:
+def settled_note(count: int) -> Message:
     """The note that this many trades do not state their variation margin, and so are taken to owe none."""
     return note(
         "vm-taken-as-settled",
         "variation margin is taken as settled up to today (mark-to-market zero) for {trades} without vm_accumulated",
         trades=counted("{n:,} trade", "{n:,} trades", count),
     )
-
-
-def settled_notes(valuation: Valuation, settled: Mask) -> list[Message]:
-    """The notes on the trades that are taken as settled without a ledger, which would call those struck today."""
-    table, notes = valuation.portfolio.table, [_settled_note(int(settled.sum()))] if settled.any() else []
-    new = settled & (days(table["trade_date"]) >= valuation.market.today) & (np.abs(valuation.npv_rub) >= 1)
-    if new.any():
-        notes.append(
-            note(
-                "new-trades-taken-as-settled",
-                "these trades were struck today and are worth {npv:+,.0f} RUB, which the requirement leaves out: "
-                "{ids}. To count it as `daily` does, give them a vm_accumulated of 0",
-                npv=valuation.npv_rub[new].sum(),
-                ids=format_list(table.frame["id"][new]),
-            )
-        )
-    return notes
 
 
 def _status_notes(ids: pd.Series, status: Ints) -> list[Message]:

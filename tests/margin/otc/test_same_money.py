@@ -10,7 +10,7 @@ import kopeck
 from benchmarks import books
 from tests.cases import EVERY_KIND, trades
 from tests.kopeck.web.serving import serving
-from tests.messages import codes, only, problems_of
+from tests.messages import codes, problems_of
 
 PARAMS = books.PARAMETERS
 NO_MOVE = pd.DataFrame({"scenario": ["none"], "factor": "RUB", "tenor": "", "shift": 0})
@@ -51,9 +51,12 @@ def test_a_trade_that_is_taken_as_settled_owes_no_coupon():
     assert "vm-taken-as-settled" in codes(result)
 
 
-def test_a_trade_of_today_that_is_taken_as_settled_is_named():
-    left_out = only(kopeck.margin(trades(FX_SWAP), example_market(), PARAMS), "new-trades-taken-as-settled")
-    assert (list(left_out.fields["ids"]), left_out.fields["npv"]) == (["ORDER"], pytest.approx(-6_640_009.03))
+def test_a_trade_struck_today_has_received_nothing_by_either_route(tmp_path):
+    """Its near leg is today: 10m × (77.30 − 76.6029)."""
+    inputs, columns = (trades(FX_SWAP), example_market(), PARAMS), ["mtm", "due", "requirement"]
+    from_files = kopeck.margin(*inputs).accounts[columns]
+    assert from_files[["mtm", "due"]].to_numpy()[0] == pytest.approx([-6_640_009.03, 6_971_000], abs=KOPECK)
+    pd.testing.assert_frame_equal(from_files, kopeck.daily(*inputs, ledger=tmp_path / "ledger").accounts[columns])
 
 
 def test_a_coupon_whose_fixings_are_missing_is_not_left_out():
