@@ -12,6 +12,8 @@ from curves.model.files import ModelSource
 from instruments.trades.reading import TradeSource
 from kopeck.api.load_market import MarketSource
 from kopeck.api.loading import LoadedBook, book_pages, load_inputs
+from margin.otc.funding import collateral_table, funding_table
+from margin.otc.holdings import old_balance_notes
 from margin.otc.ledger.booking import Booking, record_day
 from margin.otc.ledger.days import add_fx_rates_from_file
 from margin.otc.ledger.explain import explain_booking
@@ -66,7 +68,8 @@ def daily(
     out : path, optional
         The folder for the day's report: CSV files, a workbook and a PDF.
     collateral : path or DataFrame, optional
-        `account, currency, amount`: the balances before today's cash moves, each in its own currency.
+        `account, currency, amount`: the balances before today's cash moves, each in its own currency. A security has
+        `security, quantity, price, haircut` in place of `amount`. With `date`, each account's latest balances count.
     restate : bool
         Allow the run to change or insert a day that has later days. Those are then computed again.
     date : str or date, optional
@@ -90,6 +93,8 @@ def daily(
         - `accounts`: the columns of `margin`, with `due`, `call`, `excess`, `npv_rub` and `im_change`. The requirement
           is `im − mtm − due`. `calls` is its short form.
         - `cash`: the variation margin, settlements and interest that move today, in each currency.
+        - `collateral`: each asset before and after its haircut.
+        - `funding`: the cash `posted`, today's `net` cash and the `shortfall`, in each currency. No call includes it.
         - `variation` and `pools`: NPV, variation margin and interest by trade and by pool, in the pool's currency.
         - `settlements` and `amendments`: the flows paid and the terms changed since the previous day.
         - `explain` and `pnl`: why margin and NPV moved since the previous day. See `explain`.
@@ -171,9 +176,12 @@ def _daily_result(
         **explained.tables,
         **book.margin_tables(),
         "attribution": book.attribution_table(),
+        "collateral": collateral_table(book),
+        "funding": funding_table(book),
         **checks.tables,
     }
     of_inputs = [*labels, *loaded.input_notes, *book.notes, *loaded.pricing_notes]
+    of_inputs += old_balance_notes(book.collateral, tables["history"], book.date)
     return Result(
         name="daily",
         title="Daily margin report",

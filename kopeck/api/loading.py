@@ -13,7 +13,6 @@ import pandas as pd
 from curves.data.snapshot import Snapshot
 from curves.inputs import MarketInputs
 from curves.model.files import ModelSource
-from curves.model.model import Model
 from instruments.pricing.par import value_at_par
 from instruments.pricing.portfolio import read_portfolio
 from instruments.pricing.pricer import required_curves
@@ -23,11 +22,12 @@ from instruments.trades.reading import TradeSource
 from kopeck.api.exhibits import market_exhibits
 from kopeck.api.load_market import MarketSource, market_inputs
 from margin.otc.book import Book, DayStart
-from margin.otc.collateral import load_collateral
+from margin.otc.holdings import load_collateral
 from margin.otc.parameters import ParameterSource, load_parameters
 from margin.otc.planning.limits import read_limits
 from margin.otc.planning.scenarios import read_scenarios
 from margin.otc.variation import settled_note
+from marketdata.base.days import date_of
 from marketdata.base.errors import InputError, gathering, refuse
 from marketdata.base.messages import Message, argument, format_list, note, phrase, problem, warning
 from marketdata.base.reading import Reading, path_text
@@ -113,7 +113,7 @@ def load_inputs(
     with gathering(problems):
         parameters, notes = load_parameters(params)
     with gathering(problems):
-        desk = _read_desk_tables(collateral, limits, scenarios, snapshot.model, reading)
+        desk = _read_desk_tables(collateral, limits, scenarios, snapshot, reading)
     refuse(problems)
     curves = None if every_curve else required_curves(portfolio, snapshot.model)
     valuation = value_at_par(portfolio, inputs.build(curves))
@@ -144,11 +144,11 @@ class _DeskTables(NamedTuple):
 
 
 def _read_desk_tables(
-    collateral: Source | None, limits: Source | None, scenarios: Source | None, model: Model, reading: Reading
+    collateral: Source | None, limits: Source | None, scenarios: Source | None, snapshot: Snapshot, reading: Reading
 ) -> _DeskTables:
-    problems: list[Message] = []
+    model, problems = snapshot.model, list[Message]()
     with gathering(problems):
-        collateral_table, notes = load_collateral(collateral, model, reading)
+        collateral_table, notes = load_collateral(collateral, model, date_of(snapshot.today), reading)
     with gathering(problems):
         limit_table = None if limits is None else read_limits(limits, model, reading)
     with gathering(problems):
@@ -164,7 +164,7 @@ def _load_from_ledger(
     from margin.otc.ledger.days import booked_book
 
     book, version_warnings = booked_book(ledger)
-    desk = _read_desk_tables(collateral, limits, scenarios, book.market.model, reading)
+    desk = _read_desk_tables(collateral, limits, scenarios, book.market.snapshot, reading)
     inputs = MarketInputs.from_snapshot(book.market.snapshot)
     book = book if collateral is None else book.with_start(book.start, desk.collateral)
     origin = note(

@@ -12,7 +12,7 @@ from instruments.trades.table import NOTIONALS, TRADES
 from instruments.trades.typed import DEFAULT_ACCOUNT
 from margin import stress_derivatives
 from margin.futures import tables as futures
-from margin.otc.collateral import COLLATERAL
+from margin.otc.holdings import COLLATERAL, read_collateral
 from margin.otc.ledger.reconcile.statement import ITEMS, STATEMENT, read_statement
 from margin.otc.planning.limits import LIMITS, read_limits
 from margin.otc.planning.scenarios import SCENARIOS, read_scenarios
@@ -91,7 +91,7 @@ NOTIONALS_TABLE = DeskTable(
     _read_notionals,
 )
 OTHER_TABLES = (
-    _desk_table(COLLATERAL),
+    _desk_table(COLLATERAL, lambda sheets, reading: read_collateral(sheets, None, reading)),
     _desk_table(LIMITS, lambda sheets, reading: read_limits(sheets, None, reading)),
     _desk_table(SCENARIOS, lambda sheets, reading: read_scenarios(sheets, None, reading)),
     DeskTable(STATEMENT.name, _holds_statement, read_statement),

@@ -7,25 +7,7 @@ import numpy as np
 import pandas as pd
 
 from curves.market import CalibratedMarket
-from curves.model.model import Model
 from marketdata.base.arrays import Floats
-from marketdata.base.messages import Message, problem, suggest
-from marketdata.base.reading import DEFAULT_READING, Reading
-from marketdata.tables.read import read_table
-from marketdata.tables.schema import CURRENCIES, Column, Schema, UnreadColumns
-from marketdata.tables.sources import Source
-from marketdata.tables.table import Table
-
-COLLATERAL = Schema(
-    "collateral",
-    (
-        Column("account", "text", True, ("счет", "портфель", "расчетный код"), groups_rows=True),
-        Column("currency", "code", True, ("ccy", "валюта"), CURRENCIES),
-        Column("amount", "number", True, ("сумма",)),
-    ),
-    unread=UnreadColumns(level="warning"),  # A date or a haircut that is passed over would overstate the funds.
-)
-NO_COLLATERAL = pd.DataFrame({"account": pd.array([], "str"), "currency": pd.array([], "str"), "amount": np.zeros(0)})
 
 
 class Balances(NamedTuple):
@@ -86,27 +68,6 @@ class Balances(NamedTuple):
         return Balances(*arrays)
 
 
-def load_collateral(
-    source: Source | None, model: Model, reading: Reading = DEFAULT_READING
-) -> tuple[pd.DataFrame, list[Message]]:
-    """Read the table `account, currency, amount`, with the notes on its file. Amounts are in their own currencies."""
-
-    def check(table: Table) -> None:
-        names = table.frame["currency"]
-
-        def unknown(at: int) -> Message:
-            name = names.iloc[at]
-            return problem(
-                "unknown-currency", "unknown currency {name!r}; {fix}", name=name, fix=suggest(name, model.currency)
-            )
-
-        table.flag(~names.isin([*model.currency, ""]), "currency", unknown)
-
-    source = pd.DataFrame(columns=[column.name for column in COLLATERAL.columns]) if source is None else source
-    table = read_table(source, COLLATERAL, reading, check)
-    return table.frame.astype({"account": "str", "currency": "str"}), table.notes
-
-
 def collateral_values(collateral: pd.DataFrame, accounts: pd.Index, market: CalibratedMarket) -> dict[str, Floats]:
     """For each currency, each account's collateral in roubles at the central rate (clauses 2.1 and 3)."""
     return {
@@ -116,3 +77,7 @@ def collateral_values(collateral: pd.DataFrame, accounts: pd.Index, market: Cali
         * market.central[str(currency)]
         for currency, rows in collateral.groupby("currency")
     }
+
+
+from margin.otc.holdings import COLLATERAL as COLLATERAL  # noqa  # forwarded
+from margin.otc.holdings import NO_COLLATERAL as NO_COLLATERAL  # noqa  # forwarded

@@ -6,6 +6,7 @@ reader's forms, a `Text` is translated in its turn, and a `str` is shown as it i
 
 import datetime as dt
 import difflib
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -139,6 +140,10 @@ class Message(Text):
     file: str = ""
     row: int | None = None
     column: str = ""
+    standing: bool = False
+    """Whether it is about the set-up, such as default parameters, and so comes back every day until that changes."""
+    amount: float | None = None
+    """The roubles at stake, if they are known. It is never negative."""
 
     @property
     def message(self) -> str:
@@ -152,6 +157,14 @@ class Message(Text):
     def with_level(self, level: Level) -> "Message":
         """The same message at another level."""
         return replace(self, level=level)
+
+    def as_standing(self) -> "Message":
+        """The same message, marked as a fact about the set-up. It is shown after the warnings about today."""
+        return replace(self, standing=True)
+
+    def with_amount(self, roubles: float) -> "Message":
+        """The same message with the money at stake, of either sign. Larger amounts are shown first."""
+        return replace(self, amount=abs(float(roubles)) if math.isfinite(roubles) else None)
 
     def within(self, context: Phrase) -> "Message":
         """The same code, fields and place, with more words around it. `context` shows it as `{message}`."""

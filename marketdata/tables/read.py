@@ -223,5 +223,5 @@ def _flag_cells(table: Table, column: Column, parsed: ParsedColumn) -> None:
     if parsed.messages:
         wrong = mask_at(parsed.wrong, len(table))
         table.flag(wrong, column.name, lambda at: parsed.messages[int(np.searchsorted(parsed.wrong, at))])
-    if column.required and not column.gaps:
+    if column.required and not column.gaps and column.unless not in table.headers:
         table.flag(parsed.blank, column.name, BLANK_CELL)

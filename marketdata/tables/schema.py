@@ -61,6 +61,8 @@ class Column:
     """Whether this `text` column has names that group rows, such as accounts. Similar names then get a warning."""
     fallbacks: Sequence[str] = ()
     """Headers that stand for it only where none of its other names does; otherwise they are unread columns."""
+    unless: str = ""
+    """A column that lifts `required` in a table that has it. The reader then checks the blank cells itself."""
 
     @cached_property
     def headers(self) -> tuple[str, ...]:
@@ -128,7 +130,9 @@ class Schema:
         best: tuple[int, int, list[Column]] = (-1, 0, [column for column in self.columns if column.required])
         for position, row in enumerate(head):
             names = {self.headers[key].name for key in map(normalize_word, row) if key in self.headers}
-            missing = [column for column in self.columns if column.required and column.name not in names]
+            missing = [
+                column for column in self.columns if column.required and not names & {column.name, column.unless}
+            ]
             if names and not missing:
                 return position, []
             if len(names) > best[0]:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from curves.model.model import RUB
 from margin.otc.book import Book
+from margin.otc.holdings import complete
 from margin.otc.ledger.cash import CASH_PARTS
 from margin.otc.ledger.days import StoredDay, store_day
 from margin.otc.ledger.matching import TradeMatch
@@ -106,13 +107,19 @@ def _is_unchanged(stored: StoredDay, results: DayResults) -> bool:
         booked["cash"] = stored.cash
     if not all(_have_same_amounts(table, results.tables[name]) for name, table in booked.items()):
         return False
+    held = (
+        complete(each).groupby(["account", "currency", "security"])
+        for each in (stored.collateral, results.book.collateral)
+    )
+    if not _have_same_amounts(*(each[["amount", "market_value"]].sum().reset_index() for each in held)):
+        return False
     return bool(TradeMatch(stored.trades, results.book.trades.table).unchanged.all())
 
 
 def _have_same_amounts(old: pd.DataFrame, new: pd.DataFrame) -> bool:
     if len(old) != len(new):
         return False
-    keys = [key for key in ("id", "account", "pool", "currency") if key in old]
+    keys = [key for key in ("id", "account", "pool", "currency", "security") if key in old]
     amounts = old.select_dtypes(float).columns
 
     def rows_align() -> bool:

@@ -13,6 +13,7 @@ from curves.model.model import RUB
 from curves.scenarios.shifts import Ladder, factor_units, shift_market
 from margin.otc.book import Book
 from margin.otc.collateral import Balances
+from margin.otc.holdings import fixed_security_notes
 from margin.otc.many_markets import coarse_grid_notes
 from margin.otc.planning.limits import limit_checks
 from margin.otc.planning.scenarios import ScenarioResults, scenario_markets
@@ -77,7 +78,7 @@ def stress_test(book: Book, limits: Table | None, scenarios: Table | None) -> Fi
         notes.append(note("scenario-moves-nothing", "no trade of this book is moved by {scenarios}", scenarios=names))
     if book.collateral.empty:
         notes.append(note("no-collateral", "no collateral is given, so a call is the whole requirement"))
-    return Findings(tables, notes)
+    return Findings(tables, [*notes, *fixed_security_notes(book.collateral)])
 
 
 def reverse_stress(book: Book) -> Findings:
