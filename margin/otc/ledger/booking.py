@@ -41,6 +41,8 @@ def record_day(ledger: Ledger, book: Book, restate: bool) -> Booking:
 
     Changing or inserting a day that has later days needs `restate`. The later days are then worked out again.
     """
+    for date in ledger.dates_without_cash():
+        ledger.write_cash(date, StoredDay(ledger, date).cash)
     previous = StoredDay.before(ledger, book.date)
     results = day_results(book, previous)
     notes = [*results.notes, *(() if previous is None else continuity_warnings(book, previous))]
@@ -66,7 +68,7 @@ def _write(ledger: Ledger, results: DayResults, restate: bool) -> Findings:
     if stored is not None and _is_unchanged(stored, results):
         if not (stored.is_schema_1 and results.tables["accounts"]["due"].any()):
             repeat = note("already-booked", "this day was already booked with the same result; nothing is booked again")
-            return Findings({}, [repeat])
+            return _with_last_restatement(ledger, date, repeat)
         if later and not restate:
             without_due = warning(
                 "booked-without-due",
@@ -80,6 +82,16 @@ def _write(ledger: Ledger, results: DayResults, restate: bool) -> Findings:
         return _restate(ledger, results, later, is_booked=stored is not None)
     store_day(ledger, results.book, results.tables)
     return Findings({}, [] if dates else [note("new-ledger", "a new ledger was started: {file}", file=ledger.name)])
+
+
+def _with_last_restatement(ledger: Ledger, date: dt.date, repeat: Message) -> Findings:
+    """A repeated run reports again what the day's last correction changed, since that cash may still be owed."""
+    bookings = ledger.restating_bookings()
+    numbers = bookings["booking"][bookings["date"] == pd.Timestamp(date)]
+    if numbers.empty:
+        return Findings({}, [repeat])
+    table = ledger.restated(int(numbers.iloc[-1]))
+    return Findings({"restated": table}, [repeat, *_restated_cash_warnings(table)])
 
 
 def _restate_needed(date: dt.date, later: list[dt.date], is_booked: bool) -> Message:
@@ -134,10 +146,11 @@ def _restate(ledger: Ledger, results: DayResults, later: list[dt.date], is_booke
     """Store the day and work out the later days again. Report how they differ from what was booked."""
     date = results.book.date
     booked = _restatable_figures(ledger, [date, *later] if is_booked else later)
-    store_day(ledger, results.book, results.tables)
+    booking = store_day(ledger, results.book, results.tables)
     for each in later:
         _book_again(StoredDay(ledger, each), date)
     table, notes = _restated_table(booked, _restatable_figures(ledger, [date, *later])), []
+    ledger.write_restated(booking, table)
     if is_booked:
         notes.append(warning("day-replaced", "this day was booked before with another result, which this run replaces"))
     if later:

@@ -1,8 +1,10 @@
 """A day in the ledger: how its book is stored, and how its book and its results are read back."""
 
 import datetime as dt
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
@@ -47,12 +49,15 @@ def account_figures(book: Book) -> pd.DataFrame:
     return pd.DataFrame({"im": book.balances.im, "npv_rub": book.balances.npv}, book.accounts)
 
 
-def store_day(ledger: Ledger, book: Book, results: dict[str, pd.DataFrame]) -> None:
-    """Write a book's inputs and its result tables under its date."""
+def store_day(ledger: Ledger, book: Book, results: Mapping[str, pd.DataFrame]) -> int:
+    """Write a book's inputs and its result tables under its date, and return the booking's number."""
     table, snapshot = book.trades.table, book.market.snapshot
     trades = table.frame[list(table.headers)].assign(row=table.rows)
     inputs = {"trades": trades, "market": snapshot.observations, "collateral": book.collateral}
-    ledger.write(book.date, snapshot.model.model_dump(), book.parameters.model_dump(), inputs | results)
+    extras: dict[str, Any] = {}
+    return ledger.write(
+        book.date, snapshot.model.model_dump(), book.parameters.model_dump(), {**inputs, **results}, extras
+    )
 
 
 class StoredDay:
@@ -89,6 +94,15 @@ class StoredDay:
     def table(self, name: str, columns: list[str] | None = None) -> pd.DataFrame:
         """One of the day's tables exactly as it is stored, or some of its columns. It is read on every call."""
         return self.ledger.table(self.date, name, columns)
+
+    def optional_table(self, name: str) -> pd.DataFrame | None:
+        """A table that not every day has, or None if this day was booked without it."""
+        return self.table(name) if self.ledger.has_table(self.date, name) else None
+
+    @cached_property
+    def extras(self) -> dict[str, Any]:
+        """The day's settings besides its market model and risk parameters, by name. Days before schema 3 have none."""
+        return self.ledger.settings(self.date).extras
 
     @cached_property
     def is_schema_1(self) -> bool:

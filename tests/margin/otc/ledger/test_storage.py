@@ -91,7 +91,7 @@ def test_the_wrong_file_is_refused_untouched(tmp_path, kind):
         if kind == "newer":
             shutil.copy(VERSION_1, file)
         with closing(sqlite3.connect(file, isolation_level=None)) as connection:
-            connection.execute("PRAGMA user_version = 3" if kind == "newer" else "CREATE TABLE mine (x)")
+            connection.execute("PRAGMA user_version = 4" if kind == "newer" else "CREATE TABLE mine (x)")
     before = file.read_bytes()
     for problems in (problems_of(run, file, "2026-03-02"), problems_of(kopeck.explain, file)):
         assert codes(problems) == ["newer-ledger" if kind == "newer" else "not-a-ledger"]
@@ -130,7 +130,7 @@ def test_a_version_1_ledger_opens_whole(tmp_path):
 def everything(file):
     """All that a ledger holds, as text."""
     with ledger.open_ledger(file, writing=False) as opened:
-        held = [opened.history().to_csv()]
+        held = [opened.history().to_csv() + opened.bookings().to_csv()]
         for date in opened.dates():
             names = ("trades", "market", "collateral", "accounts", "components", "variation", "pools", "settlements")
             held += [date, repr(opened.settings(date)), opened.has_table(date, "cash")]
@@ -143,14 +143,15 @@ def schema_version(file):
         return connection.execute("PRAGMA user_version").fetchone()[0]
 
 
-def test_reading_never_migrates_and_migrating_changes_no_figure(tmp_path):
-    file = shutil.copy(VERSION_1, tmp_path / "ledger")
+@pytest.mark.parametrize("old", [VERSION_1, VERSION_2], ids=["1", "2"])
+def test_reading_never_migrates_and_migrating_changes_no_figure(tmp_path, old):
+    file = shutil.copy(old, tmp_path / "ledger")
     held = everything(file)
     assert len(booked_book(file)[0].trades) == 22
-    assert file.read_bytes() == VERSION_1.read_bytes()
+    assert file.read_bytes() == old.read_bytes()
     with ledger.open_ledger(file, writing=True):
         pass
-    assert (schema_version(file), everything(file)) == (2, held)
+    assert (schema_version(file), everything(file)) == (3, held)
 
 
 def migrate_and_die(file, statements):
@@ -169,16 +170,17 @@ def migrate_and_die(file, statements):
 
 @needs_fork
 @pytest.mark.filterwarnings("ignore:This process.*is multi-threaded")
-def test_a_kill_during_the_migration_leaves_version_1_whole(tmp_path):
-    held, outcomes = everything(VERSION_1), set()
-    for statements in (8, 9, 10, 14, 17, 20, 100):
-        file = shutil.copy(VERSION_1, tmp_path / f"{statements}.sqlite")
+@pytest.mark.parametrize("old", [VERSION_1, VERSION_2], ids=["1", "2"])
+def test_a_kill_during_the_migration_leaves_the_old_version_whole(tmp_path, old):
+    held, outcomes = everything(old), set()
+    for statements in (9, 14, 18, 22, 28, 36, 200):
+        file = shutil.copy(old, tmp_path / f"{statements}.sqlite")
         process = multiprocessing.get_context("fork").Process(target=migrate_and_die, args=(file, statements))
         process.start()
         process.join()
         assert everything(file) == held
         outcomes.add((process.exitcode, schema_version(file)))
-    assert outcomes == {(9, 1), (0, 2)}
+    assert outcomes == {(9, schema_version(old)), (0, 3)}
 
 
 def test_a_version_1_day_run_again_is_booked_with_what_was_due(tmp_path):
