@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from curves.calibration.build import build_market
+from curves.calibration.caps import needs_curves
 from curves.data.quotes import Quote, adapt_model, normalise_quotes, quotes_from_rows
 from curves.data.snapshot import Snapshot
 from curves.market import CalibratedMarket, Calibration
@@ -26,14 +27,14 @@ from marketdata.base.parallel import parallel_map
 from marketdata.base.words import tenor_length
 
 _DAYS_PER_CHUNK = 150
-_NEVER_ZERO = ("OIS", "IRS", "FRA", "XCCY", "ATM", kinds.NORMAL_VOLATILITY)
+_NEVER_ZERO = ("OIS", "IRS", "FRA", "XCCY", "ATM", *kinds.RATE_VOLATILITIES)
 """Publishers write a zero where these had no quote."""
 _QUOTES = (
     *kinds.RATE_QUOTES,
     kinds.PIPS,
     kinds.CONVEXITY,
     *kinds.SMILE_QUOTES,
-    kinds.NORMAL_VOLATILITY,
+    *kinds.RATE_VOLATILITIES,
     "SPOT",
     kinds.OFFICIAL,
 )
@@ -234,9 +235,11 @@ def _is_borrowed(name: str, calibration: Calibration, model: Model) -> bool:
 
 
 def _curves_to_build(quotes: Sequence[Quote], model: Model, curves: Sequence[str] | None) -> list[str]:
-    """Return the wanted curves, or none on a day that has FX rates only."""
+    """Return the wanted curves and those that caps' volatilities need, or none on a day that has FX rates only."""
     has_rates = any(quote.instrument in kinds.RATE_QUOTES for quote in quotes)
-    return [name for name in model.curve if has_rates and (curves is None or name in curves)]
+    capped = {quote.curve for quote in quotes if needs_curves([quote])}
+    capped |= {str(model.indices[name].curve) for name in capped if name in model.indices}
+    return [name for name in model.curve if has_rates and (curves is None or name in curves or name in capped)]
 
 
 def extrapolate_flat(values: Floats) -> Floats:

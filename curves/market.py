@@ -133,7 +133,7 @@ class CalibratedMarket:
         for index in (index for index in normal_volatilities if index not in self.normal_volatilities):
             absent = problem(
                 "missing-normal-volatility",
-                "no volatility is quoted for {index} on {date}; add its NVOL quotes",
+                "no volatility is quoted for {index} on {date}; add its NVOL or CAPVOL quotes",
                 index=index,
                 date=date_of(self.today),
             )

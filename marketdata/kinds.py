@@ -34,3 +34,8 @@ CANCELLED = -1
 """The value of a `MEETING` that does not take place."""
 DECIDED = "RATE"
 """The tenor of a `MEETING` whose value is the rate that it set, in percent."""
+
+
+def struck_tenor(tenor: str, strike: float) -> str:
+    """Return the tenor of an observation that has a strike."""
+    return f"{tenor}{STRIKE_MARK}{strike + 0.0:.12g}"

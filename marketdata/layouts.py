@@ -3,6 +3,8 @@
 The own tables are quotes, fixings, finished curves, calendar changes and meetings. Each reader returns observations.
 """
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -37,13 +39,15 @@ _INSTRUMENT_WORDS = {
     "CENTRAL": ("центральный курс",),
     "RR": ("risk reversal",),
     "BF": ("butterfly",),
+    "CAPVOL": ("cap volatility", "flat vol", "flat volatility"),
 }
 _FX_RATES = (*kinds.FX_QUOTES, kinds.OFFICIAL)
-_AT_A_DATE = (*kinds.SMILE_QUOTES, kinds.NORMAL_VOLATILITY, *kinds.GIVEN_POINTS)
+_AT_A_DATE = (*kinds.SMILE_QUOTES, *kinds.RATE_VOLATILITIES, *kinds.GIVEN_POINTS)
 _INSTRUMENTS = {name: _INSTRUMENT_WORDS.get(name, ()) for name in (*kinds.RATE_QUOTES, *_FX_RATES, *_AT_A_DATE)}
 _CURVE = Column("curve", "code", required=True, aliases=("кривая",), choices=INDICES)
 _TENOR_WORDS = ("срок", "тенор", "term")
 _LONGEST_WAIT_DAYS = 31
+_STRIKE = re.compile(r"([-−]?\d+(?:[.,]\d+)?)\s*%?")
 _MEETING_STATUS = {"scheduled": ("held", "плановое"), "cancelled": ("canceled", "отменено")}
 
 QUOTES = Schema(
@@ -57,6 +61,7 @@ QUOTES = Schema(
         Column("start", "date", aliases=("start date", "начало", "дата начала")),
         Column("end", "date", aliases=("end date", "окончание", "дата окончания")),
         Column("convexity", "bp", aliases=("convexity adjustment", "выпуклость")),
+        Column("strike", "text", aliases=("страйк",)),
         # With these two, the `quotes` table of `kopeck curves` gives back what was quoted.
         Column("quoted_under", "code", choices=INDICES),
         Column("proxy_spread", "number"),
@@ -100,7 +105,7 @@ CALENDAR = Schema(
 def read_quotes(sheet: Sheet, reading: Reading) -> pd.DataFrame:
     """Read quotes: the columns `date, curve, instrument, quote`, with a `tenor` or with `start` and `end`."""
     table = read_table(sheet, QUOTES, reading, _check_quotes)
-    rows, tenors = table.frame, _tenors(table.frame)
+    rows, tenors = table.frame, _with_strikes(table, _tenors(table.frame))
     curves = np.where(rows["quoted_under"] == "", rows["curve"], rows["quoted_under"])
     quoted = (rows["quote"] - rows["proxy_spread"]).round(12).fillna(rows["quote"])
     quotes = to_observations(table, rows["date"], curves, rows["instrument"], tenors, quoted)
@@ -118,6 +123,25 @@ def _tenors(rows: pd.DataFrame) -> np.ndarray:
         has_start = starts[at] != NO_DAY and rows["instrument"].iloc[at] not in _AT_A_DATE
         tenors[at] = words.dated_tenor(str(date_of(starts[at])) if has_start else "", str(date_of(end)))
     return np.where(rows["instrument"].isin(_FX_RATES), "", tenors)
+
+
+def _with_strikes(table: Table, tenors: np.ndarray) -> np.ndarray:
+    """Add to each tenor its quote's strike in percent. A strike that is blank or `ATM` is at the money."""
+    texts, takes_strike = table["strike"], one_of(table["instrument"], *kinds.RATE_VOLATILITIES)
+    for text in map(str, texts.categories):
+        if not text:
+            continue
+        given = one_of(texts, text)
+        misplaced = problem("unexpected-strike", "only NVOL and CAPVOL take a strike")
+        table.flag(given & ~takes_strike & (text.upper() != "ATM"), "strike", misplaced)
+        if number := _STRIKE.fullmatch(text):
+            strike = float(number[1].replace(",", ".").replace("−", "-"))
+            tenors[given] = [kinds.struck_tenor(tenor, strike) for tenor in tenors[given]]
+        elif text.upper() != "ATM":
+            unclear = problem("bad-strike", "{value!r} is not a strike; give a rate in percent, or ATM", value=text)
+            table.flag(given, "strike", unclear)
+    table.raise_problems()
+    return tenors
 
 
 def _is_dated(rows: pd.DataFrame) -> np.ndarray:
@@ -153,6 +177,8 @@ def _check_quotes(table: Table) -> None:
     table.flag(ends & (table["end"] <= table["start"]), "end", problem("quote-ends-early", "must be after the start"))
     expired = ends & (table["end"] <= table["date"]) & one_of(instrument, *_AT_A_DATE)
     table.flag(expired, "end", problem("quote-ends-early", "must be after the date"))
+    forward_cap = starts & one_of(instrument, kinds.CAP_VOLATILITY)
+    table.flag(forward_cap, "start", problem("unexpected-start", "a quoted cap runs from spot; leave its start blank"))
     adjusted = ~one_of(instrument, "FUTURE") & (np.abs(table["convexity"]) > 0)
     table.flag(adjusted, "convexity", problem("unexpected-convexity", "only a FUTURE takes a convexity adjustment"))
     table.flag(fx & (table["quote"] <= 0), "quote", NONPOSITIVE_FX_RATE)

@@ -33,10 +33,14 @@ def export_curve(market: CalibratedMarket, name: str, use: CurveUse | None) -> t
     index = str(model.curve[name].index)
     if market.calibrations[name].given:
         days = np.arange(market.today, curve.nodes[-1] + 1)
-        own, held = (year_fraction(each, days[:-1], days[1:]) for each in (model.indices[index].day_count, model.basis(index)))
+        own, held = (
+            year_fraction(each, days[:-1], days[1:]) for each in (model.indices[index].day_count, model.basis(index))
+        )
         curve = Curve(days, np.append(0, np.cumsum(np.diff(curve.log_discount(days)) * own / held)))
     else:
-        plain = {each: model.curve[each].model_copy(update={"day_count": None, "payment_lag": None}) for each in rebased}
+        plain = {
+            each: model.curve[each].model_copy(update={"day_count": None, "payment_lag": None}) for each in rebased
+        }
         snapshot = replace(market.snapshot, model=model.changed(curve=model.curve | plain))
         curve = recalibrate(market, snapshot, rebased).curve(name)
     unclear = warning(

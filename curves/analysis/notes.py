@@ -176,7 +176,7 @@ def unused_reason(quote: Quote, market: CalibratedMarket) -> Phrase | None:
         if (inverse := quote.curve[3:] + quote.curve[:3]) in model.pairs:
             return phrase("the model quotes this pair as {pair}", pair=inverse)
         return phrase("the model has no such name")
-    if kind in ("FIXING", kinds.NORMAL_VOLATILITY) or (curves and kind in kinds.GIVEN_POINTS):
+    if kind in ("FIXING", *kinds.RATE_VOLATILITIES) or (curves and kind in kinds.GIVEN_POINTS):
         return None  # Clause 4.1 takes one fixing only.
     if any(name in market.calibrations and market.calibrations[name].given for name in curves) and model.prefer_given:
         return None

@@ -69,6 +69,7 @@ class _QuoteRow(NamedTuple):
     end: int
     convexity: float
     proxy_spread: float
+    strike: float
 
 
 def quotes_table(market: CalibratedMarket) -> pd.DataFrame:
@@ -109,6 +110,7 @@ def _row(quote: Quote, today: int, reason: Phrase | None) -> _QuoteRow:
         end=add_tenor(today, quote.tenor) if dated else NO_DAY,
         convexity=quote.convexity or np.nan,
         proxy_spread=np.nan,
+        strike=np.nan if quote.strike is None else quote.strike,
     )
 
 
@@ -116,7 +118,7 @@ def _is_used_outside_curves(quote: Quote, market: CalibratedMarket) -> bool:
     snapshot = market.snapshot
     if quote.instrument in kinds.SMILE_QUOTES:
         return quote.curve in market.smiles
-    if quote.instrument == kinds.NORMAL_VOLATILITY:
+    if quote.instrument in kinds.RATE_VOLATILITIES:
         return any(quote.curve in (name, market.model.indices[name].curve) for name in market.normal_volatilities)
     links = (link.quote for link in (*snapshot.fx.links, *snapshot.fx.unlinked))
     return quote in (*links, *snapshot.fx_quotes("CENTRAL").values())

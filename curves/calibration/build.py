@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from curves.calibration import quote_checks
+from curves.calibration.caps import caplet_volatilities, needs_curves
 from curves.calibration.fx_carry import Anchoring, Carry
 from curves.calibration.index_instruments import index_instruments
 from curves.calibration.instruments import (
@@ -29,7 +30,7 @@ from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import add_tenor, date_of
 from marketdata.base.errors import InputError, refuse
 from marketdata.base.messages import Message, note, phrase, problem
-from marketdata.kinds import GIVEN_POINTS, NORMAL_VOLATILITY, OUTRIGHT_RATES, SMILE_QUOTES
+from marketdata.kinds import CAP_VOLATILITY, GIVEN_POINTS, OUTRIGHT_RATES, RATE_VOLATILITIES, SMILE_QUOTES
 
 
 def build_market(
@@ -46,10 +47,11 @@ def build_market(
     crosses = builder.carry.todays_rates(snapshot.fx.unlinked, notes)
     notes += builder.carry.cross_warnings(fx)
     central = snapshot.fx.spots() | {currency: quote.value for currency, quote in snapshot.fx_quotes("CENTRAL").items()}
-    smiles, normal_volatilities = (
-        build_smiles(snapshot, builder.failures),
-        build_normal_volatilities(snapshot, builder.failures),
-    )
+    for name, quotes in volatility_quotes(snapshot).items():
+        if needs_curves(quotes) and snapshot.model.indices[name].curve in builder.built:
+            builder.build(_cap_curves(name, snapshot)[1])
+    smiles = build_smiles(snapshot, builder.failures)
+    normal_volatilities = build_normal_volatilities(snapshot, builder.built, builder.failures)
     return CalibratedMarket(
         snapshot=snapshot,
         calibrations=FrozenMap({name: builder.built[name] for name in snapshot.model.curve if name in builder.built}),
@@ -74,6 +76,18 @@ def recalibrate(market: CalibratedMarket, snapshot: Snapshot, moved: Iterable[st
     moved = set(moved)
     kept = {name: each for name, each in market.calibrations.items() if not underlying_curves(market, name) & moved}
     return build_market(snapshot, market.calibrations, kept)
+
+
+def curve_instruments(
+    name: str, taken: Sequence[CurveQuote], context: CalibrationContext
+) -> list[CalibrationInstrument]:
+    """Return the instruments of a curve's quotes, which are sorted shortest first."""
+    quotes = [each.quote for each in taken]
+    if quotes[0].instrument in GIVEN_POINTS:
+        return given_point_instruments(quotes, context.today)
+    if context.model.curve[name].pair:
+        return pair_instruments(name, quotes, context)
+    return index_instruments(name, taken, context)
 
 
 class _CurveBuilder:
@@ -133,7 +147,7 @@ class _CurveBuilder:
         context = CalibrationContext(
             self.snapshot, {each: calibration.curve for each, calibration in self.built.items()}
         )
-        instruments, interpolation = self._instruments(name, taken, context), self.model.interpolation_of(name)
+        instruments, interpolation = curve_instruments(name, taken, context), self.model.interpolation_of(name)
         shape = meetings_shape(name, instruments, context) if interpolation == "meetings" else Shape(interpolation)
         anchors = [
             *shape.anchors,
@@ -156,16 +170,6 @@ class _CurveBuilder:
             notes=(*calibration.notes, *shape.notes, *outliers),
             depends_on=tuple(dict.fromkeys((*needed, *anchoring.depends_on))),
         )
-
-    def _instruments(
-        self, name: str, taken: Sequence[CurveQuote], context: CalibrationContext
-    ) -> list[CalibrationInstrument]:
-        quotes = [each.quote for each in taken]
-        if quotes[0].instrument in GIVEN_POINTS:
-            return given_point_instruments(quotes, context.today)
-        if self.model.curve[name].pair:
-            return pair_instruments(name, quotes, context)
-        return index_instruments(name, taken, context)
 
     def _no_quotes(self, name: str) -> Message:
         recipe = self.model.curve[name]
@@ -219,20 +223,46 @@ def build_smiles(snapshot: Snapshot, failures: dict[str, BuildFailure]) -> dict[
     return smiles
 
 
-def build_normal_volatilities(snapshot: Snapshot, failures: dict[str, BuildFailure]) -> dict[str, NormalVolatility]:
-    """Build each index's normal volatility, from the quotes under its name or else its curve's name.
+def volatility_quotes(snapshot: Snapshot) -> dict[str, list[Quote]]:
+    """Return each index's `NVOL` and `CAPVOL` quotes: those under its name, or else under its curve's name."""
+    quoted = [quote for quote in snapshot.quotes if quote.instrument in RATE_VOLATILITIES]
+    found = {
+        name: [q for q in quoted if q.curve == name] or [q for q in quoted if q.curve == index.curve]
+        for name, index in (snapshot.model.indices.items() if quoted else ())
+    }
+    return {name: quotes for name, quotes in found.items() if quotes}
 
-    One with bad quotes is recorded in `failures` instead.
-    """
-    quoted, found = [quote for quote in snapshot.quotes if quote.instrument == NORMAL_VOLATILITY], {}
-    for name, index in snapshot.model.indices.items() if quoted else ():
+
+def build_normal_volatilities(
+    snapshot: Snapshot, calibrations: Mapping[str, Calibration], failures: dict[str, BuildFailure]
+) -> dict[str, NormalVolatility]:
+    """Build each index's normal volatility. One that cannot be built is recorded in `failures` instead."""
+    context, found = CalibrationContext(snapshot, {name: each.curve for name, each in calibrations.items()}), {}
+    for name, quotes in volatility_quotes(snapshot).items():
+        # Caps that are quoted under a curve's name are on that curve's index, whichever index borrows them.
+        recipe = snapshot.model.curve.get(quotes[0].curve) if quotes[0].instrument == CAP_VOLATILITY else None
+        quoted_on = recipe.index if recipe and recipe.index else name
+        lacking = [each for each in _cap_curves(quoted_on, snapshot) if each not in calibrations]
+        if lacking and needs_curves(quotes):
+            absent = problem(
+                "volatility-without-curve",
+                "the volatilities of {index} are by strike or for whole caps, so they need the curve {curve}",
+                index=name,
+                curve=lacking[0],
+            )
+            failures[normal_volatility_factor(name)] = BuildFailure((absent,))
+            continue
         try:
-            if quotes := [q for q in quoted if q.curve == name] or [q for q in quoted if q.curve == index.curve]:
-                refuse(quote_conflicts(quotes))
-                found[name] = NormalVolatility.of(quotes, snapshot.today)
+            found[name] = caplet_volatilities(quoted_on, quotes, context)
         except InputError as error:
             failures[normal_volatility_factor(name)] = BuildFailure(error.problems, bad_quotes=True)
     return found
+
+
+def _cap_curves(name: str, snapshot: Snapshot) -> tuple[str, str]:
+    """The curves that project and discount a quoted cap on an index."""
+    index = snapshot.model.indices[name]
+    return index.curve or name, snapshot.model.discount_curve(index.currency, index.currency)
 
 
 def _smile(pair: str, quotes: Sequence[Quote], snapshot: Snapshot) -> Smile:

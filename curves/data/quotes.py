@@ -28,8 +28,8 @@ _BORROWED_INSTRUMENTS = ("OIS", "IRS", "FRA")
 class Quote:
     """A market quote, or a point of a given curve, in the unit of its file.
 
-    Rates and FX volatilities are in percent. `BASIS` and `NVOL` are in basis points, a `FUTURE` is a price, and FX
-    quotes are in the pair's second currency.
+    Rates and FX volatilities are in percent. `BASIS`, `NVOL` and `CAPVOL` are in basis points, a `FUTURE` is a price,
+    and FX quotes are in the pair's second currency.
     """
 
     curve: str
@@ -45,9 +45,16 @@ class Quote:
     """A future's rate less the forward, in basis points."""
     days_to_end: int | None = None
     """For a dated quote, the days from the valuation date to its end."""
+    strike: float | None = None
+    """A rate volatility's strike in percent. Without one it is at the money."""
 
     def __str__(self) -> str:
-        return " ".join(filter(None, (self.curve, self.instrument, self.tenor)))
+        return " ".join(filter(None, (self.curve, self.instrument, self.tenor_and_strike)))
+
+    @property
+    def tenor_and_strike(self) -> str:
+        """The `tenor` of its observation, which holds the strike too."""
+        return self.tenor if self.strike is None else kinds.struck_tenor(self.tenor, self.strike)
 
     @property
     def years(self) -> float:
@@ -59,7 +66,9 @@ class Quote:
         """The change in `value` when the quote's rate rises by one basis point. It is negative for a price."""
         if self.instrument == kinds.DISCOUNT:
             return self.value * expm1(-1e-4 * self.years)
-        return {"BASIS": 1.0, kinds.NORMAL_VOLATILITY: 1.0, "FUTURE": -0.01}.get(self.instrument, 0.01)
+        if self.instrument in ("BASIS", *kinds.RATE_VOLATILITIES):
+            return 1.0
+        return -0.01 if self.instrument == "FUTURE" else 0.01
 
     @property
     def bump(self) -> float:
@@ -88,7 +97,13 @@ def day_quotes(observations: pd.DataFrame, model: Model) -> tuple[Quote, ...]:
 def quotes_from_rows(observations: pd.DataFrame) -> list[Quote]:
     """Return a quote for each observation, of whichever day, without converting its unit."""
     columns = [observations[name].tolist() for name in ("curve", "instrument", "tenor", "quote", "file", "row")]
-    return [Quote(*row) for row in zip(*columns, [each or None for each in conflicts_of(observations)], strict=True)]
+    quotes = [Quote(*row) for row in zip(*columns, [each or None for each in conflicts_of(observations)], strict=True)]
+    return [_with_strike(quote) if kinds.STRIKE_MARK in quote.tenor else quote for quote in quotes]
+
+
+def _with_strike(quote: Quote) -> Quote:
+    tenor, _, strike = quote.tenor.partition(kinds.STRIKE_MARK)
+    return replace(quote, tenor=tenor, strike=float(strike))
 
 
 def normalise_quotes(rows: Sequence[Quote], today: int, model: Model) -> tuple[Quote, ...]:

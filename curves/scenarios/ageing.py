@@ -8,7 +8,8 @@ from curves.calibration.build import curve_instruments
 from curves.calibration.instruments import CalibrationContext
 from curves.data.quotes import CurveQuote, Quote
 from curves.data.snapshot import coming_meetings
-from curves.market import CalibratedMarket
+from curves.market import CalibratedMarket, FrozenMap
+from curves.model.model import RUB
 from curves.scenarios.forward import forward_markets
 from marketdata.base.days import NO_DAY, add_tenor, date_of, tenor_start
 from marketdata.base.words import dated_tenor
@@ -29,7 +30,7 @@ def aged_quotes(market: CalibratedMarket, day: int) -> tuple[Quote, ...]:
     }
     if not stale:
         return market.snapshot.quotes
-    (later,) = forward_markets(market, np.array([day]))
+    (later,) = forward_markets(replace(market, fx=FrozenMap({RUB: 1.0})), np.array([day]))
     snapshot = replace(later.snapshot, quotes=market.snapshot.quotes)
     context = CalibrationContext(snapshot, {name: each.curve for name, each in later.calibrations.items()})
     return tuple(_at_forward(each, stale[each], context) if each in stale else each for each in market.snapshot.quotes)
@@ -37,8 +38,13 @@ def aged_quotes(market: CalibratedMarket, day: int) -> tuple[Quote, ...]:
 
 def _is_stale(quote: Quote, curve: str, market: CalibratedMarket, day: int) -> bool:
     if (start := tenor_start(quote.tenor)) != NO_DAY:
-        return start < day < add_tenor(day, quote.tenor)
-    if quote.tenor != "ON" or market.calibrations[curve].interpolation != "meetings" or market.calibrations[curve].given:
+        # An FX swap's points count from spot, which moves with the day.
+        return (start < day or quote.instrument == "FXSWAP") and day < add_tenor(day, quote.tenor)
+    if (
+        quote.tenor != "ON"
+        or market.calibrations[curve].interpolation != "meetings"
+        or market.calibrations[curve].given
+    ):
         return False
     return any(each.effective <= day for each in coming_meetings(market.snapshot, market.model.currency_of(curve)))
 
@@ -47,7 +53,7 @@ def _at_forward(quote: Quote, curve: str, context: CalibrationContext) -> Quote:
     """Return the quote from the context's day on, at the value that the context's curve gives it."""
     if quote.tenor != "ON":
         end = add_tenor(context.today, quote.tenor)
-        tenor = dated_tenor(str(date_of(context.today)), str(date_of(end)))
+        tenor = dated_tenor("" if quote.instrument == "FXSWAP" else str(date_of(context.today)), str(date_of(end)))
         quote = replace(quote, tenor=tenor, days_to_end=end - context.today)
 
     def residual(value: float) -> float:

@@ -21,7 +21,7 @@ from marketdata.base.errors import InputError
 from marketdata.base.messages import counted, format_list, note, problem, suggest
 
 _RATES = {*kinds.RATE_QUOTES, *kinds.GIVEN_POINTS} - {"FXSWAP"}
-_PART_OF_BUMP = 0.01
+_PART_OF_BUMP, _PART_IF_CONVEX = 0.01, 0.001
 
 
 def quote_slopes(
@@ -35,11 +35,13 @@ def quote_slopes(
     """
     snapshot, model, fixings = market.snapshot, market.model, market.snapshot.term_fixings()
     taken = {name: curve_quotes(name, snapshot.quotes, model, fixings) for name in market.calibrations}
+    is_convex = any(each.interpolation == "convex_monotone" for each in market.calibrations.values())
+    part = _PART_IF_CONVEX if is_convex else _PART_OF_BUMP
     for quote in quotes:
-        up, down = (snapshot.with_quotes_moved({quote: sign * _PART_OF_BUMP * quote.bump}) for sign in (1, -1))
+        up, down = (snapshot.with_quotes_moved({quote: sign * part * quote.bump}) for sign in (1, -1))
         touched = [name for name in taken if curve_quotes(name, up.quotes, model, fixings) != taken[name]]
         change = figures(recalibrate(market, up, touched)) - figures(recalibrate(market, down, touched))
-        yield change / (2 * _PART_OF_BUMP)
+        yield change / (2 * part)
 
 
 def calibration_quotes(market: CalibratedMarket, curve: str) -> list[Quote]:
@@ -126,7 +128,7 @@ def _bump_observations(inputs: MarketInputs, moves: Mapping[Quote, float]) -> pd
     Today's fixing of a term rate or a policy rate moves with its quote.
     """
     snapshot, model, rows = inputs.snapshot, inputs.snapshot.model, inputs.data.observations
-    amounts = {(quote.curve, quote.instrument, quote.tenor): move for quote, move in moves.items()}
+    amounts = {(quote.curve, quote.instrument, quote.tenor_and_strike): move for quote, move in moves.items()}
     for quote, move in moves.items():
         if quote.instrument == "FXSWAP":
             amounts[quote.curve, kinds.PIPS, quote.tenor] = move * model.points_scale

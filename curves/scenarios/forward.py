@@ -23,7 +23,7 @@ def forward_markets(market: CalibratedMarket, days: Ints) -> list[CalibratedMark
     """Return a market for each of these later days, which are in order, with the fixings up to that day.
 
     Every discount factor is today's forward discount factor, and every FX rate is today's outright. Volatilities keep
-    their quotes by tenor. A currency that has no outright keeps its rate.
+    their quotes by tenor, and stripped ones their values by time to expiry. A currency that has no outright keeps its rate.
     """
     snapshot, span = market.snapshot, np.arange(market.today + 1, days[-1] + 1)
     fixings = {**snapshot.fixings, **dict(_projected_fixings(market, int(days[-1])))}
@@ -80,13 +80,18 @@ def _market_on(market: CalibratedMarket, later: Snapshot) -> CalibratedMarket:
     """The curves, FX rates and volatilities of a later day's snapshot."""
     day, failures, spots, later_spots = later.today, dict(market.failures), market.snapshot.fx.spots(), later.fx.spots()
     curves = {name: replace(each, curve=_forward_curve(each.curve, day)) for name, each in market.calibrations.items()}
+    stripped = {
+        name: replace(each, today=day, pillars=each.pillars + day - market.today)
+        for name, each in market.normal_volatilities.items()
+        if each.stripped
+    }
     growth = {currency: later_spots.get(currency, spot) / spot for currency, spot in spots.items()}
     return replace(
         market,
         snapshot=later,
         calibrations=FrozenMap(curves),
         smiles=FrozenMap(build_smiles(later, failures)),
-        normal_volatilities=FrozenMap(build_normal_volatilities(later, failures)),
+        normal_volatilities=FrozenMap(build_normal_volatilities(later, curves, failures) | stripped),
         failures=FrozenMap(failures),
         fx=FrozenMap({currency: float(_outright(market, currency, np.array([day]))[0]) for currency in market.fx}),
         central=FrozenMap({currency: rate * growth.get(currency, 1.0) for currency, rate in market.central.items()}),

@@ -154,7 +154,7 @@ def _shifted_caps(market: CalibratedMarket, index: str, move: Move) -> NormalVol
         shifts += (
             move[ALL_VOLATILITIES].at(caps.today, caps.pillars) / 100 * abs(market.curve(curve).zero(caps.pillars))
         )
-    if (caps.quotes + shifts).min() <= 0:
+    if shifts.any() and (caps.lowest + shifts).min() <= 0:
         raise InputError(
             problem(
                 "shift-below-zero-volatility",

@@ -1,19 +1,21 @@
 """Volatilities by expiry: an FX pair's smile (clause 4.6), and an index's normal volatility for caps and floors."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from curves.data.quotes import Quote, sorted_by_tenor
+from curves.data.quotes import Quote
 from curves.model.model import RUB, SmileConvention
 from curves.term_structures import vanna_volga
 from curves.term_structures.vanna_volga import WING_DELTA, Pivots
 from marketdata.base.arrays import Floats, Ints, read_only
-from marketdata.base.days import add_tenor, date_of
-from marketdata.base.errors import InputError, refuse
-from marketdata.base.messages import problem
+from marketdata.base.days import date_of
+from marketdata.base.errors import InputError
+from marketdata.base.messages import Message, problem
 from marketdata.kinds import NORMAL_VOLATILITY, SMILE_QUOTES
 
 
@@ -84,10 +86,7 @@ class Smile:
     def volatility_at_strike(self, expiry: Ints, strike: Floats, foreign_discount: Floats) -> Floats:
         """The Black-Scholes volatility of the Vanna-Volga price at ln(K/F); NaN where that price is floored."""
         at = self.pivots(expiry, *self.at(expiry), foreign_discount)
-        sign = np.where(strike < 0, -1.0, 1.0)
-        value = vanna_volga.price(at, strike, sign)
-        deviation = _bisect(lambda each, k, s, v: vanna_volga.black(k, each, s) - v, 1e-8, 20.0, strike, sign, value)
-        return np.where(value > 0, deviation / np.sqrt((expiry - self.today) / 365), np.nan)
+        return black_deviation(at, strike) / np.sqrt((expiry - self.today) / 365)
 
     def strike_at_delta(self, expiry: Ints, delta: Floats, foreign_discount: Floats) -> Floats:
         """ln(K/F) of the call (positive `delta`) or the put that has this delta at its own volatility."""
@@ -105,6 +104,14 @@ class Smile:
     def _delta_discount(self, foreign_discount: Floats) -> Floats:
         """A spot delta is the forward delta times the foreign discount factor."""
         return foreign_discount if self.convention.delta == "spot" else np.ones_like(foreign_discount)
+
+
+def black_deviation(pivots: Pivots, strike: Floats) -> Floats:
+    """The Black-Scholes σ√T of the Vanna-Volga price at ln(K/F); NaN where that price is floored."""
+    sign = np.where(strike < 0, -1.0, 1.0)
+    value = vanna_volga.price(pivots, strike, sign)
+    deviation = _bisect(lambda each, k, s, v: vanna_volga.black(k, each, s) - v, 1e-8, 20.0, strike, sign, value)
+    return np.where(value > 0, deviation, np.nan)
 
 
 def _bisect(function: Callable[..., Floats], low: Floats | float, high: Floats | float, *arguments: Floats) -> Floats:
@@ -131,43 +138,96 @@ def normal_volatility_factor(index: str) -> str:
     return f"{NORMAL_VOLATILITY}:{index}"
 
 
+def normal_volatility_problems(quotes: Sequence[Quote]) -> list[Message]:
+    """Return a problem for each quote that is not a plausible number of basis points a year.
+
+    All the quotes may be zero. A zero among other values is refused, since exports write it for a blank.
+    """
+    implausible = [quote for quote in quotes if not _LOWEST_BP <= quote.value <= _HIGHEST_BP]
+    return [
+        quote.locate(
+            problem(
+                "implausible-volatility",
+                "{value:g} is not plausible; a normal volatility is in basis points a year, such as 250",
+                value=quote.value,
+            )
+        )
+        for quote in (implausible if any(quote.value for quote in quotes) else ())
+    ]
+
+
+class VolatilitySlice(NamedTuple):
+    """The normal volatilities of one expiry by strike, and the strike that is at the money. All are fractions."""
+
+    expiry: int
+    forward: float
+    strikes: Floats
+    volatilities: Floats
+
+    def at(self, strikes: ArrayLike) -> Floats:
+        """Return the volatility: linear between the strikes, and flat outside them."""
+        order = np.argsort(self.strikes)
+        return np.asarray(np.interp(np.asarray(strikes), self.strikes[order], self.volatilities[order]))
+
+
 @dataclass(frozen=True, eq=False)
 class NormalVolatility:
-    """An index's normal volatility. Each pillar is today plus a tenor, and `quotes` are fractions a year."""
+    """An index's caplet volatilities. `quotes` are those at the money at each pillar, as fractions a year.
+
+    A smile is held as its distance from `quotes`, so a shift of those moves every strike alike.
+    """
 
     today: int
     pillars: Ints
     quotes: Floats
+    strikes: Floats = field(default_factory=lambda: np.zeros(0))
+    """The strikes of the smile as ascending fractions. There are none if the volatility is the same at all."""
+    smile: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    """What is added to `quotes`, as pillars by strikes."""
+    stripped: bool = False
+    """Whether it was stripped from the flat volatilities of whole caps."""
 
     def __post_init__(self) -> None:
-        read_only(self.pillars)
-        read_only(self.quotes)
+        for array in (self.pillars, self.quotes, self.strikes, self.smile):
+            read_only(array)
 
     @classmethod
-    def of(cls, quotes: Sequence[Quote], today: int) -> "NormalVolatility":
-        """Build it from quotes in basis points a year.
+    def of(cls, today: int, slices: Sequence[VolatilitySlice]) -> "NormalVolatility":
+        """Build it from the slices of ascending expiries."""
+        pillars, levels = (
+            np.array([each.expiry for each in slices]),
+            np.array([each.at(each.forward) for each in slices]),
+        )
+        if all(len(each.strikes) == 1 for each in slices):
+            return cls(today, pillars, levels)
+        strikes = reduce(np.union1d, (each.strikes for each in slices), np.zeros(0))
+        return cls(today, pillars, levels, strikes, np.array([each.at(strikes) for each in slices]) - levels[:, None])
 
-        All the quotes may be zero. A zero among other values is refused, since exports write it for a blank.
+    @property
+    def lowest(self) -> Floats:
+        """The lowest volatility at each pillar."""
+        return self.quotes + self.smile.min(axis=1) if len(self.strikes) else self.quotes
+
+    def at(self, expiry: ArrayLike, strike: ArrayLike | None = None) -> Floats:
+        """Return the volatility as a fraction, at the money unless a strike is given.
+
+        It is linear in the strike, and at one strike it is linear in total variance between pillars. Outside the
+        strikes and the pillars it is flat.
         """
-        if any(quote.value for quote in quotes):
-            refuse(
-                [
-                    quote.locate(
-                        problem(
-                            "implausible-volatility",
-                            "{value:g} is not plausible; a normal volatility is in basis points a year, such as 250",
-                            value=quote.value,
-                        )
-                    )
-                    for quote in quotes
-                    if not _LOWEST_BP <= quote.value <= _HIGHEST_BP
-                ]
-            )
-        dated = dict(sorted((add_tenor(today, quote.tenor), quote.value / 1e4) for quote in sorted_by_tenor(quotes)))
-        return cls(today, np.array(list(dated)), np.array(list(dated.values())))
+        inside, days = np.clip(np.asarray(expiry), self.pillars[0], self.pillars[-1]), self.pillars - self.today
+        if strike is None or not len(self.strikes):
+            return np.asarray(np.sqrt(np.interp(inside, self.pillars, self.quotes**2 * days) / (inside - self.today)))
+        earlier, later, weight = _neighbours(inside, self.pillars)
+        below, above, share = _neighbours(np.asarray(strike), self.strikes)
+        first, second = (
+            (self.quotes[at] + (1 - share) * self.smile[at, below] + share * self.smile[at, above]) ** 2 * days[at]
+            for at in (earlier, later)
+        )
+        return np.asarray(np.sqrt(((1 - weight) * first + weight * second) / (inside - self.today)))
 
-    def at(self, expiry: ArrayLike) -> Floats:
-        """Return the volatility as a fraction: linear in total variance between pillars, and flat outside."""
-        inside = np.clip(np.asarray(expiry), self.pillars[0], self.pillars[-1])
-        variance = np.interp(inside, self.pillars, self.quotes**2 * (self.pillars - self.today))
-        return np.asarray(np.sqrt(variance / (inside - self.today)))
+
+def _neighbours(values: Floats | Ints, grid: Floats | Ints) -> tuple[Ints, Ints, Floats]:
+    """The positions in an ascending grid on either side of each value, and the weight of the upper one."""
+    place = np.asarray(np.interp(values, grid, np.arange(len(grid))))
+    lower = place.astype(np.int64)
+    return lower, np.minimum(lower + 1, len(grid) - 1), place - lower

@@ -10,6 +10,7 @@ from curves.calibration.build import build_market
 from curves.data.fixings import NO_FIXINGS, Fixings
 from curves.market import CalibratedMarket, FrozenMap
 from curves.model.model import RUB
+from curves.scenarios.ageing import aged_quotes
 from curves.scenarios.forward import forward_markets
 from curves.term_structures.volatility import normal_volatility_factor, smile_factors
 from instruments.pricing.pricer import Valuation
@@ -88,7 +89,8 @@ def _next_day_market(market: CalibratedMarket) -> CalibratedMarket:
     snapshot = market.snapshot
     tomorrow = int(snapshot.rouble_calendar.advance(market.today, 1))
     fixings = {**snapshot.fixings, **dict(_fixings_until(market, tomorrow))}
-    built = build_market(replace(snapshot, today=tomorrow, fixings=fixings), market.calibrations)
+    quotes = aged_quotes(market, tomorrow)
+    built = build_market(replace(snapshot, today=tomorrow, quotes=quotes, fixings=fixings), market.calibrations)
     # Currencies that have no rouble rate keep the stand-ins that the valuation gave them.
     stand_ins = {currency: built.crosses.get(currency, rate) for currency, rate in market.fx.items()}
     return replace(built, fx=FrozenMap(stand_ins | dict(built.fx)))

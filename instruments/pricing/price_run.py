@@ -9,6 +9,7 @@ from curves.inputs import MarketInputs
 from curves.market import CalibratedMarket, FrozenMap
 from instruments.pricing.cashflows import cashflow_table
 from instruments.pricing.greeks import carry, fx_greeks, rate_greeks, vega
+from instruments.pricing.implied_volatility import implied_volatilities
 from instruments.pricing.par import value_at_par
 from instruments.pricing.portfolio import Portfolio, read_portfolio
 from instruments.pricing.pricer import Valuation, required_curves
@@ -96,6 +97,7 @@ def _add_greeks(prices: pd.DataFrame, valuation: Valuation) -> list[Message]:
     for name, values in (columns | {"rate_gamma": rate_gamma}).items():
         prices[name] = values
     prices["fx_currency"] = pd.array(currency, dtype="str")
+    prices["implied_vol"] = implied_volatilities(valuation)
     return notes
 
 

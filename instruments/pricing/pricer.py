@@ -4,18 +4,17 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
-import scipy
 from scipy import sparse
 
 from curves.data.snapshot import Snapshot
 from curves.market import CalibratedMarket
 from curves.model.day_counts import year_fraction
 from curves.model.model import Model
+from curves.term_structures.caplets import fixing_dates, time_value, variance_years
 from curves.term_structures.volatility import normal_volatility_factor, smile_factors
 from instruments.base.legs import (
     CAPLETS,
     DAY_BY_DAY,
-    OVERNIGHT_KINDS,
     Conversions,
     Coupons,
     Payoff,
@@ -152,12 +151,17 @@ class Valuation:
 
     def _deviations(self, block: Block, style: Coupons, accrual: Accrual, scenarios: Scenarios) -> Floats:
         """The standard deviation of each coupon's rate, as periods by columns. The volatility is its expiry's."""
-        market, (first, expiry) = self.market, fixing_span(block, style, self.market.snapshot)
+        market, (volatility, root_years) = self.market, self.caplet_volatilities(block, style, accrual)
+        expiry = fixing_span(block, style, market.snapshot)[1]
         moved = scenarios.shift(normal_volatility_factor(style.rate_index), market.today, expiry)
-        volatility = np.maximum(market.normal_volatilities[style.rate_index].at(expiry)[:, None] + moved, 0)
-        return np.asarray(
-            volatility * np.sqrt(variance_years(first, expiry, market.today) * (accrual.slope != 0))[:, None]
-        )
+        return np.asarray(np.maximum(volatility[:, None] + moved, 0) * root_years[:, None])
+
+    def caplet_volatilities(self, block: Block, style: Coupons, accrual: Accrual) -> tuple[Floats, Floats]:
+        """Each caplet's normal volatility at its expiry and strike, and the square root of the years that it acts."""
+        snapshot, index = self.market.snapshot, style.rate_index
+        first, expiry = fixing_span(block, style, snapshot)
+        years = variance_years(snapshot, index, first, expiry) * (accrual.slope != 0)
+        return self.market.normal_volatilities[index].at(expiry, block.strike), np.sqrt(years)
 
     def expiries(self, block: Block, style: Vanillas) -> ExpiryGrid:
         """The forwards and smiles of a block of options without any move. They are cached."""
@@ -272,28 +276,9 @@ def period_payoff(block: Block, style: Coupons, coupon: Floats, deviation: Float
 
 def _bachelier(gain: Floats, deviation: Floats) -> Floats:
     """The mean of max(G, 0) for a normal G with this mean and standard deviation, which may be zero."""
-    distance = np.abs(gain) / np.maximum(deviation, 1e-100)
-    density = np.exp(-0.5 * distance**2) / np.sqrt(2 * np.pi)
-    return np.asarray(np.maximum(gain, 0) + deviation * (density - distance * scipy.special.ndtr(-distance)))
+    return np.asarray(np.maximum(gain, 0) + time_value(gain, deviation))
 
 
 def fixing_span(block: Block, style: Coupons, snapshot: Snapshot) -> tuple[Ints, Ints]:
     """The dates on which each coupon's rate begins to be known and is wholly known. Its option expires then."""
-    index = snapshot.model.indices[style.rate_index]
-    calendar = snapshot.fixing_calendar(index)
-    if index.kind in OVERNIGHT_KINDS:
-        first, last, lag = block.start, block.end, style.observation.lookback
-    else:
-        weeks = (block.end - block.start - 1) // 7 if index.kind == "weekly" else 0
-        first, last, lag = block.start, block.start + 7 * weeks, index.spot_lag
-    return calendar.advance(first, -lag), calendar.advance(last, -lag)
-
-
-def variance_years(first: Ints, last: Ints, today: int) -> Floats:
-    """The variance of a rate that is averaged from `first` to `last`, for a volatility of one.
-
-    It grows in full until the averaging begins. From then on only the share of the period that is still to fix can
-    move, which adds a third of the time left, times the square of that share (Lyashenko and Mercurio, 2019).
-    """
-    before, left = np.maximum(first - today, 0), np.maximum(last - np.maximum(first, today), 0)
-    return np.asarray((before + left / 3 * (left / np.maximum(last - first, 1)) ** 2) / 365)
+    return fixing_dates(snapshot, style.rate_index, block.start, block.end, style.observation.lookback)

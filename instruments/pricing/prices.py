@@ -11,6 +11,7 @@ from curves.analysis.notes import market_notes
 from curves.data.snapshot import Snapshot
 from curves.inputs import MarketInputs
 from curves.market import CalibratedMarket
+from curves.term_structures.caplets import certain_until
 from curves.term_structures.curve import GRACE_DAYS
 from instruments.base.cells import is_filled
 from instruments.base.legs import Conversions, Coupons, Role, Vanillas
@@ -197,11 +198,29 @@ def run_facts(snapshot: Snapshot, **more: str) -> dict[str, str]:
     return {"date": date_of(snapshot.today).isoformat(), "model": snapshot.model.name, **more, "kopeck": __version__}
 
 
+def _certain_caplet_notes(valuation: Valuation) -> list[Message]:
+    """Say so if some open caplets have no volatility, because no scheduled meeting can change their rate."""
+    snapshot, found = valuation.market.snapshot, {}
+    for block, accrual in valuation:
+        if isinstance(block.style, Coupons) and (index := capped_index(block.style)):
+            expiry, until = fixing_span(block, block.style, snapshot)[1], certain_until(snapshot, index)
+            if ((accrual.slope != 0) & (expiry > snapshot.today) & (expiry <= until)).any():
+                found[index] = note(
+                    "caplets-without-meeting",
+                    "caplets and floorlets on {index} that end by {date} are at intrinsic value, since no undecided "
+                    "meeting takes effect before then; unscheduled meetings are left out",
+                    index=index,
+                    date=date_of(until),
+                )
+    return list(found.values())
+
+
 def valuation_notes(valuation: Valuation, flags: dict[str, Mask], inputs: MarketInputs) -> list[Message]:
     """All the warnings and notes about the inputs, the trades and the market of a valuation."""
     market, portfolio = valuation.market, valuation.portfolio
     notes = [*inputs.notes, *portfolio.notes, *valuation.notes, *flag_notes(valuation, flags)]
     notes += market_notes(market, required_curves(portfolio, market.model), valuation.currencies)
+    notes += _certain_caplet_notes(valuation)
     if not len(portfolio):
         notes.insert(0, warning("no-trades", "{file} holds no trades", file=portfolio.table.name))
     return notes

@@ -28,7 +28,7 @@ from marketdata.base.messages import problem
 from marketdata.base.notes import Findings
 from marketdata.base.progress import track
 from marketdata.base.reading import Reading
-from marketdata.kinds import NORMAL_VOLATILITY, SMILE_QUOTES
+from marketdata.kinds import RATE_VOLATILITIES, SMILE_QUOTES
 
 DeltasBy = Literal["tenor", "quote"]
 
@@ -88,14 +88,24 @@ def quote_delta_table(valuation: Valuation, accounts: pd.Index, held: sparse.csr
     """
     market, curves = valuation.market, _relevant_curves(valuation)
     quotes = {quote for name in curves for quote in calibration_quotes(market, name)} | _volatility_quotes(valuation)
-    ordered = sorted(quotes, key=lambda quote: (quote.curve, quote.years, quote.instrument, quote.tenor))
+    ordered = sorted(
+        quotes,
+        key=lambda quote: (
+            quote.curve,
+            quote.years,
+            quote.instrument,
+            quote.tenor,
+            -np.inf if quote.strike is None else quote.strike,
+        ),
+    )
     needed = replace(market, calibrations=FrozenMap({name: market.calibrations[name] for name in curves}))
     slopes = quote_slopes(needed, ordered, lambda moved: Valuation(valuation.portfolio, moved).leg_values)
     gains = [held @ slope for slope in track(slopes, "Bumping quotes", len(ordered))]
     rows = [(quote.curve, quote.instrument, quote.tenor, quote.value, quote.bump) for quote in ordered]
     labels = pd.DataFrame(rows, columns=["curve", "instrument", "tenor", "quote", "bump"])
+    strikes = np.tile(np.array([quote.strike for quote in ordered], dtype=float), len(accounts))
     deltas = np.reshape(gains, (len(ordered), len(accounts))).T
-    return pd.DataFrame({"account": accounts}).merge(labels, how="cross").assign(delta=deltas.ravel())
+    return pd.DataFrame({"account": accounts}).merge(labels, how="cross").assign(delta=deltas.ravel(), strike=strikes)
 
 
 def _relevant_curves(valuation: Valuation) -> list[str]:
@@ -121,5 +131,5 @@ def _volatility_quotes(valuation: Valuation) -> set[Quote]:
         quote
         for quote in valuation.market.snapshot.quotes
         if (quote.instrument in SMILE_QUOTES and smile_factors(quote.curve)[0] in factors)
-        or (quote.instrument == NORMAL_VOLATILITY and quote.curve in names)
+        or (quote.instrument in RATE_VOLATILITIES and quote.curve in names)
     }

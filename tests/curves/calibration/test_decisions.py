@@ -32,8 +32,8 @@ def test_an_announced_decision_holds_until_the_next_meeting_and_the_ledger_keeps
     assert result.trades.loc[0, ["npv", "carry"]].tolist() == pytest.approx([0, 0], abs=0.01)
     assert only(result, "announced-decision").fields["effective"] == dt.date(2026, 3, 23)
     kopeck.daily(APRIL, market, ledger=tmp_path / "ledger.sqlite")
-    again = kopeck.load_book(ledger=tmp_path / "ledger.sqlite").margin().trades
-    assert again["npv_rub"][0] == pytest.approx(0, abs=0.01)
+    again = kopeck.load_book(ledger=tmp_path / "ledger.sqlite").price(APRIL).trades
+    assert again["npv"][0] == pytest.approx(0, abs=0.01)
     assert only(kopeck.price(APRIL, [*ON_FRIDAY, decision]), "decision-not-priced").fields["rate"] == 15
 
 
