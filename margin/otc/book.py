@@ -20,7 +20,8 @@ from instruments.pricing.cashflows import settled_cashflows
 from instruments.pricing.portfolio import Portfolio, resolve_portfolio
 from instruments.pricing.pricer import Valuation
 from instruments.pricing.risk_run import delta_table, fx_delta_table
-from margin.otc.collateral import NO_COLLATERAL, Balances, collateral_values
+from margin.otc.collateral import Balances, collateral_values
+from margin.otc.holdings import NO_COLLATERAL
 from margin.otc.initial_margin import net_of_vm_notes
 from margin.otc.many_markets import paid_between, positions_on, valuation_on
 from margin.otc.margin_model import Attribution, Margin, MarginModel

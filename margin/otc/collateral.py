@@ -77,7 +77,3 @@ def collateral_values(collateral: pd.DataFrame, accounts: pd.Index, market: Cali
         * market.central[str(currency)]
         for currency, rows in collateral.groupby("currency")
     }
-
-
-from margin.otc.holdings import COLLATERAL as COLLATERAL  # noqa  # forwarded
-from margin.otc.holdings import NO_COLLATERAL as NO_COLLATERAL  # noqa  # forwarded

@@ -20,7 +20,7 @@ from curves.model.model import Model
 from curves.term_structures.curve import Curve
 from instruments.pricing.pricer import required_curves
 from margin.otc.book import Book
-from margin.otc.collateral import NO_COLLATERAL
+from margin.otc.holdings import NO_COLLATERAL
 from margin.otc.ledger.booking import Booking
 from margin.otc.ledger.days import FIGURES, StoredDay, account_figures
 from margin.otc.ledger.matching import TradeMatch

@@ -11,7 +11,7 @@ import kopeck
 from benchmarks import books
 from instruments.trades.reading import read_trades
 from kopeck.api.exchange_examples import EXAMPLES
-from margin.otc.collateral import COLLATERAL
+from margin.otc.holdings import COLLATERAL
 from marketdata.load import load_market_data
 from marketdata.tables.read import read_table
 from tests.cases import MOEX, NCC, fixings_of, market_of, ois, quotes_of, table, trades

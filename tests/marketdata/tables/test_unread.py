@@ -12,7 +12,7 @@ from odf import opendocument, table, text
 
 import kopeck
 from instruments.trades.reading import read_trades
-from margin.otc.collateral import COLLATERAL
+from margin.otc.holdings import COLLATERAL
 from marketdata.tables.plausibility import similar_name_warnings
 from marketdata.tables.read import read_table
 from tests.cases import ois, trades

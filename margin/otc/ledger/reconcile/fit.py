@@ -8,7 +8,7 @@ import pandas as pd
 
 from curves.model.model import RUB
 from margin.otc.book import Book
-from margin.otc.collateral import NO_COLLATERAL
+from margin.otc.holdings import NO_COLLATERAL
 from margin.otc.ledger.days import StoredDay
 from margin.otc.ledger.reconcile.scales import DayRisk, ScaledMargin, Scales, fit_scales
 from margin.otc.ledger.storage import Ledger
