@@ -23,6 +23,10 @@ Lag = Annotated[int, Field(ge=0, le=30)]
 CalendarNames = Annotated[
     tuple[str, ...], Field(min_length=1), BeforeValidator(lambda names: [names] if isinstance(names, str) else names)
 ]
+FpmlNames = Annotated[
+    tuple[str, ...], Field(exclude=True), BeforeValidator(lambda names: [names] if isinstance(names, str) else names)
+]
+"""These names change no figure. So a ledger does not store them, and a new one does not make a model differ."""
 
 
 def _check_name(name: str) -> str:
@@ -57,6 +61,8 @@ class CalendarSource(Settings):
     quantlib: str | None = None
     holidays: tuple[dt.date, ...] = ()
     working_days: tuple[dt.date, ...] = ()
+    fpml_names: FpmlNames = ()
+    """FpML's codes of its business centres."""
 
 
 class Currency(Settings):
@@ -105,6 +111,8 @@ class Index(Settings):
     no_fixing: NoFixing = NoFixing()
     projected_over: Literal["period", "tenor"] = "period"
     """Whether a term coupon takes the forward rate over its accrual period, or over the index's own tenor."""
+    fpml_names: FpmlNames = ()
+    """The names that FpML gives it. Those of a term rate stand for all its tenors."""
 
     @property
     def tenor(self) -> str:

@@ -14,7 +14,12 @@ from marketdata.base.days import date_of, day
 from marketdata.base.words import normalize_code
 from marketdata.calendars import weekends_only
 
-BUSINESS_DAYS = {"MODFOLLOWING": "modified_following", "FOLLOWING": "following", "PRECEDING": "preceding", "NONE": "none"}
+BUSINESS_DAYS = {
+    "MODFOLLOWING": "modified_following",
+    "FOLLOWING": "following",
+    "PRECEDING": "preceding",
+    "NONE": "none",
+}
 _FIRST_IN_PAIR = ("EUR", "GBP", "AUD", "NZD", "USD")
 """The market's order of the currencies that come first in a pair."""
 
@@ -41,7 +46,7 @@ class FpmlConventions:
         self.indices = {name: index for each in reversed(models) for name, index in each.indices.items()}
         self.pairs = {name: pair for each in reversed(models) for name, pair in each.pairs.items()}
         self.currencies = {name: own for each in reversed(models) for name, own in each.currency.items()}
-        self._calendars = calendars or Calendars(self.model, _NO_CHANGES)
+        self._calendars = calendars or model_calendars(self.model)
         self._adjusted: dict[tuple[dt.date, Adjustment, int], dt.date] = {}
         self._found: dict[str, list[str]] = {}
 
@@ -102,7 +107,11 @@ class FpmlConventions:
         if (key := (date, adjustment, lag)) not in self._adjusted:
             names = [name for name in adjustment.calendars if name in self.model.calendar]
             calendar = self._calendars(names) if names else weekends_only()
-            rules = {"modified_following": calendar.roll, "following": calendar.following, "preceding": calendar.preceding}
+            rules = {
+                "modified_following": calendar.roll,
+                "following": calendar.following,
+                "preceding": calendar.preceding,
+            }
             moved = rules[adjustment.rule](day(date)) if adjustment.rule in rules else day(date)
             self._adjusted[key] = date_of(int(calendar.advance(moved, lag) if lag else moved))
         return self._adjusted[key]
@@ -112,4 +121,6 @@ class FpmlConventions:
         return all(name in self.model.calendar for name in calendars)
 
 
-_NO_CHANGES = pd.DataFrame({"curve": [], "file": [], "row": [], "date": [], "quote": []})
+def model_calendars(model: Model) -> Calendars:
+    """A model's calendars as it defines them, without a market's changes."""
+    return Calendars(model, pd.DataFrame({"curve": [], "file": [], "row": [], "date": [], "quote": []}))

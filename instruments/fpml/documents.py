@@ -118,11 +118,14 @@ class Document:
 
     def _check_whole(self) -> None:
         if self.is_report and self.header.date is None:
-            missing = problem("fpml-missing-element", "<{parent}> has no <{element}>", parent=REPORT_ROOT, element="header")
+            missing = problem(
+                "fpml-missing-element", "<{parent}> has no <{element}>", parent=REPORT_ROOT, element="header"
+            )
             raise InputError(missing.at(self.name, Line(self._reader.root.line)))
         if not self.trades and not self.is_report:
             empty = problem(
-                "fpml-no-trade", "holds no <trade> of FpML 5; Kopeck reads the versions 5.0 to 5.13, with their namespace"
+                "fpml-no-trade",
+                "holds no <trade> of FpML 5; Kopeck reads the versions 5.0 to 5.13, with their namespace",
             )
             raise InputError(empty.at(self.name))
         if self._cash_moves:
@@ -168,7 +171,14 @@ class Document:
             if element and (extension := element.get("moexSpfiExt")):
                 trade.extension = read_extension(extension, self._new_terms())
             if wrapper := next(filter(_NOT_LIVE.search, around), None):
-                raise ElementError(part, problem("fpml-trade-not-live", "<{element}> says that the trade is not in force; remove it", element=wrapper))
+                raise ElementError(
+                    part,
+                    problem(
+                        "fpml-trade-not-live",
+                        "<{element}> says that the trade is not in force; remove it",
+                        element=wrapper,
+                    ),
+                )
             if part.tag not in ("trade", "amendment", "termination"):
                 unread = problem(
                     "fpml-unsupported-event",
@@ -205,10 +215,14 @@ class Document:
     def party_problem(self, trade: Trade, wanted: str | None) -> Message:
         """Says which parties there are to choose from."""
         both = (trade.terms.holder, trade.terms.counterparty)
-        names = format_list([f"{name} ({', '.join(ids)})" if (ids := self.parties.get(name)) else name for name in both])
+        names = format_list(
+            [f"{name} ({', '.join(ids)})" if (ids := self.parties.get(name)) else name for name in both]
+        )
         if wanted is None:
             return problem("fpml-party-needed", "say whose side to take with {arg.party}: {parties}", parties=names)
-        return problem("fpml-unknown-party", "{party!r} is not one of its two parties, {parties}", party=wanted, parties=names)
+        return problem(
+            "fpml-unknown-party", "{party!r} is not one of its two parties, {parties}", party=wanted, parties=names
+        )
 
     def _parties_called(self, name: str) -> set[str]:
         return {party for party, ids in self.parties.items() if name and name in (party, *ids)}
@@ -234,8 +248,13 @@ def _identifiers(header: Element) -> list[Identifier]:
     found = []
     for tag in ("partyTradeIdentifier", "tradeIdentifier", "partyTradeInformation"):
         for each in header.all(tag):
-            party, account = (found_one.href if (found_one := each.get(name)) else "" for name in ("partyReference", "accountReference"))
-            found.append(Identifier(party, each.text_of("tradeId") or each.text_of("versionedTradeId", "tradeId"), account))
+            party, account = (
+                found_one.href if (found_one := each.get(name)) else ""
+                for name in ("partyReference", "accountReference")
+            )
+            found.append(
+                Identifier(party, each.text_of("tradeId") or each.text_of("versionedTradeId", "tradeId"), account)
+            )
     return found
 
 
@@ -252,9 +271,14 @@ def _read_terms(trade: Element, terms: TradeTerms) -> None:
 def _note_third_parties(element: Element, terms: TradeTerms) -> None:
     """FpML keeps `otherPartyPayment` for brokers and other third parties. One between the two parties is a fee."""
     for each in element.all("otherPartyPayment"):
-        if {each["payerPartyReference"].href, each["receiverPartyReference"].href} == {terms.holder, terms.counterparty}:
+        if {each["payerPartyReference"].href, each["receiverPartyReference"].href} == {
+            terms.holder,
+            terms.counterparty,
+        }:
             each.refuse(phrase("a fee between the trade's own parties in place of a third party's"))
-        terms.warn(each, note("fpml-third-party-payment", "a payment to a third party is not part of the trade's value"))
+        terms.warn(
+            each, note("fpml-third-party-payment", "a payment to a third party is not part of the trade's value")
+        )
 
 
 def _read_event(element: Element, terms: TradeTerms) -> Event:

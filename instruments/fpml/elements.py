@@ -130,7 +130,10 @@ class Element:
     def refuse(self, term: Text) -> NoReturn:
         """Refuse the trade, because this element gives a term that Kopeck does not price."""
         unsupported = problem(
-            "fpml-unsupported-term", "<{element}> gives {term}, which Kopeck does not price", element=self.tag, term=term
+            "fpml-unsupported-term",
+            "<{element}> gives {term}, which Kopeck does not price",
+            element=self.tag,
+            term=term,
         )
         raise ElementError(self, unsupported)
 
@@ -245,7 +248,9 @@ class PartReader:
 
         def refuse_dtd(*_: object) -> NoReturn:
             # Entities can be declared only in a DTD. They can expand without bound, or fetch other files.
-            unsafe = problem("xml-entities", "has a DOCTYPE or entity declarations, which FpML never needs; remove them")
+            unsafe = problem(
+                "xml-entities", "has a DOCTYPE or entity declarations, which FpML never needs; remove them"
+            )
             raise InputError(unsafe.at(self.name, Line(parser.CurrentLineNumber)))
 
         parser.buffer_text = True
@@ -276,7 +281,9 @@ class PartReader:
                 yield text.encode()
                 chunk, line = stream.read(_CHUNK_BYTES), line + text.count("\n")
         except LookupError:
-            unknown = problem("unknown-encoding", "unknown encoding {value!r}; try utf-8, cp1251 or cp1252", value=encoding)
+            unknown = problem(
+                "unknown-encoding", "unknown encoding {value!r}; try utf-8, cp1251 or cp1252", value=encoding
+            )
             raise InputError(unknown.at(self.name, Line(1))) from None
         except UnicodeError as error:
             invalid = problem(
@@ -293,4 +300,6 @@ def encoding_of(head: bytes) -> str | None:
     marks = {codecs.BOM_UTF8: "utf-8-sig", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
     marks |= {b"<\0": "utf-16-le", b"\0<": "utf-16-be"}
     declared = _DECLARED_ENCODING.match(head[:200])
-    return next((name for mark, name in marks.items() if head.startswith(mark)), declared[1].decode() if declared else None)
+    return next(
+        (name for mark, name in marks.items() if head.startswith(mark)), declared[1].decode() if declared else None
+    )

@@ -64,13 +64,17 @@ def open_documents(path: Path, notes: list[Message]) -> Iterator[tuple[str, IO[b
                 else:
                     yield path_text(file), stream
         except OSError as error:
-            unreadable = problem("unreadable-file", "cannot be read ({cause}); give a readable file", cause=error.strerror)
+            unreadable = problem(
+                "unreadable-file", "cannot be read ({cause}); give a readable file", cause=error.strerror
+            )
             raise InputError(unreadable.at(path_text(file))) from None
     if harmless := [name for name in skipped if name.lower().endswith(_NEVER_TRADES)]:
         ignored = note("ignored-files", "these are not read: {files}", files=format_list(harmless, 20))
         notes.append(ignored.at(path_text(path)))
     if others := [name for name in skipped if not name.lower().endswith(_NEVER_TRADES)]:
-        unread = warning("unread-files", "these files are not FpML, and are not read: {files}", files=format_list(others, 20))
+        unread = warning(
+            "unread-files", "these files are not FpML, and are not read: {files}", files=format_list(others, 20)
+        )
         notes.append(unread.at(path_text(path)))
 
 

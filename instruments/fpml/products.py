@@ -57,7 +57,9 @@ def read_product(product: Element, terms: TradeTerms) -> None:
     """Fill `terms` from a product. Raises ElementError if it has a term that Kopeck cannot price."""
     try:
         if product.tag not in _READERS:
-            unknown = problem("fpml-unsupported-product", "Kopeck does not price the product <{element}>", element=product.tag)
+            unknown = problem(
+                "fpml-unsupported-product", "Kopeck does not price the product <{element}>", element=product.tag
+            )
             raise ElementError(product, unknown)
         _READERS[product.tag](product, terms)
         check_all_used(product, HARMLESS)
@@ -98,7 +100,13 @@ def _read_swap(swap: Element, terms: TradeTerms) -> None:
         _read_single_currency(swap, fixed, floating, terms)
     terms.cells |= _schedule_cells(legs, terms) | _floating_cells(floating)
     for leg in legs:
-        leg.add_listed_flows("fixed" if not leg.floating else "floating" if leg is floating[0] or terms.cells["product"] == "XCCY" else "second_floating")
+        leg.add_listed_flows(
+            "fixed"
+            if not leg.floating
+            else "floating"
+            if leg is floating[0] or terms.cells["product"] == "XCCY"
+            else "second_floating"
+        )
     terms.add_payments(swap, "additionalPayment")
 
 
@@ -242,7 +250,10 @@ def _schedule_cells(legs: Sequence[Stream], terms: TradeTerms) -> dict[str, str]
 
 def _calendar_cells(legs: Sequence[Stream], terms: TradeTerms) -> dict[str, str]:
     """The first leg's rule for days off. Another rule in the trade is accepted if it gives the very same dates."""
-    adjust, stated = terms.conventions.adjust, [each for leg in legs for each in (leg.accrual_adjustment, leg.payment_adjustment)]
+    adjust, stated = (
+        terms.conventions.adjust,
+        [each for leg in legs for each in (leg.accrual_adjustment, leg.payment_adjustment)],
+    )
     calendars = next((each.calendars for each in stated if each.calendars), ())
     # A leg of one period has no date between its start and its end, so its rule for such dates says nothing.
     rules = [leg.accrual_adjustment.rule for leg in legs if len(leg.schedule.dates) > 2]
@@ -345,7 +356,9 @@ def _read_exchange(element: Element, terms: TradeTerms) -> _Exchange:
         second.refuse(phrase("a value date for each currency"))
     _check_fx_date(date, pair, terms)
     buyer = receivers[list(amounts).index(pair[:3])]
-    return _Exchange(pair, buyer, amounts[pair[:3]], _fx_rate(pair, amounts, quote["rate"], unit, price), str(date.date()))
+    return _Exchange(
+        pair, buyer, amounts[pair[:3]], _fx_rate(pair, amounts, quote["rate"], unit, price), str(date.date())
+    )
 
 
 def _fx_rate(pair: str, amounts: dict[str, Decimal], quote: Element, unit: str, price: str) -> str:
@@ -399,7 +412,10 @@ def _read_forward(product: Element, terms: TradeTerms) -> None:
     if (paid := settlement.get("settlementDate")) and str(terms.adjustable_date(paid)[1]) != exchange.date:
         paid.refuse(phrase("a settlement on another day than the value date"))
     settlement.get("referenceCurrency")
-    terms.cells |= {"fixing_date": str(fixed_on), "settlement_currency": currency_code(settlement["settlementCurrency"])}
+    terms.cells |= {
+        "fixing_date": str(fixed_on),
+        "settlement_currency": currency_code(settlement["settlementCurrency"]),
+    }
 
 
 def _read_fx_swap(product: Element, terms: TradeTerms) -> None:

@@ -32,7 +32,8 @@ class Assumptions:
     npv_flows: str = field(default="excluded", metadata={"choices": ("excluded", "included")})
     """Whether an NPV still holds the flows that are paid on its own date."""
     balance: str = field(
-        default="margin_paid", metadata={"choices": ("margin_paid", "start_of_day", "before_clearing", "after_clearing")}
+        default="margin_paid",
+        metadata={"choices": ("margin_paid", "start_of_day", "before_clearing", "after_clearing")},
     )
     """Which balance is the collateral. `margin_paid` is that before clearing, with earlier days' margin paid."""
     margin: str = field(default="requirement", metadata={"choices": ("requirement", "im")})
@@ -58,7 +59,10 @@ class Assumptions:
                 word, choices = (value, known[name] or ()) if name in known else (name, known)
                 raise InputError(
                     problem(
-                        "unknown-assumption", "{arg.assume} cannot take {word!r}; {fix}", word=word, fix=suggest(word, choices)
+                        "unknown-assumption",
+                        "{arg.assume} cannot take {word!r}; {fix}",
+                        word=word,
+                        fix=suggest(word, choices),
                     )
                 )
         return cls(**changes)
@@ -83,7 +87,9 @@ def read_header(header: Element, is_report: bool) -> Header:
         stamp = header["creationTimestamp"]
         stamp.text = stamp.text[:10]
         date = stamp.date()
-    return Header(date, created, header.text_of("clearingSessionNo"), header.text_of("sentBy"), header.text_of("sendTo"))
+    return Header(
+        date, created, header.text_of("clearingSessionNo"), header.text_of("sentBy"), header.text_of("sendTo")
+    )
 
 
 class NpvPoint(NamedTuple):
@@ -135,7 +141,11 @@ class Extension(NamedTuple):
 
 def received(payments: Sequence[Payment], party: str, currency: str) -> Decimal:
     """What a party receives in a currency, less what it pays."""
-    signed = (each.amount * ((each.receiver == party) - (each.payer == party)) for each in payments if each.currency == currency)
+    signed = (
+        each.amount * ((each.receiver == party) - (each.payer == party))
+        for each in payments
+        if each.currency == currency
+    )
     return sum(signed, Decimal(0))
 
 
@@ -144,11 +154,15 @@ def read_extension(element: Element, terms: TradeTerms) -> Extension:
 
     def point(each: Element, date: str, value: str) -> NpvPoint:
         payments = tuple(terms.payment(payment) for payment in each.all("npvPayment"))
-        return NpvPoint(each[date].date(), currency_code(each[value]["npvCurrency"]), each[value]["npvAmount"].number(), payments)
+        return NpvPoint(
+            each[date].date(), currency_code(each[value]["npvCurrency"]), each[value]["npvAmount"].number(), payments
+        )
 
     points, conversions = [], []
     if npv := element.get("npv"):
-        points = sorted((point(each, "npvDate", "npvValue") for each in npv.all("npvPoint")), key=lambda each: each.date)
+        points = sorted(
+            (point(each, "npvDate", "npvValue") for each in npv.all("npvPoint")), key=lambda each: each.date
+        )
         conversions = sorted(point(each, "npvConversionDate", "npvNewValue") for each in npv.all("npvConversion"))
     account, csa = (element.text_of("tradeInfo", tag) for tag in ("settlementCode", "csa"))
     return Extension(account, csa, tuple(points), tuple(conversions))
@@ -215,7 +229,11 @@ def read_margin_account(element: Element, notes: list[Message]) -> MarginAccount
             )
             notes.append(mismatch.at("", Line(where.line)))
 
-    tags = {"start_of_day": "balanceStartDay", "before_clearing": "balanceBeforeClearing", "after_clearing": "balanceAfterClearing"}
+    tags = {
+        "start_of_day": "balanceStartDay",
+        "before_clearing": "balanceBeforeClearing",
+        "after_clearing": "balanceAfterClearing",
+    }
     for each in element.all("balance"):
         amounts = {name: each[tag]["amount"].number() for name, tag in tags.items()}
         asset = each["balanceAfterClearing"]["asset"].word()
@@ -223,7 +241,8 @@ def read_margin_account(element: Element, notes: list[Message]) -> MarginAccount
         moved, before = each["payments"]["amount"].number(), amounts["before_clearing"]
         check(each["balanceAfterClearing"], amounts["after_clearing"], before + moved, before - moved)
     total, requirement, free, unnetted = (
-        element[tag] for tag in ("estimateAmountSumm", "initialMarginMin", "estimateAmountAvailable", "estimateAmountBalance")
+        element[tag]
+        for tag in ("estimateAmountSumm", "initialMarginMin", "estimateAmountAvailable", "estimateAmountBalance")
     )
     values = sum((each.value for each in balances), Decimal(0))
     if abs(values - _roubles(unnetted)) >= ONE_UNIT:
@@ -234,7 +253,9 @@ def read_margin_account(element: Element, notes: list[Message]) -> MarginAccount
 
 def _roubles(element: Element) -> Decimal:
     if currency_code(element["currency"]) != RUB:
-        raise ElementError(element, problem("report-not-in-roubles", "<{element}> must be in roubles", element=element.tag))
+        raise ElementError(
+            element, problem("report-not-in-roubles", "<{element}> must be in roubles", element=element.tag)
+        )
     return element["amount"].number()
 
 

@@ -215,7 +215,9 @@ class Stream:
         """The day on which the document pays the period with this unadjusted end."""
         adjust = self.terms.conventions.adjust
         if lag:
-            return adjust(adjust(end, self.accrual_adjustment), Adjustment("none", self.payment_adjustment.calendars), lag)
+            return adjust(
+                adjust(end, self.accrual_adjustment), Adjustment("none", self.payment_adjustment.calendars), lag
+            )
         return adjust(end, self.payment_adjustment)
 
     # Amounts.
@@ -274,7 +276,11 @@ class Stream:
         is_weekly = bool(floating and floating.index and floating.index.kind == "weekly")
         if self.accrual_period == period(self.payments["paymentFrequency"]) and not is_weekly:
             return
-        if not floating or not is_weekly or self.accrual_period not in (_WEEKLY, period(self.payments["paymentFrequency"])):
+        if (
+            not floating
+            or not is_weekly
+            or self.accrual_period not in (_WEEKLY, period(self.payments["paymentFrequency"]))
+        ):
             self.payments["paymentFrequency"].refuse(phrase("a payment that covers several periods"))
         if method or self.accrual_period == _WEEKLY:
             without_spread = ("Flat", "Straight") if floating.spread == NO_SPREAD else ()
@@ -324,7 +330,9 @@ class Stream:
         cut_off = -business_days(offset) if (offset := resets.get("rateCutOffDaysOffset")) else 0
         if min(lookback, cut_off) < 0:
             resets.refuse(phrase("a fixing after the day that it is for"))
-        floating.cells |= {name: str(days) for name, days in (("lookback", lookback), ("rate_cut_off", cut_off)) if days}
+        floating.cells |= {
+            name: str(days) for name, days in (("lookback", lookback), ("rate_cut_off", cut_off)) if days
+        }
 
     def _read_observation(self, parameters: Element, floating: FloatingRate) -> None:
         """The terms of ISDA's 2021 definitions. Their lockout is Kopeck's `rate_cut_off`."""
@@ -392,7 +400,10 @@ class Stream:
             tenors = {f"{own} {period_text(*each)}": each[0] if each[1] == "M" else 0 for each in lengths}
         else:
             tenors = {name: tenor_length(each.period)[0] for name, each in family.items()}
-        ends = {name: roll_day(start, months, str(start.day)) for name, months in sorted(tenors.items(), key=lambda each: each[1])}
+        ends = {
+            name: roll_day(start, months, str(start.day))
+            for name, months in sorted(tenors.items(), key=lambda each: each[1])
+        }
         below, above = [name for name in ends if ends[name] <= end], [name for name in ends if ends[name] >= end]
         if not below or not above or not {below[-1], above[0]} <= names <= set(ends) or len(names) > 2:
             stub.refuse(phrase("a stub on other tenors than the model's two nearest"))
@@ -409,7 +420,9 @@ class Stream:
             if (places := rounding["precision"].integer()) < 5:
                 rounding.refuse(phrase("a rate that is rounded to a basis point or more"))
             unrounded = warning(
-                "fpml-rate-not-rounded", "the rate is to be rounded to {places} places, but Kopeck does not round it", places=places
+                "fpml-rate-not-rounded",
+                "the rate is to be rounded to {places} places, but Kopeck does not round it",
+                places=places,
             )
             self.terms.warn(rounding, unrounded)
 
@@ -431,7 +444,9 @@ class Stream:
             start = _date_in(periods[0], "adjustedStartDate") if periods else None
             end = _date_in(periods[-1], "adjustedEndDate") if periods else None
             size = self._listed_amount(each, periods) if leg == "fixed" else nan
-            self.terms.flows.append(ListedFlow(leg, self.currency, _date_in(each, "adjustedPaymentDate"), start, end, size))
+            self.terms.flows.append(
+                ListedFlow(leg, self.currency, _date_in(each, "adjustedPaymentDate"), start, end, size)
+            )
 
     def _listed_amount(self, payment: Element, periods: list[Element]) -> float:
         if stated := payment.get("fixedPaymentAmount"):
@@ -479,6 +494,9 @@ def find_index(element: Element, terms: TradeTerms, currency: str, kind: str = "
         written.refuse(phrase("an index in another currency than the notional"))
     # The name of a term rate's family stands for each of its tenors, unless the name itself ends in one.
     wanted = tenor or next((each.period for each in known.values() if written.text.upper().endswith(each.period)), "")
+    # One name may cover an overnight rate and its term rates, and a tenor then means a term rate.
+    if tenor not in ("", "1D") and not kind and any(index.kind == "term" for index in known.values()):
+        known = {name: index for name, index in known.items() if index.kind == "term"}
     for name, index in known.items():
         if (not kind and index.period == wanted) if index.kind == "term" else kind in ("", index.kind):
             return name, index

@@ -110,12 +110,15 @@ class _Joiner:
     def join(self, documents: list[Document]) -> None:
         reports = self._chosen_reports([each for each in documents if each.is_report])
         messages = sorted((each for each in documents if not each.is_report), key=lambda each: each.is_correction)
-        entries = {document: [self._entry(document, trade) for trade in document.trades] for document in (*messages, *reports)}
+        entries = {
+            document: [self._entry(document, trade) for trade in document.trades] for document in (*messages, *reports)
+        }
         of_book = [each for document in messages for each in entries[document]]
         self._add_trades([*of_book, *self._add_reports({each: entries[each] for each in reports})])
         self.tables.notes += [each.at(document.name, each.row) for document in entries for each in document.notes]
         self.tables.notes += [
-            first.within(phrase("{message}. Trades: {ids}", ids=format_list(ids))) for first, ids in self._trade_notes.values()
+            first.within(phrase("{message}. Trades: {ids}", ids=format_list(ids)))
+            for first, ids in self._trade_notes.values()
         ]
 
     def _entry(self, document: Document, trade: Trade) -> _Entry:
@@ -141,7 +144,10 @@ class _Joiner:
 
         def order(entry: _Entry) -> tuple[object, ...]:
             event, header = entry.trade.event, entry.document.header
-            return (header.date, header.created) if header.date else (dt.date.min, ""), event.date if event else dt.date.min
+            return (header.date, header.created) if header.date else (
+                dt.date.min,
+                "",
+            ), event.date if event else dt.date.min
 
         for entry in sorted(entries, key=order):
             document, trade = entry.document, entry.trade
@@ -192,7 +198,10 @@ class _Joiner:
         if entry.document.header.date:
             cells["pool"], is_unclear = extension.pool(self.assumptions, list(self.conventions.currencies))
             if is_unclear:
-                unclear = warning("report-pool-unclear", "the NPV and the <csa> name different currencies; choose with {arg.assume} pool=npv or pool=csa")
+                unclear = warning(
+                    "report-pool-unclear",
+                    "the NPV and the <csa> name different currencies; choose with {arg.assume} pool=npv or pool=csa",
+                )
                 self._note_on(entry, unclear)
             paid = extension.margin_paid(self.date or entry.document.header.date, entry.party, self._npv_sign(entry))
             if paid is not None and cells["pool"] == extension.points[-1].currency:
@@ -206,13 +215,20 @@ class _Joiner:
     def _event_rows(self, entry: _Entry) -> Iterator[Row]:
         if (event := entry.trade.event) is None:
             return
-        fees = [_fee_row(entry.id, event.date, *key, amount) for key, amount in _net_payments(event.payments, entry.party).items()]
+        fees = [
+            _fee_row(entry.id, event.date, *key, amount)
+            for key, amount in _net_payments(event.payments, entry.party).items()
+        ]
         if event.kind == "termination":
             with_fee = fees.pop(0) if fees and fees[0]["date"] == str(event.date) else {}
             kind = {"event": "reduce", "notional": event.notional} if event.notional else {"event": "terminate"}
             fees.append(with_fee | {"date": str(event.date), "id": entry.id} | kind)
         elif event.date > (self.date or entry.document.header.date or dt.date.max):
-            early = warning("fpml-future-amendment", "the amendment takes effect on {date}, but its terms are used already", date=event.date)
+            early = warning(
+                "fpml-future-amendment",
+                "the amendment takes effect on {date}, but its terms are used already",
+                date=event.date,
+            )
             self._note_on(entry, early)
         yield from fees
 
@@ -225,7 +241,12 @@ class _Joiner:
         if reports and not chosen:
             sessions = format_list(sorted({each.header.session for each in reports}))
             raise InputError(
-                problem("report-no-such-session", "no report is of the session {session!r}; there are {sessions}", session=session, sessions=sessions)
+                problem(
+                    "report-no-such-session",
+                    "no report is of the session {session!r}; there are {sessions}",
+                    session=session,
+                    sessions=sessions,
+                )
             )
         chosen = [each for each in chosen if _date_of(each) <= (self.date or dt.date.max)] or chosen
         return sorted(chosen, key=_moment_of)
@@ -249,10 +270,16 @@ class _Joiner:
             statement |= {(date, account, True): rows for account, rows in self._npv_rows(report, entries).items()}
             moving = self._margin_moving_today(date, entries)
             for each in report.margin_accounts:
-                row = {"date": str(date), "account": each.account, self.assumptions.margin: number_text(each.requirement)}
+                row = {
+                    "date": str(date),
+                    "account": each.account,
+                    self.assumptions.margin: number_text(each.requirement),
+                }
                 statement[date, each.account, False] = [PlacedRow(row, report.name, each.line)]
                 rows = each.collateral(self.assumptions, moving[each.account])
-                collateral[each.account] = [PlacedRow({"date": str(date)} | cells, report.name, line) for cells, line in rows]
+                collateral[each.account] = [
+                    PlacedRow({"date": str(date)} | cells, report.name, line) for cells, line in rows
+                ]
             self._check_report(report, entries)
         self.tables.statement += [row for rows in statement.values() for row in rows]
         self.tables.collateral += [row for rows in collateral.values() for row in rows]
@@ -271,7 +298,9 @@ class _Joiner:
         used = [each for each in reports if _moment_of(each) in latest]
         if len(used) < len(reports) and self.assumptions.listed == "all":
             names = format_list([each.name for each in used])
-            self.tables.notes.append(note("report-latest-used", "each account's trades are those of its latest report: {files}", files=names))
+            self.tables.notes.append(
+                note("report-latest-used", "each account's trades are those of its latest report: {files}", files=names)
+            )
         for report in used:
             if self.date and _date_of(report) != self.date:
                 stale = warning(
@@ -291,12 +320,20 @@ class _Joiner:
         """Each account's rows of the statement. A trade that cannot be priced has one too."""
         date, rows = _date_of(report), defaultdict[str, dict[str, PlacedRow]](dict)
         ended = {
-            each.id for each in entries if (event := each.trade.event) and event.kind == "termination" and event.date <= date and not event.notional
+            each.id
+            for each in entries
+            if (event := each.trade.event) and event.kind == "termination" and event.date <= date and not event.notional
         }
         for entry in (each for each in entries if each.id not in ended):
             for point in (each for each in entry.trade.extension.points if each.date == date):
                 npv = number_text(self._npv_sign(entry) * point.amount)
-                cells = {"date": str(date), "account": entry.account, "id": entry.id, "currency": point.currency, "npv": npv}
+                cells = {
+                    "date": str(date),
+                    "account": entry.account,
+                    "id": entry.id,
+                    "currency": point.currency,
+                    "npv": npv,
+                }
                 rows[entry.account][entry.id] = entry.row(cells)
         return {account: list(own.values()) for account, own in rows.items()}
 
@@ -327,9 +364,13 @@ class _Joiner:
             )
             self.tables.notes.append(only_new.at(report.name))
         with_trades = {each.account for each in entries}
-        if bare := [each.account for each in report.margin_accounts if each.requirement > 0 and each.account not in with_trades]:
+        if bare := [
+            each.account for each in report.margin_accounts if each.requirement > 0 and each.account not in with_trades
+        ]:
             no_trades = warning(
-                "report-margin-without-trades", "the report asks for margin on accounts for which it lists no trade: {accounts}", accounts=format_list(bare)
+                "report-margin-without-trades",
+                "the report asks for margin on accounts for which it lists no trade: {accounts}",
+                accounts=format_list(bare),
             )
             self.tables.notes.append(no_trades.at(report.name))
 

@@ -72,7 +72,9 @@ class TradeTerms:
         if names[0] == names[1] or "" in names or set(names) != {self.holder, self.counterparty}:
             raise ElementError(
                 element,
-                problem("fpml-wrong-parties", "<{element}> is not between the trade's two parties", element=element.tag),
+                problem(
+                    "fpml-wrong-parties", "<{element}> is not between the trade's two parties", element=element.tag
+                ),
             )
         return names
 

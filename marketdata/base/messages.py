@@ -125,6 +125,10 @@ class Listing(Text):
         return len(self.items) + self.more
 
 
+class Line(int):
+    """A message's `row` that is the line of an XML document, and is shown as one."""
+
+
 @dataclass(frozen=True, eq=False)
 class Message(Text):
     """Something that a user should know, with its place in the input as far as that is known.
@@ -173,6 +177,8 @@ class Message(Text):
 
     def __str__(self) -> str:
         row = self.row is not None and phrase("row {row}", row=self.row)
+        if isinstance(self.row, Line):
+            row = phrase("line {row}", row=self.row)
         column = self.column and phrase("column {column}", column=self.column)
         place = ", ".join(str(part) for part in (self.file, row, column) if part)
         return f"{place}: {self.message}" if place else self.message

@@ -3,8 +3,8 @@
 import codecs
 import os
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
@@ -41,6 +41,10 @@ class Reading:
     ignore : sequence of str, optional
         The headers of unread columns, and the names of sheets, that do not matter. They get a note in place of a
         warning or a refusal.
+    party : str, optional
+        Whose side of an FpML trade to take, by the party's `id` or `partyId`.
+    assume : mapping of str to str, optional
+        How to read what the schema of the exchange's clearing report leaves open, as `{"npv_side": "house"}`.
 
     Raises
     ------
@@ -63,8 +67,18 @@ class Reading:
     encoding: str | None = None
     prefer: Literal["first", "last"] | None = None
     ignore: Sequence[str] = ()
+    party: str | None = None
+    assume: Mapping[str, str] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
+        if not isinstance(self.assume, Mapping):
+            raise InputError(
+                problem(
+                    "bad-reading-option", "{name} is {value!r}; give a dict", name=argument("assume"), value=self.assume
+                )
+            )
+        object.__setattr__(self, "assume", {str(name): str(value) for name, value in self.assume.items()})
+        object.__setattr__(self, "party", None if self.party is None else str(self.party))
         names = [self.ignore] if isinstance(self.ignore, str) else self.ignore or ()
         if not isinstance(names, Iterable):
             raise InputError(

@@ -129,6 +129,13 @@ class Table:
         frame = self.frame[keep].reset_index(drop=True)
         return Table(self.name, frame, self.rows[keep], self.headers, _origins=self._origins, _origin_of=origin_of)
 
+    def with_files(self, files: Sequence[str]) -> "Table":
+        """The same table, whose rows came from these files, one for each row."""
+        changed, (codes, names) = copy.copy(self), pd.factorize(np.array(files, dtype=object))
+        if len(names):
+            changed._origins, changed._origin_of = [Origin(name, self.headers, self.ignored) for name in names], codes
+        return changed
+
     def by_file(self) -> dict[str, "Table"]:
         """The rows of each file or sheet."""
         if self._origin_of is None:
