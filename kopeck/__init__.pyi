@@ -3,6 +3,7 @@ from kopeck.api.backtest import backtest as backtest
 from kopeck.api.book import Book as Book
 from kopeck.api.book import load_book as load_book
 from kopeck.api.check import check as check
+from kopeck.api.convert import convert as convert
 from kopeck.api.curves import curves as curves
 from kopeck.api.daily import daily as daily
 from kopeck.api.demo import demo as demo

@@ -311,6 +311,8 @@ class Stream:
         else:
             self._read_term_resets(element, floating)
         self._read_stubs(floating)
+        if "stub_rate" not in floating.cells and (initial := element.get("initialRate")):
+            floating.cells["stub_rate"] = number_text(100 * initial.number())
         self._check_rate_rules(element)
         if not index:
             self.terms.warn(element, unknown_index_warning(name))
@@ -370,10 +372,10 @@ class Stream:
         if not (stubs := self.element.get("stubCalculationPeriodAmount")):
             return
         self._check_reference(stubs)
-        dates, (front, back) = self.schedule.dates, self.schedule.stubs
-        for tag, column, exists, (start, end) in (
-            ("initialStub", "stub_rate", front, dates[:2]),
-            ("finalStub", "last_stub_rate", back, dates[-2:]),
+        dates = self.schedule.dates
+        for tag, column, (start, end) in (
+            ("initialStub", "stub_rate", dates[:2]),
+            ("finalStub", "last_stub_rate", dates[-2:]),
         ):
             if not (stub := stubs.get(tag)):
                 continue
@@ -381,8 +383,6 @@ class Stream:
                 floating.cells[column] = number_text(100 * rate.number())
             elif self._is_interpolated(stub, floating, start, end):
                 floating.cells[column] = "interpolated"
-            if column in floating.cells and not exists:
-                stub.refuse(phrase("a rate for a stub that the dates do not have"))
 
     def _is_interpolated(self, stub: Element, floating: FloatingRate, start: dt.date, end: dt.date) -> bool:
         """Whether a stub's rate lies between the index's two nearest tenors. If not, it is the leg's own rate."""

@@ -8,6 +8,7 @@ import pandas as pd
 
 from curves.market import CalibratedMarket
 from curves.model.day_counts import year_fraction
+from instruments.base.legs import Payments
 from instruments.base.legs import (
     CAPLETS,
     FRA_LEGS,
@@ -87,6 +88,19 @@ def settled_cashflows(portfolio: Portfolio, market: CalibratedMarket) -> pd.Data
             for unit in _settled_flows(block, accrual)
         ]
     return _combine_flows(portfolio, parts)[0].drop(columns=["status", "discount", "pv_rub"])
+
+
+def scheduled_cashflows(portfolio: Portfolio) -> pd.DataFrame:
+    """The dates of a portfolio's coupons and payments, which need no market. Only a fixed flow has its amount."""
+    parts = []
+    for block in portfolio.blocks:
+        if isinstance(style := block.style, Coupons | Payments) and len(block.pay):
+            every, nothing = np.ones(len(block.pay)), np.zeros(len(block.pay))
+            amount = year_fraction(style.day_count, block.start, block.end) if isinstance(style, Coupons) else every
+            unit = _UnitFlows(style.currency, amount, every > 0, nothing)
+            parts.append(_trade_flows(portfolio, block, unit, nothing > 0, nothing, nothing))
+    flows = _combine_flows(portfolio, parts)[0][["id", "leg", "currency", "start", "end", "payment_date", "amount"]]
+    return flows.assign(amount=flows["amount"].where(flows["leg"].isin(("fixed", "notional", "premium"))))
 
 
 def _settled_flows(block: Block, accrual: Accrual) -> Iterator[_UnitFlows]:

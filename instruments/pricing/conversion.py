@@ -15,7 +15,7 @@ from curves.model.model import Model
 from instruments.fpml.conventions import FpmlConventions, built_in_models, model_calendars
 from instruments.fpml.files import is_fpml
 from instruments.fpml.tables import FpmlTables, PlacedRow, Refusal, read_fpml
-from instruments.pricing.portfolio import listed_flow_warnings
+from instruments.pricing.listed_flows import listed_flow_warnings
 from instruments.trades.checks import check_terms
 from instruments.trades.from_fpml import FpmlPaths, fpml_table
 from instruments.trades.reading import read_trades

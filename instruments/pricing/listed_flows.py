@@ -6,6 +6,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from curves.data.snapshot import Snapshot
+from instruments.pricing.cashflows import scheduled_cashflows
+from instruments.pricing.portfolio import build_portfolio
+from instruments.trades.from_fpml import LISTED_FLOWS
+from instruments.trades.groups import group_trades
+from marketdata.base.arrays import mask_at
+from marketdata.calendars import FIRST_DAY
 from instruments.fpml.terms import ListedFlow
 from marketdata.base.messages import Line, Message, format_list, phrase, warning
 from marketdata.tables.sheet import Sheet
@@ -18,14 +25,31 @@ _UNITS_WITHOUT_CENTS = {"JPY": 1.0}
 _MOST_WARNINGS = 10
 
 
-def listed_flows(sheets: list[Sheet]) -> pd.DataFrame:
+def listed_flow_warnings(table: Table, snapshot: Snapshot) -> list[Message]:
+    """Warn of the trades whose documents list other flows than Kopeck's. A trade that the model lacks is passed over."""
+    if not (sheets := table.companions.get(LISTED_FLOWS)):
+        return []
+    theirs = _listed_flows(sheets)
+    own = table.take(table.frame["id"].isin(theirs["id"].unique()).to_numpy())
+    groups = group_trades(own, snapshot)
+    if len(flagged := own.flagged_rows()):
+        own = own.take(~mask_at(flagged, len(own)))
+        groups = group_trades(own, snapshot)
+    if not groups:
+        return []
+    before_start = max(min(int(group.start.min()) for group in groups) - 10, FIRST_DAY + 60)
+    scheduled = scheduled_cashflows(build_portfolio(own, groups, snapshot, before_start, None, []))
+    return list(_flow_warnings(theirs, scheduled, own))
+
+
+def _listed_flows(sheets: list[Sheet]) -> pd.DataFrame:
     """The flows in a trades table's companion: `id`, and the fields of `ListedFlow`."""
     parts = [pa.table(list(sheet.columns), names=["id", *ListedFlow._fields]) for sheet in sheets]
     flows: pd.DataFrame = pa.concat_tables(parts).to_pandas(date_as_object=False)
     return flows.astype(dict.fromkeys(_LEG, "str") | dict.fromkeys(("pay", "start", "end"), "datetime64[s]"))
 
 
-def flow_warnings(theirs: pd.DataFrame, scheduled: pd.DataFrame, table: Table) -> Iterator[Message]:
+def _flow_warnings(theirs: pd.DataFrame, scheduled: pd.DataFrame, table: Table) -> Iterator[Message]:
     """Name each trade's first listed flow that differs from Kopeck's. `scheduled` is from `scheduled_cashflows`.
 
     A document may list only some of a leg's flows, such as those still to come. So each listed flow is compared with

@@ -13,6 +13,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from curves.data.snapshot import Snapshot
+from instruments.fpml.files import is_fpml
+from instruments.trades.from_fpml import FpmlPaths, read_fpml_trades, resolve_fpml_indices
 from instruments.trades.checks import ParAllowed, check_par, check_terms, unused_term_warnings
 from instruments.trades.notionals import attach_notionals
 from instruments.trades.table import INPUT_COLUMNS, INPUT_SCHEMA, NOTIONALS
@@ -34,6 +36,7 @@ from marketdata.tables.table import Table
 TradeSource = Source | Mapping[str, Any] | Sequence[Any]
 """A file, a DataFrame, a dict of one trade's columns, a ticket, or a list of any of these.
 
+A file may be FpML or a clearing report, and so may the files of a folder or a ZIP archive.
 It may also be a mapping that has any of these under `trades`, and perhaps `notionals`, `directions` and `statuses`.
 """
 _KEYS = ("trades", "notionals", "directions", "statuses")
@@ -60,6 +63,7 @@ class _DictList(NamedTuple):
 
 
 _Part = Source | list[Sheet] | _TicketList | _DictList
+_OpenPart = list[Sheet] | FpmlPaths | _TicketList | _DictList
 
 
 @dataclass(frozen=True)
@@ -180,7 +184,7 @@ def read_trades(
 ) -> Table:
     """Read the trades as one table, or raise an InputError with every problem, including those that `check` flags."""
     inputs = _split_source(source)
-    parts = [each for part in inputs.parts for each in _open_part(part, reading)]
+    parts = _open_parts(inputs.parts, reading)
     if not parts:
         raise InputError(
             problem("no-trades-given", "the list of trades is empty; give a file, a DataFrame, a dict or a ticket")
@@ -188,6 +192,8 @@ def read_trades(
 
     def check_rows(table: Table, tickets: Mask | np.bool_) -> None:
         _add_notionals(table, inputs.notionals, reading)
+        if options.snapshot is not None:
+            resolve_fpml_indices(table, options.snapshot.model)
         check_terms(table)
         check_par(table, tickets if options.par == "tickets" else np.bool_(options.par == "any"))
         table.notes += unused_term_warnings(table)
@@ -220,7 +226,14 @@ def holds_trades(sheet: Sheet) -> bool:
     return INPUT_SCHEMA.fits(sheet.head()) or is_export(sheet)
 
 
-def _open_part(part: _Part, reading: Reading) -> list[list[Sheet] | _TicketList | _DictList]:
+def _open_parts(parts: Sequence[_Part], reading: Reading) -> list[_OpenPart]:
+    """Open each part. All the FpML is one part, which comes first."""
+    documents = {at: part for at, part in enumerate(parts) if isinstance(part, str | os.PathLike) and is_fpml(part)}
+    others = [each for at, part in enumerate(parts) if at not in documents for each in _open_part(part, reading)]
+    return [FpmlPaths(list(documents.values())), *others] if documents else others
+
+
+def _open_part(part: _Part, reading: Reading) -> list[_OpenPart]:
     """Open a file's sheets. A workbook that has both layouts becomes two parts."""
     if isinstance(part, _TicketList | _DictList):
         return [part]
@@ -232,7 +245,7 @@ def _open_part(part: _Part, reading: Reading) -> list[list[Sheet] | _TicketList 
 
 
 def _read_parts(
-    parts: Sequence[list[Sheet] | _TicketList | _DictList],
+    parts: Sequence[_OpenPart],
     inputs: _TradeInputs,
     reading: Reading,
     options: EntryOptions,
@@ -240,10 +253,10 @@ def _read_parts(
     """Read each part. Files come first, because their accounts and ids set the defaults of tickets and dicts."""
     tables, problems = dict[int, Table](), list[Message]()
     for at, sheets in enumerate(parts):
-        if isinstance(sheets, list):
+        if isinstance(sheets, list | FpmlPaths):
             with gathering(problems):
                 tables[at] = _read_file(sheets, inputs, reading, options)
-    if typed := {at: part for at, part in enumerate(parts) if not isinstance(part, list)}:
+    if typed := {at: part for at, part in enumerate(parts) if isinstance(part, _TicketList | _DictList)}:
         defaults = _defaults(list(tables.values()), options)
         for at, part in typed.items():
             with gathering(problems):
@@ -252,7 +265,9 @@ def _read_parts(
     return [tables[at] for at in range(len(parts))]
 
 
-def _read_file(sheets: list[Sheet], inputs: _TradeInputs, reading: Reading, options: EntryOptions) -> Table:
+def _read_file(sheets: list[Sheet] | FpmlPaths, inputs: _TradeInputs, reading: Reading, options: EntryOptions) -> Table:
+    if isinstance(sheets, FpmlPaths):
+        return read_fpml_trades(sheets, reading, options.snapshot, options.account or DEFAULT_ACCOUNT)
     if any(map(is_export, sheets)):
         return read_export(
             sheets,

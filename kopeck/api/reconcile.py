@@ -3,6 +3,8 @@
 import os
 
 from margin.otc.ledger.reconcile.breaks import reconcile_statement
+from instruments.fpml.files import is_fpml
+from margin.otc.ledger.reconcile.report import read_report_statement
 from margin.otc.ledger.reconcile.statement import read_statement
 from marketdata.base.notes import emits_warnings
 from marketdata.base.reading import DEFAULT_READING, Reading
@@ -31,6 +33,7 @@ def reconcile(
         The columns `date, account` and any of `im, vm, npv, requirement`. A row with an `id` is a trade, and its
         figures are in its pool's currency. Any other row is an account, in roubles. A `currency` column overrides
         both. `vm` is the day's, and `vm` and `npv` are positive when the member receives them.
+        It may also be the exchange's clearing report, or a folder or ZIP archive of them.
     ledger : path
         The ledger that `daily` keeps. It is only read.
     fit : bool
@@ -61,7 +64,11 @@ def reconcile(
     >>> breaks["item"].tolist(), breaks["difference"].round(2).tolist()
     (['im'], [-1000.0])
     """
-    found, fitted = reconcile_statement(read_statement(statement, reading), ledger, tolerance, fit)
+    if isinstance(statement, str | os.PathLike) and is_fpml(statement):
+        theirs = read_report_statement(statement, ledger, reading)
+    else:
+        theirs = read_statement(statement, reading)
+    found, fitted = reconcile_statement(theirs, ledger, tolerance, fit)
     return Result(
         name="reconcile",
         title="Reconciliation with the statement",

@@ -16,6 +16,7 @@ TRADERS, EXCHANGE_MARKETS = "For traders", "For the exchange's markets"
 COMMANDS = (
     Command("demo", BEGINNERS, "Write made-up example inputs and run the daily job on them."),
     Command("check", BEGINNERS, "Say what each file is taken for, and list every problem."),
+    Command("convert", BEGINNERS, "Show FpML, a clearing report or other trades in Kopeck's own formats."),
     Command("tickers", BEGINNERS, "Print the Bloomberg codes that a model needs, one a line."),
     Command("curves", QUANTS, "Calibrate the curves and smiles that the quotes allow."),
     Command("price", QUANTS, "NPV and par rate of each trade."),
@@ -60,7 +61,7 @@ WITH_TRADES = f"price risk {MARGINING}"
 WITH_MARKET = f"curves {WITH_TRADES}"
 HISTORICAL = "estimate backtest"
 EXCHANGE = "futures single-limit stress-collateral radius"
-WITH_FILES = f"{WITH_MARKET} {HISTORICAL} {EXCHANGE} reconcile check"
+WITH_FILES = f"{WITH_MARKET} {HISTORICAL} {EXCHANGE} reconcile check convert"
 WITH_RESULT = _all_but("serve")
 FOR_FHS = Needs("method", "fhs")
 
@@ -73,7 +74,7 @@ ARGUMENTS = (
              positional=True, repeatable=True, metavar="PATH..."),
     Argument("statement", Path, "reconcile",
              "The table of date, account and any of im, vm, npv, requirement; with id, of trades.", positional=True),
-    Argument("files", Path, "check", "Files or folders.", positional=True, repeatable=True, metavar="FILE..."),
+    Argument("files", Path, "check convert", "Files or folders.", positional=True, repeatable=True, metavar="FILE..."),
     Argument("folder", Path, "demo", "Where inputs and report go.", positional=True, metavar="DIR",
              default="kopeck-demo"),
 
@@ -188,6 +189,8 @@ ARGUMENTS = (
     # How the market is built.
     Argument("model", str, f"{WITH_MARKET} {HISTORICAL}", "ncc-2020, moex, ois or a TOML file; by default by date.",
              metavar="NAME", is_path=lambda text: text.endswith(".toml"), in_ledger=True),
+    Argument("model", str, "convert", "A model with more fpml_names; by default the built-in ones.", metavar="NAME",
+             is_path=lambda text: text.endswith(".toml")),
     Argument("model", str, "tickers", "By default ncc-2020.", metavar="NAME"),
     Argument("interpolation", str, f"{WITH_MARKET} {HISTORICAL}",
              "log_linear (the default), linear_zero, log_cubic, convex_monotone or meetings.", metavar="[CURVE=]NAME",
@@ -200,10 +203,10 @@ ARGUMENTS = (
              repeatable=True, within="trades"),
     Argument("notionals", Path, f"{WITH_TRADES} backtest", "Notional schedules: id, date, notional.", within="trades",
              in_ledger=True),
-    Argument("directions", str, f"{WITH_TRADES} backtest check",
+    Argument("directions", str, f"{WITH_TRADES} backtest check convert",
              "A direction in the terminal's export: 'XCCY Buy=pay'.", flag="direction", metavar="WORDS=SIDE",
              pairs=Pairs("XCCY Buy=pay"), within="trades", in_ledger=True),
-    Argument("statuses", str, f"{WITH_TRADES} backtest check", "What to do with a status in the terminal's export.",
+    Argument("statuses", str, f"{WITH_TRADES} backtest check convert", "What to do with a status in the terminal's export.",
              flag="status", metavar="WORDS=live|skip", pairs=Pairs("Сделка отменена=skip"), within="trades",
              in_ledger=True),
 
@@ -218,6 +221,11 @@ ARGUMENTS = (
              within="reading", needs=Needs("market", level="note", commands=f"{EXCHANGE} reconcile")),
     Argument("ignore", str, WITH_FILES, "An unread column, or a sheet, that does not matter.", metavar="COLUMN",
              repeatable=True, within="reading"),
+    Argument("party", str, f"{WITH_TRADES} backtest check convert reconcile",
+             "Whose side of an FpML trade to take: a party's id or partyId.", metavar="ID", within="reading"),
+    Argument("assume", str, f"{WITH_TRADES} backtest check convert reconcile",
+             "How to read an open point of the clearing report: npv_side=house.", metavar="POINT=CHOICE",
+             pairs=Pairs("npv_side=house"), within="reading"),
 
     # What happens to the result.
     Argument("json", bool, WITH_RESULT, "Print one JSON object, {table: [rows]}.", within="output"),

@@ -12,6 +12,9 @@ import pandas as pd
 
 from curves.data.snapshot import quote_dates
 from curves.model.files import load_model
+from instruments.fpml.files import is_fpml
+from instruments.trades.from_fpml import FPML_FORM
+from instruments.trades.reading import read_trades
 from kopeck.arguments.desk_file import DeskFile, read_settings
 from kopeck.checking.tables import (
     NOTIONALS_TABLE,
@@ -47,7 +50,7 @@ _DESK_KEYS = {"trades", "market", "ledger", "params", "collateral", "limits", "o
 def check_files(paths: Sequence[str | os.PathLike[str]], reading: Reading, export_words: ExportWords) -> Findings:
     """The tables `files` and `problems` for these files and folders, and the notes that the jobs would give."""
     checker = _Checker(reading, export_words)
-    for file in market_files(paths, checker.notes, (*TABLE_SUFFIXES, ".toml")):
+    for file in market_files(paths, checker.notes, (*TABLE_SUFFIXES, ".toml", ".fpml", ".zip")):
         checker.check(file)
     if not checker.rows:
         places = format_list([path_text(path) for path in paths])
@@ -95,6 +98,8 @@ class _Checker:
         try:
             if path.suffix.lower() == ".toml":
                 self._check_toml(path)
+            elif is_fpml(path):
+                self._check_fpml(path)
             else:
                 self._check_sheets(open_sheets(path, self.reading), file)
         except InputError as error:
@@ -139,6 +144,15 @@ class _Checker:
             load_model(path, dt.date.max)
         else:
             self.notes += load_parameters(path)[1]
+
+    def _check_fpml(self, path: Path) -> None:
+        try:
+            table = read_trades(path, self.reading)
+        except InputError:
+            self.rows.append(FileRow(path_text(path), self.trades.name, FPML_FORM))
+            raise
+        self.notes += table.notes
+        self.rows += _file_rows(table, self.trades.name)
 
     def _check_sheets(self, sheets: list[Sheet], file: MarketFile) -> None:
         kinds = {sheet: None if file.series else _recognise_desk_table(sheet, self.trades) for sheet in sheets}
