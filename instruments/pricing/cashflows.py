@@ -8,12 +8,12 @@ import pandas as pd
 
 from curves.market import CalibratedMarket
 from curves.model.day_counts import year_fraction
-from instruments.base.legs import Payments
 from instruments.base.legs import (
     CAPLETS,
     FRA_LEGS,
     Conversions,
     Coupons,
+    Payments,
     Payoff,
     Role,
     Style,

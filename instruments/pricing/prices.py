@@ -17,6 +17,7 @@ from instruments.base.cells import is_filled
 from instruments.base.legs import Conversions, Coupons, Role, Vanillas
 from instruments.pricing.accruals import Accrual
 from instruments.pricing.blocks import Block
+from instruments.pricing.listed_flows import listed_flow_warnings
 from instruments.pricing.pricer import Valuation, capped_index, fixing_span, required_curves
 from instruments.products import has_trait, products_in
 from instruments.trades.checks import count_trades
@@ -219,6 +220,7 @@ def valuation_notes(valuation: Valuation, flags: dict[str, Mask], inputs: Market
     """All the warnings and notes about the inputs, the trades and the market of a valuation."""
     market, portfolio = valuation.market, valuation.portfolio
     notes = [*inputs.notes, *portfolio.notes, *valuation.notes, *flag_notes(valuation, flags)]
+    notes += listed_flow_warnings(portfolio.table, market.snapshot)
     notes += market_notes(market, required_curves(portfolio, market.model), valuation.currencies)
     notes += _certain_caplet_notes(valuation)
     if not len(portfolio):

@@ -14,8 +14,8 @@ import pyarrow.compute as pc
 
 from curves.data.snapshot import Snapshot
 from instruments.fpml.files import is_fpml
-from instruments.trades.from_fpml import FpmlPaths, read_fpml_trades, resolve_fpml_indices
 from instruments.trades.checks import ParAllowed, check_par, check_terms, unused_term_warnings
+from instruments.trades.from_fpml import FpmlPaths, read_fpml_trades, resolve_fpml_indices
 from instruments.trades.notionals import attach_notionals
 from instruments.trades.table import INPUT_COLUMNS, INPUT_SCHEMA, NOTIONALS
 from instruments.trades.terminal import TERMINAL_VALUE, is_export, read_export

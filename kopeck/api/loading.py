@@ -115,6 +115,7 @@ def load_inputs(
     with gathering(problems):
         desk = _read_desk_tables(collateral, limits, scenarios, snapshot, reading)
     refuse(problems)
+    desk = _with_report_collateral(desk, portfolio.table, collateral is not None, snapshot)
     curves = None if every_curve else required_curves(portfolio, snapshot.model)
     valuation = value_at_par(portfolio, inputs.build(curves))
     book = Book(valuation, parameters, DayStart.from_trades(valuation), desk.collateral)
@@ -155,6 +156,17 @@ def _read_desk_tables(
         scenario_table = None if scenarios is None else read_scenarios(scenarios, model, reading)
     refuse(problems)
     return _DeskTables(collateral_table, limit_table, scenario_table, notes)
+
+
+def _with_report_collateral(desk: _DeskTables, trades: Table, is_given: bool, snapshot: Snapshot) -> _DeskTables:
+    """Take the balances of a clearing report that the trades came from, unless the user gave others."""
+    if not (sheets := trades.companions.get("collateral")):
+        return desk
+    if is_given:
+        unused = warning("report-collateral-unused", "{arg.collateral} is used in place of the report's own balances")
+        return desk._replace(notes=[*desk.notes, unused.at(trades.name)])
+    held, notes = load_collateral(sheets[0], snapshot.model, date_of(snapshot.today), Reading(decimal="point"))
+    return desk._replace(collateral=held, notes=[*desk.notes, *notes])
 
 
 def _load_from_ledger(

@@ -2,8 +2,8 @@
 
 import os
 
-from margin.otc.ledger.reconcile.breaks import reconcile_statement
 from instruments.fpml.files import is_fpml
+from margin.otc.ledger.reconcile.breaks import reconcile_statement
 from margin.otc.ledger.reconcile.report import read_report_statement
 from margin.otc.ledger.reconcile.statement import read_statement
 from marketdata.base.notes import emits_warnings
