@@ -29,6 +29,7 @@ def backtest(
     decay: float = 1.0,
     stress: str | tuple[str | dt.date, str | dt.date] | None = None,
     measure: simulation.Measure = "var",
+    volatility_floor: float = 0.0,
     warm_up: int = 250,
     long_end: str | None = None,
     date: str | dt.date | None = None,
@@ -60,6 +61,9 @@ def backtest(
         How each day's parameters are estimated, as in `estimate`.
     measure : {"var", "es"}, default "var"
         Whether the simulation takes the value at risk or the expected shortfall.
+    volatility_floor : float, default 0
+        In the simulation, each key tenor's volatility for a day is at least this percentage of the root mean square of
+        all its moves up to that day.
     warm_up : int, default 250
         How many daily changes are used only for estimation before the first day that is tested.
     date : str or date, optional
@@ -90,7 +94,12 @@ def backtest(
     """
     sources = as_source_list(history)
     settings = HistorySettings(
-        confidence=confidence, horizon=horizon, window=window, decay=decay, stress=parse_stress_period(stress)
+        confidence=confidence,
+        horizon=horizon,
+        window=window,
+        decay=decay,
+        stress=parse_stress_period(stress),
+        volatility_floor=volatility_floor,
     )
     test = Backtest(curve=curve, trades=trades, settings=settings, measure=measure, warm_up=warm_up, reading=reading)
     model = with_curve_options(model, interpolation, given)

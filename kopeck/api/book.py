@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
+from typing import Unpack
 
 import pandas as pd
 
@@ -13,6 +14,7 @@ from kopeck.api.curves import curves_result
 from kopeck.api.load_market import Market, MarketSource
 from kopeck.api.loading import LedgerSource, LoadedBook, load_inputs
 from kopeck.api.margin import margin_result
+from kopeck.api.margin_options import MarginOptions, takes_margin_options, with_margin_model
 from kopeck.api.price import price
 from margin.otc.parameters import ParameterSource
 from margin.otc.planning.forecast import forecast_margin
@@ -341,6 +343,7 @@ class Book:
 
 
 @emits_warnings
+@takes_margin_options
 def load_book(
     trades: TradeSource | None = None,
     market: MarketSource | None = None,
@@ -353,6 +356,7 @@ def load_book(
     date: str | dt.date | None = None,
     model: ModelSource = None,
     reading: Reading = DEFAULT_READING,
+    **options: Unpack[MarginOptions],
 ) -> Book:
     """Load and price a book once, for any number of questions.
 
@@ -393,4 +397,4 @@ def load_book(
         trades, market, params, collateral, date, model, reading, every_curve=True, par="tickets", limits=limits,
         scenarios=scenarios, ledger=ledger,
     )  # fmt: skip
-    return Book(loaded, reading)
+    return Book(with_margin_model(loaded, options, reading), reading)

@@ -3,10 +3,10 @@
 import datetime as dt
 import os
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -31,7 +31,7 @@ from marketdata.base.days import date_of
 from marketdata.base.errors import InputError, gathering, refuse
 from marketdata.base.messages import Message, argument, format_list, note, phrase, problem, warning
 from marketdata.base.reading import Reading, path_text
-from marketdata.load import FILE_COLUMNS, Sources, as_source_list, load_market_data, source_paths
+from marketdata.load import FILE_COLUMNS
 from marketdata.tables.sources import Source
 from marketdata.tables.table import Table
 from reports.otc.margin import margin_pages
@@ -186,57 +186,6 @@ def _load_from_ledger(
     )
     notes = [origin, *desk.notes, *version_warnings]
     return LoadedBook(book, inputs, desk.limits, desk.scenarios, notes, [ledger, collateral, limits, scenarios])
-
-
-class MarginOptions(NamedTuple):
-    """The arguments that choose the margin model. `kopeck.margin` describes them."""
-
-    method: str = "stb"
-    history: Sources | None = None
-    measure: Literal["var", "es"] = "var"
-    confidence: float = 99.0
-    horizon: int = 2
-    window: int = 1000
-    long_end: str | None = None
-    workers: int | None = None
-
-
-def with_margin_model(loaded: LoadedBook, options: MarginOptions, reading: Reading) -> LoadedBook:
-    """The book under the model that `options` choose. This is the only place that knows the models by name."""
-    if options.method == "stb":
-        default = MarginOptions()
-        settings = ("measure", "confidence", "horizon", "window")
-        if given := [argument(name) for name in settings if getattr(options, name) != getattr(default, name)]:
-            raise InputError(
-                problem(
-                    "unused-argument",
-                    "only the simulation uses {names}; add {arg.method:fhs}, or leave that out",
-                    names=format_list(given),
-                )
-            )
-        if options.history is None and options.long_end is None:
-            return loaded
-        unused = warning(
-            "unused-simulation-options",
-            "{arg.history} and {arg.long_end} are not used; add {arg.method:fhs} to simulate",
-        )
-        return replace(loaded, input_notes=[*loaded.input_notes, unused])
-    if options.method != "fhs":
-        raise InputError(problem("unknown-method", "{arg.method} is stb or fhs, not {given!r}", given=options.method))
-    from margin.otc.history.estimation import HistorySettings
-    from margin.otc.history.simulated_margin import HistoricalSimulation
-
-    book, sources = loaded.book, [] if options.history is None else as_source_list(options.history)
-    simulation = HistoricalSimulation(
-        data=loaded.inputs.data if options.history is None else load_market_data(sources, reading, keep_conflicts=True),
-        model=book.market.model,
-        date=book.date,
-        settings=HistorySettings(confidence=options.confidence, horizon=options.horizon, window=options.window),
-        measure=options.measure,
-        long_end=options.long_end,
-        workers=options.workers,
-    )
-    return replace(loaded, book=book.with_margin_model(simulation), paths=[*loaded.paths, *source_paths(sources)])
 
 
 def book_pages(loaded: LoadedBook, result: Report) -> Iterator[PagePart]:

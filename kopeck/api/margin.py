@@ -2,17 +2,17 @@
 
 import datetime as dt
 from functools import partial
-from typing import Literal
+from typing import Unpack
 
 from curves.model.files import ModelSource
 from instruments.trades.reading import TradeSource
 from kopeck.api.load_market import MarketSource
-from kopeck.api.loading import LoadedBook, MarginOptions, book_pages, load_inputs, with_margin_model
+from kopeck.api.loading import LoadedBook, book_pages, load_inputs
+from kopeck.api.margin_options import MarginOptions, takes_margin_options, with_margin_model
 from margin.otc.parameters import ParameterSource
 from margin.otc.planning.limits import limit_checks
 from marketdata.base.notes import emits_warnings
 from marketdata.base.reading import DEFAULT_READING, Reading
-from marketdata.load import Sources
 from marketdata.tables.sources import Source
 from reports.otc import stress
 from reports.otc.margin import FORMATS
@@ -20,6 +20,7 @@ from reports.result import Result
 
 
 @emits_warnings
+@takes_margin_options
 def margin(
     trades: TradeSource,
     market: MarketSource,
@@ -27,19 +28,12 @@ def margin(
     *,
     collateral: Source | None = None,
     attribution: bool = False,
-    method: Literal["stb", "fhs"] = "stb",
-    history: Sources | None = None,
-    measure: Literal["var", "es"] = "var",
-    confidence: float = 99.0,
-    horizon: int = 2,
-    window: int = 1000,
-    long_end: str | None = None,
-    workers: int | None = None,
     limits: Source | None = None,
     scenarios: Source | None = None,
     date: str | dt.date | None = None,
     model: ModelSource = None,
     reading: Reading = DEFAULT_READING,
+    **options: Unpack[MarginOptions],
 ) -> Result:
     """Work out each account's initial margin, requirement and security level.
 
@@ -56,24 +50,6 @@ def margin(
         The columns `account, currency, amount`, with each amount in its own currency.
     attribution : bool
         Whether to add each trade's share of its account's margin.
-    method : {"stb", "fhs"}
-        The margin model. "stb" is the published methodology. "fhs" takes market risk from filtered historical
-        simulation, which is Kopeck's own model. The next seven arguments are for "fhs" only.
-    history : path, DataFrame or a list of them, optional
-        Past quotes, curves and FX rates. By default they are taken from the market's own files.
-    measure : {"var", "es"}
-        Value at risk, or expected shortfall.
-    confidence : float
-        The one-sided confidence level, in percent.
-    horizon : int
-        The length of a scenario, in days of the history.
-    window : int
-        How many of the latest daily changes are used.
-    long_end : str, optional
-        A curve of the history that moves the rouble overnight curve beyond its quotes. Without it, the methodology
-        covers those tenors.
-    workers : int, optional
-        The number of threads that calibrate the history.
     limits : path or DataFrame, optional
         The desk's limits, which each account is checked against.
     scenarios : path or DataFrame, optional
@@ -96,7 +72,8 @@ def margin(
         - `components`: the margin by factor and component (clause 6.3). It adds up to `im`.
         - `deltas`: the gain for +1 bp at each key tenor. `fx_deltas`: the position in each currency, in its units.
         - `attribution`, if it is asked for: each trade's `margin_share`, and the `margin_saved` by removing it.
-        - `simulation`, with "fhs": each account's worst scenario.
+        - `simulation`, with "fhs": each account's worst scenario. `worst_days` has the date and the loss of each of its
+          worst scenarios, and says which of them set the margin.
         - `limits`, if they are given.
 
     Examples
@@ -112,7 +89,6 @@ def margin(
     loaded = load_inputs(
         trades, market, params, collateral, date, model, reading, par="tickets", limits=limits, scenarios=scenarios
     )
-    options = MarginOptions(method, history, measure, confidence, horizon, window, long_end, workers)
     return margin_result(with_margin_model(loaded, options, reading), attribution)
 
 
@@ -131,7 +107,7 @@ def margin_result(loaded: LoadedBook, attribution: bool) -> Result:
         tables=tables,
         facts=loaded.facts,
         remarks=[*notes, *limits.notes],
-        shown=[name for name in ("accounts", "attribution", "simulation", "limits") if name in tables],
+        shown=[name for name in ("accounts", "attribution", "simulation", "worst_days", "limits") if name in tables],
         formats=stress.FORMATS | FORMATS,
         pages=partial(book_pages, loaded),
         inputs=loaded.paths,

@@ -2,12 +2,14 @@
 
 import datetime as dt
 from collections.abc import Iterable, Mapping
+from typing import Unpack
 
 from curves.model.files import ModelSource
 from instruments.trades.reading import TradeSource
 from kopeck.api.book import Book, load_book
 from kopeck.api.load_market import MarketSource
 from kopeck.api.loading import LedgerSource, load_inputs
+from kopeck.api.margin_options import MarginOptions, takes_margin_options, with_margin_model
 from margin.otc.parameters import ParameterSource
 from marketdata.base.notes import emits_warnings
 from marketdata.base.reading import DEFAULT_READING, Reading
@@ -16,6 +18,7 @@ from reports.result import Result
 
 
 @emits_warnings
+@takes_margin_options
 def what_if(
     trades: TradeSource | None = None,
     orders: TradeSource | None = None,
@@ -33,6 +36,7 @@ def what_if(
     date: str | dt.date | None = None,
     model: ModelSource = None,
     reading: Reading = DEFAULT_READING,
+    **options: Unpack[MarginOptions],
 ) -> Result:
     """Compare margin before and after proposed orders (clause 2.2), a market move, or both.
 
@@ -86,12 +90,13 @@ def what_if(
     """
     book = load_book(
         trades, market, params, collateral=collateral, limits=limits, scenarios=scenarios, ledger=ledger, date=date,
-        model=model, reading=reading,
+        model=model, reading=reading, **options,
     )  # fmt: skip
     return book.what_if(orders, account=account, rates=rates, fx=fx, volatility=volatility)
 
 
 @emits_warnings
+@takes_margin_options
 def hedge(
     trades: TradeSource | None = None,
     market: MarketSource | None = None,
@@ -106,6 +111,7 @@ def hedge(
     date: str | dt.date | None = None,
     model: ModelSource = None,
     reading: Reading = DEFAULT_READING,
+    **options: Unpack[MarginOptions],
 ) -> Result:
     """Find the few par swaps and FX forwards that cut an account's margin most.
 
@@ -149,12 +155,13 @@ def hedge(
     True
     """
     book = load_book(
-        trades, market, params, collateral=collateral, ledger=ledger, date=date, model=model, reading=reading
+        trades, market, params, collateral=collateral, ledger=ledger, date=date, model=model, reading=reading, **options
     )
     return book.hedge(account=account, most=most, pool=pool, curves=curves)
 
 
 @emits_warnings
+@takes_margin_options
 def stress(
     trades: TradeSource | None = None,
     market: MarketSource | None = None,
@@ -167,6 +174,7 @@ def stress(
     date: str | dt.date | None = None,
     model: ModelSource = None,
     reading: Reading = DEFAULT_READING,
+    **options: Unpack[MarginOptions],
 ) -> Result:
     """Revalue the book under each scenario, and work out its margin and call again.
 
@@ -212,10 +220,11 @@ def stress(
         trades, market, params, collateral, date, model, reading, par="tickets", limits=limits, scenarios=scenarios,
         ledger=ledger,
     )  # fmt: skip
-    return Book(loaded, reading).stress()
+    return Book(with_margin_model(loaded, options, reading), reading).stress()
 
 
 @emits_warnings
+@takes_margin_options
 def forecast(
     trades: TradeSource | None = None,
     market: MarketSource | None = None,
@@ -229,6 +238,7 @@ def forecast(
     date: str | dt.date | None = None,
     model: ModelSource = None,
     reading: Reading = DEFAULT_READING,
+    **options: Unpack[MarginOptions],
 ) -> Result:
     """Roll the book forward day by day, with today's forwards coming true and no new trades.
 
@@ -273,6 +283,6 @@ def forecast(
     """
     book = load_book(
         trades, market, params, collateral=collateral, limits=limits, scenarios=scenarios, ledger=ledger, date=date,
-        model=model, reading=reading,
+        model=model, reading=reading, **options,
     )  # fmt: skip
     return book.forecast(days)

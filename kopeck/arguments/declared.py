@@ -63,6 +63,7 @@ HISTORICAL = "estimate backtest"
 EXCHANGE = "futures single-limit stress-collateral radius"
 WITH_FILES = f"{WITH_MARKET} {HISTORICAL} {EXCHANGE} reconcile check convert"
 WITH_RESULT = _all_but("serve")
+SIMULATING = PLANNING
 FOR_FHS = Needs("method", "fhs")
 
 ARGUMENTS = (
@@ -101,19 +102,24 @@ ARGUMENTS = (
 
     # Margin.
     Argument("attribution", bool, "margin", "Each trade's share and saving too."),
-    Argument("method", str, "margin", "The methodology, or filtered simulation.", choices=("stb", "fhs"),
-             default="stb"),
-    Argument("history", Path, "margin", "For fhs; by default --market.", metavar="PATH", repeatable=True,
-             needs=Needs("method", "fhs", "warning")),
+    Argument("method", str, "margin", "The methodology (the default), or filtered simulation.", choices=("stb", "fhs"),
+             own_table=SIMULATING),
+    Argument("history", Path, "margin", "For fhs; by default --market, or the ledger's.", metavar="PATH",
+             repeatable=True, needs=Needs("method", "fhs", "warning"), own_table=SIMULATING),
     Argument("measure", str, "margin", "For fhs: value at risk or expected shortfall.", choices=("var", "es"),
-             default="var", needs=FOR_FHS),
-    Argument("confidence", float, "margin", "For fhs: one-sided, in percent.", default=99.0, needs=FOR_FHS),
-    Argument("horizon", int, "margin", "For fhs, in days.", default=2, needs=FOR_FHS),
-    Argument("window", int, "margin", "For fhs: the latest so many days.", default=1000, needs=FOR_FHS),
+             default="var", needs=FOR_FHS, own_table=SIMULATING),
+    Argument("confidence", float, "margin", "For fhs: one-sided, in percent.", default=99.0, needs=FOR_FHS,
+             own_table=SIMULATING),
+    Argument("horizon", int, "margin", "For fhs, in days.", default=2, needs=FOR_FHS, own_table=SIMULATING),
+    Argument("window", int, "margin", "For fhs: the latest so many days.", default=1000, needs=FOR_FHS,
+             own_table=SIMULATING),
+    Argument("volatility_floor", float, f"margin backtest {SIMULATING}",
+             "For fhs: the least volatility for today, in percent of that of the whole history.", metavar="PERCENT",
+             default=0.0, needs=Needs("method", "fhs", commands=f"margin {SIMULATING}")),
     Argument("long_end", str, "margin", "For fhs: moves RUONIA beyond its quotes.", metavar="CURVE",
-             needs=Needs("method", "fhs", "warning")),
+             needs=Needs("method", "fhs", "warning"), own_table=SIMULATING),
     Argument("workers", int, "margin", "For fhs: threads; by default one for each core.",
-             needs=Needs("method", "fhs", "note")),
+             needs=Needs("method", "fhs", "note"), own_table=SIMULATING),
 
     # The ledger.
     Argument("restate", bool, "daily", "Change an earlier day, and redo the later ones."),

@@ -8,12 +8,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from curves.model.files import ModelSource
 from instruments.trades.reading import TradeSource
 from kopeck.api.book import load_book
 from kopeck.api.load_market import MarketSource
+from kopeck.api.margin_options import MarginOptions, takes_margin_options
 from kopeck.web.live_book import LiveBook
 from margin.otc.parameters import ParameterSource
 from marketdata.base.errors import InputError
@@ -35,6 +36,7 @@ keep that connection alive.
 """
 
 
+@takes_margin_options
 def serve(
     trades: TradeSource | None = None,
     market: MarketSource | None = None,
@@ -52,6 +54,7 @@ def serve(
     model: ModelSource = None,
     reading: Reading = DEFAULT_READING,
     accept: Sequence[str] = (),
+    **options: Unpack[MarginOptions],
 ) -> None:
     """Serve the margin calculator's web page and HTTP API until the process is interrupted.
 
@@ -110,6 +113,7 @@ def serve(
         "date": date,
         "model": model,
         "reading": reading,
+        **options,
     }
     with (
         presenting(presentation()._replace(accept=codes)),

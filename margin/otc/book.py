@@ -235,6 +235,12 @@ class Book:
         self.check_inputs()
         return map(self._with_positions, positions_on(self.positions, markets, doing))
 
+    def with_stresses(self, markets: Sequence[CalibratedMarket], doing: str) -> Iterator["Book"]:
+        """Do `with_markets` for moves that are taken to have happened, so that the margin model knows of them too."""
+        for moved in self.with_markets(markets, doing):
+            model = self.margin_model.after_stress(self.market, moved.market)
+            yield moved if model is self.margin_model else moved.with_margin_model(model)
+
     def with_parameters(self, parameters: RiskParameters) -> "Book":
         """The book under other risk parameters. It keeps its prices and deltas."""
         if self.orders is not None:
@@ -457,7 +463,7 @@ class Book:
     @cached_property
     def balances(self) -> Balances:
         """Each account's margin, cash and collateral, from which its requirement, security level and call follow."""
-        if self.orders is not None:
+        if self.orders is not None and not self._orders_change_scenarios(self.orders):
             return self._balances_with(self.orders)
         margin, zero, fx = self.margin, np.zeros(len(self.accounts)), self.market.fx
         return Balances(
@@ -467,8 +473,21 @@ class Book:
             due=self._value_due(self.due),
             risk_netting=margin.risk_netting(self.funds),
             funds=sum(self.funds.values(), zero),
-            npv=self.positions.netting.total(self.valuation.npv_rub),
+            npv=self._npv,
         )
+
+    @property
+    def _npv(self) -> Floats:
+        if self.orders is None:
+            return self.positions.netting.total(self.valuation.npv_rub)
+        orders = self.orders.positions
+        added = orders.netting.total(orders.valuation.npv_rub)
+        return self._plus_orders({RUB: self.orders.before.balances.npv}, {RUB: added})[RUB]
+
+    def _orders_change_scenarios(self, orders: AddedOrders) -> bool:
+        """A new risk factor may change the days that are simulated, and with them every account's margin."""
+        old, new = orders.before.exposure, self.changed_exposure
+        return self.margin_model.has_scenarios and (old.factors, old.fx.keys()) != (new.factors, new.fx.keys())
 
     def _value_due(self, due: ByCurrency) -> Floats:
         """Cash due is valued at the day's own `SPOT`, times any move of the currency since."""

@@ -1,8 +1,8 @@
 """The interface of a margin model: it takes an exposure, and returns margin by row and component.
 
 `methodology.Methodology` (`stb`) and `history.simulated_margin.HistoricalSimulation` (`fhs`) implement it. To add a
-model, subclass `MarginModel` and `Margin`, and give it a name in `kopeck.api.loading.with_margin_model`. The book and
-the commands need no change. Amounts are in roubles, and margin is positive.
+model, subclass `MarginModel` and `Margin`, and give it a name in `kopeck.api.margin_options` and `ledger.margin_models`.
+The book and the commands need no change. Amounts are in roubles, and margin is positive.
 """
 
 from abc import ABC, abstractmethod
@@ -14,7 +14,7 @@ import pandas as pd
 from curves.market import CalibratedMarket
 from margin.otc.positions import Exposure, Positions
 from margin.otc.risk_parameters import RiskParameters
-from marketdata.base.arrays import Floats
+from marketdata.base.arrays import Floats, Mask
 from marketdata.base.messages import Message, Text
 
 
@@ -70,6 +70,19 @@ class Attribution(NamedTuple):
     notes: Sequence[Message] = ()
 
 
+class LinearRisk(NamedTuple):
+    """A stand-in for some rows' margin that is made of amounts linear in the positions, so least squares can size hedges."""
+
+    results: Floats
+    """Rows by terms. The root of the sum of their squares is near the market risk, apart from that of `currencies`."""
+    floored_deltas: Floats
+    """Rows by factors by key tenors: the deltas that bear the floor of clause 2.3.1.3.2."""
+    floored_factors: Mask
+    """The factors that bear the floor of clause 2.3.1.3.3."""
+    currencies: Sequence[str]
+    """The currencies that are margined at their risk rates (clause 2.3.1.4)."""
+
+
 class MarginModel(ABC):
     """A way to work out initial margin. It is immutable, so books and threads can share it."""
 
@@ -77,6 +90,8 @@ class MarginModel(ABC):
     """The value of `method` that chooses it."""
     title: str
     """The title of its report."""
+    has_scenarios = False
+    """Whether margin rests on scenarios from a history. They change from day to day, and with the book's factors."""
 
     @abstractmethod
     def margin(
@@ -87,6 +102,21 @@ class MarginModel(ABC):
     @abstractmethod
     def attribute(self, positions: Positions, margin: Margin) -> Attribution:
         """Share out among the trades the `margin` that this model gave for these positions."""
+
+    @abstractmethod
+    def linear_risk(self, exposure: Exposure, market: CalibratedMarket, parameters: RiskParameters) -> LinearRisk:
+        """The stand-in for each row's margin that guides a search for hedges."""
+
+    def require(self, positions: Positions) -> None:  # noqa: B027  # Most models need nothing but the parameters.
+        """Refuse positions that the model's own inputs cannot margin. Nothing is priced."""
+
+    def after_stress(self, before: CalibratedMarket, after: CalibratedMarket) -> "MarginModel":  # noqa: ARG002
+        """The model as it would stand once the market had really moved from `before` to `after`."""
+        return self
+
+    def with_scenarios_of(self, other: "MarginModel") -> "MarginModel":  # noqa: ARG002
+        """This model's settings on another day's scenarios. If the two differ in nothing else, it is `other` itself."""
+        return self
 
     @property
     def facts(self) -> dict[str, str | Text]:

@@ -62,6 +62,21 @@ class Exposure:
         return Exposure(factors, deltas, gross, {currency: each[rows] for currency, each in self.fx.items()}, gains)
 
 
+def remembered(gains: Callable[[Scenarios], Floats]) -> Callable[[Scenarios], Floats]:
+    """The same function, which revalues under each set of scenarios only once."""
+    known: dict[int, tuple[Scenarios, Floats]] = {}
+
+    def recall(scenarios: Scenarios) -> Floats:
+        if id(scenarios) not in known:
+            known[id(scenarios)] = (
+                scenarios,
+                gains(scenarios),
+            )  # Holding the scenarios keeps their id from being reused.
+        return known[id(scenarios)][1]
+
+    return recall
+
+
 def margined_factors(used: Sequence[str], model: Model) -> tuple[str, ...]:
     """The factors that a book depends on, and the overnight curve of each of their currencies, in the model's order."""
     wanted = {*used, *(model.overnight_curve(factor) for factor in used if factor in model.curve)}

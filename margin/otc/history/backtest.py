@@ -105,8 +105,9 @@ class RollingBacktest:
     def _scenario_moves(self, moves: Floats, at: int) -> Floats:
         """The simulation's scenarios and, as the last row, the move that really followed."""
         known, ahead = moves[: at + 1], moves[at + 1 : at + 1 + self.settings.horizon]
-        window = self.settings.window or simulation.WINDOW
-        return np.vstack([simulation.filtered(known[-window:], self.settings.horizon), ahead.sum(axis=0)])
+        settings = self.settings
+        scenarios = simulation.filtered(known, settings.horizon, settings.window, settings.volatility_floor)
+        return np.vstack([scenarios, ahead.sum(axis=0)])
 
     def _parameters(self, known: slice) -> RiskParameters:
         curves, currencies = {}, {}

@@ -58,6 +58,8 @@ class HistorySettings:
     """Each day's weight relative to the day after it."""
     stress: tuple[int, int] | None = None
     """The first and last day of a period whose volatilities are a floor."""
+    volatility_floor: float = 0.0
+    """In the simulation, the least volatility for today, in percent of the root mean square of all known moves."""
 
     def __post_init__(self) -> None:
         problems = []
@@ -90,7 +92,22 @@ class HistorySettings:
                     value=self.decay,
                 )
             )
+        if self.volatility_floor and not 1 < self.volatility_floor <= 500:
+            problems.append(
+                problem(
+                    "bad-volatility-floor",
+                    "{arg.volatility_floor} is a percentage above 1 and up to 500, such as 50, not {value:g}; 0 turns it off",
+                    value=self.volatility_floor,
+                )
+            )
         refuse(problems)
+
+    @property
+    def floor_facts(self) -> dict[str, Text]:
+        """The row of the `run` table for the volatility floor, if there is one."""
+        return (
+            {"volatility_floor": phrase("{percent:g}%", percent=self.volatility_floor)} if self.volatility_floor else {}
+        )
 
     @property
     def facts(self) -> dict[str, Text]:
@@ -98,6 +115,7 @@ class HistorySettings:
         return {
             "confidence": phrase("{percent:g}%", percent=self.confidence),
             "horizon": counted("{n} day", "{n} days", self.horizon),
+            **self.floor_facts,
         }
 
     @property

@@ -38,7 +38,7 @@ _MIN_QUOTED_SHARE = 0.5
 """A tenor must be quoted on this share of the days. With fewer, its history is too thin to show its tail."""
 _CHUNK_DAYS = 1000
 """The variance is summed in chunks of this many days, so that 1 / decay ** days still fits a float."""
-_NOT_HISTORY = (kinds.PAST_RATE, kinds.INDEX_LEVEL, kinds.WORKING_DAY, kinds.MEETING, kinds.FORWARD)
+NOT_HISTORY = (kinds.PAST_RATE, kinds.INDEX_LEVEL, kinds.WORKING_DAY, kinds.MEETING, kinds.FORWARD)
 
 
 class DailyChanges(NamedTuple):
@@ -121,8 +121,8 @@ class History:
     ) -> None:
         """`long_end` is a curve that moves the rouble overnight curve beyond its quotes."""
         self.long_end = None if long_end is None else words.normalize_code(long_end)
-        rows = _rows_until(data.observations, until)
-        dated = rows[~rows["instrument"].isin(_NOT_HISTORY)]
+        rows = rows_until(data.observations, until)
+        dated = rows[~rows["instrument"].isin(NOT_HISTORY)]
         if dated.empty:
             raise InputError(
                 problem(
@@ -276,7 +276,7 @@ class History:
             )
 
 
-def _rows_until(rows: pd.DataFrame, until: str | dt.date | None) -> pd.DataFrame:
+def rows_until(rows: pd.DataFrame, until: str | dt.date | None) -> pd.DataFrame:
     """The rows dated up to `until`. Calendars and meetings are all kept, because they are known in advance."""
     if until is None:
         return rows

@@ -4,42 +4,53 @@ It is Kopeck's own model, and not NCC's. Risk that the history does not cover, b
 its quotes, keeps its margin under the methodology. So does liquidity. Amounts are in roubles.
 """
 
-import datetime as dt
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from curves.market import CalibratedMarket
-from curves.model.model import RUB, Model
+from curves.model.model import RUB
 from curves.term_structures.curve import KEY_TENORS
 from instruments.pricing.scenarios import KEY_TENOR_COUNT
 from margin.otc.attribution import CLOSED_OUT, UNREFINED, can_refine, shares_gradient, unfloored
 from margin.otc.curve_risk import apply_floors, model_error_floor, scenario_terms, stb_floor
 from margin.otc.history.estimation import HistorySettings
 from margin.otc.history.histories import History
-from margin.otc.history.simulation import Measure, ScenarioSet, build_scenarios, select_scenarios, tail_loss, tail_size
+from margin.otc.history.simulation import (
+    Measure,
+    ScenarioSet,
+    append_move,
+    build_scenarios,
+    select_scenarios,
+    tail_loss,
+    tail_size,
+)
+from margin.otc.history.simulation_history import HistoryFiles, JoinedHistory, Levels, move_between
 from margin.otc.initial_margin import InitialMargin, initial_margin
-from margin.otc.margin_model import Attribution, Margin, MarginModel
+from margin.otc.margin_model import Attribution, LinearRisk, Margin, MarginModel
 from margin.otc.positions import Exposure, Positions, chunks, gross_delta
 from margin.otc.risk_parameters import RiskParameters
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import date_of, dates
 from marketdata.base.errors import InputError
 from marketdata.base.messages import Message, Text, format_list, note, phrase, problem, warning
-from marketdata.base.parallel import executor_for, parallel_map
+from marketdata.base.parallel import parallel_map
 from marketdata.base.progress import stage
-from marketdata.load import MarketData
 
 MOST_TRADES_ON_ALL_SCENARIOS = 2000
 """In a larger account, the margin without each trade is taken over its tail and `_SCENARIOS_PAST_THE_TAIL` more."""
 _SCENARIOS_PAST_THE_TAIL = 40
 _TRADES_AT_A_TIME = 2048
 _STALE_DAYS = 14
+_FEWEST_LISTED = 10
+"""The table `worst_days` lists the scenarios beyond the confidence level, but at least so many."""
 _NOTABLE_LONG_END = 0.05
 """Tenors beyond the history get a warning if they hold more than this fraction of an account's deltas on the curve.
 
@@ -51,22 +62,20 @@ It is not zero, because a swap from spot reaches a few days past its own key ten
 class HistoricalSimulation(MarginModel):
     """Value at risk or expected shortfall, by full revaluation under past moves that are scaled to today's volatility.
 
-    The scenarios are those of `date`. A book that is moved or rolled forward keeps them.
+    A book that is moved or rolled forward keeps the scenarios of its own date. Only a stress adds to them.
     """
 
     name = "fhs"
     title = "Initial margin by simulation"
+    has_scenarios = True
 
-    data: MarketData
-    """The past quotes, curves and FX rates."""
-    model: Model
-    date: dt.date
-    """The last day of the history that is used."""
+    files: HistoryFiles
     settings: HistorySettings
     measure: Measure = "var"
-    long_end: str | None = None
-    """A curve of the history that moves the rouble overnight curve beyond its quotes."""
-    workers: int | None = None
+    booked: Mapping[int, Levels] = field(default_factory=dict)
+    """The levels of a ledger's days, from the last date of `files` on. Their changes follow those of the files."""
+    stress: "tuple[HistoricalSimulation, Levels] | None" = None
+    """The model before a stress, and the move that has joined its history."""
     _scenario_sets: dict[object, ScenarioSet] = field(default_factory=dict, init=False)
     _lock: threading.Lock = field(default_factory=threading.Lock, init=False)
 
@@ -75,6 +84,17 @@ class HistoricalSimulation(MarginModel):
             raise InputError(
                 problem("unknown-measure", "{arg.measure} is var or es, not {given!r}", given=self.measure)
             )
+
+    @classmethod
+    def of(cls, files: HistoryFiles, measure: Any, **settings: Any) -> "HistoricalSimulation":
+        """The simulation with the settings that `options` gives."""
+        return cls(files, HistorySettings(**settings), measure)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The settings, by the names of the public functions' arguments."""
+        names = ("confidence", "horizon", "window", "volatility_floor")
+        return {"measure": self.measure} | {name: getattr(self.settings, name) for name in names}
 
     @property
     def facts(self) -> dict[str, str | Text]:
@@ -85,24 +105,60 @@ class HistoricalSimulation(MarginModel):
             confidence=self.settings.confidence,
             horizon=self.settings.horizon,
         )
-        return {"method": method}
+        return {"method": method, **self.settings.floor_facts}
+
+    def after_stress(self, before: CalibratedMarket, after: CalibratedMarket) -> "HistoricalSimulation":
+        """The move joins the history, so it is a scenario itself and it raises today's volatility."""
+        return replace(self, stress=(self, move_between(before, after)))
+
+    def with_scenarios_of(self, other: MarginModel) -> MarginModel:
+        """These settings on the other's history, if it has one."""
+        if not isinstance(other, HistoricalSimulation):
+            return self
+        if self.options == other.options:
+            return other
+        return replace(other, settings=self.settings, measure=self.measure)
+
+    def require(self, positions: Positions) -> None:
+        """Refuse a history that is too short for all the factors."""
+        self._scenarios_for(positions.factors, positions.currencies, positions.parameters)
 
     def scenarios(self, exposure: Exposure, parameters: RiskParameters) -> ScenarioSet:
         """The scenarios for an exposure's factors. They are built once for each set of factors."""
-        factors = (*exposure.factors, *(currency for currency in self.model.currency if currency in exposure.fx))
-        key = factors, tuple(parameters.leader(factor, self.model) for factor in exposure.factors)
+        return self._scenarios_for(exposure.factors, exposure.fx.keys(), parameters)
+
+    def _scenarios_for(
+        self, curves: Sequence[str], currencies: Collection[str], parameters: RiskParameters
+    ) -> ScenarioSet:
+        model = self.files.model
+        factors = (*curves, *(currency for currency in model.currency if currency in currencies))
+        key = factors, tuple(parameters.leader(factor, model) for factor in curves)
         with self._lock:
-            if key not in self._scenario_sets:
-                history = History(self.data, self.model, self.date, self.long_end)
-                with executor_for(None, None, self.workers) as pool:
-                    history.calibrate(exposure.factors, pool)
-                found = build_scenarios(history, factors, parameters, self.settings)
-                self._scenario_sets[key] = found._replace(notes=[*found.notes, *self._panel_notes(history, found)])
+            if key in self._scenario_sets:
+                return self._scenario_sets[key]
+            if not factors:
+                found = ScenarioSet([], {}, {}, [])
+            elif self.stress is not None:
+                calm, move = self.stress
+                found = append_move(calm._scenarios_for(curves, currencies, parameters), move, model, self.settings)
+            else:
+                history = self.files.calibrated(curves)
+                found = build_scenarios(JoinedHistory(history, self.booked), factors, parameters, self.settings)
+                found = found._replace(notes=[*found.notes, *self._panel_notes(history, found)])
                 stage("Revaluing scenarios")
-            return self._scenario_sets[key]
+            self._scenario_sets[key] = found
+            return found
 
     def _panel_notes(self, history: History, scenarios: ScenarioSet) -> Iterator[Message]:
         panels = scenarios.panels
+        if len(self.booked) > 1:
+            yield note(
+                "history-from-ledger",
+                "the history ends on {end}; the changes between the ledger's days from {first} to {last} follow it",
+                end=history.last,
+                first=date_of(min(self.booked)),
+                last=date_of(max(self.booked)),
+            )
         if len(panels) > 1:
             yield note(
                 "simulated-apart",
@@ -110,7 +166,7 @@ class HistoricalSimulation(MarginModel):
                 panels=format_list([format_list(panel.factors) for panel in panels], len(panels), "; "),
             )
         for panel in panels:
-            if (self.date - date_of(panel.ends[-1])).days > _STALE_DAYS:
+            if (self.files.date - date_of(panel.ends[-1])).days > _STALE_DAYS:
                 yield warning(
                     "stale-history",
                     "the history of {factors} ends on {date}, so its scenarios are scaled to that day's volatility",
@@ -128,9 +184,25 @@ class HistoricalSimulation(MarginModel):
         """Revalue each row under each panel's scenarios, and add up the panels' tail losses."""
         scenarios = self.scenarios(exposure, parameters)
         gains = [exposure.gains(panel.scenarios) for panel in scenarios.panels]
-        loss = np.sum([tail_loss(each, self.settings.confidence, self.measure) for each in gains], axis=0)
+        losses = (tail_loss(each, self.settings.confidence, self.measure) for each in gains)
+        loss = sum(losses, np.zeros(len(exposure.gross)))
         methodology = initial_margin(exposure, market, parameters, refine)
-        return SimulatedMargin(exposure, methodology, scenarios, gains, loss, self.model.currency[RUB].overnight)
+        return SimulatedMargin(exposure, methodology, scenarios, gains, loss, self)
+
+    def linear_risk(self, exposure: Exposure, market: CalibratedMarket, parameters: RiskParameters) -> LinearRisk:
+        """The scenarios' gains, scaled so that the root of their squares is the tail loss of a normal distribution."""
+        margin, quantile = (
+            self.margin(exposure, market, parameters, refine=False),
+            ndtri(self.settings.confidence / 100),
+        )
+        own, _ = margin.tenors_seen
+        rest = margin.not_simulated.curves.terms.reshape(len(exposure.gross), -1)
+        return LinearRisk(
+            results=np.hstack([rest, *(each * quantile / np.sqrt(each.shape[1]) for each in margin.gains)]),
+            floored_deltas=_deltas_beyond(exposure.deltas, own),
+            floored_factors=own == 0,
+            currencies=[currency for currency in exposure.fx if currency not in margin.scenarios.tenors_seen],
+        )
 
     def attribute(self, positions: Positions, margin: Margin) -> Attribution:
         """Share the tail loss out by each trade's own loss in the tail's scenarios, and the rest by its gradient."""
@@ -150,8 +222,7 @@ class SimulatedMargin(Margin):
     """For each panel, rows by scenarios."""
     loss: Floats
     """The sum of the panels' tail losses."""
-    rouble_curve: str
-    """The rouble overnight curve, whose long end another curve can lend."""
+    simulation: HistoricalSimulation
 
     @property
     def tenors_seen(self) -> tuple[Ints, Ints]:
@@ -211,20 +282,28 @@ class SimulatedMargin(Margin):
         return {"im_stb": self.methodology.im}
 
     def extra_tables(self, accounts: Sequence[str]) -> dict[str, pd.DataFrame]:
-        """`simulation`: the worst scenario of each account in each panel."""
-        tables = [
-            pd.DataFrame(
-                {
-                    "account": accounts,
-                    "scenarios": len(panel.ends),
-                    "worst_loss": -gains.min(axis=1),
-                    "worst_date": dates(panel.ends[gains.argmin(axis=1)]),
-                    "factors": " ".join(panel.factors),
-                }
-            )
-            for panel, gains in zip(self.scenarios.panels, self.gains, strict=True)
-        ]
-        return {"simulation": pd.concat(tables).sort_values("account", kind="stable", ignore_index=True)}
+        """`simulation` has the worst scenario of each account in each panel, and `worst_days` the whole tail."""
+        summaries, tails, names = [], [], np.array(accounts, dtype=object)
+        for panel, gains in zip(self.scenarios.panels, self.gains, strict=True):
+            size, factors = tail_size(len(panel.ends), self.simulation.settings.confidence), " ".join(panel.factors)
+            worst = np.argsort(gains, axis=1, kind="stable")[:, : max(size, _FEWEST_LISTED)]
+            losses = -np.take_along_axis(gains, worst, axis=1)
+            summary = {"account": accounts, "scenarios": len(panel.ends), "worst_loss": losses[:, 0]}
+            summaries.append(pd.DataFrame(summary | {"worst_date": dates(panel.ends[worst[:, 0]]), "factors": factors}))
+            row, place = np.nonzero(losses > 0.005)
+            tail = {
+                "account": pd.array(names[row], dtype="str"),
+                "rank": place + 1,
+                "date": dates(panel.ends[worst[row, place]]),
+                "loss": losses[row, place],
+                "sets_margin": place == size - 1 if self.simulation.measure == "var" else place < size,
+            }
+            tails.append(pd.DataFrame(tail).assign(factors=factors))
+        return {
+            name: pd.concat(parts).sort_values("account", kind="stable", ignore_index=True)
+            for name, parts in (("simulation", summaries), ("worst_days", tails))
+            if parts
+        }
 
     def notes(self) -> list[Message]:
         """The notes on the history, and a warning for each factor and long end that the methodology covers."""
@@ -258,7 +337,7 @@ class SimulatedMargin(Margin):
                     tenor=KEY_TENORS[seen],
                 )
                 fix = phrase("{message}; to simulate them, name a longer curve with {arg.long_end}")
-                yield message.within(fix) if name == self.rouble_curve else message
+                yield message.within(fix) if name == self.simulation.files.model.currency[RUB].overnight else message
 
 
 class _SimulatedAttribution:

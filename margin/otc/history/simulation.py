@@ -10,10 +10,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from curves.history import extrapolate_flat
 from curves.model.model import Model
 from instruments.pricing.scenarios import Scenarios
 from margin.otc.history.estimation import HistorySettings, require_length
 from margin.otc.history.histories import DailyChanges, History, ewma_variance, horizon_sums
+from margin.otc.history.simulation_history import JoinedHistory, Levels
 from margin.otc.risk_parameters import RiskParameters
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.messages import Message, format_list, phrase
@@ -32,15 +34,22 @@ def fewest_changes(settings: HistorySettings) -> int:
     return max(100, math.ceil(round(100 / (100 - settings.confidence), 6))) + settings.horizon - 1
 
 
-def filtered(moves: Floats, horizon: int) -> Floats:
-    """Rescale each day's move from the volatility known before it to today's, and sum the moves over the horizon."""
+def filtered(known: Floats, horizon: int, window: int | None = None, floor: float = 0.0) -> Floats:
+    """Rescale each day's move from the volatility known before it to today's, and sum the moves over the horizon.
+
+    The latest `window` moves are used. Today's volatility is at least `floor` percent of the root mean square of all
+    the `known` moves, so a crisis that has left the window still counts there.
+    """
+    moves = known[-(window or WINDOW) :]
     sigma = np.sqrt(ewma_variance(moves, FILTER_DECAY, np.mean(moves[:_SEED_DAYS] ** 2, axis=0)))
     overall = np.sqrt(np.einsum("dt,dt->t", moves, moves) / len(moves))
     # The last floor serves a tenor that never moved.
     sigma = np.maximum(
         sigma, _LOWEST_VOLATILITY * np.maximum(np.maximum(np.median(sigma, axis=0), 0.1 * overall), 1e-300)
     )
-    return horizon_sums(moves * (sigma[-1] / sigma[:-1]), horizon)
+    today = np.maximum(sigma[-1], floor / 100 * np.sqrt(np.mean(known**2, axis=0))) if floor else sigma[-1]
+    # A tenor that never moved in the window has no volatility to divide by, and nothing to rescale.
+    return horizon_sums(moves * (np.where(overall > 0, today, 0) / sigma[:-1]), horizon)
 
 
 def scenarios_of(moves: Mapping[str, Floats], model: Model) -> Scenarios:
@@ -80,6 +89,8 @@ class Panel(NamedTuple):
     ends: Ints
     """The day on which each scenario's move ended."""
     scenarios: Scenarios
+    changes: Mapping[str, DailyChanges]
+    """All the known changes of each factor. A curve whose overnight curve is in another panel has its spread's."""
 
 
 class ScenarioSet(NamedTuple):
@@ -95,15 +106,15 @@ class ScenarioSet(NamedTuple):
 
 
 def build_scenarios(
-    history: History, factors: Sequence[str], parameters: RiskParameters, settings: HistorySettings
+    history: JoinedHistory, factors: Sequence[str], parameters: RiskParameters, settings: HistorySettings
 ) -> ScenarioSet:
     """Simulate as many of the factors as a calibrated history can. Refuse one that is too short for all of them."""
-    needed, window = fewest_changes(settings), settings.window or WINDOW
+    needed, window, model = fewest_changes(settings), settings.window or WINDOW, history.files.model
 
     def count(names: Sequence[str]) -> int:
-        return min(len(history.changes(names[0], history.shared_dates(names)).dates), window)
+        return min(len(history.changes(names[0], names).dates), window) if history.has(names) else 0
 
-    lengths = {name: count([name]) for name in factors if name in history.series}
+    lengths = {name: count([name]) for name in factors}
     subject = format_list(factors, 3) if factors else phrase("the book's factors")
     require_length(subject, max(lengths.values(), default=0), needed, phrase("the simulation, with {arg.history},"))
     simulated = [name for name, length in lengths.items() if length >= needed]
@@ -111,12 +122,12 @@ def build_scenarios(
     def moves_with(name: str, overnight: str) -> bool:
         if name in simulated:
             return history.follows(name, needed)
-        return parameters.leader(name, history.model) == overnight
+        return parameters.leader(name, model) == overnight
 
     leaders = {
         name: overnight
         for name in factors
-        if (overnight := history.overnight(name)) in simulated and moves_with(name, overnight)
+        if (overnight := history.files.overnight(name)) in simulated and moves_with(name, overnight)
     }
 
     def with_leaders(names: Sequence[str]) -> list[str]:
@@ -132,29 +143,64 @@ def build_scenarios(
         else:
             groups.append([name])
 
-    panels, tenors_seen = [], dict[str, int]()
-    for group in groups:
-        changes = _panel_changes(history, group, history.shared_dates(with_leaders(group)), leaders, window)
-        moves = {name: filtered(each.moves, settings.horizon) for name, each in changes.items()}
-        # A curve from outside the panel moves as its overnight curve does.
-        moves = {name: moves[leader] for name, leader in leaders.items() if leader in changes} | moves
-        panels.append(Panel(group, changes[group[0]].dates[settings.horizon - 1 :], scenarios_of(moves, history.model)))
-        tenors_seen |= {name: each.tenors_seen for name, each in changes.items()}
-    return ScenarioSet(panels, leaders, tenors_seen, list(history.notes))
+    panels = [
+        _panel(group, _panel_changes(history, group, with_leaders(group), leaders), leaders, model, settings)
+        for group in groups
+    ]
+    tenors_seen = {
+        name: each.take(slice(-window, None)).tenors_seen for panel in panels for name, each in panel.changes.items()
+    }
+    return ScenarioSet(panels, leaders, tenors_seen, list(history.files.notes))
 
 
 def _panel_changes(
-    history: History, names: Sequence[str], dates: Ints, leaders: Mapping[str, str], window: int
+    history: JoinedHistory, names: Sequence[str], together: Sequence[str], leaders: Mapping[str, str]
 ) -> dict[str, DailyChanges]:
     """A curve whose overnight curve is in another panel has moved with it there, so here only its spread moves."""
     panel = {}
     for name in names:
-        history.use(name, dates)
+        history.use(name, together)
         if name not in leaders:
-            changes = history.changes(name, dates)
-        elif leaders[name] in names:
-            changes = history.with_overnight(name, dates)
+            panel[name] = history.changes(name, together)
         else:
-            changes = history.spread(name, dates)
-        panel[name] = changes.take(slice(-window, None))
+            panel[name] = history.changes(
+                name, together, History.with_overnight if leaders[name] in names else History.spread
+            )
     return panel
+
+
+def _panel(
+    names: list[str],
+    changes: Mapping[str, DailyChanges],
+    leaders: Mapping[str, str],
+    model: Model,
+    settings: HistorySettings,
+) -> Panel:
+    moves = {
+        name: filtered(each.moves, settings.horizon, settings.window, settings.volatility_floor)
+        for name, each in changes.items()
+    }
+    # A curve from outside the panel moves as its overnight curve does.
+    moves = {name: moves[leader] for name, leader in leaders.items() if leader in changes} | moves
+    scenarios = scenarios_of(moves, model)
+    return Panel(names, changes[names[0]].dates[-scenarios.count :], scenarios, changes)
+
+
+def append_move(today: ScenarioSet, move: Levels, model: Model, settings: HistorySettings) -> ScenarioSet:
+    """The scenarios once a move has joined the history, as `horizon` equal daily moves.
+
+    Like any other day, it moves a tenor beyond the history's quotes as it moves the last quoted one.
+    """
+    days, panels = settings.horizon, []
+    for panel in today.panels:
+        changes = {}
+        for name, known in panel.changes.items():
+            own, leader = move.get(name, np.zeros(known.moves.shape[1])), today.leaders.get(name)
+            if leader is not None and leader not in panel.changes:
+                own = own - move.get(leader, 0.0)
+            quoted = panel.changes.get(leader or name, known).quoted[-1] | known.quoted[-1]
+            daily = extrapolate_flat(np.where(quoted, own / days, np.nan)[None])
+            added = known.dates[-1] + 1 + np.arange(days), daily.repeat(days, axis=0), np.tile(quoted, (days, 1))
+            changes[name] = DailyChanges(*map(np.concatenate, zip(known, added, strict=True)))
+        panels.append(_panel(panel.factors, changes, today.leaders, model, settings))
+    return today._replace(panels=panels)

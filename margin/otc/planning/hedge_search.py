@@ -4,6 +4,7 @@ Margin is nearly a root of squares, so least squares sizes any set of candidates
 judges it. The search solves over all the candidates, prunes them one by one, and tries exchanges among what is left.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,8 @@ from instruments.pricing.pricer import Valuation, summation_matrix
 from instruments.pricing.scenarios import KEY_TENOR_COUNT, Scenarios
 from margin.otc.book import Book
 from margin.otc.currency_risk import FxRevaluation
-from margin.otc.curve_risk import CurveModel, scenario_terms
-from margin.otc.positions import Exposure, Positions, margined_factors
+from margin.otc.curve_risk import CurveModel
+from margin.otc.positions import Exposure, Positions, margined_factors, remembered
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.progress import stage
 
@@ -51,12 +52,22 @@ class HedgedMargin:
         self._model = CurveModel.of(self._factors, book.market.model, self._parameters)
         self.unhedged = float(book.balances.im[row])
         """The account's initial margin today."""
-        self.alone = book.margin_of(self._unit).market_risk
-        """Each candidate's market risk as the only trade."""
         nothing = np.zeros(1)
         self._fx = {
             currency: FxRevaluation.of_cash(nothing, self._parameters.fx[currency].rate) for currency in self._unit.fx
         } | dict(self._book.fx)
+        # A model may choose its scenarios by the factors and currencies, so the book and the candidates get the same.
+        unheld = {
+            currency: FxRevaluation.of_cash(np.zeros(count), self._parameters.fx[currency].rate)
+            for currency in self._fx
+        }
+        self._book = replace(self._book, fx=self._fx)
+        self._unit = replace(self._unit, fx=unheld | dict(self._unit.fx), gains=remembered(self._unit.gains))
+        self.alone = book.margin_of(self._unit).market_risk
+        """Each candidate's market risk as the only trade."""
+        self._book_risk, self._unit_risk = (
+            book.margin_model.linear_risk(each, book.market, self._parameters) for each in (self._book, self._unit)
+        )
 
         # Clause 2.3.1.3.3 nets a candidate with the trades and candidates of its expiry. A cell is one delta of one
         # such bucket, and only the cells that some candidate touches can change.
@@ -98,13 +109,13 @@ class HedgedMargin:
 
     def _value_in(self, currency: str) -> Floats:
         """The rouble value of each candidate's flows in a currency."""
-        return self._unit.fx[currency].delta(1.0) if currency in self._unit.fx else np.zeros(len(self.alone))
+        return self._unit.fx[currency].delta(1.0)
 
     def scenario_results(self) -> LinearTerms:
-        """The terms of clause 2.3.1.3.1, and each currency's result at its risk rate, less what collateral covers."""
-        book, unit = (scenario_terms(each.deltas, self._model) for each in (self._book, self._unit))
-        results = LinearTerms(book.ravel(), unit.reshape(len(unit), -1))
-        for currency, held in self._fx.items():
+        """The margin model's terms, and each currency's result at its risk rate, less what collateral covers."""
+        results = LinearTerms(self._book_risk.results[0], self._unit_risk.results)
+        for currency in self._book_risk.currencies:
+            held = self._fx[currency]
             half_range = (held.profile[:, -1] - held.profile[:, 0]) / 2
             covered = half_range + held.shocks[-1] * self._foreign_funds.get(currency, 0.0)
             half_range = np.clip(covered, np.minimum(half_range, 0), np.maximum(half_range, 0))
@@ -113,8 +124,11 @@ class HedgedMargin:
 
     def floor_terms(self) -> LinearTerms:
         """The amounts whose sizes add up to the two floors (clauses 2.3.1.3.2 and 2.3.1.3.3)."""
-        stb, model = np.repeat(self._model.error_stb, KEY_TENOR_COUNT), self._model.error_model[self._cell_factor]
-        by_tenor = LinearTerms(stb * self._book.deltas.ravel(), stb * self._unit.deltas.reshape(len(self.alone), -1))
+        book, unit, stb = self._book_risk, self._unit_risk, np.repeat(self._model.error_stb, KEY_TENOR_COUNT)
+        model = (self._model.error_model * book.floored_factors)[self._cell_factor]
+        by_tenor = LinearTerms(
+            stb * book.floored_deltas.ravel(), stb * unit.floored_deltas.reshape(len(self.alone), -1)
+        )
         return by_tenor.joined(LinearTerms(model * self._held, model * self._added.toarray()))
 
 

@@ -38,7 +38,7 @@ _BISECTIONS, _NODES = 50, 4
 def stress_test(book: Book, limits: Table | None, scenarios: Table | None) -> Findings:
     """See `kopeck.stress`."""
     moved, today, count = scenario_markets(book.market, scenarios), book.balances, len(book.accounts)
-    after = Balances.stacked([each.balances for each in book.with_markets(moved.markets, "Margining scenarios")])
+    after = Balances.stacked([each.balances for each in book.with_stresses(moved.markets, "Margining scenarios")])
     npv_change, im_change = after.npv - today.npv, after.im - today.im
     npv_change[np.abs(npv_change) < 1e-12 * np.abs(today.npv) + 1e-6] = 0  # The same NPV, summed in another order.
     results = ScenarioResults.from_npv_change(book, moved, npv_change)
@@ -64,7 +64,7 @@ def stress_test(book: Book, limits: Table | None, scenarios: Table | None) -> Fi
         **checked.tables,
     }
     notes = [*moved.notes, *coarse_grid_notes(book.positions), *reverse.notes, *checked.notes]
-    unmoved = ~npv_change.any(axis=1) & (np.abs(im_change) < 0.005).all(axis=1)
+    unmoved = ~npv_change.any(axis=1) & (im_change < 0.005).all(axis=1)
     if scenarios is None:
         notes.append(
             note(
@@ -129,7 +129,7 @@ def _try_growing_moves(book: Book, searches: Mapping[str, "BreakEvenSearch"]) ->
 
 def _try_moves(book: Book, searches: Mapping[str, "BreakEvenSearch"], moves: Mapping[str, list[float]]) -> None:
     markets = [shift_market(book.market, {name: Ladder((move,))}) for name in moves for move in moves[name]]
-    levels = iter([each.balances.security_level for each in book.with_markets(markets, "Reverse stress")])
+    levels = iter([each.balances.security_level for each in book.with_stresses(markets, "Reverse stress")])
     for name, search in searches.items():
         search.add(moves[name], list(islice(levels, len(moves[name]))))
 

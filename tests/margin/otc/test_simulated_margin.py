@@ -9,7 +9,8 @@ from benchmarks import books
 from curves.term_structures.curve import KEY_TENORS
 from instruments.pricing.portfolio import read_portfolio
 from instruments.pricing.pricer import Valuation
-from kopeck.api.loading import MarginOptions, load_inputs, with_margin_model
+from kopeck.api.loading import load_inputs
+from kopeck.api.margin_options import with_margin_model
 from margin.otc.history import simulated_margin
 from marketdata.base.reading import DEFAULT_READING
 from tests.cases import EVERY_KIND, MOEX, NCC, full_market, market_of, ois, quotes_of, trades
@@ -92,7 +93,7 @@ def test_orders_are_simulated_as_the_combined_book_is():
     past = [history(moves(150)), history(moves(150)[::-1], "KEYRATE")]
     rows = trades(ois(), ois(end="5Y", side="receive"), ois(product="IRS", index="KEYRATE"), ois(account="NEW"))
     loaded = load_inputs(rows[:1], market_of(MOEX), None, None, None, None, DEFAULT_READING, every_curve=True)
-    book = with_margin_model(loaded, MarginOptions("fhs", past, workers=1), DEFAULT_READING).book
+    book = with_margin_model(loaded, {"method": "fhs", "history": past, "workers": 1}, DEFAULT_READING).book
     after = book.with_orders(Valuation(read_portfolio(rows[1:], book.market.snapshot), book.market))
     assert after.balances.im == pytest.approx(simulated(rows, *past).accounts["im"].to_numpy(), rel=1e-9)
 
@@ -104,7 +105,9 @@ def mixed_book(params, measure):
     ruonia = to_two_years(history(moves(300), last="2020-09-10"))
     past = [ruonia, pd.DataFrame({"date": days, "curve": "USDRUB", "instrument": "SPOT", "quote": 75 * walk})]
     loaded = load_inputs(rows, full_market(), params, None, None, None, DEFAULT_READING)
-    return with_margin_model(loaded, MarginOptions("fhs", past, measure, workers=1), DEFAULT_READING).book
+    return with_margin_model(
+        loaded, {"method": "fhs", "history": past, "measure": measure, "workers": 1}, DEFAULT_READING
+    ).book
 
 
 @pytest.mark.parametrize(("measure", "fx_risk"), [("var", "as_printed"), ("es", "net_of_vm")])
