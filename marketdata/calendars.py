@@ -1,5 +1,6 @@
 """Business-day calendars as immutable arrays, so that a million dates roll at once."""
 
+import copy
 import datetime as dt
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
@@ -31,6 +32,9 @@ _PLAIN_WEEKENDS = (
 class Calendar:
     """Which days are business days. Methods take and return day numbers."""
 
+    business_day = ""
+    """The rule by which `roll` moves a day off: `following`, `preceding`, `none`, or else modified following."""
+
     def __init__(self, working: Mask, transfers_until: Mapping[str, int] | None = None) -> None:
         """`working` has a value for each of `EVERY_DAY`.
 
@@ -55,14 +59,31 @@ class Calendar:
         return np.asarray(self.business_days[self._before[np.asarray(days) + 1 - FIRST_DAY] - 1])
 
     def roll(self, days: ArrayLike) -> Ints:
-        """Modified following: the next business day, or the previous one if the next is in another month."""
+        """Move each day off by the calendar's rule.
+
+        Modified following, the default, takes the next business day, or the previous one if that is in another month.
+        """
+        if self.business_day == "none":
+            return np.asarray(days)
+        if self.business_day == "preceding":
+            return self.preceding(days)
         later = self.following(days)
+        if self.business_day == "following":
+            return later
         return np.where(month_of(later) == month_of(days), later, self.preceding(days))
 
     def advance(self, days: ArrayLike, count: ArrayLike) -> Ints:
         """`count` business days later, or earlier if negative. From a day off, the next business day is the first."""
         at, count = np.asarray(days) - FIRST_DAY, np.asarray(count)
         return np.asarray(self.business_days[self._before[at] + count - ((count > 0) & ~self.working[at])])
+
+    def rolling(self, business_day: str) -> "Calendar":
+        """The same business days, with this rule for `roll`."""
+        if business_day == self.business_day:
+            return self
+        other = copy.copy(self)
+        other.business_day = business_day
+        return other
 
     def amended(self, changes: Mapping[int, bool]) -> "Calendar":
         """A copy in which the given days are business days (true) or days off (false)."""

@@ -1,7 +1,7 @@
 """The legs that every product is made of. The one pricer values their four styles (clauses 3.1 to 3.6)."""
 
 from dataclasses import dataclass
-from enum import Enum, IntEnum
+from enum import Enum, IntEnum, IntFlag
 from typing import NamedTuple
 
 import numpy as np
@@ -48,16 +48,30 @@ FRA_LEGS = (Payoff.FRA_FLOATING, Payoff.FRA_FIXED)
 
 
 class Observation(NamedTuple):
-    """Which days' fixings an overnight coupon uses, as ISDA defines it. The counts are business days."""
+    """Which days' fixings an overnight coupon uses. The counts are business days."""
 
     lookback: int = 0
     shift: bool = False
     """Whether the weights of the days are taken from the lookback period too, and not only their rates."""
     lockout: int = 0
+    """How many last days repeat the fixing of the day before them. ISDA's rate cut-off is one more than this."""
 
 
 DAY_BY_DAY = Observation()
 """The plain convention, in which each day accrues at its own fixing."""
+
+
+class Part(IntFlag):
+    """Some of the periods of a schedule. A schedule's only period is its first."""
+
+    FIRST = 1
+    MIDDLE = 2
+    LAST = 4
+    WHOLE = 7
+
+
+AGREED, INTERPOLATED = "agreed", "interpolated"
+"""The two ways in which a stub can take another rate than its index's fixing."""
 
 
 class Coupons(NamedTuple):
@@ -75,6 +89,10 @@ class Coupons(NamedTuple):
     roll: str
     observation: Observation = DAY_BY_DAY
     payoff: Payoff = Payoff.COUPON
+    business_day: str = ""
+    part: Part = Part.WHOLE
+    stub_rate: str = ""
+    """`AGREED` if each leg's `fixing` replaces the index, and `INTERPOLATED` if the index's other tenors do."""
 
 
 class Payments(NamedTuple):
@@ -173,13 +191,19 @@ class Legs(NamedTuple):
     strike: Floats | None = None
     """An FX rate, or an interest rate as a fraction."""
     fixing: Floats | None = None
-    """The pair's rate at the fixing or the expiry. It is NaN where the trade does not give it."""
+    """The pair's rate at the fixing or the expiry, or a stub's agreed rate as a fraction. NaN if it is not given."""
     sign: Floats | None = None
     """1 for a call and −1 for a put."""
     profile: Ints | None = None
     """The profile of `steps` that each leg's notional follows."""
     steps: NotionalSteps | None = None
+    regular_start: Ints | None = None
+    """The unadjusted start of the regular periods, if the trades give it or `regular_end`."""
+    regular_end: Ints | None = None
+    since: Ints | None = None
+    """If given, a leg has only the periods that start on this day or later, and before `until`."""
+    until: Ints | None = None
 
-    def where(self, keep: Mask) -> "Legs":
-        """The legs where `keep` is true."""
+    def where(self, keep: Mask | Ints) -> "Legs":
+        """The legs where `keep` is true, or the legs at these positions."""
         return Legs._make(each[keep] if isinstance(each, np.ndarray) else each for each in self)

@@ -6,7 +6,7 @@ and write `legs`. Every other attribute and method has a default. Code elsewhere
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
@@ -14,23 +14,46 @@ import numpy as np
 
 from curves.data.snapshot import Snapshot
 from curves.model.model import Model
-from curves.model.schedules import START_DAY
+from curves.model.schedules import START_DAY, RegularDates
 from instruments.base.cells import NOTIONAL_SCHEDULE
-from instruments.base.legs import DAY_BY_DAY, OVERNIGHT_KINDS, Coupons, Legs, NotionalSteps, Observation, Payments, Role
+from instruments.base.legs import (
+    AGREED,
+    DAY_BY_DAY,
+    DAY_MASK,
+    OVERNIGHT_KINDS,
+    Coupons,
+    Legs,
+    NotionalSteps,
+    Observation,
+    Part,
+    Payments,
+    Role,
+)
+from instruments.base.steps import Steps
 from instruments.base.ticket import Cells, ParsedTicket
 from marketdata.base.arrays import Floats, Ints, Mask
-from marketdata.base.days import days
+from marketdata.base.days import DAY_BITS, days
 from marketdata.base.errors import InputError
 from marketdata.base.messages import Message, phrase, problem
 from marketdata.base.words import tenor_length
-from marketdata.tables.columns import one_of
+from marketdata.tables.columns import category_names, one_of
 from marketdata.tables.schema import Column
 from marketdata.tables.table import Table
 
 PAY_OR_RECEIVE, BUY_OR_SELL = ("pay", "receive"), ("buy", "sell")
-FIXED_LEG_COLUMNS = ("fixed_frequency", "fixed_day_count")
-FLOATING_LEG_COLUMNS = ("float_frequency", "float_day_count", "lookback", "lockout")
-_SCHEDULE_COLUMNS = ("stub", "roll", "payment_lag", "observation_shift", "amortisation", NOTIONAL_SCHEDULE)
+FIXED_LEG_COLUMNS = ("fixed_frequency", "fixed_day_count", "fixed_payment_lag", "rate_schedule")
+STUB_RATE_COLUMNS = ("stub_rate", "last_stub_rate")
+FLOATING_LEG_COLUMNS = (
+    *("float_frequency", "float_day_count", "float_payment_lag", "lookback", "lockout", "rate_cut_off"),
+    *("spread_schedule", *STUB_RATE_COLUMNS),
+)
+REGULAR_DATE_COLUMNS = ("first_regular_start", "last_regular_end")
+CALENDAR_COLUMNS = ("calendar", "business_day")
+_SCHEDULE_COLUMNS = (
+    *("stub", "roll", "payment_lag", "observation_shift", "amortisation", NOTIONAL_SCHEDULE),
+    *REGULAR_DATE_COLUMNS,
+    *CALENDAR_COLUMNS,
+)
 ONE_PERIOD = "1T"
 """The frequency of a leg that has a single period, however long it is."""
 
@@ -58,6 +81,21 @@ class Conventions(NamedTuple):
     exercised: str = ""
     notionals: str = ""
     """The column that makes the notional change: `amortisation` or `notional_schedule`. Blank if it is constant."""
+    calendar: str = ""
+    """The model's names of the trade's own calendars, joined by `+`."""
+    business_day: str = ""
+    fixed_payment_lag: str = ""
+    float_payment_lag: str = ""
+    rate_cut_off: str = ""
+    stub_rate: str = ""
+    """`AGREED` if the cell holds a rate, or `INTERPOLATED`. The same holds for `last_stub_rate`."""
+    last_stub_rate: str = ""
+    # The rest say only whether their cell is filled, so that trades with other dates and steps share a group.
+    first_regular_start: str = ""
+    last_regular_end: str = ""
+    rate_schedule: str = ""
+    spread_schedule: str = ""
+    strike_schedule: str = ""
 
     @property
     def indices(self) -> tuple[str, ...]:
@@ -82,6 +120,10 @@ class TradeGroup:
     """The end, rolled to a business day."""
     notionals: NotionalSteps | None = None
     """How the notionals change, or None if they are constant."""
+    regular: RegularDates | None = None
+    """The dates between which the periods are regular, or None if the trades do not give them."""
+    rate_steps: Mapping[str, Steps] = field(default_factory=dict)
+    """The steps of each column, such as `rate`, that changes over the trades' lives."""
 
     def currencies(self, model: Model) -> tuple[str, ...]:
         """The currency of the index, or the two currencies of the pair."""
@@ -210,6 +252,10 @@ class Product(ABC):
         """The frequency of the leg on an index, such as `3M`."""
         return conventions.float_frequency or model.indices[index].period
 
+    def fixed_frequency(self, conventions: Conventions, model: Model) -> str:
+        """The frequency of the fixed leg, or a blank if there is no such leg."""
+        return ""
+
     def repayment_frequency(self, conventions: Conventions, model: Model) -> str:
         """The frequency of the periods after which an amortising trade repays a part of its notional."""
         return self.floating_frequency(conventions, conventions.rate_index, model)
@@ -306,6 +352,21 @@ def months_in(frequency: str) -> int:
     return 0 if frequency == ONE_PERIOD else tenor_length(frequency)[0]
 
 
+def index_tenors(model: Model, name: str) -> dict[int, str]:
+    """An index and its other tenors, by their lengths in months, shortest first."""
+    main = next(key for key, index in model.index.items() if name == key or name in index.other_tenors)
+    return dict(
+        sorted((months_in(model.indices[each].period), each) for each in (main, *model.index[main].other_tenors))
+    )
+
+
+def agreed_rates(table: Table, column: str) -> Floats:
+    """Each trade's rate in percent in one of the `STUB_RATE_COLUMNS`, or NaN if the cell holds no number."""
+    cells = table[column]
+    rates = [float(text) if text and not text.isalpha() else np.nan for text in category_names(cells)]
+    return np.asarray(np.array(rates)[cells.codes])
+
+
 class LegBuilder:
     """A group of trades as `Product.legs` gets it: their columns, and methods that make the usual kinds of leg.
 
@@ -315,7 +376,7 @@ class LegBuilder:
     def __init__(self, group: TradeGroup, table: Table, receives: Mask, snapshot: Snapshot) -> None:
         """`receives` says for each trade of the whole table whether its side is `receive` or `buy`."""
         self.group, self.conventions, self.table, self.model = group, group.conventions, table, snapshot.model
-        self.calendar = snapshot.calendars(group.calendar)
+        self.calendar = snapshot.calendars(group.calendar).rolling(group.conventions.business_day)
         self.direction = np.where(receives[group.trades], 1.0, -1.0)
         self.notional = self.direction * self["notional"]
         """The signed notional: positive for `receive` and `buy`, and negative for `pay` and `sell`."""
@@ -347,21 +408,61 @@ class LegBuilder:
         """
         group, steps = self.group, self.group.notionals
         legs = Legs(style, role, group.trades, size, self.ones if rate is None else rate, group.start, group.end)
+        if group.regular is not None:
+            legs = legs._replace(regular_start=group.regular.start, regular_end=group.regular.end)
         return legs if steps is None else legs._replace(profile=steps.profile, steps=steps)
+
+    def in_steps(self, legs: Legs, *columns: str) -> tuple[Legs, list[Floats]]:
+        """Cut each trade's coupons into one leg for each stretch of time in which these columns stay the same.
+
+        Returns those legs, and each column's value on them. A blank is zero.
+        """
+        steps, values = self.group.rate_steps, [self.or_zero(column) for column in columns]
+        if not (stepped := [steps[column] for column in columns if column in steps]):
+            return legs, values
+        firsts = np.arange(len(legs.trades)) << DAY_BITS
+        keys = np.unique(np.concatenate([firsts, *(each.trade << DAY_BITS | each.date for each in stepped)]))
+        trade, since = keys >> DAY_BITS, keys & DAY_MASK
+        until = np.append(np.where(trade[1:] == trade[:-1], since[1:], DAY_MASK), DAY_MASK)
+        return legs.where(trade)._replace(since=since, until=until), [
+            steps[column].in_force(trade, since, own[trade]) if column in steps else own[trade]
+            for column, own in zip(columns, values, strict=True)
+        ]
+
+    def fixed_coupons(self, style: Coupons, role: Role, size: Floats, column: str, unit: float = 100) -> Legs:
+        """Coupons at the rate in a column, which may change in steps. `unit` is 100 for percent, and 10,000 for bp."""
+        legs, (rate,) = self.in_steps(self.coupons(style, role, size), column)
+        return legs._replace(rate=rate / unit)
+
+    def with_stub_rates(self, legs: Legs) -> Iterator[Legs]:
+        """The legs on `index`, with the first and the last period set apart where the trades give these a rate."""
+        style, rest = legs.style, Part.WHOLE
+        assert isinstance(style, Coupons)
+        for part, column in zip((Part.FIRST, Part.LAST), STUB_RATE_COLUMNS, strict=True):
+            if (kind := getattr(self.conventions, column)) and style.rate_index == self.conventions.rate_index:
+                rest ^= part
+                stub = legs._replace(style=style._replace(part=part, stub_rate=kind, observation=DAY_BY_DAY))
+                yield (
+                    stub._replace(fixing=agreed_rates(self.table, column)[legs.trades] / 100)
+                    if kind == AGREED
+                    else stub
+                )
+        yield legs._replace(style=style._replace(part=rest))
 
     def fixed_style(self, currency: str, *, frequency: str, day_count: str, payment_lag: int) -> Coupons:
         """The style of a fixed leg. It has these conventions, unless the trades give their own."""
         own = self.conventions
-        return self._style(currency, own.fixed_frequency or frequency, own.fixed_day_count or day_count, payment_lag)
+        lag = int(own.fixed_payment_lag or own.payment_lag or payment_lag)
+        return self._style(currency, own.fixed_frequency or frequency, own.fixed_day_count or day_count, lag)
 
     def floating_style(self, name: str) -> Coupons:
         """The style of a leg on an index. It has the index's conventions, unless the trades give their own."""
         index, own, product = self.model.indices[name], self.conventions, self.group.product
         frequency = product.floating_frequency(own, name, self.model)
-        lag = index.payment_lag if product.uses_index_payment_lag else 0
+        lag = int(own.float_payment_lag or own.payment_lag or index.payment_lag * product.uses_index_payment_lag)
         style = self._style(index.currency, frequency, own.float_day_count or index.day_count, lag)
-        lookback = int(own.lookback or 0)
-        observation = Observation(lookback, own.observation_shift == "yes" and lookback > 0, int(own.lockout or 0))
+        lookback, lockout = int(own.lookback or 0), max(int(own.lockout or 0), int(own.rate_cut_off or 0) - 1)
+        observation = Observation(lookback, own.observation_shift == "yes" and lookback > 0, lockout)
         return style._replace(rate_index=name, observation=observation if index.kind in OVERNIGHT_KINDS else DAY_BY_DAY)
 
     def _style(self, currency: str, frequency: str, day_count: str, payment_lag: int) -> Coupons:
@@ -372,9 +473,10 @@ class LegBuilder:
             calendar=self.group.calendar,
             months=months_in(frequency),
             day_count=day_count,
-            payment_lag=int(self.conventions.payment_lag or payment_lag),
+            payment_lag=payment_lag,
             stub=self.conventions.stub,
             roll=self.conventions.roll or START_DAY,
+            business_day=self.conventions.business_day,
         )
 
     def premium(self) -> Iterator[Legs]:

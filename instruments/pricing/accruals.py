@@ -14,7 +14,8 @@ import numpy as np
 from curves.data.fixings import Fixings, missing_fixings_problem
 from curves.data.snapshot import Snapshot
 from curves.model.day_counts import year_fraction
-from instruments.base.legs import DAY_BY_DAY, OVERNIGHT_KINDS, Conversions, Coupons, Vanillas
+from instruments.base.legs import AGREED, DAY_BY_DAY, INTERPOLATED, OVERNIGHT_KINDS, Conversions, Coupons, Vanillas
+from instruments.base.product import index_tenors
 from instruments.pricing.blocks import Block
 from instruments.pricing.fixings import (
     conversion_rates,
@@ -25,8 +26,9 @@ from instruments.pricing.fixings import (
     stale_fixing_warnings,
 )
 from marketdata.base.arrays import Floats, Ints, Mask, Rows
+from marketdata.base.days import add_months, date_of
 from marketdata.base.errors import gathering, refuse
-from marketdata.base.messages import Message
+from marketdata.base.messages import Message, warning
 
 
 class Accrual(NamedTuple):
@@ -44,13 +46,15 @@ class Accrual(NamedTuple):
 def compute_accruals(blocks: Sequence[Block], snapshot: Snapshot) -> tuple[list[Accrual], list[Message]]:
     """Each block's accruals, and the notes about their fixings. One InputError lists every missing fixing."""
     floating = {
-        block: (_FloatingCoupons if block.style.observation == DAY_BY_DAY else _ObservedCoupons)(
-            block, block.style, snapshot
-        )
+        block: _floating_coupons(block, block.style, snapshot)
         for block in blocks
-        if isinstance(block.style, Coupons) and block.style.rate_index and len(block.end)
+        if isinstance(block.style, Coupons)
+        and block.style.rate_index
+        and len(block.end)
+        and block.style.stub_rate != AGREED
     }
     problems, notes = _check_fixings(list(floating.values()), snapshot)
+    notes += [each for rates in floating.values() if isinstance(rates, _InterpolatedCoupons) for each in rates.notes()]
     others = {}
     for block in (block for block in blocks if block not in floating):
         with gathering(problems):
@@ -64,13 +68,25 @@ def compute_accruals(blocks: Sequence[Block], snapshot: Snapshot) -> tuple[list[
     return [floating[block].accrual() if block in floating else others[block] for block in blocks], notes
 
 
+def _floating_coupons(block: Block, style: Coupons, snapshot: Snapshot) -> "_FloatingCoupons | _ObservedCoupons":
+    if style.stub_rate == INTERPOLATED:
+        return _InterpolatedCoupons(block, style, snapshot)
+    return (_FloatingCoupons if style.observation == DAY_BY_DAY else _ObservedCoupons)(block, style, snapshot)
+
+
+def projected_until(block: Block, style: Coupons, snapshot: Snapshot) -> Ints:
+    """The day on which each period's forward rate ends. A stub with a rate of its own never takes its index's tenor."""
+    if style.stub_rate:
+        return block.end
+    return snapshot.projected_until(snapshot.model.indices[style.rate_index], block.start, block.end)
+
+
 def _check_fixings(
     legs: Sequence["_FloatingCoupons | _ObservedCoupons"], snapshot: Snapshot
 ) -> tuple[list[Message], list[Message]]:
     needed: dict[str, list[Ints]] = {}
-    for rates in legs:
-        if len(wanted := rates.days_needed()):
-            name = rates.style.rate_index
+    for name, wanted in (each for rates in legs for each in rates.days_needed().items()):
+        if len(wanted):
             needed.setdefault(snapshot.model.indices[name].fixings or name, []).append(wanted)
     problems: list[Message] = []
     notes: list[Message] = []
@@ -88,7 +104,8 @@ def _check_fixings(
 def _accrual_without_index(block: Block, snapshot: Snapshot) -> Accrual:
     style, nothing = block.style, np.zeros(len(block.end))
     if isinstance(style, Coupons):
-        return Accrual(year_fraction(style.day_count, block.start, block.end), nothing, block.end)
+        rate = block.fixing if style.stub_rate == AGREED else 1
+        return Accrual(rate * year_fraction(style.day_count, block.start, block.end), nothing, block.end)
     if isinstance(style, Vanillas):
         return Accrual(
             nothing + is_exercised(block, style, snapshot), nothing + (block.end > snapshot.today), block.end
@@ -108,7 +125,7 @@ class _FloatingCoupons:
         self.index, self.basis = snapshot.model.indices[style.rate_index], snapshot.model.basis(style.rate_index)
         self.fixings = snapshot.fixings_of(style.rate_index)
         self.calendar = snapshot.fixing_calendar(self.index)
-        self.until = snapshot.projected_until(self.index, self.start, self.end)
+        self.until = projected_until(block, style, snapshot)
         if self.index.kind in OVERNIGHT_KINDS:
             # On a day off, the last fixing runs on to the next business day.
             self.split = np.clip(self.calendar.following(self.today), self.start, self.end)
@@ -134,13 +151,19 @@ class _FloatingCoupons:
                 return
             yield rows, reset[rows], np.minimum(reset + 7, self.end)[rows]
 
-    def days_needed(self) -> Ints:
-        """The days whose rate must be known."""
+    def days_needed(self) -> dict[str, Ints]:
+        """For each index, the days whose rate must be known."""
         if self.index.kind == "term":
-            return self._fixing_date(self.start[self.split > self.start])
-        if self.index.kind == "weekly":
-            return np.concatenate([self.start[:0], *(self._fixing_date(reset) for _, reset, _ in self._fixed_weeks())])
-        return union_of_ranges(self.start, self.split)
+            days = self._fixing_date(self.start[self.split > self.start])
+        elif self.index.kind == "weekly":
+            days = np.concatenate([self.start[:0], *(self._fixing_date(reset) for _, reset, _ in self._fixed_weeks())])
+        else:
+            days = union_of_ranges(self.start, self.split)
+        return {self.style.rate_index: days}
+
+    def _term_rates(self, fixed: Mask) -> Floats:
+        """The rate of each of these periods, as a fraction."""
+        return self.fixings.in_force(self._fixing_date(self.start[fixed]))
 
     def accrual(self) -> Accrual:
         """The coupon is the index's rate over the period times the leg's own day-count fraction."""
@@ -154,7 +177,7 @@ class _FloatingCoupons:
                     * year_fraction(own, reset, until)
                 )
         elif begun.any() and self.index.kind == "term":
-            past[begun] = self.fixings.in_force(self._fixing_date(start[begun])) * year_fraction(own, start, end)[begun]
+            past[begun] = self._term_rates(begun) * year_fraction(own, start, end)[begun]
         elif begun.any() and self.index.kind == "averaged":
             past[begun] = self.fixings.summed(own, self.calendar, start[begun], split[begun])
         elif begun.any():
@@ -165,6 +188,47 @@ class _FloatingCoupons:
         return Accrual(scale * past, scale * rebased * (1 if self.index.kind == "averaged" else 1 + past), split)
 
 
+class _InterpolatedCoupons(_FloatingCoupons):
+    """Stubs whose rate is linear, by calendar days, between the fixings of the two nearest tenors of their index.
+
+    All the tenors share one curve. So until it fixes, such a stub is projected over its own days.
+    """
+
+    def __init__(self, block: Block, style: Coupons, snapshot: Snapshot) -> None:
+        super().__init__(block, style, snapshot)
+        tenors, calendar = index_tenors(snapshot.model, style.rate_index), snapshot.calendars(self.index.calendar)
+        ends = np.array([calendar.roll(add_months(self.start, months)) for months in tenors])
+        # How far each stub has come from one tenor's end to the next one's. Differences of these are the weights.
+        passed = np.clip((self.end - ends[:-1]) / np.diff(ends, axis=0), 0, 1)
+        self.weights = dict(zip(tenors.values(), -np.diff(passed, axis=0, prepend=1, append=0), strict=True))
+        self.outside = (self.end < ends[0]) | (self.end > ends[-1])
+        self.by_tenor = {name: snapshot.fixings_of(name) for name in self.weights}
+        given = [(weight == 0) | (self.today in self.by_tenor[name].dates) for name, weight in self.weights.items()]
+        fixed = self._fixing_date(self.start) < self.today + np.logical_and.reduce(given)
+        self.split = np.where(fixed | (block.pay <= self.today), self.end, self.start)
+
+    def days_needed(self) -> dict[str, Ints]:
+        fixed = self.split > self.start
+        return {name: self._fixing_date(self.start[fixed & (weight > 0)]) for name, weight in self.weights.items()}
+
+    def _term_rates(self, fixed: Mask) -> Floats:
+        days = self._fixing_date(self.start[fixed])
+        rates = [np.nan_to_num(self.by_tenor[name].in_force(days)) * each[fixed] for name, each in self.weights.items()]
+        return np.asarray(np.sum(rates, axis=0))
+
+    def notes(self) -> Iterator[Message]:
+        """A warning if a stub has no tenor on one of its sides."""
+        for at in np.flatnonzero(self.outside)[:1].tolist():
+            yield warning(
+                "stub-outside-tenors",
+                "the stub from {start} to {end} is not between two tenors of its index, so it takes the fixing of "
+                "{index}; if another rate applies, give it in stub_rate or last_stub_rate",
+                start=date_of(self.start[at]),
+                end=date_of(self.end[at]),
+                index=next(name for name, weight in self.weights.items() if weight[at]),
+            )
+
+
 class _ObservedCoupons:
     """The periods of a block of overnight coupons that have a lookback or a lockout."""
 
@@ -172,8 +236,8 @@ class _ObservedCoupons:
         self.block, self.style, self.observed = block, style, ObservedPeriods(block, style, snapshot)
         self.fixings = snapshot.fixings_of(style.rate_index)
 
-    def days_needed(self) -> Ints:
-        return self.observed.fixings_needed()
+    def days_needed(self) -> dict[str, Ints]:
+        return {self.style.rate_index: self.observed.fixings_needed()}
 
     def accrual(self) -> Accrual:
         """The rate over the days observed, times the fraction of the days accrued."""
@@ -219,7 +283,26 @@ class ObservedPeriods:
 
     def past(self, fixings: Fixings) -> Floats:
         """The interest that one unit has earned up to the split."""
-        return self._interest(lambda at: fixings.in_force(self.days[at])[:, None], self.first, self.split)[:, 0]
+        interest = self._interest(lambda at: fixings.in_force(self.days[at])[:, None], self.first, self.split)[:, 0]
+        if self.index.kind != "compounded" or self.index.in_force_until_changed:
+            return interest
+        return np.asarray(interest + (1 + interest) * np.expm1(self._uncompounded(fixings)))
+
+    def _uncompounded(self, fixings: Fixings) -> Floats:
+        """The change in each period's log growth because a business day without a fixing does not compound.
+
+        The fixing before such a day earns simple interest until the next one, as it does in a plain coupon.
+        """
+        change, stop = np.zeros(len(self.first)), np.minimum(self.split, self.locked)
+        used = union_of_ranges(self.first, stop)
+        gaps = used[~np.isin(self.days[used - self.lag], fixings.dates)]
+        for run in np.split(gaps, np.flatnonzero(np.diff(gaps) > 1) + 1) if len(gaps) else ():
+            at = np.append(run[0] - 1, run)
+            years = year_fraction(self.index.day_count, self.days[at], self.days[at + 1])
+            daily = fixings.in_force(self.days[run[0] - self.lag]) * years
+            own = daily * ((at >= self.first[:, None]) & (at < stop[:, None]))
+            change += np.log1p(own.sum(axis=1)) - np.log1p(own).sum(axis=1)
+        return change
 
     def projected(self, log_discount: Callable[[Ints], Floats]) -> Floats:
         """The interest that one unit earns from the split on, as periods by scenario columns."""

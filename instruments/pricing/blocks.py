@@ -1,6 +1,6 @@
 """A block holds all the legs of one style: their distinct periods, and how much of each period each leg has."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -8,15 +8,17 @@ import numpy as np
 from scipy import sparse
 
 from curves.data.snapshot import Snapshot
-from curves.model.schedules import canonical_starts, periods
+from curves.model.schedules import Periods, RegularDates, canonical_starts, periods
 from instruments.base.cells import factorize_rows
-from instruments.base.legs import FRA_LEGS, Conversions, Coupons, Legs, NotionalSteps, Style, Vanillas
+from instruments.base.legs import FRA_LEGS, Conversions, Coupons, Legs, NotionalSteps, Part, Style, Vanillas
 from marketdata.base.arrays import Floats, Ints, Mask, Rows
 from marketdata.base.days import DAY_BITS
 
 _PERIODS_AT_A_TIME = 100_000
 _OPTIONAL_COLUMNS = ("strike", "fixing", "sign")
 """The columns that only some styles have."""
+_SCHEDULE_TERMS = ("profile", "regular_start", "regular_end", "since", "until")
+"""The columns that only some coupons have. They decide a leg's periods and its shares of them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,7 @@ class Block:
     strike: Floats
     """The strike of an option, a caplet or a floorlet. Otherwise it is NaN."""
     fixing: Floats
-    """The pair's rate at the expiry or the fixing, where the trade gives it; otherwise NaN."""
+    """The pair's rate at the expiry or the fixing, or a stub's rate, where the trade gives it; otherwise NaN."""
     sign: Floats
     """1 for a call and −1 for a put; otherwise NaN."""
     members: sparse.csr_array
@@ -91,9 +93,12 @@ def build_block(batches: Sequence[Legs], snapshot: Snapshot, window: PaymentWind
     Returns the position of each leg among the block's distinct legs, and the block.
     """
     style, steps = batches[0].style, batches[0].steps
-    names = [name for name in ("start", "end", *_OPTIONAL_COLUMNS, "profile") if getattr(batches[0], name) is not None]
+    names = [
+        name for name in ("start", "end", *_OPTIONAL_COLUMNS, *_SCHEDULE_TERMS) if getattr(batches[0], name) is not None
+    ]
     start, end, *more = (np.concatenate([getattr(legs, name) for legs in batches]) for name in names)
-    if isinstance(style, Coupons) and steps is None:
+    terms = [name for name in names if name in _SCHEDULE_TERMS]
+    if isinstance(style, Coupons) and not terms and style.part is Part.WHOLE:
         unpaid_from = int(snapshot.calendars(style.calendar).advance(window.after, -style.payment_lag - 1))
         start = canonical_starts(start, end, style.months, unpaid_from, style.stub)
     place, sample = factorize_rows(start << DAY_BITS | end, *more)
@@ -101,7 +106,9 @@ def build_block(batches: Sequence[Legs], snapshot: Snapshot, window: PaymentWind
     blank = np.full(len(sample), np.nan)
     legs = _Periods(own["start"], own["end"], own["end"], *(own.get(name, blank) for name in _OPTIONAL_COLUMNS))
     if isinstance(style, Coupons):
-        return place, _CouponBlockBuilder(style, snapshot, window, steps).block(legs, own.get("profile"))
+        return place, _CouponBlockBuilder(style, snapshot, window, steps).block(
+            legs, {name: own[name] for name in terms}
+        )
     flows = _with_payment_dates(style, legs, snapshot)
     due = window.holds(flows.pay)
     count = int(due.sum())
@@ -138,33 +145,54 @@ class _CouponBlockBuilder:
 
     def __init__(self, style: Coupons, snapshot: Snapshot, window: PaymentWindow, steps: NotionalSteps | None) -> None:
         self.style, self.window, self.steps = style, window, steps
-        self.calendar = snapshot.calendars(style.calendar)
+        self.calendar = snapshot.calendars(style.calendar).rolling(style.business_day)
 
-    def block(self, legs: _Periods, profile: Ints | None) -> Block:
+    def block(self, legs: _Periods, terms: Mapping[str, Ints]) -> Block:
         longest = int((legs.end - np.maximum(legs.start, self.window.after)).max(initial=0))
         most_periods = 2 + longest // (30 * self.style.months) if self.style.months else 1
         at_a_time = _PERIODS_AT_A_TIME // most_periods
         cuts = (slice(first, first + at_a_time) for first in range(0, len(legs.end), at_a_time))
-        parts = [self._build_chunk(legs.take(cut), None if profile is None else profile[cut]) for cut in cuts]
+        parts = [self._build_chunk(legs.take(cut), {name: each[cut] for name, each in terms.items()}) for cut in cuts]
         whole = parts[0] if len(parts) == 1 else self._join_chunks(parts)
         shares = np.ones(len(whole.period)) if whole.shares is None else whole.shares
         return Block(
             self.style, *whole.flows, _membership_matrix(whole.counts, whole.period, shares, len(whole.flows.pay))
         )
 
-    def _build_chunk(self, legs: _Periods, profile: Ints | None) -> _Chunk:
-        style, in_advance = self.style, self.style.payoff in FRA_LEGS
-        leg, start, end = periods(
-            self.calendar, legs.start, legs.end, style.months, *self.window, stub=style.stub, roll=style.roll
+    def _periods(self, legs: _Periods, terms: Mapping[str, Ints]) -> Periods:
+        """The periods of each leg's schedule, without those that belong to another step or part of it."""
+        style, calendar = self.style, self.calendar
+        regular = RegularDates(terms["regular_start"], terms["regular_end"]) if "regular_start" in terms else None
+        found = periods(
+            calendar,
+            legs.start,
+            legs.end,
+            style.months,
+            *self.window,
+            stub=style.stub,
+            roll=style.roll,
+            regular=regular,
         )
+        if style.part is Part.WHOLE and "since" not in terms:
+            return found
+        leg, start, end = found
+        places = [start == calendar.roll(legs.start)[leg], end == calendar.roll(legs.end)[leg]]
+        keep = np.select(places, [int(Part.FIRST), int(Part.LAST)], int(Part.MIDDLE)) & int(style.part) > 0
+        if "since" in terms:
+            keep &= (start >= terms["since"][leg]) & (start < terms["until"][leg])
+        return Periods(leg[keep], start[keep], end[keep])
+
+    def _build_chunk(self, legs: _Periods, terms: Mapping[str, Ints]) -> _Chunk:
+        style, in_advance = self.style, self.style.payoff in FRA_LEGS
+        leg, start, end = self._periods(legs, terms)
         shares = None
-        if self.steps is not None and profile is not None:
-            shares = self.steps.average(profile[leg], start, end)
+        if self.steps is not None:
+            shares = self.steps.average(terms["profile"][leg], start, end)
             owed = shares > 0
             leg, start, end, shares = leg[owed], start[owed], end[owed], shares[owed]
         period = sample = np.arange(len(leg))
         if len(legs.end) > 1:
-            period, sample = factorize_rows(start << DAY_BITS | end, *(strike[leg] for strike in _strike_columns(legs)))
+            period, sample = factorize_rows(start << DAY_BITS | end, *(rate[leg] for rate in _rate_columns(legs)))
         start, end, owner = start[sample], end[sample], leg[sample]
         pay = self.calendar.advance(start if in_advance else end, style.payment_lag)
         due = self.window.holds(pay)
@@ -179,7 +207,7 @@ class _CouponBlockBuilder:
     @staticmethod
     def _join_chunks(parts: Sequence[_Chunk]) -> _Chunk:
         flows = _Periods(*map(np.concatenate, zip(*(part.flows for part in parts), strict=True)))
-        place, sample = factorize_rows(flows.start << DAY_BITS | flows.end, *_strike_columns(flows))
+        place, sample = factorize_rows(flows.start << DAY_BITS | flows.end, *_rate_columns(flows))
         places = np.split(place.astype(np.int32), np.cumsum([len(part.flows.pay) for part in parts])[:-1])
         shares = [part.shares for part in parts if part.shares is not None]
         return _Chunk(
@@ -190,6 +218,6 @@ class _CouponBlockBuilder:
         )
 
 
-def _strike_columns(flows: _Periods) -> list[Floats]:
-    """The strike column if the periods have strikes, which then tell them apart. Otherwise no column."""
-    return [] if not len(flows.strike) or np.isnan(flows.strike[0]) else [flows.strike]
+def _rate_columns(flows: _Periods) -> list[Floats]:
+    """The strikes and the agreed rates, if the periods have them. They then tell the periods apart."""
+    return [column for column in (flows.strike, flows.fixing) if len(column) and not np.isnan(column[0])]

@@ -166,14 +166,15 @@ def build_portfolio(
 
 
 def _legs_by_style(table: Table, groups: Sequence[TradeGroup], snapshot: Snapshot) -> list[list[Legs]]:
-    """The batches of legs, by style. Legs on changing notionals are kept apart, so that they do not slow the rest."""
+    """The batches of legs, by style. Legs with steps or dated stubs are kept apart, so that they do not slow the rest."""
     receives = one_of(table["side"], "receive", "buy")
     by_style: dict[object, list[Legs]] = {}
     for group in groups:
         builder = LegBuilder(group, table, receives, snapshot)
         for legs in (*group.product.legs(builder), *builder.premium()):
             if len(legs.trades):
-                by_style.setdefault((type(legs.style), legs.style, legs.steps), []).append(legs)
+                key = (type(legs.style), legs.style, legs.steps, legs.since is None, legs.regular_start is None)
+                by_style.setdefault(key, []).append(legs)
     return list(by_style.values())
 
 

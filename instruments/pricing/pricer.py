@@ -21,7 +21,7 @@ from instruments.base.legs import (
     Style,
     Vanillas,
 )
-from instruments.pricing.accruals import Accrual, ObservedPeriods, compute_accruals
+from instruments.pricing.accruals import Accrual, ObservedPeriods, compute_accruals, projected_until
 from instruments.pricing.blocks import Block
 from instruments.pricing.fx_options import ExpiryGrid
 from instruments.pricing.portfolio import Portfolio
@@ -125,7 +125,7 @@ class Valuation:
             return scenarios.log_discount(market, str(index.curve), days)
 
         start = np.maximum(accrual.project_from, market.today)
-        end = np.maximum(market.snapshot.projected_until(index, block.start, block.end), start)
+        end = np.maximum(projected_until(block, style, market.snapshot), start)
         if style.observation != DAY_BY_DAY:
             growth = ObservedPeriods(block, style, market.snapshot).projected(log_discount)
         elif index.kind == "averaged":
@@ -232,14 +232,24 @@ class Valuation:
 def _summed_forwards(calendar: Calendar, log_discount: Callable[[Ints], Floats], start: Ints, end: Ints) -> Floats:
     """The interest of each business day added up without compounding, as periods by scenario columns."""
     business = calendar.business_days
-    days = business[np.searchsorted(business, start.min()) : np.searchsorted(business, end.max()) + 1]
+    days = business[np.searchsorted(business, start.min(), side="right") - 1 : np.searchsorted(business, end.max()) + 1]
     logs = log_discount(days)
     steps, running = logs[:-1] - logs[1:], np.zeros(logs.shape)
     # A bump reaches few of the days, so only the cells that differ from the first column are worked out again.
     running[1:] = np.expm1(steps[:, :1])
     np.expm1(steps, out=running[1:], where=steps != steps[:, :1])
     running = running.cumsum(axis=0)
-    return np.asarray(running[days.searchsorted(end)] - running[days.searchsorted(start)])
+
+    def summed_to(date: Ints) -> Floats:
+        at = days.searchsorted(date)
+        total = running[at]
+        if len(off := np.flatnonzero(days[at] != date)):  # A day off takes its share of the last business day's rate.
+            after, before = at[off], at[off] - 1
+            share = (days[after] - date[off]) / (days[after] - days[before])
+            total[off] -= share[:, None] * (running[after] - running[before])
+        return np.asarray(total)
+
+    return summed_to(end) - summed_to(start)
 
 
 def summation_matrix(codes: Rows, count: int) -> sparse.csr_array:

@@ -19,7 +19,7 @@ from curves.data.snapshot import Snapshot
 from curves.model.model import RUB
 from curves.model.schedules import ragged_indices
 from curves.term_structures.curve import key_dates
-from instruments.base.legs import DAY_BY_DAY, Coupons, Vanillas
+from instruments.base.legs import DAY_BY_DAY, OVERNIGHT_KINDS, Coupons, Vanillas
 from instruments.pricing.accruals import Accrual
 from instruments.pricing.blocks import Block
 from instruments.pricing.fx_options import VALUES_AT_A_TIME, FxOptions
@@ -74,6 +74,9 @@ def _key_tenor_range(block: Block, snapshot: Snapshot) -> tuple[Ints, Ints]:
     if isinstance(style, Coupons) and style.rate_index:
         index = snapshot.model.indices[style.rate_index]
         latest = np.maximum(latest, snapshot.projected_until(index, block.start, block.end))
+        if index.kind in OVERNIGHT_KINDS:  # A date that is a day off for the index reads the business days around it.
+            calendar = snapshot.fixing_calendar(index)
+            earliest, latest = calendar.preceding(earliest), calendar.following(latest)
     first = np.maximum(np.searchsorted(keys, earliest, side="right") - 1, 0)
     return first, np.minimum(np.searchsorted(keys, latest), KEY_TENOR_COUNT - 1) - first + 1
 

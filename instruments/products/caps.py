@@ -16,15 +16,16 @@ class CapOrFloor(IndexProduct):
     payoff: ClassVar[Payoff]
     sides = BUY_OR_SELL
     required = ("index", "strike")
-    optional = ("spread",)
+    optional = ("spread", "strike_schedule")
     ticket_levels = rate_columns = ("strike",)
     has_schedule = is_option = True
 
     def legs(self, trades: LegBuilder) -> Iterator[Legs]:
         """One leg of caplets or floorlets. A spread is part of the coupon, so it lowers the strike on the index."""
         style = trades.floating_style(trades.conventions.rate_index)._replace(payoff=self.payoff)
-        strike = trades["strike"] / 100 - trades.or_zero("spread") / 1e4
-        yield trades.coupons(style, Role.FLOATING, trades.notional)._replace(strike=strike)
+        legs = trades.coupons(style, Role.FLOATING, trades.notional)
+        legs, (strike, spread) = trades.in_steps(legs, "strike", "spread")
+        yield from trades.with_stub_rates(legs._replace(strike=strike / 100 - spread / 1e4))
 
     def read_ticket(self, ticket: ParsedTicket, model: Model) -> Cells:
         """Read a ticket such as `buy 1bn 2Y KEYRATE cap 17`."""

@@ -8,7 +8,7 @@ import numpy as np
 from curves.model.model import Model
 from instruments.base.cells import is_filled
 from instruments.base.legs import Legs, Payoff, Role
-from instruments.base.product import ONE_PERIOD, Conventions, IndexProduct, LegBuilder
+from instruments.base.product import CALENDAR_COLUMNS, ONE_PERIOD, Conventions, IndexProduct, LegBuilder
 from instruments.base.ticket import ParsedTicket
 from marketdata.base.arrays import Mask, mask_at
 from marketdata.base.messages import Message, problem
@@ -25,7 +25,7 @@ class ForwardRateAgreement(IndexProduct):
     spellings = ("forward rate agreement", "процентный форвард")
     ticket_words = ("fra",)
     required = ("index", "rate")
-    optional = ("fixed_day_count", "float_day_count", "payment_lag")
+    optional = ("fixed_day_count", "float_day_count", "payment_lag", "float_payment_lag", *CALENDAR_COLUMNS)
     ticket_levels = rate_columns = par_columns = ("rate",)
     par_outputs: ClassVar = {"par_rate": Role.FIXED}
     end_counts_from_spot = settles_net = True

@@ -40,12 +40,16 @@ class RateSwap(IndexProduct):
         index = trades.model.indices[trades.conventions.rate_index]
         fixed = trades.fixed_style(
             index.currency,
-            frequency=index.fixed_period,
+            frequency=self.fixed_frequency(trades.conventions, trades.model),
             day_count=index.fixed_day_count or index.day_count,
             payment_lag=index.payment_lag,
         )
-        yield trades.coupons(fixed, Role.FIXED, trades.notional, trades["rate"] / 100)
+        yield trades.fixed_coupons(fixed, Role.FIXED, trades.notional, "rate")
         yield from _floating_legs(trades, trades.conventions.rate_index, -trades.notional, "spread")
+
+    def fixed_frequency(self, conventions: Conventions, model: Model) -> str:
+        """By default it is that of the index's swaps."""
+        return conventions.fixed_frequency or model.indices[conventions.rate_index].fixed_period
 
     def matches_ticket(self, ticket: ParsedTicket, model: Model) -> bool:
         """A ticket with one index is the usual swap on that index, unless it is written as a FRA."""
@@ -87,16 +91,18 @@ class BasisSwap(IndexProduct):
     has_schedule = True
 
     def legs(self, trades: LegBuilder) -> Iterator[Legs]:
-        """Two floating legs and their spreads. Each leg has the conventions and the calendar of its own index."""
+        """Two floating legs and their spreads. Each leg has the conventions and, by default, the calendar of its index."""
         own = trades.conventions
         for name, size, column, role, spread_role in (
             (own.rate_index, -trades.notional, "spread", Role.FLOATING, Role.SPREAD),
             (own.second_index, trades.notional, "second_spread", Role.SECOND_FLOATING, Role.SECOND_SPREAD),
         ):
-            style = trades.floating_style(name)._replace(calendar=trades.model.indices[name].calendar)
-            yield trades.coupons(style, role, size)
+            style = trades.floating_style(name)
+            if not own.calendar:
+                style = style._replace(calendar=trades.model.indices[name].calendar)
+            yield from trades.with_stub_rates(trades.coupons(style, role, size))
             # A spread of zero gets a leg too, because the par spread needs that leg's annuity.
-            yield trades.coupons(_spread_style(style), spread_role, size, trades.or_zero(column) / 1e4)
+            yield trades.fixed_coupons(_spread_style(style), spread_role, size, column, 1e4)
 
     def check_conventions(self, conventions: Conventions, model: Model) -> Iterator[tuple[str, Message]]:
         """The two indices must be different rates in one currency."""
@@ -160,9 +166,12 @@ class CrossCurrencySwap(PairProduct):
             if index:
                 yield from _floating_legs(trades, index, size, spread)
             else:
-                frequency, day_count = model.pairs[pair].xccy.fixed_period, model.currency[currency].fixed_day_count
+                frequency, day_count = (
+                    self.fixed_frequency(conventions, model),
+                    model.currency[currency].fixed_day_count,
+                )
                 fixed = trades.fixed_style(currency, frequency=frequency, day_count=day_count, payment_lag=0)
-                yield trades.coupons(fixed, role, size, trades[rate] / 100)
+                yield trades.fixed_coupons(fixed, role, size, rate)
             yield from _notional_exchanges(trades, currency, size)
 
     def check_terms(self, table: Table) -> None:
@@ -245,11 +254,17 @@ class CrossCurrencySwap(PairProduct):
         of_pair = model.pairs[conventions.pair].xccy.period if model.indices[index].kind != "term" else None
         return conventions.float_frequency or of_pair or model.indices[index].period
 
+    def fixed_frequency(self, conventions: Conventions, model: Model) -> str:
+        """By default it is that of the pair's swaps."""
+        if conventions.second_index:
+            return ""
+        return conventions.fixed_frequency or model.pairs[conventions.pair].xccy.fixed_period
+
     def repayment_frequency(self, conventions: Conventions, model: Model) -> str:
         """A swap with two fixed legs repays after each of their periods."""
         if conventions.rate_index:
             return super().repayment_frequency(conventions, model)
-        return conventions.fixed_frequency or model.pairs[conventions.pair].xccy.fixed_period
+        return self.fixed_frequency(conventions, model)
 
     def matches_ticket(self, ticket: ParsedTicket, model: Model) -> bool:
         """A ticket with both a pair and an index is a cross-currency swap, even if it says `basis`."""
@@ -279,10 +294,11 @@ class CrossCurrencySwap(PairProduct):
 
 def _floating_legs(trades: LegBuilder, index: str, size: Floats, spread_column: str) -> Iterator[Legs]:
     """The leg on an index, and a leg for the spread of each trade that has one."""
-    style, spread = trades.floating_style(index), trades.or_zero(spread_column)
-    yield trades.coupons(style, Role.FLOATING, size)
-    if spread.any():
-        yield trades.coupons(_spread_style(style), Role.SPREAD, size, spread / 1e4).where(spread != 0)
+    style = trades.floating_style(index)
+    yield from trades.with_stub_rates(trades.coupons(style, Role.FLOATING, size))
+    if spread_column in trades.table.headers or spread_column in trades.group.rate_steps:
+        spread = trades.fixed_coupons(_spread_style(style), Role.SPREAD, size, spread_column, 1e4)
+        yield spread.where(spread.rate != 0)
 
 
 def _spread_style(floating: Coupons) -> Coupons:
@@ -292,13 +308,14 @@ def _spread_style(floating: Coupons) -> Coupons:
 
 def _notional_exchanges(trades: LegBuilder, currency: str, size: Floats) -> Iterator[Legs]:
     """The side that receives a leg's interest lends its notional at the start, and is repaid as the notional falls."""
-    group, steps, start = trades.group, trades.group.notionals, trades.calendar.roll(trades.group.start)
+    group, steps, calendar = trades.group, trades.group.notionals, trades.calendar
+    start = calendar.following(calendar.roll(group.start))  # An unadjusted date may be a day off.
     if steps is None:
         yield trades.payment(Role.NOTIONAL, currency, -size, start)
         yield trades.payment(Role.NOTIONAL, currency, size, group.expiry)
         return
     trade, date, rise = steps.changes()
-    date = trades.calendar.roll(np.maximum(date, start[trade]))
+    date = calendar.following(calendar.roll(np.maximum(date, start[trade])))
     parts = trades.payment(Role.NOTIONAL, currency, -size[trade] * rise, date, trades.ones[trade])
     yield parts._replace(trades=group.trades[trade]).where(rise != 0)
     yield trades.payment(Role.NOTIONAL, currency, size * steps.last(), group.expiry).where(steps.last() != 0)

@@ -69,6 +69,12 @@ def check_terms(table: Table) -> None:
         )
     if "amortisation" in table.headers or NOTIONAL_SCHEDULE in table.headers:
         _check_changing_notionals(table)
+    if "rate_cut_off" in table.headers:
+        table.flag(
+            is_filled(table, "rate_cut_off") & is_filled(table, "lockout"),
+            "rate_cut_off",
+            problem("two-lockouts", "give rate_cut_off or lockout, not both; a rate_cut_off of 5 is a lockout of 4"),
+        )
     for product in products:
         product.check_terms(table)
 
@@ -160,9 +166,11 @@ def count_trades(where: Mask) -> Text:
 
 
 def _says_no(table: Table, name: str) -> Mask:
-    """Whether each cell is `no` or zero, which asks for nothing."""
+    """Whether each cell is `no`, zero or the default rule, which asks for nothing."""
     cells = table[name]
-    return one_of(cells, "no") if isinstance(cells, pd.Categorical) else np.asarray(cells.astype(float) == 0)
+    if isinstance(cells, pd.Categorical):
+        return one_of(cells, "no", "modified_following")
+    return np.asarray(cells == 0) if cells.dtype.kind == "f" else np.zeros(len(table), dtype=bool)
 
 
 def _is_unused(table: Table, name: str) -> Mask:
@@ -170,6 +178,13 @@ def _is_unused(table: Table, name: str) -> Mask:
     unused = ~one_of(table["product"], *USED_BY[name])
     if name == "settlement_currency":  # On an index it may name the index's currency, which `term_warnings` checks.
         unused &= has_trait(table, lambda product: not product.is_on_index)
+    elif name == "payment_lag" and "float_payment_lag" in table.headers:
+        has_fixed_leg = one_of(table["product"], *USED_BY["fixed_payment_lag"]) & ~is_filled(table, "second_index")
+        unused |= (
+            is_filled(table, "float_payment_lag")
+            & (is_filled(table, "fixed_payment_lag") | ~has_fixed_leg)
+            & is_filled(table, "index")
+        )
     elif name == "observation_shift":
         unused |= np.nan_to_num(table["lookback"]) == 0
     elif name in FLOATING_LEG_COLUMNS:

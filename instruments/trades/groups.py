@@ -5,6 +5,8 @@ Names that the model lacks, and dates that cannot be meant, are flagged on the t
 
 import datetime as dt
 from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +14,23 @@ import pandas as pd
 
 from curves.data.snapshot import Snapshot
 from curves.model.model import RUB, Model
-from curves.model.schedules import START_DAY, Periods, periods, roll_date
+from curves.model.schedules import roll_date
 from instruments.base.cells import NOTIONAL_SCHEDULE, as_categories, factorize_rows, flag_rows, is_amortising, is_filled
-from instruments.base.legs import OVERNIGHT_KINDS, NotionalSteps
-from instruments.base.product import Conventions, Product, TradeGroup, months_in
+from instruments.base.legs import AGREED, INTERPOLATED, OVERNIGHT_KINDS, NotionalSteps
+from instruments.base.product import (
+    CALENDAR_COLUMNS,
+    REGULAR_DATE_COLUMNS,
+    STUB_RATE_COLUMNS,
+    Conventions,
+    Product,
+    TradeGroup,
+    index_tenors,
+)
+from instruments.base.steps import RATE_SCHEDULES
 from instruments.products import PRODUCTS
 from instruments.trades.notionals import StepBuilder
+from instruments.trades.periods import GroupPeriods
+from instruments.trades.spellings import calendar_names
 from instruments.trades.table import LAG_COLUMNS, LONGEST_LAG, USED_BY
 from marketdata.base.arrays import Ints, Mask
 from marketdata.base.days import LAST_YEAR, LATEST_GIVEN_DAY, NO_DAY, add_months, date_of, day, days, month_of
@@ -27,8 +40,9 @@ from marketdata.base.words import tenor_length
 from marketdata.tables.columns import category_names, one_of
 from marketdata.tables.table import Table
 
-_NAME_COLUMNS = ("index", "pair", "settlement_currency")
+_NAME_COLUMNS = ("index", "pair", "settlement_currency", *CALENDAR_COLUMNS, *STUB_RATE_COLUMNS)
 """Columns of names that are passed over on a product which has no use for them."""
+_FILLED_OR_NOT = (*REGULAR_DATE_COLUMNS, *RATE_SCHEDULES.values())
 _LAG_NAMES = ["", *map(str, range(LONGEST_LAG + 1))]
 
 _BLANK_START = problem("blank-cell", "the cell is blank; give the start, or a trade_date to start at its spot date")
@@ -66,7 +80,13 @@ def group_by_conventions(table: Table, model: Model) -> Iterator[tuple[Conventio
         if not conventions.product:
             continue
         product = PRODUCTS[conventions.product]
-        problems = [*product.check_conventions(conventions, model), *_check_observation(product, conventions, model)]
+        if conventions.calendar:
+            conventions = conventions._replace(calendar="+".join(calendar_names(conventions.calendar, model.calendar)))  # noqa: PLW2901
+        problems = [
+            *product.check_conventions(conventions, model),
+            *_check_observation(product, conventions, model),
+            *_check_interpolation(conventions, model),
+        ]
         for column, message in problems:
             flag_rows(table, rows, column, message)
         if not problems and (conventions.rate_index if product.is_on_index else conventions.pair):
@@ -99,9 +119,16 @@ def _convention_columns(table: Table) -> Iterator[tuple[str, tuple[np.ndarray, S
     for field in Conventions._fields:
         name = "index" if field == "rate_index" else field
         if name in table.headers and name in LAG_COLUMNS:
-            yield field, (np.nan_to_num(table[name].clip(0, LONGEST_LAG), nan=-1).astype(np.int8) + 1, _LAG_NAMES)
+            if is_filled(table, name).any():
+                yield field, (np.nan_to_num(table[name].clip(0, LONGEST_LAG), nan=-1).astype(np.int8) + 1, _LAG_NAMES)
+        elif name in table.headers and name in _FILLED_OR_NOT:
+            if (filled := is_filled(table, name)).any():
+                yield field, (filled * one_of(table["product"], *USED_BY[name]).astype(np.int8), ("", "yes"))
         elif name in table.headers:
             codes, names = table[name].codes, category_names(table[name])
+            if name in STUB_RATE_COLUMNS and any(names):
+                codes = is_filled(table, name).astype(np.int8) + one_of(table[name], INTERPOLATED)
+                names = ("", AGREED, INTERPOLATED)
             if name in _NAME_COLUMNS and any(names):  # An unused name must not split a product's trades.
                 used = one_of(table["product"], *USED_BY[name])
                 codes, names = (codes + 1) * used, ("", *names)
@@ -148,6 +175,14 @@ def _flag_unknown_names(table: Table, model: Model) -> Mask:
     projected = [name for name, index in model.indices.items() if index.curve]
     for column in ("index", "second_index"):
         flag(column, projected, unknown_index)
+    for text in category_names(table["calendar"]) if "calendar" in table.headers else ():
+        for name in (name for name in calendar_names(text, model.calendar) if name not in model.calendar):
+            wrong = one_of(table["calendar"], text) & one_of(table["product"], *USED_BY["calendar"])
+            flagged[wrong] = True
+            fix = suggest(name, model.calendar)
+            table.flag(
+                wrong, "calendar", problem("unknown-calendar", "unknown calendar {name!r}; {fix}", name=name, fix=fix)
+            )
     return flagged
 
 
@@ -155,12 +190,27 @@ def _check_observation(product: Product, conventions: Conventions, model: Model)
     """A lookback or a lockout needs a leg on an overnight rate."""
     indices = conventions.indices
     if product.has_schedule and indices and not any(model.indices[name].kind in OVERNIGHT_KINDS for name in indices):
-        for column in (column for column in ("lookback", "lockout") if int(getattr(conventions, column) or 0)):
+        for column in (
+            column for column in ("lookback", "lockout", "rate_cut_off") if int(getattr(conventions, column) or 0)
+        ):
             message = problem(
                 "needs-overnight-rate",
                 "{column} is for overnight rates, and {index} fixes in advance; leave it blank",
                 column=column,
                 index=indices[0],
+            )
+            yield column, message
+
+
+def _check_interpolation(conventions: Conventions, model: Model) -> Iterator[tuple[str, Message]]:
+    """An interpolated stub needs a term rate that has several tenors."""
+    name = conventions.rate_index
+    for column in (column for column in STUB_RATE_COLUMNS if name and getattr(conventions, column) == INTERPOLATED):
+        if model.indices[name].kind != "term" or len(index_tenors(model, name)) < 2:
+            message = problem(
+                "no-tenors-to-interpolate",
+                "{index} has no other tenors to interpolate between; give the stub's rate, or leave the cell blank",
+                index=name,
             )
             yield column, message
 
@@ -209,8 +259,9 @@ class _GroupBuilder:
     def __init__(self, table: Table, conventions: Conventions, rows: Ints, snapshot: Snapshot) -> None:
         self.table, self.conventions, self.rows, self.snapshot = table, conventions, rows, snapshot
         self.product = PRODUCTS[conventions.product]
-        self.calendar_names = self.product.calendar(conventions, snapshot.model)
-        self.calendar = snapshot.calendars(self.calendar_names)
+        own = tuple(conventions.calendar.split("+")) if conventions.calendar else ()
+        self.calendar_names = own or self.product.calendar(conventions, snapshot.model)
+        self.calendar = snapshot.calendars(self.calendar_names).rolling(conventions.business_day)
 
     def build(self, starts: _DateCells, ends: _DateCells, traded: Ints) -> TradeGroup:
         product, undated = self.product, starts.date == NO_DAY
@@ -227,8 +278,15 @@ class _GroupBuilder:
             early = (ends.date != NO_DAY) & (~undated | starts.is_tenor) & (end < start)
         self._flag_early_ends(early, start)
         self._flag(traded > expiry, "end", _END_BEFORE_TRADE_DATE)
-        steps = self._notional_steps(start, end)
-        group = TradeGroup(product, self.conventions, self.rows, self.calendar_names, start, end, expiry, steps)
+        if self.conventions.business_day == "none":
+            expiry = self.calendar.following(expiry)
+        group = TradeGroup(product, self.conventions, self.rows, self.calendar_names, start, end, expiry)
+        if product.has_schedule:
+            model = self.snapshot.model
+            found = GroupPeriods(self.table, self.rows, product, self.conventions, model, self.calendar, start, end)
+            found.check_stub_rates()
+            steps = self._notional_steps(found)
+            group = replace(group, notionals=steps, regular=found.regular, rate_steps=found.rate_steps())
         product.check_dates(self.table, group)
         return group
 
@@ -251,8 +309,11 @@ class _GroupBuilder:
         too_long = (end > add_months(start, 12 * LONGEST_TENOR_YEARS) + 31) | (end > LATEST_GIVEN_DAY)
         self._flag(too_long, "end", _END_TOO_FAR)
         end = np.where(too_long, start, end)
-        if self.product.has_schedule and dated.any():
-            end = np.where(dated, self._unroll_whole_quarters(start, end), end)
+        if self.product.has_schedule and dated.any() and not self.conventions.stub:
+            anchor = (
+                days(self.table["first_regular_start"][self.rows]) if self.conventions.first_regular_start else start
+            )
+            end = np.where(dated, self._unroll_whole_quarters(anchor, end), end)
         if self.product.has_schedule and self.conventions.roll:
             end = np.where(ends.months > 0, self._end_on_roll_day(start, end), end)
         return start, end
@@ -268,16 +329,13 @@ class _GroupBuilder:
         begins = self.calendar.roll(roll_date(month_of(start), roll)) == self.calendar.roll(start)
         return np.where(begins, roll_date(month_of(end), roll), end)
 
-    def _notional_steps(self, start: Ints, end: Ints) -> NotionalSteps | None:
-        own = self.conventions
-        if not own.notionals or not self.product.has_schedule:
+    def _notional_steps(self, found: GroupPeriods) -> NotionalSteps | None:
+        if not (own := self.conventions).notionals:
             return None
-        months = months_in(self.product.repayment_frequency(own, self.snapshot.model))
-
-        def floating_periods(start: Ints, end: Ints) -> Periods:
-            return periods(self.calendar, start, end, months, stub=own.stub, roll=own.roll or START_DAY)
-
-        steps = StepBuilder(self.table, self.rows, self.calendar, start, end, floating_periods)
+        floating_periods = partial(found.of, self.product.repayment_frequency(own, self.snapshot.model))
+        steps = StepBuilder(
+            self.table, self.rows, self.calendar, found.start, found.end, found.regular, floating_periods
+        )
         return steps.from_amortisation() if own.notionals == "amortisation" else steps.from_schedules()
 
     def _flag(self, wrong: Mask, column: str, message: Message) -> None:

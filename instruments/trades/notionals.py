@@ -3,7 +3,6 @@
 A schedule is kept in the trade's own row, as the text `2027-03-03=900000000;2027-06-03=800000000`.
 """
 
-import datetime as dt
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -12,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from curves.model.schedules import Periods, ragged_indices
+from curves.model.schedules import Periods, RegularDates, ragged_indices
 from instruments.base.cells import (
     NOTIONAL_SCHEDULE,
     arrow_text,
@@ -22,17 +21,15 @@ from instruments.base.cells import (
     is_amortising,
     is_filled,
 )
-from instruments.base.legs import DAY_MASK, NotionalSteps
+from instruments.base.legs import NotionalSteps
+from instruments.base.steps import check_step_dates, parse_steps
 from instruments.products import has_trait
 from marketdata.base.arrays import Floats, Ints, Mask, mask_at
-from marketdata.base.days import DAY_BITS, FIRST_YEAR, LAST_YEAR, NO_DAY, date_of, day, days
+from marketdata.base.days import DAY_BITS, NO_DAY, date_of, days
 from marketdata.base.messages import Message, format_list, problem, warning
 from marketdata.calendars import Calendar
 from marketdata.tables.columns import category_names
 from marketdata.tables.table import Table
-
-_STEP = r"\s*\d{4}-\d\d-\d\d\s*=\s*\d+(\.\d*)?([eE][+-]?\d{1,2})?\s*"
-
 
 # These are shares of the notional. A figure beyond them is in another unit, such as thousands or percent.
 _SMALLEST_SCHEDULE, _LARGEST_SCHEDULE, _SMALLEST_REPAYMENT = 1.001e-3, 999, 1e-5
@@ -96,8 +93,9 @@ class StepBuilder:
     start: Ints
     """The unadjusted start. `end` is unadjusted too."""
     end: Ints
-    floating_periods: Callable[[Ints, Ints], Periods]
-    """Gives the periods of the floating leg, from arrays of starts and ends."""
+    regular: RegularDates | None
+    floating_periods: Callable[[Ints], Periods]
+    """Gives the periods of the floating leg for some positions in the group."""
 
     def from_amortisation(self) -> NotionalSteps:
         """The steps when an amount, or for `linear` an equal part, is repaid after each floating period."""
@@ -116,8 +114,8 @@ class StepBuilder:
             "amortisation",
             problem("amortisation-too-small", "the amount is almost zero; give an amount, not a percentage"),
         )
-        profile, sample = factorize_rows(self.start << DAY_BITS | self.end, part)
-        found = self.floating_periods(self.start[sample], self.end[sample])
+        profile, sample = factorize_rows(self.start << DAY_BITS | self.end, part, *self.regular or ())
+        found = self.floating_periods(sample)
         counts = np.bincount(found.schedule, minlength=len(sample))
         each = np.where(np.isnan(part[sample]), 1 / np.maximum(counts, 1), part[sample])
         self._flag(
@@ -134,22 +132,18 @@ class StepBuilder:
 
     def from_schedules(self) -> NotionalSteps:
         """The steps that the trades' schedules give. Each sets the notional from its date on."""
-        trade, date, amount = self._parse_schedules()
-        late = date > np.maximum(self.end, self.calendar.roll(self.end))[trade]
-        self._flag_steps(
-            trade[late],
-            date[late],
-            lambda step: problem(
-                "step-after-end", "the step of {date} is after the trade's end; check both dates", date=step
+        steps, unreadable = parse_steps(self.table, NOTIONAL_SCHEDULE, self.rows, signed=False)
+        self._flag(
+            unreadable,
+            NOTIONAL_SCHEDULE,
+            problem(
+                "bad-notional-schedule",
+                "the schedule cannot be read; write it as 2027-03-03=900000000;2027-06-03=800000000",
             ),
         )
-        keys = np.sort(trade << DAY_BITS | date, kind="stable")
-        twice = keys[1:][np.diff(keys) == 0]
-        self._flag_steps(
-            twice >> DAY_BITS,
-            twice & DAY_MASK,
-            lambda step: problem("duplicate-step", "the step of {date} is given twice; keep one", date=step),
-        )
+        last_day = np.maximum(self.end, self.calendar.roll(self.end))
+        check_step_dates(self.table, NOTIONAL_SCHEDULE, self.rows, steps, last_day)
+        trade, date, amount = steps
         shares, largest = amount / self._notional[trade], np.zeros(len(self.rows))
         np.maximum.at(largest, trade, np.nan_to_num(shares))
         wrong_unit = (largest > 0) & ((largest < _SMALLEST_SCHEDULE) | (largest > _LARGEST_SCHEDULE))
@@ -170,29 +164,6 @@ class StepBuilder:
         """Each trade's notional, or NaN where it is not positive and is refused elsewhere."""
         notional = self.table["notional"][self.rows]
         return np.where(notional > 0, notional, np.nan)
-
-    def _parse_schedules(self) -> tuple[Ints, Ints, Floats]:
-        """The trade, the date and the notional of each step."""
-        text = pc.utf8_rtrim(arrow_text(self.table[NOTIONAL_SCHEDULE]).take(self.rows), "; ")
-        well_formed = pc.match_substring_regex(text, f"^{_STEP}(;{_STEP})*$").to_numpy(zero_copy_only=False)
-        steps = pc.split_pattern(text.filter(well_formed), ";")
-        trade = np.flatnonzero(well_formed)[pc.list_parent_indices(steps).to_numpy()]
-        halves = pc.split_pattern(steps.flatten(), "=")
-        when, amount = (pc.utf8_trim_whitespace(pc.list_element(halves, half)) for half in (0, 1))
-        when = when.dictionary_encode()
-        date = np.array([_parse_day(each) for each in when.dictionary.to_pylist()], dtype=np.int64)
-        date = date[when.indices.to_numpy()]
-        valid = date != NO_DAY
-        wrong = ~well_formed | mask_at(trade[~valid], len(self.rows))
-        self._flag(
-            wrong,
-            NOTIONAL_SCHEDULE,
-            problem(
-                "bad-notional-schedule",
-                "the schedule cannot be read; write it as 2027-03-03=900000000;2027-06-03=800000000",
-            ),
-        )
-        return trade[valid], date[valid], amount.cast(pa.float64()).to_numpy()[valid]
 
     def _warn_of_early_steps(self, trade: Ints, date: Ints, shares: Floats) -> None:
         """Warn of a step to another notional before the trade was dealt or began, which is often a mistyped year.
@@ -222,7 +193,7 @@ class StepBuilder:
         rolled = self.calendar.roll(date)
         moved = np.flatnonzero(rolled != date)
         trades, schedule = np.unique(trade[moved], return_inverse=True)
-        found = self.floating_periods(self.start[trades], self.end[trades])
+        found = self.floating_periods(trades)
         ends = pd.Index(schedule << DAY_BITS | rolled[moved]).isin(found.schedule << DAY_BITS | found.end)
         return np.where(mask_at(moved[ends], len(date)), rolled, date)
 
@@ -241,15 +212,3 @@ class StepBuilder:
 
     def _flag(self, wrong: Mask, column: str, message: Message) -> None:
         flag_rows(self.table, self.rows[wrong], column, message)
-
-    def _flag_steps(self, trade: Ints, date: Ints, message: Callable[[dt.date], Message]) -> None:
-        dates = dict(zip(self.rows[trade].tolist(), date.tolist(), strict=True))
-        flag_rows(self.table, self.rows[trade], NOTIONAL_SCHEDULE, lambda at: message(date_of(dates[at])))
-
-
-def _parse_day(text: str) -> int:
-    try:
-        date = dt.date.fromisoformat(text)
-    except ValueError:
-        return NO_DAY
-    return day(date) if FIRST_YEAR <= date.year <= LAST_YEAR else NO_DAY

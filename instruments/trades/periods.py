@@ -1,4 +1,4 @@
-"""The terms that are tied to a trade's periods: the dates of its regular periods, and the steps of its rates."""
+"""The terms that are tied to a trade's periods: its regular dates, its stubs' rates, and the steps of its rates."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -81,6 +81,22 @@ class GroupPeriods:
         self._flag(outside & (self.start < self.end), column, _OUTSIDE_TRADE)
         return np.where(outside, default, given)
 
+    def check_stub_rates(self) -> None:
+        """Flag a stub's rate that has no period of its own, and warn of one that may be meant for the other end."""
+        own = self.conventions
+        if own.rate_index and own.last_stub_rate:
+            frequency = self.product.floating_frequency(own, own.rate_index, self.model)
+            counts = np.bincount(self.of(frequency, np.arange(len(self.rows))).schedule, minlength=len(self.rows))
+            message = problem("no-last-stub", "the floating leg has only one period; give its rate in stub_rate")
+            self._flag(counts == 1, "last_stub_rate", message)
+        only_back_stub = (own.stub.endswith("back") or own.last_regular_end) and not own.first_regular_start
+        if own.stub_rate and only_back_stub and not own.last_stub_rate and not own.stub.endswith("front"):
+            message = warning(
+                "stub-rate-at-front",
+                "stub_rate sets the first period, but a stub is at the back, whose rate is last_stub_rate: {trades}",
+            )
+            self._warn(self.rows, message)
+
     def rate_steps(self) -> dict[str, Steps]:
         """The steps of `rate`, `spread` and `strike`, for those that have any."""
         return {name: self._steps(name) for name, column in RATE_SCHEDULES.items() if getattr(self.conventions, column)}
@@ -120,12 +136,13 @@ class GroupPeriods:
             ((rolled < first) & ((dealt == NO_DAY) | (steps.date < dealt)), early),
         ):
             if odd.any():
-                rows = self.rows[steps.trade[odd]]
-                trades = format_list(self.table["id"][np.unique(rows)])
-                fields = {"date": date_of(steps.date[odd][0]), "column": column, "trades": trades}
-                placed = replace(message, fields=fields).at(self.table.file_of(rows[0]), int(self.table.rows[rows[0]]))
-                if placed not in self.table.notes:  # The same table may be grouped again on another day.
-                    self.table.notes.append(placed)
+                self._warn(self.rows[steps.trade[odd]], message, date=date_of(steps.date[odd][0]), column=column)
+
+    def _warn(self, rows: Ints, message: Message, **fields: object) -> None:
+        message = replace(message, fields=fields | {"trades": format_list(self.table["id"][np.unique(rows)])})
+        message = message.at(self.table.file_of(rows[0]), int(self.table.rows[rows[0]]))
+        if message not in self.table.notes:  # The same table may be grouped again on another day.
+            self.table.notes.append(message)
 
     def _flag(self, wrong: Mask, column: str, message: Message) -> None:
         flag_rows(self.table, self.rows[wrong], column, message)

@@ -10,8 +10,11 @@ import numpy as np
 from curves.calibration.quote_checks import HIGHEST_RATE
 from curves.data.snapshot import Snapshot
 from instruments.base.product import (
+    STUB_RATE_COLUMNS,
     TradeGroup,
+    agreed_rates,
 )
+from instruments.base.steps import RATE_SCHEDULES
 from instruments.products import PRODUCTS
 from instruments.trades.checks import count_trades
 from instruments.trades.table import FX_RATE_COLUMNS
@@ -48,7 +51,7 @@ def check_units(table: Table, groups: Sequence[TradeGroup], snapshot: Snapshot) 
     return [
         *_check_rates(table, groups, snapshot),
         *_check_fx_rates(table, groups, snapshot),
-        *_check_spreads(table),
+        *_check_spreads(table, groups),
         *_check_trade_dates(table, snapshot.today),
     ]
 
@@ -71,22 +74,45 @@ def _finite_values(table: Table, name: str) -> Floats | None:
     return np.where(finite, table[name], np.nan)
 
 
+def _given_rates(table: Table, groups: Sequence[TradeGroup]) -> Iterator[tuple[str, str, Floats]]:
+    """Each column that holds rates, the column whose currency they have, and a rate for each trade, or NaN."""
+    for name in _RATE_COLUMNS:
+        if (rate := _finite_values(table, name)) is not None:
+            yield name, name, rate
+        yield from ((RATE_SCHEDULES[name], name, rate) for rate in _extreme_steps(table, groups, name))
+    for name in STUB_RATE_COLUMNS:
+        if any(getattr(group.conventions, name) for group in groups):
+            yield name, "index", agreed_rates(table, name)
+
+
+def _extreme_steps(table: Table, groups: Sequence[TradeGroup], name: str) -> Iterator[Floats]:
+    """If a column has steps, the size of each trade's smallest one that is not zero, and then of its largest."""
+    stepped = [(group.trades, group.rate_steps[name]) for group in groups if name in group.rate_steps]
+    for extreme in (np.fmin, np.fmax) if stepped else ():
+        found = np.full(len(table), np.nan)
+        for trades, steps in stepped:
+            extreme.at(found, trades[steps.trade], np.where(steps.value == 0, np.nan, np.abs(steps.value)))
+        yield found
+
+
 def _check_rates(table: Table, groups: Sequence[TradeGroup], snapshot: Snapshot) -> Iterator[Message]:
     """A very low rate is refused in a currency that has never had such rates. In others it gets a warning."""
-    for name in _RATE_COLUMNS:
-        if (rate := _finite_values(table, name)) is None:
-            continue
+    for name, like, rate in _given_rates(table, groups):
         low, high, floor = np.full((3, len(table)), np.nan)
-        for group in (group for group in groups if name in group.product.rate_columns):
-            if level := _rate_ranges(snapshot).get(
-                group.product.rate_currency(group.conventions, name, snapshot.model)
-            ):
+        for group in groups:
+            if like in group.product.rate_columns:
+                currency = group.product.rate_currency(group.conventions, like, snapshot.model)
+            elif like == "index" and group.conventions.rate_index:
+                currency = snapshot.model.indices[group.conventions.rate_index].currency
+            else:
+                continue
+            if level := _rate_ranges(snapshot).get(currency):
                 low[group.trades], high[group.trades], floor[group.trades] = level
         hundredth = (low > _CLEARLY_PERCENT) & (rate > low / 200) & (rate < high / 50)
         # A floor may have a strike of almost zero, but no swap has such a fixed rate.
-        too_low = (rate < floor) & (hundredth if name == "strike" else (rate > 0) & (low > _CLEARLY_PERCENT))
+        too_low = (rate < floor) & (hundredth if like == "strike" else (rate > 0) & (low > _CLEARLY_PERCENT))
         too_high = ~np.isnan(floor) & (np.abs(rate) >= HIGHEST_RATE) | (low > _CLEARLY_PERCENT) & (rate > 50 * low)
-        _flag_rates(table, name, too_low, too_high)
+        _flag_rates(table, name, rate, too_low, too_high)
         if hundredth.any():
             yield warning(
                 "trade-rate-may-be-decimal",
@@ -103,8 +129,7 @@ def _check_rates(table: Table, groups: Sequence[TradeGroup], snapshot: Snapshot)
             )
 
 
-def _flag_rates(table: Table, name: str, too_low: Mask, too_high: Mask) -> None:
-    rate = table[name]
+def _flag_rates(table: Table, name: str, rate: Floats, too_low: Mask, too_high: Mask) -> None:
     table.flag(
         too_low,
         name,
@@ -185,9 +210,9 @@ def _check_fx_rates(table: Table, groups: Sequence[TradeGroup], snapshot: Snapsh
         )
 
 
-def _check_spreads(table: Table) -> Iterator[Message]:
-    for name in ("spread", "second_spread"):
-        spread = _finite_values(table, name)
+def _check_spreads(table: Table, groups: Sequence[TradeGroup]) -> Iterator[Message]:
+    spreads = {name: _finite_values(table, name) for name in ("spread", "second_spread")}
+    for name, spread in (spreads | {"spread_schedule": next(_extreme_steps(table, groups, "spread"), None)}).items():
         if spread is not None and (tiny := (spread != 0) & (np.abs(spread) < _SMALLEST_SPREAD_BP)).any():
             yield warning(
                 "spread-may-be-decimal",

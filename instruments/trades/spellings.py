@@ -1,6 +1,12 @@
 """How desks and their systems write the headers and choices of a trades table, and the headers that are not read."""
 
+import re
+from collections.abc import Container
+from contextlib import suppress
+
+from marketdata.base.errors import InputError
 from marketdata.base.messages import phrase
+from marketdata.base.words import normalize_code, parse_tenor
 from marketdata.tables.schema import UnreadColumns
 
 ID_HEADERS = ("trade id", "deal id", "номер", "номер сделки", "сделка", "идентификатор", "ид")
@@ -37,6 +43,16 @@ FREQUENCIES = {
     "1Y": ("12M", "P1Y", "P12M", "annual", "annually", "yearly", "ежегодно", "год", "раз в год"),
     "1T": ("T", "term", "once", "zero", "zero coupon", "at maturity", "в конце срока", "в конце", "единовременно"),
 }
+
+
+def other_frequency(text: str) -> str | None:
+    """A frequency of any whole number of months or years, such as `2M` or `P2Y`, or None if the text is not one."""
+    with suppress(InputError):
+        if (tenor := parse_tenor(text.upper().removeprefix("P"))).endswith(("M", "Y")):
+            return tenor
+    return None
+
+
 DAY_COUNTS = {
     "ACT/ACT": ("Act/Act ISDA", "Actual/Actual", "Actual/Actual ISDA", "факт/факт"),
     "ACT/360": ("Actual/360", "A360", "факт/360"),
@@ -64,6 +80,31 @@ ROLLS = {
     **{str(day): (f"{day:02}", f"{day}.0", f"day{day}", f"day {day}") for day in range(1, 32)},
     "": ("modified following", "ModifiedFollowing", "MF", "ModFollowing"),  # This is the default rule.
 }
+BUSINESS_DAYS = {
+    "modified_following": ("ModifiedFollowing", "MF", "ModFollowing", "mod following", "модифицированный следующий"),
+    "following": ("F", "следующий", "следующий рабочий день"),
+    "preceding": ("P", "previous", "предыдущий", "предыдущий рабочий день"),
+    "none": ("unadjusted", "no adjustment", "без переноса"),
+}
+STUB_RATES = {"interpolated": ("interpolate", "interpolation", "linear", "linear interpolation", "интерполяция")}
+_CALENDARS = {
+    "RU": ("RUMO", "MOSCOW", "RUSSIA", "МОСКВА"),
+    "FEDWIRE": ("USNY", "NEWYORK"),
+    "SOFR": ("USGS",),
+    "TARGET": ("EUTA", "TARGET2"),
+    "LONDON": ("GBLO",),
+    "ZURICH": ("CHZU",),
+    "CHINA": ("CNBE", "BEIJING"),
+}
+_CALENDAR_OF = {other: name for name, others in _CALENDARS.items() for other in others}
+
+
+def calendar_names(text: str, known: Container[str]) -> tuple[str, ...]:
+    """The calendars in a cell such as `RU+FEDWIRE`. A city or an FpML business centre stands for its `known` one."""
+    codes = [normalize_code(part) for part in re.split(r"[+,;]", text)] if text else []
+    return tuple(sorted({code if code in known else _CALENDAR_OF.get(code, code) for code in codes}))
+
+
 YES_OR_NO = {"yes": ("y", "true", "1", "1.0", "да", "истина"), "no": ("n", "false", "0", "0.0", "нет", "ложь")}
 EXERCISES = {
     "yes": (*YES_OR_NO["yes"], "exercised", "исполнен"),
@@ -104,7 +145,10 @@ _NOT_PRICED = {
         "a path-dependent payoff"
     ),
     rf"{_whole_words('quanto|кванто|cms')}|inflation|инфляц": phrase("an index that is not priced"),
-    r"arrears|step_?(?:up|down)|rate_schedule|график_став|ступенчат": phrase("a rate that changes by period"),
+    r"arrears": phrase("a rate that is fixed in arrears"),
+    r"step_?(?:up|down)|(?:rate|spread|strike)_schedule|график_став|ступенчат": (
+        phrase("steps that are not in the column rate_schedule, spread_schedule or strike_schedule")
+    ),
     r"compounding|капитализац": phrase("a compounding rule"),
     r"amorti[sz]|амортиз|accret|notional_(?:schedule|step)|график_(?:номинал|погашени)": (
         phrase("a notional schedule that is neither the column amortisation nor a table of notionals")

@@ -24,7 +24,7 @@ from marketdata.tables.table import Table
 
 AT_PAR = math.inf
 """The number that `par` is read as. It is infinite, so that no figure can come of a trade that was not struck."""
-LAG_COLUMNS = ("payment_lag", "lookback", "lockout")
+LAG_COLUMNS = ("payment_lag", "fixed_payment_lag", "float_payment_lag", "lookback", "lockout", "rate_cut_off")
 """The columns that count business days."""
 LONGEST_LAG = 30
 FX_RATE_COLUMNS = ("fx_rate", "near_rate", "strike", "call_strike", "put_strike", "fixing_rate")
@@ -63,12 +63,19 @@ TRADES = Schema(
         Column("premium_currency", "code", aliases=("premium ccy", "валюта премии"), choices=CURRENCIES),
         Column("premium_date", "date", aliases=("дата премии",)),
         Column("vm_accumulated", "number", aliases=spellings.VM_HEADERS),
-        Column("fixed_frequency", "choice", aliases=("периодичность фикс.",), choices=spellings.FREQUENCIES),
+        Column(
+            "fixed_frequency",
+            "choice",
+            aliases=("периодичность фикс.",),
+            choices=spellings.FREQUENCIES,
+            other_choice=spellings.other_frequency,
+        ),
         Column(
             "float_frequency",
             "choice",
             aliases=("floating frequency", "периодичность плав."),
             choices=spellings.FREQUENCIES,
+            other_choice=spellings.other_frequency,
         ),
         Column("fixed_day_count", "choice", aliases=("база фикс.",), choices=spellings.DAY_COUNTS),
         Column("float_day_count", "choice", aliases=("floating day count", "база плав."), choices=spellings.DAY_COUNTS),
@@ -89,11 +96,40 @@ TRADES = Schema(
             aliases=("obs shift", "observation period shift", "сдвиг периода наблюдения"),
             choices=spellings.YES_OR_NO,
         ),
-        Column("lockout", "number", aliases=("lockout days", "lock out", "rate cut off", "rate cutoff", "локаут")),
+        Column("lockout", "number", aliases=("lockout days", "lock out", "локаут")),
         Column("fixing_date", "date", aliases=("дата фиксинга", "дата фиксации")),
         Column("fixing_rate", "number", aliases=("курс фиксинга", "курс фиксации")),
         Column("settlement_currency", "code", aliases=("settlement ccy", "валюта расчетов"), choices=CURRENCIES),
         Column("exercised", "choice", aliases=("исполнен", "опцион исполнен"), choices=spellings.EXERCISES),
+        Column("first_regular_start", "date", aliases=("first regular period start date",)),
+        Column("last_regular_end", "date", aliases=("last regular period end date",)),
+        Column(
+            "stub_rate",
+            "number_or_choice",
+            aliases=("first stub rate", "initial stub rate"),
+            choices=spellings.STUB_RATES,
+            number_kind="percent",
+        ),
+        Column(
+            "last_stub_rate",
+            "number_or_choice",
+            aliases=("final stub rate",),
+            choices=spellings.STUB_RATES,
+            number_kind="percent",
+        ),
+        Column("calendar", "text", aliases=("calendars", "business centers", "business centres", "календарь")),
+        Column(
+            "business_day",
+            "choice",
+            aliases=("business day convention", "правило переноса"),
+            choices=spellings.BUSINESS_DAYS,
+        ),
+        Column("fixed_payment_lag", "number", aliases=("отсрочка платежа фикс.",)),
+        Column("float_payment_lag", "number", aliases=("floating payment lag", "отсрочка платежа плав.")),
+        Column("rate_schedule", "id", aliases=("график ставки",)),
+        Column("spread_schedule", "id", aliases=("график спреда",)),
+        Column("strike_schedule", "id", aliases=("график страйка",)),
+        Column("rate_cut_off", "number", aliases=("rate cutoff", "rate cut off days", "rate cutoff days")),
         *dict.fromkeys(column for product in PRODUCTS.values() for column in product.new_columns),
     ),
     vague=dict.fromkeys(("frequency", "периодичность"), phrase("fixed_frequency or float_frequency"))
@@ -108,7 +144,7 @@ NOTIONALS = Schema(
         Column("date", "date", True, ("from", "effective date", "дата", "дата изменения")),
         Column("notional", "number", True, ("nominal", "outstanding", "номинал", "остаток", "остаток номинала")),
     ),
-    unread=UnreadColumns(level="warning"),  # A rate beside a notional is a step-up coupon, which is not priced.
+    unread=UnreadColumns(level="warning"),  # A rate beside a notional belongs in `rate_schedule`.
 )
 """The table of notional schedules. Each row gives a trade's notional from its date on."""
 

@@ -338,7 +338,8 @@ def one_of(cells: pd.Categorical, *values: str) -> Mask:
 def _as_number_column(column: Column) -> Column:
     """A column of numbers or choices as one of numbers, in which each choice is a number too large for any cell."""
     stand_ins = {choice: LARGEST_NUMBER * (at + 2) for at, choice in enumerate(column.choices)}
-    return replace(column, named={spelling: stand_ins[choice] for spelling, choice in column.spellings.items()})
+    named = {spelling: stand_ins[choice] for spelling, choice in column.spellings.items()}
+    return replace(column, kind=column.number_kind, named=named)
 
 
 def _numbers_and_choices(parsed: ParsedColumn, column: Column) -> ParsedColumn:
@@ -399,6 +400,8 @@ def _parser(column: Column, order: str | None) -> Callable[[str], str | int]:
         for spelling in (words.normalize_word(text), words.normalize_word(code)) if column.choices else ():
             if spelling in column.spellings:
                 return column.spellings[spelling]
+        if column.other_choice and (other := column.other_choice(text)):
+            return other
         if column.kind == "choice":
             # Finding the nearest word is slow, and only the first problems are shown.
             fix = suggest(text, column.choices) if next(unknown) < MOST_PROBLEMS_SHOWN else phrase("correct it")

@@ -3,7 +3,7 @@ currencies.
 """
 
 import difflib
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
@@ -37,7 +37,7 @@ NUMBER_KINDS = ("number", "percent", "bp", "fraction", "number_or_percent")
 
 _UNIT_WORDS = {"percent": ("pct", "percent", "pct_годовых"), "bp": ("bp", "bps", "б_п", "бп")}
 _SCALE_WORDS = {"pct", "percent", "bp", "bps", "б_п", "бп", "k", "m", "mm", "mln", "mn", "bn", "тыс", "млн", "млрд"}
-_NOT_MISSPELLINGS = {"role", "exercise", "sub", "lockup"}
+_NOT_MISSPELLINGS = {"role", "strategy", "business", "business_date", "businessdate", "exercise", "sub", "lockup"}
 """Headers that are close to a column's name, but are words in their own right."""
 _CURRENCY_WORDS = {"rub", "usd", "eur", "cny", "chf", "руб"}
 
@@ -61,6 +61,10 @@ class Column:
     """Whether this `text` column has names that group rows, such as accounts. Similar names then get a warning."""
     fallbacks: Sequence[str] = ()
     """Headers that stand for it only where none of its other names does; otherwise they are unread columns."""
+    number_kind: Kind = "number"
+    """The kind of the numbers in a `number_or_choice` column."""
+    other_choice: Callable[[str], str | None] | None = None
+    """For choices that are too many to list: it gives the value of a cell that is not in `choices`, or None."""
     unless: str = ""
     """A column that lifts `required` in a table that has it. The reader then checks the blank cells itself."""
 
