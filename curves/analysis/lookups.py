@@ -1,7 +1,7 @@
 """A market's figures at the dates and tenors that a user types. Rates and volatilities are in percent."""
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 from curves.analysis.tables import option_terms
 from curves.market import CalibratedMarket
 from curves.model.day_counts import DAY_COUNTS, year_fraction
+from curves.term_structures.curve import GRACE_DAYS
 from marketdata.base import words
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import LAST_YEAR, LATEST_GIVEN_DAY, add_tenor, date_of, day
 from marketdata.base.errors import InputError
-from marketdata.base.messages import phrase, problem, suggest
+from marketdata.base.messages import Message, phrase, problem, suggest, warning
 from marketdata.tables.dates import as_date
 
 DateOrTenor = str | dt.date | np.datetime64
@@ -81,11 +82,22 @@ def to_periods(start: DatesOrTenors, end: DatesOrTenors, today: int, *, past: bo
     return first, last
 
 
-def forward_rate(
-    market: CalibratedMarket, curve: str, start: DatesOrTenors, end: DatesOrTenors, day_count: str | None
-) -> Floats:
+def extrapolation_warnings(market: CalibratedMarket, names: Iterable[str], days: Ints) -> Iterator[Message]:
+    """Warn of each of these curves, or pairs' smiles, that is read beyond its last quote."""
+    for name in dict.fromkeys(names):
+        last = market.smiles[name].pillars[0][-1] if name in market.smiles else market.curve(name).nodes[-1]
+        if days.max(initial=0) > last + GRACE_DAYS:
+            yield warning(
+                "beyond-last-quote",
+                "{name} is quoted up to {last}, but is read at {date}; beyond its last quote it is held flat",
+                name=name,
+                last=date_of(last),
+                date=date_of(days.max()),
+            )
+
+
+def forward_rate(market: CalibratedMarket, curve: str, first: Ints, last: Ints, day_count: str | None) -> Floats:
     """Return simple forward rates. The default day count is the curve's, or Act/365F if it has no index."""
-    first, last = to_periods(start, end, market.today)
     growth, index = market.curve(curve).growth(first, last), market.model.curve[curve].index
     basis = (day_count or (market.model.basis(index) if index else "ACT/365F")).upper()
     if basis not in DAY_COUNTS:
@@ -108,7 +120,7 @@ def forward_rate(
 def implied_volatility(
     market: CalibratedMarket,
     pair: str,
-    expiry: DatesOrTenors,
+    expiry: Ints,
     *,
     strike: ArrayLike | None,
     delta: ArrayLike | None,
@@ -116,7 +128,7 @@ def implied_volatility(
 ) -> Floats:
     """Return a pair's volatility at a strike or at a delta. With neither, return it at the money."""
     market.require(smiles=[pair])
-    smile, days = market.smiles[pair], market.snapshot.pair_calendar(pair).following(to_days(expiry, market.today))
+    smile, days = market.smiles[pair], market.snapshot.pair_calendar(pair).following(expiry)
     if strike is None and delta is None:
         return 100 * smile.at(days)[0]
     days, at = np.broadcast_arrays(days, np.asarray(delta if strike is None else strike, dtype=float))

@@ -115,7 +115,7 @@ def _strike_problems(quotes: Sequence[Quote], forward: float) -> Iterator[Messag
             yield quote.locate(
                 problem(
                     "implausible-strike",
-                    "the strike {strike:g} is far from the forward rate {forward:.2f}; give the strike itself, in percent",
+                    "the strike {strike:g} is far from the forward rate {forward:.2f}; give it in percent",
                     strike=strike,
                     forward=forward,
                 )

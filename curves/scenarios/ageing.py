@@ -7,7 +7,7 @@ import numpy as np
 from curves.calibration.build import curve_instruments
 from curves.calibration.instruments import CalibrationContext
 from curves.data.quotes import CurveQuote, Quote
-from curves.data.snapshot import coming_meetings
+from curves.data.snapshot import Snapshot, coming_meetings
 from curves.market import CalibratedMarket, FrozenMap
 from curves.model.model import RUB
 from curves.scenarios.forward import forward_markets
@@ -26,7 +26,7 @@ def aged_quotes(market: CalibratedMarket, day: int) -> tuple[Quote, ...]:
         fit.quote: name
         for name, calibration in reversed(list(market.calibrations.items()))
         for fit in calibration.fits
-        if not fit.exclusion and _is_stale(fit.quote, name, market, day)
+        if not fit.exclusion and not calibration.given and _is_stale(fit.quote, name, market.snapshot, day)
     }
     if not stale:
         return market.snapshot.quotes
@@ -36,17 +36,24 @@ def aged_quotes(market: CalibratedMarket, day: int) -> tuple[Quote, ...]:
     return tuple(_at_forward(each, stale[each], context) if each in stale else each for each in market.snapshot.quotes)
 
 
-def _is_stale(quote: Quote, curve: str, market: CalibratedMarket, day: int) -> bool:
+def may_go_stale(snapshot: Snapshot, day: int) -> bool:
+    """Whether `aged_quotes` may change any quote. This is known without calibrating a curve."""
+    return any(
+        _is_stale(quote, name, snapshot, day)
+        for name, names in snapshot.model.quoted_under.items()
+        for quote in snapshot.quotes
+        if quote.curve in names
+    )
+
+
+def _is_stale(quote: Quote, curve: str, snapshot: Snapshot, day: int) -> bool:
     if (start := tenor_start(quote.tenor)) != NO_DAY:
         # An FX swap's points count from spot, which moves with the day.
         return (start < day or quote.instrument == "FXSWAP") and day < add_tenor(day, quote.tenor)
-    if (
-        quote.tenor != "ON"
-        or market.calibrations[curve].interpolation != "meetings"
-        or market.calibrations[curve].given
-    ):
+    model = snapshot.model
+    if quote.tenor != "ON" or model.interpolation_of(curve) != "meetings" or model.curve[curve].pair:
         return False
-    return any(each.effective <= day for each in coming_meetings(market.snapshot, market.model.currency_of(curve)))
+    return any(each.effective <= day for each in coming_meetings(snapshot, model.currency_of(curve)))
 
 
 def _at_forward(quote: Quote, curve: str, context: CalibrationContext) -> Quote:

@@ -23,7 +23,8 @@ def forward_markets(market: CalibratedMarket, days: Ints) -> list[CalibratedMark
     """Return a market for each of these later days, which are in order, with the fixings up to that day.
 
     Every discount factor is today's forward discount factor, and every FX rate is today's outright. Volatilities keep
-    their quotes by tenor, and stripped ones their values by time to expiry. A currency that has no outright keeps its rate.
+    their quotes by tenor, and stripped ones their values by time to expiry. A currency that has no outright keeps
+    its rate.
     """
     snapshot, span = market.snapshot, np.arange(market.today + 1, days[-1] + 1)
     fixings = {**snapshot.fixings, **dict(_projected_fixings(market, int(days[-1])))}

@@ -2,22 +2,29 @@
 
 import datetime as dt
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from curves.analysis.lookups import DatesOrTenors, forward_rate, implied_volatility, to_days, to_periods
+from curves.analysis.export import CurveUse, export_curve
+from curves.analysis.lookups import (
+    DatesOrTenors,
+    extrapolation_warnings,
+    forward_rate,
+    implied_volatility,
+    to_days,
+    to_periods,
+)
 from curves.analysis.notes import market_notes
-from curves.calibration.quantlib import to_term_structure
 from curves.inputs import MarketInputs
 from curves.market import CalibratedMarket
 from curves.model.files import Interpolations, ModelSource, with_curve_options
 from curves.model.model import RUB
 from marketdata.base import words
-from marketdata.base.arrays import Floats
+from marketdata.base.arrays import Floats, Ints
 from marketdata.base.errors import InputError
 from marketdata.base.messages import Message, problem
 from marketdata.base.notes import KopeckWarning, emits_warnings
@@ -37,7 +44,7 @@ class Market:
 
     Get one from `load_market`. Every function that takes market files takes it in their place. It is immutable, so
     threads can share it, and it can be pickled. Rates and volatilities are in percent. One date or tenor gives a
-    number, and a sequence gives an array.
+    number, and a sequence gives an array. Reading a curve or a smile beyond its last quote gives a `KopeckWarning`.
 
     Examples
     --------
@@ -97,6 +104,10 @@ class Market:
         notes = [*self._inputs.notes, *market_notes(self._market, self.curves, self._market.fx, spikes=False)]
         return [each for each in dict.fromkeys(notes) if each.level == "warning"]
 
+    def _warn_beyond_quotes(self, names: Iterable[str], days: Ints) -> None:
+        for message in extrapolation_warnings(self._market, names, days):
+            warnings.warn(str(message), KopeckWarning, stacklevel=3)
+
     @property
     def meetings(self) -> pd.DataFrame:
         """The rate that the market expects after each coming meeting: the table `meetings` of `kopeck.curves`.
@@ -129,7 +140,9 @@ class Market:
         >>> market.discount("RUONIA", ["1Y", "2028-03-01"]).round(4).tolist()
         [0.8607, 0.7408]
         """
-        return self._market.curve(words.normalize_code(curve)).discount(to_days(at, self._market.today))[()]
+        name, days = words.normalize_code(curve), to_days(at, self._market.today)
+        self._warn_beyond_quotes([name], days)
+        return self._market.curve(name).discount(days)[()]
 
     def zero(self, curve: str, at: DatesOrTenors) -> Floats:
         """Return a curve's zero rates.
@@ -153,7 +166,9 @@ class Market:
         >>> print(market.zero("RUONIA", "2Y").round(6))
         15.0
         """
-        return 100 * self._market.curve(words.normalize_code(curve)).zero(to_days(at, self._market.today))
+        name, days = words.normalize_code(curve), to_days(at, self._market.today)
+        self._warn_beyond_quotes([name], days)
+        return 100 * self._market.curve(name).zero(days)
 
     def forward(self, curve: str, start: DatesOrTenors, end: DatesOrTenors, day_count: str | None = None) -> Floats:
         """Return a curve's simple forward rates.
@@ -183,7 +198,9 @@ class Market:
         >>> print(market.forward("RUONIA", "2Y", "3Y", day_count="ACT/365F").round(2))
         16.18
         """
-        return forward_rate(self._market, words.normalize_code(curve), start, end, day_count)
+        name, (first, last) = words.normalize_code(curve), to_periods(start, end, self._market.today)
+        self._warn_beyond_quotes([name], last)
+        return forward_rate(self._market, name, first, last, day_count)
 
     def rate(self, index: str, start: DatesOrTenors, end: DatesOrTenors) -> Floats:
         """Return the rate that one coupon on an index would pay.
@@ -215,7 +232,11 @@ class Market:
         """
         from instruments.pricing.par import coupon_rates
 
-        return coupon_rates(self._market, index, *to_periods(start, end, self._market.today, past=True))[()]
+        first, last = to_periods(start, end, self._market.today, past=True)
+        rates = coupon_rates(self._market, index, first, last)
+        if (known := self._market.model.indices.get(words.normalize_code(index))) and known.curve in self.curves:
+            self._warn_beyond_quotes([str(known.curve)], last)
+        return rates[()]
 
     def fx_forward(self, pair: str, at: DatesOrTenors, pool: str = RUB) -> Floats:
         """Return a currency pair's outright forward rates.
@@ -244,7 +265,9 @@ class Market:
         [80.0, 88.0]
         """
         pair, pool = words.normalize_code(pair), words.normalize_code(pool)
-        return self._market.fx_forward(pair, to_days(at, self._market.today), pool)[()]
+        outrights = self._market.fx_forward(pair, days := to_days(at, self._market.today), pool)
+        self._warn_beyond_quotes([self._market.model.discount_curve(each, pool) for each in (pair[:3], pair[3:])], days)
+        return outrights[()]
 
     def volatility(
         self,
@@ -288,7 +311,10 @@ class Market:
         [19.0, 23.0]
         """
         pair, pool = words.normalize_code(pair), words.normalize_code(pool)
-        return implied_volatility(self._market, pair, expiry, strike=strike, delta=delta, pool=pool)
+        days = to_days(expiry, self._market.today)
+        volatilities = implied_volatility(self._market, pair, days, strike=strike, delta=delta, pool=pool)
+        self._warn_beyond_quotes([pair], days)
+        return volatilities
 
     def price(self, trade: "TradeSource", *, greeks: bool = False) -> pd.DataFrame:
         """Price trades on this market.
@@ -391,18 +417,22 @@ class Market:
 
         return jacobian(self._market, words.normalize_code(curve))
 
-    def to_quantlib(self, curve: str) -> Any:
+    def to_quantlib(self, curve: str, use: CurveUse | None = None) -> Any:
         """Export a curve to QuantLib.
 
         Parameters
         ----------
         curve : str
             The curve's name, one of `Market.curves`.
+        use : {"projection", "discount"}, optional
+            It matters only for a curve that the model holds on another day count than its index's, as ``moex`` holds
+            ``SOFR``. For ``projection``, QuantLib's swaps on the index reprice the quotes. For ``discount``, the curve
+            has the model's own discount factors. Without `use`, such a curve is for projection, with a warning.
 
         Returns
         -------
         QuantLib.DiscountCurve
-            A curve with the same nodes. Its reference date stays fixed when QuantLib's evaluation date moves.
+            The curve. Its reference date stays fixed when QuantLib's evaluation date moves.
 
         Examples
         --------
@@ -411,7 +441,10 @@ class Market:
         >>> round(market.to_quantlib("RUONIA").discount(1.0), 4)
         0.8607
         """
-        return to_term_structure(self._market.curve(words.normalize_code(curve)))
+        structure, messages = export_curve(self._market, words.normalize_code(curve), use)
+        for message in messages:
+            warnings.warn(str(message), KopeckWarning, stacklevel=2)
+        return structure
 
     def plot(self, *names: str) -> "Figure":
         """Plot the policy rate's path by meeting, the zero and forward curves, and the smiles.

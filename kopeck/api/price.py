@@ -51,6 +51,7 @@ def price(
             percent), ``par_fx_rate`` or ``par_spread`` (in basis points) would make the trade worth nothing.
             The Greeks ``dv01`` and ``rate_gamma`` are in roubles for a rise of 1 bp, ``fx_delta`` and ``gamma`` in
             units of ``fx_currency``, ``vega`` in roubles, and ``carry`` in roubles over one business day.
+            ``implied_vol`` is a cap's flat normal volatility in basis points, or an FX option's Black one in percent.
         ``premiums``
             The premium of each option strategy, split between its calls and puts (clause 3.7).
         ``cashflows``

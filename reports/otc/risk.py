@@ -32,6 +32,7 @@ PRICE_FORMATS = {
     "carry": Format(N_("RUB a day")),
     "rate_gamma": Format(N_("RUB per bp²")),
     "fx_currency": Format(label=N_("FX")),
+    "implied_vol": Format(N_("% or bp"), 2, N_("implied volatility")),
 }
 RISK_FORMATS = {"delta_rub": Format(N_("RUB"), label=N_("value")), "bump": Format(decimals=4)}
 DELTA = {"delta": Format(N_("RUB per bump"))}

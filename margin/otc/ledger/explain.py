@@ -17,6 +17,7 @@ from curves.data.quotes import Quote
 from curves.data.snapshot import Snapshot
 from curves.market import CalibratedMarket, Calibration, FrozenMap
 from curves.model.model import Model
+from curves.scenarios.ageing import aged_quotes, may_go_stale
 from curves.term_structures.curve import Curve
 from instruments.pricing.pricer import required_curves
 from margin.otc.book import Book
@@ -34,13 +35,13 @@ from marketdata.base.messages import Message, problem, warning
 from marketdata.base.notes import Findings
 from marketdata.base.progress import stage
 from marketdata.base.version import __version__
-from marketdata.kinds import FX_QUOTES, NORMAL_VOLATILITY, OFFICIAL, SMILE_QUOTES
+from marketdata.kinds import FX_QUOTES, OFFICIAL, RATE_VOLATILITIES, SMILE_QUOTES
 
 PARTS = ("removed_trades", "time", "rates", "fx", "volatility", "parameters", "new_trades")
 """The parts, in the order of the steps. Each part is measured with all the earlier ones done."""
 _PART_OF_QUOTE = {
     **dict.fromkeys((*FX_QUOTES, OFFICIAL), "fx"),
-    **dict.fromkeys((*SMILE_QUOTES, NORMAL_VOLATILITY), "volatility"),
+    **dict.fromkeys((*SMILE_QUOTES, *RATE_VOLATILITIES), "volatility"),
 }
 """Every other kind of quote belongs to `rates`."""
 
@@ -216,7 +217,7 @@ def _market_steps(
     aged = _aged_market(old, new, curves)
     moved = [part for part in ("rates", "fx", "volatility") if _levels(old, part) != _levels(new.snapshot, part)]
     # A fixing of today, such as a new key rate, is a move of rates even if no quote shows it.
-    if "rates" not in moved and _policy_rate_changed(new.snapshot):
+    if "rates" not in moved and (_policy_rate_changed(new.snapshot) or _has_new_decision(old, new.snapshot)):
         moved.insert(0, "rates")
     after_fx = replace(new, smiles=aged.smiles, normal_volatilities=aged.normal_volatilities)
     # Today's FX rate is spot carried back along the curves, and that carry moves with the curves.
@@ -239,7 +240,10 @@ def _aged_market(old: Snapshot, new: CalibratedMarket, curves: Sequence[str]) ->
     """
     today = new.snapshot
     fixings = {name: known for name, each in today.fixings.items() if len((known := each.before(today.today)).dates)}
-    snapshot = replace(today, quotes=_quotes_with_term_fixings(old), fixings=fixings)
+    quotes = _quotes_with_term_fixings(old)
+    if may_go_stale(old, today.today):
+        quotes = aged_quotes(build_market(replace(old, quotes=quotes), curves), today.today)
+    snapshot = replace(today, quotes=quotes, fixings=fixings, decisions=old.decisions)
     market = build_market(snapshot, curves)
     if failed := [name for name in curves if name not in market.calibrations]:
         earlier = build_market(old, failed).calibrations
@@ -271,6 +275,11 @@ def _levels(snapshot: Snapshot, part: str) -> dict[str, float]:
 
 def _quotes_of(snapshot: Snapshot, *parts: str) -> list[Quote]:
     return [quote for quote in snapshot.quotes if _PART_OF_QUOTE.get(quote.instrument, "rates") in parts]
+
+
+def _has_new_decision(old: Snapshot, new: Snapshot) -> bool:
+    """Whether a decision has been announced that is not yet in force."""
+    return any(each.meeting.effective > new.today and each not in old.decisions for each in new.decisions)
 
 
 def _policy_rate_changed(snapshot: Snapshot) -> bool:

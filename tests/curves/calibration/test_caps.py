@@ -109,14 +109,17 @@ def test_margin_stress_the_forecast_and_the_ledger_use_the_stripped_surface(tmp_
     )
     assert (up - down) / 2 == pytest.approx(price["vega"], rel=1e-9)
     assert margin.deltas.query("curve == 'NVOL:KEYRATE'")["delta"].sum() == pytest.approx(up, rel=2e-3)
-    assert len(kopeck.stress(book, stripped()).accounts)
-    assert len(kopeck.forecast(book, stripped()).accounts)
+    scenario = pd.DataFrame({"scenario": ["up"], "factor": "NVOL:KEYRATE", "shift": 1})
+    assert kopeck.stress(book, stripped(), scenarios=scenario).scenarios["npv_change"][0] == pytest.approx(up)
+    assert kopeck.forecast(book, stripped()).accounts["peak_im"][0] >= 0.99 * margin.accounts["im"][0]
     for date, more in (("2026-03-02", 0), ("2026-03-03", 5)):
         quotes = volatilities(GRID).assign(quote=lambda rows, more=more: rows["quote"] + more)
         kopeck.daily(book, [*(each.assign(date=date) for each in (RUONIA, KEYRATE, quotes)), CURVES[2]], ledger=ledger)
         if not more:
             again = kopeck.load_book(ledger=ledger).margin().accounts
             assert again["im"][0] == pytest.approx(margin.accounts["im"][0], abs=1e-6)
+    parts = kopeck.explain(ledger=ledger).pnl
+    assert parts["volatility"][0] == pytest.approx(5 * price["vega"], rel=0.05)
 
 
 def test_the_quotes_table_keeps_the_strikes_and_loads_back():

@@ -103,3 +103,11 @@ def test_a_fixing_quote_that_is_not_the_rate_in_force_is_warned_of(interpolation
     stale = kopeck.curves([*files, fixed("KEYRATE", 15)], interpolation=interpolation)
     assert only(stale, "policy-rate-differs-from-quote").level == "warning"
     assert not kopeck.load_market([*files, fixed("KEYRATE", 15.5)], interpolation=interpolation).bump().warnings
+
+
+def test_a_decision_that_was_announced_is_no_gain_when_it_takes_effect(tmp_path):
+    ledger = tmp_path / "ledger.sqlite"
+    for date in (FRIDAY, "2026-03-23"):
+        files = [*(each.assign(date=date) for each in ON_FRIDAY[:2]), ON_FRIDAY[2], AS_FIXING]
+        kopeck.daily(APRIL, stepped(files), ledger=ledger)
+    assert kopeck.explain(ledger=ledger).pnl.loc[0, ["time", "rates"]].tolist() == pytest.approx([0, 0], abs=0.01)
