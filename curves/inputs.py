@@ -148,7 +148,7 @@ def _take_snapshot(
                 "there are no rouble quotes, but the model is {model}, which has the exchange's conventions; "
                 "give {arg.model:ois} for the usual international ones, or name {model} to confirm it",
                 model=model.name,
-            )
+            ).as_standing()
         )
     return snapshot, (*notes, *_unknown_fixing_notes(observations, model))
 

@@ -24,7 +24,7 @@ DESK_FILE = "kopeck.toml"
 MADE_UP = warning(
     "made-up-example",
     "this is a made-up example: its market, positions and risk parameters are not real, and not NCC's",
-)
+).as_standing()
 _SHIPPED = Path(__file__).parent
 _README = "README.md"
 
@@ -57,7 +57,9 @@ def made_up_label(kind: str, inputs: Path) -> list[Message]:
     if len(same) == len(tables):
         return [MADE_UP]
     files = format_list(same, len(same))
-    still = warning("made-up-inputs", "these inputs are still the example's, and made up: {files}", files=files)
+    still = warning(
+        "made-up-inputs", "these inputs are still the example's, and made up: {files}", files=files
+    ).as_standing()
     return [still] if same else []
 
 

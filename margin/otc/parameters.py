@@ -174,15 +174,15 @@ def load_parameters(source: ParameterSource) -> tuple[RiskParameters, list[Messa
     if source is None:
         notice = warning(
             "default-parameters",
-            "no {arg.params} given: the default parameters are used. They are estimated from public data, and are not "
-            "NCC's",
-        )
+            "no {arg.params} given: the default parameters are used. They are estimates from public data and "
+            "placeholders, and are not NCC's",
+        ).as_standing()
         return validate(RiskParameters, read_toml(DEFAULT_FILE) | {"file": DEFAULT_NAME}, DEFAULT_FILE.name), [notice]
     if isinstance(source, Parameters):
         notice = warning(
             "default-parameters",
             "the parameters come from the default set, which is estimated from public data and is not NCC's",
-        )
+        ).as_standing()
         return source._values, [notice] if source._values.file.removesuffix(EDITED) == DEFAULT_NAME else []
     if isinstance(source, Mapping):
         if "horizon" not in source:

@@ -211,7 +211,9 @@ class RiskParameters(Provenance):
         tables: dict[str, Provenance] = {factor: self.curve[str(table)] for factor, table in taken.items()}
         tables |= {currency: self.fx[currency] for currency in currencies}
         borrowed = {factor: str(table) for factor, table in taken.items() if table not in (factor, RATE_VOLATILITY)}
-        return _fallback_notes(borrowed) + _placeholder_notes(tables)
+        notes = [each.as_standing() for each in (*_fallback_notes(borrowed), *_placeholder_notes(tables))]
+        # The default set has one warning, `default-parameters`. These are only its details.
+        return [each.with_level("note") for each in notes] if self.file == DEFAULT_NAME else notes
 
 
 def _key(name: str) -> str:
@@ -237,16 +239,17 @@ def _missing_parameter(table: str) -> Message:
 
 def _fallback_notes(borrowed: dict[str, str]) -> list[Message]:
     """`borrowed` gives the table that serves each factor without one of its own."""
-    notes = [
-        warning(
-            "borrowed-parameters",
-            "{curve} has no parameters of its own and takes those of {table}; add [curve.{curve}]",
-            curve=curve,
-            table=table,
+    notes = []
+    if curves := [curve for curve in borrowed if ":" not in curve]:
+        taken = [phrase("{curve} takes those of {table}", curve=curve, table=borrowed[curve]) for curve in curves]
+        notes.append(
+            warning(
+                "borrowed-parameters",
+                "some curves have no parameters of their own: {curves}; add {tables}",
+                curves=format_list(taken, 30),
+                tables=format_list([f"[curve.{_key(curve)}]" for curve in curves], 30),
+            )
         )
-        for curve, table in borrowed.items()
-        if ":" not in curve
-    ]
     if smiles := [factor for factor in borrowed if ":" in factor]:
         notes.append(
             warning(

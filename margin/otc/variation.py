@@ -3,6 +3,7 @@
 Margin and interest are in each trade's pool currency. All amounts are positive when the member receives them.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -75,7 +76,7 @@ def variation_margin(valuation: Valuation, previous: PreviousDay | None) -> tupl
         start, gone = _start_from_previous(start, portfolio, previous, row), _departed_trades(previous, row)
     owed, last_payment = gone["vm_accumulated"].to_numpy(), days(gone["last_payment"])
     status = np.append(start.status, np.where(last_payment <= valuation.market.today, _MATURED, _VANISHED))
-    npv, notes = np.pad(valuation.npv, (0, len(gone))), _first_seen_notes(portfolio, previous, start.status)
+    npv, notes = np.pad(valuation.npv, (0, len(gone))), _first_seen_notes(valuation, previous, start.status)
     pools, interest = _join_labels(portfolio.pools, gone["pool"]), np.append(start.held, owed)
     if previous is not None:
         interest, missing = _interest(interest, pools, valuation.market.snapshot, previous.day)
@@ -92,7 +93,7 @@ def variation_margin(valuation: Valuation, previous: PreviousDay | None) -> tupl
         "last_payment": dates(np.append(portfolio.last_payment, last_payment)),
     }
     table = pd.DataFrame(columns, copy=False)
-    return table, notes + _status_notes(table["id"], status)
+    return table, notes + _status_notes(table, status, valuation.market.fx)
 
 
 def _join_labels(cells: pd.Categorical, more: pd.Series) -> pd.Series:
@@ -237,7 +238,7 @@ def _no_interest_warning(pool: str, snapshot: Snapshot, since: int) -> Message:
             "interest on margin is not computed for the {pool} pool, because the model names no margin_index for it. "
             "The call counts it as zero",
             pool=pool,
-        )
+        ).as_standing()
     return warning(
         "interest-not-computed",
         "interest on margin is not computed for the {pool} pool, because it needs the {index} fixings from {date}. "
@@ -248,9 +249,10 @@ def _no_interest_warning(pool: str, snapshot: Snapshot, since: int) -> Message:
     )
 
 
-def _first_seen_notes(portfolio: Portfolio, previous: PreviousDay | None, status: Ints) -> list[Message]:
+def _first_seen_notes(valuation: Valuation, previous: PreviousDay | None, status: Ints) -> list[Message]:
     """Say what was assumed about the trades that the ledger sees for the first time."""
-    table, notes = portfolio.table, []
+    portfolio, notes = valuation.portfolio, []
+    table = portfolio.table
     ids, unstated = table.frame["id"], np.isnan(table["vm_accumulated"])
     if previous is not None:
         if (late := previous.late & unstated).any():
@@ -261,7 +263,7 @@ def _first_seen_notes(portfolio: Portfolio, previous: PreviousDay | None, status
                     "trade date",
                     trades=counted("{n:,} trade", "{n:,} trades", late.sum()),
                     ids=format_list(ids[late], 8),
-                )
+                ).with_amount(np.abs(valuation.npv_rub[late]).sum())
             )
         undated = unstated & (previous.row < 0) & (previous.last_seen == NO_DAY) & np.isnat(table["trade_date"])
         if (seasoned := undated & (portfolio.start <= previous.day)).any():
@@ -271,7 +273,7 @@ def _first_seen_notes(portfolio: Portfolio, previous: PreviousDay | None, status
                     "these trades started before today, but are booked as new with their whole NPV: {ids}. If they "
                     "were margined before, give trade_date or vm_accumulated",
                     ids=format_list(ids[seasoned]),
-                )
+                ).with_amount(np.abs(valuation.npv_rub[seasoned]).sum())
             )
     if settled := int((unstated & (status == _OPENED)).sum()):
         notes.append(settled_note(settled))
@@ -287,9 +289,14 @@ def settled_note(count: int) -> Message:
     )
 
 
-def _status_notes(ids: pd.Series, status: Ints) -> list[Message]:
+def _in_roubles(rows: pd.DataFrame, fx: Mapping[str, float]) -> float:
+    """The variation margin of these rows, without netting. It is NaN if a pool has no FX rate."""
+    return float((rows["vm"].abs() * rows["pool"].map(dict(fx))).sum(skipna=False))
+
+
+def _status_notes(table: pd.DataFrame, status: Ints, fx: Mapping[str, float]) -> list[Message]:
     """Name the trades that are new, have matured or have vanished."""
-    notes = []
+    ids, notes = table["id"], []
     if len(new := ids[status == _NEW]):
         trades = counted("{n:,} new trade", "{n:,} new trades", len(new))
         notes.append(note("new-trades", "{trades}: {ids}", trades=trades, ids=format_list(new, 8)))
@@ -303,7 +310,7 @@ def _status_notes(ids: pd.Series, status: Ints) -> list[Message]:
                 "{trades}: {ids}. A trade that leaves the book before it matures has its variation margin paid back",
                 trades=counted("{n:,} vanished trade", "{n:,} vanished trades", len(vanished)),
                 ids=format_list(vanished, 8),
-            )
+            ).with_amount(_in_roubles(table[status == _VANISHED], fx))
         )
     return notes
 

@@ -27,6 +27,15 @@ class Findings:
     facts: Mapping[str, Text | str] = field(default_factory=dict)
 
 
+def by_urgency(messages: Iterable[Message]) -> list[Message]:
+    """The order for people: warnings about today, with the largest amount first; then standing warnings; then notes."""
+
+    def rank(message: Message) -> tuple[int, float]:
+        return (2, 0.0) if message.level == "note" else (int(message.standing), -(message.amount or 0.0))
+
+    return sorted(dict.fromkeys(messages), key=rank)
+
+
 _collected: ContextVar[list[Message] | None] = ContextVar("collected", default=None)
 
 

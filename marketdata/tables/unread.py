@@ -397,7 +397,7 @@ def check_unread_columns(
             "unused-columns",
             "columns not used: {columns}; rename one that holds a term, and name the others in {arg.ignore}",
             columns=format_list(suspicious, 40),
-        )
+        ).as_standing()
         table.notes.append(unused.at(table.name))
     else:
         harmless += suspicious

@@ -1,6 +1,7 @@
 """Book a day exactly once. If that changes or inserts an earlier day, restate the later days too."""
 
 import datetime as dt
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -91,7 +92,7 @@ def _with_last_restatement(ledger: Ledger, date: dt.date, repeat: Message) -> Fi
     if numbers.empty:
         return Findings({}, [repeat])
     table = ledger.restated(int(numbers.iloc[-1]))
-    return Findings({"restated": table}, [repeat, *_restated_cash_warnings(table)])
+    return Findings({"restated": table}, [repeat, *_restated_cash_warnings(table, results.book.market.fx)])
 
 
 def _restate_needed(date: dt.date, later: list[dt.date], is_booked: bool) -> Message:
@@ -202,7 +203,7 @@ def _restated_table(booked: pd.Series, restated: pd.Series) -> pd.DataFrame:
     return table.astype({"date": "datetime64[s]"} | dict.fromkeys(_RESTATED_KEYS[1:], "str"))
 
 
-def _restated_cash_warnings(restated: pd.DataFrame) -> list[Message]:
+def _restated_cash_warnings(restated: pd.DataFrame, fx: Mapping[str, float]) -> list[Message]:
     """The booked cash has already moved, so say what each account is owed (positive) or owes over all these days."""
     cash = restated[restated["item"].isin(CASH_PARTS)]
     if cash.empty:
@@ -219,5 +220,5 @@ def _restated_cash_warnings(restated: pd.DataFrame) -> list[Message]:
             "over all these days, the restated cash differs from the booked cash by: {amounts}. No call includes "
             "this; the table restated gives each day",
             amounts=format_list(amounts, 8),
-        )
+        ).with_amount((net["difference"].abs() * net["currency"].map(dict(fx))).sum(skipna=False))
     ]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from curves.calibration.build import build_market
 from curves.data.snapshot import Snapshot
+from curves.model.model import RUB
 from instruments.base.cells import find_positions
 from instruments.pricing.portfolio import resolve_portfolio
 from instruments.pricing.pricer import Valuation, required_curves
@@ -89,7 +90,9 @@ def amendment_table(
         npv_change=_npv_or_nan(match.after.take(mask_at(trades, len(match.after))), previous_market) - old_npv,
     )
     table = table.sort_values("npv_change", key=lambda each: -each.abs(), na_position="first")
-    return table.reset_index(drop=True), list(_amendment_warnings(table, changes))
+    return table.reset_index(drop=True), list(
+        _amendment_warnings(table, changes, {RUB: 1.0, **previous_market.fx.spots()})
+    )
 
 
 def _term_changes(match: TradeMatch, trades: Ints) -> list[list[tuple[str, _TermValue, _TermValue]]]:
@@ -129,7 +132,7 @@ def _npv_or_nan(trades: Table, snapshot: Snapshot) -> Floats:
 
 
 def _amendment_warnings(
-    table: pd.DataFrame, changes: list[list[tuple[str, _TermValue, _TermValue]]]
+    table: pd.DataFrame, changes: list[list[tuple[str, _TermValue, _TermValue]]], rates: dict[str, float]
 ) -> Iterator[Message]:
     """Warn of the first rows of the table. Its index gives each row's position in `changes`."""
     for place, trade, account, pool, _, npv_change in table.head(_MAX_WARNINGS).itertuples():
@@ -153,7 +156,7 @@ def _amendment_warnings(
                 npv_change=npv_change,
                 pool=pool,
                 **fields,
-            )
+            ).with_amount(npv_change * rates.get(pool, np.nan))
     if (more := len(table) - _MAX_WARNINGS) > 0:
         yield warning(
             "amended-trade",

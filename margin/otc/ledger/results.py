@@ -119,7 +119,7 @@ def continuity_warnings(book: Book, previous: StoredDay) -> Iterator[Message]:
             "collateral-not-given",
             "no collateral is given, though {previous} had some; did you forget {arg.collateral}?",
             previous=previous.date,
-        )
+        ).with_amount(previous.accounts["collateral"].sum())
     yield from _revised_fx_warnings(book, previous)
 
 

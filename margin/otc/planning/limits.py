@@ -164,7 +164,13 @@ class AccountLimits:
         if breaches:
             count = counted("{n} limit is breached", "{n:,} limits are breached", len(breaches))
             listed = format_list(breaches, separator="; ")
-            notes.append(warning("limit-breached", "{count}: {breaches}", count=count, breaches=listed))
+            is_money = np.array([not measure.startswith(_MEASURES_BY_CURRENCY) for _, measure, _ in self.rows])
+            over = (values - limits)[breached & is_money].sum()
+            notes.append(
+                warning("limit-breached", "{count}: {breaches}", count=count, breaches=listed).with_amount(
+                    over if over > 0 else np.nan
+                )
+            )
         return Findings({"limits": pd.DataFrame(columns | more_columns)}, notes)
 
 

@@ -43,7 +43,7 @@ def test_a_newly_needed_curve_takes_its_siblings_table():
     model, parameters = load_model("moex", None), without("FR007")
     assert parameters.of_curve("FR007", model) == DEFAULTS.curve["RUSFARCNY"]
     borrowed = only(parameters.require(["FR007"], [], model), "borrowed-parameters")
-    assert borrowed.fields == {"curve": "FR007", "table": "RUSFARCNY"}
+    assert [each.fields for each in borrowed.fields["curves"]] == [{"curve": "FR007", "table": "RUSFARCNY"}]
     missing = only(problems_of(without("KEYRATE").require, ["KEYRATE"], [], model), "missing-parameter")
     assert missing.fields == {"table": "[curve.KEYRATE]"}
 
