@@ -69,7 +69,7 @@ def _write(ledger: Ledger, results: DayResults, restate: bool) -> Findings:
     if stored is not None and _is_unchanged(stored, results):
         if not (stored.is_schema_1 and results.tables["accounts"]["due"].any()):
             repeat = note("already-booked", "this day was already booked with the same result; nothing is booked again")
-            return _with_last_restatement(ledger, date, repeat)
+            return _with_last_restatement(ledger, date, repeat, results.book.market.fx)
         if later and not restate:
             without_due = warning(
                 "booked-without-due",
@@ -85,14 +85,14 @@ def _write(ledger: Ledger, results: DayResults, restate: bool) -> Findings:
     return Findings({}, [] if dates else [note("new-ledger", "a new ledger was started: {file}", file=ledger.name)])
 
 
-def _with_last_restatement(ledger: Ledger, date: dt.date, repeat: Message) -> Findings:
+def _with_last_restatement(ledger: Ledger, date: dt.date, repeat: Message, fx: Mapping[str, float]) -> Findings:
     """A repeated run reports again what the day's last correction changed, since that cash may still be owed."""
     bookings = ledger.restating_bookings()
     numbers = bookings["booking"][bookings["date"] == pd.Timestamp(date)]
     if numbers.empty:
         return Findings({}, [repeat])
     table = ledger.restated(int(numbers.iloc[-1]))
-    return Findings({"restated": table}, [repeat, *_restated_cash_warnings(table, results.book.market.fx)])
+    return Findings({"restated": table}, [repeat, *_restated_cash_warnings(table, fx)])
 
 
 def _restate_needed(date: dt.date, later: list[dt.date], is_booked: bool) -> Message:
@@ -162,7 +162,7 @@ def _restate(ledger: Ledger, results: DayResults, later: list[dt.date], is_booke
                 dates=format_list(later),
             )
         )
-    return Findings({"restated": table}, notes + _restated_cash_warnings(table))
+    return Findings({"restated": table}, notes + _restated_cash_warnings(table, results.book.market.fx))
 
 
 def _book_again(stored: StoredDay, restated: dt.date) -> None:
