@@ -79,6 +79,10 @@ class Report(Mapping[str, pd.DataFrame]):
     """Units and decimals of the columns that the common formats lack, or that differ in this report."""
     pages: Callable[["Report"], Iterable[PagePart]] | None = None
     """Lays out the PDF below its title and warnings; without it the PDF lists the tables."""
+    summary: Callable[["Report"], Iterable[PagePart]] | None = None
+    """Lays out `summary.pdf`, if there is one. A heading with `new_page` is the only thing that starts a page in it."""
+    dated: bool = False
+    """Whether each table without a `date` gains the fact `date` as its last column, so that days can be joined."""
     inputs: Sequence[object] = ()
     """What the job was given. Files among them are never overwritten by `save`."""
     documents: Mapping[str, str] = field(default_factory=dict)
@@ -110,10 +114,17 @@ class Report(Mapping[str, pd.DataFrame]):
         assign("title", texts.pop(""))
         assign("facts", texts)
         assign("_phrases", {**self._phrases, **phrases})
+        if self.dated:
+            assign("tables", {name: self._with_date(frame) for name, frame in self.tables.items()})
         if not isinstance(self.tables, _WordedTables):
             tables = _WordedTables(self.tables, self._text_lang, self._worded)
             assign("_worded", tables.worded)
             assign("tables", dict(tables) if isinstance(self.tables, dict) else tables)
+
+    def _with_date(self, frame: pd.DataFrame) -> pd.DataFrame:
+        if not self.dated or "date" in frame:
+            return frame
+        return frame.assign(date=np.full(len(frame), np.datetime64(self.facts["date"], "s")))
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -139,7 +150,7 @@ class Report(Mapping[str, pd.DataFrame]):
         if name == "run":
             return pd.DataFrame([dict(self.facts)])
         if name == "notes":
-            return pd.DataFrame(self._note_rows(), columns=["level", "message", "code"])
+            return self._with_date(pd.DataFrame(self._note_rows(), columns=["level", "message", "code"]))
         return self.tables[name]
 
     def __getattr__(self, name: str) -> pd.DataFrame:
@@ -166,6 +177,12 @@ class Report(Mapping[str, pd.DataFrame]):
 def translate_report(report: Report, lang: Language) -> Report:
     """The same report with its notes, and the phrases of its cells and facts, as strings in this language."""
     return report._in_language(lang)
+
+
+def without_run_date(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
+    """A table as people see it: without the last column of a `dated` report, whose date stands in the title."""
+    is_added = report.dated and frame.columns[-1] == "date" and (frame["date"] == report.facts["date"]).all()
+    return frame.iloc[:, :-1] if is_added else frame
 
 
 def plain_table(frame: pd.DataFrame) -> pd.DataFrame:

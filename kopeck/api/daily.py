@@ -28,10 +28,11 @@ from marketdata.base.reading import DEFAULT_READING, Reading, path_text
 from marketdata.tables.sources import Source
 from reports.language import Language, check_language
 from reports.otc.margin import DAILY_FORMATS
+from reports.otc.summary import summary_pages
 from reports.result import Result
 from reports.writers.folder import draft_report
 
-_SHOWN = ("calls", "cash", "limits", "restated")
+_SHOWN = ("calls", "funding", "cash", "limits", "restated")
 
 
 @emits_warnings
@@ -66,7 +67,7 @@ def daily(
     ledger : path
         The SQLite file that keeps the booked days. The first run creates it.
     out : path, optional
-        The folder for the day's report: CSV files, a workbook and a PDF.
+        The folder for the day's report: CSV files, a workbook, a PDF, and `summary.pdf` for a manager.
     collateral : path or DataFrame, optional
         `account, currency, amount`: the balances before today's cash moves, each in its own currency. A security has
         `security, quantity, price, haircut` in place of `amount`. With `date`, each account's latest balances count.
@@ -89,6 +90,7 @@ def daily(
     -------
     Result
         Cash is positive when the member receives it. Margin, calls and excesses are in roubles and never negative.
+        Every table has a `date`; where it would not otherwise have one, that is its last column.
 
         - `accounts`: the columns of `margin`, with `due`, `call`, `excess`, `npv_rub` and `im_change`. The requirement
           is `im − mtm − due`. `calls` is its short form.
@@ -181,6 +183,7 @@ def _daily_result(
         **checks.tables,
     }
     of_inputs = [*labels, *loaded.input_notes, *book.notes, *loaded.pricing_notes]
+    lacks_cash = len(book.collateral) > 0 and (tables["funding"]["shortfall"].round(2) > 0).any()
     of_inputs += old_balance_notes(book.collateral, tables["history"], book.date)
     return Result(
         name="daily",
@@ -188,8 +191,10 @@ def _daily_result(
         tables=tables,
         facts={**loaded.facts, **booked.facts},
         remarks=[*of_inputs, *booked.notes, *checks.notes, *book.attribution.notes, *explained.notes],
-        shown=[name for name in _SHOWN if name in tables],
+        shown=[name for name in _SHOWN if name in tables and (name != "funding" or lacks_cash)],
         formats=DAILY_FORMATS,
         pages=partial(book_pages, loaded),
+        summary=summary_pages,
+        dated=True,
         inputs=[file, *loaded.paths],
     )

@@ -25,6 +25,7 @@ EXPLAIN_FORMATS = {
 }
 _MAX_WATERFALLS, _FEW_ACCOUNTS = 3, 12
 _MAX_FACTORS = 40
+_WATERFALL_HEIGHT = 1.7
 _LABELS = {"fx": N_("FX"), "npv_change": N_("NPV change")}
 _MAX_LINES, _MAX_TICKS, _MAX_MARKERS = 8, 6, 40
 _POOL_FORMATS = {"vm": Format(N_("pool currency"), label=N_("VM")), "interest": Format(N_("pool currency"))}
@@ -84,7 +85,10 @@ def _draw_waterfalls(name: str, parts: pd.DataFrame, im: float, npv: float, figu
 
 def total_waterfall(parts: pd.DataFrame, after: pd.DataFrame) -> Chart:
     """The waterfalls of all accounts together. `after` holds the later day's `im` and `npv_rub`."""
-    return Chart(partial(_draw_waterfalls, _("All accounts"), parts, after["im"].sum(), after["npv_rub"].sum()), 2.2)
+    return Chart(
+        partial(_draw_waterfalls, _("All accounts"), parts, after["im"].sum(), after["npv_rub"].sum()),
+        _WATERFALL_HEIGHT,
+    )
 
 
 def explain_parts(parts: pd.DataFrame, pnl: pd.DataFrame, after: pd.DataFrame) -> Iterator[PagePart]:
@@ -100,7 +104,7 @@ def explain_parts(parts: pd.DataFrame, pnl: pd.DataFrame, after: pd.DataFrame) -
             partial(
                 _draw_waterfalls, short_name(account), parts[parts["account"] == account], end["im"], end["npv_rub"]
             ),
-            2.2,
+            _WATERFALL_HEIGHT,
         )
     for column, title in (("im", _("Change in initial margin")), ("npv_rub", _("Change in NPV"))):
         table = parts.pivot_table(column, "account", "part", aggfunc="sum", sort=False).loc[changes.index]
@@ -142,20 +146,32 @@ def explain_pages(result: Report) -> Iterator[PagePart]:
         yield from explain_parts(result.explain, result.pnl, after)
 
 
-def daily_parts(result: Report, by_margin: list[str]) -> Iterator[PagePart]:
-    """The sections that only a booked day has. `by_margin` names the accounts, with the largest margin first."""
+def daily_parts(result: Report) -> Iterator[PagePart]:
+    """The sections that only a booked day has."""
     if len(result.explain):
         since = date_text(dt.date.fromisoformat(result.facts["previous_day"]))
         yield Heading(_("Why margin and NPV moved since {date}", date=since))
         yield from explain_parts(result.explain, result.pnl, result.accounts.set_index("account"))
-    if result.history["date"].nunique() > 1:
-        yield Heading(_("Margin history"))
-        yield Chart(partial(_draw_history, result.history, by_margin[:_MAX_LINES]), 2.6)
+    yield from history_parts(result)
     yield Heading(_("Cash and variation margin"))
     yield Text(_("Amounts are positive when the member receives them. Blank interest was not computed."))
+    yield Heading(_("Cash by currency"), level=2)
     yield Grid(result.cash, max_rows=100)
+    if len(result.funding):
+        yield Heading(_("Cash posted against today's payments"), level=2)
+        yield Grid(result.funding, max_rows=100)
+    yield Heading(_("Variation margin by pool"), level=2)
     yield Grid(result.pools, max_rows=100, formats=_POOL_FORMATS)
     yield from _events(result)
+
+
+def history_parts(result: Report, *, titled: bool = True) -> Iterator[PagePart]:
+    """Margin and excess on each booked day, for the accounts with the largest margin."""
+    if result.history["date"].nunique() > 1:
+        largest = result.accounts.nlargest(_MAX_LINES, "im")["account"].tolist()
+        if titled:
+            yield Heading(_("Margin history"))
+        yield Chart(partial(_draw_history, result.history, largest), 1.9)
 
 
 def _events(result: Report) -> Iterator[PagePart]:

@@ -158,8 +158,9 @@ def _draw_residuals(used: pd.DataFrame, figure: "Figure") -> None:
     axes.minorticks_off()
 
 
-def market_parts(market: MarketTables) -> Iterator[PagePart]:
-    """Curves with their quotes, smiles, and how well the quotes reprice."""
+def market_parts(market: MarketTables, *, compact: bool = False) -> Iterator[PagePart]:
+    """Curves with their quotes, smiles, and how well the quotes reprice. `compact` makes the charts lower."""
+    scale = 0.65 if compact else 1.0
     if market.lines.empty:
         return
     yield Heading(_("Curves"))
@@ -167,15 +168,15 @@ def market_parts(market: MarketTables) -> Iterator[PagePart]:
         _("Dots are par quotes, paid yearly or at the end; at high rates they stand above a continuous zero rate.")
     )
     for currency in market.lines["currency"].unique():
-        yield Chart(partial(_draw_curves, market, currency), _CURVES_HEIGHT)
+        yield Chart(partial(_draw_curves, market, currency), scale * _CURVES_HEIGHT)
     if len(market.smiles):
         yield Heading(_("Smiles"))
         for pair in market.smiles["pair"].unique():
-            yield Chart(partial(_draw_smile, market, pair), _SMILE_HEIGHT)
+            yield Chart(partial(_draw_smile, market, pair), scale * _SMILE_HEIGHT)
     fitted = market.quotes[market.quotes["pillar"].notna()]
     if fitted["used"].any():
         yield Heading(_("Calibration residuals"))
-        yield Chart(partial(_draw_residuals, fitted[fitted["used"]]), 2.4)
+        yield Chart(partial(_draw_residuals, fitted[fitted["used"]]), scale * 2.4)
     if not fitted["used"].all():
         yield Heading(_("Quotes left out"), level=2)
         columns = ["curve", "instrument", "tenor", "pillar", "quote", "residual_bp", "reason"]

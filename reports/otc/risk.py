@@ -66,7 +66,7 @@ def ladder_parts(deltas: pd.DataFrame, accounts: list[str]) -> Iterator[PagePart
         largest = _("Delta ladders of the {count} largest accounts", count=len(shown))
         yield Heading(_("Delta ladders") if len(accounts) <= _MAX_LADDERS else largest)
     for account in shown:
-        yield Chart(partial(_draw_ladder, account, deltas[deltas["account"] == account]), 2.25)
+        yield Chart(partial(_draw_ladder, account, deltas[deltas["account"] == account]), 1.6)
 
 
 def price_pages(result: Report) -> Iterator[PagePart]:

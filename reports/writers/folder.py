@@ -42,6 +42,8 @@ def draft_report(result: Report, folder: Path) -> Iterator["Drafts"]:
         writers[folder / name] = partial(Path.write_text, data=text, encoding="utf-8")
     workbook = folder / f"{result.name}.xlsx"
     writers[workbook] = partial(write_excel, result)
+    if result.summary is not None:
+        writers[folder / "summary.pdf"] = partial(_write_pdf, result, summary=True)
     writers[folder / f"{result.name}.pdf"] = partial(_write_pdf, result)
     given = set(_paths_in(result.inputs))
     for path in (folder, *writers):
@@ -104,10 +106,10 @@ def _drafts(writers: Writers, outdated: Iterable[Path] = (), rows: int = 0) -> I
         _remove(map(_hidden, writers))
 
 
-def _write_pdf(result: Report, path: Path) -> None:
+def _write_pdf(result: Report, path: Path, summary: bool = False) -> None:
     from reports.writers.pdf import write_pdf
 
-    write_pdf(result, path)
+    write_pdf(result, path, summary=summary)
 
 
 def _hidden(path: Path, ending: str = "part") -> Path:

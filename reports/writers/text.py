@@ -13,9 +13,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from marketdata.base.messages import Message, showing_flags
+from marketdata.base.notes import by_urgency
 from reports.formats import cell_texts, heading, is_number, printable
 from reports.plots import RED, short_name
-from reports.report import Report
+from reports.report import Report, without_run_date
 
 _MAX_ROWS = 60
 _GAP = "   "
@@ -55,13 +57,27 @@ def _lines(result: Report, width: int | None, rule: str) -> Iterator[_Line]:
     yield _Line(printable(", ".join(f"{key} {value}" for key, value in result.facts.items())))
     for position, name in enumerate(result.shown or result.tables):
         if len(frame := result[name]) or not position:
-            yield from (_Line(""), _Line(name, "bold"), *_table(frame.head(_MAX_ROWS), result, width, rule))
+            yield from (
+                _Line(""),
+                _Line(name, "bold"),
+                *_table(without_run_date(frame.head(_MAX_ROWS), result), result, width, rule),
+            )
             if len(frame) > _MAX_ROWS:
                 yield _Line(f"and {len(frame) - _MAX_ROWS:,} more rows: use --out or --json for all of them")
     if result.remarks:
         yield _Line("")
-    for note in dict.fromkeys(result.remarks):
-        yield _Line(f"{note.level}: {printable(note.english())}", "yellow" if note.level == "warning" else "dim")
+    for note in by_urgency(result.remarks):
+        yield _Line(_remark_text(note), "yellow" if note.level == "warning" else "dim")
+
+
+def _remark_text(note: Message) -> str:
+    """A warning ends with the money at stake, or, if it will come back every day, with the way to accept it."""
+    text = f"{note.level}: {printable(note.english())}"
+    if note.level != "warning":
+        return text
+    if note.standing and showing_flags():
+        return f"{text} [--accept {note.code}]"
+    return f"{text} [{note.amount:,.0f} RUB at stake]" if round(note.amount or 0) else text
 
 
 def _table(frame: pd.DataFrame, result: Report, width: int | None, rule: str) -> Iterator[_Line]:
@@ -103,7 +119,8 @@ def as_html(report: Report) -> str:
     """The title, the warnings, the main tables, and the names of the others."""
     facts = ", ".join(f"{key} {value}" for key, value in report.facts.items())
     parts = [f"<h3>{_html_text(str(report.title))}</h3><p>{_html_text(facts)}</p>"]
-    parts += [f'<p style="color: {RED}">warning: {_html_text(message)}</p>' for message in report.warnings]
+    warnings = (_remark_text(each) for each in by_urgency(report.remarks) if each.level == "warning")
+    parts += [f'<p style="color: {RED}">{_html_text(text)}</p>' for text in warnings]
     shown = [name for name in report.shown or report.tables if len(report[name])]
     parts += [f"<h4>{_html_text(name)}</h4>{_html_table(report[name], report)}" for name in shown]
     parts.append(f"<p>Other tables: {_html_text(', '.join(name for name in report if name not in shown))}</p>")
@@ -117,7 +134,7 @@ def _html_text(text: str) -> str:
 
 def _html_table(frame: pd.DataFrame, report: Report) -> str:
     columns = []
-    for name, column in frame.head(_MAX_HTML_ROWS).items():
+    for name, column in without_run_date(frame.head(_MAX_HTML_ROWS), report).items():
         style = f'style="text-align: {"right" if is_number(column) else "left"}"'
         title = "<br>".join(map(_html_text, filter(None, heading(str(name), report.formats))))
         cells = (f"<td {style}>{_html_text(text)}</td>" for text in cell_texts(column, report.formats))
