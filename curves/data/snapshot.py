@@ -104,11 +104,13 @@ class Snapshot:
     """The policy rates that meetings have set, including one that is announced but not yet in force."""
 
     @classmethod
-    def of(cls, observations: pd.DataFrame, date: dt.date, model: Model) -> "Snapshot":
-        """Take the snapshot of a date from the observations of all dates."""
+    def of(
+        cls, observations: pd.DataFrame, date: dt.date, model: Model, sources: Mapping[str, Calendar] | None = None
+    ) -> "Snapshot":
+        """Take the snapshot of a date from the observations of all dates. `sources` are as in `Calendars`."""
         dates, kind = days(observations["date"]), observations["instrument"]
         _require_quotes(observations[dates == day(date)], observations, date, model)
-        bare = cls.without_quotes(observations, date, model)
+        bare = cls.without_quotes(observations, date, model, sources)
         # An official rate stays in force over the days off that follow it.
         last_business_day = bare.rouble_calendar.preceding(bare.today)
         due = np.where(kind == kinds.OFFICIAL, last_business_day, bare.today)
@@ -120,10 +122,12 @@ class Snapshot:
         return replace(bare, quotes=day_quotes(current, model), observations=rows)
 
     @classmethod
-    def without_quotes(cls, observations: pd.DataFrame, date: dt.date, model: Model) -> "Snapshot":
+    def without_quotes(
+        cls, observations: pd.DataFrame, date: dt.date, model: Model, sources: Mapping[str, Calendar] | None = None
+    ) -> "Snapshot":
         """Take only the calendars, meetings and fixings up to a date. That is enough to check trades."""
         observations = _with_quoted_fixings(observations, day(date), model)
-        calendars = Calendars(model, observations[observations["instrument"] == kinds.WORKING_DAY])
+        calendars = Calendars(model, observations[observations["instrument"] == kinds.WORKING_DAY], sources)
         observations, decisions = with_decisions(observations, day(date), model, calendars)
         kind = observations["instrument"]
         past = (kind == kinds.PAST_RATE) & (days(observations["date"]) <= day(date))

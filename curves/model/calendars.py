@@ -1,6 +1,7 @@
 """A model's calendars, with the user's changes."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 import pandas as pd
 
@@ -14,8 +15,11 @@ from marketdata.calendars import Calendar, joint_calendar, production_calendar, 
 class Calendars:
     """A model's business-day calendars by name. Each is built when it is first needed."""
 
-    def __init__(self, model: Model, changes: pd.DataFrame) -> None:
-        """`changes` holds the user's rows that make a date a working day or a day off."""
+    def __init__(self, model: Model, changes: pd.DataFrame, sources: Mapping[str, Calendar] | None = None) -> None:
+        """`changes` holds the user's rows that make a date a working day or a day off.
+
+        `sources` are calendars as `published` once gave them. They take the place of the installed packages' own.
+        """
         unknown = changes[~changes["curve"].isin(model.calendar)]
         refuse(
             [
@@ -25,7 +29,7 @@ class Calendars:
                 for name, file, row in zip(unknown["curve"], unknown["file"], unknown["row"], strict=True)
             ]
         )
-        self._model = model
+        self._model, self.sources = model, dict(sources or {})
         self._changes: Mapping[object, dict[int, bool]] = {
             name: dict(zip(days(rows["date"]).tolist(), rows["quote"] == 1, strict=True))
             for name, rows in changes.groupby("curve")
@@ -43,13 +47,27 @@ class Calendars:
         """Leave the built calendars out of a pickle: they are large, and quick to build again."""
         return self.__dict__ | {"_built": {}}
 
+    def published(self) -> dict[str, Calendar]:
+        """The model's calendars as QuantLib and `holidays` give them, by their names there, without any changes."""
+        found = {}
+        for name, source in self._model.calendar.items():
+            if key := source.quantlib or source.country:
+                with suppress(InputError):  # A bad calendar is refused where it is needed.
+                    found[key] = self._published(name)
+        return found
+
+    def _published(self, name: str) -> Calendar:
+        source = self._model.calendar[name]
+        if (kept := self.sources.get(source.quantlib or source.country or "")) is not None:
+            return kept
+        if source.quantlib:
+            return quantlib_calendar(source.quantlib)
+        return production_calendar(source.country) if source.country else weekends_only()
+
     def _named(self, name: str) -> Calendar:
         source = self._model.calendar[name]
         try:
-            if source.quantlib:
-                calendar = quantlib_calendar(source.quantlib)
-            else:
-                calendar = production_calendar(source.country) if source.country else weekends_only()
+            calendar = self._published(name)
         except InputError as error:
             context = phrase("model {model}, calendar.{name}: {message}", model=self._model.name, name=name)
             raise InputError([each.within(context) for each in error.problems]) from None

@@ -14,8 +14,8 @@ from kopeck.api.load_market import MarketSource
 from kopeck.api.loading import LoadedBook, book_pages, load_inputs
 from margin.otc.funding import collateral_table, funding_table
 from margin.otc.holdings import old_balance_notes
-from margin.otc.ledger.booking import Booking, record_day
-from margin.otc.ledger.days import add_fx_rates_from_file
+from margin.otc.ledger.booking import Booking, RunInputs, record_day
+from margin.otc.ledger.days import add_fx_rates_from_file, desk_frames
 from margin.otc.ledger.explain import explain_booking
 from margin.otc.ledger.storage import LedgerPath, open_ledger
 from margin.otc.parameters import ParameterSource
@@ -51,6 +51,7 @@ def daily(
     limits: Source | None = None,
     scenarios: Source | None = None,
     lang: Language | None = None,
+    dry_run: bool = False,
 ) -> Result:
     """Book a day's initial margin, variation margin and cash in the ledger, and report the calls.
 
@@ -85,6 +86,9 @@ def daily(
         Stress scenarios, in place of the built-in ones.
     lang : {"en", "ru"}, optional
         The language of the PDF.
+    dry_run : bool
+        Do the whole run, but leave the ledger as it is. The report is marked as not booked, and goes to the subfolder
+        `dry-run` of `out`.
 
     Returns
     -------
@@ -124,7 +128,7 @@ def daily(
     loaded = load_inputs(
         trades, market, params, collateral, date, model, reading, limits=limits, scenarios=scenarios, prepare=prepare
     )
-    return book_day(loaded, ledger, out, restate, lang=lang)
+    return book_day(loaded, ledger, out, restate, lang=lang, dry_run=dry_run)
 
 
 def book_day(
@@ -134,6 +138,7 @@ def book_day(
     restate: bool,
     labels: Sequence[Message] = (),
     lang: Language | None = None,
+    dry_run: bool = False,
 ) -> Result:
     """Do `daily` for a book that is already loaded. `labels` come first among the notes.
 
@@ -141,17 +146,21 @@ def book_day(
     """
     loaded.book.check_inputs()  # A book that cannot be margined must not leave a new ledger file behind.
     with ExitStack() as until_published:
-        with open_ledger(file, writing=True) as ledger:
-            booking = record_day(ledger, loaded.book, restate)
+        with open_ledger(file, writing=True, dry_run=dry_run) as ledger:
+            booking = record_day(ledger, loaded.book, _run_inputs(loaded), restate)
             result = _daily_result(loaded, booking, explain_booking(ledger, booking), file, labels)
             result = replace(result, lang=lang or result.lang)
+            if dry_run:
+                result = _marked_as_not_booked(result)
             if out is None:
                 return result
             stage("Writing the report")
-            drafts = until_published.enter_context(draft_report(result, Path(out)))
+            drafts = until_published.enter_context(draft_report(result, Path(out, "dry-run") if dry_run else Path(out)))
         try:
             written = drafts.publish()
         except InputError as error:
+            if dry_run:
+                raise
             booked = phrase(
                 "{message}. {date} is booked all the same, so running it again only writes its report",
                 date=booking.book.date,
@@ -165,7 +174,22 @@ def book_quietly(loaded: LoadedBook, file: LedgerPath, restate: bool) -> None:
     """Book a day without explaining or reporting it."""
     loaded.book.check_inputs()
     with open_ledger(file, writing=True) as ledger:
-        record_day(ledger, loaded.book, restate)
+        record_day(ledger, loaded.book, _run_inputs(loaded), restate)
+
+
+def _run_inputs(loaded: LoadedBook) -> RunInputs:
+    return RunInputs(desk_frames(limits=loaded.limits, scenarios=loaded.scenarios), loaded.inputs.data.observations)
+
+
+def _marked_as_not_booked(result: Result) -> Result:
+    """Mark a dry run in its title, its facts and its first note."""
+    mark = note("dry-run", "this is a dry run, so nothing is booked; the report says what a real run would do")
+    return replace(
+        result,
+        title="Daily margin report (dry run, not booked)",
+        facts={**result.facts, "dry_run": phrase("not booked")},
+        remarks=[mark, *(each for each in result.remarks if each.code != "new-ledger")],
+    )
 
 
 def _daily_result(

@@ -123,6 +123,7 @@ ARGUMENTS = (
 
     # The ledger.
     Argument("restate", bool, "daily", "Change an earlier day, and redo the later ones."),
+    Argument("dry_run", bool, "daily", "Book nothing; the report goes to the subfolder dry-run."),
     Argument("start", str, "explain", "By default the day before --to.", flag="from", metavar="DATE"),
     Argument("end", str, "explain", "By default the last day.", flag="to", metavar="DATE"),
     Argument("fit", bool, "reconcile", "Fit the parameters to it; --out gets params.toml."),

@@ -11,13 +11,23 @@ from curves.model.model import RUB
 from margin.otc.book import Book
 from margin.otc.holdings import complete
 from margin.otc.ledger.cash import CASH_PARTS
+from margin.otc.ledger.corrections import (
+    account_amounts,
+    changed_fixing_warnings,
+    changed_fixings,
+    describe_fixings,
+    restated_fixings,
+    with_fixings,
+)
 from margin.otc.ledger.days import StoredDay, store_day
 from margin.otc.ledger.matching import TradeMatch
 from margin.otc.ledger.results import DayResults, continuity_warnings, day_results
 from margin.otc.ledger.storage import Ledger
+from marketdata.base.days import day
 from marketdata.base.errors import InputError
 from marketdata.base.messages import Message, counted, format_list, note, phrase, problem, warning
 from marketdata.base.notes import Findings
+from marketdata.observations import KEYS
 
 _CALL_COLUMNS = ["account", "call", "excess", "im", "im_change", "mtm", "due"]
 _DEPEND_ON_DUE = ["requirement", "security_level", "call", "excess"]
@@ -37,7 +47,16 @@ class Booking(NamedTuple):
     """The trades matched with those of `previous`."""
 
 
-def record_day(ledger: Ledger, book: Book, restate: bool) -> Booking:
+class RunInputs(NamedTuple):
+    """What a run was given besides its book."""
+
+    desk: Mapping[str, pd.DataFrame]
+    """The limits and scenarios, as `desk_frames` gives them."""
+    observations: pd.DataFrame
+    """All the market data in the files. Their fixings of later dates matter when later days are restated."""
+
+
+def record_day(ledger: Ledger, book: Book, given: RunInputs, restate: bool) -> Booking:
     """Write a book's day to an open ledger, unless it is already there with the same result.
 
     Changing or inserting a day that has later days needs `restate`. The later days are then worked out again.
@@ -47,7 +66,8 @@ def record_day(ledger: Ledger, book: Book, restate: bool) -> Booking:
     previous = StoredDay.before(ledger, book.date)
     results = day_results(book, previous)
     notes = [*results.notes, *(() if previous is None else continuity_warnings(book, previous))]
-    written = _write(ledger, results, restate)
+    notes += () if previous is None else changed_fixing_warnings(book, previous)
+    written = _write(ledger, results, given, restate)
     tables = {name: table for name, table in results.tables.items() if name != "paid_back"}
     tables["accounts"] = accounts = _with_im_change(tables["accounts"], previous)
     tables |= {"history": ledger.history(book.date), "calls": accounts[_CALL_COLUMNS], **written.tables}
@@ -63,12 +83,20 @@ def _with_im_change(accounts: pd.DataFrame, previous: StoredDay | None) -> pd.Da
     return accounts.drop(columns="due").assign(im_change=accounts["im"] - before, due=accounts["due"])
 
 
-def _write(ledger: Ledger, results: DayResults, restate: bool) -> Findings:
+def _write(ledger: Ledger, results: DayResults, given: RunInputs, restate: bool) -> Findings:
     date, dates = results.book.date, ledger.dates()
     stored, later = StoredDay(ledger, date) if date in dates else None, [each for each in dates if each > date]
-    if stored is not None and _is_unchanged(stored, results):
+    corrections = _corrections(ledger, results.book, given, later) if restate else {}
+    if stored is not None and not corrections and _is_unchanged(stored, results):
         if not (stored.is_schema_1 and results.tables["accounts"]["due"].any()):
             repeat = note("already-booked", "this day was already booked with the same result; nothing is booked again")
+            if given.desk and not _has_desk_tables(stored, given.desk):
+                store_day(ledger, results.book, {**results.tables, **stored.desk_frames, **given.desk})
+                repeat = note(
+                    "already-booked",
+                    "this day was already booked with the same result; the ledger now keeps this run's limits and "
+                    "scenarios for it",
+                )
             return _with_last_restatement(ledger, date, repeat, results.book.market.fx)
         if later and not restate:
             without_due = warning(
@@ -80,9 +108,28 @@ def _write(ledger: Ledger, results: DayResults, restate: bool) -> Findings:
     if later and not restate:
         raise InputError(_restate_needed(date, later, is_booked=stored is not None).at(ledger.name))
     if stored is not None or later:
-        return _restate(ledger, results, later, is_booked=stored is not None)
-    store_day(ledger, results.book, results.tables)
+        return _restate(ledger, results, given, later, corrections)
+    store_day(ledger, results.book, {**results.tables, **given.desk})
     return Findings({}, [] if dates else [note("new-ledger", "a new ledger was started: {file}", file=ledger.name)])
+
+
+def _corrections(ledger: Ledger, book: Book, given: RunInputs, later: list[dt.date]) -> dict[dt.date, pd.DataFrame]:
+    """The `changed_fixings` that a restating run brings to each of the later days that hold other rates."""
+    if not later:
+        return {}
+    observations = pd.concat([book.market.snapshot.observations, given.observations]).drop_duplicates(KEYS)
+    fixings = restated_fixings(observations, StoredDay.before(ledger, later[0]))
+    changes = {
+        date: changed_fixings(ledger.table(date, "market"), day(date), fixings, book.market.model) for date in later
+    }
+    return {date: changed for date, changed in changes.items() if len(changed)}
+
+
+def _has_desk_tables(stored: StoredDay, desk: Mapping[str, pd.DataFrame]) -> bool:
+    kept = stored.desk_frames
+    return all(
+        name in kept and kept[name].to_csv(index=False) == frame.to_csv(index=False) for name, frame in desk.items()
+    )
 
 
 def _with_last_restatement(ledger: Ledger, date: dt.date, repeat: Message, fx: Mapping[str, float]) -> Findings:
@@ -143,13 +190,20 @@ def _have_same_amounts(old: pd.DataFrame, new: pd.DataFrame) -> bool:
     return rows_align() and np.allclose(old[amounts], new[amounts], rtol=1e-12, atol=1e-4, equal_nan=True)
 
 
-def _restate(ledger: Ledger, results: DayResults, later: list[dt.date], is_booked: bool) -> Findings:
+def _restate(
+    ledger: Ledger,
+    results: DayResults,
+    given: RunInputs,
+    later: list[dt.date],
+    corrections: Mapping[dt.date, pd.DataFrame],
+) -> Findings:
     """Store the day and work out the later days again. Report how they differ from what was booked."""
     date = results.book.date
+    is_booked = date in ledger.dates()
     booked = _restatable_figures(ledger, [date, *later] if is_booked else later)
-    booking = store_day(ledger, results.book, results.tables)
+    booking = store_day(ledger, results.book, {**results.tables, **given.desk})
     for each in later:
-        _book_again(StoredDay(ledger, each), date)
+        _book_again(StoredDay(ledger, each), date, corrections.get(each))
     table, notes = _restated_table(booked, _restatable_figures(ledger, [date, *later])), []
     ledger.write_restated(booking, table)
     if is_booked:
@@ -162,13 +216,24 @@ def _restate(ledger: Ledger, results: DayResults, later: list[dt.date], is_booke
                 dates=format_list(later),
             )
         )
+    if corrections:
+        fixings = pd.concat(corrections.values()).drop_duplicates(KEYS)
+        notes.append(
+            note(
+                "fixings-restated",
+                "corrected fixings now also hold on {dates}: {fixings}",
+                dates=format_list(corrections),
+                fixings=describe_fixings(fixings),
+            )
+        )
     return Findings({"restated": table}, notes + _restated_cash_warnings(table, results.book.market.fx))
 
 
-def _book_again(stored: StoredDay, restated: dt.date) -> None:
-    """Work out a day again from its stored inputs, after an earlier day was restated."""
+def _book_again(stored: StoredDay, restated: dt.date, fixings: pd.DataFrame | None) -> None:
+    """Work out a day again from its stored inputs and any corrected `fixings`, after an earlier day was restated."""
     previous, snapshot = stored.preload().previous, stored.snapshot_after_restating(restated)
     try:
+        snapshot = snapshot if fixings is None else with_fixings(snapshot, fixings)
         results = day_results(stored.book(snapshot), previous)
     except InputError as error:
         context = phrase(
@@ -177,7 +242,7 @@ def _book_again(stored: StoredDay, restated: dt.date) -> None:
             date=stored.date,
         )
         raise InputError(each.within(context) for each in error.problems) from None
-    store_day(stored.ledger, results.book, results.tables)
+    store_day(stored.ledger, results.book, {**results.tables, **stored.desk_frames})
 
 
 def _restatable_figures(ledger: Ledger, dates: list[dt.date]) -> pd.Series:
@@ -210,15 +275,11 @@ def _restated_cash_warnings(restated: pd.DataFrame, fx: Mapping[str, float]) -> 
         return []
     net = cash.groupby(["account", "currency"])["difference"].sum().reset_index()
     net = net.sort_values("difference", key=lambda each: -each.abs())
-    amounts = [
-        phrase("{account} {amount:+z,.2f} {currency}", account=account, amount=amount, currency=currency)
-        for account, currency, amount in net.itertuples(index=False)
-    ]
     return [
         warning(
             "restated-cash",
             "over all these days, the restated cash differs from the booked cash by: {amounts}. No call includes "
             "this; the table restated gives each day",
-            amounts=format_list(amounts, 8),
+            amounts=format_list(account_amounts(net), 8),
         ).with_amount((net["difference"].abs() * net["currency"].map(dict(fx))).sum(skipna=False))
     ]

@@ -1,11 +1,13 @@
 """A day in the ledger: how its book is stored, and how its book and its results are read back."""
 
 import datetime as dt
+import json
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from curves.data.snapshot import Snapshot
@@ -14,18 +16,21 @@ from instruments.trades.table import restore_trades
 from margin.otc.book import Book
 from margin.otc.ledger.cash import cash_table, day_start, mark_in_cash
 from margin.otc.ledger.matching import value_trades
-from margin.otc.ledger.storage import EmptyLedgerError, Ledger, LedgerPath, open_ledger
+from margin.otc.ledger.storage import EmptyLedgerError, Ledger, LedgerPath, open_ledger, package_version
 from margin.otc.risk_parameters import RiskParameters
 from marketdata.base.days import date_of, day, days
 from marketdata.base.errors import InputError
 from marketdata.base.messages import Message, format_list, phrase, problem, warning
 from marketdata.base.toml import validate
 from marketdata.base.version import __version__
+from marketdata.calendars import EVERY_DAY, WEEKDAY, Calendar, weekends_only
 from marketdata.kinds import OFFICIAL
 from marketdata.tables.table import Table
 
 FIGURES = ["im", "npv_rub"]
 """The figures of an account that are compared between days, and between versions of Kopeck. Both are in roubles."""
+DESK_TABLES = ("limits", "scenarios")
+"""The desk's own tables that a day keeps, if it was given them. No booked figure depends on them."""
 _FX_LOOKBACK_DAYS = 10
 """A day of schema 1 does not carry earlier FX rates along, so they are looked for on up to this many booked days."""
 _NOTABLE_ROUBLES = 1.0
@@ -54,10 +59,35 @@ def store_day(ledger: Ledger, book: Book, results: Mapping[str, pd.DataFrame]) -
     table, snapshot = book.trades.table, book.market.snapshot
     trades = table.frame[list(table.headers)].assign(row=table.rows)
     inputs = {"trades": trades, "market": snapshot.observations, "collateral": book.collateral}
-    extras: dict[str, Any] = {}
+    calendars = snapshot.calendars.published()
+    extras: dict[str, Any] = {
+        "calendars": {name: ledger.write_blob(_calendar_json(each)) for name, each in calendars.items()},
+        "quantlib": package_version("QuantLib"),
+    }
     return ledger.write(
         book.date, snapshot.model.model_dump(), book.parameters.model_dump(), {**inputs, **results}, extras
     )
+
+
+@lru_cache(maxsize=32)
+def _calendar_json(calendar: Calendar) -> bytes:
+    """A calendar as its exceptions from the week of Monday to Friday."""
+    exceptions = {"days_off": WEEKDAY & ~calendar.working, "working_days": ~WEEKDAY & calendar.working}
+    dates = {name: EVERY_DAY[each].astype("datetime64[D]").astype(str).tolist() for name, each in exceptions.items()}
+    return json.dumps({**dates, "transfers_until": calendar.transfers_until}).encode()
+
+
+@lru_cache(maxsize=32)
+def _calendar_from_json(data: bytes) -> Calendar:
+    stored, changes = json.loads(data), dict[int, bool]()
+    for name, is_working in (("days_off", False), ("working_days", True)):
+        changes |= dict.fromkeys(np.array(stored[name], dtype="datetime64[D]").astype(np.int64).tolist(), is_working)
+    return Calendar(weekends_only().amended(changes).working, stored["transfers_until"])
+
+
+def desk_frames(**tables: Table | None) -> dict[str, pd.DataFrame]:
+    """Those of the `DESK_TABLES` that were given, as a day stores them."""
+    return {name: table.frame.assign(row=table.rows) for name, table in tables.items() if table is not None}
 
 
 class StoredDay:
@@ -130,11 +160,13 @@ class StoredDay:
 
     @cached_property
     def snapshot(self) -> Snapshot:
-        """The market data, under the market model that the day was booked with."""
+        """The market data, under the market model and the calendars that the day was booked with."""
         settings = self.ledger.settings(self.date)
         with self.ledger.parsing(self.date):
             model = model_from_tables(settings.model, self._name)
-        snapshot = Snapshot.of(self.table("market"), self.date, model)
+        digests = settings.extras.get("calendars", {})
+        calendars = {name: _calendar_from_json(self.ledger.blob(digest)) for name, digest in digests.items()}
+        snapshot = Snapshot.of(self.table("market"), self.date, model, calendars)
         return add_booked_fx_rates(snapshot, self.ledger) if self.is_schema_1 else snapshot
 
     def snapshot_after_restating(self, restated: dt.date) -> Snapshot:
@@ -162,6 +194,18 @@ class StoredDay:
     def collateral(self) -> pd.DataFrame:
         """The table `account, currency, amount`."""
         return self.table("collateral")
+
+    @cached_property
+    def desk_frames(self) -> dict[str, pd.DataFrame]:
+        """Those of the `DESK_TABLES` that the day has, as they are stored."""
+        return {name: frame for name in DESK_TABLES if (frame := self.optional_table(name)) is not None}
+
+    def desk_table(self, name: str) -> Table | None:
+        """The day's limits or scenarios, with the row numbers that they had in their file."""
+        if (stored := self.desk_frames.get(name)) is None:
+            return None
+        frame = stored.drop(columns="row")
+        return Table(self._name, frame, stored["row"].to_numpy(), {column: column for column in frame.columns})
 
     @property
     def _name(self) -> str:
@@ -206,8 +250,12 @@ class StoredDay:
 
     @cached_property
     def other_version_figures(self) -> pd.DataFrame | None:
-        """The booked `figures` if another version of Kopeck booked them. This version's own days repeat exactly."""
-        return self.figures if self.is_schema_1 or self.ledger.settings(self.date).version != __version__ else None
+        """The booked `figures` if another version of Kopeck or QuantLib booked them, or their calendars were not kept.
+
+        Every other day repeats exactly.
+        """
+        versions = self.ledger.settings(self.date).version, self.extras.get("quantlib", "")
+        return self.figures if self.is_schema_1 or versions != (__version__, package_version("QuantLib")) else None
 
     def version_warnings(self, repriced: pd.DataFrame) -> list[Message]:
         """Name the accounts whose `repriced` figures differ by a rouble or more from what another version booked."""
@@ -221,7 +269,8 @@ class StoredDay:
         ]
         differs = warning(
             "booked-by-other-version",
-            "{date} was booked by another version of Kopeck, and its inputs now give other figures: {changes}",
+            "{date} was booked with another version of Kopeck, QuantLib or the package holidays, and its inputs now "
+            "give other figures: {changes}",
             date=self.date,
             changes=format_list(changes),
         )

@@ -16,13 +16,13 @@ from curves.calibration.build import build_market
 from curves.data.quotes import Quote
 from curves.data.snapshot import Snapshot
 from curves.market import CalibratedMarket, Calibration, FrozenMap
-from curves.model.model import Model
 from curves.scenarios.ageing import aged_quotes, may_go_stale
 from curves.term_structures.curve import Curve
 from instruments.pricing.pricer import required_curves
 from margin.otc.book import Book
 from margin.otc.holdings import NO_COLLATERAL
 from margin.otc.ledger.booking import Booking
+from margin.otc.ledger.corrections import changed_fixings, with_fixings
 from margin.otc.ledger.days import FIGURES, StoredDay, account_figures
 from margin.otc.ledger.matching import TradeMatch
 from margin.otc.ledger.pnl import BookedChange, Pnl, npv_change_by_factor
@@ -31,10 +31,11 @@ from margin.otc.risk_parameters import RiskParameters
 from marketdata.base.arrays import Mask
 from marketdata.base.days import date_of
 from marketdata.base.errors import InputError
-from marketdata.base.messages import Message, problem, warning
+from marketdata.base.messages import Message, format_list, note, phrase, problem, warning
 from marketdata.base.notes import Findings
 from marketdata.base.progress import stage
 from marketdata.base.version import __version__
+from marketdata.calendars import EVERY_DAY
 from marketdata.kinds import FX_QUOTES, OFFICIAL, RATE_VOLATILITIES, SMILE_QUOTES
 
 PARTS = ("removed_trades", "time", "rates", "fx", "volatility", "parameters", "new_trades")
@@ -98,6 +99,8 @@ class _Step(NamedTuple):
     """Each account's `im` and `npv_rub` after the step."""
     npv_by_factor: Mapping[str, pd.Series] = {}
     """In a step of the market, each risk factor's change in each account's NPV."""
+    pnl_part: str = ""
+    """The part of `pnl` that `npv_by_factor` belongs to, if it is not `part`."""
 
 
 def _explain(change: BookedChange, last: Book, reprice_last: bool) -> Findings:
@@ -106,7 +109,7 @@ def _explain(change: BookedChange, last: Book, reprice_last: bool) -> Findings:
     With `reprice_last`, another version of Kopeck booked that day, and a difference counts as a change of model.
     """
     kept = change.match.unchanged & last.trades.live
-    steps, first_fx, notes = _first_day_steps(change, kept, last.market.model)
+    steps, first_fx, notes = _first_day_steps(change, kept, last.market.snapshot)
     pa.default_memory_pool().release_unused()  # The first day's book took twice the memory that the other steps need.
     if kept.any():
         steps += _last_day_steps(change.first, _only(last, kept))
@@ -122,7 +125,7 @@ def _explain(change: BookedChange, last: Book, reprice_last: bool) -> Findings:
     for step in steps:
         reached = step.figures.reindex(accounts, fill_value=0.0)
         changes[step.part], figures = changes[step.part] + (reached - figures), reached
-        pnl.add_market_step(step.part, step.npv_by_factor)
+        pnl.add_market_step(step.pnl_part or step.part, step.npv_by_factor)
     pnl.add_other_steps({part: each["npv_rub"].to_numpy() for part, each in changes.items()})
     pnl.reclassify(change, first_fx, last)
     table = pd.concat(changes, names=["part", "account"]).swaplevel().reset_index()
@@ -137,10 +140,11 @@ def _only(book: Book, trades: Mask) -> Book:
 
 
 def _first_day_steps(
-    change: BookedChange, kept: Mask, model: Model
+    change: BookedChange, kept: Mask, later: Snapshot
 ) -> tuple[list[_Step], dict[str, float], list[Message]]:
-    """Price the first day as this version does, remove the trades that are not `kept`, and change the market model.
+    """Price the first day as this version does, and remove the trades that are not `kept`.
 
+    Then take the market model, the calendars and the corrected past fixings of the `later` day.
     A step that changes nothing is left out. The first day's FX rates are returned too, if any step priced that day.
     """
     first, staying = change.first, change.match.on_earlier_day(kept)
@@ -154,11 +158,51 @@ def _first_day_steps(
         stage("Explaining the change: removed trades")
         book = book or first.book()
         steps.append(_Step("removed_trades", account_figures(_only(book, staying))))
-    if (snapshot := _with_model(first.snapshot, model)) is not first.snapshot:
-        # If the first day's data cannot serve the later model, the effect of the model falls to the following steps.
-        with suppress(InputError):
+
+    def reached() -> pd.DataFrame:
+        return steps[-1].figures if steps else change.before
+
+    snapshot, new_holidays = _with_model(first.snapshot, later), _calendar_changes(first.snapshot, later)
+    # If the first day's data cannot serve the later model, the effect of these steps falls to the following ones.
+    with suppress(InputError):
+        if snapshot is not first.snapshot:
+            before = reached()
             steps.append(_Step("parameters", account_figures(_only(first.book(snapshot), staying))))
+            moved = bool((reached().sub(before, fill_value=0.0).abs() >= 1).to_numpy().any())
+            notes += [_calendars_message(new_holidays, first.date, moved)] if new_holidays else []
+        changed = changed_fixings(snapshot.observations, snapshot.today, later.observations, later.model)
+        for index, own in changed.groupby("curve"):
+            snapshot = with_fixings(snapshot, own)
+            figures = account_figures(_only(first.book(snapshot), staying))
+            gain = figures["npv_rub"].sub(reached()["npv_rub"], fill_value=0.0)
+            steps.append(_Step("rates", figures, {str(index): gain}, "fixings"))
     return steps, {} if book is None else dict(book.market.fx), notes
+
+
+def _calendar_changes(earlier: Snapshot, later: Snapshot) -> dict[str, list[dt.date]]:
+    """For each published calendar that differs between two days, the dates on which it does."""
+    old, new = earlier.calendars.published(), later.calendars.published()
+    differing = {name: EVERY_DAY[old[name].working != new[name].working] for name in old if name in new}
+    return {name: [date_of(each) for each in dates] for name, dates in differing.items() if len(dates)}
+
+
+def _calendars_message(changes: Mapping[str, list[dt.date]], since: dt.date, moved: bool) -> Message:
+    """A warning if the new calendars have `moved` some figure, and otherwise a note."""
+    found = note(
+        "calendars-changed",
+        "another version of the package holidays or of QuantLib has changed working days since {since}: {changes}. "
+        "The effect is under parameters in explain, and under model in pnl",
+        since=since,
+        changes=format_list(
+            [
+                phrase("{calendar} on {dates}", calendar=name, dates=format_list(dates))
+                for name, dates in changes.items()
+            ],
+            len(changes),
+            "; ",
+        ),
+    )
+    return found.with_level("warning") if moved else found
 
 
 def _last_day_steps(first: StoredDay, last: Book) -> Iterator[_Step]:
@@ -170,7 +214,7 @@ def _last_day_steps(first: StoredDay, last: Book) -> Iterator[_Step]:
     base = last.with_parameters(_complete_parameters(first.parameters, last)) if changed else last
     model, before = last.market.model, None
     for part, market in _market_steps(
-        _with_model(first.snapshot, model), last.market, required_curves(last.trades, model)
+        _with_model(first.snapshot, last.market.snapshot), last.market, required_curves(last.trades, model)
     ):
         stage(f"Explaining the change: {part}")
         book = base.with_market(market).settled()
@@ -180,11 +224,11 @@ def _last_day_steps(first: StoredDay, last: Book) -> Iterator[_Step]:
         yield _Step("parameters", account_figures(last))
 
 
-def _with_model(snapshot: Snapshot, model: Model) -> Snapshot:
-    """A day's market data under a market model. The snapshot itself is returned if it has that model already."""
-    if snapshot.model.model_dump() == model.model_dump():
+def _with_model(snapshot: Snapshot, later: Snapshot) -> Snapshot:
+    """A day's market data under a later day's market model and calendars, or the snapshot itself if it has those."""
+    if snapshot.model.model_dump() == later.model.model_dump() and not _calendar_changes(snapshot, later):
         return snapshot
-    return Snapshot.of(snapshot.observations, date_of(snapshot.today), model)
+    return Snapshot.of(snapshot.observations, date_of(snapshot.today), later.model, later.calendars.sources)
 
 
 def _complete_parameters(earlier: RiskParameters, book: Book) -> RiskParameters:

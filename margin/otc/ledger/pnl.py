@@ -21,7 +21,18 @@ from margin.otc.ledger.days import StoredDay
 from margin.otc.ledger.matching import TradeMatch, is_in
 from marketdata.base.arrays import Floats, Mask
 
-PARTS = ("carry", "flows", "rates", "fx", "volatility", "model", "amended_trades", "removed_trades", "new_trades")
+PARTS = (
+    "carry",
+    "flows",
+    "fixings",
+    "rates",
+    "fx",
+    "volatility",
+    "model",
+    "amended_trades",
+    "removed_trades",
+    "new_trades",
+)
 _PART_OF_STEP = {"time": "carry", "parameters": "model", "removed_trades": "removed_trades", "new_trades": "new_trades"}
 """The steps of the explain that are not split by risk factor, each with its part in `pnl`."""
 _TENTH_OF_A_KOPECK = 0.001

@@ -331,7 +331,7 @@ class Ledger:
         return row[:-1]
 
     def _restated_rows(self, booking: int) -> list[Any]:
-        query = f"SELECT {', '.join(RESTATED_COLUMNS)} FROM restated WHERE booking = ? ORDER BY 1, 2, 3, 4"
+        query = f"SELECT {', '.join(RESTATED_COLUMNS)} FROM restated WHERE booking = ? ORDER BY rowid"
         return self._execute(query, booking).fetchall()
 
     # Statements and checksums
