@@ -52,7 +52,7 @@ class Published:
 
     def verdict(self, book: str, deltas: Mapping[str, Floats]) -> Verdict:
         """The margin for curves, without the liquidity add-on, against deltas times changes."""
-        factors = margined_factors(list(deltas), self.model)
+        factors = margined_factors(self.parameters.with_leaders(list(deltas), self.model), self.model)
         held = np.array([[deltas.get(factor, np.zeros(KEY_TENOR_COUNT)) for factor in factors]])
         margin = curve_risk(
             held, gross_delta(held), CurveModel.of(factors, self.model, self.parameters)

@@ -17,7 +17,7 @@ from marketdata.base.notes import emit_notes
 from marketdata.base.reading import Reading
 from marketdata.base.words import normalize_word
 from marketdata.observations import to_observations
-from marketdata.publishers import bloomberg, foreign_rates, rouble_rates, spfi
+from marketdata.publishers import bloomberg, foreign_rates, risk_rates, rouble_rates, spfi
 from marketdata.publishers.layout import NONPOSITIVE_FX_RATE, Head, Layout
 from marketdata.publishers.named_series import index_headers, is_unnamed_series, read_index_columns
 from marketdata.tables.columns import one_of
@@ -41,7 +41,7 @@ _INSTRUMENT_WORDS = {
     "BF": ("butterfly",),
     "CAPVOL": ("cap volatility", "flat vol", "flat volatility"),
 }
-_FX_RATES = (*kinds.FX_QUOTES, kinds.OFFICIAL)
+_FX_RATES = (*kinds.FX_QUOTES, kinds.OFFICIAL, kinds.RISK_RATE)
 _AT_A_DATE = (*kinds.SMILE_QUOTES, *kinds.RATE_VOLATILITIES, *kinds.GIVEN_POINTS)
 _INSTRUMENTS = {name: _INSTRUMENT_WORDS.get(name, ()) for name in (*kinds.RATE_QUOTES, *_FX_RATES, *_AT_A_DATE)}
 _CURVE = Column("curve", "code", required=True, aliases=("кривая",), choices=INDICES)
@@ -181,6 +181,7 @@ def _check_quotes(table: Table) -> None:
     table.flag(forward_cap, "start", problem("unexpected-start", "a quoted cap runs from spot; leave its start blank"))
     adjusted = ~one_of(instrument, "FUTURE") & (np.abs(table["convexity"]) > 0)
     table.flag(adjusted, "convexity", problem("unexpected-convexity", "only a FUTURE takes a convexity adjustment"))
+    risk_rates.flag_unlikely_rates(table, "quote", one_of(instrument, kinds.RISK_RATE))
     table.flag(fx & (table["quote"] <= 0), "quote", NONPOSITIVE_FX_RATE)
 
 
@@ -290,6 +291,7 @@ def _is_meetings(head: Head) -> bool:
 
 
 LAYOUTS = (
+    risk_rates.LAYOUT,
     Layout(phrase("quotes"), QUOTES.fits, read_quotes),
     Layout(phrase("the exchange's quotes"), spfi.QUOTES.fits, spfi.read_quotes),
     Layout(phrase("the exchange's fixings"), _is_exchange_fixings, spfi.read_fixings),

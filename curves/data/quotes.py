@@ -17,7 +17,7 @@ from marketdata.observations import conflicts_of
 
 SWAPS = ("OIS", "IRS", "XCCY", "BASIS")
 PAIR_QUOTES = ("FXSWAP", "XCCY", "BASIS")
-NOT_QUOTES = (kinds.PAST_RATE, kinds.INDEX_LEVEL, kinds.WORKING_DAY, kinds.MEETING, kinds.FORWARD)
+NOT_QUOTES = (kinds.PAST_RATE, kinds.INDEX_LEVEL, kinds.WORKING_DAY, kinds.MEETING, kinds.FORWARD, kinds.RISK_RATE)
 PIP = 1e-4
 """One pip, in a pair's second currency."""
 _INDEX_INSTRUMENTS = ("OIS", "IRS", "DEPO", "FUTURE")

@@ -26,6 +26,7 @@ from margin.otc.holdings import load_collateral
 from margin.otc.parameters import ParameterSource, load_parameters
 from margin.otc.planning.limits import read_limits
 from margin.otc.planning.scenarios import read_scenarios
+from margin.otc.published_rates import with_published_rates
 from margin.otc.variation import settled_note
 from marketdata.base.days import date_of
 from marketdata.base.errors import InputError, gathering, refuse
@@ -112,6 +113,8 @@ def load_inputs(
         portfolio = read_portfolio(trades, snapshot, reading, par=par)
     with gathering(problems):
         parameters, notes = load_parameters(params)
+        parameters, rate_notes = with_published_rates(parameters, inputs.date, inputs.data.observations)
+        notes += rate_notes
     with gathering(problems):
         desk = _read_desk_tables(collateral, limits, scenarios, snapshot, reading)
     refuse(problems)
@@ -196,5 +199,5 @@ def book_pages(loaded: LoadedBook, result: Report) -> Iterator[PagePart]:
         [(table.name, phrase("trades"), table.form, len(table), pd.NaT, pd.NaT)], columns=FILE_COLUMNS
     )
     files = pd.concat([trades.astype(market_files.dtypes), market_files], ignore_index=True)
-    parameter_tables = book.parameters.tables(book.positions.factors, book.market.model)
+    parameter_tables = book.parameters.tables(book.positions.factors, book.market.model, book.market.fx)
     return margin_pages(result, market_exhibits(book.market, files), *parameter_tables)

@@ -195,8 +195,9 @@ class _FxAttribution:
         return _Figures(share, saved)
 
     def _margin(self, loss: Floats, bumped: Floats) -> Floats:
-        delta = bumped / (self.positions.market.fx[self.currency] * DELTA_SHOCK)
-        return loss * (1 + liquidity_ratio(delta, self.parameters.liquidity, self.parameters.horizon))
+        rate = self.positions.market.fx[self.currency]
+        delta = bumped / (rate * DELTA_SHOCK)
+        return loss * (1 + liquidity_ratio(delta, self.parameters.limit(rate), self.parameters.horizon))
 
 
 def _steepest(positions: FxPositions) -> Floats:

@@ -37,6 +37,8 @@ class CurveModel:
     """f · σ of the floor for the error of the curve's model (clause 2.3.1.3.3)."""
     limits: Floats
     """Factors by components: the liquidity limit L, in roubles."""
+    placeholder_limits: Mask
+    """Whether each factor's limits are made up."""
     horizons: Floats
     """The horizon of the liquidity add-on, in days."""
 
@@ -48,11 +50,11 @@ class CurveModel:
 
     @classmethod
     def of(cls, factors: tuple[str, ...], model: Model, parameters: RiskParameters) -> "CurveModel":
-        """Lay out the parameters. An overnight curve's scenarios move its currency's curves, unless `outright`."""
+        """Lay out the parameters. A curve is moved by its own scenarios and by those of its leaders."""
         return _curve_model(
             factors,
             tables=tuple(parameters.of_curve(factor, model) for factor in factors),
-            leaders=tuple(parameters.leader(factor, model) for factor in factors),
+            leaders=tuple(parameters.leaders(factor, model) for factor in factors),
             are_rates=tuple(factor in model.curve for factor in factors),
             horizon=parameters.horizon,
         )
@@ -63,13 +65,13 @@ def _curve_model(
     factors: tuple[str, ...],
     *,
     tables: tuple[CurveParameters, ...],
-    leaders: tuple[str, ...],
+    leaders: tuple[tuple[str, ...], ...],
     are_rates: tuple[bool, ...],
     horizon: Horizons,
 ) -> CurveModel:
     """The result is cached, because a what-if or a search for hedges asks for the same one again and again."""
     count, is_rate = len(factors), np.array(are_rates, dtype=bool)
-    netting = [[row in (column, leader) for column, leader in zip(factors, leaders, strict=True)] for row in factors]
+    netting = [[row in (column, *own) for column, own in zip(factors, leaders, strict=True)] for row in factors]
     scenarios = [[p.f * getattr(p.sigma, c) * np.array(getattr(p, c)) for c in COMPONENTS] for p in tables]
     return CurveModel(
         factors=factors,
@@ -79,6 +81,7 @@ def _curve_model(
         error_stb=np.array([p.f * p.sigma.error_stb for p in tables]),
         error_model=np.array([p.f * p.sigma.error_model for p in tables]),
         limits=np.reshape([[getattr(p.liquidity, c) for c in COMPONENTS] for p in tables], (count, len(COMPONENTS))),
+        placeholder_limits=np.array(["liquidity" in p.placeholders for p in tables], dtype=bool),
         horizons=np.where(is_rate, horizon.ir, horizon.vol or np.nan),
     )
 

@@ -51,6 +51,12 @@ class InitialMargin(Margin):
         return np.asarray(self.curves.liquidity.sum(axis=1) + self.fx_liquidity.sum(axis=1))
 
     @property
+    def placeholder_addon(self) -> Floats:
+        """The add-ons of the curves and currencies whose limits are marked as placeholders."""
+        made_up = np.array(["liquidity" in self.parameters.fx[each].placeholders for each in self.fx], dtype=bool)
+        return np.asarray(self.curves.liquidity @ self.model.placeholder_limits + self.fx_liquidity @ made_up)
+
+    @property
     def market_risk(self) -> Floats:
         """The sum of interest rate, volatility and currency risk (clause 2.3.1)."""
         return np.asarray(self.curves.market_risk.sum(axis=1) + self.fx_loss.sum(axis=1))
@@ -88,9 +94,9 @@ def initial_margin(
     model = CurveModel.of(exposure.factors, market.model, parameters)
     loss, shock, ratio = np.zeros((3, len(exposure.gross), len(exposure.fx)))
     for at, (currency, revaluation) in enumerate(exposure.fx.items()):
-        own = parameters.fx[currency]
+        own, rate = parameters.fx[currency], market.fx[currency]
         loss[:, at], shock[:, at] = revaluation.worst(refine)
-        ratio[:, at] = liquidity_ratio(revaluation.delta(market.fx[currency]), own.liquidity, own.horizon)
+        ratio[:, at] = liquidity_ratio(revaluation.delta(rate), own.limit(rate), own.horizon)
     return InitialMargin(
         parameters=parameters,
         model=model,

@@ -10,12 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from margin.otc.risk_parameters import DEFAULT_FILE, DEFAULT_NAME, DICT_NAME, EDITED, RiskParameters
+from margin.otc.risk_parameters import (
+    DEFAULT_FILE,
+    DEFAULT_NAME,
+    DICT_NAME,
+    EDITED,
+    PREVIOUS_DEFAULT_FILE,
+    RiskParameters,
+)
 from marketdata.base.errors import InputError
 from marketdata.base.messages import Message, problem, suggest, warning
 from marketdata.base.reading import path_text
 from marketdata.base.toml import read_toml, validate
 
+_NOT_IN_FILES = {"file", "published"}
+_FX_LIMITS = {"liquidity", "liquidity_rub"}
 _HEADING = "Risk parameters for Kopeck. docs/parameters.md describes the keys."
 
 
@@ -25,10 +34,13 @@ class Parameters:
     The object never changes: `with_values` returns a new one. A key is named as in a parameter file, with dots between
     its tables, such as "fx.USD.rate" or "curve.RUONIA.sigma.shift".
 
+    The default set shows NCC's latest FX risk rates. A calculation takes those of its valuation date, except for a rate
+    that you change. A saved file or a dict has fixed rates.
+
     Parameters
     ----------
     source : path, dict or Parameters, optional
-        A parameter file, or a dict with all of its keys. By default, Kopeck's default set, which is not NCC's.
+        A parameter file, or a dict with all of its keys. By default, Kopeck's default set.
 
     Examples
     --------
@@ -63,9 +75,25 @@ class Parameters:
         """
         return cls(path)
 
+    @classmethod
+    def previous_defaults(cls) -> "Parameters":
+        """Load the default set of the releases before NCC's published FX risk rates, to repeat their margins.
+
+        Returns
+        -------
+        Parameters
+            Their FX risk rates are about a third of NCC's.
+
+        Examples
+        --------
+        >>> kopeck.Parameters.previous_defaults()["fx.USD.rate"]
+        5.2575
+        """
+        return cls(PREVIOUS_DEFAULT_FILE)
+
     def __getitem__(self, key: str) -> Any:
         """One value, or a copy of a table as a dict."""
-        found, path = _plain(self._values.model_dump(exclude={"file"})), key.split(".")
+        found, path = _plain(self._values.model_dump(exclude=_NOT_IN_FILES)), key.split(".")
         for depth, name in enumerate(path):
             if not isinstance(found, dict) or name not in found:
                 table, known = ".".join(path[:depth]), found if isinstance(found, dict) else {}
@@ -108,7 +136,8 @@ class Parameters:
         changes : dict
             Values by their dotted keys, or nested dicts. None removes a key or a table. Risk rates are in percent,
             sigmas in basis points a day, and horizons in days. A curve's liquidity limits are in roubles, and a
-            currency's in its own units. A placeholder that is replaced in full is no longer marked as one.
+            currency's in its own units or, as `liquidity_rub`, in roubles.
+            A placeholder that is replaced in full is no longer marked as one.
 
         Returns
         -------
@@ -125,7 +154,13 @@ class Parameters:
             raise InputError(
                 problem("bad-parameter-changes", "give the changes as a dict, such as {{'fx.USD.rate': 15}}")
             )
-        tables, name = _merge(self.to_dict(), _nest(_plain(changes))), self._values.file.removesuffix(EDITED) + EDITED
+        nested, name = _nest(_plain(changes)), self._values.file.removesuffix(EDITED) + EDITED
+        tables, changed = _merge(self.to_dict(), nested), _flatten(nested).keys()
+        tables["published"] = {
+            currency: {}
+            for currency in self._values.published
+            if not changed & {"fx", f"fx.{currency}", f"fx.{currency}.rate"}
+        }
         edited = object.__new__(Parameters)
         edited._values = validate(RiskParameters, tables | {"file": name}, "")
         return edited
@@ -170,18 +205,23 @@ ParameterSource = str | os.PathLike[str] | Mapping[str, Any] | Parameters | None
 
 
 def load_parameters(source: ParameterSource) -> tuple[RiskParameters, list[Message]]:
-    """Read and check risk parameters. Without a source they are the default set, and a warning says so."""
+    """Read and check risk parameters. Without a source they are the default set, and a warning says so.
+
+    The default set has NCC's latest FX risk rates, until `with_published_rates` sets those of a date.
+    """
     if source is None:
         notice = warning(
             "default-parameters",
-            "no {arg.params} given: the default parameters are used. They are estimates from public data and "
-            "placeholders, and are not NCC's",
+            "no {arg.params} given: the defaults are used. Only their FX risk rates are NCC's; the rest are estimates "
+            "and placeholders",
         ).as_standing()
-        return validate(RiskParameters, read_toml(DEFAULT_FILE) | {"file": DEFAULT_NAME}, DEFAULT_FILE.name), [notice]
+        tables = read_toml(DEFAULT_FILE)
+        tables |= {"file": DEFAULT_NAME, "published": {currency: {} for currency in tables["fx"]}}
+        return validate(RiskParameters, tables, DEFAULT_FILE.name), [notice]
     if isinstance(source, Parameters):
         notice = warning(
             "default-parameters",
-            "the parameters come from the default set, which is estimated from public data and is not NCC's",
+            "the parameters come from the default set, of which only the FX risk rates are NCC's",
         ).as_standing()
         return source._values, [notice] if source._values.file.removesuffix(EDITED) == DEFAULT_NAME else []
     if isinstance(source, Mapping):
@@ -193,7 +233,7 @@ def load_parameters(source: ParameterSource) -> tuple[RiskParameters, list[Messa
                     "to change some of the defaults, give kopeck.Parameters().with_values(changes)",
                 )
             )
-        return validate(RiskParameters, _plain(source) | {"file": DICT_NAME}, "params"), []
+        return validate(RiskParameters, _plain(source) | {"file": DICT_NAME, "published": {}}, "params"), []
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             problem(
@@ -202,7 +242,8 @@ def load_parameters(source: ParameterSource) -> tuple[RiskParameters, list[Messa
                 kind=type(source).__name__,
             )
         )
-    return validate(RiskParameters, read_toml(Path(source)) | {"file": path_text(source)}, path_text(source)), []
+    tables = read_toml(Path(source)) | {"file": path_text(source), "published": {}}
+    return validate(RiskParameters, tables, path_text(source)), []
 
 
 def _plain(value: Any) -> Any:
@@ -237,16 +278,20 @@ def _flatten(table: dict[str, Any]) -> dict[str, Any]:
 
 def _merge(table: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """Lay changes over a table, and keep its `placeholders` and `source` true."""
-    merged = dict(table)
+    # A currency's limit in units takes the place of one in roubles, and the other way round.
+    new_limit = "horizon" in table and bool(_FX_LIMITS & changes.keys())
+    merged = {key: value for key, value in table.items() if not (new_limit and key in _FX_LIMITS)}
     for key, value in changes.items():
         if isinstance(value, dict):
             merged[key] = _merge(old if isinstance(old := table.get(key), dict) else {}, value)
         elif value is None and key in table:
-            del merged[key]
+            merged.pop(key, None)
         else:
             merged[key] = value
 
     def is_replaced(key: str) -> bool:
+        if new_limit and key == "liquidity":
+            return True
         old, new = table.get(key), changes.get(key)
         return key in changes and not (isinstance(old, dict) and isinstance(new, dict) and old.keys() - new.keys())
 
@@ -259,7 +304,7 @@ def _merge(table: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
 
 
 def _tables(parameters: RiskParameters) -> dict[str, Any]:
-    return {"format": parameters.format} | parameters.model_dump(exclude={"file"}, exclude_defaults=True)
+    return {"format": parameters.format} | parameters.model_dump(exclude=_NOT_IN_FILES, exclude_defaults=True)
 
 
 def parameter_text(parameters: RiskParameters, heading: str) -> str:

@@ -213,7 +213,7 @@ class Positions:
     @cached_property
     def factors(self) -> tuple[str, ...]:
         """The curves and volatility curves that are margined."""
-        return margined_factors(self.risk.factors, self.market.model)
+        return margined_factors(self.parameters.with_leaders(self.risk.factors, self.market.model), self.market.model)
 
     @property
     def foreign_pools(self) -> list[str]:

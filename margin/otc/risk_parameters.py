@@ -1,22 +1,26 @@
 """The risk parameters of clause 5.1: their keys and checks, and which table serves which factor."""
 
-from collections.abc import Iterable, Sequence
+import datetime as dt
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import pandas as pd
-from pydantic import AfterValidator, ConfigDict, Field
+from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
 from curves.model.model import Model
 from curves.term_structures.curve import KEY_TENORS
 from marketdata.base.errors import InputError, refuse
-from marketdata.base.messages import Message, Phrase, format_list, phrase, problem, warning
+from marketdata.base.messages import Message, Phrase, format_list, note, phrase, problem, warning
 from marketdata.base.toml import Settings
 
 COMPONENTS = ("shift", "twist", "butterfly")
 RATE_VOLATILITY = "NVOL"
 """The table that serves every `NVOL:INDEX` factor without one of its own."""
 DEFAULT_FILE = Path(__file__).with_name("default_parameters.toml")
+PREVIOUS_DEFAULT_FILE = DEFAULT_FILE.with_name("previous_default_parameters.toml")
+PLACEHOLDER_FX_LIMIT = 8e9
+"""A currency's liquidity limit where none is known, in roubles. It is about 100 million dollars."""
 DEFAULT_NAME, DICT_NAME, EDITED = "the default set", "a dict", ", edited"
 """What `RiskParameters.file` holds for parameters without a file, and its ending after an edit."""
 
@@ -90,6 +94,8 @@ class CurveParameters(Provenance):
     butterfly: Shape
     outright: Annotated[bool, Field(strict=True)] = False
     """The table describes the curve's own moves, not its spread, so its overnight curve's scenarios leave it alone."""
+    spread_to: str | None = None
+    """The curve whose scenarios move this one, in place of its overnight curve's. The table describes the spread."""
 
 
 class CurrencyParameters(Provenance):
@@ -97,7 +103,35 @@ class CurrencyParameters(Provenance):
 
     rate: Annotated[Size, Field(lt=100), AfterValidator(_check_percent)]
     horizon: Positive
-    liquidity: Limit
+    liquidity: Limit | None = None
+    """L of clause 2.3.2, in units of the currency."""
+    liquidity_rub: Limit | None = None
+    """L in roubles, in place of `liquidity`."""
+
+    @model_validator(mode="after")
+    def _check_limit(self) -> Self:
+        if (self.liquidity is None) == (self.liquidity_rub is None):
+            raise InputError(
+                problem("bad-fx-limit", "give either liquidity, in units of the currency, or liquidity_rub, in roubles")
+            )
+        return self
+
+    def limit(self, rate: float) -> float:
+        """L in units of the currency. `rate` is its price in roubles."""
+        return self.liquidity or (self.liquidity_rub or 0) / rate
+
+
+class RateOrigin(Settings):
+    """Where a currency's published risk rate was found. It is blank until the valuation date is known."""
+
+    date: str = ""
+    """The ISO date on which NCC set the rate, or that of its table."""
+    in_table: bool = False
+    """Whether the rate is from NCC's table among the market files."""
+    follows: str = ""
+    """The currency whose rate this one is assumed to have."""
+    known_until: str = ""
+    """The last month of the shipped history, if the valuation date is later."""
 
 
 class Horizons(Settings):
@@ -147,6 +181,29 @@ class RiskParameters(Provenance):
     curve: dict[str, CurveParameters] = Field(default_factory=dict)
     file: str = ""
     """Where they were read from."""
+    published: dict[str, RateOrigin] = Field(default_factory=dict)
+    """The currencies whose rates are NCC's for the valuation date. A ledger stores this, but a file does not."""
+
+    @model_validator(mode="after")
+    def _check_spreads(self) -> Self:
+        for name, table in self.curve.items():
+            leader = self.curve.get(table.spread_to or "")
+            if table.spread_to is not None and (table.outright or leader is None or leader.spread_to is not None):
+                raise InputError(
+                    problem(
+                        "bad-spread-to",
+                        "{curve} cannot be a spread to {leader}; name a curve that has a table without spread_to, "
+                        "and leave out outright",
+                        curve=name,
+                        leader=table.spread_to,
+                    )
+                )
+        return self
+
+    @property
+    def has_placeholder_limits(self) -> bool:
+        """Whether any liquidity limit is made up."""
+        return any("liquidity" in table.placeholders for table in (*self.curve.values(), *self.fx.values()))
 
     @property
     def label(self) -> str | Phrase:
@@ -167,14 +224,32 @@ class RiskParameters(Provenance):
         return self.curve[self.table_for(factor, model) or factor]
 
     def leader(self, factor: str, model: Model) -> str:
-        """The overnight curve whose scenarios move a curve too (clause 2.3.1.3.1); the factor itself if none does."""
+        """The curve whose scenarios move a curve too (clause 2.3.1.3.1), or the factor itself if none does.
+
+        That is its currency's overnight curve, unless its table says `outright` or `spread_to`.
+        """
         table = self.table_for(factor, model)
         if factor not in model.curve or (table is not None and self.curve[table].outright):
             return factor
-        return model.overnight_curve(factor)
+        return (table and self.curve[table].spread_to) or model.overnight_curve(factor)
 
-    def tables(self, factors: Iterable[str], model: Model) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Two tables for a report: these factors' parameters without their shapes, and those of the currencies."""
+    def leaders(self, factor: str, model: Model) -> tuple[str, str]:
+        """A factor's leader, and the leader of that one."""
+        leader = self.leader(factor, model)
+        return leader, self.leader(leader, model)
+
+    def with_leaders(self, factors: Sequence[str], model: Model) -> list[str]:
+        """These factors, and the curves that their tables name in `spread_to`."""
+        tables = (self.curve.get(self.table_for(factor, model) or "") for factor in factors)
+        return list(dict.fromkeys([*factors, *(table.spread_to for table in tables if table and table.spread_to)]))
+
+    def tables(
+        self, factors: Iterable[str], model: Model, fx: Mapping[str, float]
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Two tables for a report: these factors' parameters without their shapes, and those of the currencies.
+
+        `fx` gives the currencies' prices in roubles.
+        """
         curves = [
             {"factor": name, "f": each.f}
             | {f"sigma_{key}": value for key, value in each.sigma}
@@ -187,7 +262,7 @@ class RiskParameters(Provenance):
                 "currency": name,
                 "risk_rate": each.rate,
                 "horizon": each.horizon,
-                "limit": each.liquidity,
+                "limit": each.limit(fx.get(name, float("nan"))),
                 "placeholders": ", ".join(each.placeholders),
             }
             for name, each in self.fx.items()
@@ -199,6 +274,8 @@ class RiskParameters(Provenance):
 
         `factors` are those that the book depends on. Each curve needs a table for its overnight curve too.
         """
+        own, factors = factors, self.with_leaders(factors, model)
+        refuse([_unknown_leader(name, model).at(self.file) for name in factors[len(own) :] if name not in model.curve])
         overnight = [model.overnight_curve(factor) for factor in factors if factor in model.curve]
         taken = {factor: self.table_for(factor, model) for factor in (*overnight, *factors)}
         missing = [f"[curve.{_key(factor.partition(':')[0])}]" for factor, table in taken.items() if table is None]
@@ -213,7 +290,47 @@ class RiskParameters(Provenance):
         borrowed = {factor: str(table) for factor, table in taken.items() if table not in (factor, RATE_VOLATILITY)}
         notes = [each.as_standing() for each in (*_fallback_notes(borrowed), *_placeholder_notes(tables))]
         # The default set has one warning, `default-parameters`. These are only its details.
-        return [each.with_level("note") for each in notes] if self.file == DEFAULT_NAME else notes
+        notes = [each.with_level("note") for each in notes] if self.file == DEFAULT_NAME else notes
+        return notes + self._published_notes(currencies)
+
+    def _published_notes(self, currencies: Sequence[str]) -> list[Message]:
+        origins = {name: self.published[name] for name in currencies if name in self.published}
+        rates = [_describe_rate(name, self.fx[name].rate, each) for name, each in origins.items() if each.date]
+        if not rates:
+            return []
+        message = note(
+            "published-fx-rates", "the FX risk rates are NCC's for its FX market: {rates}", rates=format_list(rates)
+        )
+        if month := max(origin.known_until for origin in origins.values()):
+            later = phrase("{message}; for changes after {month}, add NCC's table to {arg.market}", month=month)
+            message = message.within(later)
+        return [message.as_standing()]
+
+
+def _describe_rate(currency: str, rate: float, origin: RateOrigin) -> Phrase:
+    fields = {"currency": currency, "rate": rate}
+    if origin.follows:
+        return phrase(
+            "{currency} {rate:g}% (assumed as {other} of {date})",
+            other=origin.follows,
+            date=dt.date.fromisoformat(origin.date),
+            **fields,
+        )
+    if origin.in_table:
+        return phrase(
+            "{currency} {rate:g}% (in its table of {date})", date=dt.date.fromisoformat(origin.date), **fields
+        )
+    return phrase("{currency} {rate:g}% (set on {date})", date=dt.date.fromisoformat(origin.date), **fields)
+
+
+def _unknown_leader(name: str, model: Model) -> Message:
+    return problem(
+        "bad-spread-to",
+        "a curve of the book is a spread to {leader}, which the model {model} lacks; add that curve to the model, or "
+        "give parameters without that spread_to",
+        leader=name,
+        model=model.name,
+    )
 
 
 def _key(name: str) -> str:

@@ -13,11 +13,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from curves.history import FactorSeries
 from curves.term_structures.curve import KEY_TENORS
 from instruments.pricing.scenarios import BASIS_POINT
 from margin.otc.history.histories import KEY_YEARS, DailyChanges, History, ewma_variance, horizon_sums
 from margin.otc.risk_parameters import (
     COMPONENTS,
+    PLACEHOLDER_FX_LIMIT,
     CurrencyParameters,
     CurveParameters,
     Horizons,
@@ -38,7 +40,7 @@ _POSITION = np.linspace(-1, 1, len(KEY_TENORS))
 # A principal component has no sign of its own: the shift rises, the twist steepens, the butterfly lifts the wings.
 _ORIENTATION = np.array([np.ones(len(KEY_TENORS)), _POSITION, _POSITION**2 - np.mean(_POSITION**2)])
 PLACEHOLDER_LIMIT = 100_000_000.0
-"""The liquidity limit where none is given: roubles of scenario result for a curve, and units for a currency."""
+"""A curve's liquidity limit where none is given, in roubles of scenario result."""
 _PLACEHOLDER_K = 0.5
 _NO_MOVE_BP = 1e-4
 _MIN_RISK_RATE = 0.5
@@ -304,7 +306,9 @@ def estimate_parameters(
     base = base or RiskParameters(k=_PLACEHOLDER_K, placeholders=("k",), horizon=horizons)
     curves = {name: _curve(each, samples[name], base.curve.get(name), liquidity) for name, each in estimates.items()}
     currencies = {
-        name: _currency(each, base.fx.get(name), settings) for name, each in samples.items() if name not in estimates
+        name: _currency(each, base.fx.get(name), settings, history.series[name])
+        for name, each in samples.items()
+        if name not in estimates
     }
     parameters = base.model_copy(update={"curve": base.curve | curves, "fx": base.fx | currencies, "horizon": horizons})
 
@@ -393,11 +397,16 @@ def _curve(
     )
 
 
-def _currency(sample: Sample, old: CurrencyParameters | None, settings: HistorySettings) -> CurrencyParameters:
+def _currency(
+    sample: Sample, old: CurrencyParameters | None, settings: HistorySettings, logs: FactorSeries
+) -> CurrencyParameters:
+    """`logs` is the history of the log rate. A placeholder limit is the same rouble amount for every currency."""
+    units = float(f"{PLACEHOLDER_FX_LIMIT / np.exp(logs.on(logs.dates[-1:]).item()):.3g}")
     return CurrencyParameters(
         rate=round(max(estimate_risk_rate(sample.changes, settings), _MIN_RISK_RATE), 4),
         horizon=float(settings.horizon),
-        liquidity=old.liquidity if old else PLACEHOLDER_LIMIT,
+        liquidity=old.liquidity if old else units,
+        liquidity_rub=old.liquidity_rub if old else None,
         source=sample.source,
         placeholders=("liquidity",) if old is None or "liquidity" in old.placeholders else (),
     )
@@ -429,7 +438,7 @@ def _notes(
                 factors=format_list(constant),
             )
         )
-    if any("liquidity" in each.placeholders for each in (*parameters.curve.values(), *parameters.fx.values())):
+    if parameters.has_placeholder_limits:
         notes.append(
             warning(
                 "liquidity-not-estimated",

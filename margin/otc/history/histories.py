@@ -38,7 +38,7 @@ _MIN_QUOTED_SHARE = 0.5
 """A tenor must be quoted on this share of the days. With fewer, its history is too thin to show its tail."""
 _CHUNK_DAYS = 1000
 """The variance is summed in chunks of this many days, so that 1 / decay ** days still fits a float."""
-NOT_HISTORY = (kinds.PAST_RATE, kinds.INDEX_LEVEL, kinds.WORKING_DAY, kinds.MEETING, kinds.FORWARD)
+NOT_HISTORY = (kinds.PAST_RATE, kinds.INDEX_LEVEL, kinds.WORKING_DAY, kinds.MEETING, kinds.FORWARD, kinds.RISK_RATE)
 
 
 class DailyChanges(NamedTuple):
