@@ -48,7 +48,7 @@ _CURVE = Column("curve", "code", required=True, aliases=("кривая",), choic
 _TENOR_WORDS = ("срок", "тенор", "term")
 _LONGEST_WAIT_DAYS = 31
 _STRIKE = re.compile(r"([-−]?\d+(?:[.,]\d+)?)\s*%?")
-_MEETING_STATUS = {"scheduled": ("held", "плановое"), "cancelled": ("canceled", "отменено")}
+_MEETING_STATUS = {"scheduled": ("held", "planned", "confirmed", "плановое"), "cancelled": ("canceled", "отменено")}
 
 QUOTES = Schema(
     "quotes",
@@ -128,18 +128,19 @@ def _tenors(rows: pd.DataFrame) -> np.ndarray:
 def _with_strikes(table: Table, tenors: np.ndarray) -> np.ndarray:
     """Add to each tenor its quote's strike in percent. A strike that is blank or `ATM` is at the money."""
     texts, takes_strike = table["strike"], one_of(table["instrument"], *kinds.RATE_VOLATILITIES)
-    for text in map(str, texts.categories):
-        if not text:
-            continue
-        given = one_of(texts, text)
-        misplaced = problem("unexpected-strike", "only NVOL and CAPVOL take a strike")
-        table.flag(given & ~takes_strike & (text.upper() != "ATM"), "strike", misplaced)
+    for text in (str(each) for each in texts.categories if str(each).upper() not in ("", "ATM")):
+        given = one_of(texts, text) & takes_strike
         if number := _STRIKE.fullmatch(text):
             strike = float(number[1].replace(",", ".").replace("−", "-"))
             tenors[given] = [kinds.struck_tenor(tenor, strike) for tenor in tenors[given]]
-        elif text.upper() != "ATM":
+        else:
             unclear = problem("bad-strike", "{value!r} is not a strike; give a rate in percent, or ATM", value=text)
             table.flag(given, "strike", unclear)
+    if len(unused := np.flatnonzero(~takes_strike & ~one_of(texts, "", "ATM"))):
+        misplaced = warning(
+            "unused-strike", "only NVOL and CAPVOL take a strike, so those of other quotes are not used"
+        )
+        emit_notes([misplaced.at(table.name, int(table.rows[unused[0]]), "strike")])
     table.raise_problems()
     return tenors
 

@@ -26,7 +26,8 @@ class Meeting(NamedTuple):
 class Decision(NamedTuple):
     """The policy rate in percent that a meeting has set. `conflict` is the problem to raise if the files disagree."""
 
-    index: str
+    policy_rate: str
+    """The index, such as `KEYRATE`."""
     meeting: Meeting
     rate: float
     conflict: Message | None = None

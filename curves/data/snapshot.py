@@ -316,7 +316,7 @@ def known_meetings(snapshot: Snapshot, currency: str) -> list[Meeting]:
 
 def announced_decisions(snapshot: Snapshot, index: str) -> dict[int, Decision]:
     """Return the decisions on a policy rate that are known today, by the day on which each takes effect."""
-    known = (each for each in snapshot.decisions if each.index == index and each.meeting.date <= snapshot.today)
+    known = (each for each in snapshot.decisions if each.policy_rate == index and each.meeting.date <= snapshot.today)
     return {each.meeting.effective: each for each in known}
 
 

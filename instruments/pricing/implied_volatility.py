@@ -51,6 +51,7 @@ def _flat_volatilities(valuation: Valuation, block: Block, style: Coupons, accru
     weight = np.abs(members.data) * valuation.market.curve(style.discount).discount(block.pay)[members.col]
     leg, period, count = members.row, members.col, block.members.shape[0]
     gain, scale = weight * gain[period], weight * (years * root_years)[period]
-    target, highest = np.bincount(leg, time_value(gain, scale * volatility[period]), count), np.zeros(count)
+    target = np.bincount(leg, time_value(gain, scale * volatility[period]), count).astype(float)
+    highest = np.zeros(count)
     np.maximum.at(highest, leg, volatility[period] * (scale > 0))
     return np.where(np.bincount(leg, scale, count) > 0, flat_volatility(leg, gain, scale, target, highest), np.nan)

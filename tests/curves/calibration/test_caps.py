@@ -118,8 +118,12 @@ def test_margin_stress_the_forecast_and_the_ledger_use_the_stripped_surface(tmp_
         if not more:
             again = kopeck.load_book(ledger=ledger).margin().accounts
             assert again["im"][0] == pytest.approx(margin.accounts["im"][0], abs=1e-6)
-    parts = kopeck.explain(ledger=ledger).pnl
-    assert parts["volatility"][0] == pytest.approx(5 * price["vega"], rel=0.05)
+    parts = kopeck.explain(ledger=ledger).pnl.set_index("part")["amount"]
+    assert parts["volatility"] == pytest.approx(5 * price["vega"], rel=0.05)
+
+
+def test_a_strike_beside_another_instrument_is_warned_of():
+    assert only(kopeck.curves(RUONIA.assign(strike=14)), "unused-strike").level == "warning"
 
 
 def test_the_quotes_table_keeps_the_strikes_and_loads_back():
@@ -137,7 +141,6 @@ def test_the_quotes_table_keeps_the_strikes_and_loads_back():
         (volatilities({("1Y", 1400): 200}), "implausible-strike"),
         (volatilities({("1Y", "ATM+50"): 200}), "bad-strike"),
         (volatilities({("1Y", 14): 2.0}), "implausible-volatility"),
-        (volatilities({("4Y", 14): 14}, instrument="IRS"), "unexpected-strike"),
         (volatilities({("1Y", 14): 200}).assign(start="2026-06-01"), "unexpected-start"),
         (pd.concat([volatilities(GRID), quoted("KEYRATE", "NVOL", {"1Y": 200})]), "mixed-cap-volatilities"),
     ],
