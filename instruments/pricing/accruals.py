@@ -243,10 +243,7 @@ class _ObservedCoupons:
         """The rate over the days observed, times the fraction of the days accrued."""
         observed, past = self.observed, self.observed.past(self.fixings)
         accrued = year_fraction(self.style.day_count, self.block.start, self.block.end)
-        scale = _ratio(
-            accrued,
-            year_fraction(observed.index.day_count, observed.days[observed.first], observed.days[observed.last]),
-        )
+        scale = _ratio(accrued, year_fraction(observed.index.day_count, observed.start, observed.end))
         slope = scale * (observed.split < observed.last) * (1 if observed.index.kind == "averaged" else 1 + past)
         return Accrual(scale * past, slope, observed.days[observed.split])
 
@@ -269,9 +266,13 @@ class ObservedPeriods:
         lookback, shift, self.lockout = style.observation
         self.lag = 0 if shift else lookback
         """How far a day's rate lies behind its weight."""
-        self.first, self.last = (
-            np.searchsorted(self.days, dates) - (lookback if shift else 0) for dates in (block.start, block.end)
-        )
+        self.start, self.end = block.start, block.end
+        """The days that are weighted lie between these. On a trade's own calendar, they may be days off."""
+        if shift:
+            self.start, self.end = (
+                self.days[self.days.searchsorted(each) - lookback] for each in (self.start, self.end)
+            )
+        self.first, self.last = self.days.searchsorted(self.start, side="right") - 1, self.days.searchsorted(self.end)
         self.locked = np.maximum(self.last - self.lockout, self.first + 1)
         """From here on each day repeats the rate of the day before."""
         unknown = np.searchsorted(self.days, snapshot.today) + self.lag
@@ -330,6 +331,16 @@ class ObservedPeriods:
         for day in range(self.lockout):
             repeats = locked + day < until
             total[repeats] += additive(rates[locked[repeats] - 1] * years[locked[repeats] + day])
+        # A period that starts or ends on a day off has only a part of that business day's weight.
+        for at, counts in ((since, True), (until - 1, until - 1 > since)):
+            opens, closes = self.days[span[at]], self.days[span[at] + 1]
+            own = np.maximum(opens, self.start[runs]), np.minimum(closes, self.end[runs])
+            if (cut := counts & (own[1] - own[0] < closes - opens)).any():
+                rate, part = (
+                    rates[np.minimum(at, locked - 1)[cut]],
+                    year_fraction(self.index.day_count, *own)[cut, None],
+                )
+                total[cut] += additive(rate * part) - additive(rate * years[at[cut]])
         interest = np.zeros((len(runs), rates.shape[1]))
         interest[runs] = np.expm1(total) if compounds else total
         return interest

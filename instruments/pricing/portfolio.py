@@ -166,7 +166,7 @@ def build_portfolio(
 
 
 def _legs_by_style(table: Table, groups: Sequence[TradeGroup], snapshot: Snapshot) -> list[list[Legs]]:
-    """The batches of legs, by style. Legs with steps or dated stubs are kept apart, so that they do not slow the rest."""
+    """The batches of legs, by style. Legs with steps or dated stubs are kept apart, so as not to slow the rest."""
     receives = one_of(table["side"], "receive", "buy")
     by_style: dict[object, list[Legs]] = {}
     for group in groups:

@@ -76,7 +76,8 @@ def _key_tenor_range(block: Block, snapshot: Snapshot) -> tuple[Ints, Ints]:
         latest = np.maximum(latest, snapshot.projected_until(index, block.start, block.end))
         if index.kind in OVERNIGHT_KINDS:  # A date that is a day off for the index reads the business days around it.
             calendar = snapshot.fixing_calendar(index)
-            earliest, latest = calendar.preceding(earliest), calendar.following(latest)
+            observed = calendar.advance(calendar.preceding(block.start), -style.observation.lookback)
+            earliest, latest = np.minimum(earliest, observed), calendar.following(latest)
     first = np.maximum(np.searchsorted(keys, earliest, side="right") - 1, 0)
     return first, np.minimum(np.searchsorted(keys, latest), KEY_TENOR_COUNT - 1) - first + 1
 

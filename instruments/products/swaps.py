@@ -91,7 +91,7 @@ class BasisSwap(IndexProduct):
     has_schedule = True
 
     def legs(self, trades: LegBuilder) -> Iterator[Legs]:
-        """Two floating legs and their spreads. Each leg has the conventions and, by default, the calendar of its index."""
+        """Two floating legs and their spreads. By default each has the conventions and the calendar of its index."""
         own = trades.conventions
         for name, size, column, role, spread_role in (
             (own.rate_index, -trades.notional, "spread", Role.FLOATING, Role.SPREAD),

@@ -37,7 +37,10 @@ NUMBER_KINDS = ("number", "percent", "bp", "fraction", "number_or_percent")
 
 _UNIT_WORDS = {"percent": ("pct", "percent", "pct_годовых"), "bp": ("bp", "bps", "б_п", "бп")}
 _SCALE_WORDS = {"pct", "percent", "bp", "bps", "б_п", "бп", "k", "m", "mm", "mln", "mn", "bn", "тыс", "млн", "млрд"}
-_NOT_MISSPELLINGS = {"role", "strategy", "business", "business_date", "businessdate", "exercise", "sub", "lockup"}
+_NOT_MISSPELLINGS = {
+    *("role", "exercise", "sub", "lockup", "strategy", "spot_rate", "spotrate"),
+    *("business_date", "businessdate", "fixed_payment_date", "float_payment_date"),
+}
 """Headers that are close to a column's name, but are words in their own right."""
 _CURRENCY_WORDS = {"rub", "usd", "eur", "cny", "chf", "руб"}
 

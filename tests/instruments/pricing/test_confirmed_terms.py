@@ -128,7 +128,7 @@ def business_day(draw):
 
 
 def unadjusted(draw):
-    """QuantLib projects a coupon between business days, so the dates here are those of coupons that have fixed."""
+    """The floating leg has one agreed rate. Overnight coupons that end on a day off are tested by arithmetic."""
     row = swap(draw, ["MOSPRIME3M"]) | {"business_day": "none", "fixed_frequency": "3M", "float_frequency": "2Y"}
     return row | {"stub_rate": "5"}
 
