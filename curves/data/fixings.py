@@ -116,6 +116,53 @@ def missing_fixings_problem(name: str, calendar: Calendar, missing: Ints) -> Mes
     return calendar.with_transfer_hint(found, int(short[-1][0])) if short else found
 
 
+_SPIKE_POINTS, _SPIKE_RATIO, _SPIKE_WINDOW = 1.5, 3, 5
+
+
+def find_spikes(percent: Floats) -> Ints:
+    """Return the positions of the rates, in order of date, that stand far above or far below both their neighbours.
+
+    Far means by more than 1.5 points, by more than the neighbours differ, and by more than three times the large moves
+    of the days around. So a jump to a new level passes, and so does a day of a crisis.
+    """
+    moves = np.diff(percent)
+    height = np.where(moves[:-1] * moves[1:] < 0, np.minimum(np.abs(moves[:-1]), np.abs(moves[1:])), 0.0)
+    found = []
+    for at in np.flatnonzero(height > np.maximum(_SPIKE_POINTS, np.abs(moves[:-1] + moves[1:]))).tolist():
+        around = np.abs([*moves[max(at - _SPIKE_WINDOW, 0) : at], *moves[at + 2 : at + 2 + _SPIKE_WINDOW]])
+        # The third largest move is taken, because a second typo nearby makes the two largest.
+        if height[at] > _SPIKE_RATIO * np.sort(np.append(around, [0, 0, 0]))[-3]:
+            found.append(at + 1)
+    return np.array(found, dtype=np.int64)
+
+
+def spike_warnings(rows: pd.DataFrame, among: Ints | None = None) -> list[Message]:
+    """Return one warning if any of an index's fixings, or of those dated `among`, is far from both its neighbours."""
+    rows = rows.sort_values("date", kind="stable")
+    rates, dates = rows["quote"].to_numpy(), days(rows["date"])
+    spikes = find_spikes(rates)
+    if not len(spikes := spikes if among is None else spikes[np.isin(dates[spikes], among)]):
+        return []
+    described = [
+        phrase(
+            "{rate:g}% of {date} between {before:g}% and {after:g}%",
+            rate=rates[at],
+            date=date_of(dates[at]),
+            before=rates[at - 1],
+            after=rates[at + 1],
+        )
+        for at in spikes[::-1].tolist()
+    ]
+    latest = rows.iloc[int(spikes[-1])]
+    found = warning(
+        "outlying-fixing",
+        "{index} is far from both its neighbours: {fixings}; check for a typo",
+        index=latest["curve"],
+        fixings=format_list(described, 3, "; "),
+    )
+    return [found.at(str(latest["file"]), int(latest["row"]))]
+
+
 _MIN_WEEKEND_FIXINGS = 4
 """Fewer fixings on weekends than this may be real: those of working days that the calendar lacks."""
 

@@ -23,6 +23,7 @@ from instruments.pricing.fixings import (
     fixing_unit_problems,
     future_fixing_notes,
     is_exercised,
+    outlying_fixing_warnings,
     stale_fixing_warnings,
 )
 from marketdata.base.arrays import Floats, Ints, Mask, Rows
@@ -97,7 +98,8 @@ def _check_fixings(
             problems.append(missing_fixings_problem(name, calendar, missing))
         else:
             problems += fixing_unit_problems(name, fixings, wanted, snapshot)
-            notes += stale_fixing_warnings(name, fixings, snapshot.today) if index.in_force_until_changed else ()
+            notes += outlying_fixing_warnings(name, fixings, wanted, snapshot)
+            notes += stale_fixing_warnings(name, fixings, wanted, snapshot) if index.in_force_until_changed else ()
     return problems, notes
 
 

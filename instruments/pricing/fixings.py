@@ -1,7 +1,7 @@
 """The fixings that a book uses.
 
-Interest rate fixings are checked for their age and their unit. An FX fixing decides an option's exercise (clause 3.5)
-and the amount of a conversion.
+Interest rate fixings are checked for their age, their unit and typos. An FX fixing decides an option's exercise (clause
+3.5) and the amount of a conversion.
 """
 
 from collections.abc import Iterator
@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from curves.calibration.quote_checks import HIGHEST_RATE
-from curves.data.fixings import Fixings
-from curves.data.snapshot import Snapshot
+from curves.data.fixings import Fixings, find_spikes, spike_warnings
+from curves.data.snapshot import Snapshot, known_meetings
 from curves.model.model import RUB
 from instruments.base.legs import Conversions, Vanillas
 from instruments.pricing.blocks import Block
@@ -26,8 +26,24 @@ _LEVEL_QUOTES = ("OIS", "IRS", "FRA", "DEPO")
 """The instruments whose quote is the rate itself, and not a spread, a price or a volatility."""
 
 
-def stale_fixing_warnings(name: str, fixings: Fixings, today: int) -> Iterator[Message]:
-    """A warning if a rate that stays in force until it is changed, such as the key rate, has no recent row."""
+def stale_fixing_warnings(name: str, fixings: Fixings, wanted: Ints, snapshot: Snapshot) -> Iterator[Message]:
+    """A warning if a rate that stays in force until it is changed, such as the key rate, has no recent row.
+
+    A history is always too old if it stops before a meeting whose decision is in force on one of the `wanted` days.
+    """
+    today, meetings = snapshot.today, known_meetings(snapshot, snapshot.model.indices[name].currency)
+    if missed := [each for each in meetings if fixings.dates[-1] < each.effective <= min(today, wanted[-1])]:
+        yield warning(
+            "stale-fixing",
+            "{index} may be stale from {effective}: {rate:g}% of {date} is taken to be still in force after the meeting "
+            "of {meeting}; add a later row to confirm it",
+            index=name,
+            rate=100 * fixings.rates[-1],
+            date=date_of(fixings.dates[-1]),
+            meeting=date_of(missed[0].date),
+            effective=date_of(missed[0].effective),
+        )
+        return
     daily = len(fixings.dates) > 5 and np.median(np.diff(fixings.dates[-6:])) <= 4
     if today - fixings.dates[-1] > _STALE_DAYS["daily" if daily else "changes"]:
         yield warning(
@@ -37,6 +53,14 @@ def stale_fixing_warnings(name: str, fixings: Fixings, today: int) -> Iterator[M
             rate=100 * fixings.rates[-1],
             date=date_of(fixings.dates[-1]),
         )
+
+
+def outlying_fixing_warnings(name: str, fixings: Fixings, wanted: Ints, snapshot: Snapshot) -> list[Message]:
+    """A warning if a fixing of the `wanted` days is far from both its neighbours."""
+    if not len(find_spikes(100 * fixings.rates)):
+        return []
+    rows, used = snapshot.observations, fixings.dates[np.searchsorted(fixings.dates, wanted, side="right") - 1]
+    return spike_warnings(rows[(rows["curve"] == name) & (rows["instrument"] == PAST_RATE)], used)
 
 
 def fixing_unit_problems(name: str, fixings: Fixings, wanted: Ints, snapshot: Snapshot) -> list[Message]:

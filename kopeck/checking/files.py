@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from curves.data.fixings import spike_warnings
 from curves.data.snapshot import quote_dates
 from curves.model.files import load_model
 from instruments.fpml.files import is_fpml
@@ -33,7 +34,7 @@ from marketdata.base.reading import Reading, decode, path_text, read_bytes
 from marketdata.layouts import layout_of
 from marketdata.load import FILE_COLUMNS, FileRow, MarketFile, MarketReader, market_files
 from marketdata.observations import conflict_problems
-from marketdata.publishers.bloomberg import UNKNOWN_TICKER
+from marketdata.publishers.bloomberg import PAST_RATE, UNKNOWN_TICKER
 from marketdata.tables.columns import category_names
 from marketdata.tables.sheet import Sheet
 from marketdata.tables.sources import TABLE_SUFFIXES, open_sheets
@@ -132,6 +133,8 @@ class _Checker:
                 self.notes.append(
                     warning("unknown-tickers", "unknown Bloomberg codes {codes}", codes=codes).at(str(name))
                 )
+            for _, fixings in data.of(PAST_RATE).groupby("curve"):
+                self.notes += spike_warnings(fixings)
             with suppress(InputError):  # Without quotes there is no valuation date.
                 self.problems += conflict_problems(rows[rows["date"] == pd.Timestamp(quote_dates(rows)[-1])])
 
