@@ -9,6 +9,7 @@ from kopeck.api.daily import daily as daily
 from kopeck.api.demo import demo as demo
 from kopeck.api.estimate import estimate as estimate
 from kopeck.api.explain import explain as explain
+from kopeck.api.fetch import fetch as fetch
 from kopeck.api.futures import futures as futures
 from kopeck.api.load_market import Market as Market
 from kopeck.api.load_market import load_market as load_market

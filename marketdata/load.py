@@ -16,6 +16,7 @@ from marketdata.base.notes import collect_notes
 from marketdata.base.reading import DEFAULT_READING, Reading
 from marketdata.layouts import layout_of, refuse_misspelt_header, unknown_layout_problem
 from marketdata.observations import index_level_warnings, merge_observations, refuse_conflicts
+from marketdata.publishers.exchange_tables import exchange_table_title
 from marketdata.publishers.layout import Layout
 from marketdata.publishers.named_series import SeriesName, is_unnamed_series, read_named_series
 from marketdata.tables.sheet import Sheet
@@ -233,6 +234,11 @@ class MarketReader:
             self.notes.append(unused.with_level("note"))
         elif file.secondary and not self.strict and not is_series:
             self._unused.append(sheet.name)
+        elif title := exchange_table_title(sheet):
+            other = problem("other-exchange-table", "is {title}, which is not used for OTC curves", title=title)
+            if not file.found and not beside_others:
+                raise InputError(other.at(sheet.name))
+            self.notes.append(other.with_level("warning").at(sheet.name))
         else:
             refuse_misspelt_header(sheet, self.reading)
             if not file.found and not beside_others:

@@ -20,6 +20,7 @@ CODED_COLUMNS = frozenset({
 """The columns that hold only the product's own codes. A column that may hold a user's text must never be listed."""
 
 TITLES = (
+    N_("Fetched market data"),
     N_("Backtest"), N_("Bloomberg codes"), N_("Curves"), N_("Daily margin report"), N_("Deltas"),
     N_("Estimated risk parameters"), N_("Files"), N_("Forecast"), N_("Hedges"), N_("Initial margin"),
     N_("Initial margin by simulation"), N_("Initial margin for futures and options"), N_("Marginal margin"),
@@ -29,6 +30,7 @@ TITLES = (
 """The titles of reports."""
 
 FACT_NAMES = (
+    N_("folder"),
     N_("by"), N_("clearings a day"), N_("compared"), N_("confidence"), N_("date"), N_("desk"), N_("example"),
     N_("exercise scenarios"), N_("far prices"), N_("from"), N_("horizon"), N_("kopeck"), N_("method"), N_("model"),
     N_("move"), N_("mr1 additions"), N_("parameters"), N_("previous day"), N_("price scenarios"), N_("statement"),
@@ -37,6 +39,7 @@ FACT_NAMES = (
 """The columns of the `run` table."""
 
 COLUMN_NAMES = (
+    N_("added"), N_("changed"), N_("first"), N_("last"), N_("sources"),
     N_("accepted"), N_("alpha"), N_("amended trades"), N_("amount"), N_("asset"), N_("at minimum"), N_("ATM"),
     N_("atm change"), N_("atm compared"), N_("atm strike"), N_("average breach"), N_("average margin"), N_("BF"),
     N_("bf change"), N_("bf compared"), N_("booked"), N_("breach rate"), N_("breached"), N_("breaches"), N_("breaks"),
@@ -90,6 +93,7 @@ MARKET_TERMS = (
 """Headings that have another translation in one report. The context is the report's name."""
 
 CELL_CODES = (
+    NC_("status", "updated"), NC_("status", "unchanged"), NC_("status", "failed"),
     NC_("component", "error model"), NC_("component", "error stb"), NC_("component", "liquidity"),
     NC_("flags", "extrapolated"), NC_("flags", "floored"), NC_("flags", "matured"), NC_("flags", "exercised"),
     NC_("flags", "lapsed"), NC_("item", "missing in ledger"), NC_("item", "missing in statement"), NC_("leg", "fixed"),

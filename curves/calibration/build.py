@@ -179,6 +179,12 @@ class _CurveBuilder:
             fix = phrase("add its swap quotes, or its fixing with the fixing and quotes of {proxy}", proxy=recipe.proxy)
         else:
             fix = phrase("add its swap quotes")
+        if not recipe.proxy and self.model.currency_of(name) == RUB and name != "RUONIA":
+            fix = phrase(
+                "{fix}. No public source has them: put the exchange's workbook of OTC swap quotes, which needs a "
+                "subscription, or a table of your own quotes in {arg.market}",
+                fix=fix,
+            )
         return problem(
             "missing-quotes",
             "missing quotes: none for the curve {curve} on {date}; {fix}",

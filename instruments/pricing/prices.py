@@ -28,6 +28,8 @@ from marketdata.base.version import __version__
 from marketdata.tables.columns import one_of
 
 _PAR_UNITS = {"par_rate": 100.0, "par_fx_rate": 1.0, "par_spread": 1e4}
+_PUBLIC_CURVE, _PUBLIC_QUOTES_DAYS = "RUONIA", 750
+"""ROISfix quotes this curve up to two years, which with the spot lag and holidays is at most so many days."""
 _FLAG_MESSAGES = {
     "extrapolated": warning(
         "extrapolated",
@@ -216,12 +218,35 @@ def _certain_caplet_notes(valuation: Valuation) -> list[Message]:
     return list(found.values())
 
 
+def _short_curve_notes(valuation: Valuation, extrapolated: Mask) -> list[Message]:
+    """Say where longer quotes come from, if trades run past a RUONIA curve that ends where the public quotes do."""
+    last = int(valuation.market.curve(_PUBLIC_CURVE).nodes[-1])
+    if (
+        last > valuation.market.today + _PUBLIC_QUOTES_DAYS
+        or not (valuation.portfolio.expiry[extrapolated] > last).any()
+    ):
+        return []
+    return [
+        note(
+            "longer-quotes-needed",
+            "the quotes of {curve} end on {date}, and the public ROISfix has none beyond two years; for longer trades "
+            "put the exchange's workbook of OTC swap quotes, which needs a subscription, or a table of your own quotes "
+            "in {arg.market}",
+            curve=_PUBLIC_CURVE,
+            date=date_of(last),
+        )
+    ]
+
+
 def valuation_notes(valuation: Valuation, flags: dict[str, Mask], inputs: MarketInputs) -> list[Message]:
     """All the warnings and notes about the inputs, the trades and the market of a valuation."""
     market, portfolio = valuation.market, valuation.portfolio
     notes = [*inputs.notes, *portfolio.notes, *valuation.notes, *flag_notes(valuation, flags)]
     notes += listed_flow_warnings(portfolio.table, market.snapshot)
-    notes += market_notes(market, required_curves(portfolio, market.model), valuation.currencies)
+    curves = required_curves(portfolio, market.model)
+    notes += market_notes(market, curves, valuation.currencies)
+    if _PUBLIC_CURVE in curves:
+        notes += _short_curve_notes(valuation, flags["extrapolated"])
     notes += _certain_caplet_notes(valuation)
     if not len(portfolio):
         notes.insert(0, warning("no-trades", "{file} holds no trades", file=portfolio.table.name))

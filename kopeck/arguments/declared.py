@@ -17,6 +17,7 @@ COMMANDS = (
     Command("demo", BEGINNERS, "Write made-up example inputs and run the daily job on them."),
     Command("check", BEGINNERS, "Say what each file is taken for, and list every problem."),
     Command("convert", BEGINNERS, "Show FpML, a clearing report or other trades in Kopeck's own formats."),
+    Command("fetch", BEGINNERS, "Download public rates and quotes into a market folder."),
     Command("tickers", BEGINNERS, "Print the Bloomberg codes that a model needs, one a line."),
     Command("curves", QUANTS, "Calibrate the curves and smiles that the quotes allow."),
     Command("price", QUANTS, "NPV and par rate of each trade."),
@@ -187,6 +188,17 @@ ARGUMENTS = (
     Argument("on", str, "stress-collateral", "Give the call of this date, not of every Tuesday.", metavar="DATE",
              repeatable=True, needs=Needs("calls", True)),
     Argument("calls", bool, "stress-collateral", "Without calls, only daily excess risk is worked out.", default=True),
+
+    # Fetching.
+    Argument("sources", str, "fetch",
+             "key-rate, ruonia, fx, roisfix, rusfar, ncc-rates, sofr, estr or saron; by default all.", positional=True,
+             repeatable=True, metavar="SOURCE..."),
+    Argument("into", Path, "fetch", "The market folder, with one CSV file for each source.", metavar="DIR"),
+    Argument("start", str, "", "By default five years back, or a week before the file's end.", own_table="fetch",
+             flag="from", metavar="DATE"),
+    Argument("end", str, "", "By default today.", own_table="fetch", flag="to", metavar="DATE"),
+    Argument("mirror", str, "fetch", "Send each request to URL/<host>/<path>.", metavar="URL"),
+    Argument("ca_file", Path, "fetch", "More certificates to trust, in PEM form."),
 
     # The demo.
     Argument("market_type", str, "demo",

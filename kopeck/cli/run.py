@@ -24,7 +24,7 @@ from reports.presentation import Presentation, presenting, progress_bar
 if TYPE_CHECKING:
     from reports.result import Result
 
-BAD_INPUT, ALARM = 2, 3
+BAD_INPUT, ALARM, SOURCE_FAILED = 2, 3, 4
 """The exit codes."""
 
 
@@ -58,6 +58,8 @@ def _run(invocation: Invocation) -> None:
         result = replace(result, remarks=[*result.remarks, *font_warnings(result)])
     _print(result, values.get("json", False), written)
     _refuse_listed_problems(result)
+    if "sources" in result and len(failed := result["sources"].query("status == 'failed'")):
+        _exit(SOURCE_FAILED, f"error: not fetched: {', '.join(failed['source'])}")
     if raised := list(alarms(result, events)):
         _exit(ALARM, f"alarm: {'; '.join(map(str, raised))}")
 

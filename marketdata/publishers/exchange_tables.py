@@ -359,3 +359,18 @@ SECURITY_RATES = Publication(
     dates=_trade_dates,
     fresh_for=10,
 )
+
+_PUBLICATIONS = (ISS_FUTURES, ISS_OPTIONS, STATIC_PARAMETERS, MARGIN_RATES, KEY_TERM_PARAMETERS, SECURITY_RATES)
+_OTHER_REPLIES = {
+    phrase("the exchange's list of OTC curves, without their values"): {"curveid", "date_from", "date_till"},
+    phrase("the exchange's FX and swap fixings"): {"tradedate", "secid", "rate"},
+}
+"""Replies of the exchange's server that no command reads, each with the headers that it is known by."""
+
+
+def exchange_table_title(sheet: Sheet) -> Phrase | None:
+    """What a sheet is, if it is one of the exchange's tables that hold no data for OTC curves."""
+    if known := [each.title for each in _PUBLICATIONS if each.is_in(sheet)]:
+        return known[0]
+    headers = {normalize_word(cell) for row in sheet.head()[:3] for cell in row}
+    return next((title for title, marks in _OTHER_REPLIES.items() if marks <= headers), None)

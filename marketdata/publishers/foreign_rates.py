@@ -23,9 +23,9 @@ _NEW_YORK_RATES = Schema(
     "reference rates, New York Fed",
     (
         Column("effective date", "date", True),
-        Column("rate type", "code", True, gaps=True),
-        Column("rate", "percent", gaps=True),
-        Column("sofr index", "number", gaps=True),
+        Column("rate type", "code", True, gaps=True, fallbacks=("type",)),
+        Column("rate", "percent", aliases=("percent rate",), gaps=True),
+        Column("sofr index", "number", gaps=True, fallbacks=("index",)),
     ),
     guarded=False,
 )
@@ -39,9 +39,8 @@ _RATE_TYPES = {
 
 def _is_new_york(head: Head) -> bool:
     """Whether this is the New York Fed's table. A table of trades may also have an effective date and a rate type."""
-    return _NEW_YORK_RATES.fits(head) and any(
-        cell.upper() in ("RATE (%)", "SOFR INDEX") for row in head for cell in row
-    )
+    marks = ("RATE (%)", "SOFR INDEX", "PERCENTRATE", "AVERAGE30DAY")
+    return _NEW_YORK_RATES.fits(head) and any(cell.upper() in marks for row in head for cell in row)
 
 
 def _read_new_york(sheet: Sheet, reading: Reading) -> pd.DataFrame:
@@ -71,7 +70,27 @@ _NEW_YORK_LAYOUTS = (
 )
 
 
+_ECB_KINDS = {"EST.B.EU000A2X2A25.WT": kinds.PAST_RATE, "EST.B.EU000A2QQF08.CI": kinds.INDEX_LEVEL}
+_ECB_SERVICE = Schema(
+    "ECB data service",
+    (Column("key", "text", True), Column("time period", "date", True), Column("obs value", "number", True, gaps=True)),
+    guarded=False,
+)
+
+
+def _read_ecb_service(sheet: Sheet, reading: Reading) -> pd.DataFrame:
+    """Read the CSV of the ECB's data service, in which each row names its series."""
+    table = read_table(sheet, _ECB_SERVICE, reading)
+    keys, values = table["key"], table["obs value"]
+    note_unused_rows([key for key in keys.categories if key not in _ECB_KINDS], sheet)
+    return pd.concat(
+        to_observations(table, table["time period"], "ESTR", kind, "", np.where(keys == key, values, np.nan))
+        for key, kind in _ECB_KINDS.items()
+    )
+
+
 _ECB_LAYOUTS = (
+    Layout(phrase("ESTR, ECB"), _ECB_SERVICE.fits, _read_ecb_service),
     series_layout(phrase("ESTR, ECB"), "ESTR", kinds.PAST_RATE, "date", r".*EU000A2X2A25\.WT\)?"),
     series_layout(phrase("ESTR index, ECB"), "ESTR", kinds.INDEX_LEVEL, "date", r".*EU000A2QQF08\.CI\)?"),
 )

@@ -52,6 +52,11 @@ def _currencies() -> dict[str, dict[str, str]]:
     return tomllib.loads(files("marketdata.publishers").joinpath("bank_of_russia.toml").read_text("utf-8"))
 
 
+def bank_currency_id(currency: str) -> str:
+    """The Bank of Russia's own id of a currency, such as `R01235` for `USD`."""
+    return _currencies()[currency]["id"]
+
+
 def _currency_code(text: str) -> str:
     """The ISO code for a code, for the Bank's own id, or for a Russian name in any case and number; or empty."""
     if re.fullmatch(r"[A-Za-z]{3}", text):

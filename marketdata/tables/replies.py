@@ -60,7 +60,8 @@ def json_sheets(text: str, name: str) -> list[Sheet]:
         raise NoTableError(
             problem("unknown-json", "is JSON whose part {part!r} is not a table", part=others[0]).at(name)
         )
-    return _typed_blocks([(tab, grid or []) for tab, grid in grids], name, "ISS JSON")
+    form = "JSON" if isinstance(document, dict) and all(map(_are_records, document.values())) else "ISS JSON"
+    return _typed_blocks([(tab, grid or []) for tab, grid in grids], name, form)
 
 
 def _are_records(value: Any) -> bool:

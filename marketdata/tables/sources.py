@@ -59,7 +59,7 @@ def open_sheets(source: Source | list[Sheet], reading: Reading = DEFAULT_READING
             )
         )
     name = path_text(source)
-    sheets = _file_sheets(read_bytes(Path(source)), name, reading)
+    sheets = sheets_in_bytes(read_bytes(Path(source)), name, reading)
     if not any(has_text(cells).any() for sheet in sheets for cells in _columns_top_first(sheet)):
         raise NoTableError(problem("empty-file", "is empty; it needs at least a header row").at(name))
     return sheets
@@ -70,7 +70,8 @@ def _columns_top_first(sheet: Sheet) -> list[pa.ChunkedArray]:
     return [*(cells.slice(0, HEAD_ROWS) for cells in sheet.columns[:1]), *sheet.columns]
 
 
-def _file_sheets(data: bytes, name: str, reading: Reading) -> list[Sheet]:
+def sheets_in_bytes(data: bytes, name: str, reading: Reading = DEFAULT_READING) -> list[Sheet]:
+    """The sheets in a file's or a reply's content. `name` stands for it in messages."""
     if data.startswith(_WORKBOOK_MARKS):
         from marketdata.tables.workbook import workbook_sheets
 
