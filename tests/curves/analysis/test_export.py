@@ -25,9 +25,8 @@ def test_quantlibs_swaps_reprice_the_quotes(model):
     market = kopeck.load_market([SOFR, ESTR, EURIBOR], model=model)
     with evaluation_date(int(days(TODAY))):
         dollar = ql.MakeOIS(ql.Period("2Y"), ql.Sofr(handle(market, "SOFR")), 0.03, paymentLag=2, settlementDays=2)
-        euro = ql.MakeVanillaSwap(
-            ql.Period("5Y"), ql.Euribor3M(handle(market, "EURIBOR")), 0.03, discountingTermStructure=handle(market, "ESTR")
-        )
+        euribor, estr = ql.Euribor3M(handle(market, "EURIBOR")), handle(market, "ESTR")
+        euro = ql.MakeVanillaSwap(ql.Period("5Y"), euribor, 0.03, discountingTermStructure=estr)
         assert [100 * dollar.fairRate(), 100 * euro.fairRate()] == pytest.approx([3.35, 2.6], abs=1e-6)
 
 
@@ -35,7 +34,8 @@ def test_a_curve_on_another_basis_warns_unless_its_use_is_given():
     market = kopeck.load_market(SOFR, model="moex")
     with pytest.warns(kopeck.KopeckWarning):
         assert market.to_quantlib("SOFR").discount(1.0) == handle(market, "SOFR").discount(1.0)
-    assert market.to_quantlib("SOFR", "discount").discount(1.0) == pytest.approx(market.discount("SOFR", "1Y"), abs=1e-14)
+    discount = market.to_quantlib("SOFR", "discount").discount(1.0)
+    assert discount == pytest.approx(market.discount("SOFR", "1Y"), abs=1e-14)
     assert codes(problems_of(market.to_quantlib, "SOFR", "forward")) == ["bad-choice"]
 
 

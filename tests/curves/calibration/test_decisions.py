@@ -110,4 +110,4 @@ def test_a_decision_that_was_announced_is_no_gain_when_it_takes_effect(tmp_path)
     for date in (FRIDAY, "2026-03-23"):
         files = [*(each.assign(date=date) for each in ON_FRIDAY[:2]), ON_FRIDAY[2], AS_FIXING]
         kopeck.daily(APRIL, stepped(files), ledger=ledger)
-    assert kopeck.explain(ledger=ledger).pnl["amount"].abs().max() < 0.01
+    assert kopeck.explain(ledger=ledger).pnl["amount"].abs().sum() < 0.01
