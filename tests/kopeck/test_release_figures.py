@@ -58,6 +58,8 @@ REQUESTS = {
     "/api/marginal?account=HOUSE": None,
 }
 CORRECTED = {
+    # The key rate's path is flat where the quotes cannot tell meetings apart.
+    "curves-moex": ["meetings.rate", "meetings.change_bp"],
     # A delta by quote is the slope of a small two-sided move.
     "risk-by-quote-*": ["deltas.delta"],
     # The days of one account are not independent evidence for a fitted scale.

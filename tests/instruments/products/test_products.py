@@ -244,7 +244,8 @@ def test_a_quotes_delta_passes_through_every_curve_built_on_it():
         ("USDRUB", "RR", "9M"),
     ]:
         rows = deltas.get_group(key)
-        moved = npv(with_quote(quotes, *key, rows["quote"].iloc[0] + rows["bump"].iloc[0])) - npv(quotes)
+        quote, step = rows["quote"].iloc[0], 0.01 * rows["bump"].iloc[0]
+        moved = (npv(with_quote(quotes, *key, quote + step)) - npv(with_quote(quotes, *key, quote - step))) / 0.02
         assert abs(moved) > 1
         assert rows["delta"].sum() == pytest.approx(moved, abs=1e-4)
 
