@@ -81,7 +81,7 @@ def group_by_conventions(table: Table, model: Model) -> Iterator[tuple[Conventio
             continue
         product = PRODUCTS[conventions.product]
         if conventions.calendar:
-            conventions = conventions._replace(calendar="+".join(calendar_names(conventions.calendar, model.calendar)))  # noqa: PLW2901
+            conventions = conventions._replace(calendar="+".join(calendar_names(conventions.calendar, model.calendar)))
         problems = [
             *product.check_conventions(conventions, model),
             *_check_observation(product, conventions, model),

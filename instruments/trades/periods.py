@@ -67,10 +67,10 @@ class GroupPeriods:
         has_odd_end = not (own.last_regular_end if own.stub.endswith("back") else own.first_regular_start)
         frequencies = [self.product.floating_frequency(own, name, self.model) for name in own.indices]
         lengths = [months_in(each) for each in (*frequencies, self.product.fixed_frequency(own, self.model)) if each]
-        if any(lengths) and not has_odd_end:
+        if lengths and not (has_odd_end and any(lengths)):
             whole = [is_whole_periods(self.calendar, *found, each, own.roll) for each in lengths if each]
             column = "first_regular_start" if own.first_regular_start else "last_regular_end"
-            self._flag(~np.logical_or.reduce(whole) & (first <= last), column, _NOT_WHOLE_PERIODS)
+            self._flag((np.sum(whole, axis=0) == 0) & (first <= last), column, _NOT_WHOLE_PERIODS)
         return found
 
     def _date_within_trade(self, column: str, default: Ints) -> Ints:

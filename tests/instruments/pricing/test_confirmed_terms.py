@@ -66,7 +66,9 @@ class Confirmed(Trade):
         for at, column in ((0, "stub_rate"), (-1, "last_stub_rate")):
             if column in row and (rate := self.stub_rate(row[column], coupon := ql.as_coupon(leg[at]))) is not None:
                 dates = (coupon.accrualStartDate(), coupon.accrualEndDate())
-                leg[at] = ql.FixedRateCoupon(coupon.date(), coupon.nominal(), rate + spreads[at], index.floating, *dates)
+                leg[at] = ql.FixedRateCoupon(
+                    coupon.date(), coupon.nominal(), rate + spreads[at], index.floating, *dates
+                )
         return leg
 
     def stub_rate(self, cell, coupon):
@@ -138,7 +140,10 @@ def leg_lags(draw):
 
 
 def frequencies(draw):
-    return swap(draw) | {"fixed_frequency": draw.choice(["5M", "18M", "2Y"]), "float_frequency": draw.choice(["2M", "9M"])}
+    return swap(draw) | {
+        "fixed_frequency": draw.choice(["5M", "18M", "2Y"]),
+        "float_frequency": draw.choice(["2M", "9M"]),
+    }
 
 
 def cut_off(draw):
@@ -152,7 +157,10 @@ def steps(draw, row, after, low, high):
 
 def stepped(draw, maker=swap):
     row = maker(draw) | {"fixed_frequency": "6M"}
-    return row | {"rate_schedule": steps(draw, row, (6, 18), 3, 7), "spread_schedule": steps(draw, row, (3, 12), -50, 50)}
+    return row | {
+        "rate_schedule": steps(draw, row, (6, 18), 3, 7),
+        "spread_schedule": steps(draw, row, (3, 12), -50, 50),
+    }
 
 
 def everything(draw):

@@ -1,6 +1,7 @@
-"""A confirmation's terms: known dates and amounts, faulty cells, and a trade's life in the ledger. All data is made up."""
+"""A confirmation's terms: known dates and amounts, faulty cells, and the ledger. All data is made up."""
 
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,11 @@ import pytest
 import kopeck
 from benchmarks import books
 from benchmarks.quantlib_book import TODAY, calendar_of, date_of
+from instruments.pricing.portfolio import resolve_portfolio
+from instruments.trades.reading import read_trades
+from marketdata.base.days import days
 from tests.cases import ois, trades
-from tests.instruments.markets import cap_market, faults, fixing, flows, npvs, settled
+from tests.instruments.markets import cap_market, faults, fixing, flows, npvs, settled, usual_snapshot
 from tests.messages import codes, only
 
 EURIBOR = {"product": "IRS", "pool": "EUR", "side": "pay", "notional": 1e8, "index": "EURIBOR3M", "rate": 2.2}
@@ -61,16 +65,22 @@ def test_the_dates_of_stubs(start, end, terms, expected):
 
 
 @pytest.mark.parametrize(
-    ("calendar", "end", "paid", "days"),
-    [("FEDWIRE", "2026-04-03", "2026-04-07", 30), ("usny", "2026-04-01", "2026-04-03", 28), ("SOFR + FEDWIRE", "2026-04-03", "2026-04-08", 33)],
+    ("calendar", "end", "paid", "length"),
+    [
+        ("FEDWIRE", "2026-04-03", "2026-04-07", 30),
+        ("usny", "2026-04-01", "2026-04-03", 28),
+        ("SOFR + FEDWIRE", "2026-04-03", "2026-04-08", 33),
+    ],
 )
-def test_dollars_settle_on_good_friday(calendar, end, paid, days):
+def test_dollars_settle_on_good_friday(calendar, end, paid, length):
     row = ois(index="SOFR", pool="USD", start="2026-03-04", end=end, notional=1e8, rate=3.7, calendar=calendar)
     (coupon,) = leg(row, "fixed").itertuples()
-    assert (coupon.payment_date, coupon.amount) == (pd.Timestamp(paid), pytest.approx(-1e8 * 0.037 * days / 360))
+    assert (coupon.payment_date, coupon.amount) == (pd.Timestamp(paid), pytest.approx(-1e8 * 0.037 * length / 360))
 
 
-@pytest.mark.parametrize(("cell", "rate"), [("interpolated", 1.9 + 0.2 * (54 - 28) / (89 - 28)), ("2.05%", 2.05), ("", 2.4)])
+@pytest.mark.parametrize(
+    ("cell", "rate"), [("interpolated", 1.9 + 0.2 * (54 - 28) / (89 - 28)), ("2.05%", 2.05), ("", 2.4)]
+)
 def test_the_rate_of_a_stub(cell, rate):
     row = EURIBOR | {"index": "EURIBOR6M", "start": "2026-02-25", "end": "2027-04-20", "stub_rate": cell}
     assert leg(row)["amount"].iloc[0] == pytest.approx(1e8 * rate / 100 * 54 / 360, abs=1e-6)
@@ -92,7 +102,9 @@ def test_a_caplet_on_an_agreed_stub_rate_has_no_time_value():
 @pytest.mark.parametrize("term", [{"rate_cut_off": 5}, {"Rate cut-off": 5}, {"rate cutoff": 5}, {"lockout": 4}])
 def test_a_rate_cut_off_of_five_uses_the_fixing_of_five_days_before_the_end(term):
     days = pd.bdate_range("2026-07-01", "2026-07-31")
-    fixings = pd.DataFrame({"date": days, "index": "RUONIA", "rate": np.select([days < "2026-07-27", days == "2026-07-27"], [16, 14], 12)})
+    fixings = pd.DataFrame(
+        {"date": days, "index": "RUONIA", "rate": np.select([days < "2026-07-27", days == "2026-07-27"], [16, 14], 12)}
+    )
     row = ois(start="2026-07-01", end="2026-08-03") | term
     assert leg(row, market=market_on("2026-08-03", fixings))["amount"].item() == pytest.approx(14_175_975.13, abs=0.005)
 
@@ -117,7 +129,9 @@ def test_an_overnight_coupon_between_days_off(index, lookback, cut_off):
     start, end, calendar = date_of("2020-07-12"), date_of("2020-08-15"), calendar_of("RU")
     days = list(calendar.businessDayList(start - 9, end))
     interest = [
-        fixing("RUONIA", days[min(at, len(days) - cut_off) - lookback].ISO()) * (min(until, end) - max(day, start)) / 366
+        fixing("RUONIA", days[min(at, len(days) - cut_off) - lookback].ISO())
+        * (min(until, end) - max(day, start))
+        / 366
         for at, (day, until) in enumerate(zip(days, [*days[1:], end], strict=True))
         if until > start
     ]
@@ -163,7 +177,14 @@ SWAP = ois(start="2020-09-15", end="2022-09-15", rate=4.5)
         ({"fixed_frequency": "0M"}, "fixed_frequency unknown-choice"),
         ({"first_regular_start": "2019-09-15"}, "first_regular_start regular-date-outside-trade"),
         ({"first_regular_start": "2020-11-15"}, "first_regular_start irregular-periods"),
-        ({"first_regular_start": "2022-01-15", "last_regular_end": "2021-01-15"}, "last_regular_end regular-dates-reversed"),
+        (
+            {"first_regular_start": "2022-01-15", "last_regular_end": "2021-01-15"},
+            "last_regular_end regular-dates-reversed",
+        ),
+        (
+            {"last_regular_end": "2021-09-15", "fixed_frequency": "1T", "float_frequency": "1T"},
+            "last_regular_end irregular-periods",
+        ),
         ({"stub_rate": "interpolated"}, "stub_rate no-tenors-to-interpolate"),
         ({"stub_rate": "soon"}, "stub_rate bad-number"),
         ({"stub_rate": 0.045}, "stub_rate rate-as-decimal"),
@@ -202,11 +223,37 @@ def test_a_forward_names_the_terms_that_it_ignores():
     assert result.trades["npv_rub"].to_numpy() == npvs(trades(row))
 
 
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"stub": "short_front", "roll": 3},
+        {"stub": "short_back", "roll": 27, "last_stub_rate": 5},
+        {"first_regular_start": "2019-03-31", "last_regular_end": "2020-03-31", "business_day": "following"},
+    ],
+)
+def test_each_coupon_is_paid_in_exactly_one_month(terms):
+    row = ois(start="2019-02-11", end="2020-06-22", rate=6, rate_schedule="2020-01-01=5", fixed_frequency="3M", **terms)
+    table, months = read_trades(trades(row)), days(pd.date_range("2019-01-31", "2020-07-31", freq="ME")).tolist()
+
+    def paid(after, until):
+        blocks = resolve_portfolio(table, usual_snapshot(), after, until).blocks
+        return [period for block in blocks for period in zip(block.start, block.end, block.pay, strict=True)]
+
+    by_month = [period for window in pairwise(months) for period in paid(*window)]
+    assert len(by_month) >= 9
+    assert sorted(by_month) == sorted(paid(months[0], months[-1]))
+
+
 def test_stepped_swaps_with_two_stubs_through_the_ledger(tmp_path):
     """Their first stub ends on 2020-09-15, and is paid that day."""
     terms = {"start": "2020-08-03", "end": "2021-10-20", "first_regular_start": "2020-09-15", "rate": 4}
     terms |= {"last_regular_end": "2021-09-15", "fixed_frequency": "3M", "float_frequency": "3M", "payment_lag": 0}
-    terms |= {"rate_schedule": "2020-09-15=4.5;2021-03-15=5", "stub_rate": 4.3, "calendar": "RU", "business_day": "none"}
+    terms |= {
+        "rate_schedule": "2020-09-15=4.5;2021-03-15=5",
+        "stub_rate": 4.3,
+        "calendar": "RU",
+        "business_day": "none",
+    }
     book = trades({"index": "KEYRATE", "product": "IRS"}, {"spread_schedule": "2020-12-15=20"}, **ois(**terms))
     ledger, net = tmp_path / "ledger.sqlite", 1e9 * (0.043 - 0.04) * 43 / 366
 
