@@ -7,11 +7,13 @@ from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Unpack
 
 from curves.model.files import ModelSource
 from instruments.trades.reading import TradeSource
 from kopeck.api.load_market import MarketSource
 from kopeck.api.loading import LoadedBook, book_pages, load_inputs
+from kopeck.api.margin_options import MarginOptions, takes_margin_options, with_margin_model
 from margin.otc.funding import collateral_table, funding_table
 from margin.otc.holdings import old_balance_notes
 from margin.otc.ledger.booking import Booking, RunInputs, record_day
@@ -36,6 +38,7 @@ _SHOWN = ("calls", "funding", "cash", "limits", "restated")
 
 
 @emits_warnings
+@takes_margin_options
 def daily(
     trades: TradeSource,
     market: MarketSource,
@@ -52,6 +55,7 @@ def daily(
     scenarios: Source | None = None,
     lang: Language | None = None,
     dry_run: bool = False,
+    **options: Unpack[MarginOptions],
 ) -> Result:
     """Book a day's initial margin, variation margin and cash in the ledger, and report the calls.
 
@@ -104,7 +108,7 @@ def daily(
         - `variation` and `pools`: NPV, variation margin and interest by trade and by pool, in the pool's currency.
         - `settlements` and `amendments`: the flows paid and the terms changed since the previous day.
         - `explain` and `pnl`: why margin and NPV moved since the previous day. See `explain`.
-        - `components`, `deltas`, `fx_deltas` and `attribution`: as in `margin`.
+        - `components`, `deltas`, `fx_deltas` and `attribution`: as in `margin`. So are `simulation` and `worst_days`.
         - `history`: every account's figures on each booked day so far.
         - `worst_scenarios`, and `limits` if they are given.
         - `restated`: only if a booked day changed, each figure as it was booked and as it is now.
@@ -128,6 +132,10 @@ def daily(
     loaded = load_inputs(
         trades, market, params, collateral, date, model, reading, limits=limits, scenarios=scenarios, prepare=prepare
     )
+    loaded = with_margin_model(loaded, options, reading)
+    if not Path(ledger).exists():  # Too short a history must not leave a new ledger file behind.
+        loaded.book.check_inputs()
+        loaded.book.margin_model.require(loaded.book.positions)
     return book_day(loaded, ledger, out, restate, lang=lang, dry_run=dry_run)
 
 

@@ -55,6 +55,8 @@ class LoadedBook:
     """The notes on the ledger, and on the files of parameters and collateral."""
     paths: Sequence[object]
     """All the inputs, which a report must not overwrite."""
+    ledger: LedgerSource | None = None
+    """The ledger that the book came from, if it did."""
 
     @cached_property
     def pricing_notes(self) -> list[Message]:
@@ -188,7 +190,7 @@ def _load_from_ledger(
         ledger=path_text(Path(ledger).name),
     )
     notes = [origin, *desk.notes, *version_warnings]
-    return LoadedBook(book, inputs, desk.limits, desk.scenarios, notes, [ledger, collateral, limits, scenarios])
+    return LoadedBook(book, inputs, desk.limits, desk.scenarios, notes, [ledger, collateral, limits, scenarios], ledger)
 
 
 def book_pages(loaded: LoadedBook, result: Report) -> Iterator[PagePart]:

@@ -77,7 +77,7 @@ def takes_margin_options(function: Function) -> Function:
 
 
 def with_margin_model(loaded: LoadedBook, options: MarginOptions, reading: Reading) -> LoadedBook:
-    """The book under the model that `options` choose. No command but this knows the models by name."""
+    """The book under the model that `options` choose. The commands themselves know no model by name."""
     if unknown := options.keys() - MarginOptions.__annotations__.keys():
         raise TypeError(f"got an unexpected keyword argument {min(unknown)!r}")
     method, given = options.get("method"), {name: value for name, value in options.items() if name in _SETTINGS}
@@ -115,7 +115,12 @@ def _with_simulation(loaded: LoadedBook, options: MarginOptions, given: dict[str
         files, settings = HistoryFiles(loaded.inputs.data, book.market.model, book.date, is_default=True), _SETTINGS
     sources = [] if history is None else as_source_list(history)
     if history is not None:
-        files = HistoryFiles(load_market_data(sources, reading, keep_conflicts=True), book.market.model, book.date)
+        data = load_market_data(sources, reading, keep_conflicts=True)
+        files = HistoryFiles(data, book.market.model, book.date, files.long_end)
     files = replace(files, long_end=options.get("long_end") or files.long_end, workers=options.get("workers"))
     book = book.with_margin_model(HistoricalSimulation.of(files, **settings | given))
+    if loaded.ledger is not None:
+        from margin.otc.ledger.days import add_history_from_file
+
+        book = add_history_from_file(loaded.ledger, book)
     return replace(loaded, book=book, paths=[*loaded.paths, *source_paths(sources)])

@@ -64,7 +64,7 @@ HISTORICAL = "estimate backtest"
 EXCHANGE = "futures single-limit stress-collateral radius"
 WITH_FILES = f"{WITH_MARKET} {HISTORICAL} {EXCHANGE} reconcile check convert"
 WITH_RESULT = _all_but("serve")
-SIMULATING = PLANNING
+SIMULATING = f"daily {PLANNING}"
 FOR_FHS = Needs("method", "fhs")
 
 ARGUMENTS = (

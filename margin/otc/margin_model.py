@@ -1,7 +1,7 @@
 """The interface of a margin model: it takes an exposure, and returns margin by row and component.
 
 `methodology.Methodology` (`stb`) and `history.simulated_margin.HistoricalSimulation` (`fhs`) implement it. To add a
-model, subclass `MarginModel` and `Margin`, and give it a name in `kopeck.api.margin_options` and `ledger.margin_models`.
+model, subclass `MarginModel` and `Margin`, and name it in `kopeck.api.margin_options` and `ledger.margin_models`.
 The book and the commands need no change. Amounts are in roubles, and margin is positive.
 """
 
@@ -71,7 +71,7 @@ class Attribution(NamedTuple):
 
 
 class LinearRisk(NamedTuple):
-    """A stand-in for some rows' margin that is made of amounts linear in the positions, so least squares can size hedges."""
+    """A stand-in for some rows' margin. Its amounts are linear in the positions, so least squares can size hedges."""
 
     results: Floats
     """Rows by terms. The root of the sum of their squares is near the market risk, apart from that of `currencies`."""

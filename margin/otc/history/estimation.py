@@ -98,7 +98,8 @@ class HistorySettings:
             problems.append(
                 problem(
                     "bad-volatility-floor",
-                    "{arg.volatility_floor} is a percentage above 1 and up to 500, such as 50, not {value:g}; 0 turns it off",
+                    "{arg.volatility_floor} is a percentage above 1 and up to 500, such as 50, "
+                    "not {value:g}; 0 turns it off",
                     value=self.volatility_floor,
                 )
             )

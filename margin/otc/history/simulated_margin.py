@@ -117,7 +117,7 @@ class HistoricalSimulation(MarginModel):
             return self
         if self.options == other.options:
             return other
-        return replace(other, settings=self.settings, measure=self.measure)
+        return replace(self, files=other.files, booked=other.booked)
 
     def require(self, positions: Positions) -> None:
         """Refuse a history that is too short for all the factors."""
@@ -151,6 +151,11 @@ class HistoricalSimulation(MarginModel):
 
     def _panel_notes(self, history: History, scenarios: ScenarioSet) -> Iterator[Message]:
         panels = scenarios.panels
+        if self.files.is_inherited:
+            yield note(
+                "history-of-previous-day",
+                "the history is the one that the ledger keeps from the previous day; give {arg.history} to replace it",
+            )
         if len(self.booked) > 1:
             yield note(
                 "history-from-ledger",

@@ -43,6 +43,8 @@ class HistoryFiles:
     workers: int | None = None
     is_default: bool = False
     """Whether these are only the market's own files, because the user named no history."""
+    is_inherited: bool = False
+    """Whether they are those of a ledger's previous day, because this day named no history."""
     _calibrated: dict[frozenset[str], History] = field(default_factory=dict, init=False)
     _lock: threading.Lock = field(default_factory=threading.Lock, init=False)
 
@@ -69,12 +71,12 @@ class HistoryFiles:
         own.notes = list(history.notes)
         return own
 
-    def reuse_work_of(self, other: "HistoryFiles") -> None:
-        """Take over the other's calibrations if it has the same data, as two days of a ledger often do."""
+    def share_work_with(self, other: "HistoryFiles") -> None:
+        """Use the other's calibrations if it has the same data, as two days of a ledger often do."""
         same_settings = self.long_end == other.long_end and self.model.model_dump() == other.model.model_dump()
         columns = ["date", "curve", "instrument", "tenor", "quote"]
         if same_settings and np.array_equal(self.rows[columns].to_numpy(), other.rows[columns].to_numpy()):
-            self._calibrated.update(other._calibrated)
+            object.__setattr__(self, "_calibrated", other._calibrated)
 
 
 class JoinedHistory:

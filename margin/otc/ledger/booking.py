@@ -20,6 +20,7 @@ from margin.otc.ledger.corrections import (
     with_fixings,
 )
 from margin.otc.ledger.days import StoredDay, store_day
+from margin.otc.ledger.margin_models import settings_of
 from margin.otc.ledger.matching import TradeMatch
 from margin.otc.ledger.results import DayResults, continuity_warnings, day_results
 from margin.otc.ledger.storage import Ledger
@@ -160,6 +161,8 @@ def _restate_needed(date: dt.date, later: list[dt.date], is_booked: bool) -> Mes
 
 def _is_unchanged(stored: StoredDay, results: DayResults) -> bool:
     """Whether the ledger has the same trades and results, to a hundredth of a kopeck and in any order."""
+    if settings_of(stored.margin_model) != settings_of(results.book.margin_model):
+        return False
     booked = {name: stored.table(name) for name in ("accounts", "pools", "variation")}
     if stored.is_schema_1:
         booked["accounts"] = booked["accounts"].drop(columns=_DEPEND_ON_DUE)

@@ -15,8 +15,10 @@ from curves.model.files import model_from_tables
 from instruments.trades.table import restore_trades
 from margin.otc.book import Book
 from margin.otc.ledger.cash import cash_table, day_start, mark_in_cash
+from margin.otc.ledger.margin_models import for_market_model, read_margin_model, store_margin_model, with_booked_days
 from margin.otc.ledger.matching import value_trades
 from margin.otc.ledger.storage import EmptyLedgerError, Ledger, LedgerPath, open_ledger, package_version
+from margin.otc.margin_model import MarginModel
 from margin.otc.risk_parameters import RiskParameters
 from marketdata.base.days import date_of, day, days
 from marketdata.base.errors import InputError
@@ -64,6 +66,7 @@ def store_day(ledger: Ledger, book: Book, results: Mapping[str, pd.DataFrame]) -
         "calendars": {name: ledger.write_blob(_calendar_json(each)) for name, each in calendars.items()},
         "quantlib": package_version("QuantLib"),
     }
+    extras |= store_margin_model(ledger, book.margin_model)
     return ledger.write(
         book.date, snapshot.model.model_dump(), book.parameters.model_dump(), {**inputs, **results}, extras
     )
@@ -144,11 +147,26 @@ class StoredDay:
     def book(self, snapshot: Snapshot | None = None, *, every_curve: bool = False) -> Book:
         """Price the day again, on its own market data or on `snapshot`. It starts from the state that was booked."""
         valuation = value_trades(self.trades, snapshot or self.snapshot, every_curve)
-        return Book(valuation, self.parameters, day_start(valuation, self._vm, self.cash), self.collateral)
+        return Book(
+            valuation,
+            self.parameters,
+            day_start(valuation, self._vm, self.cash),
+            self.collateral,
+            for_market_model(self.margin_model, valuation.market.model),
+        )
 
     def preload(self) -> "StoredDay":
         """Read all that `book` and `version_warnings` need. Pricing can then wait until the ledger is closed."""
-        for record in ("trades", "snapshot", "parameters", "collateral", "_vm", "cash", "other_version_figures"):
+        for record in (
+            "trades",
+            "snapshot",
+            "parameters",
+            "margin_model",
+            "collateral",
+            "_vm",
+            "cash",
+            "other_version_figures",
+        ):
             getattr(self, record)
         return self
 
@@ -189,6 +207,11 @@ class StoredDay:
         settings = self.ledger.settings(self.date)
         with self.ledger.parsing(self.date):
             return validate(RiskParameters, settings.parameters, self._name)
+
+    @cached_property
+    def margin_model(self) -> MarginModel:
+        """The margin model, with the history that it used."""
+        return read_margin_model(self.ledger, self.extras, self.snapshot.model, self.date)
 
     @cached_property
     def collateral(self) -> pd.DataFrame:
@@ -275,6 +298,27 @@ class StoredDay:
             changes=format_list(changes),
         )
         return [differs] if changes else []
+
+
+def add_booked_history(book: Book, previous: StoredDay | None) -> Book:
+    """The book with the ledger's days in its margin model's history. `previous` is the last day before the book's."""
+    if previous is None or not book.margin_model.has_scenarios:
+        return book
+    ledger = previous.ledger
+    model = with_booked_days(
+        book.margin_model,
+        book.market.snapshot,
+        [date for date in ledger.dates() if date < book.date],
+        previous.margin_model,
+        lambda date: StoredDay(ledger, date).snapshot,
+    )
+    return book.with_margin_model(model)
+
+
+def add_history_from_file(file: LedgerPath, book: Book) -> Book:
+    """Do `add_booked_history` with a ledger file."""
+    with open_ledger(file, writing=False) as ledger:
+        return add_booked_history(book, StoredDay.before(ledger, book.date))
 
 
 def add_booked_fx_rates(snapshot: Snapshot, ledger: Ledger) -> Snapshot:

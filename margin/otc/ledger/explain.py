@@ -24,6 +24,7 @@ from margin.otc.holdings import NO_COLLATERAL
 from margin.otc.ledger.booking import Booking
 from margin.otc.ledger.corrections import changed_fixings, with_fixings
 from margin.otc.ledger.days import FIGURES, StoredDay, account_figures
+from margin.otc.ledger.margin_models import for_market_model, share_calibrations
 from margin.otc.ledger.matching import TradeMatch
 from margin.otc.ledger.pnl import BookedChange, Pnl, npv_change_by_factor
 from margin.otc.ledger.storage import Ledger, LedgerPath, open_ledger
@@ -38,8 +39,11 @@ from marketdata.base.version import __version__
 from marketdata.calendars import EVERY_DAY
 from marketdata.kinds import FX_QUOTES, OFFICIAL, RATE_VOLATILITIES, SMILE_QUOTES
 
-PARTS = ("removed_trades", "time", "rates", "fx", "volatility", "parameters", "new_trades")
-"""The parts, in the order of the steps. Each part is measured with all the earlier ones done."""
+PARTS = ("removed_trades", "time", "rates", "fx", "volatility", "scenarios", "parameters", "new_trades")
+"""The parts, in the order of the steps. Each part is measured with all the earlier ones done.
+
+`scenarios` is there only if one of the two days was margined on a history's scenarios.
+"""
 _PART_OF_QUOTE = {
     **dict.fromkeys((*FX_QUOTES, OFFICIAL), "fx"),
     **dict.fromkeys((*SMILE_QUOTES, *RATE_VOLATILITIES), "volatility"),
@@ -108,6 +112,7 @@ def _explain(change: BookedChange, last: Book, reprice_last: bool) -> Findings:
 
     With `reprice_last`, another version of Kopeck booked that day, and a difference counts as a change of model.
     """
+    share_calibrations(change.first.margin_model, last.margin_model)
     kept = change.match.unchanged & last.trades.live
     steps, first_fx, notes = _first_day_steps(change, kept, last.market.snapshot)
     pa.default_memory_pool().release_unused()  # The first day's book took twice the memory that the other steps need.
@@ -121,7 +126,9 @@ def _explain(change: BookedChange, last: Book, reprice_last: bool) -> Findings:
         steps.append(_Step("new_trades", change.after))
 
     accounts, figures = change.before.index, change.before
-    changes, pnl = {part: pd.DataFrame(0.0, accounts, FIGURES) for part in PARTS}, Pnl(accounts)
+    simulated = change.first.margin_model.has_scenarios or last.margin_model.has_scenarios
+    parts = [part for part in PARTS if simulated or part != "scenarios"]
+    changes, pnl = {part: pd.DataFrame(0.0, accounts, FIGURES) for part in parts}, Pnl(accounts)
     for step in steps:
         reached = step.figures.reindex(accounts, fill_value=0.0)
         changes[step.part], figures = changes[step.part] + (reached - figures), reached
@@ -206,13 +213,14 @@ def _calendars_message(changes: Mapping[str, list[dt.date]], since: dt.date, mov
 
 
 def _last_day_steps(first: StoredDay, last: Book) -> Iterator[_Step]:
-    """Move the market from the first day's to the last day's, and then change the risk parameters.
+    """Move the market from the first day's to the last day's, and then change the scenarios and the parameters.
 
     `last` holds only the trades that both days have on the same terms.
     """
     changed = first.parameters.model_dump(exclude={"file"}) != last.parameters.model_dump(exclude={"file"})
     base = last.with_parameters(_complete_parameters(first.parameters, last)) if changed else last
     model, before = last.market.model, None
+    base = base.with_margin_model(for_market_model(first.margin_model, model))
     for part, market in _market_steps(
         _with_model(first.snapshot, last.market.snapshot), last.market, required_curves(last.trades, model)
     ):
@@ -220,7 +228,11 @@ def _last_day_steps(first: StoredDay, last: Book) -> Iterator[_Step]:
         book = base.with_market(market).settled()
         yield _Step(part, account_figures(book), {} if before is None else npv_change_by_factor(part, before, book))
         before = book
-    if changed:
+    later = base.margin_model.with_scenarios_of(last.margin_model)
+    if later is not base.margin_model:
+        stage("Explaining the change: scenarios")
+        yield _Step("scenarios", account_figures(base.with_margin_model(later)))
+    if changed or later != last.margin_model:
         yield _Step("parameters", account_figures(last))
 
 

@@ -10,13 +10,14 @@ from instruments.pricing.portfolio import Portfolio
 from instruments.products import has_trait
 from margin.otc.book import Book
 from margin.otc.ledger.cash import cash_table, day_start, settlement_table, with_earlier_fixings
-from margin.otc.ledger.days import StoredDay
+from margin.otc.ledger.days import StoredDay, add_booked_history
+from margin.otc.ledger.margin_models import settings_of
 from margin.otc.ledger.matching import NO_AMENDMENTS, TradeMatch, amendment_table, is_in
 from margin.otc.variation import CARRIED_COLUMNS, PreviousDay, pool_totals, vanished_ids, variation_margin
 from marketdata.base.arrays import Ints
 from marketdata.base.days import NO_DAY, date_of, day, days
 from marketdata.base.errors import InputError
-from marketdata.base.messages import Message, counted, format_list, warning
+from marketdata.base.messages import Message, argument, counted, format_list, phrase, warning
 from marketdata.base.progress import stage
 
 
@@ -54,7 +55,7 @@ def day_results(book: Book, previous: StoredDay | None) -> DayResults:
     pools = pool_totals(variation)
     cash = cash_table(pools, settlements)
     book.market.require(currencies=cash["currency"].unique())
-    book = book.with_start(day_start(valuation, variation, cash))
+    book = add_booked_history(book, previous).with_start(day_start(valuation, variation, cash))
     tables = {
         "accounts": _accounts_table(book),
         "components": book.margin.components(book.accounts.tolist()),
@@ -120,6 +121,16 @@ def continuity_warnings(book: Book, previous: StoredDay) -> Iterator[Message]:
             "no collateral is given, though {previous} had some; did you forget {arg.collateral}?",
             previous=previous.date,
         ).with_amount(previous.accounts["collateral"].sum())
+    then, now = settings_of(previous.margin_model), settings_of(book.margin_model)
+    if changed := [name for name in now if now[name] != then.get(name, now[name])]:
+        yield warning(
+            "margin-model-changed",
+            "{previous} was booked with {settings}, and this day is not; check that you meant the change",
+            previous=previous.date,
+            settings=format_list(
+                [phrase("{name} {value}", name=argument(name), value=str(then[name])) for name in changed]
+            ),
+        )
     yield from _revised_fx_warnings(book, previous)
 
 

@@ -12,6 +12,7 @@ from margin.otc.holdings import NO_COLLATERAL
 from margin.otc.ledger.days import StoredDay
 from margin.otc.ledger.reconcile.scales import DayRisk, ScaledMargin, Scales, fit_scales
 from margin.otc.ledger.storage import Ledger
+from margin.otc.methodology import Methodology
 from margin.otc.parameters import parameter_text
 from margin.otc.risk_parameters import CurrencyParameters, CurveParameters, RiskParameters
 from marketdata.base.arrays import Floats, Ints
@@ -60,6 +61,15 @@ def fit_parameters(ledger: Ledger, statement: pd.DataFrame, name: str) -> Parame
         account_left_out=_cross_validate(margin, rows, "account"),
     )
     table, errors = _scale_table(margin.names, scales, base), _error_table(rows)
+    if last.margin_model.has_scenarios:
+        notes.append(
+            warning(
+                "fit-ignores-simulation",
+                "{date} was booked by simulation, but {arg.fit} fits the methodology's parameters. They give these "
+                "margins only with {arg.method:stb}",
+                date=last.date,
+            )
+        )
     misfit = _model_warnings(rows, len(margin.names))
     notes = [*misfit, *notes, *_fit_notes(table, errors, rows)]
     heading = [_file_heading(name, base, rows, errors, table), *(f"Warning: {each.english()}." for each in misfit)]
@@ -113,11 +123,11 @@ def _observed_margins(
 
 
 def _book_to_fit(day: StoredDay, last: StoredDay) -> Book:
-    """A day's book under the last day's parameters, without its collateral. Both days need the same market model."""
+    """A day's book under the methodology and the last day's parameters. Both days need the same market model."""
     if (model := day.snapshot.model.name) != last.snapshot.model.name:
         raise InputError(problem("other-market-model", "it was booked under the model {model}", model=model))
     book = day.book()
-    return book.with_start(book.start, NO_COLLATERAL).with_parameters(last.parameters)
+    return book.with_start(book.start, NO_COLLATERAL).with_parameters(last.parameters).with_margin_model(Methodology())
 
 
 def _their_margin(rows: pd.DataFrame, day: StoredDay) -> pd.Series:
