@@ -52,18 +52,19 @@ def _as_text(cells: pd.Series) -> pd.Series:
 
 
 def _column_cells(sheet: Sheet, key: str, trades: Table) -> Iterator[pd.DataFrame]:
-    """Yield the frame `file, row, id, label` if the sheet has the column, and a column of ids beside it."""
+    """Yield the frame `file, row, id, label` if the sheet has the column, in a row that looks like a header."""
     id_headers = {*INPUT_COLUMNS["id"].headers, normalize_word(trades.headers.get("id", "id"))}
     for top, header in enumerate(sheet.head()):
         keys = [normalize_word(each) for each in header]
-        if key in keys and (ids := [at for at, each in enumerate(keys) if each in id_headers]):
-            places = {"id": ids[0], "label": keys.index(key)}
+        ids = [{"id": at} for at, each in enumerate(keys) if each in id_headers]
+        if key in keys and (ids or "product" in keys):
+            places = {"label": keys.index(key)} | (ids[0] if ids else {})
             texts = {
                 name: pc.utf8_trim_whitespace(sheet.columns[at].slice(top + 1)).to_pandas()
                 for name, at in places.items()
             }
             rows = sheet.row_numbers(np.arange(top + 1, len(sheet.columns[0])))
-            yield pd.DataFrame({"file": sheet.name, "row": rows, **texts}).fillna("")
+            yield pd.DataFrame({"file": sheet.name, "row": rows, "id": "", **texts}).fillna("")
             return
 
 

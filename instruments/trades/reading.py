@@ -20,7 +20,16 @@ from instruments.trades.notionals import attach_notionals
 from instruments.trades.table import INPUT_COLUMNS, INPUT_SCHEMA, NOTIONALS
 from instruments.trades.terminal import TERMINAL_VALUE, is_export, read_export
 from instruments.trades.tickets import MOST_TICKETS, Ticket, looks_like_ticket
-from instruments.trades.typed import DEFAULT_ACCOUNT, TICKETS, Defaults, dicts_sheet, tickets_table, unused_ids
+from instruments.trades.typed import (
+    DEFAULT_ACCOUNT,
+    DICTS,
+    TICKETS,
+    Defaults,
+    dicts_name,
+    dicts_sheet,
+    tickets_table,
+    unused_ids,
+)
 from marketdata.base.arrays import Mask
 from marketdata.base.errors import InputError, gathering, refuse
 from marketdata.base.messages import Message, phrase, problem, suggest, warning
@@ -29,7 +38,7 @@ from marketdata.base.reading import DEFAULT_READING, Reading
 from marketdata.tables.columns import category_names, parse_distinct
 from marketdata.tables.plausibility import similar_name_warnings
 from marketdata.tables.read import read_table
-from marketdata.tables.sheet import Sheet
+from marketdata.tables.sheet import Sheet, typed_sheet
 from marketdata.tables.sources import Source, open_sheets
 from marketdata.tables.table import Table
 
@@ -224,6 +233,19 @@ def _has_repeats(ids: Sized) -> bool:
 def holds_trades(sheet: Sheet) -> bool:
     """Whether a sheet is a table of trades, in Kopeck's layout or in the terminal's."""
     return INPUT_SCHEMA.fits(sheet.head()) or is_export(sheet)
+
+
+def source_sheets(source: TradeSource, reading: Reading) -> list[Sheet]:
+    """The cells of the tables and dicts in a source, with every column. Tickets and FpML have none."""
+    sheets: list[Sheet] = []
+    for part in _open_parts(_split_source(source).parts, reading):
+        if isinstance(part, _DictList):
+            headers = list(dict.fromkeys(key for row in part.rows for key in row))
+            cells = [["" if pd.isna(row.get(key)) else str(row[key]) for key in headers] for row in part.rows]
+            sheets.append(typed_sheet(dicts_name(part.rows), DICTS, [headers, *cells]))
+        elif isinstance(part, list):
+            sheets += part
+    return sheets
 
 
 def _open_parts(parts: Sequence[_Part], reading: Reading) -> list[_OpenPart]:

@@ -93,8 +93,12 @@ def dicts_sheet(rows: Sequence[Mapping[str, Any]], defaults: Defaults) -> Sheet:
     filled = [_fill_defaults(_dict_cells(row), defaults) for row in rows]
     headers = list(dict.fromkeys(name for row in filled for name in row))
     grid = [headers, *([row.get(name, "") for name in headers] for row in filled)]
-    name = "the trade's dict" if len(rows) == 1 else "the trades' dicts"
-    return typed_sheet(name, DICTS, grid)
+    return typed_sheet(dicts_name(rows), DICTS, grid)
+
+
+def dicts_name(rows: Sequence[object]) -> str:
+    """What messages call these dicts, in place of a file's name."""
+    return "the trade's dict" if len(rows) == 1 else "the trades' dicts"
 
 
 def _dict_cells(row: Mapping[str, Any]) -> Cells:

@@ -20,10 +20,11 @@ def allocation(book: Book, variation: pd.DataFrame | None = None, earlier: pd.Da
         return Findings({})
     valuation = book.valuation
     vm = (valuation.npv - book.start.vm_received) * valuation.pool_rates
-    parts = [book.attribution_table().assign(group=groups["group"].array, vm=vm)]
+    held = book.attribution_table().assign(vm=vm)
+    parts = [held := held.assign(group=_groups_of(held["id"], groups))]
     if variation is not None and len(left := variation.iloc[len(book.trades) :]):
-        known = pd.concat([earlier[earlier["column"].isin(groups["column"][:1])] if earlier is not None else None, groups])
-        names = left["id"].map(known.drop_duplicates("id").set_index("id")["group"]).fillna("")
+        same_column = [] if earlier is None else [earlier[earlier["column"] == book.grouped_by]]
+        names = _groups_of(left["id"], pd.concat([*same_column, groups]))
         parts.append(left[["account"]].assign(group=names, vm=left["vm"] * left["pool"].map(dict(book.market.fx))))
     rows = pd.concat(parts)
     # A day that is read back from a ledger knows the variation margin of the trades that left only by account.
@@ -32,13 +33,17 @@ def allocation(book: Book, variation: pd.DataFrame | None = None, earlier: pd.Da
         rows = pd.concat([rows, pd.DataFrame({"account": rest.index, "group": "", "vm": rest.to_numpy()})])
     table = rows.astype({"account": "str", "group": "str"}).groupby(["account", "group"])[_FIGURES].sum().reset_index()
     notes = []
-    if blank := int((groups["group"] == "").sum()):
+    if blank := int((held["group"] == "").sum()):
         notes.append(
             note(
                 "trades-without-group",
                 "the column {column} is blank for {trades}, so their group is blank",
-                column=groups["column"].iloc[0],
+                column=book.grouped_by,
                 trades=counted("{n:,} trade", "{n:,} trades", blank),
             )
         )
     return Findings({"allocation": table}, notes)
+
+
+def _groups_of(ids: pd.Series, groups: pd.DataFrame) -> pd.Series:
+    return ids.map(groups.drop_duplicates("id").set_index("id")["group"]).fillna("")

@@ -132,9 +132,11 @@ class Book:
     parameters: RiskParameters
     start: DayStart
     collateral: pd.DataFrame = field(default_factory=lambda: NO_COLLATERAL)
-    """`account, currency, amount`."""
+    """`account, currency, amount`, and the other columns that `margin.otc.holdings` describes."""
     margin_model: MarginModel = field(default_factory=Methodology)
     orders: AddedOrders | None = None
+    groups: pd.DataFrame | None = None
+    """`id, group, column`: each trade's cell in the one column, such as `trader`, by which margin is allocated."""
     reuse: InitVar[tuple[pd.Index, Positions] | None] = None
     """Only for the methods below: the accounts and positions, with the work that the new book can keep."""
     accounts: pd.Index = field(init=False)
@@ -174,6 +176,11 @@ class Book:
     def market(self) -> CalibratedMarket:
         """The curves, FX rates and volatilities."""
         return self.valuation.market
+
+    @property
+    def grouped_by(self) -> str:
+        """The column that `groups` come from, or an empty string."""
+        return "" if self.groups is None or self.groups.empty else str(self.groups["column"].iloc[0])
 
     @cached_property
     def row_of(self) -> dict[str, int]:
@@ -252,6 +259,10 @@ class Book:
         if self.orders is not None:
             return self.orders.before.with_margin_model(model)._add_orders(self.orders.start)
         return replace(self, margin_model=model, reuse=(self.accounts, self.positions))
+
+    def with_groups(self, groups: pd.DataFrame | None) -> "Book":
+        """The book with its trades in other groups, or in none. It keeps its exposure."""
+        return replace(self, groups=groups, reuse=(self.accounts, self.positions))
 
     def with_start(self, start: DayStart, collateral: pd.DataFrame | None = None) -> "Book":
         """The book with another start of day and, if it is given, other collateral. It keeps its prices and deltas."""
