@@ -182,7 +182,8 @@ class Document:
             if part.tag not in ("trade", "amendment", "termination"):
                 unread = problem(
                     "fpml-unsupported-event",
-                    "Kopeck reads <trade>, <amendment> and <termination>, but not <{element}> here; give the trade as it now is",
+                    "Kopeck reads <trade>, <amendment> and <termination>, but not <{element}> here; give the trade "
+                    "as it is now",
                     element=part.tag,
                 )
                 raise ElementError(part, unread)

@@ -262,7 +262,8 @@ class PartReader:
     def _refuse_size(self, parser: expat.XMLParserType) -> NoReturn:
         too_large = problem(
             "xml-too-large",
-            "the XML is beyond the limits of {depth} levels, {elements:,} elements in a trade, or {size} MiB in one text",
+            "the XML is beyond the limits of {depth} levels, {elements:,} elements in a trade, or {size} MiB in "
+            "one text",
             depth=MAX_DEPTH,
             elements=MAX_PART_ELEMENTS,
             size=MAX_TEXT_BYTES >> 20,

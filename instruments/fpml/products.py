@@ -15,6 +15,7 @@ from instruments.fpml.conventions import Adjustment
 from instruments.fpml.elements import Element, ElementError
 from instruments.fpml.streams import NO_SPREAD, Steps, Stream, check_term_fixing, find_index, unknown_index_warning
 from instruments.fpml.terms import TradeTerms, currency_code, day_count, money, number_text
+from instruments.products import caps, forwards, fras, options, swaps
 from marketdata.base.messages import phrase, problem
 
 HARMLESS = frozenset(
@@ -100,13 +101,8 @@ def _read_swap(swap: Element, terms: TradeTerms) -> None:
         _read_single_currency(swap, fixed, floating, terms)
     terms.cells |= _schedule_cells(legs, terms) | _floating_cells(floating)
     for leg in legs:
-        leg.add_listed_flows(
-            "fixed"
-            if not leg.floating
-            else "floating"
-            if leg is floating[0] or terms.cells["product"] == "XCCY"
-            else "second_floating"
-        )
+        is_second = leg in floating[1:] and legs[0].currency == legs[1].currency
+        leg.add_listed_flows("second_floating" if is_second else "floating" if leg.floating else "fixed")
     terms.add_payments(swap, "additionalPayment")
 
 
@@ -128,10 +124,10 @@ def _read_single_currency(swap: Element, fixed: list[Stream], floating: list[Str
     if other.fixed_rate and first.floating:
         index = first.floating.index
         is_compounded = index.kind == "compounded" if index else "COMPOUND" in first.floating.name.upper()
-        terms.cells |= {"product": "OIS" if is_compounded else "IRS"} | other.fixed_rate.scaled(100).cells("rate")
+        terms.cells |= {"product": swaps.OvernightIndexSwap.name if is_compounded else swaps.InterestRateSwap.name} | other.fixed_rate.scaled(100).cells("rate")
         terms.cells |= _leg_cells(fixed, floating, lambda leg: None)
     else:
-        terms.cells |= {"product": "BASIS"} | _leg_cells([], floating, _index_conventions)
+        terms.cells |= {"product": swaps.BasisSwap.name} | _leg_cells([], floating, _index_conventions)
 
 
 def _read_cross_currency(fixed: list[Stream], floating: list[Stream], terms: TradeTerms) -> None:
@@ -148,7 +144,7 @@ def _read_cross_currency(fixed: list[Stream], floating: list[Stream], terms: Tra
                 phrase("a cross-currency swap whose notionals are not all exchanged")
             )
     own = legs[1] if floating else quoted  # The side refers to this leg.
-    terms.cells |= base.notional.cells("notional") | {"product": "XCCY", "pair": pair, "fx_rate": repr(float(rate))}
+    terms.cells |= base.notional.cells("notional") | {"product": swaps.CrossCurrencySwap.name, "pair": pair, "fx_rate": repr(float(rate))}
     terms.cells["side"] = terms.side(own.payer, PAY_OR_RECEIVE)
     if own.fixed_rate:
         terms.cells |= own.fixed_rate.scaled(100).cells("rate")
@@ -161,8 +157,9 @@ def _read_cross_currency(fixed: list[Stream], floating: list[Stream], terms: Tra
         xccy = conventions.pairs[pair].xccy
         if not leg.floating:
             return _LegConventions(xccy.fixed_period, conventions.currencies[leg.currency].fixed_day_count, "0")
-        index = leg.floating.index
-        return index and _LegConventions((index.kind != "term" and xccy.period) or index.period, index.day_count, "0")
+        if not (index := leg.floating.index):
+            return None
+        return _LegConventions((index.kind != "term" and xccy.period) or index.period, index.day_count, "0")
 
     terms.cells |= _leg_cells(fixed, floating, defaults)
 
@@ -292,7 +289,7 @@ def _read_cap_or_floor(product: Element, terms: TradeTerms) -> None:
     if any(leg.exchanges):
         leg.element["principalExchanges"].refuse(phrase("a notional that is exchanged on one leg only"))
     side = terms.side(leg.receiver if buyer == "Receiver" else leg.payer, BUY_OR_SELL)
-    terms.cells |= {"product": "FLOOR" if floor else "CAP", "side": side} | leg.notional.cells("notional")
+    terms.cells |= {"product": caps.Floor.name if floor else caps.Cap.name, "side": side} | leg.notional.cells("notional")
     terms.cells |= leg.read_steps(strikes).scaled(100).cells("strike") | _leg_cells([], [leg], _index_conventions)
     terms.cells |= _schedule_cells([leg], terms) | _floating_cells([leg])
     leg.add_listed_flows("floating")
@@ -315,7 +312,7 @@ def _read_fra(fra: Element, terms: TradeTerms) -> None:
     else:
         terms.warn(fra["floatingRateIndex"], unknown_index_warning(name))
     terms.cells |= {
-        "product": "FRA",
+        "product": fras.ForwardRateAgreement.name,
         "side": terms.side(buyer, PAY_OR_RECEIVE),
         "start": str(start.date()),
         "end": str(end.date()),
@@ -362,7 +359,7 @@ def _read_exchange(element: Element, terms: TradeTerms) -> _Exchange:
 
 
 def _fx_rate(pair: str, amounts: dict[str, Decimal], quote: Element, unit: str, price: str) -> str:
-    """The rate that gives the document's two amounts. `quote` is in `price` for one `unit`, and must agree with them."""
+    """The rate that gives the two amounts. `quote` is in `price` for one `unit`, and must agree with them."""
     quoted = quote.number()
     if {unit, price} != set(amounts) or abs(amounts[unit] * quoted / amounts[price] - 1) > _RATE_TOLERANCE:
         raise ElementError(
@@ -397,7 +394,7 @@ def _exchange_cells(product: str, exchange: _Exchange, terms: TradeTerms) -> dic
 def _read_forward(product: Element, terms: TradeTerms) -> None:
     exchange = _read_exchange(product, terms)
     settlement = product.get("nonDeliverableSettlement") or product.get("nonDeliverableForward")
-    terms.cells |= _exchange_cells("NDF" if settlement else "FXFWD", exchange, terms)
+    terms.cells |= _exchange_cells(forwards.NonDeliverableForward.name if settlement else forwards.FxForward.name, exchange, terms)
     if not settlement:
         return
     if fixing := settlement.get("fixing"):
@@ -422,7 +419,7 @@ def _read_fx_swap(product: Element, terms: TradeTerms) -> None:
     near, far = (_read_exchange(product[tag], terms) for tag in ("nearLeg", "farLeg"))
     if (near.pair, near.notional) != (far.pair, far.notional) or near.buyer == far.buyer:
         product["farLeg"].refuse(phrase("a far leg that does not return the near leg's amount"))
-    terms.cells |= _exchange_cells("FXSWAP", far, terms) | {"start": near.date, "near_rate": near.rate}
+    terms.cells |= _exchange_cells(forwards.FxSwap.name, far, terms) | {"start": near.date, "near_rate": near.rate}
 
 
 def _read_fx_option(option: Element, terms: TradeTerms) -> None:
@@ -439,7 +436,7 @@ def _read_fx_option(option: Element, terms: TradeTerms) -> None:
     basis = strike["strikeQuoteBasis"].choice("CallCurrencyPerPutCurrency", "PutCurrencyPerCallCurrency")
     unit, price = (put[0], call[0]) if basis.startswith("Call") else (call[0], put[0])
     terms.cells |= {
-        "product": "CALL" if call[0] == pair[:3] else "PUT",
+        "product": options.Call.name if call[0] == pair[:3] else options.Put.name,
         "side": terms.side(buyer, BUY_OR_SELL),
         "end": str(expiry.date()),
         "notional": number_text(amounts[pair[:3]]),

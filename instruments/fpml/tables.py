@@ -305,7 +305,8 @@ class _Joiner:
             if self.date and _date_of(report) != self.date:
                 stale = warning(
                     "report-of-another-day",
-                    "the report is of {report_date}, but the valuation date is {date}; its trades and balances may be out of date",
+                    "the report is of {report_date}, but the valuation date is {date}; its trades and balances "
+                    "may be out of date",
                     report_date=_date_of(report),
                     date=self.date,
                 )

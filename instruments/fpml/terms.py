@@ -86,7 +86,8 @@ class TradeTerms:
         """The calendars of the business centres that an element lists or refers to."""
         listed = element.get("businessCenters")
         if listed is None and (reference := element.get("businessCentersReference")):
-            if (listed := self.business_centres.get(reference.href)) is None:
+            listed = self.business_centres.get(reference.href)
+            if listed is None:
                 raise broken_reference(reference)
         return self.conventions.calendars_of(each.word() for each in listed.all("businessCenter")) if listed else ()
 

@@ -62,7 +62,7 @@ def convert_files(
         tables["events"] = pd.concat([each for each in (tables["events"], *others) if len(each)] or others, ignore_index=True)
     refused = [(each.reason.file, each.id, replace(each.reason, file="")) for each in found.refused]
     tables["refused"] = pd.DataFrame(refused, columns=["file", "id", "reason"])
-    return Findings(tables, [*found.notes, *_summary_notes(found)])
+    return Findings(tables, list(dict.fromkeys([*found.notes, *_summary_notes(found)])))
 
 
 def _summary_notes(found: FpmlTables) -> Iterator[Message]:

@@ -26,7 +26,7 @@ _MOST_WARNINGS = 10
 
 
 def listed_flow_warnings(table: Table, snapshot: Snapshot) -> list[Message]:
-    """Warn of the trades whose documents list other flows than Kopeck's. A trade that the model lacks is passed over."""
+    """Warn of the trades whose documents list other flows than Kopeck's. One that the model lacks is passed over."""
     if not (sheets := table.companions.get(LISTED_FLOWS)):
         return []
     theirs = _listed_flows(sheets)

@@ -72,7 +72,7 @@ def convert(
     >>> result.refused["id"].tolist()
     ['F2']
     """
-    paths = list(files) if isinstance(files, list | tuple) else [files]
+    paths = [files] if isinstance(files, str | os.PathLike) or not isinstance(files, Sequence) else list(files)
     if not paths or not all(isinstance(each, str | os.PathLike) for each in paths):
         raise InputError(problem("no-files", "give the path of a file or a folder to convert, or a list of paths"))
     found = convert_files(

@@ -3,10 +3,13 @@
 from functools import cache
 from pathlib import Path
 
+import pandas as pd
+
 import kopeck
 from benchmarks.fpml_samples import (
     END,
     START,
+    TRADED,
     adjustments,
     exchange,
     fixed,
@@ -23,7 +26,6 @@ from benchmarks.fpml_samples import (
     tags,
 )
 
-MARKET = Path(kopeck.__file__).parent / "examples" / "moex" / "market"
 BANK = kopeck.Reading(party="bank")
 BUYS = sides("bank", ("buyer", "seller"))
 AVERAGED = tag("averagingMethod", "Weighted")
@@ -32,8 +34,12 @@ IN_ADVANCE = resets("3M", "Start", 1)
 
 
 @cache
-def market():
-    return kopeck.load_market(MARKET)
+def market(model=None):
+    """The demo's made-up quotes, moved to the trade date, and a flat curve for the term rate."""
+    quotes = pd.read_csv(Path(kopeck.__file__).parent / "examples" / "moex" / "market" / "quotes.csv")
+    quotes = quotes[(quotes["date"] == quotes["date"].max()) & ~quotes["curve"].str.contains("CNY|FR007")]
+    flat = pd.DataFrame({"date": [TRADED], "curve": "RUSFAR3M", "tenor": "10Y", "zero": 15.5})
+    return kopeck.load_market([quotes.assign(date=TRADED), flat], model=model)
 
 
 def saved(folder, text, name="trade.xml", encoding="utf-8"):

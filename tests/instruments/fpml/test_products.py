@@ -20,7 +20,7 @@ from benchmarks.fpml_samples import (
     tags,
     trade,
 )
-from tests.instruments.fpml.made_up import BANK, FRA, MARKET, PRODUCTS, key_rate, market, option, rusfar, saved
+from tests.instruments.fpml.made_up import BANK, FRA, PRODUCTS, key_rate, market, option, rusfar, saved
 from tests.messages import codes, only, problems_of
 
 
@@ -115,7 +115,7 @@ def test_an_unknown_index_keeps_its_name_until_a_model_lists_it(book, tmp_path):
     for trades in (path, converted.trades):
         assert "fpml_names" in str(only(problems_of(npvs, trades, reading=BANK), "unknown-index"))
     model = saved(tmp_path, 'extends = "moex"\nindex.RUONIA.fpml_names = ["RUB-Our-Rate-COMPOUND"]', "own.toml")
-    own = kopeck.load_market(MARKET, model=model)
+    own = market(model)
     for trades in (path, converted.trades):
         assert kopeck.price(trades, own, reading=BANK).trades["npv_rub"][0] == pytest.approx(book[1]["ois"])
 

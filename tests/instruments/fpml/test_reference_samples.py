@@ -3,7 +3,6 @@
 import pytest
 
 import kopeck
-from tests.messages import codes
 
 TERMS = {
     "ird-ex01-vanilla-swap": {"side": "receive", "rate": 6, "notional": 5e7, "index": "EUR-LIBOR-BBA 6M"},
@@ -42,7 +41,9 @@ def test_a_sample_has_its_terms(reference, name):
     row = result.trades.iloc[0]
     for column, expected in TERMS[name].items():
         assert (str(row[column]).removesuffix(" 00:00:00") if isinstance(expected, str) else float(row[column])) == expected
-    assert "fpml-cashflows-differ" not in codes(result)
+    differences = [str(each.fields["theirs"]) for each in result.remarks if each.code == "fpml-cashflows-differ"]
+    # This trade was confirmed in 2018, before London moved its holiday of 4 May 2020 to 8 May.
+    assert differences == (["2020-05-05"] if name.startswith("Basis") else [])
 
 
 @pytest.mark.parametrize("name", REFUSED)
