@@ -49,6 +49,7 @@ class FpmlConventions:
         self._calendars = calendars or model_calendars(self.model)
         self._adjusted: dict[tuple[dt.date, Adjustment, int], dt.date] = {}
         self._found: dict[str, list[str]] = {}
+        self._of_centres: dict[tuple[str, ...], tuple[str, ...]] = {}
 
     @cached_property
     def _index_names(self) -> dict[str, list[str]]:
@@ -88,9 +89,11 @@ class FpmlConventions:
         ]
         return found[0] if len(found) == 1 else None
 
-    def calendars_of(self, centres: Iterable[str]) -> tuple[str, ...]:
+    def calendars_of(self, *centres: str) -> tuple[str, ...]:
         """The calendars of these business centres, sorted. A centre that the model lacks keeps its own code."""
-        return tuple(sorted({self._calendar_names.get(centre, centre) for centre in centres}))
+        if centres not in self._of_centres:
+            self._of_centres[centres] = tuple(sorted({self._calendar_names.get(each, each) for each in centres}))
+        return self._of_centres[centres]
 
     def pair_of(self, currencies: Sequence[str]) -> str:
         """The pair of two currencies, in the model's order or else in the market's."""

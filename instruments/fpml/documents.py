@@ -263,7 +263,7 @@ def _read_terms(trade: Element, terms: TradeTerms) -> None:
     product = next((each for each in trade.children if each.tag not in _BESIDE_PRODUCT), None) or trade["product"]
     read_product(product, terms)
     product.used = True
-    product.children.clear()  # It has been checked, and walking it again would take as long.
+    product.children = []  # It has been checked, and walking it again would take as long.
     check_all_used(trade, _BESIDE_PRODUCT)
     terms.cells["trade_date"] = str(trade["tradeHeader"]["tradeDate"].date())
     _note_third_parties(trade, terms)

@@ -6,9 +6,10 @@ Only the parts that the caller asks for are kept, one at a time, so a report of 
 import codecs
 import datetime as dt
 import re
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Mapping
 from decimal import Decimal
 from functools import lru_cache
+from types import MappingProxyType
 from typing import IO, NoReturn
 from xml.parsers import expat
 
@@ -19,9 +20,10 @@ from marketdata.base.reading import LARGEST_NUMBER
 
 FPML_NAMESPACE, REPORT_NAMESPACE = "http://www.fpml.org/FpML-5/", "http://www.moex.com/spfi-"
 MAX_DEPTH = 100
-MAX_PART_ELEMENTS = 500_000
-MAX_TEXT_BYTES = 2**22
-_CHUNK_BYTES = 2**18
+MAX_PART_BYTES = 2**23
+"""The limit on one trade, and on any one text or tag outside the trades."""
+_MOST_TAGS = 100_000
+_CHUNK_BYTES = 2**15
 _DECLARED_ENCODING = re.compile(rb"""<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)["']""")
 _NUMBER = re.compile(r"[+-]?(\d{1,30}(\.\d{0,40})?|\.\d{1,40})([eE][+-]?\d{1,2})?", re.ASCII)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d(Z|[+-]\d\d:\d\d)?", re.ASCII)
@@ -41,13 +43,13 @@ class Element:
     `tag` has no namespace if the element is of FpML 5 or of the report. Otherwise it is `{namespace}name`.
     """
 
-    __slots__ = ("attributes", "children", "line", "tag", "text", "used")
-
-    def __init__(self, tag: str, attributes: dict[str, str], line: int) -> None:
-        self.tag, self.attributes, self.line = tag, attributes, line
-        self.children: list[Element] = []
-        self.text = ""
-        self.used = False
+    # A report has millions of elements. Defaults in the class, in place of `__init__`, make each much cheaper to build.
+    tag = ""
+    line = 1
+    text = ""
+    used = False
+    attributes: Mapping[str, str] = MappingProxyType({})
+    children: list["Element"] = []  # noqa: RUF012  # The parser gives an element its own list with its first child.
 
     def get(self, tag: str) -> "Element | None":
         """The first child with this tag, if there is one. A second one stays unused."""
@@ -87,9 +89,8 @@ class Element:
 
     def number(self) -> Decimal:
         """The text as an exact number."""
-        if not _NUMBER.fullmatch(self.text) or abs(number := Decimal(self.text)) > LARGEST_NUMBER:
-            self.reject()
-        return number
+        number = _parse_number(self.text)
+        return self.reject() if number is None else number
 
     def integer(self) -> int:
         """The text as a small whole number."""
@@ -155,6 +156,11 @@ class Element:
             yield from child.descendants()
 
 
+@lru_cache(maxsize=2**10)
+def _parse_number(text: str) -> Decimal | None:
+    return number if _NUMBER.fullmatch(text) and abs(number := Decimal(text)) <= int(LARGEST_NUMBER) else None
+
+
 @lru_cache(maxsize=2**16)
 def _parse_date(text: str) -> dt.date | None:
     try:
@@ -178,10 +184,11 @@ class PartReader:
 
     def __init__(self, name: str, wanted: Container[str]) -> None:
         self.name, self.wanted = name, wanted
-        self.root = Element("", {}, 1)
+        self.root = Element()
         """The document's root, without its children."""
         self.business_centres: dict[str, Element] = {}
         """The lists of business centres by their `id`. A trade may refer to a list in an earlier trade."""
+        self._part_start: int | None = None
 
     def parts(self, stream: IO[bytes], encoding: str | None) -> Iterator[tuple[Element, list[str]]]:
         """Raises InputError for a document that is broken or unsafe. `encoding` is used if it declares none."""
@@ -193,7 +200,8 @@ class PartReader:
             for chunk in self._utf8_chunks(stream, encoding):
                 parser.Parse(chunk, False)
                 fed += len(chunk)
-                if max(fed - parser.CurrentByteIndex, sum(map(len, texts))) > MAX_TEXT_BYTES:
+                held_from = parser.CurrentByteIndex if self._part_start is None else self._part_start
+                if max(fed - held_from, sum(map(len, texts))) > MAX_PART_BYTES:
                     self._refuse_size(parser)
                 yield from ready
                 ready.clear()
@@ -203,6 +211,9 @@ class PartReader:
                 "broken-xml", "the XML is broken ({cause}); export it again", cause=expat.ErrorString(error.code)
             )
             raise InputError(broken.at(self.name, Line(error.lineno))) from None
+        finally:
+            # The handlers refer to the parser. Without this, each file's parser would wait for the garbage collector.
+            parser.StartElementHandler = parser.EndElementHandler = parser.StartDoctypeDeclHandler = None
         yield from ready
 
     def _set_handlers(self, parser: expat.XMLParserType, ready: list[tuple[Element, list[str]]]) -> list[str]:
@@ -211,39 +222,48 @@ class PartReader:
         around: list[str] = []
         opened: list[Element] = []
         texts: list[str] = []
-        size = 0
 
         def start(name: str, attributes: dict[str, str]) -> None:
-            nonlocal size
-            element = Element(tags[name], attributes, parser.CurrentLineNumber)
+            element = Element()
+            element.tag = tags[name]
+            element.line = parser.CurrentLineNumber
+            if attributes:
+                element.attributes = attributes
+                if element.tag == "businessCenters":
+                    centres[attributes.get("id", "")] = element
             texts.clear()
-            if opened:
-                opened[-1].children.append(element)
-                opened.append(element)
-                size += 1
-                if size > MAX_PART_ELEMENTS or len(opened) > MAX_DEPTH:
-                    self._refuse_size(parser)
+            if not opened:
+                start_outside_part(element)
                 return
+            parent = opened[-1]
+            if parent.children:
+                parent.children.append(element)
+            else:
+                parent.children = [element]
+                if len(opened) > MAX_DEPTH:
+                    self._refuse_size(parser)
+            opened.append(element)
+
+        def start_outside_part(element: Element) -> None:
+            self._part_start = parser.CurrentByteIndex if element.tag in wanted else None
             if not around:
                 self.root = element
             if element.tag in wanted:
                 opened.append(element)
-                size = 0
-            else:
-                around.append(element.tag)
-                if len(around) > MAX_DEPTH or len(tags) > MAX_PART_ELEMENTS:
-                    self._refuse_size(parser)
+                return
+            around.append(element.tag)
+            if len(around) > MAX_DEPTH or len(tags) > _MOST_TAGS:
+                self._refuse_size(parser)
 
         def end(name: str) -> None:
             if not opened:
                 around.pop()
                 return
             element = opened.pop()
-            if not element.children:
-                element.text = "".join(texts).strip()
-            elif element.attributes and element.tag == "businessCenters":
-                centres[element.attributes.get("id", "")] = element
+            if texts and not element.children:
+                element.text = (texts[0] if len(texts) == 1 else "".join(texts)).strip()
             if not opened:
+                self._part_start = None
                 ready.append((element, around.copy()))
 
         def refuse_dtd(*_: object) -> NoReturn:
@@ -262,11 +282,9 @@ class PartReader:
     def _refuse_size(self, parser: expat.XMLParserType) -> NoReturn:
         too_large = problem(
             "xml-too-large",
-            "the XML is beyond the limits of {depth} levels, {elements:,} elements in a trade, or {size} MiB in "
-            "one text",
+            "the XML is beyond the limits of {depth} levels and {size} MiB for one trade or text",
             depth=MAX_DEPTH,
-            elements=MAX_PART_ELEMENTS,
-            size=MAX_TEXT_BYTES >> 20,
+            size=MAX_PART_BYTES >> 20,
         )
         raise InputError(too_large.at(self.name, Line(parser.CurrentLineNumber)))
 

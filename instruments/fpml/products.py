@@ -236,7 +236,7 @@ def _schedule_cells(legs: Sequence[Stream], terms: TradeTerms) -> dict[str, str]
     if len({"31" if each.roll == "EOM" else each.roll for each in periodic}) > 1:
         legs[-1].dates.refuse(phrase("legs with different roll days"))
     cells["roll"] = periodic[0].roll
-    fronts, backs = ({each.stubs[at] for each in periodic} - {""} for at in (0, 1))
+    fronts, backs = (set(kinds) - {""} for kinds in zip(*(each.stubs for each in periodic), strict=True))
     if len(fronts) + len(backs) <= 1 and "longer" not in fronts | backs:
         return cells | {"stub": "".join([*(f"{each}_front" for each in fronts), *(f"{each}_back" for each in backs)])}
     if len({(each.first_regular, each.last_regular) for each in periodic}) > 1:

@@ -202,7 +202,9 @@ class MarginAccount(NamedTuple):
             amount = each.amounts.get(assumptions.balance, each.amounts["before_clearing"])
             row = {"account": self.account, "currency": each.asset}
             if each.is_cash:
-                yield row | {"amount": number_text(amount + owed.pop(each.asset, 0))}, each.line
+                # An empty balance is left out, so that its currency needs no rate.
+                if (amount := amount + owed.pop(each.asset, 0)) or each.asset == RUB:
+                    yield row | {"amount": number_text(amount)}, each.line
             elif amount:
                 # The report's value is after its haircut, which it does not state.
                 price = each.value / held if (held := each.amounts["after_clearing"]) else Decimal(0)

@@ -146,6 +146,7 @@ class Stream:
                 problem("end-before-start", "the end is not after the start, {start}; check both dates", start=start),
             )
         self.accrual_period = period(dates["calculationPeriodFrequency"])
+        self.payment_period = period(payments["paymentFrequency"])
         self.schedule = self._read_schedule(start, end)
         self.payment_lag = self._read_payment_lag()
 
@@ -169,7 +170,7 @@ class Stream:
 
     def _read_schedule(self, start: dt.date, end: dt.date) -> Schedule:
         frequency, stated_roll = self.payments["paymentFrequency"], self.dates["calculationPeriodFrequency"]
-        months, unit = period(frequency)
+        months, unit = self.payment_period
         if unit == "D" and end - start > dt.timedelta(months):
             frequency.refuse(phrase("payments that are not a whole number of months apart"))
         if not 0 < months <= 1200:
@@ -274,12 +275,12 @@ class Stream:
         """Several periods in one payment are priced only for a weekly index, which compounds without its spread."""
         method, floating = self.calculation.get("compoundingMethod"), self.floating
         is_weekly = bool(floating and floating.index and floating.index.kind == "weekly")
-        if self.accrual_period == period(self.payments["paymentFrequency"]) and not is_weekly:
+        if self.accrual_period == self.payment_period and not is_weekly:
             return
         if (
             not floating
             or not is_weekly
-            or self.accrual_period not in (_WEEKLY, period(self.payments["paymentFrequency"]))
+            or self.accrual_period not in (_WEEKLY, self.payment_period)
         ):
             self.payments["paymentFrequency"].refuse(phrase("a payment that covers several periods"))
         if method or self.accrual_period == _WEEKLY:

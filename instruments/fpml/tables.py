@@ -1,7 +1,9 @@
 """Join FpML documents and clearing reports into the rows of Kopeck's own tables, from one party's side."""
 
 import datetime as dt
+import gc
 import os
+from contextlib import contextmanager
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -71,6 +73,19 @@ class _Entry(NamedTuple):
         return PlacedRow(cells, self.document.name, self.trade.line)
 
 
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Elements form no circles, and the collector's passes over millions of them would double the time to read."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_without_garbage_collection()
 def read_fpml(
     paths: Sequence[str | os.PathLike[str]],
     reading: Reading,
@@ -109,7 +124,7 @@ class _Joiner:
 
     def join(self, documents: list[Document]) -> None:
         reports = self._chosen_reports([each for each in documents if each.is_report])
-        messages = sorted((each for each in documents if not each.is_report), key=lambda each: each.is_correction)
+        messages = sorted((each for each in documents if not each.is_report), key=lambda each: (each.is_correction, each.header.created))
         entries = {
             document: [self._entry(document, trade) for trade in document.trades] for document in (*messages, *reports)
         }
@@ -131,7 +146,7 @@ class _Joiner:
 
     def _note_on(self, entry: _Entry, message: Message) -> None:
         """Keep one message of each kind, with the trades that it holds for. A long report would repeat it."""
-        placed = message.at(entry.document.name, message.row or Line(entry.trade.line))
+        placed = message.as_standing().at(entry.document.name, message.row or Line(entry.trade.line))
         ids = self._trade_notes.setdefault((message.code, message.fields.get("name")), (placed, []))[1]
         ids += [] if ids[-1:] == [entry.id] else [entry.id]
 
@@ -161,7 +176,7 @@ class _Joiner:
                 continue
             if earlier and kind and earlier.document is document and self.assumptions.amended == "trade":
                 continue
-            is_newer = earlier and earlier.document is not document and (document.is_correction or document.is_report)
+            is_newer = earlier and earlier.document is not document and (document.is_correction or (document.is_report and earlier.account == entry.account))
             if earlier and not kind and not is_newer:
                 repeated.append(entry)
             else:

@@ -89,7 +89,7 @@ class TradeTerms:
             listed = self.business_centres.get(reference.href)
             if listed is None:
                 raise broken_reference(reference)
-        return self.conventions.calendars_of(each.word() for each in listed.all("businessCenter")) if listed else ()
+        return self.conventions.calendars_of(*[each.word() for each in listed.all("businessCenter")]) if listed else ()
 
     def adjustment(self, element: Element) -> Adjustment:
         """The business day convention and the calendars in an element such as `dateAdjustments`."""

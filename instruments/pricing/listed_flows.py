@@ -39,7 +39,7 @@ def listed_flow_warnings(table: Table, snapshot: Snapshot) -> list[Message]:
         return []
     before_start = max(min(int(group.start.min()) for group in groups) - 10, FIRST_DAY + 60)
     scheduled = scheduled_cashflows(build_portfolio(own, groups, snapshot, before_start, None, []))
-    return list(_flow_warnings(theirs, scheduled, own))
+    return [each.as_standing() for each in _flow_warnings(theirs, scheduled, own)]
 
 
 def _listed_flows(sheets: list[Sheet]) -> pd.DataFrame:

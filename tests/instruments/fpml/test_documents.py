@@ -72,7 +72,7 @@ def test_a_folder_and_an_archive_hold_trades_and_their_changes(tmp_path):
         (ONE.replace("0.14", "&rate;"), "broken-xml"),
         (document(trade("A", "<a>" * 5000)), "xml-too-large"),
         (document("<a>" * 5000), "xml-too-large"),
-        (ONE.replace("0.14", "1" * 5_000_000), "xml-too-large"),
+        (ONE.replace("0.14", "1" * 9_000_000), "xml-too-large"),
         (ONE.replace("utf-8", "zlib"), "unknown-encoding"),
     ],
     ids=lambda each: each[:25] if "<" not in each else "",

@@ -13,6 +13,7 @@ from benchmarks.fpml_samples import (
     floating,
     ois,
     payment,
+    period,
     resets,
     steps,
     stream,
@@ -150,3 +151,18 @@ def test_listed_cash_flows_are_compared(tmp_path, flows, theirs):
 def test_a_start_that_stays_on_a_day_off_is_named(tmp_path):
     product = ois(start="2026-06-06", end="2028-06-06").replace("MODFOLLOWING", "NONE", 1)
     assert "fpml-date-moved" in codes(kopeck.convert(saved(tmp_path, document(trade("A", product))), "bank"), "warning")
+
+
+def test_a_weekly_rate_and_an_interpolated_stub(tmp_path):
+    yuan = {"currency": "CNY", "rolled": adjustments(centres="CNBE")}
+    weekly = stream("house", floating("CNY-REPO-RATE", tenor="7D"), "3M", more=resets("1W", "Start", 1, "CNBE"), **yuan)
+
+    def with_stub(*tenors):
+        rates = (tag("floatingRate", tags(floatingRateIndex="RUB-RUSFAR", indexTenor=period(each))) for each in tenors)
+        stub = resets("3M", "Start", 1) + tags(stubCalculationPeriodAmount=tag("initialStub", *rates))
+        return tag("swap", stream("bank", fixed(), start="2026-04-20"), rusfar(stub, start="2026-04-20"))
+
+    products = [tag("swap", stream("bank", fixed(0.02), **yuan), weekly), with_stub("1M", "3M"), with_stub("1M", "6M")]
+    result = kopeck.convert(saved(tmp_path, document(*(trade(*each) for each in enumerate(products)))), "bank")
+    assert result.trades[["index", "stub_rate"]].to_numpy().tolist() == [["FR007", ""], ["RUSFAR3M", "interpolated"]]
+    assert result.refused["id"].tolist() == ["2"]
