@@ -39,6 +39,7 @@ benchmark: $(VENV)/installed-web
 	$(BIN)/python -m benchmarks.otc
 	$(BIN)/python -m benchmarks.trade_terms
 	$(BIN)/python -m benchmarks.exchange
+	$(BIN)/python -m benchmarks.clearing_report
 
 $(VENV)/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)

@@ -43,7 +43,9 @@ def money(name: str, currency: str, amount: object) -> str:
 
 def payment(name: str, payer: str, amount: object, date: str, currency: str = "RUB") -> str:
     """A fee or a premium."""
-    return tag(name, sides(payer), money("paymentAmount", currency, amount), tag("paymentDate", tags(adjustedDate=date)))
+    return tag(
+        name, sides(payer), money("paymentAmount", currency, amount), tag("paymentDate", tags(adjustedDate=date))
+    )
 
 
 def steps(first: object, later: dict[str, object] | None = None) -> str:
@@ -59,7 +61,9 @@ def fixed(rate: object = 0.14, later: dict[str, object] | None = None) -> str:
 
 def floating(index: str = "RUB-RUONIA-OIS-COMPOUND", more: str = "", tenor: str = "") -> str:
     """A floating rate."""
-    return tag("floatingRateCalculation", tag("floatingRateIndex", index), tenor and tags(indexTenor=period(tenor)), more)
+    return tag(
+        "floatingRateCalculation", tag("floatingRateIndex", index), tenor and tags(indexTenor=period(tenor)), more
+    )
 
 
 def resets(every: str, relative_to: str = "End", lag: int = 0, centres: str = "RUMO", more: str = "") -> str:
@@ -104,7 +108,9 @@ def stream(
     return tag(name, sides(payer), parts, more)
 
 
-def ois(rate: str = fixed(), fixed_more: str = "", float_more: str = resets("1Y"), more: str = "", **both: object) -> str:
+def ois(
+    rate: str = fixed(), fixed_more: str = "", float_more: str = resets("1Y"), more: str = "", **both: object
+) -> str:
     """The bank pays a fixed rate against RUONIA. `both` holds the terms of both streams."""
     legs = stream("bank", rate, more=fixed_more, **both), stream("house", floating(), more=float_more, **both)
     return tag("swap", *legs, more)
@@ -154,7 +160,10 @@ def margin_account(balances: dict[str, tuple[float, float, float]], requirement:
     rows, total = [], sum(value for *_, value in balances.values())
     for asset, (before, moved, value) in balances.items():
         held = {"balanceStartDay": before, "balanceBeforeClearing": before, "payments": moved}
-        amounts = (tag(name, tags(asset=asset, amount=each)) for name, each in (held | {"balanceAfterClearing": before + moved}).items())
+        amounts = (
+            tag(name, tags(asset=asset, amount=each))
+            for name, each in (held | {"balanceAfterClearing": before + moved}).items()
+        )
         rows.append(tag("balance", *amounts, money("estimateAmount", "RUB", value)))
     totals = {"estimateAmountSumm": total, "initialMarginMin": requirement}
     totals |= {"estimateAmountAvailable": total - requirement, "estimateAmountBalance": total}

@@ -124,7 +124,9 @@ def _read_single_currency(swap: Element, fixed: list[Stream], floating: list[Str
     if other.fixed_rate and first.floating:
         index = first.floating.index
         is_compounded = index.kind == "compounded" if index else "COMPOUND" in first.floating.name.upper()
-        terms.cells |= {"product": swaps.OvernightIndexSwap.name if is_compounded else swaps.InterestRateSwap.name} | other.fixed_rate.scaled(100).cells("rate")
+        terms.cells |= {
+            "product": swaps.OvernightIndexSwap.name if is_compounded else swaps.InterestRateSwap.name
+        } | other.fixed_rate.scaled(100).cells("rate")
         terms.cells |= _leg_cells(fixed, floating, lambda leg: None)
     else:
         terms.cells |= {"product": swaps.BasisSwap.name} | _leg_cells([], floating, _index_conventions)
@@ -144,7 +146,11 @@ def _read_cross_currency(fixed: list[Stream], floating: list[Stream], terms: Tra
                 phrase("a cross-currency swap whose notionals are not all exchanged")
             )
     own = legs[1] if floating else quoted  # The side refers to this leg.
-    terms.cells |= base.notional.cells("notional") | {"product": swaps.CrossCurrencySwap.name, "pair": pair, "fx_rate": repr(float(rate))}
+    terms.cells |= base.notional.cells("notional") | {
+        "product": swaps.CrossCurrencySwap.name,
+        "pair": pair,
+        "fx_rate": repr(float(rate)),
+    }
     terms.cells["side"] = terms.side(own.payer, PAY_OR_RECEIVE)
     if own.fixed_rate:
         terms.cells |= own.fixed_rate.scaled(100).cells("rate")
@@ -289,7 +295,9 @@ def _read_cap_or_floor(product: Element, terms: TradeTerms) -> None:
     if any(leg.exchanges):
         leg.element["principalExchanges"].refuse(phrase("a notional that is exchanged on one leg only"))
     side = terms.side(leg.receiver if buyer == "Receiver" else leg.payer, BUY_OR_SELL)
-    terms.cells |= {"product": caps.Floor.name if floor else caps.Cap.name, "side": side} | leg.notional.cells("notional")
+    terms.cells |= {"product": caps.Floor.name if floor else caps.Cap.name, "side": side} | leg.notional.cells(
+        "notional"
+    )
     terms.cells |= leg.read_steps(strikes).scaled(100).cells("strike") | _leg_cells([], [leg], _index_conventions)
     terms.cells |= _schedule_cells([leg], terms) | _floating_cells([leg])
     leg.add_listed_flows("floating")
@@ -394,7 +402,9 @@ def _exchange_cells(product: str, exchange: _Exchange, terms: TradeTerms) -> dic
 def _read_forward(product: Element, terms: TradeTerms) -> None:
     exchange = _read_exchange(product, terms)
     settlement = product.get("nonDeliverableSettlement") or product.get("nonDeliverableForward")
-    terms.cells |= _exchange_cells(forwards.NonDeliverableForward.name if settlement else forwards.FxForward.name, exchange, terms)
+    terms.cells |= _exchange_cells(
+        forwards.NonDeliverableForward.name if settlement else forwards.FxForward.name, exchange, terms
+    )
     if not settlement:
         return
     if fixing := settlement.get("fixing"):

@@ -277,11 +277,7 @@ class Stream:
         is_weekly = bool(floating and floating.index and floating.index.kind == "weekly")
         if self.accrual_period == self.payment_period and not is_weekly:
             return
-        if (
-            not floating
-            or not is_weekly
-            or self.accrual_period not in (_WEEKLY, self.payment_period)
-        ):
+        if not floating or not is_weekly or self.accrual_period not in (_WEEKLY, self.payment_period):
             self.payments["paymentFrequency"].refuse(phrase("a payment that covers several periods"))
         if method or self.accrual_period == _WEEKLY:
             without_spread = ("Flat", "Straight") if floating.spread == NO_SPREAD else ()

@@ -3,9 +3,9 @@
 import datetime as dt
 import gc
 import os
-from contextlib import contextmanager
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
@@ -124,7 +124,10 @@ class _Joiner:
 
     def join(self, documents: list[Document]) -> None:
         reports = self._chosen_reports([each for each in documents if each.is_report])
-        messages = sorted((each for each in documents if not each.is_report), key=lambda each: (each.is_correction, each.header.created))
+        messages = sorted(
+            (each for each in documents if not each.is_report),
+            key=lambda each: (each.is_correction, each.header.created),
+        )
         entries = {
             document: [self._entry(document, trade) for trade in document.trades] for document in (*messages, *reports)
         }
@@ -176,7 +179,11 @@ class _Joiner:
                 continue
             if earlier and kind and earlier.document is document and self.assumptions.amended == "trade":
                 continue
-            is_newer = earlier and earlier.document is not document and (document.is_correction or (document.is_report and earlier.account == entry.account))
+            is_newer = (
+                earlier
+                and earlier.document is not document
+                and (document.is_correction or (document.is_report and earlier.account == entry.account))
+            )
             if earlier and not kind and not is_newer:
                 repeated.append(entry)
             else:

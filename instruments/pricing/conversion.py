@@ -59,7 +59,9 @@ def convert_files(
     tables = {"trades": trades[[column.name for column in TRADES.columns if column.name in trades]]}
     tables |= {name: _frame(getattr(found, name), columns) for name, columns in _COLUMNS.items()}
     if others:
-        tables["events"] = pd.concat([each for each in (tables["events"], *others) if len(each)] or others, ignore_index=True)
+        tables["events"] = pd.concat(
+            [each for each in (tables["events"], *others) if len(each)] or others, ignore_index=True
+        )
     refused = [(each.reason.file, each.id, replace(each.reason, file="")) for each in found.refused]
     tables["refused"] = pd.DataFrame(refused, columns=["file", "id", "reason"])
     return Findings(tables, list(dict.fromkeys([*found.notes, *_summary_notes(found)])))
@@ -74,7 +76,10 @@ def _summary_notes(found: FpmlTables) -> Iterator[Message]:
             trades=counted("{n} trade or file", "{n:,} trades or files", count),
         )
     if found.risk_parameters:
-        yield note("report-risk-parameters", "the report's risk parameters are shown but never applied, because their unit is not known")
+        yield note(
+            "report-risk-parameters",
+            "the report's risk parameters are shown but never applied, because their unit is not known",
+        )
 
 
 def _fpml_trades(found: FpmlTables, name: str, model: Model | None) -> pd.DataFrame:
@@ -92,11 +97,15 @@ def _fpml_trades(found: FpmlTables, name: str, model: Model | None) -> pd.DataFr
         found.notes += listed_flow_warnings(table, snapshot)
     frame = order_rows(table)
     # The table has put an unknown index's name in capitals without its hyphens, but a user must see it as it is.
-    kept = {name: [row.cells.get(name, "") for row in found.trades] for name in ("index", "second_index") if name in frame}
+    kept = {
+        name: [row.cells.get(name, "") for row in found.trades] for name in ("index", "second_index") if name in frame
+    }
     return frame.assign(**{name: pd.array(cells, dtype="str") for name, cells in kept.items()})
 
 
-def _read_what_can_be(sheets: list[Sheet], reading: Reading, beside: Mapping[str, object], refused: list[Refusal]) -> Table:
+def _read_what_can_be(
+    sheets: list[Sheet], reading: Reading, beside: Mapping[str, object], refused: list[Refusal]
+) -> Table:
     """Read a table of trades again and again, each time without the rows that had a problem."""
     seen: set[tuple[str, int | None]] = set()
     while True:
@@ -110,7 +119,10 @@ def _read_what_can_be(sheets: list[Sheet], reading: Reading, beside: Mapping[str
             if not {each.file for each in problems} <= {sheet.name for sheet in sheets}:
                 raise
             seen |= places
-            sheets = [_without_rows(sheet, [each for each in problems if each.file == sheet.name], refused) for sheet in sheets]
+            sheets = [
+                _without_rows(sheet, [each for each in problems if each.file == sheet.name], refused)
+                for sheet in sheets
+            ]
 
 
 def _without_rows(sheet: Sheet, problems: Sequence[Message], refused: list[Refusal]) -> Sheet:
@@ -126,7 +138,8 @@ def _without_rows(sheet: Sheet, problems: Sequence[Message], refused: list[Refus
     named = {at: INPUT_SCHEMA.headers.get(normalize_word(text)) for at, text in enumerate(header)}
     ids = next((sheet.columns[at] for at, column in named.items() if column and column.name == "id"), None)
     refused += [
-        Refusal("" if ids is None else ids[at].as_py() or "", each) for at, each in zip(positions.tolist(), problems, strict=True)
+        Refusal("" if ids is None else ids[at].as_py() or "", each)
+        for at, each in zip(positions.tolist(), problems, strict=True)
     ]
     blank = pa.array(mask_at(positions, len(numbers)))
     return replace(sheet, columns=[pc.if_else(blank, "", cells) for cells in sheet.columns])
@@ -144,6 +157,10 @@ def _frame(rows: Sequence[PlacedRow], columns: Sequence[str]) -> pd.DataFrame:
     def typed(name: str) -> object:
         if name in _NUMBERS:
             return np.array([float(each or "nan") for each in cells[name]])
-        return np.array(cells[name], dtype="datetime64[s]") if name.endswith("date") else pd.array(cells[name], dtype="str")
+        return (
+            np.array(cells[name], dtype="datetime64[s]")
+            if name.endswith("date")
+            else pd.array(cells[name], dtype="str")
+        )
 
     return pd.DataFrame({name: typed(name) for name in names})

@@ -7,14 +7,14 @@ import pandas as pd
 import pyarrow as pa
 
 from curves.data.snapshot import Snapshot
+from instruments.fpml.terms import ListedFlow
 from instruments.pricing.cashflows import scheduled_cashflows
 from instruments.pricing.portfolio import build_portfolio
 from instruments.trades.from_fpml import LISTED_FLOWS
 from instruments.trades.groups import group_trades
 from marketdata.base.arrays import mask_at
-from marketdata.calendars import FIRST_DAY
-from instruments.fpml.terms import ListedFlow
 from marketdata.base.messages import Line, Message, format_list, phrase, warning
+from marketdata.calendars import FIRST_DAY
 from marketdata.tables.sheet import Sheet
 from marketdata.tables.table import Table
 
@@ -62,7 +62,12 @@ def _flow_warnings(theirs: pd.DataFrame, scheduled: pd.DataFrame, table: Table) 
     theirs = theirs.assign(day=theirs["pay"].fillna(theirs["end"])).dropna(subset="day")
     theirs = theirs[theirs["id"].isin(ours["id"])]
     both = pd.merge_asof(
-        theirs.sort_values("day"), ours.sort_values("day"), on="day", by=_LEG, direction="nearest", suffixes=("", "_ours")
+        theirs.sort_values("day"),
+        ours.sort_values("day"),
+        on="day",
+        by=_LEG,
+        direction="nearest",
+        suffixes=("", "_ours"),
     )
     both = both[both["pay_ours"].notna()]  # Exchanges of one currency's notional cancel out, so Kopeck has none.
     allowed = both["currency"].map(_UNITS_WITHOUT_CENTS).fillna(_CENT)
@@ -97,7 +102,9 @@ def _flow_warnings(theirs: pd.DataFrame, scheduled: pd.DataFrame, table: Table) 
         at = int(np.flatnonzero(np.asarray(table["id"] == trade))[0])
         yield found[trade].at(table.file_of(at), Line(table.rows[at]))
     if more := ids[_MOST_WARNINGS:]:
-        yield warning("fpml-cashflows-differ", "the listed cash flows differ for these trades too: {ids}", ids=format_list(more))
+        yield warning(
+            "fpml-cashflows-differ", "the listed cash flows differ for these trades too: {ids}", ids=format_list(more)
+        )
 
 
 def _unlisted(both: pd.DataFrame, ours: pd.DataFrame) -> pd.DataFrame:

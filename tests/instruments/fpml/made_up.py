@@ -112,7 +112,10 @@ PRODUCTS = {
     ),
     "amortising": (ois(notional=_REPAID), _OIS | {"notional_schedule": "2027-06-04=400000000"}),
     "amortising-by-rule": (
-        ois().replace("</notionalSchedule>", tags(notionalStepParameters=_BY_RULE + tags(notionalStepAmount=-6e8)) + "</notionalSchedule>"),
+        ois().replace(
+            "</notionalSchedule>",
+            tags(notionalStepParameters=_BY_RULE + tags(notionalStepAmount=-6e8)) + "</notionalSchedule>",
+        ),
         _OIS | {"notional_schedule": "2027-06-04=400000000"},
     ),
     "stepped": (
@@ -148,7 +151,15 @@ PRODUCTS = {
         tag(
             "swap",
             stream("bank", fixed(), notional=steps(8 * 10**8), **_BOTH),
-            stream("house", floating("USD-SOFR-COMPOUND"), "3M", notional=steps(10**7), currency="USD", basis="ACT/360", **_BOTH),
+            stream(
+                "house",
+                floating("USD-SOFR-COMPOUND"),
+                "3M",
+                notional=steps(10**7),
+                currency="USD",
+                basis="ACT/360",
+                **_BOTH,
+            ),
         ),
         _SWAP
         | {"product": "XCCY", "pair": "USDRUB", "notional": 1e7, "fx_rate": 80, "index": "SOFR"}
@@ -160,7 +171,8 @@ PRODUCTS = {
     ),
     "cap": (
         cap("cap", steps(0.15, {"2027-06-04": 0.13}), payment("premium", "bank", 3e6, START)),
-        _CAP | {"product": "CAP", "strike": 15, "strike_schedule": "2027-06-04=13", "premium": 3e6, "premium_date": START},
+        _CAP
+        | {"product": "CAP", "strike": 15, "strike_schedule": "2027-06-04=13", "premium": 3e6, "premium_date": START},
     ),
     "floor": (
         cap("floor", steps(0.12) + tags(buyer="Payer", seller="Receiver")),
@@ -173,14 +185,27 @@ PRODUCTS = {
             exchange("house", 1e6, 80.5, START),
             tags(nonDeliverableSettlement=tags(settlementCurrency="USD", fixing=_NDF_FIXING)),
         ),
-        _FX | {"product": "NDF", "fx_rate": 80.5, "side": "sell", "fixing_date": "2026-06-02", "settlement_currency": "USD"},
+        _FX
+        | {
+            "product": "NDF",
+            "fx_rate": 80.5,
+            "side": "sell",
+            "fixing_date": "2026-06-02",
+            "settlement_currency": "USD",
+        },
     ),
     "fx-swap": (
         tag("fxSwap", tags(nearLeg=exchange("house", 1e6, 78, "2026-04-06"), farLeg=exchange("bank", 1e6, 80, START))),
         _FX | {"product": "FXSWAP", "start": "2026-04-06", "near_rate": 78, "fx_rate": 80},
     ),
     "call": (
-        option(80, ("RUB", 8e7), ("USD", 1e6), "PutCurrencyPerCallCurrency", more=payment("premium", "bank", 2e4, START, "USD")),
+        option(
+            80,
+            ("RUB", 8e7),
+            ("USD", 1e6),
+            "PutCurrencyPerCallCurrency",
+            more=payment("premium", "bank", 2e4, START, "USD"),
+        ),
         _FX | {"product": "CALL", "strike": 80, "premium": 2e4, "premium_date": START, "premium_currency": "USD"},
     ),
     "put-quoted-in-dollars": (

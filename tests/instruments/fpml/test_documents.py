@@ -30,7 +30,9 @@ def test_the_party_is_never_guessed(tmp_path):
     path = saved(tmp_path, document(trade("A", ois()), trade("B", ois())))
     assert codes(problems_of(kopeck.price, path, market())) == ["fpml-party-needed"]
     assert codes(problems_of(kopeck.convert, path)) == ["fpml-party-needed"]
-    assert set(codes(problems_of(kopeck.price, path, market(), reading=kopeck.Reading(party="X")))) == {"fpml-unknown-party"}
+    assert set(codes(problems_of(kopeck.price, path, market(), reading=kopeck.Reading(party="X")))) == {
+        "fpml-unknown-party"
+    }
 
 
 def test_a_folder_and_an_archive_hold_trades_and_their_changes(tmp_path):
@@ -113,7 +115,23 @@ def test_convert_goes_on_after_a_bad_row_of_a_table(tmp_path):
     only(result, "trades-refused")
 
 
-_TEXTS = ["", "0", "-1", "1e9", "99999", "0.5", "x", "1990-01-01", "2160-12-31", "2027-02-28", "T", "D", "W", "NONE", "IMM"]
+_TEXTS = [
+    "",
+    "0",
+    "-1",
+    "1e9",
+    "99999",
+    "0.5",
+    "x",
+    "1990-01-01",
+    "2160-12-31",
+    "2027-02-28",
+    "T",
+    "D",
+    "W",
+    "NONE",
+    "IMM",
+]
 
 
 def edited(text, chance):

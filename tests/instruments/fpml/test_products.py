@@ -57,7 +57,9 @@ def test_a_second_fee_is_in_the_value(tmp_path):
     path = saved(tmp_path, document(trade("A", ois(more=fees))))
     row = PRODUCTS["fee"][1] | {"account": "MAIN"}
     other = {"premium": 7000, "premium_date": "2026-09-04"}
-    typed = npvs(pd.DataFrame([row | {"id": "first"}, row | {"id": "second"} | other, row | {"id": "bare", "premium": 0}]))
+    typed = npvs(
+        pd.DataFrame([row | {"id": "first"}, row | {"id": "second"} | other, row | {"id": "bare", "premium": 0}])
+    )
     assert npvs(path, reading=BANK)["A"] == pytest.approx(typed["first"] + typed["second"] - typed["bare"], abs=1e-4)
 
 
@@ -75,8 +77,16 @@ REFUSED = [
     (against_fixed(rusfar(resets("3M", "Start", 3))), _TERM, "fixingDates"),
     (against_fixed(stream("house", floating("RUB-CBR-KEY-RATE"), more=resets("1Y", "Start"))), _TERM, "resetDates"),
     (against_fixed(key_rate(more=tag("capRateSchedule", steps(0.2)))), _UNKNOWN, "capRateSchedule"),
-    (against_fixed(key_rate(more=tag("floatingRateMultiplierSchedule", steps(2)))), _TERM, "floatingRateMultiplierSchedule"),
-    (against_fixed(key_rate(more=tags(negativeInterestRateTreatment="ZeroInterestRateMethod"))), _VALUE, "negativeInterestRateTreatment"),
+    (
+        against_fixed(key_rate(more=tag("floatingRateMultiplierSchedule", steps(2)))),
+        _TERM,
+        "floatingRateMultiplierSchedule",
+    ),
+    (
+        against_fixed(key_rate(more=tags(negativeInterestRateTreatment="ZeroInterestRateMethod"))),
+        _VALUE,
+        "negativeInterestRateTreatment",
+    ),
     (against_fixed(key_rate(notional=steps(5))), _TERM, "notionalSchedule"),
     (against_fixed(key_rate(end="2029-06-04")), _TERM, "calculationPeriodDates"),
     (against_fixed(key_rate(rolled=adjustments("PRECEDING"))), _TERM, "paymentDatesAdjustments"),
@@ -90,7 +100,11 @@ REFUSED = [
     (FRA.replace(">ISDA<", ">AFMA<"), _VALUE, "fraDiscounting"),
     (option(80, ("RUB", 8e7), ("USD", 1e6), "PutCurrencyPerCallCurrency", "2026-07-06"), _TERM, "valueDate"),
     (option(1.2, ("USD", 1.2e6), ("EUR", 1e6), "PutCurrencyPerCallCurrency"), _TERM, "fxOption"),
-    (tag("fxSwap", tags(nearLeg=exchange("house", 1e6, 78, "2026-04-06"), farLeg=exchange("bank", 2e6, 80, START))), _TERM, "farLeg"),
+    (
+        tag("fxSwap", tags(nearLeg=exchange("house", 1e6, 78, "2026-04-06"), farLeg=exchange("bank", 2e6, 80, START))),
+        _TERM,
+        "farLeg",
+    ),
 ]
 
 
@@ -123,7 +137,8 @@ def test_an_unknown_index_keeps_its_name_until_a_model_lists_it(book, tmp_path):
 
 def listed(*flows):
     periods = (
-        tag("paymentCalculationPeriod", tags(adjustedPaymentDate=pay, fixedPaymentAmount=amount)) for pay, amount in flows
+        tag("paymentCalculationPeriod", tags(adjustedPaymentDate=pay, fixedPaymentAmount=amount))
+        for pay, amount in flows
     )
     return tag("cashflows", tags(cashflowsMatchParameters="true"), *periods)
 

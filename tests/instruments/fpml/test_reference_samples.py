@@ -40,7 +40,9 @@ def test_a_sample_has_its_terms(reference, name):
     assert result.refused["reason"].tolist() == []
     row = result.trades.iloc[0]
     for column, expected in TERMS[name].items():
-        assert (str(row[column]).removesuffix(" 00:00:00") if isinstance(expected, str) else float(row[column])) == expected
+        assert (
+            str(row[column]).removesuffix(" 00:00:00") if isinstance(expected, str) else float(row[column])
+        ) == expected
     differences = [str(each.fields["theirs"]) for each in result.remarks if each.code == "fpml-cashflows-differ"]
     # This trade was confirmed in 2018, before London moved its holiday of 4 May 2020 to 8 May.
     assert differences == (["2020-05-05"] if name.startswith("Basis") else [])

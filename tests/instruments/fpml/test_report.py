@@ -43,12 +43,19 @@ def test_two_days_are_booked_and_reconciled(tmp_path):
     only(first, "report-reader-untested")
 
     def second_report(npvs, sign=1):
-        listed = {name: trade(name, ois(), extension({FIRST: npv, SECOND: npvs.get(name, 0)}, sign=sign)) for name in "ABC"}
+        listed = {
+            name: trade(name, ois(), extension({FIRST: npv, SECOND: npvs.get(name, 0)}, sign=sign)) for name in "ABC"
+        }
         amended = listed["B"].replace("0.14", "0.13")
         changes = event("amendment", amended, SECOND, payment("payment", "bank", 500, SECOND))
         ended = listed["C"].replace("<trade>", "<originalTrade>").replace("</trade>", "</originalTrade>")
         changes += event("termination", ended, SECOND, payment("payment", "house", 7e6, SECOND))
-        return saved(tmp_path, report(SECOND, "".join(listed.values()) + changes, ACCOUNT).replace(FIRST + "</tradeDate>", early + "</tradeDate>"))
+        return saved(
+            tmp_path,
+            report(SECOND, "".join(listed.values()) + changes, ACCOUNT).replace(
+                FIRST + "</tradeDate>", early + "</tradeDate>"
+            ),
+        )
 
     second = kopeck.daily(second_report({}), curve(SECOND), ledger=ledger)
     figures = second.variation.set_index("id")
@@ -78,9 +85,13 @@ def test_npvs_that_hold_the_days_flows(tmp_path):
     assert kopeck.reconcile(path, ledger, reading=assuming(npv_flows="included")).breaks.empty
 
 
-@pytest.mark.parametrize(("choice", "amount"), [("margin_paid", 31e6), ("before_clearing", 30e6), ("after_clearing", 32e6)])
+@pytest.mark.parametrize(
+    ("choice", "amount"), [("margin_paid", 31e6), ("before_clearing", 30e6), ("after_clearing", 32e6)]
+)
 def test_the_balance_that_counts(tmp_path, choice, amount):
-    path = saved(tmp_path, report(SECOND, trade("A", ois(), extension(NPVS)), margin_account({"RUB": (30e6, 2e6, 32e6)}, 1)))
+    path = saved(
+        tmp_path, report(SECOND, trade("A", ois(), extension(NPVS)), margin_account({"RUB": (30e6, 2e6, 32e6)}, 1))
+    )
     assert kopeck.convert(path, reading=assuming(balance=choice)).collateral["amount"].tolist() == [amount]
 
 
