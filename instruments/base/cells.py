@@ -14,6 +14,8 @@ from marketdata.tables.columns import category_dtype, one_of
 from marketdata.tables.table import Table
 
 NOTIONAL_SCHEDULE = "notional_schedule"
+APPLIED_EVENTS = "applied_events"
+"""The column in which Kopeck itself records what events have done to a trade."""
 _FEW_ROWS = 16
 
 

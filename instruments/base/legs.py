@@ -31,6 +31,13 @@ class Role(IntEnum):
     SECOND_FLOATING = 8
     """A basis swap's leg on `second_index`."""
     SECOND_SPREAD = 9
+    FEE = 10
+    """The amount of an event, such as a termination."""
+
+
+def is_upfront(roles: np.ndarray) -> Mask:
+    """Whether each role is a premium or a fee. These stand apart from the terms that a par rate is for."""
+    return np.asarray((roles == Role.PREMIUM) | (roles == Role.FEE))
 
 
 class Payoff(Enum):

@@ -18,6 +18,7 @@ from instruments.base.legs import (
     Role,
     Style,
     Vanillas,
+    is_upfront,
 )
 from instruments.pricing.accruals import Accrual, compute_accruals
 from instruments.pricing.blocks import Block
@@ -35,10 +36,11 @@ _NAME_OF_ROLE = {
     **dict.fromkeys((Role.SECOND_FLOATING, Role.SECOND_SPREAD), "second_floating"),
     **dict.fromkeys((Role.NOTIONAL, Role.FAR_PRICE), "notional"),
     Role.PREMIUM: "premium",
+    Role.FEE: "fee",
     Role.OPTION: "call",
 }
 _LEG_NAMES = ["fixed", "floating", "second_floating", "caplet", "floorlet", "notional", "settlement"]
-_LEG_NAMES += ["put", "call", "premium"]
+_LEG_NAMES += ["put", "call", "premium", "fee"]
 """The names in the `leg` column, in the order in which a trade's flows of one day are listed."""
 _LEG_OF_ROLE = np.array([_LEG_NAMES.index(_NAME_OF_ROLE[role]) for role in Role])
 _SETTLED_NET = products_with(lambda product: product.settles_net)
@@ -188,7 +190,7 @@ def _leg_codes(portfolio: Portfolio, block: Block, rows: Ints, period: Rows) -> 
         return np.where(block.sign[period] > 0, _LEG_NAMES.index("call"), _LEG_NAMES.index("put"))
     if isinstance(style, Coupons) and style.payoff in CAPLETS:
         return np.full(len(rows), _LEG_NAMES.index(style.payoff.name.lower()))
-    net = one_of(portfolio.table["product"][held.trade[rows]], *_SETTLED_NET) & (held.role[rows] != Role.PREMIUM)
+    net = one_of(portfolio.table["product"][held.trade[rows]], *_SETTLED_NET) & ~is_upfront(held.role[rows])
     return np.where(net, _LEG_NAMES.index("settlement"), _LEG_OF_ROLE[held.role[rows]])
 
 

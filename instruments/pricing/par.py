@@ -9,7 +9,7 @@ import pandas as pd
 
 from curves.market import CalibratedMarket, FrozenMap
 from curves.model.model import RUB, Model
-from instruments.base.legs import Role
+from instruments.base.legs import is_upfront
 from instruments.pricing.portfolio import Portfolio, build_portfolio, read_portfolio
 from instruments.pricing.pricer import Valuation, capped_index, style_curves
 from instruments.pricing.prices import par_rates, price_table, valuation_flags
@@ -71,7 +71,7 @@ def _solve_par_rates(valuation: Valuation, cells: Mapping[str, Mask]) -> Valuati
     portfolio, held, table = valuation.portfolio, valuation.portfolio.holdings, valuation.portfolio.table
     unknown, unit = np.isinf(held.rate), held.size * valuation.leg_values[held.leg]
     annuity = np.bincount(held.trade, unit * unknown, len(portfolio))
-    known = np.where(unknown | (held.role == Role.PREMIUM), 0, held.rate)
+    known = np.where(unknown | is_upfront(held.role), 0, held.rate)
     rest = np.bincount(held.trade, unit * known, len(portfolio))
     for name, where in cells.items():
         table.flag(

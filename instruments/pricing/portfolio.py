@@ -1,6 +1,7 @@
 """A book of trades held as columns. Trades share legs and legs share periods, so each period is valued only once."""
 
-from collections.abc import Container, Sequence
+from collections import defaultdict
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -10,16 +11,21 @@ import pandas as pd
 from scipy import sparse
 
 from curves.data.snapshot import Snapshot
-from instruments.base.legs import Legs
+from curves.model.model import RUB
+from instruments.base.legs import Legs, Payments, Role
 from instruments.base.product import LegBuilder, TradeGroup
 from instruments.pricing.blocks import Block, PaymentWindow, build_block
 from instruments.trades.checks import ParAllowed, term_warnings
+from instruments.trades.event_table import EVENTS, Event, event_list
+from instruments.trades.events import apply_events, raise_problems
 from instruments.trades.groups import group_trades
+from instruments.trades.lifecycle import lifecycles, shares_after
 from instruments.trades.plausibility import check_units
 from instruments.trades.reading import EntryOptions, TradeSource, read_trades
 from marketdata.base.arrays import Floats, Ints, Mask, Rows, mask_at, read_only
 from marketdata.base.days import NO_DAY
-from marketdata.base.messages import Message
+from marketdata.base.errors import InputError
+from marketdata.base.messages import Message, problem
 from marketdata.base.parallel import parallel_map
 from marketdata.base.progress import stage
 from marketdata.base.reading import DEFAULT_READING, Reading
@@ -50,6 +56,8 @@ class Portfolio:
     blocks: Sequence[Block]
     holdings: Holdings
     notes: Sequence[Message] = ()
+    events: Sequence[Event] = ()
+    """The table of events that was read with the trades. Their effect is already in `table`."""
 
     def __len__(self) -> int:
         return len(self.table)
@@ -143,7 +151,8 @@ def build_portfolio(
     table: Table, groups: list[TradeGroup], snapshot: Snapshot, after: int, until: int | None, notes: list[Message]
 ) -> Portfolio:
     """The portfolio of trades that are already grouped, with the flows paid after `after` and up to `until`."""
-    by_style, window = _legs_by_style(table, groups, snapshot), PaymentWindow(after, until)
+    window = PaymentWindow(after, until)
+    by_style = _legs_by_style(table, groups, snapshot, window)
     all_legs = [legs for batches in by_style for legs in batches]
     blocks: list[Block] = []
     places = []
@@ -165,17 +174,40 @@ def build_portfolio(
     return Portfolio(table, groups, blocks, holdings, notes)
 
 
-def _legs_by_style(table: Table, groups: Sequence[TradeGroup], snapshot: Snapshot) -> list[list[Legs]]:
+def _legs_by_style(
+    table: Table, groups: Sequence[TradeGroup], snapshot: Snapshot, window: PaymentWindow
+) -> list[list[Legs]]:
     """The batches of legs, by style. Legs with steps or dated stubs are kept apart, so as not to slow the rest."""
     receives = one_of(table["side"], "receive", "buy")
     by_style: dict[object, list[Legs]] = {}
+    batches: list[Legs] = []
     for group in groups:
         builder = LegBuilder(group, table, receives, snapshot)
-        for legs in (*group.product.legs(builder), *builder.premium()):
-            if len(legs.trades):
-                key = (type(legs.style), legs.style, legs.steps, legs.since is None, legs.regular_start is None)
-                by_style.setdefault(key, []).append(legs)
+        batches += [*group.product.legs(builder), *builder.premium()]
+    if (shares := shares_after(table, window.after)) is not None:
+        batches = [*(_scaled(legs, shares) for legs in batches), *_fee_legs(table, snapshot, window)]
+    for legs in (legs for legs in batches if len(legs.trades)):
+        key = (type(legs.style), legs.style, legs.steps, legs.since is None, legs.regular_start is None)
+        by_style.setdefault(key, []).append(legs)
     return list(by_style.values())
+
+
+def _scaled(legs: Legs, shares: Floats) -> Legs:
+    """What events have left of some legs. `shares` has a value for each trade of the table."""
+    own = shares[legs.trades]
+    return legs if (own == 1).all() else legs._replace(size=legs.size * own).where(own != 0)
+
+
+def _fee_legs(table: Table, snapshot: Snapshot, window: PaymentWindow) -> Iterator[Legs]:
+    """The fees of the events that have happened by the snapshot's date, and are paid in a window."""
+    fees = defaultdict(list)
+    for row, lifecycle in lifecycles(table).items():
+        for fee in (fee for fee in lifecycle.fees if fee.paid > window.after and fee.agreed <= snapshot.today):
+            fees[fee.currency, table["pool"][row] or RUB].append((row, fee.amount, fee.paid))
+    for (currency, pool), own in fees.items():
+        rows, amounts, paid = map(np.array, zip(*own, strict=True))
+        style = Payments(currency, snapshot.model.discount_curve(currency, pool))
+        yield Legs(style, Role.FEE, rows, amounts, np.ones(len(rows)), paid, paid)
 
 
 def _concatenate(parts: Sequence[np.ndarray], dtype: type) -> np.ndarray:
@@ -191,11 +223,13 @@ def read_portfolio(
     par: ParAllowed = "never",
     account: str | None = None,
     taken: Container[str] = (),
+    for_ledger: bool = False,
 ) -> Portfolio:
     """Read and check trades, and report all their problems together. With `orders`, undated trades are dealt today.
 
     A caller that allows `par` must value the portfolio with `value_at_par`. Trades that name no account get `account`.
-    Tickets and dicts without an id get one that is not in `taken`.
+    Tickets and dicts without an id get one that is not in `taken`. With `for_ledger`, the events are not
+    judged here, because the ledger may know the trades that they name.
     """
     groups: list[TradeGroup] = []
 
@@ -205,4 +239,16 @@ def read_portfolio(
 
     stage("Reading trades")
     table = read_trades(source, reading, check, EntryOptions(snapshot, par, account, taken))
-    return build_portfolio(table, groups, snapshot, snapshot.today, None, list(dict.fromkeys(table.notes)))
+    events, notes = event_list(table.attached[EVENTS.name]) if EVENTS.name in table.attached else [], table.notes
+    if orders and events:
+        misplaced = problem(
+            "events-with-orders", "events go with the book's trades, and orders have none; leave them out"
+        )
+        raise InputError(misplaced.at(events[0].file))
+    applied = apply_events(table, groups, snapshot, events)
+    if not for_ledger:
+        raise_problems(applied)
+        notes = [*notes, *applied.notes]
+    groups = groups if len(applied.table) == len(table) else group_trades(applied.table, snapshot)
+    portfolio = build_portfolio(applied.table, groups, snapshot, snapshot.today, None, list(dict.fromkeys(notes)))
+    return replace(portfolio, events=events)

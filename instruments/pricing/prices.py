@@ -14,13 +14,14 @@ from curves.market import CalibratedMarket
 from curves.term_structures.caplets import certain_until
 from curves.term_structures.curve import GRACE_DAYS
 from instruments.base.cells import is_filled
-from instruments.base.legs import Conversions, Coupons, Role, Vanillas
+from instruments.base.legs import Conversions, Coupons, Role, Vanillas, is_upfront
 from instruments.pricing.accruals import Accrual
 from instruments.pricing.blocks import Block
 from instruments.pricing.listed_flows import listed_flow_warnings
 from instruments.pricing.pricer import Valuation, capped_index, fixing_span, required_curves
 from instruments.products import has_trait, products_in
 from instruments.trades.checks import count_trades
+from instruments.trades.lifecycle import shares_after
 from marketdata.base.arrays import Floats, Ints, Mask, mask_at
 from marketdata.base.days import date_of
 from marketdata.base.messages import Message, format_list, note, warning
@@ -47,6 +48,7 @@ _FLAG_MESSAGES = {
         "(exercised): {trades}",
     ),
     "lapsed": note("lapsed", "{count} with an option that has lapsed and has no value (lapsed): {trades}"),
+    "ended": note("ended", "{count} terminated, or transferred out of its account (ended): {trades}"),
 }
 """The message of each flag that a trade can have. `flag_notes` fills in the fields."""
 
@@ -61,8 +63,10 @@ def valuation_flags(valuation: Valuation) -> dict[str, Mask]:
                 legs.setdefault(name, np.zeros(portfolio.leg_count, dtype=bool))[block.legs] = block.members @ periods
     flags = {name: np.zeros(len(portfolio), dtype=bool) for name in _FLAG_MESSAGES}
     flags |= {name: mask_at(held.trade[where[held.leg]], len(portfolio)) for name, where in legs.items()}
+    if (shares := shares_after(portfolio.table, valuation.market.today)) is not None:
+        flags["ended"] = shares == 0
     # One side of a strategy lapses whenever the other is exercised.
-    return flags | {"lapsed": flags["lapsed"] & ~flags["exercised"], "matured": ~portfolio.live}
+    return flags | {"lapsed": flags["lapsed"] & ~flags["exercised"], "matured": ~portfolio.live & ~flags["ended"]}
 
 
 def _flagged_periods(valuation: Valuation, block: Block, accrual: Accrual) -> Iterator[tuple[str, Mask]]:
@@ -134,7 +138,7 @@ def par_rates(valuation: Valuation) -> dict[str, Floats]:
     """
     table, held, count = valuation.portfolio.table, valuation.portfolio.holdings, len(valuation.portfolio)
     unit = held.size * valuation.leg_values[held.leg]
-    value = unit * held.rate * (held.role != Role.PREMIUM)
+    value = unit * held.rate * ~is_upfront(held.role)
     rates = {name: np.full(count, np.nan) for name in _PAR_UNITS}
     products: dict[tuple[str, Role], list[str]] = {}
     for product in products_in(table):
@@ -181,7 +185,10 @@ def premium_table(valuation: Valuation) -> pd.DataFrame:
         * valuation.leg_values[leg]
         / np.vectorize(market.fx.get, otypes=[float])(currency[trade])
     )
-    gap = trades["premium"] - np.bincount(trade, alpha * theoretical, len(portfolio))
+    shares = shares_after(trades, market.today)
+    gap = trades["premium"] * (1 if shares is None else shares) - np.bincount(
+        trade, alpha * theoretical, len(portfolio)
+    )
     return pd.DataFrame(
         {
             "id": trades["id"][trade],

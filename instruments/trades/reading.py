@@ -13,10 +13,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from curves.data.snapshot import Snapshot
+from instruments.base.cells import find_positions
 from instruments.fpml.files import is_fpml
 from instruments.trades.checks import ParAllowed, check_par, check_terms, unused_term_warnings
+from instruments.trades.event_table import EVENTS, TERMINATE, TRANSFER, read_events
 from instruments.trades.from_fpml import FpmlPaths, read_fpml_trades, resolve_fpml_indices
 from instruments.trades.notionals import attach_notionals
+from instruments.trades.statuses import apply_statuses, check_statuses
 from instruments.trades.table import INPUT_COLUMNS, INPUT_SCHEMA, NOTIONALS
 from instruments.trades.terminal import TERMINAL_VALUE, is_export, read_export
 from instruments.trades.tickets import MOST_TICKETS, Ticket, looks_like_ticket
@@ -35,7 +38,7 @@ from marketdata.base.errors import InputError, gathering, refuse
 from marketdata.base.messages import Message, phrase, problem, suggest, warning
 from marketdata.base.parallel import parallel_map
 from marketdata.base.reading import DEFAULT_READING, Reading
-from marketdata.tables.columns import category_names, parse_distinct
+from marketdata.tables.columns import category_names, one_of, parse_distinct
 from marketdata.tables.plausibility import similar_name_warnings
 from marketdata.tables.read import read_table
 from marketdata.tables.sheet import Sheet, typed_sheet
@@ -46,9 +49,10 @@ TradeSource = Source | Mapping[str, Any] | Sequence[Any]
 """A file, a DataFrame, a dict of one trade's columns, a ticket, or a list of any of these.
 
 A file may be FpML or a clearing report, and so may the files of a folder or a ZIP archive.
-It may also be a mapping that has any of these under `trades`, and perhaps `notionals`, `directions` and `statuses`.
+It may also be a mapping that has any of these under `trades`, and perhaps `notionals`, `events`, `directions` and
+`statuses`.
 """
-_KEYS = ("trades", "notionals", "directions", "statuses")
+_KEYS = ("trades", "notionals", "events", "directions", "statuses")
 _ACCOUNT_OPTIONAL = replace(
     INPUT_SCHEMA,
     columns=tuple(replace(each, required=False) if each.name == "account" else each for each in INPUT_SCHEMA.columns),
@@ -81,10 +85,11 @@ class _TradeInputs:
 
     parts: Sequence[_Part]
     notionals: Source | None = None
+    events: Source | None = None
     directions: Mapping[str, str] = field(default_factory=dict)
     """For the terminal's export: the side that each unknown direction means."""
     statuses: Mapping[str, str] = field(default_factory=dict)
-    """For the terminal's export: `live` or `skip`, for each unknown status."""
+    """`live` or `skip`, for each status that Kopeck does not know or would refuse."""
 
 
 def _split_source(source: TradeSource) -> _TradeInputs:
@@ -111,7 +116,18 @@ def _split_source(source: TradeSource) -> _TradeInputs:
                     type=type(choice).__name__,
                 )
             )
-    return _TradeInputs(_group_items(source["trades"]), source.get("notionals"), **choices)
+    return _TradeInputs(_group_items(source["trades"]), source.get("notionals"), source.get("events"), **choices)
+
+
+def with_events(source: TradeSource, events: Source | None) -> TradeSource:
+    """The trades with a table of events beside them."""
+    if events is None:
+        return source
+    if not isinstance(source, Mapping) or isinstance(source, TradeDict) or "trades" not in source:
+        return {"trades": source, "events": events}
+    if source.get("events") is not None:
+        raise InputError(problem("events-given-twice", "the events are given beside the trades too; give them once"))
+    return {**source, "events": events}
 
 
 def _group_items(source: object) -> list[_Part]:
@@ -203,6 +219,7 @@ def read_trades(
         _add_notionals(table, inputs.notionals, reading)
         if options.snapshot is not None:
             resolve_fpml_indices(table, options.snapshot.model)
+        check_statuses(table, _add_events(table, inputs.events, reading))
         check_terms(table)
         check_par(table, tickets if options.par == "tickets" else np.bool_(options.par == "any"))
         table.notes += unused_term_warnings(table)
@@ -216,7 +233,7 @@ def read_trades(
         if repeats:
             table.flag_repeats(["id"], phrase("give each trade its own id"))
 
-    if len(parts) == 1 and isinstance(parts[0], list) and not any(map(is_export, parts[0])):
+    if len(parts) == 1 and isinstance(parts[0], list) and not inputs.statuses and not any(map(is_export, parts[0])):
         # This is the usual case. Unreadable cells and faulty terms are then reported together.
         return _read_trades_table(parts[0], reading, options, check_all)
     tables = _read_parts(parts, inputs, reading, options)
@@ -299,7 +316,7 @@ def _read_file(sheets: list[Sheet] | FpmlPaths, inputs: _TradeInputs, reading: R
             statuses=inputs.statuses,
             model=options.snapshot.model if options.snapshot else None,
         )
-    return _read_trades_table(sheets, reading, options)
+    return apply_statuses(_read_trades_table(sheets, reading, options), inputs.statuses)
 
 
 def _read_trades_table(
@@ -391,3 +408,18 @@ def _add_notionals(trades: Table, source: Source | None, reading: Reading) -> No
         attach_notionals(trades, notionals)
         trades.problems += notionals.problems
         trades.notes += notionals.notes
+
+
+def _add_events(trades: Table, source: Source | None, reading: Reading) -> Mask | np.bool_:
+    """Attach the events from the trades' own files and from `source`, and mark the trades that one of them ends."""
+    sheets = trades.companions.get(EVENTS.name, [])
+    tables = [read_events([sheet], reading) for sheet in sheets]
+    if source is not None:
+        beside = open_sheets(source, reading, EVENTS.name)
+        if isinstance(source, pd.DataFrame) or {each.name for each in sheets}.isdisjoint(each.name for each in beside):
+            tables.append(read_events(beside, reading))
+    if not tables:
+        return np.False_
+    trades.attached[EVENTS.name] = events = Table.joined(tables)
+    trades.notes += events.notes
+    return find_positions(trades["id"], events["id"][one_of(events["event"], TERMINATE, TRANSFER)]) >= 0

@@ -11,10 +11,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from instruments.base.cells import NOTIONAL_SCHEDULE, arrow_text, as_categories, is_filled
+from instruments.base.cells import APPLIED_EVENTS, NOTIONAL_SCHEDULE, arrow_text, as_categories, is_filled
 from instruments.base.ticket import PAR
 from instruments.products import PRODUCTS, has_trait
 from instruments.trades import spellings
+from instruments.trades.event_table import EVENTS
 from marketdata.base.arrays import Ints, Mask
 from marketdata.base.messages import phrase
 from marketdata.base.reading import DEFAULT_READING
@@ -36,6 +37,8 @@ USED_BY = {
     for name in {name for product in PRODUCTS.values() for name in product.columns}
 }
 """For each column that not every trade has, the names of the products that use it."""
+NOT_TERMS = frozenset(("id", "vm_accumulated", "termination_date", "termination_fee", "status", APPLIED_EVENTS))
+"""The columns in which a change is no amendment."""
 _PRODUCT_CHOICES = {name: product.spellings for name, product in PRODUCTS.items()}
 
 TRADES = Schema(
@@ -130,6 +133,10 @@ TRADES = Schema(
         Column("spread_schedule", "id", aliases=("график спреда",)),
         Column("strike_schedule", "id", aliases=("график страйка",)),
         Column("rate_cut_off", "number", aliases=("rate cutoff", "rate cut off days", "rate cutoff days")),
+        Column("termination_date", "date", aliases=("unwind date", "дата расторжения", "дата прекращения")),
+        Column("termination_fee", "number", aliases=("unwind fee", "плата за расторжение", "сумма расторжения")),
+        Column("status", "text", aliases=("trade status", "deal status", "статус", "статус сделки")),
+        Column(APPLIED_EVENTS, "text"),
         *dict.fromkeys(column for product in PRODUCTS.values() for column in product.new_columns),
     ),
     vague=dict.fromkeys(("frequency", "периодичность"), phrase("fixed_frequency or float_frequency"))
@@ -154,7 +161,7 @@ INPUT_COLUMNS = {
     for column in TRADES.columns
 }
 INPUT_SCHEMA = replace(
-    TRADES, columns=tuple(INPUT_COLUMNS.values()), unread=spellings.TRADES_UNREAD, companions=(NOTIONALS,)
+    TRADES, columns=tuple(INPUT_COLUMNS.values()), unread=spellings.TRADES_UNREAD, companions=(EVENTS, NOTIONALS)
 )
 """The table as users give it: with `par` among its numbers, and with rules for the columns that are not read."""
 
@@ -212,7 +219,7 @@ def order_rows(table: Table) -> pd.DataFrame:
     If the frame is saved as it is, it reads back as the same trades.
     """
     filled = [each.name for each in TRADES.columns if each.required or is_filled(table, each.name).any()]
-    return pd.DataFrame({name: _without_categories(table[name]) for name in filled})
+    return pd.DataFrame({name: _without_categories(table[name]) for name in filled if name != APPLIED_EVENTS})
 
 
 def _without_categories(cells: object) -> object:
@@ -226,7 +233,7 @@ def changed_terms(before: Table, after: Table, at: Ints) -> dict[str, Mask]:
     in a trade's life, and does not count as a change.
     """
     known, found = at >= 0, {}
-    terms = {*before.headers, *after.headers} - {"id", "vm_accumulated"} if known.any() else set()
+    terms = {*before.headers, *after.headers} - NOT_TERMS if known.any() else set()
     for name in (column.name for column in TRADES.columns if column.name in terms):
         changed = known & _cells_differ(before[name], after[name], np.maximum(at, 0))
         if name == "fixing_rate":

@@ -11,6 +11,7 @@ from curves.model.model import Model
 from instruments.products import PRODUCTS
 from instruments.trades.checks import count_trades
 from instruments.trades.spellings import TERMINAL_UNREAD
+from instruments.trades.statuses import stated_meanings, without_rows
 from instruments.trades.table import NOTIONALS, typed_columns
 from instruments.trades.terminal_names import (
     FX_PRODUCTS,
@@ -138,18 +139,7 @@ def read_export(
 
 def _live_rows(export: Table, statuses: Mapping[str, str]) -> Table:
     """Leave out the rows whose status the user says to skip, and flag the statuses that are not known."""
-    stated = {normalize_word(str(status)): normalize_word(str(meaning)) for status, meaning in statuses.items()}
-    if wrong := [meaning for meaning in stated.values() if meaning not in ("live", "skip")]:
-        example = MappingHint("status", "statuses", "Сделка отменена", "skip")
-        raise InputError(
-            problem(
-                "bad-status",
-                "a status is live or skip, not {meaning!r}; write it as {example}",
-                meaning=wrong[0],
-                example=example,
-            )
-        )
-    meanings, status = dict.fromkeys(_LIVE_STATUSES, "live") | stated, export["статус"]
+    meanings, status = dict.fromkeys(_LIVE_STATUSES, "live") | stated_meanings(statuses), export["статус"]
     for text in (text for text in status.categories if normalize_word(text) not in meanings):
         message = problem(
             "export-unknown-status",
@@ -160,19 +150,7 @@ def _live_rows(export: Table, statuses: Mapping[str, str]) -> Table:
         )
         export.flag(one_of(status, text), "статус", message)
     skipped = [text for text in status.categories if meanings.get(normalize_word(text)) == "skip"]
-    if not skipped:
-        return export
-    export.raise_problems()
-    out = one_of(status, *skipped)
-    left_out = note(
-        "skipped-by-status",
-        "{count} left out by status ({statuses}): {trades}",
-        count=count_trades(out),
-        statuses=format_list(skipped),
-        trades=format_list(export[_SOURCE_COLUMNS["id"]][out]),
-    )
-    notes = [*export.notes, left_out.at(export.name)]
-    return replace(export.take(~out), form=export.form, companions=export.companions, notes=notes)
+    return without_rows(export, one_of(status, *skipped), "статус", _SOURCE_COLUMNS["id"])
 
 
 def _parse_names(export: Table, stated: Mapping[tuple[str, str], str]) -> pd.DataFrame:

@@ -130,7 +130,17 @@ def daily(
     lang = lang and check_language(lang)
     prepare = partial(add_fx_rates_from_file, ledger)
     loaded = load_inputs(
-        trades, market, params, collateral, date, model, reading, limits=limits, scenarios=scenarios, prepare=prepare
+        trades,
+        market,
+        params,
+        collateral,
+        date,
+        model,
+        reading,
+        limits=limits,
+        scenarios=scenarios,
+        prepare=prepare,
+        for_ledger=True,
     )
     loaded = with_margin_model(loaded, options, reading)
     if not Path(ledger).exists():  # Too short a history must not leave a new ledger file behind.

@@ -27,7 +27,7 @@ from margin.otc.parameters import ParameterSource, load_parameters
 from margin.otc.planning.limits import read_limits
 from margin.otc.planning.scenarios import read_scenarios
 from margin.otc.published_rates import with_published_rates
-from margin.otc.variation import settled_note
+from margin.otc.variation import assumed_vm_warnings, settled_note
 from marketdata.base.days import date_of
 from marketdata.base.errors import InputError, gathering, refuse
 from marketdata.base.messages import Message, argument, format_list, note, phrase, problem, warning
@@ -69,6 +69,7 @@ class LoadedBook:
         notes = [*self.input_notes, *self.book.notes, *self.pricing_notes]
         if (settled := self.book.start.settled) is not None:
             notes += [settled_note(int(settled.sum()))] if settled.any() else []
+            notes += assumed_vm_warnings(self.book.valuation, self.book.start.vm_received)
         return list(dict.fromkeys(notes))
 
     @cached_property
@@ -95,11 +96,13 @@ def load_inputs(
     scenarios: Source | None = None,
     ledger: LedgerSource | None = None,
     prepare: Callable[[Snapshot], Snapshot] | None = None,
+    for_ledger: bool = False,
 ) -> LoadedBook:
     """Read a book from files, or take the latest day of a `ledger`.
 
     The problems of all the inputs but the market are raised together. With `every_curve`, the curves that the trades
-    do not need are built too. `prepare` adds to the market's snapshot before the trades are read.
+    do not need are built too. `prepare` adds to the market's snapshot before the trades are read. A book
+    `for_ledger` is about to be booked, so the ledger judges its events and gives its start of day.
     """
     if ledger is not None:
         _refuse_files_with_ledger(trades=trades, market=market, params=params, date=date, model=model)
@@ -112,7 +115,7 @@ def load_inputs(
     inputs = inputs if prepare is None else inputs.with_snapshot(prepare(inputs.snapshot))
     snapshot, problems = inputs.snapshot, list[Message]()
     with gathering(problems):
-        portfolio = read_portfolio(trades, snapshot, reading, par=par)
+        portfolio = read_portfolio(trades, snapshot, reading, par=par, for_ledger=for_ledger)
     with gathering(problems):
         parameters, notes = load_parameters(params)
         parameters, rate_notes = with_published_rates(parameters, inputs.date, inputs.data.observations)
@@ -123,7 +126,8 @@ def load_inputs(
     desk = _with_report_collateral(desk, portfolio.table, collateral is not None, snapshot)
     curves = None if every_curve else required_curves(portfolio, snapshot.model)
     valuation = value_at_par(portfolio, inputs.build(curves))
-    book = Book(valuation, parameters, DayStart.from_trades(valuation), desk.collateral)
+    start = DayStart.from_orders(valuation) if for_ledger else DayStart.from_trades(valuation)
+    book = Book(valuation, parameters, start, desk.collateral)
     paths = [trades, params, collateral, limits, scenarios, *inputs.paths]
     return LoadedBook(book, inputs, desk.limits, desk.scenarios, [*notes, *desk.notes], paths)
 

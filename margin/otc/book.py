@@ -28,7 +28,7 @@ from margin.otc.margin_model import Attribution, Margin, MarginModel
 from margin.otc.methodology import Methodology
 from margin.otc.positions import Exposure, Positions, add_orders
 from margin.otc.risk_parameters import RiskParameters
-from margin.otc.variation import todays_flows
+from margin.otc.variation import previous_business_day, todays_flows, vm_from_files
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.days import date_of, day, days
 from marketdata.base.messages import Message, format_list, note
@@ -72,9 +72,9 @@ class DayStart:
 
         Without one, a trade that was struck today has received nothing, and any other is taken as settled.
         """
-        table = valuation.portfolio.table
-        settled = np.isnan(table["vm_accumulated"]) & (days(table["trade_date"]) < valuation.market.today)
-        return cls(valuation, np.where(settled, valuation.npv, np.nan_to_num(table["vm_accumulated"])), None, settled)
+        mid_life = days(valuation.portfolio.table["trade_date"]) < valuation.market.today
+        received, settled = vm_from_files(valuation, mid_life, previous_business_day(valuation.market))
+        return cls(valuation, received, None, settled)
 
     @classmethod
     def from_orders(cls, valuation: Valuation) -> "DayStart":

@@ -72,6 +72,8 @@ class Table:
     """What was skipped, and what may have been misread. The code that reads a table passes these on to the user."""
     companions: dict[str, list[Sheet]] = field(default_factory=dict)
     """The workbook's sheets that hold the schema's companion tables, by their schemas' names."""
+    attached: dict[str, "Table"] = field(default_factory=dict)
+    """The companion tables that the caller has read and keeps with this one, by their schemas' names."""
     _flagged: dict[str, Ints] = field(default_factory=dict)
     _origins: Sequence[Origin] = ()
     _origin_of: Ints | None = None

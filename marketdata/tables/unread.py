@@ -31,6 +31,7 @@ _TABLE_OF_TAB = {
         "limits": "лимиты",
         "scenarios": "сценарии",
         "notionals": "номиналы",
+        "events": "события",
     }.items()
     for tab in (table, *tabs.split())
 }

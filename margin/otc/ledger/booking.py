@@ -20,6 +20,7 @@ from margin.otc.ledger.corrections import (
     with_fixings,
 )
 from margin.otc.ledger.days import StoredDay, store_day
+from margin.otc.ledger.events import booked_events
 from margin.otc.ledger.margin_models import settings_of
 from margin.otc.ledger.matching import TradeMatch
 from margin.otc.ledger.results import DayResults, continuity_warnings, day_results
@@ -65,7 +66,7 @@ def record_day(ledger: Ledger, book: Book, given: RunInputs, restate: bool) -> B
     for date in ledger.dates_without_cash():
         ledger.write_cash(date, StoredDay(ledger, date).cash)
     previous = StoredDay.before(ledger, book.date)
-    results = day_results(book, previous)
+    results = day_results(book, previous, book.trades.events)
     notes = [*results.notes, *(() if previous is None else continuity_warnings(book, previous))]
     notes += () if previous is None else changed_fixing_warnings(book, previous)
     written = _write(ledger, results, given, restate)
@@ -237,7 +238,7 @@ def _book_again(stored: StoredDay, restated: dt.date, fixings: pd.DataFrame | No
     previous, snapshot = stored.preload().previous, stored.snapshot_after_restating(restated)
     try:
         snapshot = snapshot if fixings is None else with_fixings(snapshot, fixings)
-        results = day_results(stored.book(snapshot), previous)
+        results = day_results(stored.book(snapshot), previous, booked_events(stored, only_given=True))
     except InputError as error:
         context = phrase(
             "{date} cannot be computed again from its stored inputs, so run that day with {arg.restate} first: "

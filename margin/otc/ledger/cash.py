@@ -13,9 +13,10 @@ from curves.data.snapshot import Snapshot
 from curves.market import CalibratedMarket
 from instruments.pricing.portfolio import Portfolio
 from instruments.pricing.pricer import Valuation
+from instruments.trades.lifecycle import lifecycles
 from margin.otc.book import DayStart
 from margin.otc.ledger.matching import is_in
-from margin.otc.variation import PreviousDay, paid_flows, previous_business_day, taken_as_settled
+from margin.otc.variation import PreviousDay, paid_flows, paying_rows, previous_business_day, taken_as_settled
 from marketdata.base.arrays import Ints
 from marketdata.base.days import NO_DAY, date_of, days
 from marketdata.base.errors import InputError
@@ -97,7 +98,10 @@ def _trades_to_catch_up(trades: Table, previous: PreviousDay) -> Iterator[tuple[
 
 def mark_in_cash(settlements: pd.DataFrame, variation: pd.DataFrame, trades: Table) -> pd.DataFrame:
     """Add the column `in_cash`, which is true for the flows that count in `cash` and `due`."""
-    return settlements.assign(in_cash=~is_in(settlements["id"], variation["id"][taken_as_settled(variation, trades)]))
+    settled = taken_as_settled(variation, trades)
+    if lifecycles(trades):
+        return settlements.assign(in_cash=~np.append(settled[: len(trades)], False)[paying_rows(settlements, trades)])
+    return settlements.assign(in_cash=~is_in(settlements["id"], variation["id"][settled]))
 
 
 def cash_table(pools: pd.DataFrame, settlements: pd.DataFrame) -> pd.DataFrame:

@@ -10,9 +10,10 @@ import pandas as pd
 from curves.calibration.build import build_market
 from curves.data.snapshot import Snapshot
 from curves.model.model import RUB
-from instruments.base.cells import find_positions
+from instruments.base.cells import NOTIONAL_SCHEDULE, find_positions
 from instruments.pricing.portfolio import resolve_portfolio
 from instruments.pricing.pricer import Valuation, required_curves
+from instruments.trades.lifecycle import has_news, lifecycles, shares_after
 from instruments.trades.table import changed_terms
 from marketdata.base.arrays import Floats, Ints, Mask, mask_at
 from marketdata.base.errors import InputError
@@ -36,12 +37,30 @@ class TradeMatch:
     @cached_property
     def row(self) -> Ints:
         """Each trade's position among the earlier trades, or −1 if it was not there."""
-        return find_positions(self.after["id"], self.before["id"])
+        row = find_positions(self.after["id"], self.before["id"])
+        # A trade that has left an account may still have a row there, under the same id.
+        for earlier in (at for at, each in lifecycles(self.before).items() if each.added):
+            place = self.before["id"][earlier], self.before["account"][earlier]
+            row[self._with_events.get(place, [])] = earlier
+        return row
+
+    @cached_property
+    def _with_events(self) -> dict[tuple[str, str], int]:
+        return {(self.after["id"][at], self.after["account"][at]): at for at in lifecycles(self.after)}
 
     @cached_property
     def changes(self) -> dict[str, Mask]:
         """For each column, the trades whose value in it has changed."""
-        return changed_terms(self.before, self.after, self.row)
+        changes = changed_terms(self.before, self.after, self.row)
+        if "notional" in changes and lifecycles(self.after):
+            # The export may show a reduction on the day of its event or on a later one. That is no amendment.
+            old, new = (_notionals_left(table) for table in (self.before, self.after))
+            reduced = has_news(self.after, "reduced") | np.isclose(old[self.row], new, rtol=1e-9, atol=0)
+            for name in changes.keys() & {"notional", "amortisation", NOTIONAL_SCHEDULE}:
+                changes[name] = changes[name] & ~(
+                    reduced & (self.after["notional"] != self.before["notional"][self.row])
+                )
+        return changes
 
     @cached_property
     def unchanged(self) -> Mask:
@@ -56,6 +75,11 @@ class TradeMatch:
     def on_earlier_day(self, trades: Mask) -> Mask:
         """Mark these trades of the later day among the earlier day's trades. Each of them must have been there."""
         return mask_at(self.row[trades], len(self.before))
+
+
+def _notionals_left(trades: Table) -> Floats:
+    shares = shares_after(trades, np.iinfo(np.int64).max)
+    return np.asarray(trades["notional"] * (1 if shares is None else shares))
 
 
 def is_in(ids: pd.Series, others: pd.Series) -> Mask:
@@ -80,7 +104,8 @@ def amendment_table(
     `npv_change` is the part of the day's variation margin that no market move caused. It is the NPV on the new terms
     less the NPV on the old terms, both on the previous day's market and in the pool's currency.
     """
-    trades = np.flatnonzero(variation["status"] == "amended")
+    status = variation["status"].iloc[: len(match.after)]
+    trades = np.flatnonzero((status == "amended") | (has_news(match.after, "reduced") & match.amended))
     if not len(trades):
         return NO_AMENDMENTS.copy(), []
     rows, changes = variation.iloc[trades].reset_index(drop=True), _term_changes(match, trades)

@@ -1,16 +1,19 @@
 """Work out a day's results from its book and from the days that the ledger holds before it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from instruments.pricing.portfolio import Portfolio
 from instruments.products import has_trait
+from instruments.trades.event_table import Event
+from instruments.trades.lifecycle import received_by_transfer
 from margin.otc.book import Book
 from margin.otc.ledger.cash import cash_table, day_start, settlement_table, with_earlier_fixings
 from margin.otc.ledger.days import StoredDay, add_booked_history
+from margin.otc.ledger.departures import departure_warnings, find_twins
+from margin.otc.ledger.events import catch_up, with_booked_events
 from margin.otc.ledger.margin_models import settings_of
 from margin.otc.ledger.matching import NO_AMENDMENTS, TradeMatch, amendment_table, is_in
 from margin.otc.variation import CARRIED_COLUMNS, PreviousDay, pool_totals, vanished_ids, variation_margin
@@ -33,9 +36,13 @@ class DayResults(NamedTuple):
     """The trades matched with the previous day's, if there is a previous day."""
 
 
-def day_results(book: Book, previous: StoredDay | None) -> DayResults:
-    """Work out a day's variation margin, cash and calls. `previous` is the ledger's last day before the book's date."""
+def day_results(book: Book, previous: StoredDay | None, events: Sequence[Event] = ()) -> DayResults:
+    """Work out a day's variation margin, cash and calls. `previous` is the ledger's last day before the book's date.
+
+    `events` is the day's own table of events. Those that earlier days have booked are added to it.
+    """
     stage("Variation margin")
+    book, event_tables, event_notes = with_booked_events(book, previous, events)
     valuation, match, vanished = book.valuation, None, None
     if previous is None:
         variation, notes = variation_margin(valuation, None)
@@ -43,7 +50,7 @@ def day_results(book: Book, previous: StoredDay | None) -> DayResults:
         settlements, settlement_notes = settlement_table(book.trades, book.market, variation)
     else:
         match, vanished = TradeMatch(previous.trades, book.trades.table), previous.table("paid_back")
-        carried = _carry_forward(previous, match, vanished, book.trades)
+        carried = _carry_forward(previous, match, vanished, book)
         variation, notes = variation_margin(valuation, carried)
         amendments, amendment_notes = amendment_table(match, previous.snapshot, variation)
         try:
@@ -52,6 +59,9 @@ def day_results(book: Book, previous: StoredDay | None) -> DayResults:
             # A desk's files may hold only the fixings of running periods, and so lack that of a coupon just paid.
             market = with_earlier_fixings(book.market, previous.snapshot)
             settlements, settlement_notes = settlement_table(book.trades, market, variation, carried, match.before)
+        settlements, late_notes = catch_up(settlements, match, book.market, previous)
+        live_before = int(carried.book["last_payment"].notna().sum())
+        notes += [*late_notes, *departure_warnings(match, carried.twin, variation, live_before)]
     pools = pool_totals(variation)
     cash = cash_table(pools, settlements)
     book.market.require(currencies=cash["currency"].unique())
@@ -65,8 +75,9 @@ def day_results(book: Book, previous: StoredDay | None) -> DayResults:
         "cash": cash,
         "amendments": amendments,
         "paid_back": vanished_ids(variation, vanished),
+        **event_tables,
     }
-    return DayResults(book, tables, [*notes, *amendment_notes, *settlement_notes], match)
+    return DayResults(book, tables, [*event_notes, *notes, *amendment_notes, *settlement_notes], match)
 
 
 def _accounts_table(book: Book) -> pd.DataFrame:
@@ -74,8 +85,9 @@ def _accounts_table(book: Book) -> pd.DataFrame:
     return table.assign(call=balances.call, excess=balances.excess, npv_rub=balances.npv, due=balances.due)
 
 
-def _carry_forward(previous: StoredDay, match: TradeMatch, vanished: pd.DataFrame, portfolio: Portfolio) -> PreviousDay:
+def _carry_forward(previous: StoredDay, match: TradeMatch, vanished: pd.DataFrame, book: Book) -> PreviousDay:
     """Gather what the ledger knows of each of today's trades. `vanished` holds every id that has ever vanished."""
+    portfolio, date = book.trades, book.date
     trades, absent = portfolio.table, np.flatnonzero(match.row < 0)
     ids, last_seen = trades.frame["id"].iloc[absent], np.full(len(trades), NO_DAY)
     # Only a trade that vanished, or one that has matured, can have been in the ledger and now be back.
@@ -83,12 +95,16 @@ def _carry_forward(previous: StoredDay, match: TradeMatch, vanished: pd.DataFram
     last_seen[absent[may_be_back]] = _last_seen(ids[may_be_back], previous)
     traded = days(trades["trade_date"])
     traded_within_ledger = (traded >= day(previous.ledger.dates()[0])) & (traded <= day(previous.date))
+    carried = previous.table("variation", list(CARRIED_COLUMNS)).iloc[: len(match.before)]
+    unseen = (match.row < 0) & (last_seen == NO_DAY) & ~received_by_transfer(trades)
+    twin = find_twins(match, unseen, days(carried["last_payment"]) > day(date))
     return PreviousDay(
         day=day(previous.date),
-        book=previous.table("variation", list(CARRIED_COLUMNS)).iloc[: len(match.before)],
+        book=carried,
         row=match.row,
         amended=match.amended,
-        late=traded_within_ledger & (match.row < 0) & (last_seen == NO_DAY),
+        late=traded_within_ledger & unseen & (twin < 0),
+        twin=twin,
         last_seen=last_seen,
     )
 

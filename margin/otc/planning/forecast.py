@@ -17,6 +17,7 @@ from margin.otc.collateral import Balances
 from margin.otc.many_markets import coarse_grid_notes, paid_between
 from margin.otc.planning.limits import AccountLimits, limit_checks, risk_measures
 from margin.otc.planning.scenarios import ScenarioResults
+from margin.otc.variation import paying_rows
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import NO_DAY, date_of, dates, days
 from marketdata.base.errors import InputError
@@ -194,8 +195,11 @@ class _TradeEvents:
         portfolio, market = self._book.trades, self._book.market
         last_market = forward_markets(market, self._ahead[-1:])[0]
         flows = settled_cashflows(paid_between(portfolio, market.today, last_market.today), last_market)
-        trades, ends = np.arange(len(portfolio)), [portfolio.expiry, portfolio.last_payment]
-        paying = pd.Index(portfolio.trades["id"]).get_indexer(pd.Index(flows["id"]))
+        trades, ends = (
+            np.arange(len(portfolio)),
+            [np.minimum(portfolio.expiry, portfolio.last_payment), portfolio.last_payment],
+        )
+        paying = paying_rows(flows, portfolio.table)
         principal, paid = (flows["leg"] == "notional").to_numpy(), days(flows["payment_date"])
         return {
             _EXPIRY: self._by_day_and_account(np.tile(trades, len(ends)), np.concatenate(ends)),

@@ -177,7 +177,9 @@ def _missing_rows(matched: pd.DataFrame) -> pd.DataFrame:
         difference=sides["ours"].fillna(0) - sides["theirs"].fillna(0),
     )
     # A statement need not list a trade that has ended.
-    ended = rows["status"].isin(("matured", "vanished", "closed")) & (table["difference"] == 0)
+    ended = rows["status"].isin(("matured", "vanished", "closed", "terminated", "transferred")) & (
+        table["difference"] == 0
+    )
     return table[~ended].reset_index(drop=True)
 
 
