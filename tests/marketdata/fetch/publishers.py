@@ -30,7 +30,8 @@ class Reply(NamedTuple):
 
 def business_days(first, last):
     days = production_calendar("RU").business_days
-    return [date_of(each) for each in days[(days >= day(first)) & (days <= day(min(last, TODAY)))]]
+    dates = map(date_of, days[(days >= day(first)) & (days <= day(min(last, TODAY)))])
+    return [each for each in dates if each.weekday() < 5]  # Foreign rates do not fix on Russia's working Saturdays.
 
 
 def exchange_reply(block, columns, rows, start, page_size):

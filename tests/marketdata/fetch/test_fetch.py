@@ -88,7 +88,7 @@ def test_nccs_fetched_rate_is_the_one_that_margins_a_forward(fetched):
 
 def test_the_fetched_folder_is_a_history(fetched):
     folder = fetched[0]
-    early = {"date": "2022-06-01"}  # Each day before it is calibrated, so a late date would be slow.
+    early = {"date": "2022-06-01", "model": "moex"}  # Each earlier day is calibrated, so a late date would be slow.
     assert kopeck.margin("pay 1bn 1Y RUONIA", folder, method="fhs", history=folder, **early).accounts["im"].item() > 0
     assert "RUONIA" in kopeck.estimate(folder, **early).documents["params.toml"]
 
