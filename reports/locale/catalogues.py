@@ -23,6 +23,7 @@ AREAS = {
     "marketdata": "marketdata",
     "curves": "curves",
     "instruments": "instruments",
+    "fpml": "instruments/fpml",
     "exchange": "margin",
     "otc": "margin/otc",
     "history": "margin/otc/history",
