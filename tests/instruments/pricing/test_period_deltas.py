@@ -30,10 +30,31 @@ def test_combs_equal_single_bumps(monkeypatch):
         swap | {"product": "OIS", "index": "RUONIA", "lookback": 5, "float_frequency": "3M"},
         swap | {"product": "OIS", "index": "SOFR", "float_frequency": "1M", "payment_lag": 10},
         swap | {"product": "OIS", "index": "RUONIA", "float_frequency": "1T", "start": "2022-01-10", "end": "5Y"},
-        swap | {"index": "KEYRATE", "start": "2020-09-11", "float_frequency": "1M", "business_day": "none"},
         swap
-        | {"index": "RUONIA", "start": "2020-09-13", "float_frequency": "1M", "business_day": "none", "lookback": 1},
-        swap | {"index": "MOSPRIME6M", "end": "2022-11-01", "stub_rate": "interpolated", "last_stub_rate": "5"},
+        | {
+            "product": "IRS",
+            "index": "KEYRATE",
+            "start": "2020-09-11",
+            "float_frequency": "1M",
+            "business_day": "none",
+        },
+        swap
+        | {
+            "product": "OIS",
+            "index": "RUONIA",
+            "start": "2020-09-13",
+            "float_frequency": "1M",
+            "business_day": "none",
+            "lookback": 1,
+        },
+        swap
+        | {
+            "product": "IRS",
+            "index": "MOSPRIME6M",
+            "end": "2022-11-01",
+            "stub_rate": "interpolated",
+            "last_stub_rate": "5",
+        },
         swap | {"product": "CAP", "index": "KEYRATE", "side": "buy", "rate": None, "strike": 6},
     )
     market = capped_market()._market
