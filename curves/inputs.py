@@ -50,11 +50,13 @@ class MarketInputs:
     """The market that `build` returns, if it is calibrated already."""
 
     @classmethod
-    def load(cls, sources: Sources, date: str | dt.date | None, model: ModelSource, reading: Reading) -> "MarketInputs":
+    def load(
+        cls, sources: Sources, date: str | dt.date | None, model: ModelSource | Model, reading: Reading
+    ) -> "MarketInputs":
         """Read market files, folders or DataFrames. Without a date, the latest date of the quotes is taken."""
         stage("Reading the market")
         sources = as_source_list(sources)
-        paths = (*source_paths(sources), model_path(model))
+        paths = (*source_paths(sources), None if isinstance(model, Model) else model_path(model))
         data = load_market_data(sources, reading, keep_conflicts=True)
         today = quote_dates(data.observations)[-1] if date is None else as_date(date, "date")
         snapshot, notes = _take_snapshot(data, today, model)

@@ -23,6 +23,7 @@ from kopeck.api.radius import radius as radius
 from kopeck.api.reconcile import reconcile as reconcile
 from kopeck.api.risk import risk as risk
 from kopeck.api.single_limit import single_limit as single_limit
+from kopeck.api.statement import statement as statement
 from kopeck.api.stress_collateral import stress_collateral as stress_collateral
 from kopeck.api.tickers import tickers as tickers
 from kopeck.web.serve import serve as serve

@@ -11,11 +11,10 @@ from instruments.pricing.cashflows import cashflow_table
 from instruments.pricing.greeks import carry, fx_greeks, rate_greeks, vega
 from instruments.pricing.implied_volatility import implied_volatilities
 from instruments.pricing.par import value_at_par
-from instruments.pricing.portfolio import Portfolio, read_portfolio
+from instruments.pricing.portfolio import Portfolio
 from instruments.pricing.pricer import Valuation, required_curves
 from instruments.pricing.prices import premium_table, price_table, run_facts, valuation_flags, valuation_notes
 from instruments.trades.checks import count_trades
-from instruments.trades.reading import TradeSource
 from instruments.trades.table import order_rows, par_cells
 from instruments.trades.terminal import TERMINAL_VALUE
 from instruments.trades.typed import TYPED_FORMS
@@ -23,16 +22,14 @@ from marketdata.base.errors import InputError
 from marketdata.base.messages import Message, format_list, warning
 from marketdata.base.notes import Findings
 from marketdata.base.progress import stage
-from marketdata.base.reading import Reading
 
 _ROUBLE_COLUMNS = ["npv_rub", "dv01", "rate_gamma", "vega", "carry"]
 
 
 def price_findings(
-    trades: TradeSource, inputs: MarketInputs, reading: Reading, *, cashflows: bool = False, greeks: bool = False
+    portfolio: Portfolio, inputs: MarketInputs, *, cashflows: bool = False, greeks: bool = False
 ) -> Findings:
     """The tables `trades` and `premiums`; `cashflows` if asked for; and `orders` for tickets, dicts and par trades."""
-    portfolio = read_portfolio(trades, inputs.snapshot, reading, par="any")
     market = inputs.build(required_curves(portfolio, inputs.snapshot.model))
     stand_ins = _stand_in_rates(portfolio, market)
     valuation = value_at_par(portfolio, replace(market, fx=FrozenMap(stand_ins | dict(market.fx))))

@@ -17,27 +17,24 @@ from curves.scenarios.bumps import calibration_quotes, quote_slopes
 from curves.term_structures.curve import KEY_TENORS
 from curves.term_structures.volatility import normal_volatility_factor, smile_factors
 from instruments.pricing.par import value_at_par
-from instruments.pricing.portfolio import read_portfolio
+from instruments.pricing.portfolio import Portfolio
 from instruments.pricing.pricer import Valuation, required_curves, style_factors, summation_matrix
 from instruments.pricing.prices import run_facts, valuation_flags, valuation_notes
 from instruments.pricing.sensitivities import DELTA_SHOCK, Sensitivities
-from instruments.trades.reading import TradeSource
 from marketdata.base.arrays import Floats
 from marketdata.base.errors import InputError
 from marketdata.base.messages import problem
 from marketdata.base.notes import Findings
 from marketdata.base.progress import track
-from marketdata.base.reading import Reading
 from marketdata.kinds import RATE_VOLATILITIES, SMILE_QUOTES
 
 DeltasBy = Literal["tenor", "quote"]
 
 
-def risk_findings(trades: TradeSource, inputs: MarketInputs, reading: Reading, by: DeltasBy) -> Findings:
+def risk_findings(portfolio: Portfolio, inputs: MarketInputs, by: DeltasBy) -> Findings:
     """The tables `deltas` and `fx_deltas`. A trade at par is struck first, and keeps that rate under the bumps."""
     if by not in ("tenor", "quote"):
         raise InputError(problem("bad-choice", "give {arg.by:tenor} or {arg.by:quote}, not {value!r}", value=by))
-    portfolio = read_portfolio(trades, inputs.snapshot, reading, par="any")
     valuation = value_at_par(portfolio, inputs.build(required_curves(portfolio, inputs.snapshot.model)))
     account, risk = portfolio.table["account"], Sensitivities(valuation)
     names = account.categories

@@ -365,7 +365,7 @@ def load_book(
     trades : path, DataFrame, dict, ticket or a list of them, optional
         The book's trades. Leave them out if `ledger` is given.
     market : path, DataFrame, Market or a list of them, optional
-        The quotes and fixings. Leave them out if `ledger` is given.
+        The quotes and fixings. With a `ledger`, give them only for an estimate on a newer market.
     params : path, dict or Parameters, optional
         The risk parameters. Without them the defaults are used, and a message says so.
     collateral : path or DataFrame, optional
@@ -375,7 +375,8 @@ def load_book(
     scenarios : path or DataFrame, optional
         Stress scenarios in place of the built-in ones, as the table `scenario, factor, tenor, shift`.
     ledger : path, optional
-        A ledger whose latest day is the book, in place of `trades`, `market` and `params`. It is only read.
+        A ledger that holds the book, in place of the trades and the other files. It is only read. The book is its
+        latest day, or the booked day `date`. With `market`, it is the latest day on that newer market, as an estimate.
     date : str or datetime.date, optional
         The valuation date. By default it is the latest date that has quotes.
     model : str or path, optional

@@ -3,7 +3,7 @@
 import datetime as dt
 import os
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,13 +14,13 @@ from curves.data.snapshot import Snapshot
 from curves.inputs import MarketInputs
 from curves.model.files import ModelSource
 from instruments.pricing.par import value_at_par
-from instruments.pricing.portfolio import read_portfolio
+from instruments.pricing.portfolio import Portfolio, read_portfolio
 from instruments.pricing.pricer import required_curves
 from instruments.pricing.prices import run_facts, valuation_flags, valuation_notes
 from instruments.trades.checks import ParAllowed
 from instruments.trades.reading import TradeSource
 from kopeck.api.exhibits import market_exhibits
-from kopeck.api.load_market import MarketSource, market_inputs
+from kopeck.api.load_market import Market, MarketSource, market_inputs
 from margin.otc.book import Book, DayStart
 from margin.otc.holdings import load_collateral
 from margin.otc.parameters import ParameterSource, load_parameters
@@ -33,6 +33,7 @@ from marketdata.base.errors import InputError, gathering, refuse
 from marketdata.base.messages import Message, argument, format_list, note, phrase, problem, warning
 from marketdata.base.reading import Reading, path_text
 from marketdata.load import FILE_COLUMNS
+from marketdata.tables.dates import as_date
 from marketdata.tables.sources import Source
 from marketdata.tables.table import Table
 from reports.otc.margin import margin_pages
@@ -55,6 +56,8 @@ class LoadedBook:
     """The notes on the ledger, and on the files of parameters and collateral."""
     paths: Sequence[object]
     """All the inputs, which a report must not overwrite."""
+    is_estimate: bool = False
+    """Whether the book is a ledger's latest day on a newer market."""
     ledger: LedgerSource | None = None
     """The ledger that the book came from, if it did."""
 
@@ -77,6 +80,7 @@ class LoadedBook:
         """The `run` table. A parameter file that says it is made up, as the demos' files do, labels the whole run."""
         parameters = self.book.parameters
         label = {"example": phrase("made-up data")} if parameters.source == "made up" else {}
+        label |= {"estimate": phrase("not booked")} if self.is_estimate else {}
         name = {"parameters": parameters.label}
         return {**run_facts(self.inputs.snapshot, parameters=""), **name, **label, **self.book.margin_model.facts}
 
@@ -98,15 +102,18 @@ def load_inputs(
     prepare: Callable[[Snapshot], Snapshot] | None = None,
     for_ledger: bool = False,
 ) -> LoadedBook:
-    """Read a book from files, or take the latest day of a `ledger`.
+    """Read a book from files, or take a day of a `ledger`, or that ledger's latest day on a newer `market`.
 
     The problems of all the inputs but the market are raised together. With `every_curve`, the curves that the trades
     do not need are built too. `prepare` adds to the market's snapshot before the trades are read. A book
     `for_ledger` is about to be booked, so the ledger judges its events and gives its start of day.
     """
     if ledger is not None:
-        _refuse_files_with_ledger(trades=trades, market=market, params=params, date=date, model=model)
-        return _load_from_ledger(ledger, collateral, limits, scenarios, reading)
+        _refuse_files_with_ledger(trades=trades, params=params, model=model)
+        desk_files = _DeskFiles(collateral, limits, scenarios)
+        if market is None:
+            return _load_from_ledger(ledger, date, desk_files, reading)
+        return _estimate_from_ledger(ledger, market, date, desk_files, reading)
     if trades is None or market is None:
         raise InputError(
             problem("no-book", "give the trades and {arg.market}, or give {arg.ledger} to start from its latest day")
@@ -138,10 +145,16 @@ def _refuse_files_with_ledger(**arguments: object) -> None:
         raise InputError(
             problem(
                 "ledger-with-files",
-                "{arg.ledger} starts from its latest day as it was booked; leave out {names}, or {arg.ledger}",
+                "{arg.ledger} starts from a day as it was booked; leave out {names}, or {arg.ledger}",
                 names=format_list([phrase("the trades") if name == "trades" else argument(name) for name in given]),
             )
         )
+
+
+class _DeskFiles(NamedTuple):
+    collateral: Source | None
+    limits: Source | None
+    scenarios: Source | None
 
 
 class _DeskTables(NamedTuple):
@@ -179,22 +192,79 @@ def _with_report_collateral(desk: _DeskTables, trades: Table, is_given: bool, sn
 
 
 def _load_from_ledger(
-    ledger: LedgerSource, collateral: Source | None, limits: Source | None, scenarios: Source | None, reading: Reading
+    ledger: LedgerSource, date: str | dt.date | None, desk_files: _DeskFiles, reading: Reading
 ) -> LoadedBook:
-    """Collateral that is given takes the place of the booked day's own."""
+    """A booked day. With a `date` it brings its own limits and scenarios. What is given takes the place of its own."""
     from margin.otc.ledger.days import booked_book
 
-    book, version_warnings = booked_book(ledger)
-    desk = _read_desk_tables(collateral, limits, scenarios, book.market.snapshot, reading)
-    inputs = MarketInputs.from_snapshot(book.market.snapshot)
-    book = book if collateral is None else book.with_start(book.start, desk.collateral)
+    book, version_warnings, limits, scenarios = booked_book(ledger, None if date is None else as_date(date, "date"))
+    desk, name = _read_desk_tables(*desk_files, book.market.snapshot, reading), path_text(Path(ledger).name)
+    book = book if desk_files.collateral is None else book.with_start(book.start, desk.collateral)
+    if date is None:
+        origin = note(
+            "book-from-ledger",
+            "the book is the latest day of {ledger}, with that day's variation margin and cash still to be paid",
+            ledger=name,
+        )
+    else:
+        desk = desk._replace(limits=desk.limits or limits, scenarios=desk.scenarios or scenarios)
+        origin = note(
+            "book-from-ledger",
+            "the book is {date} as {ledger} holds it, with that day's variation margin and cash still to be paid",
+            date=book.date,
+            ledger=name,
+        )
+    inputs, notes = MarketInputs.from_snapshot(book.market.snapshot), [origin, *desk.notes, *version_warnings]
+    return LoadedBook(book, inputs, desk.limits, desk.scenarios, notes, [ledger, *desk_files])
+
+
+def _estimate_from_ledger(
+    file: LedgerSource, market: MarketSource, date: str | dt.date | None, desk_files: _DeskFiles, reading: Reading
+) -> LoadedBook:
+    """The latest day's trades, parameters and market model on a newer market. `date` chooses that market's day."""
+    from margin.otc.ledger.days import StoredDay
+    from margin.otc.ledger.estimate import estimated_book
+    from margin.otc.ledger.storage import open_ledger
+
+    with open_ledger(file, writing=False) as ledger:
+        latest = StoredDay.find(ledger)
+        if isinstance(market, Market):
+            inputs = market_inputs(market, date, None, reading)
+        else:
+            inputs = MarketInputs.load(market, date, latest.snapshot.model, reading)
+        desk = _read_desk_tables(*desk_files, inputs.snapshot, reading)
+        book, notes = estimated_book(
+            latest, inputs.snapshot, None if desk_files.collateral is None else desk.collateral
+        )
     origin = note(
-        "book-from-ledger",
-        "the book is the latest day of {ledger}, with that day's variation margin and cash still to be paid",
-        ledger=path_text(Path(ledger).name),
+        "estimate-from-ledger",
+        "this is an estimate, and nothing is booked: the trades that {ledger} holds for {booked} are on the market of "
+        "{date}",
+        ledger=path_text(Path(file).name),
+        booked=latest.date,
+        date=book.date,
     )
-    notes = [origin, *desk.notes, *version_warnings]
-    return LoadedBook(book, inputs, desk.limits, desk.scenarios, notes, [ledger, collateral, limits, scenarios], ledger)
+    notes, paths = [origin, *desk.notes, *notes], [file, *desk_files, *inputs.paths]
+    inputs = inputs.with_calibrated(book.market)
+    return LoadedBook(book, inputs, desk.limits, desk.scenarios, notes, paths, is_estimate=True)
+
+
+def load_portfolio(
+    trades: TradeSource | None,
+    market: MarketSource | None,
+    ledger: LedgerSource | None,
+    date: str | dt.date | None,
+    model: ModelSource,
+    reading: Reading,
+) -> tuple[Portfolio, MarketInputs]:
+    """The trades and the market alone, for a command that only prices. Both come from files or from a `ledger`."""
+    if ledger is None and trades is not None and market is not None:
+        inputs = market_inputs(market, date, model, reading)
+        return read_portfolio(trades, inputs.snapshot, reading, par="any"), inputs
+    loaded = load_inputs(trades, market, None, None, date, model, reading, ledger=ledger)
+    notes = [each for each in loaded.input_notes if each.code != "collateral-rolled-forward"]
+    inputs = loaded.inputs.with_calibrated(loaded.book.market)
+    return loaded.book.trades, replace(inputs, notes=(*notes, *inputs.notes), paths=tuple(loaded.paths))
 
 
 def book_pages(loaded: LoadedBook, result: Report) -> Iterator[PagePart]:

@@ -7,7 +7,7 @@ from typing import Unpack
 from curves.model.files import ModelSource
 from instruments.trades.reading import TradeSource
 from kopeck.api.load_market import MarketSource
-from kopeck.api.loading import LoadedBook, book_pages, load_inputs
+from kopeck.api.loading import LedgerSource, LoadedBook, book_pages, load_inputs
 from kopeck.api.margin_options import MarginOptions, takes_margin_options, with_margin_model
 from margin.otc.parameters import ParameterSource
 from margin.otc.planning.limits import limit_checks
@@ -22,14 +22,15 @@ from reports.result import Result
 @emits_warnings
 @takes_margin_options
 def margin(
-    trades: TradeSource,
-    market: MarketSource,
+    trades: TradeSource | None = None,
+    market: MarketSource | None = None,
     params: ParameterSource = None,
     *,
     collateral: Source | None = None,
     attribution: bool = False,
     limits: Source | None = None,
     scenarios: Source | None = None,
+    ledger: LedgerSource | None = None,
     date: str | dt.date | None = None,
     model: ModelSource = None,
     reading: Reading = DEFAULT_READING,
@@ -54,6 +55,9 @@ def margin(
         The desk's limits, which each account is checked against.
     scenarios : path or DataFrame, optional
         Stress scenarios for a limit on `stress_loss`, in place of the built-in ones.
+    ledger : path, optional
+        A ledger that holds the book, in place of the trades and the other files. It is only read. The book is its
+        latest day, or the booked day `date`. With `market`, it is the latest day on that newer market, as an estimate.
     date : str or date, optional
         The valuation date. By default it is the latest date that has quotes.
     model : str or path, optional
@@ -87,8 +91,9 @@ def margin(
     (True, 0.0)
     """
     loaded = load_inputs(
-        trades, market, params, collateral, date, model, reading, par="tickets", limits=limits, scenarios=scenarios
-    )
+        trades, market, params, collateral, date, model, reading, par="tickets", limits=limits, scenarios=scenarios,
+        ledger=ledger,
+    )  # fmt: skip
     return margin_result(with_margin_model(loaded, options, reading), attribution)
 
 

@@ -49,7 +49,7 @@ def what_if(
     orders : path, DataFrame, dict, ticket or a list of them, optional
         The proposed trades. An order without a rate, or with the rate `par`, is struck at today's market.
     market : path, DataFrame, Market or a list of them, optional
-        The quotes and fixings. Leave them out if `ledger` is given.
+        The quotes and fixings. With a `ledger`, give them only for an estimate on a newer market.
     params : path, dict or Parameters, optional
         The risk parameters. Without them the defaults are used, and a message says so.
     collateral : path or DataFrame, optional
@@ -67,7 +67,8 @@ def what_if(
     scenarios : path or DataFrame, optional
         Stress scenarios in place of the built-in ones, as the table `scenario, factor, tenor, shift`.
     ledger : path, optional
-        A ledger whose latest day is the book, in place of `trades`, `market` and `params`. It is only read.
+        A ledger that holds the book, in place of the trades and the other files. It is only read. The book is its
+        latest day, or the booked day `date`. With `market`, it is the latest day on that newer market, as an estimate.
     date : str or datetime.date, optional
         The valuation date. By default it is the latest date that has quotes.
     model : str or path, optional
@@ -120,7 +121,7 @@ def hedge(
     trades : path, DataFrame, dict, ticket or a list of them, optional
         The book's trades. Leave them out if `ledger` is given.
     market : path, DataFrame, Market or a list of them, optional
-        The quotes and fixings. Leave them out if `ledger` is given.
+        The quotes and fixings. With a `ledger`, give them only for an estimate on a newer market.
     params : path, dict or Parameters, optional
         The risk parameters. Without them the defaults are used, and a message says so.
     account : str, optional
@@ -134,7 +135,8 @@ def hedge(
     collateral : path or DataFrame, optional
         The table `account, currency, amount`. With a `ledger`, it replaces the booked day's collateral.
     ledger : path, optional
-        A ledger whose latest day is the book, in place of `trades`, `market` and `params`. It is only read.
+        A ledger that holds the book, in place of the trades and the other files. It is only read. The book is its
+        latest day, or the booked day `date`. With `market`, it is the latest day on that newer market, as an estimate.
     date : str or datetime.date, optional
         The valuation date. By default it is the latest date that has quotes.
     model : str or path, optional
@@ -183,7 +185,7 @@ def stress(
     trades : path, DataFrame, dict, ticket or a list of them, optional
         The book's trades. Leave them out if `ledger` is given.
     market : path, DataFrame, Market or a list of them, optional
-        The quotes and fixings. Leave them out if `ledger` is given.
+        The quotes and fixings. With a `ledger`, give them only for an estimate on a newer market.
     params : path, dict or Parameters, optional
         The risk parameters. Without them the defaults are used, and a message says so.
     scenarios : path or DataFrame, optional
@@ -193,7 +195,8 @@ def stress(
     limits : path or DataFrame, optional
         The desk's limits, as the table `account, measure, limit`.
     ledger : path, optional
-        A ledger whose latest day is the book, in place of `trades`, `market` and `params`. It is only read.
+        A ledger that holds the book, in place of the trades and the other files. It is only read. The book is its
+        latest day, or the booked day `date`. With `market`, it is the latest day on that newer market, as an estimate.
     date : str or datetime.date, optional
         The valuation date. By default it is the latest date that has quotes.
     model : str or path, optional
@@ -249,7 +252,7 @@ def forecast(
     trades : path, DataFrame, dict, ticket or a list of them, optional
         The book's trades. Leave them out if `ledger` is given.
     market : path, DataFrame, Market or a list of them, optional
-        The quotes and fixings. Leave them out if `ledger` is given.
+        The quotes and fixings. With a `ledger`, give them only for an estimate on a newer market.
     params : path, dict or Parameters, optional
         The risk parameters. Without them the defaults are used, and a message says so.
     days : int, default 10
@@ -261,7 +264,8 @@ def forecast(
     scenarios : path or DataFrame, optional
         Stress scenarios in place of the built-in ones, as the table `scenario, factor, tenor, shift`.
     ledger : path, optional
-        A ledger whose latest day is the book, in place of `trades`, `market` and `params`. It is only read.
+        A ledger that holds the book, in place of the trades and the other files. It is only read. The book is its
+        latest day, or the booked day `date`. With `market`, it is the latest day on that newer market, as an estimate.
     date : str or datetime.date, optional
         The valuation date. By default it is the latest date that has quotes.
     model : str or path, optional

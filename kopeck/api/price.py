@@ -5,7 +5,8 @@ import datetime as dt
 from curves.model.files import ModelSource
 from instruments.pricing.price_run import price_findings
 from instruments.trades.reading import TradeSource
-from kopeck.api.load_market import MarketSource, market_inputs
+from kopeck.api.load_market import MarketSource
+from kopeck.api.loading import LedgerSource, load_portfolio
 from marketdata.base.notes import emits_warnings
 from marketdata.base.reading import DEFAULT_READING, Reading
 from reports.otc.risk import PRICE_FORMATS, price_pages
@@ -14,11 +15,12 @@ from reports.result import Result
 
 @emits_warnings
 def price(
-    trades: TradeSource,
-    market: MarketSource,
+    trades: TradeSource | None = None,
+    market: MarketSource | None = None,
     *,
     cashflows: bool = False,
     greeks: bool = False,
+    ledger: LedgerSource | None = None,
     date: str | dt.date | None = None,
     model: ModelSource = None,
     reading: Reading = DEFAULT_READING,
@@ -36,6 +38,9 @@ def price(
         Whether to add the table ``cashflows``.
     greeks : bool, default False
         Whether to add the Greeks to the table ``trades``.
+    ledger : path, optional
+        A ledger that holds the book, in place of the trades and the other files. It is only read. The book is its
+        latest day, or the booked day `date`. With `market`, it is the latest day on that newer market, as an estimate.
     date : str or datetime.date, optional
         The valuation date. By default it is the latest date of the quotes.
     model : str or path, optional
@@ -75,8 +80,8 @@ def price(
     >>> round(float(priced["par_rate"][0]), 2), round(priced["npv_rub"][0] / 1e6)
     (14.0, 16)
     """
-    inputs = market_inputs(market, date, model, reading)
-    found = price_findings(trades, inputs, reading, cashflows=cashflows, greeks=greeks)
+    portfolio, inputs = load_portfolio(trades, market, ledger, date, model, reading)
+    found = price_findings(portfolio, inputs, cashflows=cashflows, greeks=greeks)
     return Result(
         name="price",
         title="Prices",

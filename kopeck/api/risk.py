@@ -5,7 +5,8 @@ import datetime as dt
 from curves.model.files import ModelSource
 from instruments.pricing.risk_run import DeltasBy, risk_findings
 from instruments.trades.reading import TradeSource
-from kopeck.api.load_market import MarketSource, market_inputs
+from kopeck.api.load_market import MarketSource
+from kopeck.api.loading import LedgerSource, load_portfolio
 from marketdata.base.notes import emits_warnings
 from marketdata.base.reading import DEFAULT_READING, Reading
 from reports.otc.risk import RISK_FORMATS, risk_pages
@@ -14,10 +15,11 @@ from reports.result import Result
 
 @emits_warnings
 def risk(
-    trades: TradeSource,
-    market: MarketSource,
+    trades: TradeSource | None = None,
+    market: MarketSource | None = None,
     *,
     by: DeltasBy = "tenor",
+    ledger: LedgerSource | None = None,
     date: str | dt.date | None = None,
     model: ModelSource = None,
     reading: Reading = DEFAULT_READING,
@@ -35,6 +37,9 @@ def risk(
         With ``"tenor"``, one curve's zero rate rises by 1 bp around each key tenor, and the other curves stay as
         they are (clause 2.3.1.2). With ``"quote"``, each market quote moves by its ``bump``, and all the curves that
         depend on it are calibrated again.
+    ledger : path, optional
+        A ledger that holds the book, in place of the trades and the other files. It is only read. The book is its
+        latest day, or the booked day `date`. With `market`, it is the latest day on that newer market, as an estimate.
     date : str or datetime.date, optional
         The valuation date. By default it is the latest date of the quotes.
     model : str or path, optional
@@ -69,8 +74,8 @@ def risk(
     >>> {tenor: round(delta / 1e3) for tenor, delta in zip(deltas["tenor"], deltas["delta"])}
     {'1Y': 0, '2Y': 164}
     """
-    inputs = market_inputs(market, date, model, reading)
-    found = risk_findings(trades, inputs, reading, by)
+    portfolio, inputs = load_portfolio(trades, market, ledger, date, model, reading)
+    found = risk_findings(portfolio, inputs, by)
     return Result(
         name="risk",
         title="Deltas",

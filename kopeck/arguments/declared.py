@@ -26,6 +26,7 @@ COMMANDS = (
     Command("backtest", QUANTS, "Compare each past day's margin with the loss that followed."),
     Command("daily", RISK_DESK, "Book the day's initial and variation margin, and report it."),
     Command("explain", RISK_DESK, "Why margin and NPV changed between two days of the ledger."),
+    Command("statement", RISK_DESK, "Margin, cash and profit over a period, and who booked what."),
     Command("margin", RISK_DESK, "Initial margin, requirement and security level of each account."),
     Command("stress", RISK_DESK, "The call under historical or your own scenarios."),
     Command("forecast", RISK_DESK, "Margin, calls and cash of the coming days."),
@@ -89,8 +90,9 @@ ARGUMENTS = (
     Argument("scenarios", Path, "margin daily what-if stress forecast serve",
              "The table of scenario, factor, tenor, shift; by default the built-in ones.",
              needs=Needs("limits", level="warning", commands="margin what-if forecast serve")),
-    Argument("ledger", Path, "daily explain reconcile", "The ledger, one SQLite file."),
-    Argument("ledger", Path, PLANNING, "Start from its latest day, in place of trades, market and params."),
+    Argument("ledger", Path, "daily explain statement reconcile", "The ledger, one SQLite file."),
+    Argument("ledger", Path, PLANNING, "Its latest day, or that of --date; with --market, an estimate.",
+             own_table="margin price risk"),
     Argument("date", str, WITH_MARKET, "By default the latest date in the quotes.", metavar="DATE", in_ledger=True),
 
     # Curves, prices and deltas.
@@ -126,7 +128,8 @@ ARGUMENTS = (
     Argument("restate", bool, "daily", "Change an earlier day, and redo the later ones."),
     Argument("dry_run", bool, "daily", "Book nothing; the report goes to the subfolder dry-run."),
     Argument("start", str, "explain", "By default the day before --to.", flag="from", metavar="DATE"),
-    Argument("end", str, "explain", "By default the last day.", flag="to", metavar="DATE"),
+    Argument("start", str, "statement", "By default the first day.", flag="from", metavar="DATE"),
+    Argument("end", str, "explain statement", "By default the last day.", flag="to", metavar="DATE"),
     Argument("fit", bool, "reconcile", "Fit the parameters to it; --out gets params.toml."),
     Argument("tolerance", float, "reconcile", "The largest difference that is no break.", metavar="RUB", default=1.0),
 

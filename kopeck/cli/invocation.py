@@ -88,6 +88,8 @@ class Invocation:
             has_ledger = "ledger" in desk and (desk["ledger"].exists() or "trades" not in desk)
             from_ledger = "ledger" in typed or (has_ledger and not typed.keys() & booked)
             unused = {*booked, "collateral"} if from_ledger else {"ledger"}
+            if "ledger" in typed and "date" in typed and "market" not in typed:
+                unused |= {"limits", "scenarios"}  # A booked day has its own, and today's files may differ.
             desk = {name: value for name, value in desk.items() if name not in unused}
         accepted = {"accept": desk["accept"] + typed.get("accept", [])} if "accept" in desk else {}
         return desk | typed | accepted
@@ -124,7 +126,9 @@ class Invocation:
         date = as_date(values["date"], "date") if values.get("date") else latest_date(inputs)
         if date is None:
             return values
-        from_ledger = "ledger" in values and "market" not in values
+        # An estimate has the date of its market, whatever dates the desk's other files have.
+        is_estimate = "ledger" in values and not self._is_required("ledger") and not has_date(values.get("market"))
+        from_ledger = is_estimate or ("ledger" in values and "market" not in values)
         stated = {"date": date.isoformat()} if "date" in self.arguments and not from_ledger else {}
         return {name: fill_date(value, date) for name, value in values.items()} | stated
 

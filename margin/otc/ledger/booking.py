@@ -141,7 +141,7 @@ def _with_last_restatement(ledger: Ledger, date: dt.date, repeat: Message, fx: M
     if numbers.empty:
         return Findings({}, [repeat])
     table = ledger.restated(int(numbers.iloc[-1]))
-    return Findings({"restated": table}, [repeat, *_restated_cash_warnings(table, fx)])
+    return Findings({"restated": table}, [repeat, *restated_cash_warnings(table, fx)])
 
 
 def _restate_needed(date: dt.date, later: list[dt.date], is_booked: bool) -> Message:
@@ -230,7 +230,7 @@ def _restate(
                 fixings=describe_fixings(fixings),
             )
         )
-    return Findings({"restated": table}, notes + _restated_cash_warnings(table, results.book.market.fx))
+    return Findings({"restated": table}, notes + restated_cash_warnings(table, results.book.market.fx))
 
 
 def _book_again(stored: StoredDay, restated: dt.date, fixings: pd.DataFrame | None) -> None:
@@ -272,7 +272,7 @@ def _restated_table(booked: pd.Series, restated: pd.Series) -> pd.DataFrame:
     return table.astype({"date": "datetime64[s]"} | dict.fromkeys(_RESTATED_KEYS[1:], "str"))
 
 
-def _restated_cash_warnings(restated: pd.DataFrame, fx: Mapping[str, float]) -> list[Message]:
+def restated_cash_warnings(restated: pd.DataFrame, fx: Mapping[str, float]) -> list[Message]:
     """The booked cash has already moved, so say what each account is owed (positive) or owes over all these days."""
     cash = restated[restated["item"].isin(CASH_PARTS)]
     if cash.empty:

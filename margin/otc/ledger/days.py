@@ -5,7 +5,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ import pandas as pd
 from curves.data.snapshot import Snapshot
 from curves.model.files import model_from_tables
 from instruments.trades.table import restore_trades
-from margin.otc.book import Book
+from margin.otc.book import Book, spot_rates
 from margin.otc.ledger.cash import cash_table, day_start, mark_in_cash
 from margin.otc.ledger.margin_models import for_market_model, read_margin_model, store_margin_model, with_booked_days
 from margin.otc.ledger.matching import value_trades
@@ -38,7 +38,16 @@ _FX_LOOKBACK_DAYS = 10
 _NOTABLE_ROUBLES = 1.0
 
 
-def booked_book(file: LedgerPath, date: dt.date | None = None) -> tuple[Book, list[Message]]:
+class BookedDay(NamedTuple):
+    """A day of the ledger as a book, with the limits and the stress scenarios that it was booked with."""
+
+    book: Book
+    warnings: list[Message]
+    limits: Table | None
+    scenarios: Table | None
+
+
+def booked_book(file: LedgerPath, date: dt.date | None = None) -> BookedDay:
     """The book of a booked date, by default the latest, with every curve of its market.
 
     The day's variation margin and cash are still to be paid, so the book gives the calls that `daily` gave. If another
@@ -47,8 +56,11 @@ def booked_book(file: LedgerPath, date: dt.date | None = None) -> tuple[Book, li
     """
     with open_ledger(file, writing=False) as ledger:
         stored = StoredDay.find(ledger, date).preload()
+        desk = [stored.desk_table(name) for name in DESK_TABLES]
     book = stored.book(every_curve=True)
-    return book, [] if stored.other_version_figures is None else stored.version_warnings(account_figures(book))
+    return BookedDay(
+        book, [] if stored.other_version_figures is None else stored.version_warnings(account_figures(book)), *desk
+    )
 
 
 def account_figures(book: Book) -> pd.DataFrame:
@@ -65,6 +77,7 @@ def store_day(ledger: Ledger, book: Book, results: Mapping[str, pd.DataFrame]) -
     extras: dict[str, Any] = {
         "calendars": {name: ledger.write_blob(_calendar_json(each)) for name, each in calendars.items()},
         "quantlib": package_version("QuantLib"),
+        "spots": spot_rates(book.market),
     }
     extras |= store_margin_model(ledger, book.margin_model)
     return ledger.write(
@@ -199,7 +212,7 @@ class StoredDay:
     @cached_property
     def spots(self) -> dict[str, float]:
         """Roubles per unit of each currency at `SPOT`."""
-        return self.snapshot.fx.spots()
+        return self.extras.get("spots") or self.snapshot.fx.spots()
 
     @cached_property
     def parameters(self) -> RiskParameters:

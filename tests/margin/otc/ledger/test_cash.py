@@ -201,7 +201,7 @@ def test_a_revised_rate_at_expiry_is_named_and_restating_that_day_decides_the_ex
 def test_the_book_of_any_booked_date_gives_the_figures_that_were_filed(life, date):
     """These are the first day, a day of payments on which trades leave, a delivery day and the last day."""
     filed = life[date].accounts
-    book, warnings = booked_book(life[date].inputs[0], dt.date.fromisoformat(date))
+    book, warnings, *_ = booked_book(life[date].inputs[0], dt.date.fromisoformat(date))
     again = book.accounts_table()
     pd.testing.assert_frame_equal(again, filed[again.columns], rtol=0, atol=1e-4)
     assert not warnings
