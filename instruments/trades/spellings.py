@@ -2,10 +2,9 @@
 
 import re
 from collections.abc import Container
-from contextlib import suppress
 
 from marketdata.base.errors import InputError
-from marketdata.base.messages import phrase
+from marketdata.base.messages import phrase, problem
 from marketdata.base.words import normalize_code, parse_tenor
 from marketdata.tables.schema import UnreadColumns
 
@@ -46,11 +45,16 @@ FREQUENCIES = {
 
 
 def other_frequency(text: str) -> str | None:
-    """A frequency of any whole number of months or years, such as `2M` or `P2Y`, or None if the text is not one."""
-    with suppress(InputError):
-        if (tenor := parse_tenor(text.upper().removeprefix("P"))).endswith(("M", "Y")):
-            return tenor
-    return None
+    """A frequency of any whole number of months or years, such as `2M` or `P2Y`, or None if it is no tenor."""
+    try:
+        tenor = parse_tenor(text.upper().removeprefix("P"))
+    except InputError:
+        return None
+    if not tenor.endswith(("M", "Y")):
+        raise InputError(
+            problem("unknown-choice", "{text!r} is not whole months or years; write it as 2M, 1Y or 1T", text=text)
+        )
+    return tenor
 
 
 DAY_COUNTS = {
