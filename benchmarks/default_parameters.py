@@ -67,8 +67,10 @@ def spread_tables(file: Path, limits: LiquidityLimits) -> dict[str, dict[str, An
         dates = history.shared_dates([name, leader])
         changes = spread_changes(history.changes(name, dates), history.changes(leader, dates))
         source = "; ".join(
-            [f"{len(changes.dates)} daily changes of its spread to {leader}", f"from {file.name}"]
-            + HistorySettings().description
+            [
+                f"{len(changes.dates)} daily changes of its spread to {leader}; from {file.name}",
+                *HistorySettings().description,
+            ]
         )
         estimate = estimate_curve(changes, HistorySettings())
         if name in OWN_ERRORS:

@@ -4,6 +4,7 @@ KOPECK_REFERENCE=folder python -m benchmarks.stress_scenarios
 
 Each episode gives the two business days on which rouble rates moved most, and the two on which the rouble did. Every
 factor of a scenario takes its move between the same two dates; where those differ, a third scenario joins the two.
+The yuan's curves and the key rate's spread to RUONIA each give their largest two-day rise and fall.
 """
 
 import os
@@ -14,7 +15,10 @@ import numpy as np
 import pandas as pd
 
 import kopeck
+from benchmarks.key_rate_spread import from_fixings
+from curves.term_structures.curve import KEY_TENORS
 from margin.otc.planning.scenarios import BUILT_IN_FILE
+from marketdata.base.days import add_tenor, day
 from marketdata.base.words import tenor_years
 from marketdata.load import load_market_data
 
@@ -59,6 +63,29 @@ PLAIN = {
     "Currencies +15%": {f"{currency}RUB": 15 for currency in CURRENCIES},
     "Currencies -15%": {f"{currency}RUB": -15 for currency in CURRENCIES},
 }
+# Each basis in the direction in which it widens, in basis points. A cross-currency basis moves both of its curves.
+BASES = {
+    "Key rate basis": {"KEYRATE": 50},
+    "RUSFAR basis": {"RUSFAR": 50, "RUSFAR3M": 50},
+    "Term rate basis": dict.fromkeys(("MOSPRIME", "USDLIBOR", "EURIBOR", "CHFLIBOR"), 50),
+    "Yuan overnight basis": {"RUSFARCNY": 200},
+    "Rouble cross-currency basis": {f"{each}@RUB": 200 for each in ("USD", "EUR", "CNY")}
+    | {name: -200 for name in ("RUB@USD", "RUB@EUR", "RUB@CNY", "XCCY")},
+    "Foreign cross-currency basis": dict.fromkeys(("EUR@RUB", "EUR@USD", "EUR@CNY", "CNY@USD"), 50)
+    | dict.fromkeys(("USD@EUR", "USD@CNY"), -50),
+}
+PLAIN |= {
+    f"{name} {sign * max(move.values()):+} bp": {curve: sign * shift for curve, shift in move.items()}
+    for name, move in BASES.items()
+    for sign in (1, -1)
+}
+# NCC's stress scenarios for the OTC market: each currency's rise and fall against the rouble, in percent.
+PUBLISHED = {
+    ("2022-09-20", "nationalclearingcentre.com/catalog/5701/64424"): {"USD": (22, -20), "EUR": (22, -20)},
+    ("2023-10-03", "moex.com/n64429"): {"USD": (27, -25), "EUR": (27, -25), "CNY": (27, -19)},
+}
+YUAN_CURVES = ("CNY@RUB", "FR007", "CNY@USD", "CNY@EUR", "RUB@CNY", "USD@CNY", "EUR@CNY")
+YUAN_TENORS = ["1M", "3M", "6M", "1Y", "2Y", "3Y", "5Y"]
 Row = tuple[str, str, float, str]
 """Factor, tenor, shift and source."""
 
@@ -126,6 +153,48 @@ def episode(history: History, first: str, last: str) -> dict[str, list[Row]]:
     return {name: [*history.rates(ois, *one), *history.rouble(*other)] for name, (one, other) in scenarios.items()}
 
 
+def published() -> Iterator[tuple[str, list[Row]]]:
+    """NCC's scenarios. A notice gives each currency's moves, and not how they combine, so they are taken together."""
+    for (date, notice), moves in PUBLISHED.items():
+        for side, direction in enumerate(("up", "down")):
+            rows = [(f"{currency}RUB", "", each[side], f"NCC, {notice}") for currency, each in moves.items()]
+            yield f"NCC {date}, currencies {direction}", rows
+
+
+def yuan(folder: Path) -> Iterator[tuple[str, list[Row]]]:
+    """The two days on which `CNY@RUB` rose most and fell most, by its mean from 1Y on, with all the yuan's curves."""
+    rows = load_market_data([folder / "spfi" / "curveDiscount.xlsx"]).observations
+    rows = rows[rows["curve"].isin(YUAN_CURVES) & rows["tenor"].isin(YUAN_TENORS)]
+    today = [day(each.date()) for each in rows["date"]]
+    years = [(add_tenor(start, tenor) - start) / 365 for start, tenor in zip(today, rows["tenor"], strict=True)]
+    zeros = rows.assign(zero=-1e4 * np.log(rows["quote"]) / years).pivot_table("zero", "date", ["curve", "tenor"])
+    moves = zeros.diff(2).dropna()
+    size = moves["CNY@RUB"][["1Y", "2Y", "3Y", "5Y"]].mean(axis=1)
+    for end, direction in ((size.idxmax(), "up"), (size.idxmin(), "down")):
+        start, move = zeros.index[zeros.index.get_loc(end) - 2], moves.loc[end]
+        ladders = [(curve, curve, "Moscow Exchange discount curves") for curve in YUAN_CURVES]
+        yield (
+            f"{start:%Y-%m-%d} to {end:%Y-%m-%d}, yuan rates {direction}",
+            [
+                (curve, tenor, move[lender, tenor], source)
+                for curve, lender, source in (*ladders, ("RUSFARCNY", "FR007", "assumed: as FR007"))
+                for tenor in YUAN_TENORS
+            ],
+        )
+
+
+def key_rate(folder: Path) -> Iterator[tuple[str, list[Row]]]:
+    """The two days on which the key rate less RUONIA rose most and fell most. Only the overnight move was published."""
+    changes = 1e4 * from_fixings(folder).set_axis(KEY_TENORS, axis=1)
+    moves = changes.rolling(2).sum()
+    for end, direction in ((moves["ON"].idxmax(), "up"), (moves["ON"].idxmin(), "down")):
+        start = changes.index[changes.index.get_loc(end) - 2]
+        rows: list[Row] = [("KEYRATE", "ON", moves.loc[end, "ON"], "Bank of Russia key rate less RUONIA")]
+        lasting = "assumed: the part of such a move that has lasted over the tenor"
+        rows += [("KEYRATE", tenor, moves.loc[end, tenor], lasting) for tenor in (*OIS_TENORS, "5Y", "10Y")]
+        yield f"{start:%Y-%m-%d} to {end:%Y-%m-%d}, key rate spread {direction}", rows
+
+
 def plain(move: dict[str, float | dict[str, float]]) -> Iterator[Row]:
     """A made-up scenario's rows."""
     for factor, ladder in move.items():
@@ -138,6 +207,7 @@ def scenario_table(folder: Path, episodes: Sequence[tuple[str, str]] = EPISODES)
     history, scenarios = History(folder), {}
     for first, last in episodes:
         scenarios |= episode(history, first, last)
+    scenarios |= dict([*yuan(folder), *key_rate(folder), *published()])
     scenarios |= {name: list(plain(move)) for name, move in PLAIN.items()}
     rows = [
         (name, factor, tenor, round(shift, 0 if tenor else 2), source)

@@ -13,6 +13,7 @@ from marketdata.base.notes import emits_warnings
 from marketdata.base.parallel import executor_for
 from marketdata.base.reading import DEFAULT_READING, Reading
 from marketdata.load import Sources, as_source_list, load_market_data, source_paths
+from marketdata.tables.dates import as_date
 from reports.otc.history import BACKTEST_FORMATS, backtest_pages
 from reports.result import Result
 
@@ -40,6 +41,8 @@ def backtest(
     reading: Reading = DEFAULT_READING,
     interpolation: Interpolations = None,
     given: bool = False,
+    start: str | dt.date | None = None,
+    end: str | dt.date | None = None,
 ) -> Result:
     """Test both margin models on a history: compare each past day's margin with the result that followed.
 
@@ -72,13 +75,17 @@ def backtest(
         How the files are read and the curves are built, as in `load_market`.
     workers, scheduler, executor
         Where the days are computed, as in `estimate`.
+    start, end : str or date, optional
+        The first and the last day to test, such as those of a crisis. By default they are the earliest and the latest
+        that the history allows.
 
     Returns
     -------
     Result
         `days` has each day's `margin`, `result` (negative for a loss) and `breach`, for each model and book. Amounts
         are in roubles, or in the curve's currency for standard books. `summary` has the breach rate in percent and the
-        coverage tests of each model and book. `overall` has a row for each model.
+        coverage tests of each model and book. `overall` has a row for each model. With `trades` and a `start` or an
+        `end`, `cash_need` has each account's `peak`: the most that a day's margin and the losses so far add up to.
 
     Examples
     --------
@@ -101,7 +108,17 @@ def backtest(
         stress=parse_stress_period(stress),
         volatility_floor=volatility_floor,
     )
-    test = Backtest(curve=curve, trades=trades, settings=settings, measure=measure, warm_up=warm_up, reading=reading)
+    first, last = (None if day is None else as_date(day, name) for day, name in ((start, "start"), (end, "end")))
+    test = Backtest(
+        curve=curve,
+        trades=trades,
+        settings=settings,
+        measure=measure,
+        warm_up=warm_up,
+        reading=reading,
+        start=first,
+        end=last,
+    )
     model = with_curve_options(model, interpolation, given)
     past = History(load_market_data(sources, reading, keep_conflicts=True), model, date, long_end)
     with executor_for(executor, scheduler, workers) as pool:
@@ -112,7 +129,7 @@ def backtest(
         tables=found.tables,
         facts=found.facts,
         remarks=found.notes,
-        shown=["summary", "overall"],
+        shown=[name for name in ("summary", "overall", "cash_need") if name in found.tables],
         formats=BACKTEST_FORMATS,
         pages=backtest_pages,
         inputs=[*source_paths(sources), trades, model_path(model)],

@@ -120,6 +120,7 @@ class Book:
         rates: Mapping[str, float] | None = None,
         fx: Mapping[str, float] | None = None,
         volatility: float = 0.0,
+        funding_spread: float | None = None,
     ) -> Result:
         """Compare margin before and after orders, a market move, or both. Orders alone take milliseconds.
 
@@ -135,6 +136,9 @@ class Book:
             Moves of each currency's rouble rate in percent. ``{"USD": -10}`` is a weaker dollar.
         volatility : float, default 0
             A shift of all at-the-money volatilities, in points.
+        funding_spread : float, optional
+            What it costs to fund margin, in basis points a year. `orders` then gains `mva`: the present cost of each
+            order's margin over its life, on today's market.
 
         Returns
         -------
@@ -151,7 +155,10 @@ class Book:
         """
         moves = bool(rates or fx or volatility)
         move = parallel_move(self._book.market, rates or {}, fx or {}, volatility) if moves else {}
-        found, shown = self._what_if.answer(orders, account, move), ("accounts", "orders", "premiums", "limits")
+        found, shown = (
+            self._what_if.answer(orders, account, move, funding_spread),
+            ("accounts", "orders", "premiums", "limits"),
+        )
         return self._result("what-if", "What if", found, shown=shown, pages=what_if_pages, more_input=orders)
 
     def basket(self, orders: TradeSource, *, account: str | None = None) -> pd.DataFrame:
@@ -250,7 +257,8 @@ class Book:
         Result
             The table `scenarios` has each account's `loss`, margin and call under each scenario, in roubles.
             `worst` has each account's row with the lowest security level, and `reverse` the smallest move of each
-            factor that uses up its excess. There are also `moves` and, if limits are given, `limits`.
+            factor, slope and basis, and the multiple of each scenario, that uses up its excess. There are also
+            `moves` and, if limits are given, `limits`.
 
         Examples
         --------

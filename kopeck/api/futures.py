@@ -29,6 +29,7 @@ def futures(
     clearings_a_day: int = CLEARINGS_A_DAY,
     mr1_additions: Mapping[str, float] | None = None,
     far_prices: bool = False,
+    multiplier: float = 1.0,
 ) -> Result:
     """Compute the initial margin of exchange-traded futures and options, by NCC's methodology of 2019.
 
@@ -53,6 +54,8 @@ def futures(
     far_prices : bool, default False
         Whether the loss at one far price each way sets a floor. The rule is inferred from the published option margins
         of one underlying on one day.
+    multiplier : float, default 1
+        A broker's factor on the margins of accounts. Base margins stay the clearing house's own.
 
     Returns
     -------
@@ -84,7 +87,7 @@ def futures(
     grid = ScenarioGrid(price_scenarios, exercise_scenarios, far_prices)
     today = None if date is None else day(as_date(date))
     inputs = Inputs(tables, TABLES, reading, {"what_if": what_if})
-    found = calculate(inputs, today, grid, rules)
+    found = calculate(inputs, today, grid, rules, multiplier)
     return Result(
         name="futures",
         title="Initial margin for futures and options",

@@ -36,6 +36,7 @@ def what_if(
     date: str | dt.date | None = None,
     model: ModelSource = None,
     reading: Reading = DEFAULT_READING,
+    funding_spread: float | None = None,
     **options: Unpack[MarginOptions],
 ) -> Result:
     """Compare margin before and after proposed orders (clause 2.2), a market move, or both.
@@ -75,6 +76,9 @@ def what_if(
         The name of a built-in model of curves and conventions, or a model file.
     reading : Reading, optional
         How to read files whose dates or decimals are ambiguous.
+    funding_spread : float, optional
+        What it costs to fund margin, in basis points a year. `orders` then gains `mva`: the present cost of each
+        order's margin over its life, on today's market.
 
     Returns
     -------
@@ -93,7 +97,9 @@ def what_if(
         trades, market, params, collateral=collateral, limits=limits, scenarios=scenarios, ledger=ledger, date=date,
         model=model, reading=reading, **options,
     )  # fmt: skip
-    return book.what_if(orders, account=account, rates=rates, fx=fx, volatility=volatility)
+    return book.what_if(
+        orders, account=account, rates=rates, fx=fx, volatility=volatility, funding_spread=funding_spread
+    )
 
 
 @emits_warnings

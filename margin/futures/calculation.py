@@ -3,6 +3,8 @@
 The functions of article 7, on a section's available funds, come first. Amounts are in roubles.
 """
 
+from numbers import Real
+
 import numpy as np
 import pandas as pd
 
@@ -17,10 +19,12 @@ from margin.futures.tables import LEVELS
 from marketdata.base.arrays import Floats, Mask
 from marketdata.base.days import date_of
 from marketdata.base.errors import InputError
-from marketdata.base.messages import format_list, note, problem
+from marketdata.base.messages import Message, format_list, note, problem
 from marketdata.base.notes import Findings
 from marketdata.inputs import Inputs
 from marketdata.tables.exchange_columns import distinct_names
+
+_LARGEST_MULTIPLIER = 20
 
 
 def money_free(trading_limit: Floats, im: Floats) -> Floats:
@@ -76,8 +80,22 @@ def order_checks(names: pd.Index, sections: pd.DataFrame, before: Floats, after:
     return table[~np.isnan(limit)].reset_index(drop=True)
 
 
-def calculate(inputs: Inputs, today: int | None, grid: ScenarioGrid, rules: LaterRules) -> Findings:
-    """Compute every result table. If `today` is None, the day is that of the prices in the files."""
+def calculate(
+    inputs: Inputs, today: int | None, grid: ScenarioGrid, rules: LaterRules, multiplier: float = 1.0
+) -> Findings:
+    """Compute every result table. If `today` is None, the day is that of the prices in the files.
+
+    `multiplier` is a broker's factor on the margins of accounts.
+    """
+    if not isinstance(multiplier, Real) or not 1 <= multiplier <= _LARGEST_MULTIPLIER:
+        raise InputError(
+            problem(
+                "bad-multiplier",
+                "{arg.multiplier} must be a factor from 1 to {most}, not {value!r}; write 1.5 for 150%",
+                most=_LARGEST_MULTIPLIER,
+                value=multiplier,
+            )
+        )
     inputs.require("contracts")
     listing = ContractListing(inputs, rules)
     table = check_book(inputs, listing)
@@ -96,10 +114,10 @@ def calculate(inputs: Inputs, today: int | None, grid: ScenarioGrid, rules: Late
         )
     prices = ScenarioPrices(build_market(listed), grid)
     book = build_book(inputs, table, prices.market, listed, today)
-    inputs.notes += rules.notes
-    tables = {"base_margins": base_margins(prices, listed)} | _accounts(inputs, prices, book)
+    inputs.notes += [*rules.notes, _broker_note(multiplier)]
+    tables = {"base_margins": base_margins(prices, listed)} | _accounts(inputs, prices, book, multiplier)
     if book.proposed.any():
-        tables |= _what_if(prices, book)
+        tables |= _what_if(prices, book, multiplier)
     tables["near_expiry"] = soon = explain.near_expiry(prices.market, book, rules.clearings_a_day)
     if coming := soon["contract"][soon["trading_days"] > 0].unique().tolist():
         inputs.notes.append(
@@ -118,16 +136,33 @@ def calculate(inputs: Inputs, today: int | None, grid: ScenarioGrid, rules: Late
         "price_scenarios": str(grid.prices),
         "exercise_scenarios": str(grid.exercises),
     }
+    facts |= {} if multiplier == 1 else {"multiplier": f"{multiplier:g}"}
     return inputs.findings(tables, {**facts, **rules.facts})
 
 
-def _accounts(inputs: Inputs, prices: ScenarioPrices, book: MemberBook) -> dict[str, pd.DataFrame]:
+def _broker_note(multiplier: float) -> Message:
+    """The ratios are those of the exchange's margins for clients of medium and low risk, over 481 contracts."""
+    if multiplier == 1:
+        return note(
+            "clearing-house-margin",
+            "this is the clearing house's own margin; for retail clients the exchange published 1.3 to 2.6 times as "
+            "much in July 2026. Give your broker's factor with {arg.multiplier}",
+        ).as_standing()
+    return note(
+        "broker-multiplier",
+        "the margins of accounts are {multiplier:g} times the clearing house's; base margins and scenarios are not "
+        "multiplied",
+        multiplier=multiplier,
+    ).as_standing()
+
+
+def _accounts(inputs: Inputs, prices: ScenarioPrices, book: MemberBook, multiplier: float) -> dict[str, pd.DataFrame]:
     """The margin of the book as it stands, at every level."""
     if book.proposed.all():
         return {
             "accounts": pd.DataFrame({"level": [], "account": [], "im": []}).astype({"level": "str", "account": "str"})
         }
-    levels = {level: _level(prices, book, level) for level in LEVELS}
+    levels = {level: _level(prices, book, level, multiplier) for level in LEVELS}
     tables = {
         name: pd.concat([each[name] for each in levels.values()], ignore_index=True) for name in levels["section"]
     }
@@ -141,7 +176,7 @@ def _accounts(inputs: Inputs, prices: ScenarioPrices, book: MemberBook) -> dict[
                 "code",
             )
         )
-    explain.report_position_prices(inputs, prices.market, book, im)
+    explain.report_position_prices(inputs, prices.market, book, im / multiplier)
     return tables | {"limits": section_limits(book.names["section"], book.sections, im)}
 
 
@@ -150,10 +185,11 @@ def _reserves(book: MemberBook, level: str) -> Floats:
     return np.asarray(np.bincount(book.owner[level], book.sections["r_reserve"], len(book.names[level])), dtype=float)
 
 
-def _level(prices: ScenarioPrices, book: MemberBook, level: str) -> dict[str, pd.DataFrame]:
-    names, reserve = book.names[level], _reserves(book, level)
+def _level(prices: ScenarioPrices, book: MemberBook, level: str, multiplier: float) -> dict[str, pd.DataFrame]:
+    names, reserve = book.names[level], multiplier * _reserves(book, level)
     groups = risk_groups(prices, book.at(level, ~book.proposed), book.rules[level])
     amounts = {"im": groups.im, "im_vol": groups.im_vol, "im_exercise": groups.im_exercise}
+    amounts = {name: multiplier * each for name, each in amounts.items()}
     totals = {name: groups.by_account(each, len(names)) + reserve for name, each in amounts.items()}
     accounts = pd.DataFrame({"account": names, **totals, "weight": book.rules[level].weight, "r_reserve": reserve})
     tables = {
@@ -176,7 +212,7 @@ def _im(prices: ScenarioPrices, book: MemberBook, level: str, kept: Mask, filled
     return groups.by_account(groups.im, len(book.names[level]))
 
 
-def _what_if(prices: ScenarioPrices, book: MemberBook) -> dict[str, pd.DataFrame]:
+def _what_if(prices: ScenarioPrices, book: MemberBook, multiplier: float) -> dict[str, pd.DataFrame]:
     """The margin of the orders' accounts: now, while the orders rest in the order book, and once they are filled."""
     frames, tables = [], {}
     for level in LEVELS:
@@ -184,12 +220,12 @@ def _what_if(prices: ScenarioPrices, book: MemberBook) -> dict[str, pd.DataFrame
         touched = np.unique(account[book.proposed])
         kept, names = np.isin(account, touched), book.names[level][touched]
         before, after, filled = (
-            (_im(prices, book, level, rows, fill) + reserve)[touched]
+            multiplier * (_im(prices, book, level, rows, fill) + reserve)[touched]
             for rows, fill in ((kept & ~book.proposed, False), (kept, False), (kept, True))
         )
         columns = {"im_before": before, "im_after": after, "im_change": after - before, "im_if_filled": filled}
         frames.append(pd.DataFrame({"level": level, "account": names, **columns}))
         if level == "section":
-            alone = _im(prices, book, level, book.proposed)[touched]
+            alone = multiplier * _im(prices, book, level, book.proposed)[touched]
             tables["order_checks"] = order_checks(names, book.sections.iloc[touched], before, after, alone)
     return {"what_if": pd.concat(frames, ignore_index=True), **tables}

@@ -225,6 +225,7 @@ def _report_missing_parameters(contracts: pd.DataFrame, selection: ContractSelec
     def underlyings(rows: Mask, among: Mask = in_use) -> Listing:
         return format_list(contracts["underlying"][rows & among].unique().tolist() if (rows & among).any() else [])
 
+    ungrouped = not selection.inputs.published(STATIC_PARAMETERS) and not (contracts["group"] != "").any()
     if count := len(selection.ids(implied & is_future)):
         notes.append(
             note(
@@ -248,7 +249,19 @@ def _report_missing_parameters(contracts: pd.DataFrame, selection: ContractSelec
                     "only half-netted"
                 )
             )
+        if ungrouped:
+            message = message.within(
+                phrase("{message}. Without NCC's static parameters, no spread between contracts is credited")
+            )
         notes.append(message if has_book else message.with_level("note"))
+    elif ungrouped and has_book and contracts["underlying"][in_use & ~selection.from_user].nunique() > 1:
+        notes.append(
+            warning(
+                "no-inter-contract-spreads",
+                "without NCC's static parameters, no spread between contracts on different underlyings is credited, so "
+                "the margin may be too high; add them, or give group in underlyings",
+            )
+        )
     if listed := underlyings(no_spot):
         notes.append(
             warning(

@@ -22,7 +22,7 @@ from instruments.pricing.pricer import Valuation
 from instruments.pricing.risk_run import delta_table, fx_delta_table
 from margin.otc.collateral import Balances, collateral_values
 from margin.otc.holdings import NO_COLLATERAL
-from margin.otc.initial_margin import net_of_vm_notes
+from margin.otc.initial_margin import net_of_vm_notes, placeholder_addon_notes
 from margin.otc.many_markets import paid_between, positions_on, valuation_on
 from margin.otc.margin_model import Attribution, Margin, MarginModel
 from margin.otc.methodology import Methodology
@@ -480,6 +480,7 @@ class Book:
         return Balances(
             market_risk=margin.market_risk,
             liquidity_risk=margin.liquidity_risk,
+            placeholder_addon=margin.placeholder_addon,
             mtm=sum((vm * fx[pool] for pool, vm in self.vm.items()), zero),
             due=self._value_due(self.due),
             risk_netting=margin.risk_netting(self.funds),
@@ -514,6 +515,7 @@ class Book:
         margin, valuation, old_rows = self.margin_of(self.changed_exposure), orders.valuation, added.rows_before
         after = before.balances.padded(len(self.accounts))
         after.market_risk[rows], after.liquidity_risk[rows] = margin.market_risk, margin.liquidity_risk
+        after.placeholder_addon[rows] = margin.placeholder_addon
         funds = {currency: np.append(value, 0)[old_rows] for currency, value in before.funds.items()}
         after.risk_netting[rows] = margin.risk_netting(funds)
         after.mtm[rows] += orders.netting.total((valuation.npv - start.vm_received) * valuation.pool_rates)
@@ -535,9 +537,12 @@ class Book:
     def accounts_table(self) -> pd.DataFrame:
         """The `accounts` table."""
         figures = {name: getattr(self.balances, name) for name in _ACCOUNT_COLUMNS}
-        return pd.DataFrame(
-            {"account": self.accounts, **figures, **self.margin.extra_columns(), "due": self.balances.due}
-        )
+        figures |= {**self.margin.extra_columns(), "due": self.balances.due}
+        return pd.DataFrame({"account": self.accounts, **figures, **self.addon_column(self.balances.placeholder_addon)})
+
+    def addon_column(self, amounts: Floats, name: str = "placeholder_addon") -> dict[str, Floats]:
+        """The column that shows the margin from made-up limits apart. Parameters without such limits have none."""
+        return {name: amounts} if self.parameters.has_placeholder_limits else {}
 
     def margin_tables(self) -> dict[str, pd.DataFrame]:
         """The tables `components` (clause 6.3), `deltas` and `fx_deltas`, and any that the margin model adds."""
@@ -573,6 +578,7 @@ class Book:
                 )
             )
             notes += similar_name_warnings(self.accounts, place="trades and collateral")
+        notes += placeholder_addon_notes(self.balances.placeholder_addon, self.accounts)
         return [*notes, *net_of_vm_notes(self.positions, self.accounts), *self.margin.notes()]
 
 

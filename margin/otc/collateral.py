@@ -25,6 +25,8 @@ class Balances(NamedTuple):
     """The value of the collateral at the central rates (clause 2.1)."""
     npv: Floats
     """The value of the trades to the member."""
+    placeholder_addon: Floats
+    """The part of `liquidity_risk` that comes from made-up limits."""
 
     @property
     def im(self) -> Floats:

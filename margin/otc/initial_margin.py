@@ -109,6 +109,18 @@ def initial_margin(
     )
 
 
+def placeholder_addon_notes(addon: Floats, accounts: pd.Index) -> list[Message]:
+    """Name the accounts whose margin holds an add-on from made-up limits, the largest first."""
+    rows = [row for row in np.argsort(-addon, kind="stable") if addon[row] >= 1]
+    amounts = [phrase("{account} ({amount:,.0f} RUB)", account=accounts[row], amount=addon[row]) for row in rows]
+    made_up = note(
+        "placeholder-addon",
+        "a part of the margin is a liquidity add-on from made-up limits: {amounts}",
+        amounts=format_list(amounts),
+    )
+    return [made_up] if rows else []
+
+
 def net_of_vm_notes(positions: Positions, accounts: pd.Index) -> list[Message]:
     """Name the accounts whose margin by the methodology would change by more than a tenth under `net_of_vm`."""
     parameters, market, exposure = positions.parameters, positions.market, positions.exposure

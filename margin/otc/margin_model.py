@@ -32,6 +32,11 @@ class Margin(ABC):
         """The add-on for positions that are too large to hedge within the horizon (clause 2.3.2)."""
 
     @property
+    @abstractmethod
+    def placeholder_addon(self) -> Floats:
+        """The part of the liquidity add-on that comes from made-up limits."""
+
+    @property
     def im(self) -> Floats:
         """Initial margin: the sum of the two (clause 2.3)."""
         return self.market_risk + self.liquidity_risk

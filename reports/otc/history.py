@@ -29,6 +29,7 @@ BACKTEST_FORMATS = {
     "largest_rise": Format(N_("% in 30 days"), 0),
     "average_breach": Format(N_("× margin"), 1),
     "worst_breach": Format(N_("× margin"), 1),
+    "peak": Format(N_("RUB"), 0),
     "largest_shortfall": Format(N_("RUB"), 0),
 }
 _MAX_PORTFOLIOS = 12
@@ -98,6 +99,10 @@ def backtest_pages(result: Report) -> Iterator[PagePart]:
         _("A p-value under 0.05 says that breaches are too many or too few (Kupiec), or come in runs (Christoffersen).")
     )
     yield Text(_("The size of a breach is its loss as a multiple of that day's margin; its shortfall is the excess."))
+    if "cash_need" in result:
+        yield Heading(_("Peak cash need"))
+        yield Text(_("The most that a day's margin and the losses since the first day add up to."))
+        yield in_millions(result["cash_need"], BACKTEST_FORMATS)
     yield Heading(_("Margin against the result that followed"))
     for name in result.summary["portfolio"].unique()[:_MAX_PORTFOLIOS]:
         yield Chart(partial(_draw_days, result.days[result.days["portfolio"] == name]), 2.3)

@@ -58,6 +58,9 @@ REQUESTS = {
     "/api/marginal?account=HOUSE": None,
 }
 CORRECTED = {
+    # Reverse stress has more rows. test_stress.py checks the moves.
+    "stress-*-moex": ["reverse.*"],
+    "stress-otc": ["reverse.*"],
     # The key rate's path is flat where the quotes cannot tell meetings apart.
     "curves-moex": ["meetings.rate", "meetings.change_bp"],
     # A delta by quote is the slope of a small two-sided move.

@@ -3,6 +3,7 @@
 The book does not age. It stays on its own valuation date, and each day's curves are moved to that date.
 """
 
+import datetime as dt
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager
@@ -24,14 +25,14 @@ from instruments.pricing.scenarios import risk_factors
 from instruments.trades.reading import TradeSource
 from margin.otc.history import simulation
 from margin.otc.history.backtest_books import PV01, AccountBooks, StandardBooks
-from margin.otc.history.backtest_statistics import DailyResults, breach_tables
+from margin.otc.history.backtest_statistics import DailyResults, breach_tables, cash_need_table
 from margin.otc.history.estimation import HistorySettings, estimate_curve, estimate_risk_rate, require_length
 from margin.otc.history.histories import DailyChanges, History, follows_overnight_curve
 from margin.otc.initial_margin import initial_margin
 from margin.otc.positions import margined_factors
 from margin.otc.risk_parameters import CurrencyParameters, CurveParameters, Horizons, LiquidityLimits, RiskParameters
 from marketdata.base.arrays import Floats, Ints
-from marketdata.base.days import date_of
+from marketdata.base.days import date_of, day
 from marketdata.base.errors import InputError
 from marketdata.base.messages import Message, format_list, note, phrase, problem, warning
 from marketdata.base.notes import Findings
@@ -95,19 +96,20 @@ class RollingBacktest:
         parameters = self._parameters(slice(0, at + 1))
         moves = {name: self._scenario_moves(changes.moves, at) for name, changes in self.past.moves.items()}
         exposure, results = self.books.revalue(market, parameters, simulation.scenarios_of(moves, market.model))
-        simulated, realised = results[:, :-1], results[:, -1]
+        simulated, next_day, realised = results[:, :-2], results[:, -2], results[:, -1]
         return DailyResults(
             stb=initial_margin(exposure, market, parameters).market_risk,
             fhs=simulation.tail_loss(simulated, self.settings.confidence, self.measure),
             result=realised,
+            next_day=next_day,
         )
 
     def _scenario_moves(self, moves: Floats, at: int) -> Floats:
-        """The simulation's scenarios and, as the last row, the move that really followed."""
+        """The simulation's scenarios and, as the last two rows, the real moves of the next day and of the horizon."""
         known, ahead = moves[: at + 1], moves[at + 1 : at + 1 + self.settings.horizon]
         settings = self.settings
         scenarios = simulation.filtered(known, settings.horizon, settings.window, settings.volatility_floor)
-        return np.vstack([scenarios, ahead.sum(axis=0)])
+        return np.vstack([scenarios, ahead[:1].sum(axis=0), ahead.sum(axis=0)])
 
     def _parameters(self, known: slice) -> RiskParameters:
         curves, currencies = {}, {}
@@ -172,6 +174,8 @@ class Backtest:
     measure: simulation.Measure
     warm_up: int
     reading: Reading
+    start: dt.date | None = None
+    end: dt.date | None = None
 
     def __post_init__(self) -> None:
         if self.curve is None and self.trades is None:
@@ -195,31 +199,56 @@ class Backtest:
             )
 
     def run(self, history: History, pool: Executor | None) -> Findings:
-        """Test every day after the warm-up that has a whole horizon after it."""
+        """Test every day of the period that comes after the warm-up and has a whole horizon after it."""
         books = self._standard(history, pool) if self.trades is None else self._own(self.trades, history, pool)
         factors, horizon = _factors(books.portfolio, history), self.settings.horizon
         past = FactorHistory.of(history, factors)
         purpose = phrase("a backtest with a warm-up of {days} days", days=self.warm_up)
         require_length(factors[0], len(past.dates), self.warm_up + horizon, purpose)
 
-        tested = np.arange(self.warm_up - 1, len(past.dates) - horizon)
-        pieces = np.split(tested, range(_CHUNK_DAYS, len(tested), _CHUNK_DAYS))
+        margined = self._days_to_margin(past)
+        tested = margined[margined < len(past.dates) - horizon]
+        pieces = np.split(margined, range(_CHUNK_DAYS, len(margined), _CHUNK_DAYS))
         rolling = RollingBacktest(past=past, books=books, settings=self.settings, measure=self.measure)
         # The limit belongs to the whole process. Set here too, it is restored once, after the last thread has ended.
         with _one_blas_thread():
             results = DailyResults.concatenate(list(parallel_map(rolling.days, pieces, "Backtesting", executor=pool)))
 
         days = past.dates[tested]
+        tables = breach_tables(results.first(len(days)), days, books.names, self.settings)
+        if self.trades is not None and (self.start or self.end):
+            tables["cash_need"] = cash_need_table(results, past.dates[margined], books.names)
         facts = {
             "from": date_of(days[0]).isoformat(),
             "date": date_of(days[-1]).isoformat(),
             "model": history.model.name,
         }
         return Findings(
-            breach_tables(results, days, books.names, self.settings),
+            tables,
             [*history.notes, *self._notes(books, past)],
             facts | self.settings.facts | {"kopeck": __version__},
         )
+
+    def _days_to_margin(self, past: FactorHistory) -> Ints:
+        """The positions of the period's days. The history's last days cannot be tested, but they do need cash."""
+        first, last = self.warm_up - 1, len(past.dates) - self.settings.horizon - 1
+        if self.start is None and self.end is None:
+            return np.arange(first, last + 1)
+        start, end = self.start or date_of(past.dates[first]), self.end or date_of(past.dates[-1])
+        within = np.flatnonzero((past.dates >= day(start)) & (past.dates <= day(end)))
+        if not len(within) or not first <= within[0] <= last or day(end) > past.dates[-1] + GRACE_DAYS:
+            raise InputError(
+                problem(
+                    "period-outside-history",
+                    "the period from {start} to {end} cannot be tested; after the warm-up, the history allows {first} "
+                    "to {last}. Check {arg.start} and {arg.end}, or add history",
+                    start=start,
+                    end=end,
+                    first=date_of(past.dates[first]),
+                    last=date_of(past.dates[-1]),
+                )
+            )
+        return within
 
     def _standard(self, history: History, pool: Executor | None) -> StandardBooks:
         """The standard books. They are dated on the history's first day, so that later data cannot affect them."""

@@ -30,6 +30,12 @@ class DailyResults(NamedTuple):
     stb: Floats
     fhs: Floats
     result: Floats
+    next_day: Floats
+    """The profit of the next day alone, where `result` is that of the whole horizon."""
+
+    def first(self, count: int) -> "DailyResults":
+        """The first so many days."""
+        return DailyResults(*(each[:count] for each in self))
 
     @classmethod
     def concatenate(cls, parts: Sequence["DailyResults"]) -> "DailyResults":
@@ -62,6 +68,24 @@ def largest_rise(dates: np.ndarray, margin: Floats) -> float:
     series = pd.Series(margin, pd.DatetimeIndex(dates))
     lowest = series.rolling(f"{RISE_DAYS}D", closed="both").min()
     return float(100 * ((series / lowest.where(lowest > 0)).max() - 1))
+
+
+def cash_need_table(results: DailyResults, days: Ints, accounts: Sequence[str | Text]) -> pd.DataFrame:
+    """The table `cash_need`: the most that margin and the losses since the first day's close ask for together."""
+    gained = np.cumsum(results.next_day, axis=0) - results.next_day
+    needs = {"stb": results.stb - gained, "fhs": results.fhs - gained}
+    tables = [
+        pd.DataFrame(
+            {
+                "account": accounts,
+                "model": model,
+                "peak": need.max(axis=0),
+                "peak_date": dates(days[need.argmax(axis=0)]),
+            }
+        )
+        for model, need in needs.items()
+    ]
+    return pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
 
 
 def breach_tables(

@@ -268,6 +268,11 @@ class SimulatedMargin(Margin):
         """The methodology's liquidity add-on (clause 2.3.2)."""
         return self.methodology.liquidity_risk
 
+    @property
+    def placeholder_addon(self) -> Floats:
+        """The part of that add-on that comes from made-up limits."""
+        return self.methodology.placeholder_addon
+
     def risk_netting(self, funds: Mapping[str, Floats]) -> Floats:
         """Collateral nets only against the methodology's FX margin. In a simulated currency it bears the risk rate."""
         simulated, rates = self.scenarios.tenors_seen, self.methodology.parameters.fx

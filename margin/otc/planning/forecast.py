@@ -83,6 +83,7 @@ def _accounts_table(book: Book, from_today: Ints, im: Floats, later_calls: Float
         "peak_date": dates(from_today[im.argmax(axis=0)]),
         "later_calls": later_calls.sum(axis=0),
         "first_call_date": dates(np.where(called.any(axis=0), ahead[called.argmax(axis=0)], NO_DAY)),
+        **book.addon_column(book.balances.placeholder_addon),
     }
     return pd.DataFrame(columns)
 
@@ -95,6 +96,7 @@ def _days_table(book: Book, ahead: Ints, by_day: Balances) -> pd.DataFrame:
         "mtm": by_day.mtm,
         "due": by_day.due,
         "security_level": by_day.security_level,
+        **book.addon_column(by_day.placeholder_addon),
     }
     count = len(book.accounts)
     labels = {"date": dates(ahead.repeat(count)), "account": book.accounts[np.tile(np.arange(count), len(ahead))]}

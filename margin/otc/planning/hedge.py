@@ -151,6 +151,8 @@ def _account_table(book: Book, hedged: Book, account: str) -> pd.DataFrame:
         "security_level_after": after.security_level,
         "requirement_before": before.requirement,
         "requirement_after": after.requirement,
+        **book.addon_column(before.placeholder_addon, "placeholder_addon_before"),
+        **book.addon_column(after.placeholder_addon, "placeholder_addon_after"),
     }
     return pd.DataFrame([{"account": account} | {name: values[row] for name, values in figures.items()}])
 

@@ -68,5 +68,8 @@ def _margin_added(struck: Book) -> Floats:
     turn = pd.Series(row).groupby(row).cumcount().to_numpy()
     margins = [np.append(book.margin.im, 0)[rows]]
     for last in range(turn.max(initial=0) + 1):
-        margins.append(book.margin_of(book.exposure_with(orders, rows, turn <= last)).im)
+        # The later orders wait in an extra row, which is an empty account.
+        netting = replace(orders.netting, row=np.where(turn <= last, row, len(rows)), rows=len(rows) + 1)
+        exposure = book.exposure_with(replace(orders, netting=netting), np.append(rows, -1))
+        margins.append(book.margin_of(exposure).im[:-1])
     return np.asarray(np.diff(margins, axis=0)[turn, row])

@@ -135,6 +135,8 @@ class ScenarioMarkets:
     names: pd.Index
     """A user's names are plain text. The built-in ones are phrases, so that a report can translate them."""
     markets: Sequence[CalibratedMarket]
+    shifts: Sequence[Move]
+    """The move that gives each market."""
     moves: pd.DataFrame
     """The table `scenario, factor, tenor, shift, unit, source`."""
     notes: Sequence[Message]
@@ -148,24 +150,27 @@ def scenario_markets(market: CalibratedMarket, scenarios: Table | None) -> Scena
     table, units = _built_in_scenarios() if scenarios is None else scenarios, factor_units(market.model)
     moves = table.frame[["scenario", "factor", "tenor"]].astype(object).assign(shift=table["shift"])
     moves = moves.assign(unit=moves["factor"].map(units), source=table.frame["source"].astype(object))
-    markets, failures = {}, {}
-    for name, move in scenario_moves(table).items():
+    markets, failures, every_move = {}, {}, scenario_moves(table)
+    for name, move in every_move.items():
+        if move.keys().isdisjoint(units):  # A built-in scenario of curves that this model lacks.
+            continue
         try:
             markets[name] = shift_market(market, move)
         except InputError as error:
             failures[name] = error.problems[0].at(table.name, int(table.rows[(moves["scenario"] == name).argmax()]))
     moves = moves[moves["unit"].notna() & moves["scenario"].isin(markets)].reset_index(drop=True)
+    shifts = [every_move[name] for name in markets]
     if scenarios is not None:
         refuse([each.within(phrase("scenario {name!r}: {message}", name=name)) for name, each in failures.items()])
         notes = [*table.notes, *_fraction_warnings(moves, table.name)]
-        return ScenarioMarkets(pd.Index(list(markets)), list(markets.values()), moves, notes)
+        return ScenarioMarkets(pd.Index(list(markets)), list(markets.values()), shifts, moves, notes)
     notes = [
         each.at("").within(phrase("the scenario {name!r} is left out: {message}", name=Phrase(name))).with_level("note")
         for name, each in failures.items()
     ]
     phrases = {text: Phrase(text) for text in (*moves["scenario"].unique(), *moves["source"].unique(), *markets)}
     moves = moves.assign(scenario=moves["scenario"].map(phrases), source=moves["source"].map(phrases))
-    return ScenarioMarkets(pd.Index([phrases[name] for name in markets]), list(markets.values()), moves, notes)
+    return ScenarioMarkets(pd.Index([phrases[name] for name in markets]), list(markets.values()), shifts, moves, notes)
 
 
 def _fraction_warnings(moves: pd.DataFrame, file: str) -> list[Message]:

@@ -21,6 +21,7 @@ from instruments.trades.table import par_cells
 from margin.otc.book import Book
 from margin.otc.contract_terms import within_price_limit
 from margin.otc.planning.limits import AccountLimits, limit_checks
+from margin.otc.planning.mva import check_funding_spread, margin_value_adjustments
 from margin.otc.planning.scenarios import ScenarioResults
 from margin.otc.variation import may_pay_today
 from marketdata.base import words
@@ -98,8 +99,14 @@ class WhatIf:
         struck = value_at_par(_flows_after(portfolio, market, market.today - 1), market).portfolio
         return Valuation(_flows_after(struck, market, market.today), market)
 
-    def answer(self, orders: TradeSource | None, account: str | None, move: Move) -> Findings:
-        """Strike the orders on today's market, add them to the book, and then move the market."""
+    def answer(
+        self, orders: TradeSource | None, account: str | None, move: Move, funding_spread: float | None = None
+    ) -> Findings:
+        """Strike the orders on today's market, add them to the book, and then move the market.
+
+        With a `funding_spread`, in basis points a year, the orders gain the cost of funding their margin.
+        """
+        check_funding_spread(funding_spread, has_orders=orders is not None)
         if orders is None and not move:
             raise InputError(
                 problem(
@@ -119,7 +126,8 @@ class WhatIf:
             priced = self.price_orders(orders, account)
             struck = before.with_orders(priced)
             notes = [*struck.check_inputs(), *self._account_notes(struck, account), *self._order_notes(priced)]
-            tables = {"orders": _orders_table(struck), "premiums": partial(premium_table, priced)}
+            mva = {} if funding_spread is None else {"mva": margin_value_adjustments(struck, funding_spread)}
+            tables = {"orders": _orders_table(struck, mva), "premiums": partial(premium_table, priced)}
         after = struck.with_market(shift_market(before.market, move)) if move else struck
         limits = self._check_limits(after)
         deltas = partial(_deltas_table, before, after)
@@ -180,11 +188,13 @@ def _accounts_table(book_before: Book, book_after: Book) -> pd.DataFrame:
         "requirement_after": after.requirement,
         "security_level_before": before.security_level,
         "security_level_after": after.security_level,
+        **book_after.addon_column(before.placeholder_addon, "placeholder_addon_before"),
+        **book_after.addon_column(after.placeholder_addon, "placeholder_addon_after"),
     }
     return pd.DataFrame(columns, copy=False)
 
 
-def _orders_table(struck: Book) -> LazyTable:
+def _orders_table(struck: Book, more_columns: Mapping[str, Floats]) -> LazyTable:
     """Each order as it was struck, with its price limit (clause 5.3). Its value and par count its flows of today."""
     assert struck.orders is not None
     orders, parameters = struck.orders.positions, struck.parameters
@@ -200,7 +210,7 @@ def _orders_table(struck: Book) -> LazyTable:
     columns["within_price_limit"] = within_price_limit(valuation.npv_rub, im, parameters.k)
     for term in _TERMS_WITH_PAR:
         columns |= {term: table[term], f"par_{term}": par[f"par_{term}"]}
-    return lambda: pd.DataFrame(columns).astype({"account": "str", "pool": "str"})
+    return lambda: pd.DataFrame({**columns, **more_columns}).astype({"account": "str", "pool": "str"})
 
 
 def _deltas_table(book_before: Book, book_after: Book) -> pd.DataFrame:

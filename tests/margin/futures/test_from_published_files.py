@@ -9,7 +9,7 @@ import kopeck
 from tests.margin.expected import assert_message
 from tests.margin.folders import table
 from tests.margin.futures.made_up import black
-from tests.messages import codes, problems_of
+from tests.messages import codes, only, problems_of
 
 FUTURES = table(
     "SECID,SHORTNAME,ASSETCODE,LASTTRADEDATE,PREVSETTLEPRICE,MINSTEP,STEPPRICE,LOTVOLUME,INITIALMARGIN",
@@ -125,3 +125,16 @@ def test_the_book_may_be_called_contracts_and_is_told_what_header_it_lacks(tmp_p
     assert kopeck.futures([FUTURES, book], date="2026-03-02").accounts["im"].tolist() == pytest.approx([2 * 240] * 3)
     (bare := tmp_path / "book.csv").write_text("AaK6,-2\n")
     assert_message(problems_of(kopeck.futures, [FUTURES, bare], date="2026-03-02"), "missing-column")
+
+
+def test_a_brokers_multiplier_scales_accounts_and_orders_but_not_base_margins():
+    order = table("contract,quantity", "AaK6,-2")
+    plain, broker = run(what_if=order), run(what_if=order, multiplier=1.8)
+    assert plain.accounts["im"].tolist() == pytest.approx([240] * 3)
+    assert broker.accounts["im"].tolist() == pytest.approx([432] * 3)
+    assert broker.what_if["im_after"].tolist() == pytest.approx([3 * 432] * 3)
+    assert broker.groups["im"].tolist() == pytest.approx([432] * 3)
+    assert broker.base_margins.equals(plain.base_margins)
+    assert "clearing-house-margin" in set(codes(plain)) - set(codes(broker))
+    assert "no spread between contracts" in only(plain, "no-margin-rates").message
+    assert only(problems_of(run, multiplier=180), "bad-multiplier")

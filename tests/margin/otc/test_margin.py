@@ -110,6 +110,7 @@ def test_what_is_due_enters_the_requirement():
     nothing, ten = np.zeros(1), np.full(1, 10.0)
     row = Balances(
         market_risk=3 * ten, liquidity_risk=nothing, mtm=60 * ten, due=-59 * ten, risk_netting=nothing, funds=nothing,
+        placeholder_addon=nothing,
         npv=nothing,
     )  # fmt: skip
     assert (row.requirement.item(), row.security_level.item(), row.call.item()) == (30 - 600 + 590, -20, 20)

@@ -79,7 +79,7 @@ def test_an_edit_changes_the_margin_and_leaves_the_original():
 
 def test_dotted_and_nested_changes_are_joined_and_none_removes():
     edited = kopeck.Parameters().with_values({"fx.USD.rate": 15, "fx": {"USD": {"horizon": 3}, "CHF": None}, "k": None})
-    assert (edited["fx.USD.rate"], edited["fx.USD.horizon"], edited["fx.USD.liquidity"]) == (15, 3, 1e8)
+    assert (edited["fx.USD.rate"], edited["fx.USD.horizon"], edited["fx.USD.liquidity_rub"]) == (15, 3, 8e9)
     assert "CHF" not in edited["fx"]
     assert edited["k"] is None
     with pytest.raises(KeyError, match="USD"):

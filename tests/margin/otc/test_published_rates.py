@@ -10,7 +10,9 @@ from margin.otc.published_rates import published_rates
 from tests.cases import MOEX, NCC, market_of, trades
 from tests.messages import codes, only, problems_of
 
-DOLLAR = pd.DataFrame([("USDRUB", "SPOT", "", 80), ("USD@RUB", "ZERO", "1Y", 5)], columns=["curve", "instrument", "tenor", "quote"])
+DOLLAR = pd.DataFrame(
+    [("USDRUB", "SPOT", "", 80), ("USD@RUB", "ZERO", "1Y", 5)], columns=["curve", "instrument", "tenor", "quote"]
+)
 MARKET = [MOEX / "market", DOLLAR.assign(date="2026-03-02")]
 
 
@@ -43,7 +45,9 @@ def test_the_default_rate_is_that_of_the_valuation_date():
 
 def test_an_edited_default_set_follows_the_date_except_in_the_rate_that_was_changed():
     def rate(changes):
-        return rate_of(kopeck.margin(forward(end="2021-03-10"), market_of(NCC), kopeck.Parameters().with_values(changes)))
+        return rate_of(
+            kopeck.margin(forward(end="2021-03-10"), market_of(NCC), kopeck.Parameters().with_values(changes))
+        )
 
     assert (rate({"fx.USD.liquidity": 1e9}), rate({"fx.USD.rate": 15})) == (6, 15)
 
@@ -92,7 +96,9 @@ def test_a_booked_day_keeps_its_rates(tmp_path):
 
 
 def test_the_placeholder_limit_is_the_same_money_in_each_currency(reference):
-    spots = pd.DataFrame({"date": "2026-03-02", "curve": ["CNYRUB", "USDRUB"], "instrument": "SPOT", "quote": [11.5, 80]})
+    spots = pd.DataFrame(
+        {"date": "2026-03-02", "curve": ["CNYRUB", "USDRUB"], "instrument": "SPOT", "quote": [11.5, 80]}
+    )
     book = pd.concat([forward(notional=5e8), forward(id="Y", pair="CNYRUB", notional=3e9, fx_rate=12)])
     result = kopeck.margin(book, [reference / "spfi" / "quotes_2026-03-02.xlsx", spots])
     parts = result.components.set_index(["factor", "component"])["amount"]
@@ -116,12 +122,16 @@ def test_a_yuan_hedge_lowers_the_margin_and_the_previous_defaults_repeat_the_rel
     order = kopeck.what_if(book[:1], book[2:].assign(account="A"), market)
     assert order.accounts["im_after"].item() == pytest.approx(hedged)
     old = kopeck.Parameters.previous_defaults().save(tmp_path / "old-defaults.toml")
-    assert kopeck.margin(book, market, old).accounts["im"].tolist() == pytest.approx([68_032_968.81, 92_384_941.95], abs=0.01)
+    assert kopeck.margin(book, market, old).accounts["im"].tolist() == pytest.approx(
+        [68_032_968.81, 92_384_941.95], abs=0.01
+    )
 
 
 def test_the_previous_defaults_repeat_the_releases_margin_of_a_large_forward(tmp_path):
     old = kopeck.Parameters.previous_defaults().save(tmp_path / "old-defaults.toml")
-    assert kopeck.margin(forward(notional=5e8, end="2021-03-10"), market_of(NCC), old).accounts["im"].item() == pytest.approx(3_678_466_788.60, abs=0.01)
+    assert kopeck.margin(forward(notional=5e8, end="2021-03-10"), market_of(NCC), old).accounts[
+        "im"
+    ].item() == pytest.approx(3_678_466_788.60, abs=0.01)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import kopeck
 from benchmarks import books, stress_scenarios
 from curves.model.files import load_model
 from margin.otc import currency_risk, many_markets
-from margin.otc.planning import stress
+from margin.otc.planning import reverse_stress
 from margin.otc.planning.scenarios import BUILT_IN_FILE, read_scenarios
 from tests.cases import EVERY_KIND, MOEX, NCC, full_market, market_of, ois, trades
 from tests.margin.otc.test_margin import PARAMS
@@ -84,7 +84,7 @@ def test_reverse_is_zero_without_an_excess_and_blank_where_no_move_will_do():
     rows = trades(ois(), ois(account="B"))
     file, funds = scenarios(("s", "RUB", "", 1)), roubles(1e12, "B")
     found = kopeck.stress(rows, market_of(MOEX), MOEX / "params.toml", scenarios=file, collateral=funds)
-    assert found.reverse["move"].tolist() == pytest.approx([0, np.nan], nan_ok=True)
+    assert found.reverse["move"].tolist() == pytest.approx([0, 0, np.nan, np.nan], nan_ok=True)
 
 
 def test_the_short_cuts_of_a_large_book_stay_close(monkeypatch):
@@ -92,8 +92,8 @@ def test_the_short_cuts_of_a_large_book_stay_close(monkeypatch):
     book = kopeck.load_book(rows, full_market(), PARAMS, collateral=roubles(1e9, "A0"))
     for module in (currency_risk, many_markets):
         monkeypatch.setattr(module, "OPTIONS_ON_THE_FULL_GRID", 0)
-    monkeypatch.setattr(stress, "_THOROUGH_TRADES", 0)
-    monkeypatch.setattr(stress, "_REVERSE_WORK", 0)
+    monkeypatch.setattr(reverse_stress, "_THOROUGH_TRADES", 0)
+    monkeypatch.setattr(reverse_stress, "_REVERSE_WORK", 0)
     found = book.stress(file)
     assert found.scenarios["im"][0] == pytest.approx(book.what_if(fx={"USD": 7}).accounts["im_after"][0], rel=1e-9)
     move = found.reverse.set_index("factor")["move"]["RUB"]
@@ -115,7 +115,10 @@ def test_the_built_in_scenarios_name_their_dates_and_sources():
 def test_the_shipped_file_is_what_the_publishers_files_give(reference):
     shipped = pd.read_csv(BUILT_IN_FILE, keep_default_na=False)
     derived = stress_scenarios.scenario_table(reference, [("2022-02-22", "2022-03-04")])
-    assert derived.to_numpy().tolist() == shipped[~shipped["scenario"].str.match("2014|2020|2023")].to_numpy().tolist()
+    assert (
+        derived.to_numpy().tolist()
+        == shipped[~shipped["scenario"].str.match("(2014|2020|2023).*(rates|rouble|both)$")].to_numpy().tolist()
+    )
 
 
 @pytest.mark.parametrize(
