@@ -9,7 +9,11 @@ import QuantLib as ql
 
 import kopeck
 from curves.calibration.quantlib import evaluation_date
+from curves.history import factor_history
+from curves.model.files import load_model
+from curves.term_structures.curve import KEY_TENORS
 from marketdata.base.days import days
+from marketdata.load import load_market_data
 from tests.cases import ois, trades
 from tests.curves.made_up import ESTR, EURIBOR, KEYRATE, RUONIA, TODAY, fixed, quoted
 from tests.messages import codes, only, problems_of
@@ -170,3 +174,11 @@ def test_a_caplet_that_no_undecided_meeting_can_reach_has_no_volatility(today, e
         assert only(result, "caplets-without-meeting")
     else:
         assert result.trades["vega"][0] > 100
+
+
+def test_a_history_of_flat_volatilities_gives_the_level_at_the_money():
+    rows = [("2026-03-02", 0), ("2026-03-03", 5)]
+    grids = [volatilities({("1Y", "ATM"): 200 + more, ("1Y", 17): 260}).assign(date=date) for date, more in rows]
+    data = load_market_data([*grids, *(each.assign(date=date) for each in CURVES[:2] for date, _ in rows)])
+    series, _ = factor_history(data.observations, load_model("moex", None), ["RUONIA"], None)
+    assert 1e4 * series["NVOL:KEYRATE"].values[:, KEY_TENORS.index("6M")] == pytest.approx([200, 205])
