@@ -28,7 +28,7 @@ def period_statement(file: LedgerPath, start: dt.date | None, end: dt.date | Non
         margins, amounts = zip(*read, strict=True)
         bookings, restated = ledger.bookings(), _restatements(ledger)
         last = StoredDay(ledger, dates[-1])
-        notes, is_made_up = list(_gap_notes(dates, last)), last.parameters.source == "made up"
+        notes, is_made_up, spots = list(_gap_notes(dates, last)), last.parameters.source == "made up", last.spots
     bookings, restated = (
         table[table["date"].between(pd.Timestamp(dates[0]), pd.Timestamp(dates[-1]))].reset_index(drop=True)
         for table in (bookings.sort_values(["date", "booking"]), restated)
@@ -45,7 +45,8 @@ def period_statement(file: LedgerPath, start: dt.date | None, end: dt.date | Non
     label = {"example": phrase("made-up data")} if is_made_up else {}
     facts = {"from": str(dates[0]), "date": str(dates[-1]), "kopeck": __version__, **label}
     # Whether a difference was settled is not in the ledger, so an old one must not raise an alarm for ever.
-    return Findings(tables, [*notes, *(each.with_level("note") for each in restated_cash_warnings(restated))], facts)
+    notes += [each.with_level("note") for each in restated_cash_warnings(restated, spots)]
+    return Findings(tables, notes, facts)
 
 
 def _dates_within(ledger: Ledger, start: dt.date | None, end: dt.date | None) -> list[dt.date]:
