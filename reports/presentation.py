@@ -22,6 +22,8 @@ class Presentation(NamedTuple):
     """The codes of the warnings that become notes."""
     remarks: Sequence[Message] = ()
     """The caller's own warnings and notes, which follow those of the job."""
+    stop_on: Collection[str] = ()
+    """The codes of the warnings that stop `daily` before it books, unless they are accepted."""
 
 
 _current: ContextVar[Presentation | None] = ContextVar("presentation", default=None)

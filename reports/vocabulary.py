@@ -103,6 +103,8 @@ CELL_CODES = (
     NC_("option", "call"), NC_("option", "put"), NC_("parameter", "rate"), NC_("side", "pay"), NC_("side", "receive"),
     NC_("status", "open"), NC_("status", "new"), NC_("status", "opened"), NC_("status", "matured"),
     NC_("status", "vanished"), NC_("status", "closed"), NC_("status", "amended"), NC_("status", "fixed"),
+    NC_("status", "terminated"), NC_("status", "reduced"), NC_("status", "transferred"), NC_("flags", "ended"),
+    NC_("leg", "fee"), N_("events"), N_("given"), N_("new id"),
     NC_("status", "projected"), NC_("source", "given"), NC_("source", "derived"), NC_("source", "quotes"),
     NC_("direction", "down"), NC_("direction", "up"), NC_("direction", "long down, short up"),
     NC_("direction", "long up, short down"),

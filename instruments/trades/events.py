@@ -504,10 +504,10 @@ class _Application:
             # The file's vm_accumulated is that of the account which had the trade yesterday.
             held = np.array([trades is self.today and each.news == _NEWS[TRANSFER] for _, _, each in added])
             frame["vm_accumulated"] = frame["vm_accumulated"].where(held)
-            part = Table(listed.name, _like(frame, listed.frame), trades.table.rows[at], dict(trades.table.headers))
+            part = Table(listed.name, frame, trades.table.rows[at], trades.table.headers)
             parts.append(_relabel(part, {n: (stay.id, stay.account) for n, (_, stay, _) in enumerate(added)}))
             by_row |= {start + n: lifecycle for n, (_, _, lifecycle) in enumerate(added)}
-        return with_lifecycles(_named_as(Table.joined(parts), listed), by_row) if by_row else listed
+        return with_lifecycles(append_trades(*parts), by_row) if by_row else listed
 
     def _notes(self) -> Iterator[Message]:
         for kind, events in self.remarks.items():
@@ -566,6 +566,12 @@ def _relabel(table: Table, labels: dict[int, Sequence[str]]) -> Table:
     picks = old.codes.astype(np.int64)
     picks[rows] = len(old.categories) + np.arange(len(rows))
     return table.with_columns({"id": new_ids, "account": names.take(picks).remove_unused_categories()})
+
+
+def append_trades(table: Table, *others: Table) -> Table:
+    """A table of trades with the rows of others, such as a booked day's, which may have other columns."""
+    alike = [Table(table.name, _like(each.frame, table.frame), each.rows, each.headers) for each in others]
+    return _named_as(Table.joined([table, *alike]), table)
 
 
 def _like(frame: pd.DataFrame, model: pd.DataFrame) -> pd.DataFrame:

@@ -22,7 +22,7 @@ from margin.otc.ledger.explain import explain_booking
 from margin.otc.ledger.storage import LedgerPath, open_ledger
 from margin.otc.parameters import ParameterSource
 from margin.otc.planning.limits import risk_checks
-from marketdata.base.errors import InputError
+from marketdata.base.errors import InputError, StoppedByWarningError
 from marketdata.base.messages import Message, note, phrase
 from marketdata.base.notes import Findings, emits_warnings
 from marketdata.base.progress import stage
@@ -31,6 +31,7 @@ from marketdata.tables.sources import Source
 from reports.language import Language, check_language
 from reports.otc.margin import DAILY_FORMATS
 from reports.otc.summary import summary_pages
+from reports.presentation import presentation
 from reports.result import Result
 from reports.writers.folder import draft_report
 
@@ -166,6 +167,7 @@ def book_day(
     with ExitStack() as until_published:
         with open_ledger(file, writing=True, dry_run=dry_run) as ledger:
             booking = record_day(ledger, loaded.book, _run_inputs(loaded), restate)
+            _stop_if_asked(booking.findings.notes)
             result = _daily_result(loaded, booking, explain_booking(ledger, booking), file, labels)
             result = replace(result, lang=lang or result.lang)
             if dry_run:
@@ -186,6 +188,16 @@ def book_day(
             raise InputError(each.within(booked) for each in error.problems) from None
     report = note("report-written", "the report is {path}", path=path_text(written[-1]))
     return replace(result, remarks=[*result.remarks, report])
+
+
+def _stop_if_asked(notes: Sequence[Message]) -> None:
+    """Raise at a warning that `--fail-on` names. The ledger's transaction is then rolled back."""
+    stopping = set(presentation().stop_on) - set(presentation().accept)
+    for each in (each for each in notes if each.code in stopping):
+        context = phrase(
+            "{message}. Nothing was booked; if the trades are right, add {arg.accept:{code}}", code=each.code
+        )
+        raise StoppedByWarningError(each.within(context))
 
 
 def book_quietly(loaded: LoadedBook, file: LedgerPath, restate: bool) -> None:

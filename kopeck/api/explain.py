@@ -35,7 +35,8 @@ def explain(
 
         - `accounts`: each account's initial margin and NPV on both days, and their changes.
         - `explain(account, part, im, npv_rub)`: the parts add up exactly to those changes.
-        - `pnl(account, part, factor, amount)`: the change in NPV by carry, flows, curve, currency and volatility.
+        - `pnl(account, part, factor, amount, interest)`: the change in NPV by carry, flows, curve, currency, volatility
+          and events. `interest` is the interest on variation margin, which is in no NPV.
 
     Examples
     --------

@@ -18,6 +18,7 @@ from instruments.trades.from_fpml import FPML_FORM
 from instruments.trades.reading import read_trades
 from kopeck.arguments.desk_file import DeskFile, read_settings
 from kopeck.checking.tables import (
+    EVENTS_TABLE,
     NOTIONALS_TABLE,
     OTHER_TABLES,
     DeskTable,
@@ -184,7 +185,7 @@ class _Checker:
     def _read_desk_tables(self, kinds: dict[Sheet, DeskTable | None]) -> Iterator[FileRow]:
         for table_kind in dict.fromkeys(filter(None, kinds.values())):
             own = [sheet for sheet, kind in kinds.items() if kind is table_kind]
-            is_companion = table_kind is NOTIONALS_TABLE and self.trades in kinds.values()
+            is_companion = table_kind in (EVENTS_TABLE, NOTIONALS_TABLE) and self.trades in kinds.values()
             try:
                 table = table_kind.read(own if is_companion else list(kinds), self.reading)
             except InputError as error:

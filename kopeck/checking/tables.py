@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from instruments.trades.event_table import EVENTS, read_events
 from instruments.trades.reading import EntryOptions, holds_trades, read_trades
 from instruments.trades.table import NOTIONALS, TRADES
 from instruments.trades.typed import DEFAULT_ACCOUNT
@@ -90,7 +91,9 @@ NOTIONALS_TABLE = DeskTable(
     lambda sheet: NOTIONALS.fits(sheet.head()) and not nearly_holds_trades(sheet),
     _read_notionals,
 )
+EVENTS_TABLE = _desk_table(EVENTS, read_events)
 OTHER_TABLES = (
+    EVENTS_TABLE,
     _desk_table(COLLATERAL, lambda sheets, reading: read_collateral(sheets, None, reading)),
     _desk_table(LIMITS, lambda sheets, reading: read_limits(sheets, None, reading)),
     _desk_table(SCENARIOS, lambda sheets, reading: read_scenarios(sheets, None, reading)),

@@ -15,8 +15,11 @@ _EVENTS = {
     "call": "demo margin daily what-if hedge stress forecast single-limit stress-collateral",
     "limit": "demo margin daily what-if stress forecast",
     "warning": WITH_RESULT,
+    "truncated": "demo daily",
 }
 """Each event, and the commands in which it can happen."""
+STOPPING = {"truncated": "truncated-export"}
+"""The events that stop a run before it books, each with the code of its warning."""
 _HALF_A_KOPECK = 0.005
 # Where each command shows that money is owed: the table, the column, and the sign of a debt in it.
 _DEBTS = (

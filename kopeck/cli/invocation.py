@@ -3,6 +3,7 @@
 import datetime as dt
 import inspect
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,19 @@ from marketdata.base.messages import Message, Phrase, format_list, phrase, probl
 from marketdata.base.reading import Reading
 
 DEFAULT_DESK = Path("kopeck.toml")
+_UNUSED_COMPANIONS = {
+    "notionals": warning(
+        "desk-notionals-not-used",
+        "the notional schedules of {notionals} are not used, because {trades} is not this file's trades; "
+        "if they belong to it, add {arg.notionals}",
+    ),
+    "events": warning(
+        "desk-events-not-used",
+        "the events of {events} are not used, because {trades} is not this file's trades; "
+        "if they belong to it, add {arg.events}",
+    ),
+}
+"""The tables that belong to one file of trades, each with the warning for when another file is typed."""
 
 
 class Invocation:
@@ -95,25 +109,21 @@ class Invocation:
         return desk | typed | accepted
 
     def _without_desks_trades(self, desk: dict[str, Any]) -> dict[str, Any]:
-        """Other trades replace the desk's. Its notional schedules stay only if the typed file is the desk's own."""
-        rest = {name: value for name, value in desk.items() if name not in ("trades", "notionals")}
+        """Other trades replace the desk's. Its schedules and events stay only if the typed file is the desk's own."""
+        rest = {name: value for name, value in desk.items() if name != "trades" and name not in _UNUSED_COMPANIONS}
+        companions = {name: desk[name] for name in _UNUSED_COMPANIONS if name in desk and name not in self.typed}
         from_ledger = "ledger" in self.typed and not self._is_required("ledger")
-        if "notionals" not in desk or "trades" not in self.typed or "notionals" in self.typed or from_ledger:
+        if not companions or "trades" not in self.typed or from_ledger:
             return rest
         typed, own = self.typed["trades"].resolve(), desk.get("trades")
         if own is not None and typed == own.resolve():
-            return rest | {"notionals": desk["notionals"]}
+            return rest | companions
         for date in existing_dates(str(own)) if has_date(own) else ():
             if typed == fill_date(own, date).resolve():
-                return rest | {"notionals": fill_date(desk["notionals"], date)}
-        unused = warning(
-            "desk-notionals-not-used",
-            "the notional schedules of {notionals} are not used, because {trades} is not this file's trades; "
-            "if they belong to it, add {arg.notionals}",
-            notionals=str(desk["notionals"]),
-            trades=str(self.typed["trades"]),
-        )
-        self.notes.append(unused.at(str(self.desk)))
+                return rest | {name: fill_date(path, date) for name, path in companions.items()}
+        for name, path in companions.items():
+            unused = replace(_UNUSED_COMPANIONS[name], fields={name: str(path), "trades": str(self.typed["trades"])})
+            self.notes.append(unused.at(str(self.desk)))
         return rest
 
     def _fill_dates(self, values: dict[str, Any]) -> dict[str, Any]:

@@ -13,9 +13,9 @@ import typer
 
 from kopeck.arguments.dated_paths import fill_date
 from kopeck.arguments.declared import flag_names
-from kopeck.cli.alarms import alarms, requested_events
+from kopeck.cli.alarms import STOPPING, alarms, requested_events
 from kopeck.cli.invocation import Invocation
-from marketdata.base.errors import InputError
+from marketdata.base.errors import InputError, StoppedByWarningError
 from marketdata.base.messages import naming_flags
 from marketdata.base.notes import KopeckWarning
 from reports.language import check_codes
@@ -33,6 +33,8 @@ def run_command(command: str, typed: Mapping[str, list[Any]]) -> None:
     with naming_flags(flag_names(command)):
         try:
             _run(Invocation(command, typed))
+        except StoppedByWarningError as error:
+            _exit(ALARM, f"alarm: {error}")
         except InputError as error:
             _exit(BAD_INPUT, f"error: {error}")
 
@@ -41,9 +43,12 @@ def _run(invocation: Invocation) -> None:
     values, events, keywords = invocation.values, requested_events(invocation), invocation.keywords()
     check_codes(accepted := values.get("accept", ()))
     facts = {"desk": str(invocation.desk)} if invocation.desk else {}
+    stop_on = [code for event, code in STOPPING.items() if event in events]
     with ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings(action="ignore", category=KopeckWarning))  # They are printed below.
-        stack.enter_context(presenting(Presentation(values.get("lang", "en"), facts, accepted, invocation.notes)))
+        stack.enter_context(
+            presenting(Presentation(values.get("lang", "en"), facts, accepted, invocation.notes, stop_on))
+        )
         if "json" in invocation.arguments:
             stack.enter_context(progress_bar())
         if (result := invocation.function(**keywords)) is None:

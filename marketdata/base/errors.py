@@ -67,3 +67,7 @@ def gathering(problems: list[Message]) -> Iterator[None]:
         yield
     except InputError as error:
         problems.extend(error.problems)
+
+
+class StoppedByWarningError(InputError):
+    """A run was asked to stop at a warning, and did so before it changed anything. It exits as an alarm does."""

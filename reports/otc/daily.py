@@ -40,6 +40,7 @@ def _step_labels() -> dict[str, str]:
         "fx": _("FX"),
         "volatility": _("vol"),
         "parameters": _("params"),
+        "events": _("events"),
         "new_trades": _("new trades"),
     }
     return {part: label.replace(" ", "\n") for part, label in labels.items()}
@@ -127,7 +128,8 @@ def _pnl_parts(pnl: pd.DataFrame, accounts: pd.Index) -> Iterator[PagePart]:
     gain = table.sum(axis=1)
     yield Heading(_("Profit and loss"), level=2)
     yield Text(_("A flow that is paid leaves the NPV, but is neither profit nor loss."))
-    yield _in_roubles(table.assign(profit=gain, flows=paid, npv_change=gain + paid))
+    interest = pnl.groupby("account")["interest"].sum()
+    yield _in_roubles(table.assign(profit=gain, flows=paid, npv_change=gain + paid, interest=interest))
     moves = pnl[pnl["part"].isin(("rates", "fx", "volatility"))]
     if len(moves):
         totals = moves.groupby(["part", "factor"])["amount"].sum().reset_index()
@@ -175,7 +177,9 @@ def history_parts(result: Report, *, titled: bool = True) -> Iterator[PagePart]:
 
 
 def _events(result: Report) -> Iterator[PagePart]:
-    changed = result.variation[result.variation["status"].isin(("new", "matured", "vanished"))]
+    changed = result.variation[
+        result.variation["status"].isin(("new", "matured", "vanished", "terminated", "reduced", "transferred"))
+    ]
     if len(changed):
         yield Heading(_("New, matured and vanished trades"), level=2)
         yield Grid(changed[["id", "account", "pool", "status", "npv", "vm"]], max_rows=30, formats=_POOL_FORMATS)

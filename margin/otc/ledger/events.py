@@ -61,6 +61,16 @@ def with_booked_events(
     return book, _events_table(applied, given), applied.notes
 
 
+def ids_with_events(first: StoredDay, last: StoredDay) -> pd.Series:
+    """The ids, old and new, of the trades whose events differ between two booked days."""
+    before, after = ({each.terms: each for each in booked_events(stored)} for stored in (first, last))
+    changed = [before.get(terms) or after[terms] for terms in before.keys() ^ after.keys()]
+    ids = {name for each in changed for name in (each.id, each.new_id) if name}
+    for each in [*after.values(), *reversed(after.values())]:  # Each transfer links two ids of one trade.
+        ids |= {each.id, each.new_id} if each.new_id and ids & {each.id, each.new_id} else set()
+    return pd.Series(sorted(ids), dtype="str")
+
+
 def _events_table(applied: AppliedEvents, given: Sequence[Event]) -> dict[str, pd.DataFrame]:
     keys = {each.key for each in given}
     stated = [each.key in keys for each in applied.events]

@@ -18,19 +18,22 @@ from curves.data.snapshot import Snapshot
 from curves.market import CalibratedMarket, Calibration, FrozenMap
 from curves.scenarios.ageing import aged_quotes, may_go_stale
 from curves.term_structures.curve import Curve
+from instruments.pricing.portfolio import resolve_portfolio
 from instruments.pricing.pricer import required_curves
-from margin.otc.book import Book
+from instruments.trades.events import append_trades
+from margin.otc.book import Book, DayStart
 from margin.otc.holdings import NO_COLLATERAL
 from margin.otc.ledger.booking import Booking
 from margin.otc.ledger.corrections import changed_fixings, with_fixings
 from margin.otc.ledger.days import FIGURES, StoredDay, account_figures
 from margin.otc.ledger.margin_models import for_market_model, share_calibrations
-from margin.otc.ledger.matching import TradeMatch
+from margin.otc.ledger.matching import TradeMatch, is_in
 from margin.otc.ledger.pnl import BookedChange, Pnl, npv_change_by_factor
 from margin.otc.ledger.storage import Ledger, LedgerPath, open_ledger
 from margin.otc.risk_parameters import RiskParameters
+from margin.otc.variation import paid_flows, value_on_wider_market
 from marketdata.base.arrays import Mask
-from marketdata.base.days import date_of
+from marketdata.base.days import date_of, day
 from marketdata.base.errors import InputError
 from marketdata.base.messages import Message, format_list, note, phrase, problem, warning
 from marketdata.base.notes import Findings
@@ -39,10 +42,11 @@ from marketdata.base.version import __version__
 from marketdata.calendars import EVERY_DAY
 from marketdata.kinds import FX_QUOTES, OFFICIAL, RATE_VOLATILITIES, SMILE_QUOTES
 
-PARTS = ("removed_trades", "time", "rates", "fx", "volatility", "scenarios", "parameters", "new_trades")
+PARTS = ("removed_trades", "time", "rates", "fx", "volatility", "scenarios", "parameters", "events", "new_trades")
 """The parts, in the order of the steps. Each part is measured with all the earlier ones done.
 
-`scenarios` is there only if one of the two days was margined on a history's scenarios.
+`scenarios` is there only if one of the two days was margined on a history's scenarios, and `events` only if a
+trade has had one.
 """
 _PART_OF_QUOTE = {
     **dict.fromkeys((*FX_QUOTES, OFFICIAL), "fx"),
@@ -113,11 +117,23 @@ def _explain(change: BookedChange, last: Book, reprice_last: bool) -> Findings:
     With `reprice_last`, another version of Kopeck booked that day, and a difference counts as a change of model.
     """
     share_calibrations(change.first.margin_model, last.margin_model)
-    kept = change.match.unchanged & last.trades.live
-    steps, first_fx, notes = _first_day_steps(change, kept, last.market.snapshot)
+    match = change.match
+    had_events, has_events = (is_in(each.frame["id"], change.with_events) for each in (match.before, match.after))
+    kept = match.unchanged & last.trades.live & ~has_events
+    steps, first_fx, notes = _first_day_steps(change, match.on_earlier_day(kept) | had_events, last.market.snapshot)
     pa.default_memory_pool().release_unused()  # The first day's book took twice the memory that the other steps need.
-    if kept.any():
+    without_events = None
+    if had_events.any():
+        try:
+            unchanged, without_events = _without_events(change, last, kept, had_events)
+            steps += list(_last_day_steps(change.first, unchanged))
+        except InputError:  # The last day's market need not price a trade that has gone, so its events come first.
+            without_events = None
+            steps.append(_Step("events", account_figures(_only(change.first.book(), match.on_earlier_day(kept)))))
+    if kept.any() and without_events is None:
         steps += _last_day_steps(change.first, _only(last, kept))
+    if had_events.any() or has_events.any():
+        steps.append(_Step("events", account_figures(_only(last, kept | has_events))))
     if reprice_last:
         repriced = account_figures(last)
         steps += [_Step("new_trades", repriced), _Step("parameters", change.after)]
@@ -127,14 +143,16 @@ def _explain(change: BookedChange, last: Book, reprice_last: bool) -> Findings:
 
     accounts, figures = change.before.index, change.before
     simulated = change.first.margin_model.has_scenarios or last.margin_model.has_scenarios
-    parts = [part for part in PARTS if simulated or part != "scenarios"]
+    shown = {"scenarios": simulated, "events": any(step.part == "events" for step in steps)}
+    parts = [part for part in PARTS if shown.get(part, True)]
     changes, pnl = {part: pd.DataFrame(0.0, accounts, FIGURES) for part in parts}, Pnl(accounts)
     for step in steps:
         reached = step.figures.reindex(accounts, fill_value=0.0)
         changes[step.part], figures = changes[step.part] + (reached - figures), reached
         pnl.add_market_step(step.pnl_part or step.part, step.npv_by_factor)
     pnl.add_other_steps({part: each["npv_rub"].to_numpy() for part, each in changes.items()})
-    pnl.reclassify(change, first_fx, last)
+    pnl.reclassify(change, first_fx, last, without_events)
+    pnl.add_interest(change, last)
     table = pd.concat(changes, names=["part", "account"]).swaplevel().reset_index()
     table = table.sort_values("account", kind="stable", ignore_index=True)
     return Findings({"explain": table, "pnl": pnl.table()}, notes)
@@ -146,15 +164,24 @@ def _only(book: Book, trades: Mask) -> Book:
     return settled.with_start(settled.start, NO_COLLATERAL).select(trades).with_coarse_fx()
 
 
+def _without_events(change: BookedChange, last: Book, kept: Mask, had_events: Mask) -> tuple[Book, pd.DataFrame]:
+    """The last day's `kept` trades with the first day's that `had_events`, and what those would have paid since."""
+    earlier, market = change.match.before.take(had_events), last.market
+    trades = resolve_portfolio(append_trades(last.trades.table.take(kept), earlier), market.snapshot)
+    valuation = value_on_wider_market(trades, market)
+    book = _only(last.with_trades(valuation, DayStart.from_orders(valuation)), trades.live)
+    return book, paid_flows(earlier, market, day(change.first.date), market.today)
+
+
 def _first_day_steps(
-    change: BookedChange, kept: Mask, later: Snapshot
+    change: BookedChange, staying: Mask, later: Snapshot
 ) -> tuple[list[_Step], dict[str, float], list[Message]]:
-    """Price the first day as this version does, and remove the trades that are not `kept`.
+    """Price the first day as this version does, and remove the trades that are not `staying`.
 
     Then take the market model, the calendars and the corrected past fixings of the `later` day.
     A step that changes nothing is left out. The first day's FX rates are returned too, if any step priced that day.
     """
-    first, staying = change.first, change.match.on_earlier_day(kept)
+    first = change.first
     book, steps, notes = None, [], []
     if first.other_version_figures is not None:
         with suppress(InputError):

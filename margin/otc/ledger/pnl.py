@@ -18,6 +18,7 @@ from instruments.pricing.pricer import capped_index, style_currency, style_curve
 from instruments.pricing.scenarios import Scenarios
 from margin.otc.book import Book, spot_rates
 from margin.otc.ledger.days import StoredDay
+from margin.otc.ledger.events import ids_with_events
 from margin.otc.ledger.matching import TradeMatch, is_in
 from marketdata.base.arrays import Floats, Mask
 
@@ -29,11 +30,18 @@ PARTS = (
     "fx",
     "volatility",
     "model",
+    "events",
     "amended_trades",
     "removed_trades",
     "new_trades",
 )
-_PART_OF_STEP = {"time": "carry", "parameters": "model", "removed_trades": "removed_trades", "new_trades": "new_trades"}
+_PART_OF_STEP = {
+    "time": "carry",
+    "events": "events",
+    "parameters": "model",
+    "removed_trades": "removed_trades",
+    "new_trades": "new_trades",
+}
 """The steps of the explain that are not split by risk factor, each with its part in `pnl`."""
 _TENTH_OF_A_KOPECK = 0.001
 _Key = tuple[str, str]
@@ -55,15 +63,20 @@ class BookedChange(NamedTuple):
     """The `account`, `pool`, `npv` and `last_payment` of each of the first day's trades."""
     vanished: Mask
     """Whether each of those trades left the book before its maturity, on any of the days."""
+    with_events: pd.Series
+    """The ids of the trades that have had an event since the first day."""
+    interest: pd.DataFrame
+    """The `account`, `currency` and `interest` of each day after the first."""
 
     @classmethod
     def read(cls, first: StoredDay, last: StoredDay, match: TradeMatch) -> "BookedChange":
         """Read the change from the open ledger. `match` pairs the two days' trades."""
-        ledger, flows, vanished = first.preload().ledger, [], []
+        ledger, flows, vanished, interest = first.preload().ledger, [], [], []
         for stored in (StoredDay(ledger, date) for date in ledger.dates() if first.date < date <= last.date):
             rows = stored.table("variation", ["id", "status"])
             vanished.append(rows["id"][rows["status"] == "vanished"])
             flows.append(stored.settlements)
+            interest.append(stored.cash[["account", "currency", "interest"]])
         accounts = pd.Index(sorted({*first.figures.index, *last.figures.index}), dtype="str")
         settlements = pd.concat(flows, ignore_index=True)
         return cls(
@@ -75,6 +88,8 @@ class BookedChange(NamedTuple):
             flows=settlements[settlements["in_cash"]],
             first_trades=first.table("variation", ["account", "pool", "npv", "last_payment"]).iloc[: len(match.before)],
             vanished=is_in(match.before.frame["id"], pd.concat(vanished)),
+            with_events=ids_with_events(first, last),
+            interest=pd.concat(interest, ignore_index=True).query("interest != 0"),
         )
 
     def accounts_table(self) -> pd.DataFrame:
@@ -92,6 +107,7 @@ class Pnl:
     def __init__(self, accounts: pd.Index) -> None:
         self._accounts = accounts
         self._amounts: dict[_Key, Floats] = defaultdict(lambda: np.zeros(len(accounts)))
+        self._interest = pd.Series(dtype=float)
 
     def add_market_step(self, part: str, by_factor: Mapping[str, pd.Series]) -> None:
         """Add a move of the market. `by_factor` is the result of `npv_change_by_factor`."""
@@ -101,28 +117,46 @@ class Pnl:
     def add_other_steps(self, npv_changes: Mapping[str, Floats]) -> None:
         """Add the steps that are not moves of the market. `npv_changes` has an array by account for every step."""
         for step, part in _PART_OF_STEP.items():
-            self._amounts[part, ""] += npv_changes[step]
+            self._amounts[part, ""] += npv_changes.get(step, 0.0)
 
-    def reclassify(self, change: BookedChange, first_fx: Mapping[str, float], last: Book) -> None:
+    def add_interest(self, change: BookedChange, last: Book) -> None:
+        """Add the interest on variation margin, at the last day's `SPOT`. It is no part of the change in NPV."""
+        rates, rows = spot_rates(last.market), change.interest
+        rates = rates if set(rows["currency"]) <= set(rates) else change.first.spots | rates
+        self._interest = (rows["interest"] * rows["currency"].map(rates).astype(float)).groupby(rows["account"]).sum()
+
+    def reclassify(
+        self, change: BookedChange, first_fx: Mapping[str, float], last: Book, without_events: pd.DataFrame | None
+    ) -> None:
         """Move amounts between the parts, so that every part except `flows` is pure profit or loss.
 
         A trade that ran to its end counts as carried, not as removed. An amended trade is neither removed nor new.
-        `first_fx` gives roubles per unit of each currency on the first day's market.
+        `first_fx` gives roubles per unit of each currency on the first day's market. `without_events` holds the flows
+        that the trades with events would have paid without them: those are carried, and the rest is the events' effect.
         """
         match, first_trades = change.match, change.first_trades
-        amended = match.on_earlier_day(match.amended)
-        carried = ~amended & (~change.vanished | match.on_earlier_day(match.unchanged))
+        had_events = is_in(match.before.frame["id"], change.with_events)
+        now_amended = match.amended & ~is_in(match.after.frame["id"], change.with_events)
+        amended = match.on_earlier_day(now_amended)
+        carried = ~amended & ~had_events & (~change.vanished | match.on_earlier_day(match.unchanged))
         matured = carried & (first_trades["last_payment"] <= pd.Timestamp(last.date))
         for part, rows in (("carry", first_trades[matured]), ("amended_trades", first_trades[amended])):
             old_npv = rows["npv"] * rows["pool"].map(first_fx).astype(float).fillna(0.0)
             self._transfer((part, ""), ("removed_trades", ""), rows["account"], old_npv)
-        accounts, new_npv = match.after["account"][match.amended], last.valuation.npv_rub[match.amended]
+        accounts, new_npv = match.after["account"][now_amended], last.valuation.npv_rub[now_amended]
         self._transfer(("new_trades", ""), ("amended_trades", ""), accounts, new_npv)
 
         ids, first_ids = change.flows["id"], match.before.frame["id"]
         payers = [is_in(ids, first_ids[carried]), is_in(ids, first_ids[amended]), is_in(ids, match.after.frame["id"])]
         parts = np.select(payers, ["carry", "amended_trades", "new_trades"], "removed_trades")
-        self._separate_flows(change.flows.assign(part=parts), change.first.spots, spot_rates(last.market))
+        flows = change.flows.assign(part=np.where(is_in(ids, change.with_events), "events", parts))
+        if without_events is not None and len(without_events):
+            moved = [
+                without_events.assign(part="carry"),
+                without_events.assign(part="events", amount=-without_events["amount"]),
+            ]
+            flows = pd.concat([each[["part", "account", "currency", "amount"]] for each in (flows, *moved)])
+        self._separate_flows(flows, change.first.spots, spot_rates(last.market))
 
     def _separate_flows(self, flows: pd.DataFrame, first: Mapping[str, float], last: Mapping[str, float]) -> None:
         """Take the flows out of their trades' parts. `first` and `last` are the two days' `SPOT` rates.
@@ -144,13 +178,18 @@ class Pnl:
         self._amounts[target] += totals
 
     def table(self) -> pd.DataFrame:
-        """The table `account, part, factor, amount`, without the rows that are zero."""
-        keys = sorted(self._amounts, key=lambda key: (PARTS.index(key[0]), key[1]))
+        """The table `account, part, factor, amount, interest`, without the rows that are zero.
+
+        An account's interest on variation margin stands in its row for `carry`.
+        """
+        keys = sorted({("carry", ""), *self._amounts}, key=lambda key: (PARTS.index(key[0]), key[1]))
         amounts = np.reshape([self._amounts[key] for key in keys], (len(keys), len(self._accounts))).T
-        account, key = np.nonzero(np.abs(amounts) >= _TENTH_OF_A_KOPECK)
+        interest = np.zeros(amounts.shape)
+        interest[:, keys.index(("carry", ""))] = self._interest.reindex(self._accounts, fill_value=0.0)
+        account, key = np.nonzero(np.maximum(np.abs(amounts), np.abs(interest)) >= _TENTH_OF_A_KOPECK)
         parts, factors = (pd.array([each[at] for each in keys], dtype="str") for at in (0, 1))
         columns = {"account": self._accounts[account], "part": parts[key], "factor": factors[key]}
-        return pd.DataFrame(columns | {"amount": amounts[account, key]})
+        return pd.DataFrame(columns | {"amount": amounts[account, key], "interest": interest[account, key]})
 
 
 def npv_change_by_factor(part: str, before: Book, after: Book) -> dict[str, pd.Series]:

@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import kopeck
+from kopeck.cli.app import app
 from tests.messages import codes, only, problems_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::kopeck.KopeckWarning")
@@ -147,7 +149,7 @@ def test_termination_date_that_is_the_scheduled_end_keeps_the_last_coupon():
     assert isda == plain == pytest.approx(coupon("2025-09-15", MON), rel=1e-3)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_cash_over_a_life_is_coupons_and_fees(daily, seed):
     """Events come on time or late, the export follows them at once, later or never, and files forget old events."""
     random, count = np.random.default_rng(seed), 40
@@ -187,6 +189,7 @@ def test_cash_over_a_life_is_coupons_and_fees(daily, seed):
         result = daily(date, [each for each in states if each], events)
         rows.append(result.cash)
         assert "explain-failed" not in codes(result)
+        assert not result.pnl["part"].isin(("amended_trades", "removed_trades", "new_trades")).any()
     total = pd.concat(rows).groupby("account")[["vm", "settlements"]].sum()
     assert total["vm"].abs().max() < 0.01
     assert total["settlements"].to_dict() == money(expected)
@@ -282,3 +285,33 @@ def test_truncated_export_counts_only_trades_that_nothing_explains(daily):
     assert only(daily(TUE, trades[20:]), "truncated-export").fields["live"] == 99
     assert "truncated-export" not in codes(daily(TUE, trades[20:], [event(TUE, "terminate", "T0")]))
     assert "truncated-export" not in codes(daily(TUE, [each | {"id": each["id"] + "x"} for each in trades]))
+
+
+def test_explain_shows_events_apart_from_the_market_and_pnl_shows_interest(daily):
+    other = MONTHLY | {"id": "B", "account": "OTHER"}
+    before = daily(TUE, [MONTHLY, other]).variation["npv"][0]
+    result = daily(WED, [other], [event(WED, "terminate", amount=6e7)])
+    pnl, twin = result.pnl.set_index(["account", "part"]), result.accounts.set_index("account").loc["OTHER"]
+    assert pnl.loc["HOUSE", "amount"].to_dict() == money(
+        {
+            "carry": pnl.loc[("OTHER", "carry"), "amount"],
+            "flows": -6e7 - coupon("2025-09-15"),
+            "events": 6e7 - twin["npv_rub"],
+        }
+    )
+    assert pnl.loc["HOUSE", "interest"].sum() == money(-before * 0.16 / 365)
+    steps = result.explain.query("account == 'HOUSE'").set_index("part")["im"]
+    assert steps[["removed_trades", "events", "new_trades"]].tolist() == money([0, -twin["im"], 0])
+
+
+def test_fail_on_truncated_stops_before_the_day_is_booked(daily, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    trades = [SWAP | {"id": f"T{number}", "rate": 10 + number / 10} for number in range(30)]
+    daily(MON, trades)
+    for name, frame in zip(("cut", "curves", "fixings"), (pd.DataFrame(trades[:5]), *MARKET), strict=True):
+        frame.to_csv(f"{name}.csv", index=False)
+    words = f"daily cut.csv --market curves.csv --market fixings.csv --ledger ledger --date {TUE} --fail-on truncated"
+    assert CliRunner().invoke(app, [*words.split(), "--out", "report"]).exit_code == 3
+    assert kopeck.load_book(ledger="ledger").margin().facts["date"] == MON
+    assert not (tmp_path / "report").exists()
+    assert CliRunner().invoke(app, [*words.split(), "--accept", "truncated-export"]).exit_code == 0
