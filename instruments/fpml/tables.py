@@ -285,6 +285,7 @@ class _Joiner:
         latest: dict[str, tuple[dt.date, str]] = {}
         statement: dict[tuple[dt.date, str, bool], list[PlacedRow]] = {}
         collateral: dict[str, list[PlacedRow]] = {}
+        balance_notes: dict[str, Message | None] = {}
         for report, entries in reports.items():
             date, accounts = _date_of(report), {each.account for each in entries}
             of_day = {each.account for each in report.margin_accounts} if report.lists_trades else set()
@@ -298,11 +299,13 @@ class _Joiner:
                     self.assumptions.margin: number_text(each.requirement),
                 }
                 statement[date, each.account, False] = [PlacedRow(row, report.name, each.line)]
+                balance_notes[each.account] = self._balance_note(each.account, moving[each.account])
                 rows = each.collateral(self.assumptions, moving[each.account])
                 collateral[each.account] = [
                     PlacedRow({"date": str(date)} | cells, report.name, line) for cells, line in rows
                 ]
             self._check_report(report, entries)
+        self.tables.notes += [each for each in balance_notes.values() if each]
         self.tables.statement += [row for rows in statement.values() for row in rows]
         self.tables.collateral += [row for rows in collateral.values() for row in rows]
         for report in [each for each in reports if each.risk_parameters][-1:]:
@@ -315,6 +318,22 @@ class _Joiner:
         ]
         self._note_used_reports(list(reports), set(latest.values()))
         return book
+
+    def _balance_note(self, account: str, moving: dict[str, Decimal]) -> Message | None:
+        amounts = [
+            phrase("{amount:+,.2f} {currency}", amount=float(each), currency=name)
+            for name, each in moving.items()
+            if each
+        ]
+        if not amounts or self.assumptions.balance != "margin_paid":
+            return None
+        return note(
+            "report-balance-adjusted",
+            "the collateral of {account} is its balance before clearing, with the variation margin of earlier days "
+            "that moves today ({amounts}); to leave that out, give {arg.assume} balance=before_clearing",
+            account=account,
+            amounts=format_list(amounts),
+        )
 
     def _note_used_reports(self, reports: list[Document], latest: set[tuple[dt.date, str]]) -> None:
         used = [each for each in reports if _moment_of(each) in latest]

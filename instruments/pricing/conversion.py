@@ -17,6 +17,7 @@ from instruments.fpml.files import is_fpml
 from instruments.fpml.tables import FpmlTables, PlacedRow, Refusal, read_fpml
 from instruments.pricing.listed_flows import listed_flow_warnings
 from instruments.trades.checks import check_terms
+from instruments.trades.event_table import EVENTS
 from instruments.trades.from_fpml import FpmlPaths, fpml_table
 from instruments.trades.reading import read_trades
 from instruments.trades.table import AT_PAR, INPUT_SCHEMA, TRADES, order_rows
@@ -54,7 +55,8 @@ def convert_files(
         table = _read_what_can_be(open_sheets(path, reading), reading, beside, found.refused)
         frames.append(order_rows(table).replace(AT_PAR, "par"))
         found.notes += table.notes
-        others += map(_sheet_frame, table.companions.get("events", []))
+        if events := table.attached.get(EVENTS.name):
+            others.append(events.frame[list(events.headers)])
     trades = pd.concat([each for each in frames if len(each)] or frames[:1], ignore_index=True)
     tables = {"trades": trades[[column.name for column in TRADES.columns if column.name in trades]]}
     tables |= {name: _frame(getattr(found, name), columns) for name, columns in _COLUMNS.items()}
@@ -143,11 +145,6 @@ def _without_rows(sheet: Sheet, problems: Sequence[Message], refused: list[Refus
     ]
     blank = pa.array(mask_at(positions, len(numbers)))
     return replace(sheet, columns=[pc.if_else(blank, "", cells) for cells in sheet.columns])
-
-
-def _sheet_frame(sheet: Sheet) -> pd.DataFrame:
-    header, *rows = zip(*(cells.to_pylist() for cells in sheet.columns), strict=True)
-    return pd.DataFrame(rows, columns=list(header))
 
 
 def _frame(rows: Sequence[PlacedRow], columns: Sequence[str]) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from marketdata.base.messages import problem
 from marketdata.base.notes import emits_warnings
 from marketdata.base.reading import DEFAULT_READING, Reading
 from marketdata.base.version import __version__
+from reports.otc.conversion import FORMATS, conversion_pages
 from reports.result import Result
 
 
@@ -88,5 +89,7 @@ def convert(
         facts={"kopeck": __version__},
         remarks=found.notes,
         shown=[name for name, table in found.tables.items() if len(table)] or ["trades"],
+        formats=FORMATS,
+        pages=conversion_pages,
         inputs=paths,
     )

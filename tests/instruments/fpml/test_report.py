@@ -41,6 +41,7 @@ def test_two_days_are_booked_and_reconciled(tmp_path):
     # The three payments for 27 February move in this clearing, and Kopeck counts them as paid.
     assert first.accounts["collateral"].item() == pytest.approx(30e6 + 3 * 4e5 + 540_000)
     only(first, "report-reader-untested")
+    only(first, "report-balance-adjusted")
 
     def second_report(npvs, sign=1):
         listed = {
@@ -62,6 +63,8 @@ def test_two_days_are_booked_and_reconciled(tmp_path):
     assert (figures["status"]["C"], figures["vm"]["C"]) == ("terminated", pytest.approx(-npv))
     assert second.amendments["id"].tolist() == ["B"]
     assert second.cash["settlements"].sum() == pytest.approx(7e6 - 500)
+
+    assert second.accounts["collateral"].item() == pytest.approx(30e6 + 3 * npv + 540_000)
 
     ours = figures["npv"].to_dict()
     breaks = kopeck.reconcile(second_report(ours), ledger).breaks
