@@ -37,6 +37,7 @@ lowest:
 
 benchmark: $(VENV)/installed-web
 	$(BIN)/python -m benchmarks.otc
+	$(BIN)/python -m benchmarks.simulation
 	$(BIN)/python -m benchmarks.trade_terms
 	$(BIN)/python -m benchmarks.exchange
 	$(BIN)/python -m benchmarks.clearing_report

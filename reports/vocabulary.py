@@ -34,6 +34,7 @@ FACT_NAMES = (
     N_("by"), N_("clearings a day"), N_("compared"), N_("confidence"), N_("date"), N_("desk"), N_("example"),
     N_("exercise scenarios"), N_("far prices"), N_("from"), N_("horizon"), N_("kopeck"), N_("method"), N_("model"),
     N_("move"), N_("mr1 additions"), N_("parameters"), N_("previous day"), N_("price scenarios"), N_("statement"),
+    N_("volatility floor"),
     N_("until"),
 )
 """The columns of the `run` table."""

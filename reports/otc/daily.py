@@ -39,6 +39,7 @@ def _step_labels() -> dict[str, str]:
         "rates": _("rates"),
         "fx": _("FX"),
         "volatility": _("vol"),
+        "scenarios": _("history"),
         "parameters": _("params"),
         "events": _("events"),
         "new_trades": _("new trades"),

@@ -21,6 +21,8 @@ FORMATS = {
     "npv_rub": Format(N_("RUB"), label=N_("NPV")),
     "im_stb": Format(N_("RUB"), label=N_("IM by STB")),
     "worst_loss": ROUBLES,
+    "sets_margin": Format(label=N_("sets the margin")),
+    "rank": Format(decimals=0, label=N_("rank")),
     "notional": Format(decimals=0),
 }
 DAILY_FORMATS = FORMATS | {
@@ -63,6 +65,7 @@ _REQUIREMENT_COLUMNS = [
     "collateral",
     "security_level",
 ]
+_MAX_SIMULATED, _MAX_WORST_DAYS = 8, 5
 _MAX_BREAKDOWNS, _MAX_CONTRIBUTORS = 50, 15
 
 
@@ -87,8 +90,7 @@ def margin_pages(
         allocation = result.allocation.assign(group=result.allocation["group"].replace("", _("(none)")))
         yield Grid(allocation, max_rows=100, formats={"vm": Format(N_("RUB"), label=N_("VM"))})
     if "simulation" in result:
-        yield Heading(_("Simulation"))
-        yield Grid(result.simulation.assign(im_stb=accounts["im_stb"]))
+        yield from _simulation(result, by_margin)
     yield from _breakdowns(result.components, by_margin, set(currencies.get("currency", ())))
     if "variation" in result:
         yield from daily_parts(result)
@@ -98,6 +100,22 @@ def margin_pages(
     yield Heading(_("Risk parameters"))
     for table in (table for table in (curves, currencies) if len(table)):
         yield Grid(table.loc[:, (table != "").any()], formats=_PARAMETER_FORMATS)
+
+
+def _simulation(result: Report, by_margin: list[str]) -> Iterator[PagePart]:
+    """Each account's margin under both models, and the worst scenarios of the largest accounts."""
+    yield Heading(_("Simulation"))
+    yield Text(_("The simulation is Kopeck's own model. NCC's settings for its simulation are not known."))
+    yield Grid(result.simulation.merge(result.accounts[["account", "im", "im_stb"]]), max_rows=100)
+    shown = by_margin[:_MAX_SIMULATED]
+    worst = result.worst_days[result.worst_days["account"].isin(shown)]
+    worst = worst[(worst["rank"] <= _MAX_WORST_DAYS) | worst["sets_margin"]]
+    if len(worst):
+        yield Heading(_("Worst scenarios, scaled to today's volatility"), level=2)
+        if len(by_margin) > len(shown):
+            yield Text(_("These are the {count} largest accounts; all stand in worst_days.csv.", count=len(shown)))
+        worst = worst.sort_values("account", key=lambda names: names.map(shown.index), kind="stable")
+        yield Grid(worst.drop(columns="factors") if worst["factors"].nunique() == 1 else worst, max_rows=100)
 
 
 def _deltas(result: Report, by_margin: list[str]) -> Iterator[PagePart]:
