@@ -340,10 +340,12 @@ class Market:
         >>> market.price("pay 1bn 2Y RUONIA 13")["par_rate"].round(2).tolist()
         [14.0]
         """
+        from instruments.pricing.portfolio import read_portfolio
         from instruments.pricing.price_run import price_findings
         from reports.report import plain_table
 
-        found = price_findings(trade, self._inputs, self._inputs.reading, greeks=greeks)
+        portfolio = read_portfolio(trade, self._inputs.snapshot, self._inputs.reading, par="any")
+        found = price_findings(portfolio, self._inputs, greeks=greeks)
         issued = self._warnings()  # These were issued when the market was loaded.
         for message in dict.fromkeys(found.notes):
             if message.level == "warning" and message not in issued:
