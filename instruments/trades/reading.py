@@ -5,7 +5,7 @@ from collections.abc import Callable, Container, Iterator, Mapping, Sequence, Si
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 import pandas as pd
@@ -119,10 +119,21 @@ def _split_source(source: TradeSource) -> _TradeInputs:
     return _TradeInputs(_group_items(source["trades"]), source.get("notionals"), source.get("events"), **choices)
 
 
-def with_events(source: TradeSource, events: Source | None) -> TradeSource:
+@overload
+def with_events(source: TradeSource, events: Source | None) -> TradeSource: ...
+@overload
+def with_events(source: None, events: Source | None) -> None: ...
+def with_events(source: TradeSource | None, events: Source | None) -> TradeSource | None:
     """The trades with a table of events beside them."""
     if events is None:
         return source
+    if source is None:
+        raise InputError(
+            problem(
+                "events-without-book",
+                "{arg.events} goes with the trades; give those too, or leave it out. A booked day has its own events",
+            )
+        )
     if not isinstance(source, Mapping) or isinstance(source, TradeDict) or "trades" not in source:
         return {"trades": source, "events": events}
     if source.get("events") is not None:

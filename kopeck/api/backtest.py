@@ -4,7 +4,7 @@ import datetime as dt
 from concurrent.futures import Executor
 
 from curves.model.files import Interpolations, ModelSource, model_path, with_curve_options
-from instruments.trades.reading import TradeSource
+from instruments.trades.reading import TradeSource, with_events
 from margin.otc.history import simulation
 from margin.otc.history.backtest import Backtest
 from margin.otc.history.estimation import HistorySettings
@@ -14,6 +14,7 @@ from marketdata.base.parallel import executor_for
 from marketdata.base.reading import DEFAULT_READING, Reading
 from marketdata.load import Sources, as_source_list, load_market_data, source_paths
 from marketdata.tables.dates import as_date
+from marketdata.tables.sources import Source
 from reports.otc.history import BACKTEST_FORMATS, backtest_pages
 from reports.result import Result
 
@@ -38,6 +39,7 @@ def backtest(
     workers: int | None = None,
     scheduler: str | None = None,
     executor: Executor | None = None,
+    events: Source | None = None,
     reading: Reading = DEFAULT_READING,
     interpolation: Interpolations = None,
     given: bool = False,
@@ -69,6 +71,8 @@ def backtest(
         all its moves up to that day.
     warm_up : int, default 250
         How many daily changes are used only for estimation before the first day that is tested.
+    events : path or DataFrame, optional
+        `date, id, event` and more: the trades' terminations, reductions, transfers and fees.
     date : str or date, optional
         The last day of the history to use. By default it is the latest one.
     model, interpolation, given, reading
@@ -99,6 +103,7 @@ def backtest(
     0   stb    15         0
     1   fhs    15         0
     """
+    trades = with_events(trades, events)
     sources = as_source_list(history)
     settings = HistorySettings(
         confidence=confidence,

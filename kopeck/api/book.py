@@ -8,7 +8,7 @@ from typing import Unpack
 import pandas as pd
 
 from curves.model.files import ModelSource
-from instruments.trades.reading import TradeSource
+from instruments.trades.reading import TradeSource, with_events
 from instruments.trades.table import order_rows
 from kopeck.api.curves import curves_result
 from kopeck.api.load_market import Market, MarketSource
@@ -363,6 +363,7 @@ def load_book(
     ledger: LedgerSource | None = None,
     date: str | dt.date | None = None,
     model: ModelSource = None,
+    events: Source | None = None,
     reading: Reading = DEFAULT_READING,
     **options: Unpack[MarginOptions],
 ) -> Book:
@@ -385,6 +386,8 @@ def load_book(
     ledger : path, optional
         A ledger that holds the book, in place of the trades and the other files. It is only read. The book is its
         latest day, or the booked day `date`. With `market`, it is the latest day on that newer market, as an estimate.
+    events : path or DataFrame, optional
+        `date, id, event` and more: the trades' terminations, reductions, transfers and fees.
     date : str or datetime.date, optional
         The valuation date. By default it is the latest date that has quotes.
     model : str or path, optional
@@ -402,6 +405,7 @@ def load_book(
     >>> kopeck.load_book(ledger="kopeck-demo/ledger.sqlite")
     <Book of ... trades on ...>
     """
+    trades = with_events(trades, events)
     loaded = load_inputs(
         trades, market, params, collateral, date, model, reading, every_curve=True, par="tickets", limits=limits,
         scenarios=scenarios, ledger=ledger,

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Unpack
 
 from curves.model.files import ModelSource
-from instruments.trades.reading import TradeSource
+from instruments.trades.reading import TradeSource, with_events
 from kopeck.api.load_market import MarketSource
 from kopeck.api.loading import LoadedBook, book_pages, load_inputs
 from kopeck.api.margin_options import MarginOptions, takes_margin_options, with_margin_model
@@ -51,6 +51,7 @@ def daily(
     restate: bool = False,
     date: str | dt.date | None = None,
     model: ModelSource = None,
+    events: Source | None = None,
     reading: Reading = DEFAULT_READING,
     limits: Source | None = None,
     scenarios: Source | None = None,
@@ -79,6 +80,8 @@ def daily(
         `security, quantity, price, haircut` in place of `amount`. With `date`, each account's latest balances count.
     restate : bool
         Allow the run to change or insert a day that has later days. Those are then computed again.
+    events : path or DataFrame, optional
+        `date, id, event` and more: the trades' terminations, reductions, transfers and fees.
     date : str or date, optional
         The day to book. By default it is the latest date of the quotes.
     model : str or path, optional
@@ -128,6 +131,7 @@ def daily(
     >>> bool(change > 0 and abs(second.cash["vm"][0] - change) < 0.01)
     True
     """
+    trades = with_events(trades, events)
     lang = lang and check_language(lang)
     prepare = partial(add_fx_rates_from_file, ledger)
     loaded = load_inputs(

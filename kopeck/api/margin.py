@@ -5,7 +5,7 @@ from functools import partial
 from typing import Unpack
 
 from curves.model.files import ModelSource
-from instruments.trades.reading import TradeSource
+from instruments.trades.reading import TradeSource, with_events
 from kopeck.api.load_market import MarketSource
 from kopeck.api.loading import LedgerSource, LoadedBook, book_pages, load_inputs
 from kopeck.api.margin_options import MarginOptions, takes_margin_options, with_margin_model
@@ -33,6 +33,7 @@ def margin(
     ledger: LedgerSource | None = None,
     date: str | dt.date | None = None,
     model: ModelSource = None,
+    events: Source | None = None,
     reading: Reading = DEFAULT_READING,
     **options: Unpack[MarginOptions],
 ) -> Result:
@@ -58,6 +59,8 @@ def margin(
     ledger : path, optional
         A ledger that holds the book, in place of the trades and the other files. It is only read. The book is its
         latest day, or the booked day `date`. With `market`, it is the latest day on that newer market, as an estimate.
+    events : path or DataFrame, optional
+        `date, id, event` and more: the trades' terminations, reductions, transfers and fees.
     date : str or date, optional
         The valuation date. By default it is the latest date that has quotes.
     model : str or path, optional
@@ -90,6 +93,7 @@ def margin(
     >>> bool(one.accounts["im"].item() > 1e6), round(both.accounts["im"].item(), 2)
     (True, 0.0)
     """
+    trades = with_events(trades, events)
     loaded = load_inputs(
         trades, market, params, collateral, date, model, reading, par="tickets", limits=limits, scenarios=scenarios,
         ledger=ledger,

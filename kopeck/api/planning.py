@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Unpack
 
 from curves.model.files import ModelSource
-from instruments.trades.reading import TradeSource
+from instruments.trades.reading import TradeSource, with_events
 from kopeck.api.book import Book, load_book
 from kopeck.api.load_market import MarketSource
 from kopeck.api.loading import LedgerSource, load_inputs
@@ -35,6 +35,7 @@ def what_if(
     ledger: LedgerSource | None = None,
     date: str | dt.date | None = None,
     model: ModelSource = None,
+    events: Source | None = None,
     reading: Reading = DEFAULT_READING,
     funding_spread: float | None = None,
     **options: Unpack[MarginOptions],
@@ -70,6 +71,8 @@ def what_if(
     ledger : path, optional
         A ledger that holds the book, in place of the trades and the other files. It is only read. The book is its
         latest day, or the booked day `date`. With `market`, it is the latest day on that newer market, as an estimate.
+    events : path or DataFrame, optional
+        `date, id, event` and more: the trades' terminations, reductions, transfers and fees.
     date : str or datetime.date, optional
         The valuation date. By default it is the latest date that has quotes.
     model : str or path, optional
@@ -93,6 +96,7 @@ def what_if(
     >>> answer.accounts.query("im_change != 0")["account"].tolist()
     ['HOUSE']
     """
+    trades = with_events(trades, events)
     book = load_book(
         trades, market, params, collateral=collateral, limits=limits, scenarios=scenarios, ledger=ledger, date=date,
         model=model, reading=reading, **options,
@@ -117,6 +121,7 @@ def hedge(
     ledger: LedgerSource | None = None,
     date: str | dt.date | None = None,
     model: ModelSource = None,
+    events: Source | None = None,
     reading: Reading = DEFAULT_READING,
     **options: Unpack[MarginOptions],
 ) -> Result:
@@ -143,6 +148,8 @@ def hedge(
     ledger : path, optional
         A ledger that holds the book, in place of the trades and the other files. It is only read. The book is its
         latest day, or the booked day `date`. With `market`, it is the latest day on that newer market, as an estimate.
+    events : path or DataFrame, optional
+        `date, id, event` and more: the trades' terminations, reductions, transfers and fees.
     date : str or datetime.date, optional
         The valuation date. By default it is the latest date that has quotes.
     model : str or path, optional
@@ -162,6 +169,7 @@ def hedge(
     >>> hedges.accounts["im_change"].item() < 0
     True
     """
+    trades = with_events(trades, events)
     book = load_book(
         trades, market, params, collateral=collateral, ledger=ledger, date=date, model=model, reading=reading, **options
     )
@@ -181,6 +189,7 @@ def stress(
     ledger: LedgerSource | None = None,
     date: str | dt.date | None = None,
     model: ModelSource = None,
+    events: Source | None = None,
     reading: Reading = DEFAULT_READING,
     **options: Unpack[MarginOptions],
 ) -> Result:
@@ -203,6 +212,8 @@ def stress(
     ledger : path, optional
         A ledger that holds the book, in place of the trades and the other files. It is only read. The book is its
         latest day, or the booked day `date`. With `market`, it is the latest day on that newer market, as an estimate.
+    events : path or DataFrame, optional
+        `date, id, event` and more: the trades' terminations, reductions, transfers and fees.
     date : str or datetime.date, optional
         The valuation date. By default it is the latest date that has quotes.
     model : str or path, optional
@@ -224,6 +235,7 @@ def stress(
     >>> result.moves[["factor", "shift", "unit"]].values.tolist()
     [['RUB', 200.0, 'bp']]
     """
+    trades = with_events(trades, events)
     # No order will come, so the curves that the trades do not need are not built.
     loaded = load_inputs(
         trades, market, params, collateral, date, model, reading, par="tickets", limits=limits, scenarios=scenarios,
@@ -246,6 +258,7 @@ def forecast(
     ledger: LedgerSource | None = None,
     date: str | dt.date | None = None,
     model: ModelSource = None,
+    events: Source | None = None,
     reading: Reading = DEFAULT_READING,
     **options: Unpack[MarginOptions],
 ) -> Result:
@@ -272,6 +285,8 @@ def forecast(
     ledger : path, optional
         A ledger that holds the book, in place of the trades and the other files. It is only read. The book is its
         latest day, or the booked day `date`. With `market`, it is the latest day on that newer market, as an estimate.
+    events : path or DataFrame, optional
+        `date, id, event` and more: the trades' terminations, reductions, transfers and fees.
     date : str or datetime.date, optional
         The valuation date. By default it is the latest date that has quotes.
     model : str or path, optional
@@ -291,6 +306,7 @@ def forecast(
     >>> kopeck.forecast(days=3, ledger="kopeck-demo/ledger.sqlite").days["date"].nunique()
     3
     """
+    trades = with_events(trades, events)
     book = load_book(
         trades, market, params, collateral=collateral, limits=limits, scenarios=scenarios, ledger=ledger, date=date,
         model=model, reading=reading, **options,

@@ -4,11 +4,12 @@ import datetime as dt
 
 from curves.model.files import ModelSource
 from instruments.pricing.price_run import price_findings
-from instruments.trades.reading import TradeSource
+from instruments.trades.reading import TradeSource, with_events
 from kopeck.api.load_market import MarketSource
 from kopeck.api.loading import LedgerSource, load_portfolio
 from marketdata.base.notes import emits_warnings
 from marketdata.base.reading import DEFAULT_READING, Reading
+from marketdata.tables.sources import Source
 from reports.otc.risk import PRICE_FORMATS, price_pages
 from reports.result import Result
 
@@ -23,6 +24,7 @@ def price(
     ledger: LedgerSource | None = None,
     date: str | dt.date | None = None,
     model: ModelSource = None,
+    events: Source | None = None,
     reading: Reading = DEFAULT_READING,
 ) -> Result:
     """Price each trade. A positive NPV is an asset of the member.
@@ -41,6 +43,8 @@ def price(
     ledger : path, optional
         A ledger that holds the book, in place of the trades and the other files. It is only read. The book is its
         latest day, or the booked day `date`. With `market`, it is the latest day on that newer market, as an estimate.
+    events : path or DataFrame, optional
+        `date, id, event` and more: the trades' terminations, reductions, transfers and fees.
     date : str or datetime.date, optional
         The valuation date. By default it is the latest date of the quotes.
     model : str or path, optional
@@ -80,6 +84,7 @@ def price(
     >>> round(float(priced["par_rate"][0]), 2), round(priced["npv_rub"][0] / 1e6)
     (14.0, 16)
     """
+    trades = with_events(trades, events)
     portfolio, inputs = load_portfolio(trades, market, ledger, date, model, reading)
     found = price_findings(portfolio, inputs, cashflows=cashflows, greeks=greeks)
     return Result(

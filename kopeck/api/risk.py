@@ -4,11 +4,12 @@ import datetime as dt
 
 from curves.model.files import ModelSource
 from instruments.pricing.risk_run import DeltasBy, risk_findings
-from instruments.trades.reading import TradeSource
+from instruments.trades.reading import TradeSource, with_events
 from kopeck.api.load_market import MarketSource
 from kopeck.api.loading import LedgerSource, load_portfolio
 from marketdata.base.notes import emits_warnings
 from marketdata.base.reading import DEFAULT_READING, Reading
+from marketdata.tables.sources import Source
 from reports.otc.risk import RISK_FORMATS, risk_pages
 from reports.result import Result
 
@@ -22,6 +23,7 @@ def risk(
     ledger: LedgerSource | None = None,
     date: str | dt.date | None = None,
     model: ModelSource = None,
+    events: Source | None = None,
     reading: Reading = DEFAULT_READING,
 ) -> Result:
     """Work out each account's deltas by bumping the market and pricing again. A positive delta is a gain.
@@ -40,6 +42,8 @@ def risk(
     ledger : path, optional
         A ledger that holds the book, in place of the trades and the other files. It is only read. The book is its
         latest day, or the booked day `date`. With `market`, it is the latest day on that newer market, as an estimate.
+    events : path or DataFrame, optional
+        `date, id, event` and more: the trades' terminations, reductions, transfers and fees.
     date : str or datetime.date, optional
         The valuation date. By default it is the latest date of the quotes.
     model : str or path, optional
@@ -74,6 +78,7 @@ def risk(
     >>> {tenor: round(delta / 1e3) for tenor, delta in zip(deltas["tenor"], deltas["delta"])}
     {'1Y': 0, '2Y': 164}
     """
+    trades = with_events(trades, events)
     portfolio, inputs = load_portfolio(trades, market, ledger, date, model, reading)
     found = risk_findings(portfolio, inputs, by)
     return Result(

@@ -11,7 +11,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any, Unpack
 
 from curves.model.files import ModelSource
-from instruments.trades.reading import TradeSource
+from instruments.trades.reading import TradeSource, with_events
 from kopeck.api.book import load_book
 from kopeck.api.load_market import MarketSource
 from kopeck.api.margin_options import MarginOptions, takes_margin_options
@@ -52,6 +52,7 @@ def serve(
     lang: Language = "en",
     date: str | dt.date | None = None,
     model: ModelSource = None,
+    events: Source | None = None,
     reading: Reading = DEFAULT_READING,
     accept: Sequence[str] = (),
     **options: Unpack[MarginOptions],
@@ -63,6 +64,8 @@ def serve(
 
     Parameters
     ----------
+    events : path or DataFrame, optional
+        `date, id, event` and more: the trades' terminations, reductions, transfers and fees.
     trades, market, params, collateral, limits, scenarios, ledger, date, model, reading
         The book, as in `load_book`. Give the trades and the market, or a ledger.
     host : str
@@ -90,6 +93,7 @@ def serve(
 
     >>> kopeck.serve(ledger="kopeck-demo/ledger.sqlite")  # doctest: +SKIP
     """
+    trades = with_events(trades, events)
     if not (find_spec("fastapi") and find_spec("uvicorn")):
         raise InputError(
             problem(
