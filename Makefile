@@ -18,13 +18,14 @@ lint: $(VENV)/installed-test $(VENV)/installed-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Install the wheel in a new environment outside the checkout, and run the demo there.
+# Install the wheel in a new environment outside the checkout, and run the demo there, also as a Russian Windows would.
 wheel: $(VENV)/installed
 	set -e; place=$$(mktemp -d); trap 'rm -rf "$$place"' EXIT; \
 	$(BIN)/python -m pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir "$$place" .; \
 	$(PYTHON) -m venv "$$place/venv"; \
 	"$$place/venv/bin/python" -m pip install --quiet --disable-pip-version-check --constraint constraints.txt "$$place"/kopeck-*.whl; \
 	cd "$$place"; venv/bin/kopeck demo > /dev/null; test -s kopeck-demo/report/daily.pdf; \
+	venv/bin/python "$(CURDIR)/tests/windows_like_demo.py"; \
 	echo "The wheel installs and its demo writes the report."
 
 # The tests again, with each version that pyproject.toml gives as `>=` taken exactly. They have wheels for Python 3.11.

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from marketdata.base.errors import InputError
-from marketdata.base.messages import Level, format_list, problem, suggest
+from marketdata.base.messages import Level, format_list, problem, shell_word, suggest
 
 
 class Command(NamedTuple):
@@ -148,11 +148,11 @@ class Argument:
         raise InputError(
             problem(
                 "bad-pair",
-                "{argument} cannot be {value!r}; write it as {form}, for example {example!r}",
+                "{argument} cannot be {value!r}; write it as {form}, for example {example}",
                 argument=self.spelling,
                 value=text,
                 form=self.metavar,
-                example=pairs.example,
+                example=shell_word(pairs.example),
             )
         )
 

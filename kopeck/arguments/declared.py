@@ -227,14 +227,14 @@ ARGUMENTS = (
              "Let given discount factors or zero rates win over a curve's quotes.", within="model", in_ledger=True),
 
     # What goes with the trades.
-    Argument("ticket", str, f"{WITH_TRADES} backtest", "A trade, as 'pay 1bn 5Y KEYRATE 14.2'.", metavar="TEXT",
+    Argument("ticket", str, f"{WITH_TRADES} backtest", 'A trade, as "pay 1bn 5Y KEYRATE 14.2".', metavar="TEXT",
              repeatable=True, within="trades"),
     Argument("notionals", Path, f"{WITH_TRADES} backtest", "Notional schedules: id, date, notional.", within="trades",
              in_ledger=True),
     Argument("events", Path, f"{WITH_TRADES} backtest", "Terminations, reductions, transfers and fees.",
              within="trades", in_ledger=True),
     Argument("directions", str, f"{WITH_TRADES} backtest check convert",
-             "A direction in the terminal's export: 'XCCY Buy=pay'.", flag="direction", metavar="WORDS=SIDE",
+             "A direction in the terminal's export: \"XCCY Buy=pay\".", flag="direction", metavar="WORDS=SIDE",
              pairs=Pairs("XCCY Buy=pay"), within="trades", in_ledger=True),
     Argument("statuses", str, f"{WITH_TRADES} backtest check convert", "What to do with the trades of a status.",
              flag="status", metavar="WORDS=live|skip", pairs=Pairs("Сделка отменена=skip"), within="trades",

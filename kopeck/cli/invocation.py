@@ -193,7 +193,7 @@ class Invocation:
             if takes_orders:
                 raise InputError(problem("no-trades", "there are no trades; give a file as TRADES"))
             raise InputError(
-                problem("no-trades", "there are no trades; give a file as TRADES, or --ticket 'pay 1bn 5Y KEYRATE'")
+                problem("no-trades", 'there are no trades; give a file as TRADES, or --ticket "pay 1bn 5Y KEYRATE"')
             )
         if takes_orders and from_ledger and "orders" not in keywords and "trades" in keywords:
             keywords["orders"] = keywords.pop("trades")  # The ledger has the book, so the one file is the orders.

@@ -28,5 +28,3 @@ def _keep_freed_memory() -> None:
     if hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
         for setting, value in ((_M_TRIM_THRESHOLD, 2**31 - 1), (_M_MMAP_MAX, 0), (_M_ARENA_MAX, 1)):
             libc.mallopt(setting, value)
-        # A fork would copy each free page that it came to use, and the original would stay in memory too.
-        os.register_at_fork(before=lambda: libc.malloc_trim(0))

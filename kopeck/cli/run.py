@@ -1,10 +1,11 @@
 """Run one command: call its function, write and print the result, and choose the exit code."""
 
 import datetime as dt
+import os
 import sys
 import warnings
-from collections.abc import Mapping
-from contextlib import ExitStack
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -16,7 +17,7 @@ from kopeck.arguments.declared import flag_names
 from kopeck.cli.alarms import STOPPING, alarms, requested_events
 from kopeck.cli.invocation import Invocation
 from marketdata.base.errors import InputError, StoppedByWarningError
-from marketdata.base.messages import naming_flags
+from marketdata.base.messages import naming_flags, problem
 from marketdata.base.notes import KopeckWarning
 from reports.language import check_codes
 from reports.presentation import Presentation, presenting, progress_bar
@@ -61,12 +62,31 @@ def _run(invocation: Invocation) -> None:
         from reports.writers.pdf import font_warnings
 
         result = replace(result, remarks=[*result.remarks, *font_warnings(result)])
-    _print(result, values.get("json", False), written)
+    with _writing_stdout():
+        _print(result, values.get("json", False), written)
     _refuse_listed_problems(result)
     if "sources" in result and len(failed := result["sources"].query("status == 'failed'")):
         _exit(SOURCE_FAILED, f"error: not fetched: {', '.join(failed['source'])}")
     if raised := list(alarms(result, events)):
         _exit(ALARM, f"alarm: {'; '.join(map(str, raised))}")
+
+
+@contextmanager
+def _writing_stdout() -> Iterator[None]:
+    """A full disk behind the standard output is refused as one behind `--out` is. Typer handles a closed pipe."""
+    try:
+        yield
+        sys.stdout.flush()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        # Python flushes the stream again when it exits, and would then print a traceback.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise InputError(
+            problem(
+                "cannot-write", "the output cannot be written ({cause}); check the free space", cause=error.strerror
+            )
+        ) from None
 
 
 def _print(result: "Result", as_json: bool, written: list[Path]) -> None:

@@ -2,7 +2,6 @@
 
 import datetime as dt
 import filecmp
-import shlex
 import shutil
 from dataclasses import dataclass
 from functools import partial
@@ -14,7 +13,7 @@ from curves.data.snapshot import quote_dates
 from instruments.trades.reading import TradeSource, read_trades
 from instruments.trades.table import TRADES
 from marketdata.base.errors import InputError
-from marketdata.base.messages import Message, format_list, note, problem, warning
+from marketdata.base.messages import Message, format_list, note, problem, shell_word, warning
 from marketdata.load import load_market_data
 from marketdata.tables.sources import named_sources
 from reports.writers.folder import write_atomically
@@ -123,4 +122,6 @@ class DeskFiles:
         for flag in ("market", "notionals", "params", "collateral", "limits"):
             if (path := getattr(self, flag)) is not None:
                 words += [f"--{flag}", str(path)]
-        return note("serve-command", "to try orders in a browser, run: {command}", command=shlex.join(words))
+        return note(
+            "serve-command", "to try orders in a browser, run: {command}", command=" ".join(map(shell_word, words))
+        )

@@ -7,6 +7,9 @@ reader's forms, a `Text` is translated in its turn, and a `str` is shown as it i
 import datetime as dt
 import difflib
 import math
+import os
+import re
+import shlex
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -231,6 +234,13 @@ def suggest(word: str, known: Iterable[str]) -> Phrase:
     return phrase("use one of {choices}", choices=format_list(by_upper.values(), 20))
 
 
+def shell_word(text: str) -> str:
+    """One word of a command that a user can paste. It is in double quotes if needed, since cmd.exe knows no others."""
+    if os.name != "nt" and re.search(r'[$`"\\!]', text):
+        return shlex.quote(text)  # Double quotes would not protect these characters in a Unix shell.
+    return text if re.fullmatch(r"[\w.:=/\\@+-]+", text) else '"' + text.replace('"', '""') + '"'
+
+
 @dataclass(frozen=True)
 class _Argument:
     """What `{arg.name}` and `{arg.name:value}` show: a flag on the command line, and an argument in Python.
@@ -249,7 +259,7 @@ class _Argument:
             return f'{self._name}="{value}"' if is_text else f"{self._name}={value}"
         if value == "False":
             return flag_of(self._name).replace("--", "--no-", 1)
-        return flag_of(self._name) if value in ("", "True") else f"{flag_of(self._name)} {value}"
+        return flag_of(self._name) if value in ("", "True") else f"{flag_of(self._name)} {shell_word(value)}"
 
 
 @dataclass(frozen=True, eq=False)

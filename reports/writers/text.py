@@ -22,6 +22,7 @@ from reports.report import Report, without_run_date
 _MAX_ROWS = 60
 _GAP = "   "
 _MAX_HTML_ROWS = 20
+_PLAIN_SIGNS = str.maketrans("─−×σ", "--xs")
 
 
 class _Line(NamedTuple):
@@ -35,24 +36,32 @@ def show(result: Report) -> None:
         print("\n".join(result[next(iter(result.tables))][result.listing]))
         print(*(f"{note.level}: {note.english()}\n" for note in result.remarks), sep="", end="", file=sys.stderr)
         return
-    on_terminal, rule = sys.stdout.isatty(), "─" if "utf" in (sys.stdout.encoding or "utf").lower() else "-"
-    lines = _lines(result, shutil.get_terminal_size().columns if on_terminal else None, rule)
+    on_terminal = sys.stdout.isatty()
+    lines = _lines(result, shutil.get_terminal_size().columns if on_terminal else None)
     if on_terminal and not os.environ.get("NO_COLOR"):
         from rich.console import Console
 
         console = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
         for line in lines:
-            console.print(line.text, style=line.style or None)
+            console.print(_fit_encoding(line.text), style=line.style or None)
     else:
-        print("\n".join(line.text for line in lines))
+        print(_fit_encoding("\n".join(line.text for line in lines)))
 
 
 def as_text(result: Report) -> str:
     """What `show` prints into a pipe."""
-    return "\n".join(line.text for line in _lines(result, None, "─"))
+    return _fit_encoding("\n".join(line.text for line in _lines(result, None)))
 
 
-def _lines(result: Report, width: int | None, rule: str) -> Iterator[_Line]:
+def _fit_encoding(text: str) -> str:
+    """Replace what the standard output cannot hold. Redirected output on a Russian Windows is in cp1251."""
+    encoding = (getattr(sys.stdout, "encoding", None) or "utf-8").lower()
+    if "utf" in encoding:
+        return text
+    return text.translate(_PLAIN_SIGNS).encode(encoding, "replace").decode(encoding)
+
+
+def _lines(result: Report, width: int | None) -> Iterator[_Line]:
     yield _Line(printable(str(result.title)), "bold")
     yield _Line(printable(", ".join(f"{key} {value}" for key, value in result.facts.items())))
     for position, name in enumerate(result.shown or result.tables):
@@ -60,7 +69,7 @@ def _lines(result: Report, width: int | None, rule: str) -> Iterator[_Line]:
             yield from (
                 _Line(""),
                 _Line(name, "bold"),
-                *_table(without_run_date(frame.head(_MAX_ROWS), result), result, width, rule),
+                *_table(without_run_date(frame.head(_MAX_ROWS), result), result, width),
             )
             if len(frame) > _MAX_ROWS:
                 yield _Line(f"and {len(frame) - _MAX_ROWS:,} more rows: use --out or --json for all of them")
@@ -80,7 +89,7 @@ def _remark_text(note: Message) -> str:
     return f"{text} [{note.amount:,.0f} RUB at stake]" if round(note.amount or 0) else text
 
 
-def _table(frame: pd.DataFrame, result: Report, width: int | None, rule: str) -> Iterator[_Line]:
+def _table(frame: pd.DataFrame, result: Report, width: int | None) -> Iterator[_Line]:
     """No figure is cut. If `width` is too narrow, the other columns follow below, after the first one again."""
     titles = [list(filter(None, heading(str(name), result.formats))) for name in frame.columns]
     depth, columns = max(map(len, titles)), []
@@ -97,7 +106,7 @@ def _table(frame: pd.DataFrame, result: Report, width: int | None, rule: str) ->
         rows = [_GAP.join(row) for row in zip(*band, strict=True)]
         yield from [_Line("")] * (band is not bands[0])
         yield from (_Line(row.rstrip(), "bold") for row in rows[:depth])
-        yield _Line(rule * _width(rows[0]))
+        yield _Line("─" * _width(rows[0]))
         yield from (_Line(row.rstrip()) for row in rows[depth:])
 
 
