@@ -79,7 +79,7 @@ class Report(Mapping[str, pd.DataFrame]):
     """Units and decimals of the columns that the common formats lack, or that differ in this report."""
     pages: Callable[["Report"], Iterable[PagePart]] | None = None
     """Lays out the PDF below its title and warnings; without it the PDF lists the tables."""
-    summary: Callable[["Report"], Iterable[PagePart]] | None = None
+    summary_pages: Callable[["Report"], Iterable[PagePart]] | None = None
     """Lays out `summary.pdf`, if there is one. A heading with `new_page` is the only thing that starts a page in it."""
     dated: bool = False
     """Whether each table without a `date` gains the fact `date` as its last column, so that days can be joined."""

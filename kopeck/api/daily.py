@@ -252,7 +252,7 @@ def _daily_result(
         shown=[name for name in _SHOWN if name in tables and (name != "funding" or lacks_cash)],
         formats=DAILY_FORMATS,
         pages=partial(book_pages, loaded),
-        summary=summary_pages,
+        summary_pages=summary_pages,
         dated=True,
         inputs=[file, *loaded.paths],
     )

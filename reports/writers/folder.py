@@ -42,7 +42,7 @@ def draft_report(result: Report, folder: Path) -> Iterator["Drafts"]:
         writers[folder / name] = partial(Path.write_text, data=text, encoding="utf-8")
     workbook = folder / f"{result.name}.xlsx"
     writers[workbook] = partial(write_excel, result)
-    if result.summary is not None:
+    if result.summary_pages is not None:
         writers[folder / "summary.pdf"] = partial(_write_pdf, result, summary=True)
     writers[folder / f"{result.name}.pdf"] = partial(_write_pdf, result)
     given = set(_paths_in(result.inputs))

@@ -93,8 +93,8 @@ def _full_story(result: Report) -> list[Flowable]:
 
 def _summary_story(result: Report) -> list[Flowable]:
     """Each page shrinks until it fits, so no number of accounts or warnings adds one."""
-    assert result.summary is not None
-    parts = list(result.summary(result))
+    assert result.summary_pages is not None
+    parts = list(result.summary_pages(result))
     starts = [at for at, part in enumerate(parts) if isinstance(part, Heading) and part.new_page]
     pages = [parts[start:end] for start, end in pairwise([0, *starts, len(parts)])]
     story: list[Flowable] = []
