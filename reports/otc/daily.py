@@ -101,7 +101,7 @@ def explain_parts(parts: pd.DataFrame, pnl: pd.DataFrame, after: pd.DataFrame) -
     changes = parts["im"].abs().groupby(parts["account"]).sum().sort_values(ascending=False)
     # A lone account's waterfall is that of the total, and among many accounts the tables below say more.
     for account in changes.index[:_MAX_WATERFALLS] if 1 < len(changes) <= _FEW_ACCOUNTS else ():
-        end = after.reindex([account], fill_value=0).iloc[0]
+        end = after[["im", "npv_rub"]].reindex([account], fill_value=0).iloc[0]
         yield Chart(
             partial(
                 _draw_waterfalls, short_name(account), parts[parts["account"] == account], end["im"], end["npv_rub"]

@@ -107,9 +107,9 @@ def _drafts(writers: Writers, outdated: Iterable[Path] = (), rows: int = 0) -> I
 
 
 def _write_pdf(result: Report, path: Path, summary: bool = False) -> None:
-    from reports.writers.pdf import write_pdf
+    from reports.writers.pdf import write_pdf, write_summary_pdf
 
-    write_pdf(result, path, summary=summary)
+    (write_summary_pdf if summary else write_pdf)(result, path)
 
 
 def _hidden(path: Path, ending: str = "part") -> Path:

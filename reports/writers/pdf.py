@@ -77,14 +77,23 @@ _BARE: list[Any] = [
 """The style of a table that only holds other things side by side."""
 
 
-def write_pdf(result: Report, path: Path, *, summary: bool = False) -> None:
-    """Write the title, the warnings, the result's own pages, and last the notes. Or write only its `summary`."""
+def write_pdf(result: Report, path: Path) -> None:
+    """Write the title, the warnings, the result's own pages, and last the notes."""
+    _write_in_language(result, _full_story, path)
+
+
+def write_summary_pdf(result: Report, path: Path) -> None:
+    """Write the title, the first few warnings, and the result's `summary_pages`."""
+    _write_in_language(result, _summary_story, path)
+
+
+def _write_in_language(result: Report, story: Callable[[Report], list[Flowable]], path: Path) -> None:
     result = replace(result, remarks=[*result.remarks, *font_warnings(result)])
     with _ONE_AT_A_TIME, using_language(result.lang):
         for face in (_REGULAR, _BOLD):
             _register_font(face)
         result = translate_report(result, result.lang)
-        _write(result, _summary_story(result) if summary else _full_story(result), path)
+        _write(result, story(result), path)
 
 
 def _full_story(result: Report) -> list[Flowable]:

@@ -40,7 +40,7 @@ def test_names_stay_text_everywhere(tmp_path, cli):
     cells = list(openpyxl.load_workbook(out / "daily.xlsx")["variation"].iter_rows(min_row=2))
     assert [(row[0].value, row[0].data_type) for row in cells] == [(name, "s") for name in NASTY]
     assert isinstance(cells[0][3].value, float)
-    assert cells[0][-1].value == dt.datetime(2028, 3, 13)
+    assert cells[0][-2].value == dt.datetime(2028, 3, 13)
     with (out / "variation.csv").open(encoding="utf-8-sig") as file:
         assert [row["id"] for row in csv.DictReader(file)] == [
             f"'{name}" if name[0] in "=@" else name for name in NASTY

@@ -64,7 +64,7 @@ def test_the_daily_explain_is_that_of_the_command_and_its_attribution_adds_up(da
     alone = kopeck.explain(day.ledger)
     assert (result.explain["im"].abs() > 1).sum() == 6  # All the parts but `parameters`.
     for table in ("explain", "pnl"):
-        pd.testing.assert_frame_equal(result[table], alone[table], rtol=0, atol=1e-4)
+        pd.testing.assert_frame_equal(result[table].drop(columns="date"), alone[table], rtol=0, atol=1e-4)
     assert result.attribution["margin_share"].sum() == pytest.approx(result.accounts["im"].sum(), abs=0.01)
 
 
