@@ -12,8 +12,9 @@ from typing import Unpack
 from curves.model.files import ModelSource
 from instruments.trades.reading import TradeSource, with_events
 from kopeck.api.load_market import MarketSource
-from kopeck.api.loading import LoadedBook, book_pages, load_inputs
+from kopeck.api.loading import LoadedBook, book_pages, load_inputs, with_groups
 from kopeck.api.margin_options import MarginOptions, takes_margin_options, with_margin_model
+from margin.otc.allocation import allocation
 from margin.otc.funding import collateral_table, funding_table
 from margin.otc.holdings import old_balance_notes
 from margin.otc.ledger.booking import Booking, RunInputs, record_day
@@ -35,7 +36,7 @@ from reports.presentation import presentation
 from reports.result import Result
 from reports.writers.folder import draft_report
 
-_SHOWN = ("calls", "funding", "cash", "limits", "restated")
+_SHOWN = ("calls", "funding", "cash", "allocation", "limits", "restated")
 
 
 @emits_warnings
@@ -55,6 +56,7 @@ def daily(
     reading: Reading = DEFAULT_READING,
     limits: Source | None = None,
     scenarios: Source | None = None,
+    group: str | None = None,
     lang: Language | None = None,
     dry_run: bool = False,
     **options: Unpack[MarginOptions],
@@ -92,6 +94,9 @@ def daily(
         The desk's limits, to check each account against.
     scenarios : path or DataFrame, optional
         Stress scenarios, in place of the built-in ones.
+    group : str, optional
+        Any column of the trades, such as `trader`. The table `allocation` then shares each account's figures among its
+        values.
     lang : {"en", "ru"}, optional
         The language of the PDF.
     dry_run : bool
@@ -114,6 +119,7 @@ def daily(
         - `explain` and `pnl`: why margin and NPV moved since the previous day. See `explain`.
         - `components`, `deltas`, `fx_deltas` and `attribution`: as in `margin`. So are `simulation` and `worst_days`.
         - `history`: every account's figures on each booked day so far.
+        - `allocation`, with `group`: each group's `margin_share`, `npv_rub` and `vm`, all in roubles.
         - `worst_scenarios`, and `limits` if they are given.
         - `restated`: only if a booked day changed, each figure as it was booked and as it is now.
 
@@ -147,6 +153,7 @@ def daily(
         prepare=prepare,
         for_ledger=True,
     )
+    loaded = with_groups(loaded, group, trades, reading)
     loaded = with_margin_model(loaded, options, reading)
     if not Path(ledger).exists():  # Too short a history must not leave a new ledger file behind.
         loaded.book.check_inputs()
@@ -231,6 +238,8 @@ def _daily_result(
 ) -> Result:
     book, booked = booking.book, booking.findings
     checks = risk_checks(book, loaded.limits, loaded.scenarios)
+    earlier = None if booking.previous is None or book.groups is None else booking.previous.groups
+    shares = allocation(book, booked.tables["variation"], earlier)
     tables = {
         **booked.tables,
         **explained.tables,
@@ -238,6 +247,7 @@ def _daily_result(
         "attribution": book.attribution_table(),
         "collateral": collateral_table(book),
         "funding": funding_table(book),
+        **shares.tables,
         **checks.tables,
     }
     of_inputs = [*labels, *loaded.input_notes, *book.notes, *loaded.pricing_notes]
@@ -248,7 +258,7 @@ def _daily_result(
         title="Daily margin report",
         tables=tables,
         facts={**loaded.facts, **booked.facts},
-        remarks=[*of_inputs, *booked.notes, *checks.notes, *book.attribution.notes, *explained.notes],
+        remarks=[*of_inputs, *booked.notes, *shares.notes, *checks.notes, *book.attribution.notes, *explained.notes],
         shown=[name for name in _SHOWN if name in tables and (name != "funding" or lacks_cash)],
         formats=DAILY_FORMATS,
         pages=partial(book_pages, loaded),

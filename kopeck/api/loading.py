@@ -18,6 +18,7 @@ from instruments.pricing.portfolio import Portfolio, read_portfolio
 from instruments.pricing.pricer import required_curves
 from instruments.pricing.prices import run_facts, valuation_flags, valuation_notes
 from instruments.trades.checks import ParAllowed
+from instruments.trades.labels import trade_labels, without_unused_column
 from instruments.trades.reading import TradeSource
 from kopeck.api.exhibits import market_exhibits
 from kopeck.api.load_market import Market, MarketSource, market_inputs
@@ -32,6 +33,7 @@ from marketdata.base.days import date_of
 from marketdata.base.errors import InputError, gathering, refuse
 from marketdata.base.messages import Message, argument, format_list, note, phrase, problem, warning
 from marketdata.base.reading import Reading, path_text
+from marketdata.base.words import normalize_word
 from marketdata.load import FILE_COLUMNS
 from marketdata.tables.dates import as_date
 from marketdata.tables.sources import Source
@@ -64,7 +66,8 @@ class LoadedBook:
     @cached_property
     def pricing_notes(self) -> list[Message]:
         """What a user should know about the market, the trades and their prices."""
-        return valuation_notes(self.book.valuation, valuation_flags(self.book.valuation), self.inputs)
+        notes = valuation_notes(self.book.valuation, valuation_flags(self.book.valuation), self.inputs)
+        return without_unused_column(notes, self.book.grouped_by) if self.book.grouped_by else notes
 
     @cached_property
     def notes(self) -> list[Message]:
@@ -265,6 +268,19 @@ def load_portfolio(
     notes = [each for each in loaded.input_notes if each.code != "collateral-rolled-forward"]
     inputs = loaded.inputs.with_calibrated(loaded.book.market)
     return loaded.book.trades, replace(inputs, notes=(*notes, *inputs.notes), paths=tuple(loaded.paths))
+
+
+def with_groups(loaded: LoadedBook, column: str | None, trades: TradeSource | None, reading: Reading) -> LoadedBook:
+    """The book with its trades grouped by a column. A booked day has the column that it was grouped by then."""
+    book = loaded.book
+    if column is None:
+        return loaded if book.groups is None else replace(loaded, book=book.with_groups(None))
+    if (key := normalize_word(column)) == book.grouped_by:
+        return loaded
+    table = book.trades.table.with_columns({"pool": book.trades.pools})  # A blank pool stands for the default one.
+    labels = trade_labels(replace(table, headers={**table.headers, "pool": "pool"}), trades, column, reading)
+    groups = pd.DataFrame({"id": table.frame["id"].array, "group": labels.array, "column": key})
+    return replace(loaded, book=book.with_groups(groups))
 
 
 def book_pages(loaded: LoadedBook, result: Report) -> Iterator[PagePart]:

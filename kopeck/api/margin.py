@@ -7,8 +7,9 @@ from typing import Unpack
 from curves.model.files import ModelSource
 from instruments.trades.reading import TradeSource, with_events
 from kopeck.api.load_market import MarketSource
-from kopeck.api.loading import LedgerSource, LoadedBook, book_pages, load_inputs
+from kopeck.api.loading import LedgerSource, LoadedBook, book_pages, load_inputs, with_groups
 from kopeck.api.margin_options import MarginOptions, takes_margin_options, with_margin_model
+from margin.otc.allocation import allocation
 from margin.otc.parameters import ParameterSource
 from margin.otc.planning.limits import limit_checks
 from marketdata.base.notes import emits_warnings
@@ -30,6 +31,7 @@ def margin(
     attribution: bool = False,
     limits: Source | None = None,
     scenarios: Source | None = None,
+    group: str | None = None,
     ledger: LedgerSource | None = None,
     date: str | dt.date | None = None,
     model: ModelSource = None,
@@ -56,6 +58,9 @@ def margin(
         The desk's limits, which each account is checked against.
     scenarios : path or DataFrame, optional
         Stress scenarios for a limit on `stress_loss`, in place of the built-in ones.
+    group : str, optional
+        Any column of the trades, such as `trader`. The table `allocation` then shares each account's figures among its
+        values.
     ledger : path, optional
         A ledger that holds the book, in place of the trades and the other files. It is only read. The book is its
         latest day, or the booked day `date`. With `market`, it is the latest day on that newer market, as an estimate.
@@ -81,6 +86,7 @@ def margin(
         - `attribution`, if it is asked for: each trade's `margin_share`, and the `margin_saved` by removing it.
         - `simulation`, with "fhs": each account's worst scenario. `worst_days` has the date and the loss of each of its
           worst scenarios, and says which of them set the margin.
+        - `allocation`, with `group`: each group's `margin_share`, `npv_rub` and `vm`, all in roubles.
         - `limits`, if they are given.
 
     Examples
@@ -98,6 +104,7 @@ def margin(
         trades, market, params, collateral, date, model, reading, par="tickets", limits=limits, scenarios=scenarios,
         ledger=ledger,
     )  # fmt: skip
+    loaded = with_groups(loaded, group, trades, reading)
     return margin_result(with_margin_model(loaded, options, reading), attribution)
 
 
@@ -109,14 +116,19 @@ def margin_result(loaded: LoadedBook, attribution: bool) -> Result:
         tables["attribution"] = book.attribution_table()
         notes += book.attribution.notes
     limits = limit_checks(book, loaded.limits, loaded.scenarios)
-    tables |= limits.tables
+    shares = allocation(book)
+    tables |= {**shares.tables, **limits.tables}
     return Result(
         name="margin",
         title=book.margin_model.title,
         tables=tables,
         facts=loaded.facts,
-        remarks=[*notes, *limits.notes],
-        shown=[name for name in ("accounts", "attribution", "simulation", "worst_days", "limits") if name in tables],
+        remarks=[*notes, *shares.notes, *limits.notes],
+        shown=[
+            name
+            for name in ("accounts", "attribution", "allocation", "simulation", "worst_days", "limits")
+            if name in tables
+        ],
         formats=stress.FORMATS | FORMATS,
         pages=partial(book_pages, loaded),
         inputs=loaded.paths,

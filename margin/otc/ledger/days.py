@@ -73,6 +73,7 @@ def store_day(ledger: Ledger, book: Book, results: Mapping[str, pd.DataFrame]) -
     table, snapshot = book.trades.table, book.market.snapshot
     trades = table.frame[list(table.headers)].assign(row=table.rows)
     inputs = {"trades": trades, "market": snapshot.observations, "collateral": book.collateral}
+    inputs |= {} if book.groups is None else {"groups": book.groups}
     calendars = snapshot.calendars.published()
     extras: dict[str, Any] = {
         "calendars": {name: ledger.write_blob(_calendar_json(each)) for name, each in calendars.items()},
@@ -242,6 +243,11 @@ class StoredDay:
             return None
         frame = stored.drop(columns="row")
         return Table(self._name, frame, stored["row"].to_numpy(), {column: column for column in frame.columns})
+
+    @cached_property
+    def groups(self) -> pd.DataFrame | None:
+        """The table `id, group, column`, if the day was booked with its trades grouped."""
+        return self.optional_table("groups")
 
     @property
     def _name(self) -> str:
