@@ -13,14 +13,14 @@ import pytest
 import kopeck
 from marketdata.base import messages
 from marketdata.base.messages import naming_flags, problem, shell_word
-from tests.cases import MOEX, market_of
+from tests.cases import MOEX, market_of, ois, trades
 from tests.margin.otc.history.test_history import history, moves
 
 
 def test_a_result_prints_on_a_cp1251_console(monkeypatch):
     console = io.BytesIO()
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(console, encoding="cp1251", write_through=True))
-    print(kopeck.price([{"ticket": "pay 1bn 1Y RUONIA", "account": "Счёт 日"}], market_of(MOEX)))
+    print(kopeck.price(trades(ois(account="Счёт 日")), market_of(MOEX)))
     printed = console.getvalue().decode("cp1251")
     assert "-----" in printed
     assert "Счёт ?" in printed
