@@ -29,10 +29,12 @@ from instruments.pricing.scenarios import Scenarios
 from marketdata.base.arrays import Floats, Ints, Rows
 from marketdata.base.errors import InputError, gathering, refuse
 from marketdata.base.messages import Message, problem
+from marketdata.base.parallel import parallel_map
 from marketdata.calendars import Calendar
 from marketdata.tables.columns import category_names
 
 _CELLS_AT_A_TIME = 2_000_000
+_MANY_SCENARIOS, _MODERATE_SHIFT = 100, 0.03
 FixedAmounts = tuple[list[Accrual], list[Message]]
 """What fixings have settled in each block of a portfolio, and the notes about those fixings."""
 
@@ -129,7 +131,11 @@ class Valuation:
         if style.observation != DAY_BY_DAY:
             growth = ObservedPeriods(block, style, market.snapshot).projected(log_discount)
         elif index.kind == "averaged":
-            growth = _summed_forwards(market.snapshot.calendars(index.calendar), log_discount, start, end)
+            calendar, shifts = market.snapshot.calendars(index.calendar), scenarios.shifts.get(str(index.curve))
+            if shifts is not None and scenarios.count >= _MANY_SCENARIOS and np.abs(shifts).max() < _MODERATE_SHIFT:
+                growth = _expanded_forwards(calendar, market, str(index.curve), shifts, start, end)
+            else:
+                growth = _summed_forwards(calendar, log_discount, start, end)
         else:
             growth = np.expm1(log_discount(start) - log_discount(end))
         return np.asarray(accrual.known[:, None] + accrual.slope[:, None] * growth)
@@ -221,11 +227,18 @@ class Valuation:
         `held` is the matrix of holders by distinct legs, as `Portfolio.held_by` gives it.
         """
         total = np.zeros((held.shape[0], scenarios.count)) - (held @ self.leg_values)[:, None]
+        pieces = []
         for block, accrual in self:
             weights = held[:, block.legs] @ block.members
             step = max(1, _CELLS_AT_A_TIME // max(len(block.pay), int(block.pay.max()) - self.market.today))
-            for part in (slice(first, first + step) for first in range(0, scenarios.count, step)):
-                total[:, part] += weights @ self.values(block, accrual, scenarios.columns(part))
+            pieces += [(block, accrual, weights, slice(at, at + step)) for at in range(0, scenarios.count, step)]
+
+        def revalue(piece: tuple[Block, Accrual, sparse.csr_array, slice]) -> Floats:
+            block, accrual, weights, part = piece
+            return np.asarray(weights @ self.values(block, accrual, scenarios.columns(part)))
+
+        for (*_, part), values in zip(pieces, parallel_map(revalue, pieces, rows=len(self.portfolio)), strict=True):
+            total[:, part] += values
         return np.asarray(total)
 
 
@@ -250,6 +263,33 @@ def _summed_forwards(calendar: Calendar, log_discount: Callable[[Ints], Floats],
         return np.asarray(total)
 
     return summed_to(end) - summed_to(start)
+
+
+def _expanded_forwards(
+    calendar: Calendar, market: CalibratedMarket, curve: str, shifts: Floats, start: Ints, end: Ints
+) -> Floats:
+    """`_summed_forwards` under many shifts of a curve, without an array of days by scenarios.
+
+    A shift changes one day's log growth by some 1e-5, so the day's interest is expanded to the second order in that
+    change. What is left out is about 1e-15 of the notional a day. A period's sum is then a quadratic in the shifts.
+    """
+    business, today = calendar.business_days, market.today
+    days = business[np.searchsorted(business, start.min()) : np.searchsorted(business, end.max()) + 1]
+    steps = -np.diff(market.calibrations[curve].curve.log_discount(days))
+    unit = Scenarios(len(shifts), {curve: np.eye(len(shifts))}).shift(curve, today, days)
+    slopes = np.diff(unit.T * ((days - today) / 365), axis=1)  # Key tenors by days: the change for a shift of 1.
+    reached, first, last = slopes != 0, days.searchsorted(start), days.searchsorted(end)
+    linear = slopes * np.exp(steps)
+    # Only key tenors that reach one day together have a product, and those are neighbours.
+    (used,), together = np.nonzero(reached.any(axis=1)), reached.astype(np.float32)
+    one, other = np.nonzero(np.triu(together @ together.T))
+    running = np.zeros((1 + len(used) + len(one), len(days)))
+    running[:, 1:] = np.vstack([np.expm1(steps), linear[used], linear[one] * slopes[other]])
+    np.cumsum(running, axis=1, out=running)
+    products = shifts[one] * shifts[other] * np.where(one == other, 0.5, 1.0)[:, None]
+    return np.asarray(
+        (running[:, last] - running[:, first]).T @ np.vstack([np.ones(shifts.shape[1]), shifts[used], products])
+    )
 
 
 def summation_matrix(codes: Rows, count: int) -> sparse.csr_array:

@@ -46,8 +46,10 @@ from marketdata.base.progress import stage
 
 MOST_TRADES_ON_ALL_SCENARIOS = 2000
 """In a larger account, the margin without each trade is taken over its tail and `_SCENARIOS_PAST_THE_TAIL` more."""
+_LARGE_BOOK, _MOST_IN_A_LARGE_BOOK = 20_000, 200
+"""In a book of more than so many trades, that already holds for an account of more than so many."""
 _SCENARIOS_PAST_THE_TAIL = 40
-_TRADES_AT_A_TIME = 2048
+_TRADES_AT_A_TIME, _TAIL_TRADES_AT_A_TIME = 2048, 32_768
 _STALE_DAYS = 14
 _FEWEST_LISTED = 10
 """The table `worst_days` lists the scenarios beyond the confidence level, but at least so many."""
@@ -372,36 +374,44 @@ class _SimulatedAttribution:
         self.rest = self._not_simulated(margin.exposure)
         self.worst_first = [np.argsort(gains, axis=1, kind="stable") for gains in margin.gains]
         self.trades_in_row = np.bincount(positions.netting.row, minlength=positions.netting.rows)
+        is_large = len(positions.netting.row) > _LARGE_BOOK
+        self.most_on_all = _MOST_IN_A_LARGE_BOOK if is_large else MOST_TRADES_ON_ALL_SCENARIOS
 
     def attribute(self) -> Attribution:
         """Go through the trades in the order of their rows, so that a chunk needs few rows' scenarios."""
         order = np.argsort(self.positions.netting.buckets.of_trade, kind="stable")
         order = order[np.argsort(self.positions.netting.row[order], kind="stable")]
-        parts = [order[part] for part in chunks(len(order), _TRADES_AT_A_TIME)]
+        # A large account goes alone and in large parts, since each part revalues its periods on its rows' scenarios.
+        is_large = self.trades_in_row[self.positions.netting.row[order]] > self.most_on_all
+        small, ends = order[~is_large], np.cumsum(self.trades_in_row[self.trades_in_row > self.most_on_all])
+        parts = [small[part] for part in chunks(len(small), _TRADES_AT_A_TIME)]
+        for own in np.split(order[is_large], ends[:-1]):
+            parts += [own[part] for part in chunks(len(own), _TAIL_TRADES_AT_A_TIME)]
         share, saved = np.zeros((2, len(order)))
         for trades, found in zip(parts, parallel_map(self._of, parts, "Attributing margin", len(order)), strict=True):
             share[trades], saved[trades] = found
         notes = [] if self.refine else [UNREFINED]
-        if self.trades_in_row.max(initial=0) > MOST_TRADES_ON_ALL_SCENARIOS:
+        if self.trades_in_row.max(initial=0) > self.most_on_all:
             notes.append(
                 note(
                     "margin-saved-on-worst-scenarios",
                     "in an account of more than {most:,} trades, margin_saved looks only at the account's worst "
                     "scenarios, so it can overstate the saving from a trade that dominates the account",
-                    most=MOST_TRADES_ON_ALL_SCENARIOS,
+                    most=self.most_on_all,
                 )
             )
         return Attribution(share, saved, notes)
 
     def _of(self, trades: Ints) -> Floats:
         """The shares and the savings of some trades, as two rows."""
-        return np.asarray(sum((self._tail(trades, at) for at in range(len(self.worst_first))), self._rest(trades)))
+        rest = np.hstack([self._rest(trades[part]) for part in chunks(len(trades), _TRADES_AT_A_TIME)])
+        return np.asarray(sum((self._tail(trades, at) for at in range(len(self.worst_first))), rest))
 
     def _tail(self, trades: Ints, panel: int) -> Floats:
         rows, gains, worst_first = self.positions.netting.row[trades], self.margin.gains[panel], self.worst_first[panel]
         confidence, measure, count = self.model.settings.confidence, self.model.measure, gains.shape[1]
         size = tail_size(count, confidence)
-        large = self.trades_in_row[rows].min() > MOST_TRADES_ON_ALL_SCENARIOS
+        large = self.trades_in_row[rows].min() > self.most_on_all
         columns = np.unique(worst_first[np.unique(rows), : size + _SCENARIOS_PAST_THE_TAIL if large else count])
         own = self.positions.trade_gains(
             select_scenarios(self.margin.scenarios.panels[panel].scenarios, columns), trades

@@ -6,7 +6,11 @@ import pytest
 
 import kopeck
 from curves.term_structures.curve import KEY_TENORS
+from instruments.pricing.scenarios import Scenarios
+from kopeck.api.loading import load_inputs
+from margin.otc.history import simulated_margin
 from margin.otc.history.simulation import filtered
+from marketdata.base.reading import DEFAULT_READING
 from tests.cases import MOEX, market_of, ois, trades
 from tests.margin.otc.history.made_up import history, moves
 from tests.messages import codes, only, problems_of
@@ -95,3 +99,24 @@ def test_options_that_cannot_be_used_are_refused_or_named():
     assert "unused-simulation-options" in codes(kopeck.load_book(BOOK, market, history=PAST).margin())
     with pytest.raises(TypeError, match="'metod'"):
         kopeck.hedge(BOOK, market, metod="fhs")
+
+
+def test_a_key_rate_swap_under_many_scenarios_is_valued_as_under_each_one_alone():
+    book = trades(ois(product="IRS", index="KEYRATE", end="10Y", notional=1e9))
+    valuation = load_inputs(book, market_of(MOEX), None, None, None, None, DEFAULT_READING).book.valuation
+    shifts = np.random.default_rng(0).normal(0, 0.002, (18, 100)) + np.linspace(-0.02, 0.02, 100)
+    scenarios, legs = Scenarios(100, {"KEYRATE": shifts}), valuation.portfolio.weights
+    day_by_day = [valuation.results(legs, scenarios.columns(slice(at, at + 1))).item() for at in (0, 50, 99)]
+    assert valuation.results(legs, scenarios)[0, [0, 50, 99]] == pytest.approx(day_by_day, rel=1e-7)
+
+
+def test_a_large_books_shares_add_up_with_large_and_small_accounts(monkeypatch):
+    book = trades(*(ois(end=f"{at + 1}Y", notional=1e9, account=name) for at, name in enumerate("ABBBCDDD")))
+    exact = kopeck.margin(book, market_of(MOEX), attribution=True, **FHS)
+    for name, value in {"_LARGE_BOOK": 5, "_MOST_IN_A_LARGE_BOOK": 2, "_TAIL_TRADES_AT_A_TIME": 2}.items():
+        monkeypatch.setattr(simulated_margin, name, value)
+    quick = kopeck.margin(book, market_of(MOEX), attribution=True, **FHS)
+    assert only(quick, "margin-saved-on-worst-scenarios").fields["most"] == 2
+    pd.testing.assert_frame_equal(quick.attribution, exact.attribution, rtol=1e-9)
+    shares = quick.attribution.groupby("account")["margin_share"].sum()
+    assert shares.tolist() == pytest.approx(quick.accounts["im"].tolist())
