@@ -78,6 +78,7 @@ class MarketInputs:
 
     def with_data(self, data: MarketData, date: dt.date | None = None) -> "MarketInputs":
         """Return inputs with other observations, under the same choice of model. The date stays unless one is given."""
+        self.refuse_path()
         snapshot, notes = _take_snapshot(data, date or self.date, self.model_source)
         return replace(self, data=data, snapshot=snapshot, notes=notes, calibrated=None)
 
@@ -88,12 +89,25 @@ class MarketInputs:
         """
         old = self.snapshot
         same = (snapshot.today, snapshot.model, snapshot.quotes) == (old.today, old.model, old.quotes)
+        if not same:
+            self.refuse_path()
         calibrated = replace(self.calibrated, snapshot=snapshot) if self.calibrated and same else None
         return replace(self, snapshot=snapshot, calibrated=calibrated)
 
     def with_calibrated(self, market: CalibratedMarket) -> "MarketInputs":
         """Return inputs whose `build` gives this market. It may be a shifted market, or that of a later day."""
         return replace(self, snapshot=market.snapshot, calibrated=market)
+
+    def refuse_path(self) -> None:
+        """Refuse a market on a user's path, for work that goes back to the quotes and would lose it."""
+        if self.calibrated is not None and self.calibrated.path is not None:
+            raise InputError(
+                problem(
+                    "path-would-be-lost",
+                    "this builds the curves from quotes again, which would lose your path of the key rate; use the "
+                    "market without the path, and call with_path last",
+                )
+            )
 
     def build(self, curves: Iterable[str] | None = None) -> CalibratedMarket:
         """Calibrate at least these curves. By default, calibrate all that the quotes allow."""

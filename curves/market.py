@@ -1,11 +1,12 @@
 """A calibrated market, and how each of its curves fits the quotes. Threads can share it, and it can be pickled."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from numpy.typing import ArrayLike
 
+from curves.data.meetings import Meeting
 from curves.data.quotes import Quote
 from curves.data.snapshot import Snapshot
 from curves.model.model import RUB, Model, unknown_curve_problem
@@ -78,6 +79,18 @@ class BuildFailure:
 
 
 @dataclass(frozen=True, eq=False)
+class KeyRatePath:
+    """A user's own view of the key rate, as it lies over a market."""
+
+    levels: Mapping[Meeting, float]
+    """The rate in percent that each listed meeting sets."""
+    gap: Curve
+    """The forward rates that it adds to every rouble curve."""
+    quoted: FrozenMap[Calibration]
+    """The curves without it."""
+
+
+@dataclass(frozen=True, eq=False)
 class CalibratedMarket:
     """Curves, FX rates and smiles of one date. What could not be built is refused only when it is asked for."""
 
@@ -95,6 +108,29 @@ class CalibratedMarket:
     """The volatilities of caps and floors, by index."""
     crosses: FrozenMap[float] = field(default_factory=lambda: FrozenMap({}))
     """Today's rates of the currencies that have no rouble rate but are quoted against each other, in one of them."""
+    path: KeyRatePath | None = None
+    """The user's path that the rouble curves follow. Whatever calibrates again must keep it or refuse it."""
+
+    def with_rouble_gap(self, gap: Curve) -> "CalibratedMarket":
+        """Return the market with these forward rates added to every curve that discounts or projects roubles."""
+        moved = {
+            name: replace(each, curve=each.curve.times(gap)) if self.model.currency_of(name) == RUB else each
+            for name, each in self.calibrations.items()
+        }
+        return replace(self, calibrations=FrozenMap(moved))
+
+    def with_path(self, path: KeyRatePath | None) -> "CalibratedMarket":
+        """Lay a path's gap over curves that have none. They may be of other quotes or of a later day than its own."""
+        if path is None:
+            return self
+        return replace(self.with_rouble_gap(path.gap), path=replace(path, quoted=self.calibrations))
+
+    def without_path(self) -> "CalibratedMarket":
+        """Return the market as the quotes give it."""
+        if self.path is None:
+            return self
+        quoted = {name: self.path.quoted[name] for name in self.calibrations}
+        return replace(self, calibrations=FrozenMap(quoted), path=None)
 
     @property
     def today(self) -> int:

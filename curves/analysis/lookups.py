@@ -85,7 +85,7 @@ def to_periods(start: DatesOrTenors, end: DatesOrTenors, today: int, *, past: bo
 def extrapolation_warnings(market: CalibratedMarket, names: Iterable[str], days: Ints) -> Iterator[Message]:
     """Warn of each of these curves, or pairs' smiles, that is read beyond its last quote."""
     for name in dict.fromkeys(names):
-        last = market.smiles[name].pillars[0][-1] if name in market.smiles else market.curve(name).nodes[-1]
+        last = market.smiles[name].pillars[0][-1] if name in market.smiles else market.curve(name).last_pillar
         if days.max(initial=0) > last + GRACE_DAYS:
             yield warning(
                 "beyond-last-quote",

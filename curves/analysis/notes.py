@@ -32,6 +32,7 @@ def market_notes(
     On most days real quotes give a spike in the forwards of some curve. So a caller that neither uses nor shows the
     curves turns those messages off with `spikes`.
     """
+    market = market.without_path()  # The steps of a user's own path say nothing about the quotes.
     below, currencies = set().union(*(underlying_curves(market, name) for name in curves)), list(currencies)
     used = {name: each for name, each in market.calibrations.items() if name in below}
     pairs = [pair for pair in market.model.pairs if pair[:3] in currencies and pair[3:] in (RUB, *currencies)]

@@ -44,7 +44,7 @@ def summary_table(market: CalibratedMarket) -> pd.DataFrame:
                 "curve": name,
                 "quotes_used": len(residuals),
                 "worst_residual_bp": max(residuals, default=np.nan),
-                "last_pillar": np.datetime64(int(calibration.curve.nodes[-1]), "D"),
+                "last_pillar": np.datetime64(calibration.curve.last_pillar, "D"),
                 **dict(zip(SUMMARY_TENORS, 100 * calibration.curve.zero(days), strict=True)),
                 "interpolation": calibration.interpolation,
                 "source": "given" if calibration.given else "quotes" if calibration.fits else "derived",

@@ -72,10 +72,13 @@ def underlying_curves(market: CalibratedMarket, curve: str) -> set[str]:
 
 
 def recalibrate(market: CalibratedMarket, snapshot: Snapshot, moved: Iterable[str]) -> CalibratedMarket:
-    """Return the market on another snapshot. Only the curves `moved` and their dependants are solved again."""
-    moved = set(moved)
+    """Return the market on another snapshot. Only the curves `moved` and their dependants are solved again.
+
+    A user's path keeps its gap to the quoted curves.
+    """
+    moved, path, market = set(moved), market.path, market.without_path()
     kept = {name: each for name, each in market.calibrations.items() if not underlying_curves(market, name) & moved}
-    return build_market(snapshot, market.calibrations, kept)
+    return build_market(snapshot, market.calibrations, kept).with_path(path)
 
 
 def curve_instruments(

@@ -88,8 +88,8 @@ def _entries(source: PathSource, reading: Reading) -> list[tuple[int, float, tup
                 found.append(_typed_level(*part.split("=", 1)))
             elif isinstance(part, str | os.PathLike | pd.DataFrame):
                 table = read_path_table(part, reading)
-                rows = zip(days(table["meeting"]).tolist(), table["rate"].tolist(), strict=True)
-                found += [(date, rate, (table.name,)) for date, rate in rows]
+                rows = zip(days(table["meeting"]).tolist(), table["rate"].tolist(), table.rows.tolist(), strict=True)
+                found += [(date, rate, (table.name, row)) for date, rate, row in rows]
             else:
                 raise _bad_level(part)
     refuse(problems)

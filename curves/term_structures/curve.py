@@ -33,10 +33,24 @@ class Curve:
 
     nodes: Ints
     log_discounts: Floats
+    quoted_until: int | None = None
+    """The last pillar, where a move has added nodes beyond it."""
 
     def __post_init__(self) -> None:
         read_only(self.nodes)
         read_only(self.log_discounts)
+
+    @property
+    def last_pillar(self) -> int:
+        """The date beyond which the curve is extrapolated."""
+        return self.quoted_until or int(self.nodes[-1])
+
+    def times(self, gap: "Curve") -> "Curve":
+        """Return the curve with another's forward rates added to its own. The other may start on an earlier day."""
+        today = self.nodes[0]
+        nodes = np.union1d(self.nodes, gap.nodes[gap.nodes > today])
+        logs = self.log_discount(nodes) + (gap.log_discount(nodes) - gap.log_discount(today))
+        return Curve(nodes, logs, self.last_pillar)
 
     def log_discount(self, days: ArrayLike) -> Floats:
         """Return the logarithm of the discount factor at these day numbers."""

@@ -85,15 +85,15 @@ def carry(valuation: Valuation) -> Floats:
 
 
 def _next_day_market(market: CalibratedMarket) -> CalibratedMarket:
-    """The curves calibrated again on the next rouble business day, to the same quotes."""
+    """The curves calibrated again on the next rouble business day, to the same quotes. A path keeps its gap."""
     snapshot = market.snapshot
     tomorrow = int(snapshot.rouble_calendar.advance(market.today, 1))
     fixings = {**snapshot.fixings, **dict(_fixings_until(market, tomorrow))}
-    quotes = aged_quotes(market, tomorrow)
+    quotes = aged_quotes(market.without_path(), tomorrow)
     built = build_market(replace(snapshot, today=tomorrow, quotes=quotes, fixings=fixings), market.calibrations)
     # Currencies that have no rouble rate keep the stand-ins that the valuation gave them.
     stand_ins = {currency: built.crosses.get(currency, rate) for currency, rate in market.fx.items()}
-    return replace(built, fx=FrozenMap(stand_ins | dict(built.fx)))
+    return replace(built, fx=FrozenMap(stand_ins | dict(built.fx))).with_path(market.path)
 
 
 def _fixings_until(market: CalibratedMarket, tomorrow: int) -> Iterator[tuple[str, Fixings]]:

@@ -85,15 +85,15 @@ def _flagged_periods(valuation: Valuation, block: Block, accrual: Accrual) -> It
 def _curve_dates(market: CalibratedMarket, block: Block) -> Iterator[tuple[Ints, int]]:
     """For each curve or volatility of a block, the dates at which it is read, and its last pillar."""
     style = block.style
-    yield block.pay, market.curve(style.discount).nodes[-1]
+    yield block.pay, market.curve(style.discount).last_pillar
     if isinstance(style, Coupons) and style.rate_index:
-        yield block.end, market.curve(str(market.model.indices[style.rate_index].curve)).nodes[-1]
+        yield block.end, market.curve(str(market.model.indices[style.rate_index].curve)).last_pillar
         if (volatility := market.normal_volatilities.get(capped_index(style))) is not None:
             yield fixing_span(block, style, market.snapshot)[1], volatility.pillars[-1]
     elif isinstance(style, Conversions):
-        yield block.end, market.curve(style.source_discount).nodes[-1]
+        yield block.end, market.curve(style.source_discount).last_pillar
     elif isinstance(style, Vanillas):
-        yield block.pay, market.curve(style.foreign_discount).nodes[-1]
+        yield block.pay, market.curve(style.foreign_discount).last_pillar
         if style.pair in market.smiles:
             yield block.end, market.smiles[style.pair].pillars[0][-1]
 
@@ -227,7 +227,7 @@ def _certain_caplet_notes(valuation: Valuation) -> list[Message]:
 
 def _short_curve_notes(valuation: Valuation, extrapolated: Mask) -> list[Message]:
     """Say where longer quotes come from, if trades run past a RUONIA curve that ends where the public quotes do."""
-    last = int(valuation.market.curve(_PUBLIC_CURVE).nodes[-1])
+    last = int(valuation.market.curve(_PUBLIC_CURVE).last_pillar)
     if (
         last > valuation.market.today + _PUBLIC_QUOTES_DAYS
         or not (valuation.portfolio.expiry[extrapolated] > last).any()

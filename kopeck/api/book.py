@@ -8,6 +8,7 @@ from typing import Unpack
 import pandas as pd
 
 from curves.model.files import ModelSource
+from curves.scenarios.key_rate_path import PathSource
 from instruments.trades.reading import TradeSource, with_events
 from instruments.trades.table import order_rows
 from kopeck.api.curves import curves_result
@@ -121,6 +122,7 @@ class Book:
         fx: Mapping[str, float] | None = None,
         volatility: float = 0.0,
         funding_spread: float | None = None,
+        path: PathSource | None = None,
     ) -> Result:
         """Compare margin before and after orders, a market move, or both. Orders alone take milliseconds.
 
@@ -139,6 +141,9 @@ class Book:
         funding_spread : float, optional
             What it costs to fund margin, in basis points a year. `orders` then gains `mva`: the present cost of each
             order's margin over its life, on today's market.
+        path : dict, path or DataFrame, optional
+            A path of the key rate, in percent by meeting, as in ``{"2026-03-20": 14.5}``. It is a move: each level less
+            the one that the market expects is added to all rouble forwards.
 
         Returns
         -------
@@ -156,10 +161,10 @@ class Book:
         moves = bool(rates or fx or volatility)
         move = parallel_move(self._book.market, rates or {}, fx or {}, volatility) if moves else {}
         found, shown = (
-            self._what_if.answer(orders, account, move, funding_spread),
+            self._what_if.answer(orders, account, move, funding_spread, path),
             ("accounts", "orders", "premiums", "limits"),
         )
-        return self._result("what-if", "What if", found, shown=shown, pages=what_if_pages, more_input=orders)
+        return self._result("what-if", "What if", found, shown=shown, pages=what_if_pages, more_input=[orders, path])
 
     def basket(self, orders: TradeSource, *, account: str | None = None) -> pd.DataFrame:
         """Write orders out in full, with their dates and par rates filled in.

@@ -11,6 +11,7 @@ from curves.analysis.overview import compare_findings, curve_findings
 from curves.inputs import MarketInputs
 from curves.market import CalibratedMarket
 from curves.model.files import Interpolations, ModelSource, with_curve_options
+from curves.scenarios.key_rate_path import PathSource, path_inputs
 from instruments.pricing.prices import run_facts
 from kopeck.api.exhibits import market_exhibits
 from kopeck.api.load_market import MarketSource, market_inputs
@@ -34,6 +35,7 @@ def curves(
     compare: str | dt.date | None = None,
     interpolation: Interpolations = None,
     given: bool = False,
+    path: PathSource | None = None,
 ) -> Result:
     """Calibrate every curve that the quotes allow, and show how each quote was used.
 
@@ -57,6 +59,9 @@ def curves(
         for one curve, write ``KEYRATE=meetings`` or ``{"KEYRATE": "meetings"}``. By default the model decides.
     given : bool, default False
         Whether discount factors or zero rates in the files are used even for a curve that has quotes.
+    path : dict, path or DataFrame, optional
+        Your own view of the key rate, in percent by meeting, as in ``{"2026-03-20": 14.5}``, or a table of
+        `meeting, rate`. The key rate's forwards become those levels; see `Market.with_path`.
 
     Returns
     -------
@@ -68,7 +73,8 @@ def curves(
         - `smiles`: each pair's `atm`, `rr` and `bf` by tenor, with the three strikes.
         - `fx_rates`: roubles per unit of each currency as quoted, for today, and for valuing collateral.
         - `summary`: each curve's fit, five zero rates, interpolation and source.
-        - `meetings`: the rate that the market expects after each coming meeting of the central bank.
+        - `meetings`: the rate that the market expects after each coming meeting of the central bank. With
+          `path`, `rate` follows your path and `market_rate` is the market's.
         - `changes`, only with `compare`: the change of the summary's zero rates.
 
     Examples
@@ -82,6 +88,7 @@ def curves(
     """
     inputs = market_inputs(market, date, with_curve_options(model, interpolation, given), reading)
     other = None if compare is None else inputs.on(as_date(compare, "compare"))
+    inputs = path_inputs(inputs, path, reading)
     return curves_result(inputs, inputs.build_all(), at=at, other=other)
 
 

@@ -23,6 +23,7 @@ from curves.inputs import MarketInputs
 from curves.market import CalibratedMarket
 from curves.model.files import Interpolations, ModelSource, with_curve_options
 from curves.model.model import RUB
+from curves.scenarios.key_rate_path import PathSource, path_inputs
 from marketdata.base import words
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.errors import InputError
@@ -392,6 +393,37 @@ class Market:
 
         sizes: dict[str | None, float] = {**curve} if isinstance(curve, Mapping) else {curve: bp}  # type: ignore[dict-item]
         return _calibrate(bump_inputs(self._inputs, sizes, tenor, instrument))
+
+    def with_path(self, path: PathSource) -> "Market":
+        """Return a new market on your own path for the key rate. This market does not change.
+
+        Each rate holds from its meeting's effective day until that of the next meeting that you list. Before the first
+        one, the market's path stands. The last rate holds until the following meeting, and from then on its average gap
+        to the market is kept. All rouble curves move by the same gap, and the curves of other currencies stay.
+
+        Call it after `bump` and `with_quotes`, which refuse a market on a path. A second path replaces the first.
+
+        Parameters
+        ----------
+        path : dict, path or DataFrame
+            The key rate in percent by the date of a meeting in `Market.meetings`, or a table of `meeting, rate`.
+
+        Returns
+        -------
+        Market
+            The market on that path. Its `meetings` table gains `market_rate`, which is what the quotes imply.
+
+        Examples
+        --------
+        >>> quotes = pd.DataFrame({"tenor": ["1Y", "2Y"], "quote": [15.0, 14.0]})
+        >>> quotes = quotes.assign(date="2026-03-02", curve="KEYRATE", instrument="IRS")
+        >>> market = kopeck.load_market([quotes, quotes.assign(curve="RUONIA", instrument="OIS")])
+        >>> view = market.with_path({"2026-03-20": 14.5, "2026-04-24": 14.0})
+        >>> print(view.rate("KEYRATE", "2026-03-23", "2026-04-27").round(6))
+        14.5
+        """
+        inputs = path_inputs(self._inputs, path, self._inputs.reading)
+        return Market(inputs.build(), inputs)
 
     def jacobian(self, curve: str) -> pd.DataFrame:
         """Return the sensitivity of a curve's zero rates to each quote that it depends on.

@@ -122,6 +122,8 @@ def load_inputs(
             problem("no-book", "give the trades and {arg.market}, or give {arg.ledger} to start from its latest day")
         )
     inputs = market_inputs(market, date, model, reading)
+    if for_ledger:
+        inputs.refuse_path()
     inputs = inputs if prepare is None else inputs.with_snapshot(prepare(inputs.snapshot))
     snapshot, problems = inputs.snapshot, list[Message]()
     with gathering(problems):
@@ -233,6 +235,7 @@ def _estimate_from_ledger(
         latest = StoredDay.find(ledger)
         if isinstance(market, Market):
             inputs = market_inputs(market, date, None, reading)
+            inputs.refuse_path()
         else:
             inputs = MarketInputs.load(market, date, latest.snapshot.model, reading)
         desk = _read_desk_tables(*desk_files, inputs.snapshot, reading)

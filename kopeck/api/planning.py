@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Unpack
 
 from curves.model.files import ModelSource
+from curves.scenarios.key_rate_path import PathSource
 from instruments.trades.reading import TradeSource, with_events
 from kopeck.api.book import Book, load_book
 from kopeck.api.load_market import MarketSource
@@ -38,6 +39,7 @@ def what_if(
     events: Source | None = None,
     reading: Reading = DEFAULT_READING,
     funding_spread: float | None = None,
+    path: PathSource | None = None,
     **options: Unpack[MarginOptions],
 ) -> Result:
     """Compare margin before and after proposed orders (clause 2.2), a market move, or both.
@@ -82,6 +84,9 @@ def what_if(
     funding_spread : float, optional
         What it costs to fund margin, in basis points a year. `orders` then gains `mva`: the present cost of each
         order's margin over its life, on today's market.
+    path : dict, path or DataFrame, optional
+        A path of the key rate, in percent by meeting, as in ``{"2026-03-20": 14.5}``. It is a move: each level less
+        the one that the market expects is added to all rouble forwards.
 
     Returns
     -------
@@ -102,7 +107,7 @@ def what_if(
         model=model, reading=reading, **options,
     )  # fmt: skip
     return book.what_if(
-        orders, account=account, rates=rates, fx=fx, volatility=volatility, funding_spread=funding_spread
+        orders, account=account, rates=rates, fx=fx, volatility=volatility, funding_spread=funding_spread, path=path
     )
 
 

@@ -3,7 +3,9 @@
 import datetime as dt
 
 from curves.model.files import ModelSource
+from curves.scenarios.key_rate_path import PathSource, path_inputs
 from instruments.pricing.price_run import price_findings
+from instruments.pricing.pricer import required_curves
 from instruments.trades.reading import TradeSource, with_events
 from kopeck.api.load_market import MarketSource
 from kopeck.api.loading import LedgerSource, load_portfolio
@@ -26,6 +28,7 @@ def price(
     model: ModelSource = None,
     events: Source | None = None,
     reading: Reading = DEFAULT_READING,
+    path: PathSource | None = None,
 ) -> Result:
     """Price each trade. A positive NPV is an asset of the member.
 
@@ -51,6 +54,9 @@ def price(
         The name of a built-in model, or a model file. It gives the conventions and the curves.
     reading : Reading, optional
         How to read files whose dates or decimals are ambiguous, and which columns to ignore.
+    path : dict, path or DataFrame, optional
+        Your own view of the key rate, in percent by meeting, as in ``{"2026-03-20": 14.5}``, or a table of
+        `meeting, rate`. The key rate's forwards become those levels; see `Market.with_path`.
 
     Returns
     -------
@@ -86,6 +92,7 @@ def price(
     """
     trades = with_events(trades, events)
     portfolio, inputs = load_portfolio(trades, market, ledger, date, model, reading)
+    inputs = path_inputs(inputs, path, reading, required_curves(portfolio, inputs.snapshot.model))
     found = price_findings(portfolio, inputs, cashflows=cashflows, greeks=greeks)
     return Result(
         name="price",

@@ -3,6 +3,8 @@
 import datetime as dt
 
 from curves.model.files import ModelSource
+from curves.scenarios.key_rate_path import PathSource, path_inputs
+from instruments.pricing.pricer import required_curves
 from instruments.pricing.risk_run import DeltasBy, risk_findings
 from instruments.trades.reading import TradeSource, with_events
 from kopeck.api.load_market import MarketSource
@@ -25,6 +27,7 @@ def risk(
     model: ModelSource = None,
     events: Source | None = None,
     reading: Reading = DEFAULT_READING,
+    path: PathSource | None = None,
 ) -> Result:
     """Work out each account's deltas by bumping the market and pricing again. A positive delta is a gain.
 
@@ -50,6 +53,9 @@ def risk(
         The name of a built-in model, or a model file. It gives the conventions and the curves.
     reading : Reading, optional
         How to read files whose dates or decimals are ambiguous, and which columns to ignore.
+    path : dict, path or DataFrame, optional
+        Your own view of the key rate, in percent by meeting, as in ``{"2026-03-20": 14.5}``, or a table of
+        `meeting, rate`. The key rate's forwards become those levels; see `Market.with_path`.
 
     Returns
     -------
@@ -80,6 +86,7 @@ def risk(
     """
     trades = with_events(trades, events)
     portfolio, inputs = load_portfolio(trades, market, ledger, date, model, reading)
+    inputs = path_inputs(inputs, path, reading, required_curves(portfolio, inputs.snapshot.model))
     found = risk_findings(portfolio, inputs, by)
     return Result(
         name="risk",

@@ -92,7 +92,7 @@ class Invocation:
     def _merge(self, desk: dict[str, Any]) -> dict[str, Any]:
         """The typed arguments, and those of the desk file that go with them. A typed argument wins."""
         typed = self.typed
-        asks = typed.keys() & {"orders", "ticket", "rates", "fx", "volatility"}
+        asks = typed.keys() & {"orders", "ticket", "rates", "fx", "volatility", "path"}
         if "orders" in self.arguments and "trades" in typed and not asks and desk.keys() & {"trades", "ledger"}:
             typed["orders"] = typed.pop("trades")  # The desk has the book, so the one file typed is the orders.
         if typed.keys() & {"trades", "curve"} or ("ticket" in typed and self.command in ("price", "risk")):

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from curves.analysis.notes import market_notes
+from curves.analysis.policy_path import path_move
 from curves.market import CalibratedMarket
 from curves.model.model import RUB
+from curves.scenarios.key_rate_path import PathSource, describe_levels, last_meeting_notes, read_path
 from curves.scenarios.shifts import ALL_VOLATILITIES, Ladder, Move, factor_units, shift_market, shift_problem
 from curves.term_structures.curve import KEY_TENORS
 from instruments.pricing.par import value_at_par
@@ -100,19 +102,25 @@ class WhatIf:
         return Valuation(_flows_after(struck, market, market.today), market)
 
     def answer(
-        self, orders: TradeSource | None, account: str | None, move: Move, funding_spread: float | None = None
+        self,
+        orders: TradeSource | None,
+        account: str | None,
+        move: Move,
+        funding_spread: float | None = None,
+        path: PathSource | None = None,
     ) -> Findings:
         """Strike the orders on today's market, add them to the book, and then move the market.
 
         With a `funding_spread`, in basis points a year, the orders gain the cost of funding their margin.
         """
         check_funding_spread(funding_spread, has_orders=orders is not None)
-        if orders is None and not move:
+        levels = {} if path is None else read_path(path, self._book.market.snapshot, self._reading)
+        if orders is None and not move and not levels:
             raise InputError(
                 problem(
                     "nothing-to-try",
-                    "there is nothing to try; give orders or a ticket, or a move with {arg.rates}, {arg.fx} or "
-                    "{arg.volatility}",
+                    "there is nothing to try; give orders or a ticket, or a move with {arg.rates}, {arg.fx}, "
+                    "{arg.volatility} or {arg.path}",
                 )
             )
         if orders is None and account is not None:
@@ -128,11 +136,19 @@ class WhatIf:
             notes = [*struck.check_inputs(), *self._account_notes(struck, account), *self._order_notes(priced)]
             mva = {} if funding_spread is None else {"mva": margin_value_adjustments(struck, funding_spread)}
             tables = {"orders": _orders_table(struck, mva), "premiums": partial(premium_table, priced)}
-        after = struck.with_market(shift_market(before.market, move)) if move else struck
+        market, moves = before.market, []
+        if levels:
+            market = market.with_rouble_gap(path_move(market, levels))
+            moves.append(phrase("key rate {levels}", levels=describe_levels(levels)))
+            notes += last_meeting_notes(levels, market.snapshot)
+        if move:
+            market = shift_market(market, move)
+            moves.append(describe_move(move, market))
+        after = struck.with_market(market) if moves else struck
         limits = self._check_limits(after)
         deltas = partial(_deltas_table, before, after)
         tables = {"accounts": _accounts_table(before, after), **tables, "deltas": deltas, **limits.tables}
-        facts = {"move": describe_move(move, before.market)} if move else {}
+        facts = {"move": format_list(moves)} if moves else {}
         return Findings(LazyTables(tables), [*notes, *limits.notes], facts)
 
     def _account_notes(self, struck: Book, account: str | None) -> Iterator[Message]:
