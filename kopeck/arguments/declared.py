@@ -85,7 +85,7 @@ ARGUMENTS = (
     Argument("market", Path, WITH_MARKET, "A file or folder of market data.", metavar="[NAME=]PATH", repeatable=True,
              in_ledger=True),
     Argument("params", Path, MARGINING, "Risk parameters (TOML); by default the shipped estimates.", in_ledger=True),
-    Argument("collateral", Path, MARGINING, "The table of account, currency, amount."),
+    Argument("collateral", Path, MARGINING, "The table of account, currency, and amount or a security."),
     Argument("limits", Path, "margin daily what-if stress forecast serve", "The table of account, measure, limit."),
     Argument("scenarios", Path, "margin daily what-if stress forecast serve",
              "The table of scenario, factor, tenor, shift; by default the built-in ones.",
@@ -108,6 +108,8 @@ ARGUMENTS = (
              default="tenor"),
 
     # Margin.
+    Argument("group", str, "margin daily", "Share the margin out by this column of the trades, such as trader.",
+             metavar="COLUMN"),
     Argument("attribution", bool, "margin", "Each trade's share and saving too."),
     Argument("method", str, "margin", "The methodology (the default), or filtered simulation.", choices=("stb", "fhs"),
              own_table=SIMULATING),

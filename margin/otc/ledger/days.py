@@ -167,6 +167,7 @@ class StoredDay:
             day_start(valuation, self._vm, self.cash),
             self.collateral,
             for_market_model(self.margin_model, valuation.market.model),
+            groups=self.groups,
         )
 
     def preload(self) -> "StoredDay":
@@ -177,6 +178,7 @@ class StoredDay:
             "parameters",
             "margin_model",
             "collateral",
+            "groups",
             "_vm",
             "cash",
             "other_version_figures",
