@@ -8,14 +8,16 @@ from pathlib import Path
 from instruments.trades.reading import TradeSource
 from kopeck.api.daily import book_day, book_quietly
 from kopeck.api.exchange_examples import EXAMPLES
-from kopeck.api.loading import LoadedBook, load_inputs
-from kopeck.examples.files import MADE_UP, OTC_DESKS, DeskFiles, copy_example, made_up_label
+from kopeck.api.loading import LoadedBook, load_inputs, with_groups
+from kopeck.examples.files import MADE_UP, OTC_DESKS, DeskFiles, copy_example, made_up_label, serve_note
 from marketdata.base.errors import InputError
 from marketdata.base.messages import Message, note, problem, suggest
 from marketdata.base.notes import emits_warnings
 from marketdata.base.reading import DEFAULT_READING
 from reports.presentation import presentation, presenting
 from reports.result import Result
+
+_GROUP = "trader"
 
 
 @emits_warnings
@@ -71,13 +73,15 @@ def _book_days(files: DeskFiles, folder: Path, label: list[Message]) -> Result:
 
     *earlier, last = files.trades_by_date().items()
     latest, ledger = load(*last), folder / "ledger.sqlite"  # Loaded first, so that faulty inputs book nothing.
+    if _GROUP in latest.book.trades.table.ignored:
+        latest = with_groups(latest, _GROUP, files.trades, DEFAULT_READING)
     for day in earlier:
         book_quietly(load(*day), ledger, restate=True)
     # The unedited example has trades beyond its curves' ends on purpose, to show that flag.
     accepted = [*presentation().accept, *(["extrapolated"] if label == [MADE_UP] else [])]
     with presenting(presentation()._replace(accept=accepted)):
         result = book_day(latest, ledger, folder / "report", restate=True, labels=label)
-    return _with_note(result, files.serve_note())
+    return _with_note(result, serve_note(ledger))
 
 
 def _with_note(result: Result, message: Message) -> Result:

@@ -116,12 +116,8 @@ class DeskFiles:
         every = read_trades(whole).frame[[column.name for column in TRADES.columns]]
         return {**{date: every[~(every["trade_date"] > pd.Timestamp(date))] for date in earlier}, last: whole}
 
-    def serve_note(self) -> Message:
-        """The command that serves these inputs as a web page."""
-        words = ["kopeck", "serve", str(self.trades)]
-        for flag in ("market", "notionals", "params", "collateral", "limits"):
-            if (path := getattr(self, flag)) is not None:
-                words += [f"--{flag}", str(path)]
-        return note(
-            "serve-command", "to try orders in a browser, run: {command}", command=" ".join(map(shell_word, words))
-        )
+
+def serve_note(ledger: Path) -> Message:
+    """The command that serves the last booked day as a web page. Only the ledger knows that day's cash and calls."""
+    command = f"kopeck serve --ledger {shell_word(str(ledger))}"
+    return note("serve-command", "to try orders in a browser, run: {command}", command=command)

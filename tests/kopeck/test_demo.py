@@ -5,6 +5,7 @@ import shutil
 import sys
 
 import pytest
+from pypdf import PdfReader
 
 import kopeck
 from kopeck.examples.files import MADE_UP, copy_example, made_up_label
@@ -36,11 +37,25 @@ def test_its_desk_file_serves_the_other_commands(moex_demo, tmp_path, monkeypatc
     assert priced["npv_rub"].sum() == pytest.approx(moex_demo[1].accounts["npv_rub"].sum(), abs=0.01)
 
 
-def test_it_ends_with_the_command_that_serves_its_inputs(moex_demo):
+def test_it_ends_with_the_command_that_serves_the_figures_of_its_report(moex_demo):
     folder, result = moex_demo
     words = shlex.split(only(result, "serve-command").fields["command"])
-    assert words[:3] == ["kopeck", "serve", str(folder / "inputs" / "trades.csv")]
-    assert words[3::2] == ["--market", "--notionals", "--params", "--collateral", "--limits"]
+    assert words == ["kopeck", "serve", "--ledger", str(folder / "ledger.sqlite")]
+    served = kopeck.margin(ledger=words[-1], group="trader")
+    assert served.accounts["security_level"].tolist() == pytest.approx(result.accounts["security_level"].tolist())
+    assert served.limits["value"].tolist() == pytest.approx(result.limits["value"].tolist())
+    assert served.allocation["vm"].tolist() == pytest.approx(result.allocation["vm"].tolist())
+
+
+def test_it_shows_a_termination_a_bond_and_traders_in_a_short_report(moex_demo):
+    folder, result = moex_demo
+    assert result.variation.query("status == 'terminated'")["id"].tolist() == ["K104"]
+    assert result.collateral.query("asset != currency")["value"].item() == pytest.approx(50_000 * 941.2 * 0.85)
+    assert result.funding.query("shortfall > 0")["account"].tolist() == ["Клиент Север"]
+    assert result.allocation["margin_share"].sum() == pytest.approx(result.accounts["im"].sum())
+    summary, whole = (PdfReader(folder / "report" / name).pages for name in ("summary.pdf", "daily.pdf"))
+    assert (len(summary), len(whole) <= 10) == (2, True)
+    assert all("exceed the cash posted by 1.93 million RUB" in each[0].extract_text() for each in (summary, whole))
 
 
 def test_the_two_otc_examples_do_not_share_a_folder_and_edits_are_kept(tmp_path):
