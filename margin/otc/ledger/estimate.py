@@ -7,7 +7,6 @@ from curves.model.model import RUB
 from margin.otc.book import Book
 from margin.otc.ledger.corrections import changed_fixing_warnings
 from margin.otc.ledger.days import StoredDay, add_booked_fx_rates
-from margin.otc.ledger.events import booked_events
 from margin.otc.ledger.results import day_results
 from marketdata import kinds
 from marketdata.base.days import date_of
@@ -48,7 +47,7 @@ def estimated_book(latest: StoredDay, market: Snapshot, collateral: pd.DataFrame
     book = book.with_start(book.start, collateral)
     if date == latest.date:
         return book, notes
-    results = day_results(book, latest, booked_events(latest, only_given=True))
+    results = day_results(book, latest)
     return results.book, [*notes, *results.notes, *changed_fixing_warnings(book, latest)]
 
 
