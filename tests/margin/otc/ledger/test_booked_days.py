@@ -137,3 +137,11 @@ def test_an_edited_trail_is_called_damaged(desk, tmp_path, edit):
 def test_an_old_ledger_has_a_statement(version, days):
     result = kopeck.statement(DATA / f"ledger-v{version}.sqlite")
     assert (result.days["date"].nunique(), result.bookings["run_at"].tolist()) == (days, [""] * days)
+
+
+def test_fail_on_repeat_raises_an_alarm_only_if_the_day_was_booked(cli, tmp_path):
+    market(FIRST)[0].to_csv(tmp_path / "quotes.csv", index=False)
+    trades(SWAP).to_csv(tmp_path / "trades.csv", index=False)
+    run = ("daily", tmp_path / "trades.csv", "--market", tmp_path / "quotes.csv", "--ledger", tmp_path / "ledger")
+    flags = (["--dry-run"], [], [], ["--params", PARAMS])
+    assert [cli(*run, *each, "--fail-on", "repeat").code for each in flags] == [0, 0, 3, 3]
