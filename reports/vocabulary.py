@@ -26,6 +26,7 @@ TITLES = (
     N_("Initial margin by simulation"), N_("Initial margin for futures and options"), N_("Marginal margin"),
     N_("Prices"), N_("Reconciliation with the statement"), N_("Risk radius"), N_("Single Limit"),
     N_("Stress collateral"), N_("Stress test"), N_("What if"), N_("Why margin moved"),
+    N_("Daily margin report (dry run, not booked)"), N_("Statement for a period"),
 )
 """The titles of reports."""
 
@@ -35,7 +36,7 @@ FACT_NAMES = (
     N_("exercise scenarios"), N_("far prices"), N_("from"), N_("horizon"), N_("kopeck"), N_("method"), N_("model"),
     N_("move"), N_("mr1 additions"), N_("parameters"), N_("previous day"), N_("price scenarios"), N_("statement"),
     N_("volatility floor"),
-    N_("until"),
+    N_("until"), N_("dry run"), N_("estimate"),
 )
 """The columns of the `run` table."""
 
@@ -81,7 +82,7 @@ COLUMN_NAMES = (
     N_("zero"), N_("zero 10Y"), N_("zero 10Y change"), N_("zero 1Y"), N_("zero 1Y change"), N_("zero 2Y"),
     N_("zero 2Y change"), N_("zero 3M"), N_("zero 3M change"), N_("zero 5Y"), N_("zero 5Y change"), N_("zero change"),
     N_("zero compared"), N_("σ butterfly"), N_("σ error model"), N_("σ error stb"), N_("σ liquidity"), N_("σ shift"),
-    N_("σ total"), N_("σ twist"),
+    N_("σ total"), N_("σ twist"), N_("fixings"),
 )
 """The names of tables and columns, labels that are built by a rule, and codes that read the same everywhere."""
 

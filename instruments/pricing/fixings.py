@@ -35,8 +35,8 @@ def stale_fixing_warnings(name: str, fixings: Fixings, wanted: Ints, snapshot: S
     if missed := [each for each in meetings if fixings.dates[-1] < each.effective <= min(today, wanted[-1])]:
         yield warning(
             "stale-fixing",
-            "{index} may be stale from {effective}: {rate:g}% of {date} is taken to be still in force after the meeting "
-            "of {meeting}; add a later row to confirm it",
+            "{index} may be stale from {effective}: {rate:g}% of {date} is taken to be still in force after the "
+            "meeting of {meeting}; add a later row to confirm it",
             index=name,
             rate=100 * fixings.rates[-1],
             date=date_of(fixings.dates[-1]),

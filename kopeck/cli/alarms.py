@@ -15,11 +15,14 @@ _EVENTS = {
     "call": "demo margin daily what-if hedge stress forecast single-limit stress-collateral",
     "limit": "demo margin daily what-if stress forecast",
     "warning": WITH_RESULT,
+    "repeat": "daily",
     "truncated": "demo daily",
 }
 """Each event, and the commands in which it can happen."""
 STOPPING = {"truncated": "truncated-export"}
 """The events that stop a run before it books, each with the code of its warning."""
+_BOOKED_BEFORE = {"already-booked", "day-replaced", "booked-without-due"}
+"""The codes of the messages that say that the ledger already had the day, with the same result or another."""
 _HALF_A_KOPECK = 0.005
 # Where each command shows that money is owed: the table, the column, and the sign of a debt in it.
 _DEBTS = (
@@ -70,6 +73,8 @@ def alarms(result: "Result", events: Collection[str]) -> Iterator[Phrase]:
         breaches = [f"{row.account} {row.measure}" for row in result["limits"].query("breached").itertuples()]
         if breaches:
             yield phrase("over a limit: {breaches}", breaches=format_list(breaches))
+    if "repeat" in events and any(each.code in _BOOKED_BEFORE for each in result.remarks):
+        yield phrase("the day was already booked")
     if "warning" in events and (count := int((result["notes"]["level"] == "warning").sum())):
         yield counted("{n} warning", "{n:,} warnings", count)
 

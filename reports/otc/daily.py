@@ -174,7 +174,8 @@ def history_parts(result: Report, *, titled: bool = True) -> Iterator[PagePart]:
         largest = result.accounts.nlargest(_MAX_LINES, "im")["account"].tolist()
         if titled:
             yield Heading(_("Margin history"))
-        yield Chart(partial(_draw_history, result.history, largest), 1.9)
+        titles = {"im": _("Initial margin"), "security_level": _("Excess, or call below zero")}
+        yield Chart(partial(draw_history, result.history, largest, titles), 1.9)
 
 
 def _events(result: Report) -> Iterator[PagePart]:
@@ -197,10 +198,10 @@ def _events(result: Report) -> Iterator[PagePart]:
         yield Grid(result.restated, max_rows=100)
 
 
-def _draw_history(history: pd.DataFrame, accounts: list[str], figure: "Figure") -> None:
+def draw_history(history: pd.DataFrame, accounts: list[str], titles: dict[str, str], figure: "Figure") -> None:
+    """Draw two columns of roubles side by side, with a line for each account. `titles` names the columns."""
     dates = pd.DatetimeIndex(history["date"].unique())
     ticks, marker = range(0, len(dates), -(-len(dates) // _MAX_TICKS)), "o" if len(dates) < _MAX_MARKERS else ""
-    titles = {"im": _("Initial margin"), "security_level": _("Excess, or call below zero")}
     for axes, (column, title) in zip(figure.subplots(1, 2), titles.items(), strict=True):
         lines = [
             axes.plot(dates.get_indexer(pd.Index(rows["date"])), rows[column], marker=marker, markersize=3)[0]

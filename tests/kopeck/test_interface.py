@@ -69,6 +69,7 @@ def columns(folder):
         "margin --method fhs": kopeck.margin(book, market, method="fhs", history=past, workers=1),
         "daily": kopeck.daily(book, next_day, ledger=folder / "ledger"),
         "explain": kopeck.explain(folder / "ledger"),
+        "statement": kopeck.statement(folder / "ledger"),
         "what-if": kopeck.what_if(book, trades(ois(id="order")), market),
         "hedge": kopeck.hedge(book, market, most=1),
         "stress": kopeck.stress(book, market, scenarios=shift, limits=limits),

@@ -83,6 +83,7 @@ def otc_results(folder):
         "hedge": lambda: kopeck.hedge(*small, most=1, curves="RUONIA"),
         "reconcile": lambda: kopeck.reconcile(statement, ledger, fit=True),
         "explain": lambda: kopeck.explain(ledger),
+        "statement": lambda: kopeck.statement(ledger),
         "curves": lambda: kopeck.curves(book[1], compare="2026-12-17"),
         "price": lambda: kopeck.price(*book, cashflows=True, greeks=True),
         "risk": lambda: kopeck.risk(*small, by="quote"),
@@ -97,7 +98,7 @@ OTC = "margin stress forecast what-if hedge reconcile explain curves price risk 
 
 
 @pytest.mark.filterwarnings("ignore::kopeck.KopeckWarning")
-@pytest.mark.parametrize("command", ["daily", *OTC.split()])
+@pytest.mark.parametrize("command", ["daily", "statement", *OTC.split()])
 def test_an_otc_report_has_no_english(command, moex_demo):
     folder, daily = moex_demo
     assert english_in(daily if command == "daily" else otc_results(folder)[command]()) == set()
