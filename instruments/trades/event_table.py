@@ -106,7 +106,7 @@ def _check(table: Table) -> None:
     for name in ("amount", "currency", "payment_date"):  # A trade may have several fees on one day.
         keys[name] = table.frame[name].where(one_of(kind, FEE))
     twice = problem(
-        "duplicate-event", "an earlier row gives this event of this trade; {fix}", fix=phrase("keep one of them")
+        "duplicate-event", "an earlier row gives this event of this trade; keep one of them"
     )
     table.flag(keys.duplicated().to_numpy(), "event", twice)
 
