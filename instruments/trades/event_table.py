@@ -8,7 +8,7 @@ import pandas as pd
 
 from instruments.base.cells import is_filled
 from marketdata.base.days import NO_DAY, dates, days
-from marketdata.base.messages import Message, phrase, problem
+from marketdata.base.messages import Message, problem
 from marketdata.base.reading import DEFAULT_READING, Reading
 from marketdata.tables.columns import one_of
 from marketdata.tables.read import read_table
@@ -105,9 +105,7 @@ def _check(table: Table) -> None:
     keys = table.frame[["date", "id", "event"]].assign(date=lambda rows: rows["date"].mask(one_of(kind, TERMINATE)))
     for name in ("amount", "currency", "payment_date"):  # A trade may have several fees on one day.
         keys[name] = table.frame[name].where(one_of(kind, FEE))
-    twice = problem(
-        "duplicate-event", "an earlier row gives this event of this trade; keep one of them"
-    )
+    twice = problem("duplicate-event", "an earlier row gives this event of this trade; keep one of them")
     table.flag(keys.duplicated().to_numpy(), "event", twice)
 
 
