@@ -124,11 +124,7 @@ def margin_result(loaded: LoadedBook, attribution: bool) -> Result:
         tables=tables,
         facts=loaded.facts,
         remarks=[*notes, *shares.notes, *limits.notes],
-        shown=[
-            name
-            for name in ("accounts", "attribution", "allocation", "simulation", "worst_days", "limits")
-            if name in tables
-        ],
+        shown=[name for name in ("accounts", "attribution", "allocation", "simulation", "limits") if name in tables],
         formats=stress.FORMATS | FORMATS,
         pages=partial(book_pages, loaded),
         inputs=loaded.paths,

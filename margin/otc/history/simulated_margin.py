@@ -328,9 +328,12 @@ class SimulatedMargin(Margin):
                     "factors-not-simulated",
                     "there is too little history for {factors}, so their margin under the methodology is added on top",
                     factors=format_list(absent, 30),
-                )
+                ).as_standing()
             )
-        return [*notes, *self._long_end_notes()]
+        own = note(
+            "simulation-is-not-nccs", "the simulation is Kopeck's own model; NCC's settings for its own are not known"
+        )
+        return [own, *notes, *self._long_end_notes()]
 
     def _long_end_notes(self) -> Iterator[Message]:
         factors, leaders = self.exposure.factors, self.scenarios.leaders
@@ -347,7 +350,7 @@ class SimulatedMargin(Margin):
                     "margin for those tenors is added on top",
                     curve=name,
                     tenor=KEY_TENORS[seen],
-                )
+                ).as_standing()
                 fix = phrase("{message}; to simulate them, name a longer curve with {arg.long_end}")
                 yield message.within(fix) if name == self.simulation.files.model.currency[RUB].overnight else message
 
