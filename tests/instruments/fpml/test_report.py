@@ -2,6 +2,7 @@
 
 import pandas as pd
 import pytest
+from pypdf import PdfReader
 
 import kopeck
 from benchmarks.fpml_samples import (
@@ -142,3 +143,14 @@ def test_a_report_of_another_day_and_collateral_beside_it_are_named(tmp_path):
     result = kopeck.margin(path, curve(SECOND), collateral=funds)
     assert {"report-of-another-day", "report-collateral-unused"} <= set(codes(result, "warning"))
     assert result.accounts["collateral"].item() == 5
+
+
+def test_the_russian_report_of_convert_has_no_english(tmp_path):
+    risk = tag("risk", tag("riskBase", "FX"), tag("riskCurve", tag("riskPoint", tag("riskRate", 0.1))))
+    ended = event("termination", trade("A", ois(), extension(NPVS), "originalTrade"), SECOND, payment("payment", "bank", 5, SECOND))
+    text = report(SECOND, ended + trade("B", tag("swaption")), ACCOUNT, tag("riskParameters", risk))
+    result = kopeck.convert(saved(tmp_path, text))
+    assert all(len(table) for table in result.values())
+    result.save(tmp_path / "out", lang="ru")
+    words = " ".join(page.extract_text() for page in PdfReader(tmp_path / "out" / "convert.pdf").pages)
+    assert not {"Converted", "reason", "quantity", "base", "type", "payment", "account"} & set(words.split())
