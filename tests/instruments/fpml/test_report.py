@@ -147,7 +147,12 @@ def test_a_report_of_another_day_and_collateral_beside_it_are_named(tmp_path):
 
 def test_the_russian_report_of_convert_has_no_english(tmp_path):
     risk = tag("risk", tag("riskBase", "FX"), tag("riskCurve", tag("riskPoint", tag("riskRate", 0.1))))
-    ended = event("termination", trade("A", ois(), extension(NPVS), "originalTrade"), SECOND, payment("payment", "bank", 5, SECOND))
+    ended = event(
+        "termination",
+        trade("A", ois(), extension(NPVS), "originalTrade"),
+        SECOND,
+        payment("payment", "bank", 5, SECOND),
+    )
     text = report(SECOND, ended + trade("B", tag("swaption")), ACCOUNT, tag("riskParameters", risk))
     result = kopeck.convert(saved(tmp_path, text))
     assert all(len(table) for table in result.values())
