@@ -268,7 +268,7 @@ ARGUMENTS = (
     Argument("out", Path, WITH_RESULT, "Write CSV, Excel and PDF here.", metavar="DIR", within="output"),
     Argument("lang", str, WITH_RESULT, "The language of the PDF; by default en.", choices=("en", "ru"),
              within="output", needs=Needs("out", level="note", commands=_all_but("demo"))),
-    Argument("fail_on", str, WITH_RESULT, "Exit with 3 on any of call,limit,warning,truncated.",
+    Argument("fail_on", str, WITH_RESULT, "Exit with 3 on any of call,limit,warning,repeat,truncated.",
              metavar="EVENTS", commas=True, within="output"),
     Argument("accept", str, _all_but(), "Turn the warnings with this code into notes. It adds to the desk file's list.",
              metavar="CODE", commas=True, within="output"),
