@@ -62,7 +62,7 @@ def _substitute_notes(name: str, calibration: Calibration, model: Model) -> Iter
             missing=currency.discount,
             currency=code,
             curve=name,
-        )
+        ).as_standing()
     rules = {
         recipe.fallback: phrase("as they are (clause 4.5.5)"),
         recipe.proxy: phrase("less the fixings' spread (clause 4.5.4)"),

@@ -36,7 +36,7 @@ _FLAG_MESSAGES = {
         "extrapolated",
         "{count} with flows beyond a curve's last pillar, where the forward rate or the smile is flat "
         "(extrapolated): {trades}",
-    ),
+    ).as_standing(),
     "floored": warning(
         "price-floored",
         "{count} with a Vanna-Volga price below intrinsic value, which is raised to it (floored): {trades}",

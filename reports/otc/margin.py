@@ -21,6 +21,7 @@ FORMATS = {
     "npv_rub": Format(N_("RUB"), label=N_("NPV")),
     "im_stb": Format(N_("RUB"), label=N_("IM by STB")),
     "worst_loss": ROUBLES,
+    "allocation.vm": Format(N_("RUB"), label=N_("VM")),
     "sets_margin": Format(label=N_("sets the margin")),
     "rank": Format(decimals=0, label=N_("rank")),
     "notional": Format(decimals=0),
@@ -88,7 +89,7 @@ def margin_pages(
     if "allocation" in result:
         yield Heading(_("Margin by group"), level=2)
         allocation = result.allocation.assign(group=result.allocation["group"].replace("", _("(none)")))
-        yield Grid(allocation, max_rows=100, formats={"vm": Format(N_("RUB"), label=N_("VM"))})
+        yield Grid(allocation, max_rows=100, formats={"vm": FORMATS["allocation.vm"]})
     if "simulation" in result:
         yield from _simulation(result, by_margin)
     yield from _breakdowns(result.components, by_margin, set(currencies.get("currency", ())))

@@ -7,7 +7,7 @@ because importing rich and laying out a table would take an eighth of a small bo
 import os
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from html import escape
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ import pandas as pd
 
 from marketdata.base.messages import Message, showing_flags
 from marketdata.base.notes import by_urgency
-from reports.formats import cell_texts, heading, is_number, printable
+from reports.formats import Format, cell_texts, heading, is_number, printable
 from reports.plots import RED, short_name
 from reports.report import Report, without_run_date
 
@@ -69,7 +69,7 @@ def _lines(result: Report, width: int | None) -> Iterator[_Line]:
             yield from (
                 _Line(""),
                 _Line(name, "bold"),
-                *_table(without_run_date(frame.head(_MAX_ROWS), result), result, width),
+                *_table(without_run_date(frame.head(_MAX_ROWS), result), _formats(result, name), width),
             )
             if len(frame) > _MAX_ROWS:
                 yield _Line(f"and {len(frame) - _MAX_ROWS:,} more rows: use --out or --json for all of them")
@@ -89,12 +89,18 @@ def _remark_text(note: Message) -> str:
     return f"{text} [{note.amount:,.0f} RUB at stake]" if round(note.amount or 0) else text
 
 
-def _table(frame: pd.DataFrame, result: Report, width: int | None) -> Iterator[_Line]:
+def _formats(report: Report, table: str) -> Mapping[str, Format]:
+    """A format under `table.column` wins in that table over the one under `column`."""
+    own = {key.removeprefix(f"{table}."): each for key, each in report.formats.items() if key.startswith(f"{table}.")}
+    return {**report.formats, **own}
+
+
+def _table(frame: pd.DataFrame, formats: Mapping[str, Format], width: int | None) -> Iterator[_Line]:
     """No figure is cut. If `width` is too narrow, the other columns follow below, after the first one again."""
-    titles = [list(filter(None, heading(str(name), result.formats))) for name in frame.columns]
+    titles = [list(filter(None, heading(str(name), formats))) for name in frame.columns]
     depth, columns = max(map(len, titles)), []
     for title, (_, column) in zip(titles, frame.items(), strict=True):
-        cells = cell_texts(column, result.formats)
+        cells = cell_texts(column, formats)
         cells = cells if width is None or is_number(column) else [short_name(text, width // 2) for text in cells]
         columns.append(_padded([*[""] * (depth - len(title)), *title, *cells], to_the_right=is_number(column)))
     bands = [columns[:1]]
@@ -131,7 +137,7 @@ def as_html(report: Report) -> str:
     warnings = (_remark_text(each) for each in by_urgency(report.remarks) if each.level == "warning")
     parts += [f'<p style="color: {RED}">{_html_text(text)}</p>' for text in warnings]
     shown = [name for name in report.shown or report.tables if len(report[name])]
-    parts += [f"<h4>{_html_text(name)}</h4>{_html_table(report[name], report)}" for name in shown]
+    parts += [f"<h4>{_html_text(name)}</h4>{_html_table(report, name)}" for name in shown]
     parts.append(f"<p>Other tables: {_html_text(', '.join(name for name in report if name not in shown))}</p>")
     # The classes keep a notebook from setting what stands between two dollar signs as a formula.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
@@ -141,12 +147,12 @@ def _html_text(text: str) -> str:
     return escape(printable(text))
 
 
-def _html_table(frame: pd.DataFrame, report: Report) -> str:
-    columns = []
+def _html_table(report: Report, table: str) -> str:
+    frame, formats, columns = report[table], _formats(report, table), []
     for name, column in without_run_date(frame.head(_MAX_HTML_ROWS), report).items():
         style = f'style="text-align: {"right" if is_number(column) else "left"}"'
-        title = "<br>".join(map(_html_text, filter(None, heading(str(name), report.formats))))
-        cells = (f"<td {style}>{_html_text(text)}</td>" for text in cell_texts(column, report.formats))
+        title = "<br>".join(map(_html_text, filter(None, heading(str(name), formats))))
+        cells = (f"<td {style}>{_html_text(text)}</td>" for text in cell_texts(column, formats))
         columns.append([f"<th {style}>{title}</th>", *cells])
     rows = "".join(f"<tr>{''.join(row)}</tr>" for row in zip(*columns, strict=True))
     more = f"<p>and {len(frame) - _MAX_HTML_ROWS:,} more rows</p>" if len(frame) > _MAX_HTML_ROWS else ""

@@ -165,7 +165,7 @@ class History:
                         "the history has no {curve}, so the history of {proxy} is used for it; add its quotes",
                         curve=name,
                         proxy=proxy,
-                    )
+                    ).as_standing()
                 )
 
     def factor(self, name: str) -> str:

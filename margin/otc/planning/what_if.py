@@ -22,6 +22,7 @@ from instruments.trades.reading import TradeSource
 from instruments.trades.table import par_cells
 from margin.otc.book import Book
 from margin.otc.contract_terms import within_price_limit
+from margin.otc.holdings import fixed_security_notes
 from margin.otc.planning.limits import AccountLimits, limit_checks
 from margin.otc.planning.mva import check_funding_spread, margin_value_adjustments
 from margin.otc.planning.scenarios import ScenarioResults
@@ -145,6 +146,7 @@ class WhatIf:
             market = shift_market(market, move)
             moves.append(describe_move(move, market))
         after = struck.with_market(market) if moves else struck
+        notes += fixed_security_notes(before.collateral) if move else []
         limits = self._check_limits(after)
         deltas = partial(_deltas_table, before, after)
         tables = {"accounts": _accounts_table(before, after), **tables, "deltas": deltas, **limits.tables}
