@@ -6,6 +6,7 @@ into the cells of a trade.
 
 import re
 import shlex
+from collections.abc import Iterator
 from decimal import Decimal
 
 from curves.model.model import Model
@@ -26,14 +27,32 @@ LONGEST_TICKET, LONGEST_WORD = 10_000, 100
 """In characters. Only the value of a `column=value`, such as a notional schedule, may be longer than a word."""
 
 _SIDES = {
-    "pay": ("pay", "payer", "платим", "плачу", "платить"),
-    "receive": ("rec", "receive", "receiver", "rcv", "получаем", "получаю", "получать"),
-    "buy": ("buy", "купить", "покупка", "покупаем"),
-    "sell": ("sell", "продать", "продажа", "продаем"),
+    "pay": ("pay", "payer", "платим", "плачу", "платить", "заплачу"),
+    "receive": ("rec", "receive", "receiver", "rcv", "получаем", "получаю", "получать", "получить", "получу"),
+    "buy": ("buy", "купить", "покупка", "покупаем", "покупаю", "куплю", "купим"),
+    "sell": ("sell", "продать", "продажа", "продаем", "продаём", "продаю", "продам", "продадим"),
     "buy/sell": ("buy/sell", "b/s"),
     "sell/buy": ("sell/buy", "s/b"),
 }
-_POWERS = {3: ("k", "тыс"), 6: ("m", "mm", "mn", "mln", "mio", "м", "млн"), 9: ("b", "bn", "bln", "млрд"), 0: ("",)}
+_POWERS = {
+    0: ("",),
+    3: ("k", "thousand", "тыс", "тысяча", "тысячу", "тысячи", "тысяч"),
+    6: ("m", "mm", "mn", "mln", "mio", "million", "м", "млн", "миллион", "миллиона", "миллионов"),
+    9: ("b", "bn", "bln", "billion", "млрд", "миллиард", "миллиарда", "миллиардов", "ярд", "ярда", "ярдов"),
+}
+_AMOUNT_CURRENCIES = {
+    "RUB": ("₽", "р", "рубля", "рублей"),
+    "USD": ("$", "долл", "доллара", "долларов"),
+    "EUR": ("€",),
+    "CNY": ("юаня", "юаней"),
+    "CHF": ("франка", "франков"),
+}
+"""How a currency is written after an amount, beyond the names that every table knows."""
+_NEGATIVE_RATE_CURRENCIES = ("EUR", "CHF", "JPY")
+"""In these a negative number after an index is the fixed rate. In the others it is more likely a spread."""
+_BEFORE_LEVEL = ("@", "at", "по", "под")
+_FILLERS = ("", "for", "на", "срок", "сроком", "ставка", "ставку", "ставке", "курсу", "страйк", *_BEFORE_LEVEL)
+_SHORT_FORMS = {"б.п.": "бп", "б.п": "бп", "полгода": "6M", "ключевую": "ключевая", "ключевой": "ключевая"}
 _SIDE_OF = {word: side for side, spellings in _SIDES.items() for word in spellings}
 _PRODUCT_OF = {word: each.name for word, each in PRODUCTS_BY_TICKET_WORD.items()} | {"swap": ANY_SWAP, "своп": ANY_SWAP}
 _POWER_OF = {word: power for power, spellings in _POWERS.items() for word in spellings}
@@ -44,7 +63,9 @@ _SMALLEST_BARE_AMOUNT = 1000
 _NUMBER = r"[+-]?(?:\d+(?:[.,]\d+)?|\.\d+)"
 _AMOUNT = re.compile(r"(\d{1,3}(?:,\d{3}){2,}|\d{1,3}(?:[_']\d{3})+|\d+(?:[.,]\d+)?(?:e\+?\d\d?)?)([^\W\d]*)")
 _LEVELS = re.compile(rf"(?:par|{_NUMBER}%?)(?:/(?:par|{_NUMBER}))*")
-_SPREAD = re.compile(rf"(.*?)({_NUMBER})(?:bps?|бп)", re.IGNORECASE)
+_SPREAD = re.compile(rf"(.*?)({_NUMBER})(?:bps?|бп|б\.п\.?)", re.IGNORECASE)
+_SIGNED = re.compile(r"([^\W\d][^+=]*?|)([+-](?:\d+(?:[.,]\d+)?|\.\d+))(%?)")
+_COMMA_BEFORE_THREE_DIGITS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d\.\d\d\.\d{4}")
 
 
@@ -85,12 +106,13 @@ def _parse_words(text: str, model: Model) -> ParsedTicket:
         )
     if len(tokens) < 2:
         raise InputError(problem("ticket-bad-amount", "the amount comes second, such as 500m or 1bn"))
-    side, amount, *rest = tokens
-    if rest and rest[0].casefold() in _POWER_OF:
-        amount += rest.pop(0)
-    ticket = ParsedTicket(_SIDE_OF[side.casefold()], _parse_amount(amount))
-    for token in rest:
+    side, *rest = tokens
+    amount, currency = _take_amount(rest), _take_currency(rest, model)
+    ticket, rest = ParsedTicket(_SIDE_OF[side.casefold()], _parse_amount(amount)), _joined(rest)
+    for token in _with_spreads_in_bp(rest, model):
         _add_word(token, ticket, model)
+    ticket.levels = [_level(each, ticket) for each in ticket.levels]
+    _check_amount(amount, currency, ticket, model)
     if amount.endswith("M") and ticket.period.endswith("m"):
         raise InputError(
             problem(
@@ -114,7 +136,7 @@ def _split(text: str) -> list[str]:
                 length=len(text),
             )
         )
-    text = text.replace("\u2212", "-")
+    text = re.sub(r"[\u00a0\u2009\u202f](?=\d{3})", " ", text.replace("\u2212", "-"))
     try:
         tokens = shlex.split(text) if '"' in text else text.split()
     except ValueError:
@@ -131,6 +153,124 @@ def _split(text: str) -> list[str]:
                 )
             )
     return [token for token in tokens if token]
+
+
+def _take_amount(tokens: list[str]) -> str:
+    """Remove the amount from the start of the words. It may be several of them, as `1 500 млн` is."""
+    amount = tokens.pop(0)
+    while tokens and re.fullmatch(r"[1-9]\d{0,2}(?:_\d{3})*", amount) and re.fullmatch(r"\d{3}", tokens[0]):
+        amount += "_" + tokens.pop(0)
+    if tokens and tokens[0].casefold().removesuffix(".") in _POWER_OF:
+        amount += tokens.pop(0)
+    return amount.removesuffix(".")
+
+
+def _take_currency(tokens: list[str], model: Model) -> str:
+    """Remove the amount's currency from the start of the words, and return its code. It is empty if there is none."""
+    word = tokens[0].casefold().removesuffix(".") if tokens else ""
+    code = words.normalize_code(word)
+    code = next((name for name, forms in _AMOUNT_CURRENCIES.items() if word in forms), _NAME_OF.get(code, code))
+    if code not in model.currency and code not in CURRENCIES:
+        return ""
+    del tokens[0]
+    return code
+
+
+def _check_amount(amount: str, currency: str, ticket: ParsedTicket, model: Model) -> None:
+    """Refuse an amount in another currency than the trade's, or one whose last group of digits could be the price."""
+    own = ticket.pair[:3] or (model.indices[ticket.legs[0].index].currency if ticket.legs else currency)
+    if currency and currency != own:
+        raise InputError(
+            problem(
+                "ticket-wrong-currency",
+                "the amount is in {given}, but the notional of {name} is in {currency}; give it in {currency}",
+                given=currency,
+                name=ticket.pair or ticket.legs[0].index,
+                currency=own,
+            )
+        )
+    groups = re.fullmatch(r"(\d+_[\d_]+)_(1\d\d)", amount)
+    if groups and ticket.pair and not (currency or ticket.levels):
+        raise InputError(
+            problem(
+                "ticket-ambiguous-amount",
+                "this could be an amount of {whole:,}, or {part:,} at a price of {price}; write the amount without "
+                "spaces",
+                whole=int(amount),
+                part=int(groups[1]),
+                price=groups[2],
+            )
+        )
+
+
+def _joined(tokens: list[str]) -> list[str]:
+    """Join the words that say one thing: `5 лет`, `11,5 %`, `+ 150 bp`. A level after `at` or `по` gains an `@`."""
+    joined: list[str] = []
+    for token in tokens:
+        token = _SHORT_FORMS.get(token.casefold(), token)
+        last = joined[-1] if joined and "=" not in joined[-1] else ""
+        ends_in_number = re.fullmatch(rf"@?{_NUMBER}|.*[+\-xх×]{_NUMBER}", last, re.IGNORECASE)
+        if ends_in_number and not _DATE.search(last) and _is_unit(token):
+            joined[-1] += token
+        elif last.endswith(("+", "-")) and re.match(r"[\d.]", token):
+            joined[-1] += token
+        elif last.casefold() in _BEFORE_LEVEL and _LEVELS.fullmatch(token):
+            joined[-1] = "@" + token
+        else:
+            joined.append("1Y" if token.casefold() == "год" else token)
+    kept = (each for each in joined if each.casefold() not in _FILLERS)
+    return [each.removeprefix("@") if _SPREAD.fullmatch(each) else each for each in kept]
+
+
+def _is_unit(token: str) -> bool:
+    try:
+        return token.casefold() in ("%", "bp", "bps", "бп") or bool(token[0].isalpha() and words.parse_tenor("1" + token))
+    except InputError:
+        return False
+
+
+def _with_spreads_in_bp(tokens: list[str], model: Model) -> Iterator[str]:
+    """Turn `KEYRATE +1.5%` into `KEYRATE +150bp`, and refuse a signed number that could be a spread or a rate."""
+    indices = [model.indices.get(_known_name(each, model)) for each in tokens]
+    has_rate = "vs" in tokens or "против" in tokens or any(re.fullmatch(r"@.+|[\d.,]+%?|par", each) for each in tokens)
+    for token, index_before in zip(tokens, [None, *indices], strict=False):
+        found = _SIGNED.fullmatch(token)
+        name, number, percent = found.groups() if found else ("", "", "")
+        if name:
+            is_spread = _known_name(name, model) in model.indices
+        elif number.startswith("+"):
+            is_spread = any(indices)
+        else:
+            currency = index_before.currency if number and index_before else ""
+            is_spread = bool(currency) and (has_rate or currency not in _NEGATIVE_RATE_CURRENCIES)
+        if not is_spread:
+            yield token
+            continue
+        size = Decimal(number.replace(",", "."))
+        if not percent:
+            raise InputError(
+                problem(
+                    "ticket-ambiguous-spread",
+                    "{number} has no unit; write a spread as {number}bp or {number}%, and a fixed rate as @{number}",
+                    number=number,
+                )
+            )
+        if size < 0 and not (name or has_rate):
+            raise InputError(
+                problem(
+                    "ticket-ambiguous-spread",
+                    "{word} could be a spread or the fixed rate; write {spread}bp for a spread, or @{word} for a rate",
+                    word=token,
+                    spread=f"{size.scaleb(2):+f}",
+                )
+            )
+        yield f"{name}{size.scaleb(2):+f}bp"
+
+
+def _level(number: str, ticket: ParsedTicket) -> str:
+    """A rate or a price with a decimal point. No rate, and no price between the usual currencies, is in thousands."""
+    may_be_thousands = ticket.pair and not ticket.in_percent and {ticket.pair[:3], ticket.pair[3:]} - set(CURRENCIES)
+    return _with_decimal_point(number) if may_be_thousands else number.replace(",", ".")
 
 
 def _parse_amount(token: str) -> str:
@@ -158,12 +298,14 @@ def _parse_amount(token: str) -> str:
 
 
 def _with_decimal_point(number: str) -> str:
-    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", number):
+    if _COMMA_BEFORE_THREE_DIGITS.fullmatch(number):
         raise InputError(
             problem(
                 "ticket-ambiguous-number",
-                "the comma in {number} could be a decimal comma or a thousands separator; write a point or nothing",
+                "{number} could be {fraction} or {thousands}; write one of these",
                 number=number,
+                fraction=number.replace(",", ".").rstrip("0").rstrip("."),
+                thousands=number.replace(",", ""),
             )
         )
     return number.replace(",", ".")
@@ -181,14 +323,14 @@ def _add_word(token: str, ticket: ParsedTicket, model: Model) -> None:
         ticket.product = _PRODUCT_OF[plain]
     elif _LEVELS.fullmatch(plain):
         _refuse_repeat(phrase("rates or prices"), "/".join(ticket.levels), token)
-        ticket.levels = [_with_decimal_point(each) for each in plain.replace("%", "").split("/")]
+        ticket.levels = plain.replace("%", "").split("/")
         ticket.in_percent = "%" in plain
     elif spread := _SPREAD.fullmatch(token):
         _add_spread(spread[1], _with_decimal_point(spread[2]), ticket, model)
     elif token[0].isdigit():
         _refuse_repeat(phrase("tenors"), ticket.period, token)
         ticket.period = token
-    elif plain not in ("", "at"):
+    else:
         _add_name(token, ticket, model)
 
 
@@ -230,9 +372,13 @@ def _add_spread(name: str, spread: str, ticket: ParsedTicket, model: Model) -> N
     ticket.legs[-1].spread = spread
 
 
-def _add_name(token: str, ticket: ParsedTicket, model: Model) -> None:
+def _known_name(token: str, model: Model) -> str:
     name = words.normalize_code(token)
-    name = name if name in model.indices else _NAME_OF.get(name, name)
+    return name if name in model.indices else _NAME_OF.get(name, name)
+
+
+def _add_name(token: str, ticket: ParsedTicket, model: Model) -> None:
+    name = _known_name(token, model)
     if name in model.indices:
         ticket.legs.append(TicketLeg(name))
     elif name in model.pairs:

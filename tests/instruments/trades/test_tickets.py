@@ -66,8 +66,42 @@ def test_what_a_ticket_says(ticket, expected):
 
 
 @pytest.mark.parametrize(
+    ("spoken", "short"),
+    [
+        ("плачу 1 млрд руб 5 лет KEYRATE по 11,5", "pay 1bn 5Y KEYRATE 11.5"),
+        ("получаю 1 000 000 000 на 3 года KEYRATE 11,5 %", "rec 1bn 3Y KEYRATE 11.5"),
+        ("плачу 1\u00a0500 млн. рублей на год RUONIA по ставке 11,125", "pay 1.5bn 1Y RUONIA 11.125"),
+        ("плачу 2 миллиарда ₽ 18 мес. ключевая ставка + 150 б.п. под 12 %", "pay 2bn 18M KEYRATE+150bp 12"),
+        ("покупаю 10 млн долларов USDRUB 3 месяца", "buy 10m USDRUB 3M"),
+        ("продаю 1 000 000 юаней CNYRUB полгода по 11,125", "sell 1m CNYRUB 6M 11.125"),
+        ("pay 1bn 5Y KEYRATE +1.5%", "pay 1bn 5Y KEYRATE+150bp"),
+        ("pay 1bn KEYRATE + 1,125 % 5 years 14", "pay 1bn 5Y KEYRATE+112.5bp 14"),
+        ("pay 1bn 5Y KEYRATE-0.5%", "pay 1bn 5Y KEYRATE-50bp"),
+        ("pay 1bn 5Y KEYRATE -0.5% 14", "pay 1bn 5Y KEYRATE-50bp 14"),
+        ("pay 1bn 5Y RUONIA +0.25% vs KEYRATE", "pay 1bn 5Y RUONIA+25bp vs KEYRATE"),
+        ("pay 1bn 5Y KEYRATE at -0.5%", "pay 1bn 5Y KEYRATE rate=-0.5"),
+        ("pay 1bn 5Y ESTR -0.5", "pay 1bn 5Y ESTR rate=-0.5"),
+    ],
+)
+def test_a_ticket_may_be_written_as_it_is_spoken(spoken, short):
+    assert terms(spoken) == terms(short)
+
+
+def test_an_ambiguous_number_is_refused_with_both_readings():
+    fields = problems_of(terms, "плачу 1,250 млрд 5 лет KEYRATE")[0].fields
+    assert (fields["fraction"], fields["thousands"]) == ("1.25", "1250")
+
+
+@pytest.mark.parametrize(
     ("ticket", "cause"),
     [
+        ("pay 1bn 5Y KEYRATE +1.5", "ticket-ambiguous-spread"),
+        ("pay 1bn 5Y KEYRATE+150", "ticket-ambiguous-spread"),
+        ("pay 1bn 5Y KEYRATE -0.5%", "ticket-ambiguous-spread"),
+        ("pay 1bn +1.5% 5Y KEYRATE", "ticket-spread-without-index"),
+        ("плачу 1 млрд долларов 5 лет KEYRATE", "ticket-wrong-currency"),
+        ("покупаю 1 млрд руб USDRUB 3 мес", "ticket-wrong-currency"),
+        ("buy 1 000 000 100 USDRUB 3M", "ticket-ambiguous-amount"),
         ("buy 1bn 5Y KEYRATE", "wrong-side"),
         ("pay 10m USDRUB 3M", "wrong-side"),
         ("buy 10m USDRUB 3M swap", "wrong-side"),
