@@ -36,9 +36,7 @@ def main(swaps: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         write_report(path := Path(folder, "report.xml"), swaps)
         run, size = run_python("-W", "ignore", "-c", _READ, path, swaps), path.stat().st_size / 2**20
-    print(
-        f"{machine()}\nA made-up report of {swaps:,} swaps, {size:,.0f} MiB: {run.seconds:.1f} s, {run.mebibytes:,.0f} MiB"
-    )
+    print(f"{machine()}\n{swaps:,} made-up swaps, {size:,.0f} MiB: {run.seconds:.1f} s, {run.mebibytes:,.0f} MiB")
     print(f"The target for {SWAPS:,} swaps is {MOST_SECONDS} s and {MOST_MEBIBYTES:,} MiB.")
 
 

@@ -70,7 +70,7 @@ BASES = {
     "Term rate basis": dict.fromkeys(("MOSPRIME", "USDLIBOR", "EURIBOR", "CHFLIBOR"), 50),
     "Yuan overnight basis": {"RUSFARCNY": 200},
     "Rouble cross-currency basis": {f"{each}@RUB": 200 for each in ("USD", "EUR", "CNY")}
-    | {name: -200 for name in ("RUB@USD", "RUB@EUR", "RUB@CNY", "XCCY")},
+    | dict.fromkeys(("RUB@USD", "RUB@EUR", "RUB@CNY", "XCCY"), -200),
     "Foreign cross-currency basis": dict.fromkeys(("EUR@RUB", "EUR@USD", "EUR@CNY", "CNY@USD"), 50)
     | dict.fromkeys(("USD@EUR", "USD@CNY"), -50),
 }

@@ -50,7 +50,9 @@ def read_fpml_trades(source: FpmlPaths, reading: Reading, snapshot: Snapshot | N
         conventions = FpmlConventions(snapshot.model, snapshot.calendars)
         found = read_fpml(source.paths, reading, conventions, date=date_of(snapshot.today))
     without_party = [each for each in found.refused if each.reason.code == "fpml-party-needed"]
-    refuse([each.problem for each in found.refused if each.reason.code != "fpml-party-needed" or each is without_party[0]])
+    refuse(
+        [each.problem for each in found.refused if each.reason.code != "fpml-party-needed" or each is without_party[0]]
+    )
     # Pricing refuses such a trade, and says the same.
     found.notes = [each for each in found.notes if snapshot is None or each.code != "fpml-unknown-index"]
     table = fpml_table(found, source.name, account)
@@ -77,7 +79,9 @@ def fpml_table(found: FpmlTables, name: str, account: str) -> Table:
     ).with_files([row.file for row in rows])
     for column, each in parsed.items():
         messages = dict(zip(each.wrong.tolist(), each.messages, strict=False))
-        table.flag(mask_at(each.wrong, len(rows)), column, lambda at, own=messages: own.get(at) or next(iter(own.values())))  # type: ignore[misc]
+        table.flag(
+            mask_at(each.wrong, len(rows)), column, lambda at, own=messages: own.get(at) or next(iter(own.values()))
+        )  # type: ignore[misc]
     for companion, placed in (("events", found.events), ("collateral", found.collateral)):
         if placed:
             table.companions[companion] = [rows_sheet(placed, f"{name} [{companion}]")]

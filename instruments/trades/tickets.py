@@ -210,9 +210,9 @@ def _joined(tokens: list[str]) -> list[str]:
         token = _SHORT_FORMS.get(token.casefold(), token)
         last = joined[-1] if joined and "=" not in joined[-1] else ""
         ends_in_number = re.fullmatch(rf"@?{_NUMBER}|.*[+\-xх×]{_NUMBER}", last, re.IGNORECASE)
-        if ends_in_number and not _DATE.search(last) and _is_unit(token):
-            joined[-1] += token
-        elif last.endswith(("+", "-")) and re.match(r"[\d.]", token):
+        if (ends_in_number and not _DATE.search(last) and _is_unit(token)) or (
+            last.endswith(("+", "-")) and re.match(r"[\d.]", token)
+        ):
             joined[-1] += token
         elif last.casefold() in _BEFORE_LEVEL and _LEVELS.fullmatch(token):
             joined[-1] = "@" + token
@@ -224,7 +224,9 @@ def _joined(tokens: list[str]) -> list[str]:
 
 def _is_unit(token: str) -> bool:
     try:
-        return token.casefold() in ("%", "bp", "bps", "бп") or bool(token[0].isalpha() and words.parse_tenor("1" + token))
+        return token.casefold() in ("%", "bp", "bps", "бп") or bool(
+            token[0].isalpha() and words.parse_tenor("1" + token)
+        )
     except InputError:
         return False
 

@@ -98,7 +98,7 @@ ARGUMENTS = (
     # Curves, prices and deltas.
     Argument("at", str, "curves", "Tenors or dates, such as 1Y,2030-01-15.", metavar="WHEN", commas=True),
     Argument("compare", str, "curves", "Set another date's market beside it.", metavar="DATE"),
-    Argument("path", str, "curves price risk what-if", "Your own key rate from a meeting on, or a file of meeting, rate.",
+    Argument("path", str, "curves price risk what-if", "Your key rate from a meeting on, or a file of meeting, rate.",
              metavar="MEETING=RATE|FILE", repeatable=True, is_path=lambda text: "=" not in text),
     Argument("path", str, "", "The key rate in percent by meeting date, as a move from the market's path.",
              pairs=Pairs("2026-03-20=14.5", "%"), routes="what-if"),

@@ -115,11 +115,11 @@ class MarginModel(ABC):
     def require(self, positions: Positions) -> None:  # noqa: B027  # Most models need nothing but the parameters.
         """Refuse positions that the model's own inputs cannot margin. Nothing is priced."""
 
-    def after_stress(self, before: CalibratedMarket, after: CalibratedMarket) -> "MarginModel":  # noqa: ARG002
+    def after_stress(self, before: CalibratedMarket, after: CalibratedMarket) -> "MarginModel":
         """The model as it would stand once the market had really moved from `before` to `after`."""
         return self
 
-    def with_scenarios_of(self, other: "MarginModel") -> "MarginModel":  # noqa: ARG002
+    def with_scenarios_of(self, other: "MarginModel") -> "MarginModel":
         """This model's settings on another day's scenarios. If the two differ in nothing else, it is `other` itself."""
         return self
 

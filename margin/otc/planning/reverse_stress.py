@@ -29,7 +29,7 @@ STEEPENING = Ladder((-0.5, 0.0, 0.5), ("3M", "2Y", "10Y"))
 _FEW_TRIAL_MOVES, _THOROUGH_TRADES = (1, 3, 4), 20_000
 """A book with more trades than this is tried at only these places of `TRIAL_MOVES`."""
 _REVERSE_WORK, _WORK_OF_AN_EMPTY_BOOK = 1_500_000, 5000
-"""The trades times markets that may be spent on confirming a group of estimates, and a market's fixed cost in trades."""
+"""The trades times markets to spend on confirming a group of estimates, and a market's fixed cost in trades."""
 _CLOSE = 1e-3
 """An estimate that is this near a move that was tried, relative to its size, needs no confirming."""
 _BISECTIONS, _NODES = 50, 4

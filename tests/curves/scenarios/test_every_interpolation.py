@@ -49,7 +49,13 @@ def test_dated_fx_points_from_spot_give_their_forward_no_jump():
 
 def test_on_the_eve_of_a_decision_todays_overnight_quote_is_not_carried_past_it():
     rates = {("2026-03-23", "2026-04-27"): 15, "6M": 14.9}
-    files = [quoted("RUONIA", "OIS", {"6M": 15}), quoted("KEYRATE", "IRS", rates), quoted("KEYRATE", "FIXING", {"ON": 16})]
-    market = kopeck.load_market([each.assign(date="2026-03-20") for each in (*files, fixed("KEYRATE", 16))], interpolation="KEYRATE=meetings")
+    files = [
+        quoted("RUONIA", "OIS", {"6M": 15}),
+        quoted("KEYRATE", "IRS", rates),
+        quoted("KEYRATE", "FIXING", {"ON": 16}),
+    ]
+    market = kopeck.load_market(
+        [each.assign(date="2026-03-20") for each in (*files, fixed("KEYRATE", 16))], interpolation="KEYRATE=meetings"
+    )
     book = trades(ois(product="IRS", index="KEYRATE", start="2026-03-25", end="2026-04-01", rate=15, notional=1e10))
     assert market.price(book, greeks=True)["carry"][0] == pytest.approx(0, abs=0.01)

@@ -52,7 +52,9 @@ def _beside_ledger(statement: Table, file: LedgerPath) -> pd.DataFrame:
                 ("ours", figures["id"], figures["npv"] * figures["pool"].astype("str").map(day.spots).astype(float)),
                 ("flows", paid["id"], paid["amount"] * paid["currency"].astype("str").map(day.spots).astype(float)),
             ):
-                both.loc[own.index, column] = own["id"].map(roubles.groupby(ids.astype("str")).sum()).astype(float) / rate
+                both.loc[own.index, column] = (
+                    own["id"].map(roubles.groupby(ids.astype("str")).sum()).astype(float) / rate
+                )
             both.loc[own.index, "rate"] = rate
     return both.fillna({"flows": 0.0})
 

@@ -1,4 +1,4 @@
-"""The cost of funding margin, the wider reverse stress, the new built-in scenarios and the add-on from made-up limits."""
+"""The cost of funding margin, the wider reverse stress, the built-in scenarios and the add-on from made-up limits."""
 
 import datetime as dt
 
