@@ -1,4 +1,4 @@
-"""Hold the default parameters against the exchange's published curves, and print the tables of docs/backtest.md.
+"""Hold the default parameters against the exchange's published curves, and print the tables of docs/guides/backtest.md.
 
 KOPECK_REFERENCE=folder python -m benchmarks.default_backtest
 """

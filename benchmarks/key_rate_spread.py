@@ -1,6 +1,6 @@
 """Daily changes of the key-rate curve's spread to RUONIA, pieced together, since no daily curve of it is published.
 
-docs/parameters.md gives the method.
+docs/reference/parameters.md gives the method.
 """
 
 from pathlib import Path

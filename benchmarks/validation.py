@@ -87,7 +87,7 @@ def errors(folder: Path, model: str | Path = "moex", *, fr007: bool = True) -> t
 
 
 def main() -> None:
-    """Print the two tables of docs/validation.md."""
+    """Print the two tables of docs/reference/validation.md."""
     folder = Path(os.environ["KOPECK_REFERENCE"])
     discounts, forwards = errors(folder)
     worst = discounts.pivot_table("error", "curve", "date", aggfunc="max")

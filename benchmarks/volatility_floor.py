@@ -1,4 +1,4 @@
-"""Backtest the simulation's volatility floor on ROISfix, and print the table of docs/backtest.md.
+"""Backtest the simulation's volatility floor on ROISfix, and print the table of docs/guides/backtest.md.
 
 The floor is chosen on the days up to 2019, and the later days test that choice.
 

@@ -1,6 +1,6 @@
 """A model: market conventions, the recipe of each curve, and which curve discounts which currency in which pool.
 
-The classes mirror the tables of a model file, whose keys docs/models.md describes for users. A ledger stores a model
+The classes mirror the tables of a model file, whose keys docs/reference/models.md describes. A ledger stores a model
 by these field names, so they must not change.
 """
 

@@ -1,4 +1,4 @@
-"""Each trade's Greeks and its carry, by full revaluation. docs/tickets.md gives their units."""
+"""Each trade's Greeks and its carry, by full revaluation. docs/guides/tickets.md gives their units."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Read the exchange terminal's export of trades, in its 16- and 36-column forms. See docs/terminal.md."""
+"""Read the exchange terminal's export of trades, in its 16- and 36-column forms. See docs/reference/terminal.md."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace

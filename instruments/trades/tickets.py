@@ -1,4 +1,4 @@
-"""Tickets: one line of text for one trade, such as `pay 1bn 5Y KEYRATE 14.2`. docs/tickets.md gives the grammar.
+"""Tickets: one line of text for one trade, such as `pay 1bn 5Y KEYRATE 14.2`. docs/guides/tickets.md gives the grammar.
 
 This module recognises the words, and refuses a word that could mean two things. The product's record then turns them
 into the cells of a trade.

@@ -1,1 +1,1 @@
-"""OTC margin, after NCC's risk methodology of 2020. docs/otc-methodology.md maps the clauses."""
+"""OTC margin, after NCC's risk methodology of 2020. docs/reference/otc-methodology.md maps the clauses."""

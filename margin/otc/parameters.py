@@ -25,7 +25,7 @@ from marketdata.base.toml import read_toml, validate
 
 _NOT_IN_FILES = {"file", "published"}
 _FX_LIMITS = {"liquidity", "liquidity_rub"}
-_HEADING = "Risk parameters for Kopeck. docs/parameters.md describes the keys."
+_HEADING = "Risk parameters for Kopeck. docs/reference/parameters.md describes the keys."
 
 
 class Parameters:

@@ -116,7 +116,7 @@ def _fields(*templates: str) -> set[str]:
 
 
 def _empty(lang: str) -> Catalog:
-    header = "# Kopeck's messages, translated by a model. See docs/languages.md."
+    header = "# Kopeck's messages, translated by a model. See docs/guides/languages.md."
     return Catalog(lang, header_comment=header, project="Kopeck", version="", fuzzy=False)
 
 

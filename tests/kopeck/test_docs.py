@@ -17,7 +17,7 @@ from margin.otc.parameters import load_parameters
 from tests.messages import codes, problems_of
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -62,7 +62,9 @@ def test_the_example_files_are_read(tmp_path):
     checked = kopeck.check(tmp_path)
     assert checked.problems.empty
     assert checked.files["kind"].nunique() >= 7
-    (tmp_path / "params.toml").write_text(blocks(ROOT / "docs" / "parameters.md", "toml")[0], encoding="utf-8")
+    (tmp_path / "params.toml").write_text(
+        blocks(ROOT / "docs" / "reference" / "parameters.md", "toml")[0], encoding="utf-8"
+    )
     assert list(load_parameters(tmp_path / "params.toml")[0].curve) == ["RUONIA"]
 
 
@@ -78,7 +80,9 @@ def test_links_lead_somewhere(page):
 
 def test_each_clause_names_a_function_that_exists():
     cells = re.findall(
-        r"^\| \d[^|]* \| (.*?) \|", (ROOT / "docs" / "otc-methodology.md").read_text(encoding="utf-8"), re.MULTILINE
+        r"^\| \d[^|]* \| (.*?) \|",
+        (ROOT / "docs" / "reference" / "otc-methodology.md").read_text(encoding="utf-8"),
+        re.MULTILINE,
     )
     names = [name for cell in cells for name in re.findall(r"`(.*?)`", cell)]
     assert len(names) > 35
@@ -96,11 +100,13 @@ def test_the_architecture_names_code_that_exists():
 
 
 def test_the_readme_lists_every_page():
-    assert all(f"(docs/{page.name})" in PAGES[0].read_text(encoding="utf-8") for page in PAGES[1:])
+    assert all(f"({page.relative_to(ROOT).as_posix()})" in PAGES[0].read_text(encoding="utf-8") for page in PAGES[1:])
 
 
 def test_the_desk_file_in_the_docs_has_known_keys(tmp_path):
-    (tmp_path / "kopeck.toml").write_text(blocks(ROOT / "docs" / "commands.md", "toml")[0], encoding="utf-8")
+    (tmp_path / "kopeck.toml").write_text(
+        blocks(ROOT / "docs" / "reference" / "commands.md", "toml")[0], encoding="utf-8"
+    )
     assert DeskFile.read(tmp_path / "kopeck.toml").values("daily")["fail_on"] == ["call", "warning"]
 
 

@@ -65,7 +65,10 @@ def test_each_clause_names_a_function_that_exists(name):
     """A name without a module is in the one before it."""
     root, module = Path(__file__).parents[2], None
     clauses = (
-        (root / "docs" / f"{name}.md").read_text(encoding="utf-8").partition("## Clauses")[2].partition("\n## ")[0]
+        (root / "docs" / "guides" / f"{name}.md")
+        .read_text(encoding="utf-8")
+        .partition("## Clauses")[2]
+        .partition("\n## ")[0]
     )
     named = [
         each for cell in re.findall(r"^\|.*?\|(.*?)\|", clauses, re.MULTILINE) for each in re.findall("`(.*?)`", cell)

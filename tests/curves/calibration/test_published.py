@@ -92,7 +92,7 @@ def test_six_rounds_its_index_each_day_so_each_step_is_compared(reference):
     _, fixings, levels = fixings_and_levels(reference / "foreign", ["six_saron.csv"], "SARON")
     dates, level = days(levels["date"]), levels["quote"].to_numpy()
     failures = np.abs(level[:-1] * fixings.compounded("ACT/360", dates[:-1], dates[1:]) - level[1:])
-    # On these days the file's index does not follow from the file's own rate; docs/validation.md gives the sizes.
+    # On these days the file's index does not follow from the file's own rate; see docs/reference/validation.md.
     unexplained = ["2024-12-27", "2025-01-03", "2025-06-10", "2025-08-04"]
     assert levels["date"][1:][failures > 0.5e-6 + 1e-11].dt.strftime("%Y-%m-%d").tolist() == unexplained
 

@@ -234,7 +234,7 @@ def test_roisfix_through_two_crises(reference):
     assert result.summary["days"].min() >= 2000
     assert {pd.Timestamp("2014-12-16"), pd.Timestamp("2022-02-28")} <= set(result.days["date"])
     assert result.overall["breach_rate"].between(0.5, 1.5).all()
-    simulated = result.summary.query("model == 'fhs'")  # As docs/backtest.md states them.
+    simulated = result.summary.query("model == 'fhs'")  # As docs/guides/backtest.md states them.
     assert ((simulated["christoffersen_p"] < 0.05).sum(), round(simulated["worst_breach"].max())) == (2, 29)
 
 
