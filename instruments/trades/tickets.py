@@ -51,8 +51,22 @@ _AMOUNT_CURRENCIES = {
 _NEGATIVE_RATE_CURRENCIES = ("EUR", "CHF", "JPY")
 """In these a negative number after an index is the fixed rate. In the others it is more likely a spread."""
 _BEFORE_LEVEL = ("@", "at", "по", "под")
-_FILLERS = ("", "for", "на", "срок", "сроком", "ставка", "ставку", "ставке", "курсу", "страйк", *_BEFORE_LEVEL)
-_SHORT_FORMS = {"б.п.": "бп", "б.п": "бп", "полгода": "6M", "ключевую": "ключевая", "ключевой": "ключевая"}
+_FIXED_RATE = ("fixed", "фикс")
+_FILLERS = ("", "for", "на", "срок", "сроком", "ставка", "ставку", "ставке", "курсу", "страйк", "годовых")
+_FILLERS_AND_MARKS = (*_FILLERS, *_FIXED_RATE, *_BEFORE_LEVEL)
+_SHORT_FORMS = {
+    "б.п.": "бп",
+    "б.п": "бп",
+    "полгода": "6M",
+    "ключевую": "ключевая",
+    "ключевой": "ключевая",
+    "plus": "+",
+    "плюс": "+",
+    "minus": "-",
+    "минус": "-",
+    "процента": "%",
+    "процентов": "%",
+}
 _SIDE_OF = {word: side for side, spellings in _SIDES.items() for word in spellings}
 _PRODUCT_OF = {word: each.name for word, each in PRODUCTS_BY_TICKET_WORD.items()} | {"swap": ANY_SWAP, "своп": ANY_SWAP}
 _POWER_OF = {word: power for power, spellings in _POWERS.items() for word in spellings}
@@ -61,7 +75,9 @@ _SMALLEST_BARE_AMOUNT = 1000
 """A smaller number without k, m or bn is more likely a rate, or millions without their letter."""
 
 _NUMBER = r"[+-]?(?:\d+(?:[.,]\d+)?|\.\d+)"
-_AMOUNT = re.compile(r"(\d{1,3}(?:,\d{3}){2,}|\d{1,3}(?:[_']\d{3})+|\d+(?:[.,]\d+)?(?:e\+?\d\d?)?)([^\W\d]*)")
+_AMOUNT = re.compile(
+    r"(\d{1,3}(?:,\d{3}){2,}|\d{1,3}(?:[_']\d{3})+(?:[.,]\d+)?|\d+(?:[.,]\d+)?(?:e\+?\d\d?)?)([^\W\d]*)"
+)
 _LEVELS = re.compile(rf"(?:par|{_NUMBER}%?)(?:/(?:par|{_NUMBER}))*")
 _SPREAD = re.compile(rf"(.*?)({_NUMBER})(?:bps?|бп|б\.п\.?)", re.IGNORECASE)
 _SIGNED = re.compile(r"([^\W\d][^+=]*?|)([+-](?:\d+(?:[.,]\d+)?|\.\d+))(%?)")
@@ -104,9 +120,11 @@ def _parse_words(text: str, model: Model) -> ParsedTicket:
         raise InputError(
             problem("ticket-missing-side", "start with pay, rec, buy or sell, as in 'pay 1bn 5Y KEYRATE 14.2'")
         )
-    if len(tokens) < 2:
-        raise InputError(problem("ticket-bad-amount", "the amount comes second, such as 500m or 1bn"))
     side, *rest = tokens
+    if rest and rest[0].casefold() in _FIXED_RATE and _SIDE_OF[side.casefold()] in ("pay", "receive"):
+        del rest[0]
+    if not rest:
+        raise InputError(problem("ticket-bad-amount", "the amount comes second, such as 500m or 1bn"))
     amount, currency = _take_amount(rest), _take_currency(rest, model)
     ticket, rest = ParsedTicket(_SIDE_OF[side.casefold()], _parse_amount(amount)), _joined(rest)
     for token in _with_spreads_in_bp(rest, model):
@@ -152,17 +170,24 @@ def _split(text: str) -> list[str]:
                     length=len(word),
                 )
             )
-    return [token for token in tokens if token]
+    # A comma after a word is punctuation. After a number it may be half of `11, 5`, so it stays and is refused.
+    return [token.removesuffix(",") if re.fullmatch(r"[^=]*[^\d],", token) else token for token in tokens if token]
 
 
 def _take_amount(tokens: list[str]) -> str:
     """Remove the amount from the start of the words. It may be several of them, as `1 500 млн` is."""
     amount = tokens.pop(0)
-    while tokens and re.fullmatch(r"[1-9]\d{0,2}(?:_\d{3})*", amount) and re.fullmatch(r"\d{3}", tokens[0]):
+    while tokens and re.fullmatch(r"[1-9]\d{0,2}(?:_\d{3})*", amount) and _continues_amount(tokens[0]):
         amount += "_" + tokens.pop(0)
     if tokens and tokens[0].casefold().removesuffix(".") in _POWER_OF:
         amount += tokens.pop(0)
     return amount.removesuffix(".")
+
+
+def _continues_amount(token: str) -> bool:
+    """Whether a word is a further group of digits, as `000`, `000,00` and `500млн` are."""
+    found = re.fullmatch(r"\d{3}(?:[.,]\d+)?([^\W\d]*)\.?", token.casefold())
+    return found is not None and found[1] in _POWER_OF
 
 
 def _take_currency(tokens: list[str], model: Model) -> str:
@@ -189,14 +214,14 @@ def _check_amount(amount: str, currency: str, ticket: ParsedTicket, model: Model
                 currency=own,
             )
         )
-    groups = re.fullmatch(r"(\d+_[\d_]+)_(1\d\d)", amount)
+    groups = re.fullmatch(r"(\d+_[\d_]+)_(1\d\d(?:[.,]\d+)?)", amount)
     if groups and ticket.pair and not (currency or ticket.levels):
         raise InputError(
             problem(
                 "ticket-ambiguous-amount",
                 "this could be an amount of {whole:,}, or {part:,} at a price of {price}; write the amount without "
                 "spaces",
-                whole=int(amount),
+                whole=Decimal(ticket.notional),
                 part=int(groups[1]),
                 price=groups[2],
             )
@@ -213,13 +238,20 @@ def _joined(tokens: list[str]) -> list[str]:
         if (ends_in_number and not _DATE.search(last) and _is_unit(token)) or (
             last.endswith(("+", "-")) and re.match(r"[\d.]", token)
         ):
-            joined[-1] += token
+            joined[-1] = _in_whole_units(last + token)
         elif last.casefold() in _BEFORE_LEVEL and _LEVELS.fullmatch(token):
             joined[-1] = "@" + token
         else:
             joined.append("1Y" if token.casefold() == "год" else token)
-    kept = (each for each in joined if each.casefold() not in _FILLERS)
+    kept = (each for each in joined if each.casefold() not in _FILLERS_AND_MARKS)
     return [each.removeprefix("@") if _SPREAD.fullmatch(each) else each for each in kept]
+
+
+def _in_whole_units(word: str) -> str:
+    """Turn `1,5года` into `18M`. Any other word stays as it is."""
+    found = re.fullmatch(r"(\d+[.,]\d+)(?:года|years)", word.casefold())
+    months = 12 * Decimal(found[1].replace(",", ".")) if found else None
+    return word if months is None or months % 1 else f"{months:.0f}M"
 
 
 def _is_unit(token: str) -> bool:
@@ -286,7 +318,10 @@ def _parse_amount(token: str) -> str:
                 word=token,
             )
         )
-    digits = re.sub(r"[_',]", "", found[1]) if re.search(r"[_']|,.*,", found[1]) else _with_decimal_point(found[1])
+    if re.search(r"[_']", found[1]):
+        digits = re.sub(r"[_']", "", found[1]).replace(",", ".")
+    else:
+        digits = found[1].replace(",", "") if found[1].count(",") > 1 else _with_decimal_point(found[1])
     amount = Decimal(digits).scaleb(_POWER_OF[found[2]])
     if not found[2] and amount < _SMALLEST_BARE_AMOUNT:
         raise InputError(
