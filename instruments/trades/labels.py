@@ -42,7 +42,8 @@ def trade_labels(trades: Table, source: TradeSource | None, column: str, reading
     # A trade that got its id from Kopeck, or a new id from a transfer, still has the place that it was read from.
     if len(others := np.flatnonzero(labels.isna())):
         by_place = cells.drop_duplicates(["file", "row"], keep=False).set_index(["file", "row"])["label"]
-        labels.iloc[others] = by_place.reindex([(trades.file_of(at), trades.rows[at]) for at in others]).to_numpy()
+        places = [(trades.file_of(int(at)), trades.rows[at]) for at in others]
+        labels.iloc[others] = by_place.reindex(places).to_numpy()
     return labels.fillna("").astype("str")
 
 

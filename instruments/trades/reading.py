@@ -5,7 +5,7 @@ from collections.abc import Callable, Container, Iterator, Mapping, Sequence, Si
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import groupby
-from typing import Any, NamedTuple, overload
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -45,6 +45,7 @@ from marketdata.tables.sheet import Sheet, typed_sheet
 from marketdata.tables.sources import Source, open_sheets
 from marketdata.tables.table import Table
 
+_Trades = TypeVar("_Trades", bound="TradeSource | None")
 TradeSource = Source | Mapping[str, Any] | Sequence[Any]
 """A file, a DataFrame, a dict of one trade's columns, a ticket, or a list of any of these.
 
@@ -119,11 +120,7 @@ def _split_source(source: TradeSource) -> _TradeInputs:
     return _TradeInputs(_group_items(source["trades"]), source.get("notionals"), source.get("events"), **choices)
 
 
-@overload
-def with_events(source: TradeSource, events: Source | None) -> TradeSource: ...
-@overload
-def with_events(source: None, events: Source | None) -> None: ...
-def with_events(source: TradeSource | None, events: Source | None) -> TradeSource | None:
+def with_events(source: _Trades, events: Source | None) -> _Trades | dict[str, Any]:
     """The trades with a table of events beside them."""
     if events is None:
         return source

@@ -32,10 +32,11 @@ from marketdata.base.errors import InputError, NoTableError, gathering
 from marketdata.base.messages import Message, Phrase, Text, format_list, phrase, problem, warning
 from marketdata.base.notes import Findings
 from marketdata.base.reading import Reading, decode, path_text, read_bytes
+from marketdata.kinds import PAST_RATE
 from marketdata.layouts import layout_of
 from marketdata.load import FILE_COLUMNS, FileRow, MarketFile, MarketReader, market_files
 from marketdata.observations import conflict_problems
-from marketdata.publishers.bloomberg import PAST_RATE, UNKNOWN_TICKER
+from marketdata.publishers.bloomberg import UNKNOWN_TICKER
 from marketdata.tables.columns import category_names
 from marketdata.tables.sheet import Sheet
 from marketdata.tables.sources import TABLE_SUFFIXES, open_sheets

@@ -13,6 +13,7 @@ The first three are enough for undated cash, and they are all that older ledgers
 """
 
 import datetime as dt
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -135,7 +136,7 @@ def load_collateral(
 
 def complete(holdings: pd.DataFrame) -> pd.DataFrame:
     """The holdings with every column. A row that has only an amount is cash, with no haircut and no date."""
-    blank = {"security": "", "market_value": np.nan, "haircut": 0.0, "date": pd.NaT}
+    blank: dict[str, Any] = {"security": "", "market_value": np.nan, "haircut": 0.0, "date": pd.NaT}
     whole = holdings.reset_index(drop=True).assign(**{name: blank[name] for name in blank if name not in holdings})
     return whole.fillna({"security": "", "market_value": whole["amount"], "haircut": 0.0})
 

@@ -200,7 +200,10 @@ def append_move(today: ScenarioSet, move: Levels, model: Model, settings: Histor
                 own = own - move.get(leader, 0.0)
             quoted = panel.changes.get(leader or name, known).quoted[-1] | known.quoted[-1]
             daily = extrapolate_flat(np.where(quoted, own / days, np.nan)[None])
-            added = known.dates[-1] + 1 + np.arange(days), daily.repeat(days, axis=0), np.tile(quoted, (days, 1))
-            changes[name] = DailyChanges(*map(np.concatenate, zip(known, added, strict=True)))
+            changes[name] = DailyChanges(
+                np.concatenate([known.dates, known.dates[-1] + 1 + np.arange(days)]),
+                np.vstack([known.moves, daily.repeat(days, axis=0)]),
+                np.vstack([known.quoted, np.tile(quoted, (days, 1))]),
+            )
         panels.append(_panel(panel.factors, changes, today.leaders, model, settings))
     return today._replace(panels=panels)

@@ -45,7 +45,7 @@ def changed_fixings(booked: pd.DataFrame, until: int, revised: pd.DataFrame, mod
             latest = np.searchsorted(known, wanted, side="right") - 1
             held = latest >= 0 if model.indices[str(name)].in_force_until_changed else known[latest] == wanted
             was[positions[name]] = np.where(held, own["quote"].to_numpy()[latest], np.nan)
-    return new.assign(booked=was)[np.abs(new["quote"].to_numpy() - was) > _SAME_RATE]
+    return new.assign(booked=was).iloc[np.flatnonzero(np.abs(new["quote"].to_numpy() - was) > _SAME_RATE)]
 
 
 def with_fixings(snapshot: Snapshot, changed: pd.DataFrame) -> Snapshot:

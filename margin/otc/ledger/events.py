@@ -99,7 +99,7 @@ def catch_up(
             trades.frame[["id", "account"]]
             .astype("str")
             .assign(
-                fees=[each.late_fees for each in late.values()],
+                fees=np.array([each.late_fees for each in late.values()]),
                 flows=[never if each.late_flows is None else max(each.late_flows, first) for each in late.values()],
             )
         )

@@ -56,7 +56,7 @@ def stress_test(book: Book, limits: Table | None, scenarios: Table | None) -> Fi
             )
         )
     elif unmoved.any():
-        names = format_list(moved.names[unmoved])
+        names = format_list(moved.names[np.flatnonzero(unmoved)])
         notes.append(note("scenario-moves-nothing", "no trade of this book is moved by {scenarios}", scenarios=names))
     if book.collateral.empty:
         notes.append(note("no-collateral", "no collateral is given, so a call is the whole requirement"))
