@@ -42,10 +42,16 @@ from marketdata.tables.table import Table
 
 PAY_OR_RECEIVE, BUY_OR_SELL = ("pay", "receive"), ("buy", "sell")
 FIXED_LEG_COLUMNS = ("fixed_frequency", "fixed_day_count", "fixed_payment_lag", "rate_schedule")
-STUB_RATE_COLUMNS = ("stub_rate", "last_stub_rate")
+STUB_RATES_OF_LEG = {
+    "index": ("stub_rate", "last_stub_rate"),
+    "second_index": ("second_stub_rate", "second_last_stub_rate"),
+}
+"""For the leg on each index, the columns with the rates of its first and its last period."""
+STUB_RATE_COLUMNS = (*STUB_RATES_OF_LEG["index"], *STUB_RATES_OF_LEG["second_index"])
+SECOND_LEG_COLUMNS = ("second_spread_schedule", *STUB_RATES_OF_LEG["second_index"])
 FLOATING_LEG_COLUMNS = (
     *("float_frequency", "float_day_count", "float_payment_lag", "lookback", "lockout", "rate_cut_off"),
-    *("spread_schedule", *STUB_RATE_COLUMNS),
+    *("spread_schedule", *STUB_RATES_OF_LEG["index"]),
 )
 REGULAR_DATE_COLUMNS = ("first_regular_start", "last_regular_end")
 CALENDAR_COLUMNS = ("calendar", "business_day")
@@ -88,19 +94,28 @@ class Conventions(NamedTuple):
     float_payment_lag: str = ""
     rate_cut_off: str = ""
     stub_rate: str = ""
-    """`AGREED` if the cell holds a rate, or `INTERPOLATED`. The same holds for `last_stub_rate`."""
+    """`AGREED` if the cell holds a rate, or `INTERPOLATED`. The same holds for the other stub rates."""
     last_stub_rate: str = ""
+    second_stub_rate: str = ""
+    second_last_stub_rate: str = ""
     # The rest say only whether their cell is filled, so that trades with other dates and steps share a group.
     first_regular_start: str = ""
     last_regular_end: str = ""
     rate_schedule: str = ""
     spread_schedule: str = ""
+    second_spread_schedule: str = ""
     strike_schedule: str = ""
 
     @property
     def indices(self) -> tuple[str, ...]:
         """The indices of the floating legs."""
         return tuple(name for name in (self.rate_index, self.second_index) if name)
+
+    @property
+    def stub_rate_columns(self) -> dict[str, tuple[str, str]]:
+        """The `STUB_RATES_OF_LEG` of each floating leg, by the name of its index."""
+        legs = (self.rate_index, "index"), (self.second_index, "second_index")
+        return {name: STUB_RATES_OF_LEG[column] for name, column in legs if name}
 
 
 @dataclass(frozen=True)
@@ -435,11 +450,12 @@ class LegBuilder:
         return legs._replace(rate=rate / unit)
 
     def with_stub_rates(self, legs: Legs) -> Iterator[Legs]:
-        """The legs on `index`, with the first and the last period set apart where the trades give these a rate."""
+        """Floating legs, with the first and the last period set apart where the trades give these a rate."""
         style, rest = legs.style, Part.WHOLE
         assert isinstance(style, Coupons)
-        for part, column in zip((Part.FIRST, Part.LAST), STUB_RATE_COLUMNS, strict=True):
-            if (kind := getattr(self.conventions, column)) and style.rate_index == self.conventions.rate_index:
+        columns = self.conventions.stub_rate_columns[style.rate_index]
+        for part, column in zip((Part.FIRST, Part.LAST), columns, strict=True):
+            if kind := getattr(self.conventions, column):
                 rest ^= part
                 stub = legs._replace(style=style._replace(part=part, stub_rate=kind, observation=DAY_BY_DAY))
                 yield (

@@ -15,7 +15,7 @@ from marketdata.base.days import DAY_BITS, FIRST_YEAR, LAST_YEAR, NO_DAY, date_o
 from marketdata.base.messages import Message, problem
 from marketdata.tables.table import Table
 
-RATE_SCHEDULES = {"rate": "rate_schedule", "spread": "spread_schedule", "strike": "strike_schedule"}
+RATE_SCHEDULES = {name: f"{name}_schedule" for name in ("rate", "spread", "second_spread", "strike")}
 """Each column whose value may change in steps, with the column that holds its steps."""
 _NUMBER = r"\d+(\.\d*)?([eE][+-]?\d{1,2})?"
 

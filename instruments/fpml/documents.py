@@ -64,6 +64,11 @@ class Event(NamedTuple):
     notional: str = ""
     """What is left after a partial termination."""
 
+    @property
+    def last_date(self) -> dt.date:
+        """The day on which it has taken effect and its fees are paid."""
+        return max([self.date, *(each.date for each in self.payments)])
+
 
 @dataclass
 class Trade:

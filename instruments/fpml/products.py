@@ -4,6 +4,7 @@ A reader takes only the elements that it understands. Any other element refuses 
 `HARMLESS`, because it cannot change an amount.
 """
 
+import datetime as dt
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import NamedTuple
@@ -93,7 +94,7 @@ def _read_swap(swap: Element, terms: TradeTerms) -> None:
     if legs[0].payer == legs[1].payer:
         elements[1].refuse(phrase("two legs that one party pays"))
     fixed, floating = [leg for leg in legs if not leg.floating], [leg for leg in legs if leg.floating]
-    # A leg with a spread, or with stub rates, comes first: the columns for those belong to the leg on `index`.
+    # A leg with a spread, or with stub rates, becomes the leg on `index`, as a person would type it.
     floating.sort(key=_floating_rank)
     if legs[0].currency != legs[1].currency:
         _read_cross_currency(fixed, floating, terms)
@@ -108,7 +109,7 @@ def _read_swap(swap: Element, terms: TradeTerms) -> None:
 
 def _floating_rank(leg: Stream) -> tuple[bool, bool]:
     assert leg.floating
-    has_own_terms = bool(leg.floating.spread.later) or any("stub" in name for name in leg.floating.cells)
+    has_own_terms = bool(leg.floating.spread.later or leg.floating.stubs)
     return not has_own_terms, leg.floating.spread == NO_SPREAD
 
 
@@ -217,16 +218,16 @@ def _floating_cells(legs: Sequence[Stream]) -> dict[str, str]:
     if not rates:
         return {}
     first, cells = rates[0], {"index": rates[0].name}
-    cells |= first.cells | (first.spread.scaled(10_000).cells("spread") if first.spread != NO_SPREAD else {})
+    cells |= first.observation | first.stubs
+    cells |= first.spread.scaled(10_000).cells("spread") if first.spread != NO_SPREAD else {}
     for leg, second in zip(legs[1:], rates[1:], strict=True):
-        if any("stub" in name for name in second.cells):
-            leg.element["stubCalculationPeriodAmount"].refuse(phrase("stub rates on both legs"))
         kinds = [rate.index.kind in OVERNIGHT_KINDS if rate.index else True for rate in rates]
-        if all(kinds) and first.cells != second.cells:
+        if all(kinds) and first.observation != second.observation:
             leg.element.refuse(phrase("two overnight legs that are observed in different ways"))
-        cells |= second.cells | {"second_index": second.name}
+        cells |= second.observation | {"second_index": second.name}
+        cells |= {f"second_{column}": cell for column, cell in second.stubs.items()}
         if second.spread != NO_SPREAD:
-            cells["second_spread"] = _constant(leg, second.spread.scaled(10_000))
+            cells |= second.spread.scaled(10_000).cells("second_spread")
     return cells
 
 
@@ -345,7 +346,8 @@ class _Exchange(NamedTuple):
     date: str
 
 
-def _read_exchange(element: Element, terms: TradeTerms) -> _Exchange:
+def _read_exchange(element: Element, terms: TradeTerms, paid_in: str = "") -> _Exchange:
+    """`paid_in` is the currency in which an NDF is settled."""
     sides = [element["exchangedCurrency1"], element["exchangedCurrency2"]]
     receivers = [terms.parties(each)[1] for each in sides]
     amounts = dict(money(each["paymentAmount"]) for each in sides)
@@ -359,6 +361,7 @@ def _read_exchange(element: Element, terms: TradeTerms) -> _Exchange:
     date = element.get("valueDate") or element["currency1ValueDate"]
     if (second := element.get("currency2ValueDate")) and second.date() != date.date():
         second.refuse(phrase("a value date for each currency"))
+    _keep_fx_date(date.date(), pair, paid_in, terms)
     _check_fx_date(date, pair, terms)
     buyer = receivers[list(amounts).index(pair[:3])]
     return _Exchange(
@@ -379,13 +382,25 @@ def _fx_rate(pair: str, amounts: dict[str, Decimal], quote: Element, unit: str, 
 
 
 def _pair_calendars(pair: str, terms: TradeTerms) -> tuple[str, ...] | None:
+    if own := terms.cells.get("calendar"):
+        return tuple(own.split("+"))
     known = terms.conventions.pairs.get(pair)
     return known.calendar if known else None
 
 
-def _check_fx_date(element: Element, pair: str, terms: TradeTerms, rule: str = "modified_following") -> None:
+def _keep_fx_date(date: dt.date, pair: str, currency: str, terms: TradeTerms) -> None:
+    """An option's expiry and an NDF's payment need only one currency, so a holiday of the other does not move them."""
+    calendars, known, adjust = _pair_calendars(pair, terms), terms.conventions.currencies, terms.conventions.adjust
+    if calendars and currency in known and adjust(date, Adjustment("following", calendars)) != date:
+        own = known[currency].calendar
+        if adjust(date, Adjustment("following", (own,))) == date:
+            terms.cells["calendar"] = own
+
+
+def _check_fx_date(element: Element, pair: str, terms: TradeTerms) -> None:
     if calendars := _pair_calendars(pair, terms):
-        terms.check_date(element, element.date(), terms.conventions.adjust(element.date(), Adjustment(rule, calendars)))
+        rolled = terms.conventions.adjust(element.date(), Adjustment("modified_following", calendars))
+        terms.check_date(element, element.date(), rolled)
 
 
 def _exchange_cells(product: str, exchange: _Exchange, terms: TradeTerms) -> dict[str, str]:
@@ -400,8 +415,9 @@ def _exchange_cells(product: str, exchange: _Exchange, terms: TradeTerms) -> dic
 
 
 def _read_forward(product: Element, terms: TradeTerms) -> None:
-    exchange = _read_exchange(product, terms)
     settlement = product.get("nonDeliverableSettlement") or product.get("nonDeliverableForward")
+    paid_in = currency_code(settlement["settlementCurrency"]) if settlement else ""
+    exchange = _read_exchange(product, terms, paid_in)
     terms.cells |= _exchange_cells(
         forwards.NonDeliverableForward.name if settlement else forwards.FxForward.name, exchange, terms
     )
@@ -413,16 +429,16 @@ def _read_forward(product: Element, terms: TradeTerms) -> None:
         if {currency_code(quoted[tag]) for tag in ("currency1", "currency2")} != {exchange.pair[:3], exchange.pair[3:]}:
             quoted.refuse(phrase("the fixing of another currency pair"))
         fixed_on = date.date()
-        _check_fx_date(date, exchange.pair, terms, "preceding")
+        _keep_fx_date(fixed_on, exchange.pair, paid_in, terms)
     else:
-        fixed_on = terms.adjustable_date(settlement["rateSourceFixing"]["fixingDate"])[1]
+        date = settlement["rateSourceFixing"]["fixingDate"]
+        fixed_on = terms.adjustable_date(date)[1]
+    if calendars := _pair_calendars(exchange.pair, terms):
+        terms.check_date(date, fixed_on, terms.conventions.adjust(fixed_on, Adjustment("preceding", calendars)))
     if (paid := settlement.get("settlementDate")) and str(terms.adjustable_date(paid)[1]) != exchange.date:
         paid.refuse(phrase("a settlement on another day than the value date"))
     settlement.get("referenceCurrency")
-    terms.cells |= {
-        "fixing_date": str(fixed_on),
-        "settlement_currency": currency_code(settlement["settlementCurrency"]),
-    }
+    terms.cells |= {"fixing_date": str(fixed_on), "settlement_currency": paid_in}
 
 
 def _read_fx_swap(product: Element, terms: TradeTerms) -> None:
@@ -439,6 +455,7 @@ def _read_fx_option(option: Element, terms: TradeTerms) -> None:
     if RUB not in amounts or len(amounts) < 2:
         option.refuse(phrase("an option that is not against the rouble"))
     pair, expiry, delivery = terms.conventions.pair_of(list(amounts)), exercise["expiryDate"], exercise["valueDate"]
+    _keep_fx_date(expiry.date(), pair, RUB, terms)
     _check_fx_date(expiry, pair, terms)
     calendars = _pair_calendars(pair, terms)
     if calendars and delivery.date() != terms.conventions.adjust(expiry.date(), Adjustment("none", calendars), 1):

@@ -3,7 +3,7 @@
 import calendar
 import datetime as dt
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import lru_cache
 from itertools import takewhile
@@ -119,8 +119,10 @@ class FloatingRate:
     name: str
     index: Index | None
     spread: Steps
-    cells: dict[str, str]
-    """The cells that say how it is observed, and the rates of its stubs."""
+    observation: dict[str, str] = field(default_factory=dict)
+    """The cells that say how an overnight rate is observed."""
+    stubs: dict[str, str] = field(default_factory=dict)
+    """The cells `stub_rate` and `last_stub_rate`."""
 
 
 class Stream:
@@ -295,7 +297,7 @@ class Stream:
             kind = "averaged" if method == "Averaging" else "compounded"
         name, index = find_index(element, self.terms, self.currency, kind)
         spreads = element.get("spreadSchedule")
-        floating = FloatingRate(name, index, self.read_steps(spreads) if spreads else NO_SPREAD, {})
+        floating = FloatingRate(name, index, self.read_steps(spreads) if spreads else NO_SPREAD)
         says_accrual = any(word in element["floatingRateIndex"].text.upper() for word in _NAMES_OF_ACCRUAL)
         is_term = not kind and not says_accrual and bool(element.get("indexTenor"))
         if resets:
@@ -308,8 +310,8 @@ class Stream:
         else:
             self._read_term_resets(element, floating)
         self._read_stubs(floating)
-        if "stub_rate" not in floating.cells and (initial := element.get("initialRate")):
-            floating.cells["stub_rate"] = number_text(100 * initial.number())
+        if "stub_rate" not in floating.stubs and (initial := element.get("initialRate")):
+            floating.stubs["stub_rate"] = number_text(100 * initial.number())
         self._check_rate_rules(element)
         if not index:
             self.terms.warn(element, unknown_index_warning(name))
@@ -322,14 +324,18 @@ class Stream:
         frequency, relative_to = period(resets["resetFrequency"]), resets.text_of("resetRelativeTo")
         if frequency not in (_DAILY, self.accrual_period):
             resets["resetFrequency"].refuse(phrase("an overnight rate that does not reset daily"))
+        if frequency != _DAILY and relative_to == "CalculationPeriodStartDate":
+            resets["resetRelativeTo"].refuse(phrase("an overnight rate that does not reset daily"))
         fixes_in_advance = frequency != _DAILY and relative_to != "CalculationPeriodEndDate"
         if not says_accrual and (fixes_in_advance or not self.terms.trusts_index_kind):
             resets.refuse(phrase("an overnight rate that is neither compounded nor averaged"))
-        lookback = -read_fixing_offset(resets["fixingDates"], self.terms)[0]
+        days, calendars = read_fixing_offset(resets["fixingDates"], self.terms)
+        if lookback := -days:
+            check_fixing_calendar(resets["fixingDates"], calendars, floating.index, self.terms)
         cut_off = -business_days(offset) if (offset := resets.get("rateCutOffDaysOffset")) else 0
         if min(lookback, cut_off) < 0:
             resets.refuse(phrase("a fixing after the day that it is for"))
-        floating.cells |= {
+        floating.observation |= {
             name: str(days) for name, days in (("lookback", lookback), ("rate_cut_off", cut_off)) if days
         }
 
@@ -340,13 +346,13 @@ class Stream:
         for tag, column in (("lookback", "lookback"), ("observationShift", "lookback"), ("lockout", "rate_cut_off")):
             if not (offset := parameters.get(tag)):
                 continue
-            if column in floating.cells:
+            if column in floating.observation:
                 offset.refuse(phrase("a second offset for the same fixings"))
             if (count := offset["offsetDays"].integer()) < 0:
                 offset["offsetDays"].reject()
-            floating.cells[column] = str(count) if count else ""
+            floating.observation[column] = str(count) if count else ""
             if tag == "observationShift":
-                floating.cells["observation_shift"] = "yes" if count else ""
+                floating.observation["observation_shift"] = "yes" if count else ""
                 if dates := offset.get("observationPeriodDates"):
                     dates.choice("Standard")
 
@@ -364,6 +370,11 @@ class Stream:
             element.refuse(phrase("an index whose tenor is not the length of the periods"))
         for offset in filter(None, (resets["fixingDates"], resets.get("initialFixingDate"))):
             check_term_fixing(offset, floating.name, index, self.terms)
+        # Kopeck counts a fixing back from its period's start, so a reset must fall on that day.
+        stated, adjust = resets["resetDatesAdjustments"], self.terms.conventions.adjust
+        if (rule := self.terms.adjustment(stated)) != self.accrual_adjustment:
+            for date in self.schedule.dates[1:-1]:
+                self.terms.check_date(stated, adjust(date, rule), adjust(date, self.accrual_adjustment))
 
     def _read_stubs(self, floating: FloatingRate) -> None:
         if not (stubs := self.element.get("stubCalculationPeriodAmount")):
@@ -377,9 +388,9 @@ class Stream:
             if not (stub := stubs.get(tag)):
                 continue
             if rate := stub.get("stubRate"):
-                floating.cells[column] = number_text(100 * rate.number())
+                floating.stubs[column] = number_text(100 * rate.number())
             elif self._is_interpolated(stub, floating, start, end):
-                floating.cells[column] = "interpolated"
+                floating.stubs[column] = "interpolated"
 
     def _is_interpolated(self, stub: Element, floating: FloatingRate, start: dt.date, end: dt.date) -> bool:
         """Whether a stub's rate lies between the index's two nearest tenors. If not, it is the leg's own rate."""

@@ -179,6 +179,8 @@ class _Joiner:
                 continue
             if earlier and kind and earlier.document is document and self.assumptions.amended == "trade":
                 continue
+            if earlier and document.is_report and self._is_ahead(entry):
+                continue
             is_newer = (
                 earlier
                 and earlier.document is not document
@@ -228,6 +230,13 @@ class _Joiner:
             paid = extension.margin_paid(self.date or entry.document.header.date, entry.party, self._npv_sign(entry))
             if paid is not None and cells["pool"] == extension.points[-1].currency:
                 cells["vm_accumulated"] = number_text(paid)
+        if (event := entry.trade.event) and event.kind == "amendment" and self._is_ahead(entry):
+            early = warning(
+                "fpml-future-amendment",
+                "the amendment takes effect on {date}, but its terms are used already",
+                date=event.date,
+            )
+            self._note_on(entry, early)
         for message in terms.notes:
             self._note_on(entry, message)
         if terms.flows:
@@ -245,14 +254,21 @@ class _Joiner:
             with_fee = fees.pop(0) if fees and fees[0]["date"] == str(event.date) else {}
             kind = {"event": "reduce", "notional": event.notional} if event.notional else {"event": "terminate"}
             fees.append(with_fee | {"date": str(event.date), "id": entry.id} | kind)
-        elif event.date > (self.date or entry.document.header.date or dt.date.max):
-            early = warning(
-                "fpml-future-amendment",
-                "the amendment takes effect on {date}, but its terms are used already",
+        if entry.document.is_report and self._is_ahead(entry):
+            ahead = warning(
+                "report-future-event",
+                "<{element}> takes effect on {date}, and a later report may not repeat it; give the folder of all "
+                "the reports up to that day, so that it is not lost",
+                element=event.kind,
                 date=event.date,
             )
-            self._note_on(entry, early)
+            self._note_on(entry, ahead)
         yield from fees
+
+    def _is_ahead(self, entry: _Entry) -> bool:
+        """Whether a trade is listed in an event that has not yet taken effect."""
+        event = entry.trade.event
+        return event is not None and event.date > (self.date or entry.document.header.date or dt.date.max)
 
     # Clearing reports.
 
@@ -314,7 +330,9 @@ class _Joiner:
             each
             for report, entries in reports.items()
             for each in entries
-            if self.assumptions.listed == "day" or latest[each.account] == _moment_of(report)
+            if self.assumptions.listed == "day"
+            or latest[each.account] == _moment_of(report)
+            or (_date_of(report) < latest[each.account][0] and _is_open_event(each, latest[each.account][0]))
         ]
         self._note_used_reports(list(reports), set(latest.values()))
         return book
@@ -359,12 +377,18 @@ class _Joiner:
         return 1 if is_member == (self.assumptions.npv_side == "member") else -1
 
     def _npv_rows(self, report: Document, entries: list[_Entry]) -> dict[str, list[PlacedRow]]:
-        """Each account's rows of the statement. A trade that cannot be priced has one too."""
+        """Each account's rows of the statement. A trade that cannot be priced has one too.
+
+        A terminated trade has one only until its fee is paid, because until then it has a value in the ledger.
+        """
         date, rows = _date_of(report), defaultdict[str, dict[str, PlacedRow]](dict)
         ended = {
             each.id
             for each in entries
-            if (event := each.trade.event) and event.kind == "termination" and event.date <= date and not event.notional
+            if (event := each.trade.event)
+            and event.kind == "termination"
+            and event.last_date <= date
+            and not event.notional
         }
         for entry in (each for each in entries if each.id not in ended):
             for point in (each for each in entry.trade.extension.points if each.date == date):
@@ -415,6 +439,11 @@ class _Joiner:
                 accounts=format_list(bare),
             )
             self.tables.notes.append(no_trades.at(report.name))
+
+
+def _is_open_event(entry: _Entry, date: dt.date) -> bool:
+    """Whether an earlier report's event takes effect, or pays a fee, on a date or later."""
+    return entry.trade.event is not None and entry.trade.event.last_date >= date
 
 
 def _date_of(report: Document) -> dt.date:

@@ -77,6 +77,12 @@ def _summary_notes(found: FpmlTables) -> Iterator[Message]:
             "the table refused lists {trades} that Kopeck cannot express, so the converted book is not whole",
             trades=counted("{n} trade or file", "{n:,} trades or files", count),
         )
+    if found.events:
+        yield note(
+            "converted-events",
+            "the table events holds fees or terminations that change the values; give it as {arg.events} beside "
+            "the table trades",
+        )
     if found.risk_parameters:
         yield note(
             "report-risk-parameters",

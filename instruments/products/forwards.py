@@ -8,7 +8,7 @@ import numpy as np
 from curves.model.model import Model
 from instruments.base.cells import as_categories, flag_rows, is_filled
 from instruments.base.legs import Conversions, Legs, Role
-from instruments.base.product import LegBuilder, PairProduct, TradeGroup
+from instruments.base.product import CALENDAR_COLUMNS, LegBuilder, PairProduct, TradeGroup
 from instruments.base.ticket import ANY_SWAP, PAR, Cells, ParsedTicket
 from marketdata.base.days import NO_DAY, days
 from marketdata.base.errors import InputError
@@ -23,6 +23,7 @@ class Outright(PairProduct):
     """The buyer receives the notional at the end, and pays `fx_rate` units of the second currency for each unit."""
 
     required: ClassVar[tuple[str, ...]] = ("pair", "fx_rate")
+    optional: ClassVar[tuple[str, ...]] = CALENDAR_COLUMNS
     ticket_levels = par_columns = ("fx_rate",)
     par_outputs: ClassVar = {"par_fx_rate": Role.FAR_PRICE}
 
@@ -93,7 +94,8 @@ class FxSwap(Outright):
     def legs(self, trades: LegBuilder) -> Iterator[Legs]:
         """One payment in each currency at the end, and the opposite two at the start."""
         yield from super().legs(trades)
-        pair, near = trades.conventions.pair, trades.calendar.roll(trades.group.start)
+        pair, calendar = trades.conventions.pair, trades.calendar
+        near = calendar.following(calendar.roll(trades.group.start))  # An unadjusted date may be a day off.
         yield trades.payment(Role.NOTIONAL, pair[:3], -trades.notional, near)
         yield trades.payment(Role.NOTIONAL, pair[3:], trades.notional, near, trades["near_rate"])
 
@@ -125,7 +127,7 @@ class NonDeliverableForward(Outright):
     name = "NDF"
     spellings = ("FX NDF", "non-deliverable forward", "расчетный форвард", "беспоставочный форвард")
     ticket_words = ("ndf",)
-    optional = ("fixing_date", "fixing_rate", "settlement_currency")
+    optional = ("fixing_date", "fixing_rate", "settlement_currency", *CALENDAR_COLUMNS)
     settles_net = settles_at_fx_fixing = True
 
     def legs(self, trades: LegBuilder) -> Iterator[Legs]:

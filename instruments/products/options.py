@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple
 from curves.data.snapshot import Snapshot
 from curves.model.model import RUB, Model
 from instruments.base.legs import Legs, Role, Vanillas
-from instruments.base.product import Conventions, LegBuilder, PairProduct
+from instruments.base.product import CALENDAR_COLUMNS, Conventions, LegBuilder, PairProduct
 from marketdata.base.arrays import Ints
 from marketdata.base.messages import Message, problem
 
@@ -28,7 +28,7 @@ class FxOption(PairProduct):
 
     vanillas: ClassVar[tuple[Vanilla, ...]]
     required: ClassVar[tuple[str, ...]] = ("pair", "strike")
-    optional = ("fixing_rate", "exercised")
+    optional = ("fixing_rate", "exercised", *CALENDAR_COLUMNS)
     ticket_levels: ClassVar[tuple[str, ...]] = ("strike",)
     is_option = is_fx_option = True
 

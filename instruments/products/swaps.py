@@ -12,6 +12,7 @@ from instruments.base.legs import DAY_BY_DAY, Coupons, Legs, Role
 from instruments.base.product import (
     FIXED_LEG_COLUMNS,
     PAY_OR_RECEIVE,
+    SECOND_LEG_COLUMNS,
     Conventions,
     IndexProduct,
     LegBuilder,
@@ -86,7 +87,8 @@ class BasisSwap(IndexProduct):
     spellings = ("basis swap", "базис", "базисный своп")
     ticket_words = ("basis",)
     required = ("index", "second_index")
-    optional = par_columns = ("spread", "second_spread")
+    optional = ("spread", "second_spread", *SECOND_LEG_COLUMNS)
+    par_columns = ("spread", "second_spread")
     par_outputs: ClassVar = {"par_spread": Role.SPREAD}
     has_schedule = True
 
@@ -146,7 +148,11 @@ class CrossCurrencySwap(PairProduct):
     ticket_words = ("xccy", "ccs")
     sides = PAY_OR_RECEIVE
     required = ("pair", "fx_rate")
-    optional = ("index", "rate", "spread", "foreign_rate", "second_index", "second_spread", *FIXED_LEG_COLUMNS)
+    optional = (
+        *("index", "rate", "spread", "foreign_rate", "second_index", "second_spread"),
+        *FIXED_LEG_COLUMNS,
+        *SECOND_LEG_COLUMNS,
+    )
     rate_columns = ("rate", "foreign_rate")
     par_columns = ("rate", "spread", "second_spread")
     par_forward_columns = ("fx_rate",)

@@ -17,6 +17,7 @@ from instruments.base.product import (
     FLOATING_LEG_COLUMNS,
     ONE_PERIOD,
     PAY_OR_RECEIVE,
+    SECOND_LEG_COLUMNS,
     TradeGroup,
     months_in,
 )
@@ -189,6 +190,8 @@ def _is_unused(table: Table, name: str) -> Mask:
         unused |= np.nan_to_num(table["lookback"]) == 0
     elif name in FLOATING_LEG_COLUMNS:
         unused |= ~is_filled(table, "index")
+    elif name in SECOND_LEG_COLUMNS:
+        unused |= ~is_filled(table, "second_index")
     elif name in FIXED_LEG_COLUMNS:
         unused |= is_filled(table, "second_index")
     for product in products_in(table):

@@ -204,8 +204,9 @@ def _check_observation(product: Product, conventions: Conventions, model: Model)
 
 def _check_interpolation(conventions: Conventions, model: Model) -> Iterator[tuple[str, Message]]:
     """An interpolated stub needs a term rate that has several tenors."""
-    name = conventions.rate_index
-    for column in (column for column in STUB_RATE_COLUMNS if name and getattr(conventions, column) == INTERPOLATED):
+    for name, column in ((name, each) for name, own in conventions.stub_rate_columns.items() for each in own):
+        if getattr(conventions, column) != INTERPOLATED:
+            continue
         if model.indices[name].kind != "term" or len(index_tenors(model, name)) < 2:
             message = problem(
                 "no-tenors-to-interpolate",

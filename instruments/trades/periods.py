@@ -84,13 +84,18 @@ class GroupPeriods:
     def check_stub_rates(self) -> None:
         """Flag a stub's rate that has no period of its own, and warn of one that may be meant for the other end."""
         own = self.conventions
-        if own.rate_index and own.last_stub_rate:
-            frequency = self.product.floating_frequency(own, own.rate_index, self.model)
+        for name, (_, last) in own.stub_rate_columns.items():
+            if not getattr(own, last):
+                continue
+            frequency = self.product.floating_frequency(own, name, self.model)
             counts = np.bincount(self.of(frequency, np.arange(len(self.rows))).schedule, minlength=len(self.rows))
             message = problem("no-last-stub", "the floating leg has only one period; give its rate in stub_rate")
-            self._flag(counts == 1, "last_stub_rate", message)
+            self._flag(counts == 1, last, message)
         only_back_stub = (own.stub.endswith("back") or own.last_regular_end) and not own.first_regular_start
-        if own.stub_rate and only_back_stub and not own.last_stub_rate and not own.stub.endswith("front"):
+        only_first_rate = any(
+            getattr(own, first) and not getattr(own, last) for first, last in own.stub_rate_columns.values()
+        )
+        if only_first_rate and only_back_stub and not own.stub.endswith("front"):
             message = warning(
                 "stub-rate-at-front",
                 "stub_rate sets the first period, but a stub is at the back, whose rate is last_stub_rate: {trades}",
@@ -98,7 +103,7 @@ class GroupPeriods:
             self._warn(self.rows, message)
 
     def rate_steps(self) -> dict[str, Steps]:
-        """The steps of `rate`, `spread` and `strike`, for those that have any."""
+        """The steps of the rate, the spreads and the strike, for those that have any."""
         return {name: self._steps(name) for name, column in RATE_SCHEDULES.items() if getattr(self.conventions, column)}
 
     def _steps(self, name: str) -> Steps:
@@ -110,7 +115,8 @@ class GroupPeriods:
         if name == "rate":
             frequency = self.product.fixed_frequency(own, self.model)
         else:
-            frequency = self.product.floating_frequency(own, own.rate_index, self.model) if own.rate_index else ""
+            index = own.second_index if name == "second_spread" else own.rate_index
+            frequency = self.product.floating_frequency(own, index, self.model) if index else ""
         if frequency:
             self._warn_of_odd_dates(column, steps, self.of(frequency, np.arange(len(self.rows))))
         # A confirmation gives a step's date unadjusted, and its period may have been rolled to an earlier day.

@@ -10,7 +10,7 @@ import numpy as np
 from curves.calibration.quote_checks import HIGHEST_RATE
 from curves.data.snapshot import Snapshot
 from instruments.base.product import (
-    STUB_RATE_COLUMNS,
+    STUB_RATES_OF_LEG,
     TradeGroup,
     agreed_rates,
 )
@@ -80,9 +80,9 @@ def _given_rates(table: Table, groups: Sequence[TradeGroup]) -> Iterator[tuple[s
         if (rate := _finite_values(table, name)) is not None:
             yield name, name, rate
         yield from ((RATE_SCHEDULES[name], name, rate) for rate in _extreme_steps(table, groups, name))
-    for name in STUB_RATE_COLUMNS:
-        if any(getattr(group.conventions, name) for group in groups):
-            yield name, "index", agreed_rates(table, name)
+    for leg, names in STUB_RATES_OF_LEG.items():
+        for name in (name for name in names if any(getattr(group.conventions, name) for group in groups)):
+            yield name, leg, agreed_rates(table, name)
 
 
 def _extreme_steps(table: Table, groups: Sequence[TradeGroup], name: str) -> Iterator[Floats]:
@@ -100,10 +100,11 @@ def _check_rates(table: Table, groups: Sequence[TradeGroup], snapshot: Snapshot)
     for name, like, rate in _given_rates(table, groups):
         low, high, floor = np.full((3, len(table)), np.nan)
         for group in groups:
+            own = group.conventions
             if like in group.product.rate_columns:
-                currency = group.product.rate_currency(group.conventions, like, snapshot.model)
-            elif like == "index" and group.conventions.rate_index:
-                currency = snapshot.model.indices[group.conventions.rate_index].currency
+                currency = group.product.rate_currency(own, like, snapshot.model)
+            elif index := {"index": own.rate_index, "second_index": own.second_index}.get(like):
+                currency = snapshot.model.indices[index].currency
             else:
                 continue
             if level := _rate_ranges(snapshot).get(currency):
@@ -212,7 +213,8 @@ def _check_fx_rates(table: Table, groups: Sequence[TradeGroup], snapshot: Snapsh
 
 def _check_spreads(table: Table, groups: Sequence[TradeGroup]) -> Iterator[Message]:
     spreads = {name: _finite_values(table, name) for name in ("spread", "second_spread")}
-    for name, spread in (spreads | {"spread_schedule": next(_extreme_steps(table, groups, "spread"), None)}).items():
+    steps = {RATE_SCHEDULES[name]: next(_extreme_steps(table, groups, name), None) for name in spreads}
+    for name, spread in (spreads | steps).items():
         if spread is not None and (tiny := (spread != 0) & (np.abs(spread) < _SMALLEST_SPREAD_BP)).any():
             yield warning(
                 "spread-may-be-decimal",

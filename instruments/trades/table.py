@@ -120,6 +120,8 @@ TRADES = Schema(
             choices=spellings.STUB_RATES,
             number_kind="percent",
         ),
+        Column("second_stub_rate", "number_or_choice", choices=spellings.STUB_RATES, number_kind="percent"),
+        Column("second_last_stub_rate", "number_or_choice", choices=spellings.STUB_RATES, number_kind="percent"),
         Column("calendar", "text", aliases=("calendars", "business centers", "business centres", "календарь")),
         Column(
             "business_day",
@@ -131,6 +133,7 @@ TRADES = Schema(
         Column("float_payment_lag", "number", aliases=("floating payment lag", "отсрочка платежа плав.")),
         Column("rate_schedule", "id", aliases=("график ставки",)),
         Column("spread_schedule", "id", aliases=("график спреда",)),
+        Column("second_spread_schedule", "id", aliases=("график второго спреда",)),
         Column("strike_schedule", "id", aliases=("график страйка",)),
         Column("rate_cut_off", "number", aliases=("rate cutoff", "rate cut off days", "rate cutoff days")),
         Column("termination_date", "date", aliases=("unwind date", "дата расторжения", "дата прекращения")),

@@ -147,6 +147,16 @@ PRODUCTS = {
         {"product": "BASIS", "start": START, "end": END, "side": "receive", "notional": 1e9}
         | {"index": "RUONIA", "second_index": "KEYRATE", "second_spread": -20},
     ),
+    "basis-with-steps": (
+        tag(
+            "swap",
+            stream("bank", floating(more=tag("spreadSchedule", steps(0.001, {"2027-06-04": 0.003}))), lag=1),
+            key_rate(more=tag("spreadSchedule", steps(-0.002, {"2026-12-04": 0}))),
+        ),
+        {"product": "BASIS", "start": START, "end": END, "side": "pay", "notional": 1e9}
+        | {"index": "KEYRATE", "spread": -20, "spread_schedule": "2026-12-04=0"}
+        | {"second_index": "RUONIA", "second_spread": 10, "second_spread_schedule": "2027-06-04=30"},
+    ),
     "cross-currency": (
         tag(
             "swap",

@@ -75,7 +75,9 @@ REFUSED = [
     (ois().replace("notionalSchedule", "fxLinkedNotionalSchedule"), _TERM, "fxLinkedNotionalSchedule"),
     (against_fixed(rusfar(resets("3M", "End", 1))), _TERM, "resetRelativeTo"),
     (against_fixed(rusfar(resets("3M", "Start", 3))), _TERM, "fixingDates"),
-    (against_fixed(stream("house", floating("RUB-CBR-KEY-RATE"), more=resets("1Y", "Start"))), _TERM, "resetDates"),
+    (against_fixed(stream("house", floating("RUB-CBR-KEY-RATE"), more=resets("1Y"))), _TERM, "resetDates"),
+    (against_fixed(key_rate().replace(resets("1D"), resets("3M", "Start"))), _TERM, "resetRelativeTo"),
+    (ois(float_more=resets("1Y", "Start")), _TERM, "resetRelativeTo"),
     (against_fixed(key_rate(more=tag("capRateSchedule", steps(0.2)))), _UNKNOWN, "capRateSchedule"),
     (
         against_fixed(key_rate(more=tag("floatingRateMultiplierSchedule", steps(2)))),
@@ -166,6 +168,24 @@ def test_listed_cash_flows_are_compared(tmp_path, flows, theirs):
 def test_a_start_that_stays_on_a_day_off_is_named(tmp_path):
     product = ois(start="2026-06-06", end="2028-06-06").replace("MODFOLLOWING", "NONE", 1)
     assert "fpml-date-moved" in codes(kopeck.convert(saved(tmp_path, document(trade("A", product))), "bank"), "warning")
+
+
+def test_a_reset_on_another_day_than_the_periods_start_is_named(tmp_path):
+    """4 September 2027 is a Saturday."""
+    leg = rusfar(resets("3M", "Start", 1).replace("MODFOLLOWING", "PRECEDING"))
+    result = kopeck.convert(saved(tmp_path, document(trade("A", against_fixed(leg)))), "bank")
+    assert str(only(result, "fpml-date-moved").fields["theirs"]) == "2027-09-03"
+
+
+def test_a_holiday_in_new_york_moves_neither_an_expiry_nor_a_payment_in_roubles(tmp_path):
+    holiday = "2026-06-19"
+    ndf = PRODUCTS["ndf"][0].replace(START, holiday).replace("<settlementCurrency>USD", "<settlementCurrency>RUB")
+    call = option(80, ("RUB", 8e7), ("USD", 1e6), "PutCurrencyPerCallCurrency", "2026-06-22").replace(START, holiday)
+    path = saved(tmp_path, document(trade("ndf", ndf), trade("call", call)))
+    result = kopeck.price(path, market(), reading=BANK, cashflows=True)
+    assert "fpml-date-moved" not in codes(result)
+    paid = result.cashflows.groupby("id")["payment_date"].max().dt.strftime("%m-%d")
+    assert paid.to_dict() == {"ndf": "06-19", "call": "06-22"}
 
 
 def test_a_weekly_rate_and_an_interpolated_stub(tmp_path):

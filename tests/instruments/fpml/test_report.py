@@ -77,6 +77,40 @@ def test_two_days_are_booked_and_reconciled(tmp_path):
     assert "report-npv-sign" not in codes(mended)
 
 
+def test_events_that_are_reported_before_they_take_effect(tmp_path):
+    """The second report repeats neither event, and no longer lists the terminated trade."""
+    ledger, folder, npvs = tmp_path / "ledger.sqlite", tmp_path / "reports", extension({FIRST: 1e6})
+    amended, later = trade("A", ois(fixed(0.1)), npvs), "2026-03-04"
+    ended = event(
+        "termination", trade("B", ois(), npvs, "originalTrade"), SECOND, payment("payment", "house", 3e6, SECOND)
+    )
+    changes = event("amendment", amended, SECOND, payment("payment", "bank", 900, SECOND)) + ended
+    saved(folder, report(FIRST, trade("A", ois(), npvs) + changes, ACCOUNT), "1.xml")
+    saved(folder, report(SECOND, amended, ACCOUNT), "2.xml")
+    saved(folder, report(later, amended, ACCOUNT), "3.xml")
+    first = kopeck.daily(folder, curve(FIRST), ledger=ledger)
+    values = first.variation.set_index("id")["npv"]
+    assert values["A"] == values["B"]
+    only(first, "report-future-event")
+    second = kopeck.daily(folder, curve(SECOND), ledger=ledger)
+    assert second.variation.set_index("id")["status"].to_dict() == {"A": "amended", "B": "terminated"}
+    assert second.cash["settlements"].sum() == pytest.approx(3e6 - 900)
+    assert kopeck.convert(folder).trades[["id", "rate"]].to_numpy().tolist() == [["A", 10]]
+
+
+def test_a_terminated_trade_is_reconciled_until_its_fee_is_paid(tmp_path):
+    def listing(paid):
+        ended = trade("A", ois(), extension(NPVS), "originalTrade")
+        return saved(
+            tmp_path, report(SECOND, event("termination", ended, SECOND, payment("payment", "house", 3e6, paid)))
+        )
+
+    assert kopeck.convert(listing("2026-03-04")).statement["npv"].tolist() == [3e6]
+    result = kopeck.convert(listing(SECOND))
+    assert result.statement.empty
+    only(result, "converted-events")
+
+
 def test_npvs_that_hold_the_days_flows(tmp_path):
     ledger, fee = tmp_path / "ledger.sqlite", payment("additionalPayment", "house", 5e6, SECOND)
 

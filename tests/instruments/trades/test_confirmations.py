@@ -161,6 +161,33 @@ def test_a_basis_swap_gives_its_stub_rate_and_steps_to_the_leg_on_index():
     assert own.query("leg == 'floating'")["rate"].iloc[0] == pytest.approx(6)
 
 
+def test_the_second_leg_has_its_own_stub_rates_and_steps():
+    row = EURIBOR | {"product": "BASIS", "rate": None, "second_index": "EURIBOR6M", "stub_rate": 2.05}
+    row |= {"start": "2026-02-25", "end": "2027-10-20", "second_stub_rate": "interpolated"}
+    row |= {"second_last_stub_rate": 3, "second_spread_schedule": "2027-04-20=-25"}
+    own = leg(row, "second_floating")
+    assert own["amount"].iloc[0] == pytest.approx(-1e6 * (1.9 + 0.2 * (54 - 28) / (89 - 28)) * 54 / 360, abs=1e-6)
+    assert own["amount"].iloc[-1] == pytest.approx(-1e6 * 2.75 * 183 / 360, abs=1e-6)
+    assert leg(row)["rate"].iloc[0] == pytest.approx(2.05)
+
+
+@pytest.mark.parametrize(
+    ("terms", "paid"),
+    [
+        ({}, "2021-01-19"),
+        ({"calendar": "RU"}, "2021-01-18"),
+        ({"business_day": "preceding"}, "2021-01-15"),
+        ({"business_day": "none"}, "2021-01-19"),
+    ],
+)
+def test_an_fx_trade_follows_its_own_calendar(terms, paid):
+    """18 January 2021 was a holiday in New York, and a working day in Moscow."""
+    row = {"pair": "USDRUB", "side": "buy", "notional": 1e6, "fx_rate": 76, "end": "2021-01-18"} | terms
+    swap = {"product": "FXSWAP", "start": "2021-01-18", "end": "2021-06-15", "near_rate": 75}
+    found = flows(trades(*(row | each for each in ({"product": "FXFWD"}, {"product": "NDF"}, swap))))
+    assert found.groupby("id")["payment_date"].min().tolist() == [pd.Timestamp(paid)] * 3
+
+
 SWAP = ois(start="2020-09-15", end="2022-09-15", rate=4.5)
 
 
@@ -217,7 +244,7 @@ def test_doubtful_terms_get_a_warning(terms, code):
 
 def test_a_forward_names_the_terms_that_it_ignores():
     row = {"product": "FXFWD", "pair": "USDRUB", "end": "2021-01-18", "side": "buy", "notional": 1e6, "fx_rate": 76}
-    terms = {"calendar": "FEDWIRE", "business_day": "preceding", "rate_schedule": "x", "last_regular_end": TODAY}
+    terms = {"second_stub_rate": 5, "rate_schedule": "x", "last_regular_end": TODAY}
     result = kopeck.price(trades(row | terms), cap_market())
     assert {each.fields["column"] for each in result.remarks if each.code == "unused-term"} == set(terms)
     assert result.trades["npv_rub"].to_numpy() == npvs(trades(row))
