@@ -58,8 +58,7 @@ def _with_start_rates(portfolio: Portfolio, market: CalibratedMarket, cells: Map
     for group in portfolio.groups:
         for name, where in cells.items():
             if (chosen := where[group.trades]).any():
-                calendar = snapshot.calendars(group.calendar).rolling(group.conventions.business_day)
-                start = np.maximum(calendar.following(calendar.roll(group.start[chosen])), market.today)
+                start = np.maximum(snapshot.calendars(group.calendar).roll(group.start[chosen]), market.today)
                 rates[name][group.trades[chosen]] = market.fx_forward(
                     group.conventions.pair, start, group.conventions.pool
                 )
