@@ -4,6 +4,7 @@ import datetime as dt
 import difflib
 import re
 from collections.abc import Iterable, Iterator
+from copy import deepcopy
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -11,7 +12,7 @@ import pandas as pd
 from curves.calibration.build import build_market
 from curves.data.fixings import with_published_fixings, without_carried_fixings
 from curves.data.meetings import meeting_notes
-from curves.data.quotes import adapt_model
+from curves.data.quotes import NOT_QUOTES, adapt_model
 from curves.data.snapshot import Snapshot, quote_dates
 from curves.market import CalibratedMarket
 from curves.model.files import ModelChoice, ModelSource, load_model, model_path
@@ -20,10 +21,11 @@ from marketdata import kinds
 from marketdata.base import words
 from marketdata.base.days import date_of, days
 from marketdata.base.errors import InputError, refuse
-from marketdata.base.messages import Message, format_list, note, problem, suggest, warning
+from marketdata.base.messages import Message, counted, format_list, note, problem, suggest, warning
 from marketdata.base.progress import stage
 from marketdata.base.reading import DEFAULT_READING, Reading
 from marketdata.load import FILE_COLUMNS, MarketData, Sources, as_source_list, load_market_data, source_paths
+from marketdata.observations import CONFLICT, KEYS
 from marketdata.tables.dates import as_date
 
 _TENOR_AT_THE_END = re.compile(r"(ON|\d+[DWMY])$")
@@ -56,11 +58,19 @@ class MarketInputs:
         """Read market files, folders or DataFrames. Without a date, the latest date of the quotes is taken."""
         stage("Reading the market")
         sources = as_source_list(sources)
+        if not isinstance(model, Model) and isinstance(model_path(model), dict):
+            model = deepcopy(model)  # It is read again for each derived market, and the caller may edit it meanwhile.
         paths = (*source_paths(sources), None if isinstance(model, Model) else model_path(model))
         data = load_market_data(sources, reading, keep_conflicts=True)
         today = quote_dates(data.observations)[-1] if date is None else as_date(date, "date")
         snapshot, notes = _take_snapshot(data, today, model)
         return cls(data, snapshot, model, notes, paths, reading)
+
+    @classmethod
+    def of(cls, data: MarketData, date: dt.date, model: ModelSource | Model) -> "MarketInputs":
+        """Take one date of market data that was read before."""
+        snapshot, notes = _take_snapshot(data, date, model)
+        return cls(data, snapshot, model, notes)
 
     @classmethod
     def from_snapshot(cls, snapshot: Snapshot) -> "MarketInputs":
@@ -81,6 +91,35 @@ class MarketInputs:
         self.refuse_path()
         snapshot, notes = _take_snapshot(data, date or self.date, self.model_source)
         return replace(self, data=data, snapshot=snapshot, notes=notes, calibrated=None)
+
+    def with_rows(self, added: MarketData) -> "MarketInputs":
+        """Return inputs with more observations. Each replaces the one of the same date, curve, instrument and tenor."""
+        new, old = added.observations, self.data.observations
+        quotes = new[~new["instrument"].isin(NOT_QUOTES)]
+        if len(quotes) and self.snapshot.today not in days(quotes["date"]):
+            raise InputError(
+                problem(
+                    "quotes-of-another-date",
+                    "none of these quotes is of {date}, the market's date; correct their date, or leave it out",
+                    date=self.date,
+                ).at(quotes["file"].iloc[0])
+            )
+        rows = pd.concat([old, new], ignore_index=True)
+        # An FX swap is the same quote whether it is given in a vendor's points or in the currency.
+        replaced = rows[KEYS].replace({"instrument": {kinds.PIPS: "FXSWAP"}}).duplicated(keep="last")
+        rows = rows[~replaced | (rows.index >= len(old))].fillna({CONFLICT: ""})
+        edited = note(
+            "edited-market",
+            "this is an edited market, with {count} added or replaced",
+            count=counted("{n:,} value", "{n:,} values", len(new)),
+        )
+        return self.with_data(
+            MarketData(
+                rows.sort_values("date", kind="stable", ignore_index=True),
+                pd.concat([each.files for each in (self.data, added) if len(each.files)], ignore_index=True),
+                (*self.data.notes, *added.notes, edited),
+            )
+        )
 
     def with_snapshot(self, snapshot: Snapshot) -> "MarketInputs":
         """Return inputs with this snapshot, which may hold more past fixings.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from curves.analysis.lookups import DatesOrTenors, to_days
+from curves.analysis.lookups import DateOrTenor, DatesOrTenors, to_days
 from curves.analysis.notes import market_notes
 from curves.analysis.policy_path import policy_paths
 from curves.analysis.tables import SUMMARY_TENORS, fx_table, points_table, quotes_table, smiles_table, summary_table
@@ -42,11 +42,7 @@ def curve_findings(inputs: MarketInputs, market: CalibratedMarket, at: DatesOrTe
 
     `at` gives the dates or tenors of `points`. By default they are the key tenors.
     """
-    if isinstance(at, str):
-        at = [each.strip() for each in at.split(",") if each.strip()]
-    wanted = list(KEY_TENORS if at is None else [at] if isinstance(at, dt.date | np.datetime64) else at)
-    if not wanted:
-        raise InputError(problem("no-curve-points", "{arg.at} is empty; give tenors or dates, such as 1Y,2030-01-15"))
+    wanted = point_labels(at)
     quotes, paths = quotes_table(market), policy_paths(market)
     tables = {
         "points": points_table(market, [str(each) for each in wanted], to_days(wanted, market.today)),
@@ -57,6 +53,16 @@ def curve_findings(inputs: MarketInputs, market: CalibratedMarket, at: DatesOrTe
     }
     notes = [*inputs.notes, *market_notes(market, market.calibrations, market.fx), *paths.notes]
     return Findings({**tables, **paths.tables}, [*notes, *_unused_quote_notes(quotes), *_unbuilt_curve_notes(market)])
+
+
+def point_labels(at: DatesOrTenors | None) -> list[DateOrTenor]:
+    """Return the dates or tenors that a user has asked for, by default the key tenors."""
+    if isinstance(at, str):
+        at = [each.strip() for each in at.split(",") if each.strip()]
+    wanted = list(KEY_TENORS if at is None else [at] if isinstance(at, dt.date | np.datetime64) else at)
+    if not wanted:
+        raise InputError(problem("no-curve-points", "{arg.at} is empty; give tenors or dates, such as 1Y,2030-01-15"))
+    return wanted
 
 
 def _unused_quote_notes(quotes: pd.DataFrame) -> Iterator[Message]:

@@ -25,11 +25,16 @@ def _rates(curve: Curve, days: Ints) -> dict[str, Floats]:
     return {"zero": 100 * curve.zero(days), "forward": 36500 * np.log1p(curve.growth(days, days + 1))}
 
 
+def point_values(curve: Curve, days: Ints) -> dict[str, Floats]:
+    """Return the columns `discount`, `zero` and `forward` at these dates."""
+    return {"discount": curve.discount(days), **_rates(curve, days)}
+
+
 def points_table(market: CalibratedMarket, labels: Sequence[str], days: Ints) -> pd.DataFrame:
     """Return every curve's discount factor, zero rate and one-day forward rate at these dates."""
     parts = []
     for name, calibration in market.calibrations.items():
-        values = {"discount": calibration.curve.discount(days), **_rates(calibration.curve, days)}
+        values = point_values(calibration.curve, days)
         parts.append(pd.DataFrame({"curve": name, "tenor": list(labels), "date": dates(days), **values}))
     return pd.concat(parts, ignore_index=True)
 

@@ -1,4 +1,4 @@
-"""Load a built-in model or a user's TOML file, check it, and apply the user's choice of interpolation."""
+"""Load a built-in model or a user's file or dict, check it, and apply the user's choice of interpolation."""
 
 import datetime as dt
 import os
@@ -19,13 +19,15 @@ from marketdata.base.toml import read_toml, validate
 INTERPOLATIONS = get_args(Interpolation)
 Interpolations = str | Iterable[str] | Mapping[str, str] | None
 """`NAME` for every curve and `CURVE=NAME` for one; several of them; or a mapping from curves to names."""
+ModelDefinition = str | os.PathLike[str] | Mapping[str, Any] | None
+"""A built-in model's name, a TOML file, or a dict with the keys of such a file. None leaves the choice to the date."""
 
 
 @dataclass(frozen=True)
 class ModelChoice:
     """A model's name or file, together with the arguments `interpolation` and `given`."""
 
-    model: str | os.PathLike[str] | None = None
+    model: ModelDefinition = None
     interpolation: Interpolations = None
     given: bool = False
 
@@ -48,9 +50,10 @@ class ModelChoice:
         )
 
 
-def with_curve_options(
-    model: "str | os.PathLike[str] | ModelChoice | None", interpolation: Interpolations, given: bool
-) -> "str | os.PathLike[str] | ModelChoice | None":
+ModelSource = ModelDefinition | ModelChoice
+
+
+def with_curve_options(model: ModelSource, interpolation: Interpolations, given: bool) -> ModelSource:
     """Attach the arguments `interpolation` and `given` to a model, if either was used."""
     if not interpolation and not given:
         return model
@@ -98,26 +101,28 @@ def _parse_interpolations(choices: Interpolations, model: Model) -> dict[str, st
 BUILT_IN = ("ncc-2020", "moex", "ois")
 FIRST_MOEX_DATE = dt.date(2023, 7, 1)
 _FOLDER = Path(__file__).parent
-
-ModelSource = str | os.PathLike[str] | ModelChoice | None
+_DICT = Path("the model's dict")
+"""What messages call a dict. As a path it lies in the working folder, where a file that it extends is looked for."""
 
 
 def load_model(source: ModelSource, date: dt.date) -> Model:
-    """Load a model by name or path. The default is `ncc-2020` before 2023-07-01, and `moex` from then on."""
+    """Load a model by name, path or dict. The default is `ncc-2020` before 2023-07-01, and `moex` from then on."""
     if isinstance(source, ModelChoice):
         return source.apply_to(load_model(source.model, date))
+    if isinstance(source, Mapping):
+        return _from_tables({"name": "custom", **source}, _DICT)
     if not isinstance(source, str | os.PathLike | None):
         raise InputError(
             problem(
-                "bad-model", "{arg.model} must be a name or a TOML file's path, not {type}", type=type(source).__name__
+                "bad-model", "{arg.model} must be a name, a TOML file's path or a dict, not {type}", type=type(source).__name__
             )
         )
     name = source or ("ncc-2020" if date < FIRST_MOEX_DATE else "moex")
     return _built_in(name) if isinstance(name, str) and name in BUILT_IN else _from_file(Path(name))
 
 
-def model_path(source: ModelSource) -> str | os.PathLike[str] | None:
-    """Return the model's name or file, without the choice of interpolation."""
+def model_path(source: ModelSource) -> ModelDefinition:
+    """Return the model's name, file or dict, without the choice of interpolation."""
     return source.model if isinstance(source, ModelChoice) else source
 
 
@@ -154,14 +159,17 @@ def _from_file(path: Path) -> Model:
                 fix=suggest(str(path), BUILT_IN),
             )
         )
-    own = read_toml(path)
+    return _from_tables({"name": path.stem} | read_toml(path), path)
+
+
+def _from_tables(own: dict[str, Any], path: Path) -> Model:
     if "extends" not in own and not {"calendar", "currency", "index", "curve"} <= set(own):
         raise InputError(
             problem("incomplete-model", 'the model is not complete; start it with a line such as extends = "moex"').at(
                 str(path)
             )
         )
-    return model_from_tables(_resolve_extends(own, (path,)) | {"name": own.get("name", path.stem)}, str(path))
+    return model_from_tables(_resolve_extends(own, (path,)), str(path))
 
 
 def _resolve_extends(tables: dict[str, Any], chain: tuple[Path, ...]) -> dict[str, Any]:

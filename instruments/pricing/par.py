@@ -205,14 +205,16 @@ def pair_families(pair: str, model: Model) -> list[HedgeFamily]:
     return [HedgeFamily(pair=pair), *([HedgeFamily(str(terms.index), pair)] if fixed else [])]
 
 
-def par_trades(market: CalibratedMarket, family: HedgeFamily, pool: str, ends: Sequence[int] = ()) -> pd.DataFrame:
+def par_trades(
+    market: CalibratedMarket, family: HedgeFamily, pool: str, ends: Sequence[int] = (), tenors: Sequence[str] = ()
+) -> pd.DataFrame:
     """A family's trades on a notional of 1, dealt today at par, as rows of a trades table.
 
-    They end at the usual tenors and at `ends`. Trades that reach beyond the market's quotes are left out.
+    They end at `tenors`, by default the usual ones, and at `ends`. Trades beyond the market's quotes are left out.
     """
     model, forward = market.model, not family.rate_index
     dated = [date_of(end).isoformat() for end in ends if end > market.today + _SHORTEST_DAYS]
-    trades = pd.DataFrame({"end": [*(FORWARD_TENORS if forward else SWAP_TENORS), *dated]}).reindex(
+    trades = pd.DataFrame({"end": [*(tenors or (FORWARD_TENORS if forward else SWAP_TENORS)), *dated]}).reindex(
         columns=HEDGE_COLUMNS
     )
     trades = trades.assign(

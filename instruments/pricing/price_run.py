@@ -7,6 +7,7 @@ import pandas as pd
 
 from curves.inputs import MarketInputs
 from curves.market import CalibratedMarket, FrozenMap
+from curves.model.model import RUB
 from instruments.pricing.cashflows import cashflow_table
 from instruments.pricing.greeks import carry, fx_greeks, rate_greeks, vega
 from instruments.pricing.implied_volatility import implied_volatilities
@@ -23,7 +24,8 @@ from marketdata.base.messages import Message, format_list, warning
 from marketdata.base.notes import Findings
 from marketdata.base.progress import stage
 
-_ROUBLE_COLUMNS = ["npv_rub", "dv01", "rate_gamma", "vega", "carry"]
+_ROUBLE_GREEKS = ["dv01", "rate_gamma", "vega", "carry"]
+_ROUBLE_COLUMNS = ["npv_rub", *_ROUBLE_GREEKS]
 
 
 def price_findings(
@@ -95,6 +97,11 @@ def _add_greeks(prices: pd.DataFrame, valuation: Valuation) -> list[Message]:
         prices[name] = values
     prices["fx_currency"] = pd.array(currency, dtype="str")
     prices["implied_vol"] = implied_volatilities(valuation)
+    own = np.where(currency == "", RUB, currency)
+    prices["currency"] = pd.array(own, dtype="str")
+    roubles = prices["currency"].map(dict(valuation.market.fx)).astype(float)
+    for name in _ROUBLE_GREEKS:
+        prices[f"{name}_ccy"] = prices[name] / roubles
     return notes
 
 

@@ -6,18 +6,24 @@ from functools import partial
 
 import pandas as pd
 
+from curves.analysis.curve_history import curve_history
 from curves.analysis.lookups import DatesOrTenors
 from curves.analysis.overview import compare_findings, curve_findings
 from curves.inputs import MarketInputs
 from curves.market import CalibratedMarket
-from curves.model.files import Interpolations, ModelSource, with_curve_options
+from curves.model.files import Interpolations, ModelSource, model_path, with_curve_options
 from curves.scenarios.key_rate_path import PathSource, path_inputs
 from instruments.pricing.prices import run_facts
 from kopeck.api.exhibits import market_exhibits
-from kopeck.api.load_market import MarketSource, market_inputs
+from kopeck.api.load_market import Market, MarketSource, market_inputs
+from marketdata.base.errors import InputError
+from marketdata.base.messages import argument, format_list, problem
 from marketdata.base.notes import emits_warnings
+from marketdata.base.progress import stage
 from marketdata.base.reading import DEFAULT_READING, Reading
+from marketdata.load import as_source_list, load_market_data, source_paths
 from marketdata.tables.dates import as_date
+from reports.otc.curve_history import curve_history_pages
 from reports.otc.market import FORMATS, calibration_pages
 from reports.parts import PagePart
 from reports.report import Report
@@ -36,6 +42,8 @@ def curves(
     interpolation: Interpolations = None,
     given: bool = False,
     path: PathSource | None = None,
+    start: str | dt.date | None = None,
+    end: str | dt.date | None = None,
 ) -> Result:
     """Calibrate every curve that the quotes allow, and show how each quote was used.
 
@@ -47,9 +55,9 @@ def curves(
         The dates or tenors of the table `points`. A string may join several with commas. The default is the key tenors.
     date : str or date, optional
         The valuation date. By default it is the latest date of the quotes.
-    model : str or path, optional
-        ``ncc-2020``, ``moex``, ``ois`` or a TOML file. The default is ``ncc-2020`` before 2023-07-01, and ``moex`` from
-        then on.
+    model : str, path or dict, optional
+        ``ncc-2020``, ``moex``, ``ois``, a TOML file, or a dict with the keys of such a file. The default is
+        ``ncc-2020`` before 2023-07-01, and ``moex`` from then on.
     reading : Reading, optional
         How to read files whose dates or decimals are ambiguous, and which file to prefer where they disagree.
     compare : str or date, optional
@@ -62,6 +70,9 @@ def curves(
     path : dict, path or DataFrame, optional
         Your own view of the key rate, in percent by meeting, as in ``{"2026-03-20": 14.5}``, or a table of
         `meeting, rate`. The key rate's forwards become those levels; see `Market.with_path`.
+    start, end : str or date, optional
+        With either, the result is the history of the days between them, both included. The other one defaults to the
+        first or the last day of the quotes. They do not go with `date`, `compare` or `path`.
 
     Returns
     -------
@@ -77,6 +88,12 @@ def curves(
           `path`, `rate` follows your path and `market_rate` is the market's.
         - `changes`, only with `compare`: the change of the summary's zero rates.
 
+        With `start` or `end` the tables are instead:
+
+        - `history`: the table `points` of each `date`, with the figures that `curves` gives on that date.
+        - `meetings`: the rate that the market expected on each `date` after each coming meeting.
+        - `skipped`: each `date` that did not calibrate, with the `reason`. A warning names these days too.
+
     Examples
     --------
     >>> quotes = pd.DataFrame({"tenor": ["1Y", "2Y"], "quote": [15.0, 14.0]})
@@ -86,10 +103,58 @@ def curves(
     0    1Y   15.0  True
     1    2Y   14.0  True
     """
-    inputs = market_inputs(market, date, with_curve_options(model, interpolation, given), reading)
+    model = with_curve_options(model, interpolation, given)
+    if start is not None or end is not None:
+        _refuse_with_range(date=date, compare=compare, path=path)
+        first, last = (None if each is None else as_date(each, name) for each, name in ((start, "start"), (end, "end")))
+        return _history_result(market, model, reading, first, last, at)
+    inputs = market_inputs(market, date, model, reading)
     other = None if compare is None else inputs.on(as_date(compare, "compare"))
     inputs = path_inputs(inputs, path, reading)
     return curves_result(inputs, inputs.build_all(), at=at, other=other)
+
+
+def _refuse_with_range(**arguments: object) -> None:
+    if given := [argument(name) for name, value in arguments.items() if value is not None]:
+        raise InputError(
+            problem(
+                "one-date-with-range",
+                "{arg.start} and {arg.end} give the history of many days, so leave out {names}",
+                names=format_list(given),
+            )
+        )
+
+
+def _history_result(
+    market: MarketSource,
+    model: ModelSource,
+    reading: Reading,
+    start: dt.date | None,
+    end: dt.date | None,
+    at: DatesOrTenors | None,
+) -> Result:
+    if isinstance(market, Market):
+        inputs = market_inputs(market, None, model, reading)
+        inputs.refuse_path()
+        history, paths = curve_history(inputs.data, inputs.model_source, start, end, at), inputs.paths
+    else:
+        stage("Reading the market")
+        sources = as_source_list(market)
+        data, paths = load_market_data(sources, reading, keep_conflicts=True), (*source_paths(sources), model_path(model))
+        history = curve_history(data, model, start, end, at)
+    tables, facts = history.found.tables, run_facts(history.last.snapshot)
+    del facts["date"]
+    return Result(
+        name="curves",
+        title="History of curves",
+        tables=tables,
+        facts={**history.found.facts, **facts},
+        remarks=history.found.notes,
+        shown=[name for name, table in tables.items() if len(table)],
+        formats=FORMATS,
+        pages=partial(curve_history_pages, history.quoted),
+        inputs=paths,
+    )
 
 
 def curves_result(

@@ -3,6 +3,7 @@
 import datetime as dt
 import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -30,7 +31,8 @@ from marketdata.base.errors import InputError
 from marketdata.base.messages import Message, problem
 from marketdata.base.notes import KopeckWarning, emits_warnings
 from marketdata.base.reading import DEFAULT_READING, Reading
-from marketdata.load import Sources
+from marketdata.layouts import QUOTES
+from marketdata.load import Sources, as_source_list, load_market_data, source_paths
 from marketdata.tables.dates import as_date
 
 if TYPE_CHECKING:
@@ -394,6 +396,39 @@ class Market:
         sizes: dict[str | None, float] = {**curve} if isinstance(curve, Mapping) else {curve: bp}  # type: ignore[dict-item]
         return _calibrate(bump_inputs(self._inputs, sizes, tenor, instrument))
 
+    def with_quotes(self, table: Sources) -> "Market":
+        """Return a new market with these quotes added or replaced. This market does not change.
+
+        A quote replaces the one with the same curve, instrument, tenor and strike. All curves are calibrated again.
+
+        Parameters
+        ----------
+        table : DataFrame, dict, path or a list of them
+            A table of `curve, instrument, tenor, quote`, or a dict of those columns. Without a `date`, the quotes are
+            of the market's date. Any other market table is taken too, such as fixings or meetings.
+
+        Returns
+        -------
+        Market
+            The market on the edited quotes.
+
+        Examples
+        --------
+        >>> quotes = pd.DataFrame({"tenor": ["1Y", "2Y"], "quote": [15.0, 14.0]})
+        >>> quotes = quotes.assign(date="2026-03-02", curve="RUONIA", instrument="OIS")
+        >>> market = kopeck.load_market(quotes)
+        >>> longer = market.with_quotes({"curve": "RUONIA", "instrument": "OIS", "tenor": "3Y", "quote": 13.5})
+        >>> longer.price("pay 1bn 3Y RUONIA 13")["par_rate"].round(2).tolist()
+        [13.5]
+        """
+        tables = [_dated_table(each, self.date) for each in as_source_list(table)]
+        inputs = self._inputs.with_rows(load_market_data(tables, self._inputs.reading))
+        edited, issued = _calibrate(replace(inputs, paths=(*inputs.paths, *source_paths(tables)))), self._warnings()
+        unknown = [each for each in inputs.notes if each.code == "quotes-outside-model" and each not in self._inputs.notes]
+        for message in (each for each in (*edited._warnings(), *unknown) if each not in issued):
+            warnings.warn(str(message), KopeckWarning, stacklevel=2)
+        return edited
+
     def with_path(self, path: PathSource) -> "Market":
         """Return a new market on your own path for the key rate. This market does not change.
 
@@ -530,9 +565,10 @@ def load_market(
         Files, folders or tables of quotes, fixings, calendars and meetings. Each is recognised by its content.
     date : str or date, optional
         The valuation date. By default it is the latest date of the quotes.
-    model : str or path, optional
-        ``ncc-2020``, ``moex``, ``ois`` or a TOML file. The default is ``ncc-2020`` before 2023-07-01, and ``moex`` from
-        then on.
+    model : str, path or dict, optional
+        ``ncc-2020``, ``moex``, ``ois``, a TOML file, or a dict with the keys of such a file, as in
+        ``{"extends": "moex", "index": {"RUONIA": {"spot_lag": 0}}}``. The default is ``ncc-2020`` before 2023-07-01,
+        and ``moex`` from then on.
     reading : Reading, optional
         How to read files whose dates or decimals are ambiguous, and which file to prefer where they disagree.
     interpolation : str, sequence of str or mapping, optional
@@ -558,6 +594,23 @@ def load_market(
     True
     """
     return _calibrate(MarketInputs.load(market, date, with_curve_options(model, interpolation, given), reading))
+
+
+def _dated_table(source: Any, date: dt.date) -> Any:
+    """A dict of quotes as a table, and a table of quotes with this date if it has none. Anything else stays as it is."""
+    if not isinstance(source, Mapping | pd.DataFrame):
+        return source
+    headers = (QUOTES.headers.get(words.normalize_word(str(name))) for name in source)
+    columns = {column.name for column in headers if column}
+    if not columns & {"instrument", "quote"}:
+        return source
+    if isinstance(source, Mapping):
+        try:
+            source = pd.DataFrame(source if any(map(np.ndim, source.values())) else [source])
+        except ValueError:
+            uneven = problem("uneven-columns", "the lists in a dict of quotes differ in length; give each one value a quote")
+            raise InputError(uneven) from None
+    return source if "date" in columns or "instrument" not in columns else source.assign(date=date.isoformat())
 
 
 def _calibrate(inputs: MarketInputs) -> Market:

@@ -67,6 +67,8 @@ def price(
             The Greeks ``dv01`` and ``rate_gamma`` are in roubles for a rise of 1 bp, ``fx_delta`` and ``gamma`` in
             units of ``fx_currency``, ``vega`` in roubles, and ``carry`` in roubles over one business day.
             ``implied_vol`` is a cap's flat normal volatility in basis points, or an FX option's Black one in percent.
+            ``dv01_ccy``, ``rate_gamma_ccy``, ``vega_ccy`` and ``carry_ccy`` are the rouble Greeks in ``currency``,
+            which is that of the trade's notional, at today's FX rate.
         ``premiums``
             The premium of each option strategy, split between its calls and puts (clause 3.7).
         ``cashflows``

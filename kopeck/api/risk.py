@@ -1,4 +1,4 @@
-"""`kopeck risk`: deltas by key tenor or by quote."""
+"""`kopeck risk`: deltas by key tenor, by quote or by meeting."""
 
 import datetime as dt
 
@@ -28,6 +28,7 @@ def risk(
     events: Source | None = None,
     reading: Reading = DEFAULT_READING,
     path: PathSource | None = None,
+    per_trade: bool = False,
 ) -> Result:
     """Work out each account's deltas by bumping the market and pricing again. A positive delta is a gain.
 
@@ -38,10 +39,11 @@ def risk(
         Rates are in percent, spreads in basis points, and notionals in units of currency. A rate may be ``par``.
     market : Market, path, DataFrame or list
         A market from `load_market`, or the quotes and fixings to build one from.
-    by : {"tenor", "quote"}, default "tenor"
+    by : {"tenor", "quote", "meeting"}, default "tenor"
         With ``"tenor"``, one curve's zero rate rises by 1 bp around each key tenor, and the other curves stay as
         they are (clause 2.3.1.2). With ``"quote"``, each market quote moves by its ``bump``, and all the curves that
-        depend on it are calibrated again.
+        depend on it are calibrated again. With ``"meeting"``, the continuous Act/365F forwards of all rouble curves
+        rise by 1 bp from the day when one meeting of the Bank of Russia takes effect until the next one does.
     ledger : path, optional
         A ledger that holds the book, in place of the trades and the other files. It is only read. The book is its
         latest day, or the booked day `date`. With `market`, it is the latest day on that newer market, as an estimate.
@@ -56,13 +58,19 @@ def risk(
     path : dict, path or DataFrame, optional
         Your own view of the key rate, in percent by meeting, as in ``{"2026-03-20": 14.5}``, or a table of
         `meeting, rate`. The key rate's forwards become those levels; see `Market.with_path`.
+    per_trade : bool, default False
+        Whether to add the table ``trade_deltas``.
 
     Returns
     -------
     Result
         ``deltas``
             The gain in roubles, ``delta``, for each ``account``, ``curve`` and ``tenor``. By quote it also has
-            ``instrument``, ``quote`` and ``bump``, and the last two are in the quote's own unit.
+            ``instrument``, ``quote`` and ``bump``, and the last two are in the quote's own unit. By meeting,
+            ``curve`` is ``RUB``, and ``tenor`` is the meeting's date, ``before`` the first one or ``after`` the last
+            one's interval. Those deltas add up to a rise of 1 bp in all rouble rates.
+        ``trade_deltas``
+            Only with `per_trade`: the same deltas for each trade's ``id``, without those that are zero.
         ``fx_deltas``
             Each account's position in each foreign currency, positive when it is long. ``delta`` is in units of the
             currency, and ``delta_rub`` in roubles.
@@ -87,7 +95,7 @@ def risk(
     trades = with_events(trades, events)
     portfolio, inputs = load_portfolio(trades, market, ledger, date, model, reading)
     inputs = path_inputs(inputs, path, reading, required_curves(portfolio, inputs.snapshot.model))
-    found = risk_findings(portfolio, inputs, by)
+    found = risk_findings(portfolio, inputs, by, per_trade)
     return Result(
         name="risk",
         title="Deltas",

@@ -3,6 +3,7 @@ does.
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
@@ -16,6 +17,16 @@ def stage(doing: str, done: int = 0, total: int | None = None) -> None:
     """Report what is being done now, with the steps done and the steps in all if they are known."""
     if (listen := listener.get()) is not None:
         listen(doing, done, total)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Drop the reports made within the block, so that one step of a long job does not replace that job's bar."""
+    token = listener.set(None)
+    try:
+        yield
+    finally:
+        listener.reset(token)
 
 
 def track(items: Iterable[Item], doing: str, total: int) -> Iterator[Item]:

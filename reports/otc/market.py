@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from marketdata.kinds import OUTRIGHT_RATES
 from reports.formats import PERCENT, Format
 from reports.language import N_, _, date_text, translate_term
 from reports.parts import Chart, Grid, Heading, PagePart, Text
@@ -22,6 +22,7 @@ _IN_PERCENT = {
     **{name: name for name in ("zero", "forward", "rate")},
 }
 FORMATS = {
+    "market_rate": Format("%", 4, N_("market's rate")),
     **{name: Format("%", 4, label) for name, label in _IN_PERCENT.items()},
     **{f"{name}_change_bp": Format(N_("bp"), 1, f"{label} change") for name, label in _IN_PERCENT.items()},
     **{name: Format("%", 3, name.upper()) for name in ("atm", "rr", "bf")},
@@ -37,6 +38,8 @@ FORMATS = {
     "change_bp": Format(N_("bp"), 1, N_("change")),
 }
 _CURVES_HEIGHT, _SMILE_HEIGHT, _PATH_HEIGHT = 3.0, 2.8, 2.6
+_MOST_CURVES, _HIDDEN_WITHIN = 4, 0.01
+"""Two lines hide each other if they are mostly within this part of the chart's height."""
 _COMPARED: dict[str, Any] = {"linestyle": "--", "linewidth": 0.8, "alpha": 0.7}
 
 
@@ -54,50 +57,67 @@ class MarketTables(NamedTuple):
     """The tables of another date, which are drawn with dashed lines."""
 
 
-def _draw_curves(market: MarketTables, currency: str, figure: "Figure | SubFigure") -> None:
-    """The zero and forward rates of one currency's curves.
+def _curve_groups(market: MarketTables) -> list[tuple[str, list[str]]]:
+    """Each currency with the curves that share a chart. A curve that another one would hide goes on a further chart."""
+    groups = []
+    for currency, lines in market.lines.groupby("currency", sort=False):
+        curves = {str(name): each for name, each in lines.groupby("curve", sort=False)}
+        closest, charts = _HIDDEN_WITHIN * np.ptp(lines["zero"]), list[list[str]]()
+        for name, line in curves.items():
+            apart = (each for each in charts if all(_distance(line, curves[other]) > closest for other in each))
+            if (chart := next((each for each in apart if len(each) < _MOST_CURVES), None)) is None:
+                charts.append(chart := [])
+            chart.append(name)
+        groups += [(str(currency), chart) for chart in charts]
+    return groups
 
-    A cross-currency quote is a rate in one of two currencies, so it is drawn only beside the curve of that one.
-    """
+
+def _distance(first: pd.DataFrame, second: pd.DataFrame) -> float:
+    """The median gap between two curves' zero rates, in percent, over the years that both have."""
+    years = np.linspace(0, min(first["years"].max(), second["years"].max()), 50)
+    one, other = (np.interp(years, each["years"], each["zero"]) for each in (first, second))
+    return float(np.median(np.abs(one - other)))
+
+
+def _draw_curves(market: MarketTables, currency: str, names: Sequence[str], figure: "Figure | SubFigure") -> None:
+    """The zero rates of some curves of one currency, and beside them their forward rates."""
     zero, forward = figure.subplots(1, 2)
-    rates = market.quotes[market.quotes["used"] & market.quotes["instrument"].isin(OUTRIGHT_RATES)]
-    for name, curve in market.lines[market.lines["currency"] == currency].groupby("curve", sort=False):
-        colour = colour_of(str(name))
-        zero.plot(curve["years"], curve["zero"], label=str(name), color=colour)
+    for name in names:
+        curve, colour = market.lines[market.lines["curve"] == name], colour_of(name)
+        zero.plot(curve["years"], curve["zero"], label=name, color=colour)
         forward.plot(curve["years"], curve["forward"], color=colour, linewidth=1)
-        own = rates[rates["curve"] == name]
-        own = own[(own["instrument"] != "XCCY") | ((own["quote"] - curve["zero"].median()).abs() < 3)]
-        years = (own["pillar"] - pd.Timestamp(market.date)).dt.days / 365
-        zero.plot(years, own["quote"], "o", markersize=2.5, color=colour)
         if market.compared:
             other = market.compared.lines[market.compared.lines["curve"] == name]
             zero.plot(other["years"], other["zero"], color=colour, **_COMPARED)
             forward.plot(other["years"], other["forward"], color=colour, **_COMPARED)
     if market.compared:
         zero.plot([], [], color=GREY, label=date_text(market.compared.date), **_COMPARED)
-    title = _("{currency} zero rates (continuous), with quotes as dots", currency=currency)
+    title = _("{currency} zero rates (continuous)", currency=currency)
     zero.set(title=title, xlabel=_("years"), ylabel="%")
     forward.set(title=_("{currency} one-day forward rates", currency=currency), xlabel=_("years"), ylabel="%")
     forward.legend(*zero.get_legend_handles_labels(), loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def _draw_path(meetings: pd.DataFrame, market: MarketTables, figure: "Figure | SubFigure") -> None:
-    """One currency's rates by meeting, with the first curve's changes written at its steps."""
-    axes = figure.subplots()
-    for position, (name, path) in enumerate(meetings.dropna(subset="rate").groupby("curve", sort=False)):
-        colour, today = colour_of(str(name)), path["rate"].iloc[0] - path["change_bp"].iloc[0] / 100
-        starts = [pd.Timestamp(market.date), *path["effective"]]
-        dates = pd.DatetimeIndex([*starts, starts[-1] + pd.Timedelta(days=30)])
-        axes.step(dates, [today, *path["rate"], path["rate"].iloc[-1]], where="post", color=colour, label=str(name))
-        if market.compared and "rate_compared" in path:
-            other = [*path["rate_compared"], path["rate_compared"].iloc[-1]]
-            axes.step(dates[1:], other, where="post", color=colour, **_COMPARED)
-        for start, rate, change in zip(path["effective"], path["rate"], path["change_bp"], strict=True):
-            if position == 0:
-                axes.annotate(f"{change:+z.0f}", (start, rate), (3, 3), textcoords="offset points", color=colour)
-    if market.compared:
-        axes.plot([], [], color=GREY, label=date_text(market.compared.date), **_COMPARED)
-    axes.set(title=_("The rate that the quotes imply after each meeting, with its change in bp"), ylabel="%")
+def _draw_path(path: pd.DataFrame, market: MarketTables, figure: "Figure | SubFigure") -> None:
+    """One curve's rates by meeting, with the changes written at its steps. A user's path has the market's beside it."""
+    axes, name = figure.subplots(), str(path["curve"].iloc[0])
+    colour, today = colour_of(name), path["rate"].iloc[0] - path["change_bp"].iloc[0] / 100
+    starts = [pd.Timestamp(market.date), *path["effective"]]
+    dates = pd.DatetimeIndex([*starts, starts[-1] + pd.Timedelta(days=30)])
+    is_own = "market_rate" in path and not path["market_rate"].equals(path["rate"])
+    label = _("{curve} on your path", curve=name) if is_own else name
+    axes.step(dates, [today, *path["rate"], path["rate"].iloc[-1]], where="post", color=colour, label=label)
+    if is_own:
+        quoted = [today, *path["market_rate"], path["market_rate"].iloc[-1]]
+        axes.step(dates, quoted, where="post", color="black", linestyle=":", label=_("the market's path"))
+    if market.compared and "rate_compared" in path:
+        other = [*path["rate_compared"], path["rate_compared"].iloc[-1]]
+        axes.step(dates[1:], other, where="post", color=colour, label=date_text(market.compared.date), **_COMPARED)
+    for start, rate, change in zip(path["effective"], path["rate"], path["change_bp"], strict=True):
+        axes.annotate(f"{change:+z.0f}", (start, rate), (3, 3), textcoords="offset points", color=colour)
+    implied = _("The rate that the quotes imply after each meeting, with its change in bp")
+    axes.set(title=_("Your path beside the market's, with your changes in bp") if is_own else implied, ylabel="%")
+    axes.margins(y=0.1)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
@@ -118,13 +138,13 @@ def _draw_smile(market: MarketTables, pair: str, figure: "Figure | SubFigure") -
 
 
 def _paths(meetings: pd.DataFrame, market: MarketTables) -> list[Callable[["Figure | SubFigure"], None]]:
-    currencies = meetings["curve"].map(dict(zip(market.lines["curve"], market.lines["currency"], strict=True)))
-    by_currency = meetings[meetings["rate"].notna()].groupby(currencies, sort=False)
-    return [partial(_draw_path, part, market) for _currency, part in by_currency]
+    """A chart for each curve, because the steps of one currency's curves would hide each other."""
+    drawn = meetings[meetings["rate"].notna() & meetings["curve"].isin(market.lines["curve"])]
+    return [partial(_draw_path, path, market) for _curve, path in drawn.groupby("curve", sort=False)]
 
 
 def market_figure(market: MarketTables, meetings: pd.DataFrame, names: Sequence[str] = ()) -> "Figure":
-    """One row of plots for each currency's path by meeting, one for its curves, and one for each smile.
+    """A row of plots for each path by meeting, for each currency's curves, and for each smile.
 
     `names` are the curves and pairs to draw; by default all.
     """
@@ -132,7 +152,7 @@ def market_figure(market: MarketTables, meetings: pd.DataFrame, names: Sequence[
         lines, smiles = market.lines["curve"].isin(names), market.smiles["pair"].isin(names)
         market = market._replace(lines=market.lines[lines], smiles=market.smiles[smiles])
     rows = _paths(meetings, market)
-    rows += [partial(_draw_curves, market, currency) for currency in market.lines["currency"].unique()]
+    rows += [partial(_draw_curves, market, *group) for group in _curve_groups(market)]
     rows += [partial(_draw_smile, market, pair) for pair in market.smiles["pair"].unique()]
     with new_figure(_CURVES_HEIGHT * max(len(rows), 1)) as figure:
         for draw, part in zip(rows, figure.subfigures(max(len(rows), 1), squeeze=False).ravel(), strict=False):
@@ -159,16 +179,13 @@ def _draw_residuals(used: pd.DataFrame, figure: "Figure") -> None:
 
 
 def market_parts(market: MarketTables, *, compact: bool = False) -> Iterator[PagePart]:
-    """Curves with their quotes, smiles, and how well the quotes reprice. `compact` makes the charts lower."""
+    """Curves, smiles, and how well the quotes reprice. `compact` makes the charts lower."""
     scale = 0.65 if compact else 1.0
     if market.lines.empty:
         return
     yield Heading(_("Curves"))
-    yield Text(
-        _("Dots are par quotes, paid yearly or at the end; at high rates they stand above a continuous zero rate.")
-    )
-    for currency in market.lines["currency"].unique():
-        yield Chart(partial(_draw_curves, market, currency), scale * _CURVES_HEIGHT)
+    for group in _curve_groups(market):
+        yield Chart(partial(_draw_curves, market, *group), scale * _CURVES_HEIGHT)
     if len(market.smiles):
         yield Heading(_("Smiles"))
         for pair in market.smiles["pair"].unique():
@@ -196,11 +213,14 @@ def input_parts(market: MarketTables) -> Iterator[PagePart]:
 
 
 def _meeting_parts(meetings: pd.DataFrame, market: MarketTables) -> Iterator[PagePart]:
-    yield Heading(_("What the market expects of each meeting"))
+    is_own = "market_rate" in meetings
+    yield Heading(_("Your path for the key rate") if is_own else _("What the market expects of each meeting"))
     priced, read = (", ".join(meetings["curve"][meetings["prices_book"] == each].unique()) for each in (True, False))
-    if priced:
+    if is_own:
+        yield Text(_("The rouble curves below follow your path. The market's rate is what the quotes imply."))
+    elif priced:
         yield Text(_("Trades on {curves} are priced on the path shown.", curves=priced))
-    if read:
+    if read and not is_own:
         yield Text(
             _(
                 "The path of {curves} is for reading only: trades are priced on the curve below, of the same quotes.",

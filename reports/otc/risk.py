@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from reports.formats import ROUBLES, Format
-from reports.language import N_, _, translate_term
+from reports.language import N_, _, date_text, translate_term
 from reports.parts import MILLION, Chart, Grid, Heading, PagePart, in_millions
 from reports.plots import GREY, bars, colour_of, label_amounts, label_names, short_name
 from reports.report import Report
@@ -33,11 +33,17 @@ PRICE_FORMATS = {
     "rate_gamma": Format(N_("RUB per bp²")),
     "fx_currency": Format(label=N_("FX")),
     "implied_vol": Format(N_("% or bp"), 2, N_("implied volatility")),
+    "dv01_ccy": Format(N_("own currency"), label=N_("DV01")),
+    "rate_gamma_ccy": Format(N_("own currency"), label=N_("rate gamma")),
+    "vega_ccy": Format(N_("own currency"), label=N_("vega")),
+    "carry_ccy": Format(N_("own currency"), label=N_("carry")),
 }
 RISK_FORMATS = {"delta_rub": Format(N_("RUB"), label=N_("value")), "bump": Format(decimals=4)}
 DELTA = {"delta": Format(N_("RUB per bump"))}
 FX_DELTA = {"delta": Format(N_("units of the currency"))}
 _MAX_LADDERS, _MAX_CURVES = 6, 9
+_MOST_LEVEL_DATES = 11
+_OWN_GREEKS = ["currency", "dv01_ccy", "rate_gamma_ccy", "vega_ccy", "carry_ccy"]
 
 
 def _draw_ladder(account: str, deltas: pd.DataFrame, figure: "Figure") -> None:
@@ -53,7 +59,11 @@ def _draw_ladder(account: str, deltas: pd.DataFrame, figure: "Figure") -> None:
         bars(axes, heights, np.where(heights >= 0, up, down), colour, label)
         up, down = up + heights.clip(min=0), down + heights.clip(max=0)
     axes.axhline(0, color="black", linewidth=0.6)
-    label_names(axes.xaxis, ladder.index.tolist())
+    ends = {"before": _("before the first"), "after": _("later")}
+    names = [date_text(pd.Timestamp(each)) if "-" in each else ends.get(each, each) for each in ladder.index]
+    label_names(axes.xaxis, names)
+    if len(names) > _MOST_LEVEL_DATES and "before" in ladder.index:
+        axes.tick_params(axis="x", labelrotation=45)
     axes.set(xlim=(-0.7, len(ladder) - 0.3), title=short_name(account, 80), ylabel=_("RUB per +1 bp"))
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=7, labelspacing=0.3)
     label_amounts(axes.yaxis)
@@ -79,11 +89,15 @@ def price_pages(result: Report) -> Iterator[PagePart]:
     for name, table in result.tables.items():
         if len(table):
             yield Heading(translate_term(name.replace("_", " ")).capitalize())
-            yield Grid(table.dropna(axis="columns", how="all"))
+            shown = table.drop(columns=_OWN_GREEKS) if "dv01_ccy" in table else table
+            yield Grid(shown.dropna(axis="columns", how="all"))
+        if "dv01_ccy" in table and len(foreign := table[table["currency"] != "RUB"]):
+            yield Heading(_("Greeks in each trade's own currency"))
+            yield Grid(foreign[["id", "account", "product", *_OWN_GREEKS]])
 
 
 def risk_pages(result: Report) -> Iterator[PagePart]:
-    """FX deltas in millions, ladders where deltas are by key tenor, and then every delta."""
+    """FX deltas in millions, ladders where deltas are by key tenor or by meeting, and then every delta."""
     deltas = result.deltas
     if len(result.fx_deltas):
         yield Heading(_("FX deltas"))
@@ -96,3 +110,6 @@ def risk_pages(result: Report) -> Iterator[PagePart]:
         yield from ladder_parts(deltas, sizes.index.tolist())
     yield Heading(_("Deltas of a kopeck or more"))
     yield Grid(deltas[deltas["delta"].abs() >= 0.005], max_rows=600, formats=DELTA)
+    if "trade_deltas" in result:
+        yield Heading(_("Deltas of each trade"))
+        yield Grid(result.trade_deltas[result.trade_deltas["delta"].abs() >= 0.005], max_rows=600, formats=DELTA)

@@ -2,20 +2,24 @@
 
 from collections.abc import Sequence
 from itertools import count, islice
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from curves.model.model import RUB, Model
+from curves.term_structures.curve import KEY_TENORS
 from instruments.pricing.par import HEDGE_COLUMNS, HedgeFamily, pair_families, par_trades
 from instruments.pricing.portfolio import read_portfolio
 from instruments.pricing.pricer import Valuation, summation_matrix
 from margin.otc.book import Book
+from margin.otc.planning.delta_hedge import flattening_notionals
 from margin.otc.planning.forecast import coming_days
 from margin.otc.planning.hedge_search import HedgedMargin, best_hedges
 from margin.otc.planning.limits import unknown_currency
 from margin.otc.planning.marginal import choose_account
+from margin.otc.planning.what_if import deltas_table
 from marketdata.base import words
 from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.days import date_of
@@ -24,16 +28,23 @@ from marketdata.base.messages import Message, format_list, note, phrase, problem
 from marketdata.base.notes import Findings
 
 ROUBLE_LOT, FOREIGN_LOT = 1_000_000, 10_000
-MOST_HEDGES = 20
+HedgeTarget = Literal["margin", "delta"]
+MOST_HEDGES, _USUAL_HEDGES = 20, 5
 _DAYS_CHECKED, _NOTABLE_RISE = 7, 0.01
 """Within so many calendar days, a rise by this part of today's margin gets a warning."""
 _OWN_EXPIRIES = 6
 """So many of the account's own expiries are candidates too: only trades with one expiry net in clause 2.3.1.3.3."""
+_AT_MID = note("hedges-at-mid", "hedges are struck at mid, with no bid-offer cost")
 
 
-def find_hedges(book: Book, *, account: str | None, most: int, pool: str, curves: Sequence[str]) -> Findings:
+def find_hedges(
+    book: Book, *, account: str | None, most: int | None, pool: str, curves: Sequence[str], target: HedgeTarget = "margin"
+) -> Findings:
     """See `kopeck.hedge`."""
-    if not 1 <= most <= MOST_HEDGES:
+    if target not in get_args(HedgeTarget):
+        fix = suggest(str(target), get_args(HedgeTarget))
+        raise InputError(problem("bad-hedge-target", "{arg.target} cannot be {value!r}; {fix}", value=target, fix=fix))
+    if most is not None and not 1 <= most <= MOST_HEDGES:
         raise InputError(problem("bad-hedge-count", "{arg.most} must be from 1 to {most}", most=MOST_HEDGES))
     if not len(book.accounts):
         raise InputError(problem("nothing-to-hedge", "the book has no trades, so there is nothing to hedge"))
@@ -49,8 +60,15 @@ def find_hedges(book: Book, *, account: str | None, most: int, pool: str, curves
             )
         )
     notes += _pool_notes(book, chosen, pool)
-    candidates = _candidates(book, chosen, curves, pool, notes)
-    orders = _best_orders(book, chosen, candidates, most) if candidates else pd.DataFrame(columns=HEDGE_COLUMNS)
+    if target == "delta":
+        return _delta_hedges(book, chosen, curves, pool, most, notes)
+    candidates = _candidates(book, chosen, _margin_families(book, chosen, curves), bool(curves), pool, notes)
+    notionals = np.zeros(0)
+    if len(candidates):
+        margin = HedgedMargin(book, book.row_of[chosen], _price(candidates, book))
+        with threadpool_limits(1, user_api="blas"):  # The matrices are too small for threads to help.
+            notionals = best_hedges(margin, _lot_sizes(candidates, book.market.model), most or _USUAL_HEDGES)
+    orders = _orders(book, chosen, candidates, notionals)
     # The orders are priced again as they are written, so these figures are those of a what-if.
     hedged = book.with_orders(_price(orders, book)) if len(orders) else book
     row = book.row_of[chosen]
@@ -58,7 +76,7 @@ def find_hedges(book: Book, *, account: str | None, most: int, pool: str, curves
     if hedged.balances.security_level[row] < book.balances.security_level[row]:
         hedged, orders = book, orders[:0]
     if len(orders):
-        notes += [*hedged.check_inputs(), note("hedges-at-mid", "hedges are struck at mid, with no bid-offer cost")]
+        notes += [*hedged.check_inputs(), _AT_MID]
         notes += _later_margin_warnings(book, hedged, chosen)
     else:
         notes.append(note("no-hedge-found", "no candidate cuts this margin by enough to be worth a trade"))
@@ -72,6 +90,59 @@ def find_hedges(book: Book, *, account: str | None, most: int, pool: str, curves
             )
         )
     return Findings({"accounts": _account_table(book, hedged, chosen), "orders": orders}, notes)
+
+
+def _delta_hedges(
+    book: Book, account: str, named: Sequence[str], pool: str, most: int | None, notes: list[Message]
+) -> Findings:
+    """The par swaps that flatten an account's deltas to the curves of indices, with the ladder before and after."""
+    model, exposure = book.market.model, book.exposure.take(np.array([book.row_of[account]]), book.exposure.factors)
+    ladders = {name: each for name, each in zip(exposure.factors, exposure.deltas[0], strict=True) if each.any()}
+    on_indices = {name: each for name, each in ladders.items() if name in model.curve and model.curve[name].index}
+    families = [each for name in named or on_indices for each in _families_named(name, model)]
+    if pairs := [each.pair for each in families if each.pair]:
+        raise InputError(
+            problem(
+                "delta-hedge-with-pair",
+                "trades in {pair} would change the FX position; {arg.target:delta} hedges with swaps on an index, so "
+                "name one in {arg.curves}",
+                pair=pairs[0],
+            )
+        )
+    candidates = _candidates(book, account, families, bool(named), pool, notes, KEY_TENORS[1:])
+    traded = list(dict.fromkeys(str(model.indices[name].curve) for name in candidates["index"]))
+    # A curve that has no swaps among the candidates is taken to move with the first one of its currency that has.
+    first = {model.currency_of(name): name for name in reversed(traded)}
+    hedged_on = {name: each for name in on_indices if (each := first.get(model.currency_of(name)))}
+    hedged_on |= {name: name for name in traded}
+    notionals = np.zeros(0)
+    if traded:
+        notionals = flattening_notionals(ladders, _price(candidates, book), hedged_on, most)
+        lots = _lot_sizes(candidates, model)
+        notionals = lots * np.round(notionals / lots)
+    orders = _orders(book, account, candidates, notionals)
+    hedged = book.with_orders(_price(orders, book)) if len(orders) else book
+    if len(orders):
+        notes += [*hedged.check_inputs(), _AT_MID]
+    else:
+        notes.append(note("no-delta-hedge-found", "no candidate flattens these deltas by enough to be worth a trade"))
+    notes += [
+        note(
+            "delta-hedged-on-other-curve",
+            "the deltas of {curve} are hedged with swaps on {other}, so the basis between the two stays open",
+            curve=name,
+            other=other,
+        )
+        for name, other in hedged_on.items()
+        if name != other
+    ]
+    if left := [name for name in ladders if name not in hedged_on]:
+        notes.append(
+            note("deltas-not-hedged", "no swap hedges the deltas of {factors}", factors=format_list(left, len(left)))
+        )
+    deltas = deltas_table(book, hedged)
+    deltas = deltas[deltas["account"] == account].reset_index(drop=True)
+    return Findings({"accounts": _account_table(book, hedged, account), "orders": orders, "deltas": deltas}, notes)
 
 
 def _later_margin_warnings(book: Book, hedged: Book, account: str) -> list[Message]:
@@ -119,12 +190,10 @@ def _pool_notes(book: Book, account: str, pool: str) -> list[Message]:
     ]
 
 
-def _best_orders(book: Book, account: str, tables: list[pd.DataFrame], most: int) -> pd.DataFrame:
-    candidates = pd.concat(tables, ignore_index=True)
-    candidates["id"] = candidates.index.astype("str")
-    margin = HedgedMargin(book, book.row_of[account], _price(candidates, book))
-    with threadpool_limits(1, user_api="blas"):  # The matrices are too small for threads to help.
-        notionals = best_hedges(margin, _lot_sizes(candidates, book.market.model), most)
+def _orders(book: Book, account: str, candidates: pd.DataFrame, notionals: Floats) -> pd.DataFrame:
+    """The candidates that have a notional, as rows of a trades file. A negative notional takes the other side."""
+    if candidates.empty:
+        return candidates
     orders, notionals = candidates[notionals != 0].reset_index(drop=True), notionals[notionals != 0]
     taken = set(book.trades.table["id"].tolist())
     free_ids = (name for number in count(1) if (name := f"HEDGE{number}") not in taken)
@@ -157,18 +226,32 @@ def _account_table(book: Book, hedged: Book, account: str) -> pd.DataFrame:
     return pd.DataFrame([{"account": account} | {name: values[row] for name, values in figures.items()}])
 
 
-def _candidates(book: Book, account: str, named: Sequence[str], pool: str, notes: list[Message]) -> list[pd.DataFrame]:
-    """A table of par trades for each family that the user has `named`, or else for each that the account holds.
-
-    A named family must be usable. Any other is left out, and `notes` gains the reason.
-    """
-    model, held, row = book.market.model, _trades_by_family(book, account), book.row_of[account]
+def _margin_families(book: Book, account: str, named: Sequence[str]) -> list[HedgeFamily]:
+    """The families that the user has `named`, or else those that the account holds."""
+    model, row = book.market.model, book.row_of[account]
     exposed = [HedgeFamily(pair=f"{name}{RUB}") for name, each in book.exposure.fx.items() if each.profile[row].any()]
-    families = [each for name in named for each in _families_named(name, model)] or [*held, *exposed]
+    chosen = [each for name in named for each in _families_named(name, model)]
+    return chosen or [*_trades_by_family(book, account), *exposed]
+
+
+def _candidates(
+    book: Book,
+    account: str,
+    families: Sequence[HedgeFamily],
+    named: bool,
+    pool: str,
+    notes: list[Message],
+    tenors: Sequence[str] = (),
+) -> pd.DataFrame:
+    """The par trades of these families, at the `tenors` and at the account's own largest expiries.
+
+    A family that the user has `named` must be usable. Any other is left out, and `notes` gains the reason.
+    """
+    held = _trades_by_family(book, account)
     tables, used = [], []
     for family in dict.fromkeys(families):
         try:
-            table = par_trades(book.market, family, pool, _largest_expiries(book, held.get(family)))
+            table = par_trades(book.market, family, pool, _largest_expiries(book, held.get(family)), tenors)
             if len(table):
                 book.with_orders(_price(table, book)).check_inputs()
                 tables.append(table)
@@ -183,7 +266,10 @@ def _candidates(book: Book, account: str, named: Sequence[str], pool: str, notes
         notes.append(
             note("hedge-candidates", "the candidates are {used}; choose others with {arg.curves}", used=listed)
         )
-    return tables
+    if not tables:
+        return pd.DataFrame(columns=HEDGE_COLUMNS)
+    candidates = pd.concat(tables, ignore_index=True)
+    return candidates.assign(id=candidates.index.astype("str"))
 
 
 def _families_named(name: str, model: Model) -> list[HedgeFamily]:
