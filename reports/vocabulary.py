@@ -20,7 +20,7 @@ CODED_COLUMNS = frozenset({
 """The columns that hold only the product's own codes. A column that may hold a user's text must never be listed."""
 
 TITLES = (
-    N_("Converted trades"),
+    N_("Converted trades"), N_("History of curves"),
     N_("Fetched market data"),
     N_("Backtest"), N_("Bloomberg codes"), N_("Curves"), N_("Daily margin report"), N_("Deltas"),
     N_("Estimated risk parameters"), N_("Files"), N_("Forecast"), N_("Hedges"), N_("Initial margin"),
@@ -42,7 +42,7 @@ FACT_NAMES = (
 """The columns of the `run` table."""
 
 COLUMN_NAMES = (
-    N_("base"), N_("reason"), N_("security"), N_("type"),
+    N_("trade deltas"), N_("history"), N_("skipped"), N_("base"), N_("reason"), N_("security"), N_("type"),
     N_("added"), N_("changed"), N_("first"), N_("last"), N_("sources"),
     N_("accepted"), N_("alpha"), N_("amended trades"), N_("amount"), N_("asset"), N_("at minimum"), N_("ATM"),
     N_("atm change"), N_("atm compared"), N_("atm strike"), N_("average breach"), N_("average margin"), N_("BF"),

@@ -62,11 +62,14 @@ def curve_history(
         for name, calibration in market.calibrations.items():
             keys = {"date": np.full(len(ends), today), "curve": np.full(len(ends), name), "tenor": names}
             quoted = ends <= calibration.curve.last_pillar + GRACE_DAYS
-            points.append(keys | point_values(calibration.curve, ends) | {"years": (ends - today) / 365, "quoted": quoted})
+            points.append(
+                keys | point_values(calibration.curve, ends) | {"years": (ends - today) / 365, "quoted": quoted}
+            )
         paths.append((today, path.tables["meetings"]))
         warned = [each for each in market_notes(market, market.calibrations, ()) if each.level == "warning"]
         said[today] = [*inputs.notes, *warned, *(each for each in path.notes if each.code != "path-not-priced")]
     if last is None:
+        MarketInputs.of(data, date_of(wanted[0]), model)  # If the model is at fault, and not the quotes, this says so.
         raise InputError([_skipped_days(skipped).with_level("error")])
     history = pd.DataFrame({name: np.concatenate([each[name] for each in points]) for name in points[0]})
     history = history.assign(date=dates(history["date"]))

@@ -114,7 +114,9 @@ def load_model(source: ModelSource, date: dt.date) -> Model:
     if not isinstance(source, str | os.PathLike | None):
         raise InputError(
             problem(
-                "bad-model", "{arg.model} must be a name, a TOML file's path or a dict, not {type}", type=type(source).__name__
+                "bad-model",
+                "{arg.model} must be a name, a TOML file's path or a dict, not {type}",
+                type=type(source).__name__,
             )
         )
     name = source or ("ncc-2020" if date < FIRST_MOEX_DATE else "moex")

@@ -19,7 +19,7 @@ from kopeck.api.margin_options import MarginOptions, takes_margin_options, with_
 from kopeck.api.price import price
 from margin.otc.parameters import ParameterSource
 from margin.otc.planning.forecast import forecast_margin
-from margin.otc.planning.hedge import find_hedges
+from margin.otc.planning.hedge import HedgeTarget, find_hedges
 from margin.otc.planning.marginal import marginal_margin
 from margin.otc.planning.scenarios import read_scenarios
 from margin.otc.planning.stress import stress_test
@@ -216,16 +216,25 @@ class Book:
 
     @emits_warnings
     def hedge(
-        self, *, account: str | None = None, most: int = 5, pool: str = "RUB", curves: str | Iterable[str] | None = None
+        self,
+        *,
+        account: str | None = None,
+        target: HedgeTarget = "margin",
+        most: int | None = None,
+        pool: str = "RUB",
+        curves: str | Iterable[str] | None = None,
     ) -> Result:
-        """Find the few par swaps and FX forwards that cut an account's margin most.
+        """Find the few par swaps and FX forwards that cut an account's margin most, or that flatten its deltas.
 
         Parameters
         ----------
         account : str, optional
             The account to hedge. By default it is the one with the largest margin.
-        most : int, default 5
-            The largest number of hedges, from 1 to 20.
+        target : {"margin", "delta"}, default "margin"
+            With ``"delta"`` the hedges are the par swaps that flatten the delta ladder of each index's curve, by least
+            squares. FX positions and volatilities stay as they are, and the margin may rise.
+        most : int, optional
+            The largest number of hedges, from 1 to 20. By default it is 5, or for ``"delta"`` as many as it takes.
         pool : str, default "RUB"
             The currency in which the hedges pay variation margin.
         curves : str or list of str, optional
@@ -235,7 +244,7 @@ class Book:
         -------
         Result
             The table `orders` holds the hedges in the format of a trades file. `accounts` has the margin, requirement
-            and security level before and after them, in roubles.
+            and security level before and after them, in roubles. For ``"delta"``, `deltas` has the ladder too.
 
         Examples
         --------
@@ -244,7 +253,7 @@ class Book:
         1
         """
         named = [curves] if isinstance(curves, str) else list(curves or ())
-        found = find_hedges(self._book, account=account, most=most, pool=pool, curves=named)
+        found = find_hedges(self._book, account=account, most=most, pool=pool, curves=named, target=target)
         return self._result("hedge", "Hedges", found, pages=what_if_pages)
 
     @emits_warnings

@@ -140,7 +140,10 @@ def _history_result(
     else:
         stage("Reading the market")
         sources = as_source_list(market)
-        data, paths = load_market_data(sources, reading, keep_conflicts=True), (*source_paths(sources), model_path(model))
+        data, paths = (
+            load_market_data(sources, reading, keep_conflicts=True),
+            (*source_paths(sources), model_path(model)),
+        )
         history = curve_history(data, model, start, end, at)
     tables, facts = history.found.tables, run_facts(history.last.snapshot)
     del facts["date"]

@@ -424,7 +424,9 @@ class Market:
         tables = [_dated_table(each, self.date) for each in as_source_list(table)]
         inputs = self._inputs.with_rows(load_market_data(tables, self._inputs.reading))
         edited, issued = _calibrate(replace(inputs, paths=(*inputs.paths, *source_paths(tables)))), self._warnings()
-        unknown = [each for each in inputs.notes if each.code == "quotes-outside-model" and each not in self._inputs.notes]
+        unknown = [
+            each for each in inputs.notes if each.code == "quotes-outside-model" and each not in self._inputs.notes
+        ]
         for message in (each for each in (*edited._warnings(), *unknown) if each not in issued):
             warnings.warn(str(message), KopeckWarning, stacklevel=2)
         return edited
@@ -597,7 +599,7 @@ def load_market(
 
 
 def _dated_table(source: Any, date: dt.date) -> Any:
-    """A dict of quotes as a table, and a table of quotes with this date if it has none. Anything else stays as it is."""
+    """A dict of quotes as a table, and a table of quotes with this date if it has none. Anything else is kept."""
     if not isinstance(source, Mapping | pd.DataFrame):
         return source
     headers = (QUOTES.headers.get(words.normalize_word(str(name))) for name in source)
@@ -608,7 +610,9 @@ def _dated_table(source: Any, date: dt.date) -> Any:
         try:
             source = pd.DataFrame(source if any(map(np.ndim, source.values())) else [source])
         except ValueError:
-            uneven = problem("uneven-columns", "the lists in a dict of quotes differ in length; give each one value a quote")
+            uneven = problem(
+                "uneven-columns", "the lists in a dict of quotes differ in length; give each one value a quote"
+            )
             raise InputError(uneven) from None
     return source if "date" in columns or "instrument" not in columns else source.assign(date=date.isoformat())
 

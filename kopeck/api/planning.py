@@ -12,6 +12,7 @@ from kopeck.api.load_market import MarketSource
 from kopeck.api.loading import LedgerSource, load_inputs
 from kopeck.api.margin_options import MarginOptions, takes_margin_options, with_margin_model
 from margin.otc.parameters import ParameterSource
+from margin.otc.planning.hedge import HedgeTarget
 from marketdata.base.notes import emits_warnings
 from marketdata.base.reading import DEFAULT_READING, Reading
 from marketdata.tables.sources import Source
@@ -119,7 +120,8 @@ def hedge(
     params: ParameterSource = None,
     *,
     account: str | None = None,
-    most: int = 5,
+    target: HedgeTarget = "margin",
+    most: int | None = None,
     pool: str = "RUB",
     curves: str | Iterable[str] | None = None,
     collateral: Source | None = None,
@@ -130,7 +132,7 @@ def hedge(
     reading: Reading = DEFAULT_READING,
     **options: Unpack[MarginOptions],
 ) -> Result:
-    """Find the few par swaps and FX forwards that cut an account's margin most.
+    """Find the few par swaps and FX forwards that cut an account's margin most, or that flatten its deltas.
 
     Parameters
     ----------
@@ -142,8 +144,11 @@ def hedge(
         The risk parameters. Without them the defaults are used, and a message says so.
     account : str, optional
         The account to hedge. By default it is the one with the largest margin.
-    most : int, default 5
-        The largest number of hedges, from 1 to 20.
+    target : {"margin", "delta"}, default "margin"
+        With ``"delta"`` the hedges are the par swaps that flatten the delta ladder of each index's curve, by least
+        squares. FX positions and volatilities stay as they are, and the margin may rise.
+    most : int, optional
+        The largest number of hedges, from 1 to 20. By default it is 5, or for ``"delta"`` as many as it takes.
     pool : str, default "RUB"
         The currency in which the hedges pay variation margin.
     curves : str or list of str, optional
@@ -166,7 +171,7 @@ def hedge(
     -------
     Result
         The table `orders` holds the hedges in the format of a trades file. `accounts` has the margin, requirement and
-        security level before and after them, in roubles.
+        security level before and after them, in roubles. For ``"delta"``, `deltas` has the ladder before and after.
 
     Examples
     --------
@@ -178,7 +183,7 @@ def hedge(
     book = load_book(
         trades, market, params, collateral=collateral, ledger=ledger, date=date, model=model, reading=reading, **options
     )
-    return book.hedge(account=account, most=most, pool=pool, curves=curves)
+    return book.hedge(account=account, target=target, most=most, pool=pool, curves=curves)
 
 
 @emits_warnings

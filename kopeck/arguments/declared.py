@@ -32,7 +32,7 @@ COMMANDS = (
     Command("forecast", RISK_DESK, "Margin, calls and cash of the coming days."),
     Command("reconcile", RISK_DESK, "Compare the clearing house's statement with the ledger."),
     Command("what-if", TRADERS, "Margin before and after orders or a market move."),
-    Command("hedge", TRADERS, "Par swaps and FX forwards that cut an account's margin most."),
+    Command("hedge", TRADERS, "Par swaps and FX forwards that cut an account's margin or deltas."),
     Command("serve", TRADERS, "A margin calculator as a web page and an API."),
     Command("futures", EXCHANGE_MARKETS, """Initial margin for exchange futures and options.
 
@@ -67,6 +67,7 @@ WITH_FILES = f"{WITH_MARKET} {HISTORICAL} {EXCHANGE} reconcile check convert"
 WITH_RESULT = _all_but("serve")
 SIMULATING = f"daily {PLANNING}"
 FOR_FHS = Needs("method", "fhs")
+FOR_ONE_DATE = Needs("start", None, commands="curves")
 
 ARGUMENTS = (
     # What is typed without a flag.
@@ -93,19 +94,25 @@ ARGUMENTS = (
     Argument("ledger", Path, "daily explain statement reconcile", "The ledger, one SQLite file."),
     Argument("ledger", Path, PLANNING, "Its latest day, or that of --date; with --market, an estimate.",
              own_table="margin price risk"),
-    Argument("date", str, WITH_MARKET, "By default the latest date in the quotes.", metavar="DATE", in_ledger=True),
+    Argument("date", str, WITH_MARKET, "By default the latest date in the quotes.", metavar="DATE", in_ledger=True,
+             needs=FOR_ONE_DATE),
 
     # Curves, prices and deltas.
     Argument("at", str, "curves", "Tenors or dates, such as 1Y,2030-01-15.", metavar="WHEN", commas=True),
-    Argument("compare", str, "curves", "Set another date's market beside it.", metavar="DATE"),
+    Argument("compare", str, "curves", "Set another date's market beside it.", metavar="DATE", needs=FOR_ONE_DATE),
+    Argument("start", str, "", "Give the history of the curves from this day.", flag="from", metavar="DATE",
+             own_table="curves"),
+    Argument("end", str, "", "The history's last day; by default the latest.", flag="to", metavar="DATE",
+             own_table="curves"),
     Argument("path", str, "curves price risk what-if", "Your key rate from a meeting on, or a file of meeting, rate.",
-             metavar="MEETING=RATE|FILE", repeatable=True, is_path=lambda text: "=" not in text),
+             metavar="MEETING=RATE|FILE", repeatable=True, is_path=lambda text: "=" not in text, needs=FOR_ONE_DATE),
     Argument("path", str, "", "The key rate in percent by meeting date, as a move from the market's path.",
              pairs=Pairs("2026-03-20=14.5", "%"), routes="what-if"),
     Argument("cashflows", bool, "price", "List every flow too.", routes="price"),
     Argument("greeks", bool, "price", "Add DV01, FX delta, gamma, vega and carry."),
-    Argument("by", str, "risk", "Bump key tenors of curves, or market quotes.", choices=("tenor", "quote"),
-             default="tenor"),
+    Argument("by", str, "risk", "Bump key tenors of curves, market quotes, or the forwards between meetings.",
+             choices=("tenor", "quote", "meeting"), default="tenor"),
+    Argument("per_trade", bool, "risk", "Give each trade's deltas too."),
 
     # Margin.
     Argument("group", str, "margin daily", "Share the margin out by this column of the trades, such as trader.",
@@ -152,7 +159,9 @@ ARGUMENTS = (
     Argument("account", str, "hedge", "By default the one with the largest margin.", metavar="NAME", routes="marginal"),
     Argument("notional", float, "", "Of the swap, in roubles.", default=1e9, routes="marginal",
              bounds={"gt": 0, "le": 1e15}),
-    Argument("most", int, "hedge", "At most so many hedges.", default=5),
+    Argument("target", str, "hedge", "Cut the margin, or flatten the delta ladder with par swaps.",
+             choices=("margin", "delta"), default="margin"),
+    Argument("most", int, "hedge", "At most so many hedges; by default 5, or for delta as many as it takes."),
     Argument("pool", str, "hedge", "The hedges' variation-margin currency.", metavar="CCY", default="RUB"),
     Argument("curves", str, "hedge", "An index, curve or pair to hedge with; by default the book's own.", flag="with",
              metavar="CURVE", repeatable=True),

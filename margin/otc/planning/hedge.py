@@ -38,7 +38,13 @@ _AT_MID = note("hedges-at-mid", "hedges are struck at mid, with no bid-offer cos
 
 
 def find_hedges(
-    book: Book, *, account: str | None, most: int | None, pool: str, curves: Sequence[str], target: HedgeTarget = "margin"
+    book: Book,
+    *,
+    account: str | None,
+    most: int | None,
+    pool: str,
+    curves: Sequence[str],
+    target: HedgeTarget = "margin",
 ) -> Findings:
     """See `kopeck.hedge`."""
     if target not in get_args(HedgeTarget):

@@ -148,7 +148,7 @@ class WhatIf:
         after = struck.with_market(market) if moves else struck
         notes += fixed_security_notes(before.collateral) if move else []
         limits = self._check_limits(after)
-        deltas = partial(_deltas_table, before, after)
+        deltas = partial(deltas_table, before, after)
         tables = {"accounts": _accounts_table(before, after), **tables, "deltas": deltas, **limits.tables}
         facts = {"move": format_list(moves)} if moves else {}
         return Findings(LazyTables(tables), [*notes, *limits.notes], facts)
@@ -231,7 +231,7 @@ def _orders_table(struck: Book, more_columns: Mapping[str, Floats]) -> LazyTable
     return lambda: pd.DataFrame({**columns, **more_columns}).astype({"account": "str", "pool": "str"})
 
 
-def _deltas_table(book_before: Book, book_after: Book) -> pd.DataFrame:
+def deltas_table(book_before: Book, book_after: Book) -> pd.DataFrame:
     """The deltas of the accounts that the orders go to, or without orders of all accounts, at every key tenor."""
     if (orders := book_after.orders) is None:
         rows = rows_before = np.arange(len(book_after.accounts))
