@@ -220,7 +220,7 @@ def _load_from_ledger(
             ledger=name,
         )
     inputs, notes = MarketInputs.from_snapshot(book.market.snapshot), [origin, *desk.notes, *version_warnings]
-    return LoadedBook(book, inputs, desk.limits, desk.scenarios, notes, [ledger, *desk_files])
+    return LoadedBook(book, inputs, desk.limits, desk.scenarios, notes, [ledger, *desk_files], ledger=ledger)
 
 
 def _estimate_from_ledger(
@@ -252,7 +252,7 @@ def _estimate_from_ledger(
     )
     notes, paths = [origin, *desk.notes, *notes], [file, *desk_files, *inputs.paths]
     inputs = inputs.with_calibrated(book.market)
-    return LoadedBook(book, inputs, desk.limits, desk.scenarios, notes, paths, is_estimate=True)
+    return LoadedBook(book, inputs, desk.limits, desk.scenarios, notes, paths, is_estimate=True, ledger=file)
 
 
 def load_portfolio(

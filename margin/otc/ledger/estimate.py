@@ -6,7 +6,7 @@ from curves.data.snapshot import Snapshot
 from curves.model.model import RUB
 from margin.otc.book import Book
 from margin.otc.ledger.corrections import changed_fixing_warnings
-from margin.otc.ledger.days import StoredDay, add_booked_fx_rates
+from margin.otc.ledger.days import StoredDay, add_booked_fx_rates, add_booked_history
 from margin.otc.ledger.results import day_results
 from marketdata import kinds
 from marketdata.base.days import date_of
@@ -46,7 +46,7 @@ def estimated_book(latest: StoredDay, market: Snapshot, collateral: pd.DataFrame
         )
     book = book.with_start(book.start, collateral)
     if date == latest.date:
-        return book, notes
+        return add_booked_history(book, latest.previous), notes
     results = day_results(book, latest)
     return results.book, [*notes, *results.notes, *changed_fixing_warnings(book, latest)]
 
