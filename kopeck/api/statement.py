@@ -35,7 +35,8 @@ def statement(
 
         - `summary(account, average_im, peak_im, peak_date, pnl)`, in roubles. The average is over the account's rows
           in `days`, and `pnl` is the sum of their `vm`, `settlements` and `interest`.
-        - `days(date, account, im, call, vm, settlements, interest)`, in roubles at each day's `SPOT`.
+        - `days(date, account, im, call, vm, settlements, interest)`, in roubles at each day's `SPOT`. If liquidity
+          limits are made up, `placeholder_addon` is the part of `im` that comes from them.
         - `cash(account, currency, vm, settlements, interest, net)`: the period's totals, each in its own currency.
         - `bookings(date, run_at, user, version, replaced, quantlib, holidays, booking)`: every booking of these days.
         - `restated`: each figure of these days that a correction changed, with the booking that changed it.

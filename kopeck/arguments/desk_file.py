@@ -55,11 +55,19 @@ class DeskFile:
                 self.values(command.name)
         refuse(problems)
 
-    def values(self, command: str) -> dict[str, Any]:
-        """What the file gives to a command, by the names of the function's parameters."""
+    def values(self, command: str, typed_method: str | None = None) -> dict[str, Any]:
+        """What the file gives to a command, by the names of the function's parameters.
+
+        A command that is itself told to simulate takes the simulation's settings from the top too, as `margin` does.
+        """
         own, values, problems = self.by_command.get(command, {}), dict[str, Any](), list[Message]()
+        method = typed_method or own.get("method")
         for key, argument in _keys_of(command).items():
-            table = own if key in own or command in argument.own_table.split() else self.shared
+            is_setting = argument.needs is not None and (argument.needs.name, argument.needs.value) == (
+                "method",
+                method,
+            )
+            table = own if key in own or (command in argument.own_table.split() and not is_setting) else self.shared
             if key in table:
                 with gathering(problems):
                     values[argument.name] = self._value(argument, table[key])

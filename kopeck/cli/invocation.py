@@ -82,7 +82,7 @@ class Invocation:
         if "desk" not in self.typed and not is_desk_file(path):
             return dict(self.typed)
         desk = DeskFile.read(path)
-        values = desk.values(self.command)
+        values = desk.values(self.command, self.typed.get("method"))
         self.desk = path if values else None
         self._in_own_table = desk.by_command.get(self.command, ())
         self.notes += desk.notes(self.command, self.typed)

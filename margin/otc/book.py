@@ -351,7 +351,9 @@ class Book:
         """Refuse the book if it lacks a parameter or an FX rate. Return the notes on the parameters that it uses."""
         if self.orders is not None:
             orders = self.orders.positions
-            return self.parameters.require(orders.risk.factors, orders.currencies, self.market.model)
+            notes = self.parameters.require(orders.risk.factors, orders.currencies, self.market.model)
+            is_new = not set(orders.currencies) <= set(self.positions.currencies)
+            return [each for each in notes if is_new or each.code != "published-fx-rates"]  # The book's note has them.
         posted = sorted(set(self.collateral["currency"].tolist()) - {RUB})
         self.market.require(currencies=[currency for currency in posted if currency not in self.market.central])
         currencies = list(dict.fromkeys((*self.positions.currencies, *posted)))

@@ -97,6 +97,8 @@ class MarginModel(ABC):
     """The title of its report."""
     has_scenarios = False
     """Whether margin rests on scenarios from a history. They change from day to day, and with the book's factors."""
+    caveats: Sequence[Message] = ()
+    """What every result that shows this model's margin must say."""
 
     @abstractmethod
     def margin(

@@ -58,6 +58,7 @@ _REQUIREMENT_COLUMNS = [
     "account",
     "market_risk",
     "liquidity_risk",
+    "placeholder_addon",
     "im",
     "mtm",
     "due",
@@ -107,7 +108,8 @@ def _simulation(result: Report, by_margin: list[str]) -> Iterator[PagePart]:
     """Each account's margin under both models, and the worst scenarios of the largest accounts."""
     yield Heading(_("Simulation"))
     yield Text(_("The simulation is Kopeck's own model. NCC's settings for its simulation are not known."))
-    yield Grid(result.simulation.merge(result.accounts[["account", "im", "im_stb"]]), max_rows=100)
+    summary = result.simulation.drop(columns="date", errors="ignore")
+    yield Grid(summary.merge(result.accounts[["account", "im", "im_stb"]]), max_rows=100)
     shown = by_margin[:_MAX_SIMULATED]
     worst = result.worst_days[result.worst_days["account"].isin(shown)]
     worst = worst[(worst["rank"] <= _MAX_WORST_DAYS) | worst["sets_margin"]]

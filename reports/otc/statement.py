@@ -40,7 +40,7 @@ def statement_pages(result: Report) -> Iterator[PagePart]:
     yield Text(_("Each amount is in its own currency, and is positive when the member receives it."))
     yield Grid(result.cash, _MAX_ROWS)
     yield Heading(_("Day by day, for all accounts"))
-    totals = result.days.groupby("date", as_index=False)[["im", "call", *_CASH]].sum()
+    totals = result.days.drop(columns="account").groupby("date", as_index=False).sum()
     yield Grid(totals, _MAX_ROWS, formats=_IN_ROUBLES)
     if len(result.restated):
         yield Heading(_("Restated days against what was booked"))

@@ -24,7 +24,7 @@ FORMATS = {
     "used": Format("%", 1),
     "move": Format(decimals=2),
 }
-_MAX_ON_FIRST_PAGE, _MAX_ACCOUNTS, _MAX_SCENARIOS = 5, 10, 24
+_MAX_ON_FIRST_PAGE, _MAX_ACCOUNTS, _MAX_SCENARIOS, _MAX_MULTIPLES = 5, 10, 24, 5
 
 
 class _HeatMap(NamedTuple):
@@ -101,7 +101,12 @@ def stress_pages(result: Report) -> Iterator[PagePart]:
         yield from _heat_maps(result["scenarios"], worst["account"].tolist())
     yield Heading(_("Reverse stress"))
     yield Text(_("The smallest move of one factor that uses up an account's excess. A blank means that none does."))
-    yield Grid(result["reverse"])
+    reverse = result["reverse"]
+    is_scenario = reverse["kind"] == "scenario"
+    place = is_scenario.groupby(reverse["account"]).cumsum()
+    if (place > _MAX_MULTIPLES).any():
+        yield Text(_("Only the {count} most dangerous scenarios of each account are listed.", count=_MAX_MULTIPLES))
+    yield Grid(reverse[place <= _MAX_MULTIPLES])
     yield Heading(_("What the scenarios move"))
     yield Grid(_moves_in_words(result["moves"]), 120)
 

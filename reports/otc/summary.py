@@ -88,6 +88,10 @@ def first_page(result: Report) -> Iterator[PagePart]:
     if len(short):
         yield Heading(_shortfall_line(short), level=2)
     # However many accounts and warnings push the tables down, these lines and the cash stay on the page.
+    if "placeholder_addon" in ranked and (addon := ranked["placeholder_addon"].sum() / MILLION) >= 0.005:
+        yield Text(
+            _("Of the initial margin, {amount:,.2f} million RUB is an add-on from made-up limits.", amount=addon)
+        )
     yield from map(Text, _stress_and_limit_lines(result))
     if len(ranked) <= _ROWS_IN_ONE_COLUMN:
         yield _few_accounts(ranked, result.get("cash"))

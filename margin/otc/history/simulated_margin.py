@@ -70,6 +70,11 @@ class HistoricalSimulation(MarginModel):
     name = "fhs"
     title = "Initial margin by simulation"
     has_scenarios = True
+    caveats = (
+        note(
+            "simulation-is-not-nccs", "the simulation is Kopeck's own model; NCC's settings for its own are not known"
+        ),
+    )
 
     files: HistoryFiles
     settings: HistorySettings
@@ -171,6 +176,14 @@ class HistoricalSimulation(MarginModel):
                 "simulated-apart",
                 "these factors share too few days, so they are simulated apart and their margins are added: {panels}",
                 panels=format_list([format_list(panel.factors) for panel in panels], len(panels), "; "),
+            )
+        fewest = min((len(panel.ends) for panel in panels), default=0)
+        if fewest and tail_size(fewest, self.settings.confidence) <= self.settings.horizon:
+            yield note(
+                "few-scenarios",
+                "the history gives only {count:,} scenarios, so one day's move can set the margin; in a stress, that "
+                "is the stress's own move, scaled up to the volatility that it brings",
+                count=fewest,
             )
         for panel in panels:
             if (self.files.date - date_of(panel.ends[-1])).days > _STALE_DAYS:
@@ -330,10 +343,22 @@ class SimulatedMargin(Margin):
                     factors=format_list(absent, 30),
                 ).as_standing()
             )
-        own = note(
-            "simulation-is-not-nccs", "the simulation is Kopeck's own model; NCC's settings for its own are not known"
-        )
-        return [own, *notes, *self._long_end_notes()]
+        return [*self.simulation.caveats, *notes, *self._long_end_notes(), *self._risk_rate_notes()]
+
+    def _risk_rate_notes(self) -> Iterator[Message]:
+        """NCC's notices set a risk rate for its simulation too, so a calm history may understate its call."""
+        whole = self.methodology
+        published = [
+            each in self.scenarios.tenors_seen and each in whole.parameters.published for each in whole.currencies
+        ]
+        at_risk_rates = whole.fx_loss @ np.array(published, dtype=float)
+        if (below := at_risk_rates > self.market_risk + 1).any():
+            yield note(
+                "simulation-below-risk-rates",
+                "the simulated margin of some accounts is less than their loss at NCC's FX risk rates, by "
+                "{amount:,.0f} RUB in all; those rates are no floor here, so NCC's call may be higher",
+                amount=(at_risk_rates - self.market_risk)[below].sum(),
+            )
 
     def _long_end_notes(self) -> Iterator[Message]:
         factors, leaders = self.exposure.factors, self.scenarios.leaders

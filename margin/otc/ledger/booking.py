@@ -31,7 +31,7 @@ from marketdata.base.messages import Message, counted, format_list, note, phrase
 from marketdata.base.notes import Findings
 from marketdata.observations import KEYS
 
-_CALL_COLUMNS = ["account", "call", "excess", "im", "im_change", "mtm", "due"]
+_CALL_COLUMNS = ["account", "call", "excess", "im", "im_change", "mtm", "due", "placeholder_addon"]
 _DEPEND_ON_DUE = ["requirement", "security_level", "call", "excess"]
 _RESTATED_KEYS = ["date", "account", "item", "currency"]
 _HALF_A_KOPECK = 0.005
@@ -72,7 +72,7 @@ def record_day(ledger: Ledger, book: Book, given: RunInputs, restate: bool) -> B
     written = _write(ledger, results, given, restate)
     tables = {name: table for name, table in results.tables.items() if name != "paid_back"}
     tables["accounts"] = accounts = _with_im_change(tables["accounts"], previous)
-    tables |= {"history": ledger.history(book.date), "calls": accounts[_CALL_COLUMNS], **written.tables}
+    tables |= {"history": ledger.history(book.date), "calls": accounts.filter(_CALL_COLUMNS), **written.tables}
     facts = {} if previous is None else {"previous_day": str(previous.date)}
     return Booking(results.book, Findings(tables, [*notes, *written.notes], facts), previous, results.match)
 

@@ -14,6 +14,7 @@ from curves.data.snapshot import Snapshot
 from curves.model.files import model_from_tables
 from instruments.trades.table import restore_trades
 from margin.otc.book import Book, spot_rates
+from margin.otc.initial_margin import placeholder_addon_notes
 from margin.otc.ledger.cash import cash_table, day_start, mark_in_cash
 from margin.otc.ledger.margin_models import for_market_model, read_margin_model, store_margin_model, with_booked_days
 from margin.otc.ledger.matching import value_trades
@@ -267,6 +268,16 @@ class StoredDay:
     def figures(self) -> pd.DataFrame:
         """The booked `FIGURES`, indexed by account."""
         return self.accounts.set_index("account")[FIGURES]
+
+    @cached_property
+    def placeholder_addon(self) -> pd.Series:
+        """Each account's booked add-on from made-up limits, in roubles. It is empty if the day has no such figure."""
+        return self.accounts.set_index("account").get("placeholder_addon", pd.Series([], pd.Index([], "str"), float))
+
+    def margin_notes(self) -> list[Message]:
+        """What a reader of the booked margin should know: its add-on from made-up limits, and whose model it is."""
+        addon = self.placeholder_addon
+        return [*placeholder_addon_notes(addon.to_numpy(), addon.index), *self.margin_model.caveats]
 
     @cached_property
     def trade_figures(self) -> pd.DataFrame:

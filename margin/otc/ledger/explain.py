@@ -68,9 +68,10 @@ def explain_days(file: LedgerPath, start: dt.date | None, end: dt.date | None) -
             )
             raise InputError(no_earlier_day.at(ledger.name))
         change = BookedChange.read(first, last.preload(), TradeMatch(first.trades, last.trades))
+        accounts, notes = change.accounts_table(), [*first.margin_model.caveats, *last.margin_notes()]
     found = _explain(change, last.book(), reprice_last=last.other_version_figures is not None)
     facts = {"from": str(first.date), "date": str(last.date), "model": last.snapshot.model.name, "kopeck": __version__}
-    return Findings({"accounts": change.accounts_table(), **found.tables}, found.notes, facts)
+    return Findings({"accounts": accounts, **found.tables}, [*dict.fromkeys(notes), *found.notes], facts)
 
 
 def explain_booking(ledger: Ledger, booking: Booking) -> Findings:

@@ -29,6 +29,7 @@ def period_statement(file: LedgerPath, start: dt.date | None, end: dt.date | Non
         bookings, restated = ledger.bookings(), _restatements(ledger)
         last = StoredDay(ledger, dates[-1])
         notes, is_made_up, spots = list(_gap_notes(dates, last)), last.parameters.source == "made up", last.spots
+        notes += last.margin_notes()
     bookings, restated = (
         table[table["date"].between(pd.Timestamp(dates[0]), pd.Timestamp(dates[-1]))].reset_index(drop=True)
         for table in (bookings.sort_values(["date", "booking"]), restated)
@@ -71,14 +72,15 @@ def _read_day(stored: StoredDay) -> tuple[pd.DataFrame, pd.DataFrame]:
     stored.ledger.verify_cash(stored.date)
     date, cash = np.datetime64(stored.date, "s"), stored.cash
     spot = np.array([stored.spots[currency] for currency in cash["currency"].tolist()], dtype=float)
-    return stored.table("accounts", ["account", "im", "call"]).assign(date=date), cash.assign(date=date, spot=spot)
+    margins = stored.accounts.filter(["account", "im", "call", "placeholder_addon"])
+    return margins.assign(date=date), cash.assign(date=date, spot=spot)
 
 
 def _days_table(margins: pd.DataFrame, cash: pd.DataFrame) -> pd.DataFrame:
     keys, parts = ["date", "account"], list(CASH_PARTS)
     roubles = cash[parts].astype(float).mul(cash["spot"], axis=0).join(cash[keys]).groupby(keys, as_index=False).sum()
-    table = margins.merge(roubles, on=keys, how="outer")[[*keys, "im", "call", *parts]]
-    return table.fillna(dict.fromkeys(["im", "call", *parts], 0.0))
+    table = margins.merge(roubles, on=keys, how="outer").filter([*keys, "im", "call", *parts, "placeholder_addon"])
+    return table.fillna(dict.fromkeys(table.columns.drop(keys), 0.0))
 
 
 def _summary_table(days: pd.DataFrame) -> pd.DataFrame:

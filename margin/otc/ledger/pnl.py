@@ -93,11 +93,15 @@ class BookedChange(NamedTuple):
         )
 
     def accounts_table(self) -> pd.DataFrame:
-        """Each account's initial margin and NPV on both days, and their changes."""
+        """Each account's initial margin and NPV on both days, and their changes. The ledger must be open."""
         columns: dict[str, pd.Series] = {}
         for name, figure in (("im", "im"), ("npv", "npv_rub")):
             before, after = self.before[figure], self.after[figure]
             columns |= {f"{name}_before": before, f"{name}_after": after, f"{name}_change": after - before}
+        addons = {"before": self.first.placeholder_addon, "after": self.last.placeholder_addon}
+        if any(map(len, addons.values())):
+            for when, addon in addons.items():
+                columns[f"placeholder_addon_{when}"] = addon.reindex(self.before.index, fill_value=0.0)
         return pd.DataFrame(columns).rename_axis("account").reset_index()
 
 

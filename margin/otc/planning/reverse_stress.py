@@ -30,8 +30,11 @@ _FEW_TRIAL_MOVES, _THOROUGH_TRADES = (1, 3, 4), 20_000
 """A book with more trades than this is tried at only these places of `TRIAL_MOVES`."""
 _REVERSE_WORK, _WORK_OF_AN_EMPTY_BOOK = 1_500_000, 5000
 """The trades times markets to spend on confirming a group of estimates, and a market's fixed cost in trades."""
-_CLOSE = 1e-3
-"""An estimate that is this near a move that was tried, relative to its size, needs no confirming."""
+_CLOSE, _USED_UP = 1e-3, 5e-3
+"""An estimate is confirmed by a move this near it, relative to its size, that leaves this fraction of the excess."""
+_MOST_BENT = 8
+"""A curve is not trusted if it divides an interval in a ratio that is so many times that of the straight line."""
+_NO_MOVE = 1e-6
 _BISECTIONS, _NODES = 50, 4
 _ONE = Ladder((1.0,))
 
@@ -174,6 +177,21 @@ def _try_moves(book: Book, moves: Mapping["BreakEvenSearch", list[float]]) -> No
         search.add(sizes, list(islice(levels, len(sizes))))
 
 
+class Crossing(NamedTuple):
+    """Where each account's security level first reaches zero in one direction. It is NaN if no move gets there."""
+
+    move: Floats
+    """The estimate."""
+    inner: Floats
+    outer: Floats
+    """The two moves that were tried on either side of it. The outer one uses up the excess."""
+    closest: Floats
+    closest_level: Floats
+    """The nearer of those two, and the security level after it."""
+    is_rough: Floats
+    """1 where no smooth curve fits the moves tried, and otherwise 0."""
+
+
 class BreakEvenSearch:
     """Every account's security level as a function of the size of one move, known at the moves tried so far."""
 
@@ -193,11 +211,17 @@ class BreakEvenSearch:
         self._trials.clear()
 
     def unconfirmed_moves(self) -> list[float]:
-        """The estimates that lie far from every move tried."""
-        found = self.estimates()[self._wanted]
-        found = found[np.isfinite(found)]
-        far = np.abs(found[:, None] - self._moves).min(axis=1) > _CLOSE * np.abs(found)
-        return sorted(set(found[far].tolist()))
+        """The moves that would confirm or improve the estimates."""
+        near, other = self._crossings()
+        width, step = np.abs(near.outer - near.inner), np.abs(near.move - near.closest)
+        is_stuck = step <= np.maximum(_CLOSE * np.abs(near.move), _NO_MOVE * width)
+        is_zero = np.abs(near.closest_level) <= _USED_UP * self._levels[self._today]
+        is_found = (is_stuck & is_zero) | (width <= np.maximum(_CLOSE * np.abs(near.move), _NO_MOVE))
+        # Where interpolation fails or creeps, the interval is halved instead.
+        trial = np.where(is_stuck | (near.is_rough == 1), (near.inner + near.outer) / 2, near.move)
+        may_be_opposite = np.abs(other.inner) < (1 - 2 * _CLOSE) * np.abs(near.move)
+        trial = np.where(is_found, np.where(may_be_opposite, -near.move, np.nan), trial)[self._wanted]
+        return sorted(set(trial[np.isfinite(trial)].tolist()))
 
     def add(self, moves: Sequence[float], levels: Sequence[Floats]) -> None:
         """Record the accounts' levels after some moves."""
@@ -206,25 +230,40 @@ class BreakEvenSearch:
 
     def estimates(self) -> Floats:
         """Each account's smallest move, with its sign: zero without an excess, and NaN if none was found."""
-        today = int(np.searchsorted(self._moves, 0))
-        up, down = self._first_crossing(today, 1), self._first_crossing(today, -1)
-        smallest = np.where(np.isnan(up) | (-down < up), down, up)
-        return np.where(self._levels[today] > 0, smallest, 0.0)
+        return np.where(self._levels[self._today] > 0, self._crossings()[0].move, 0.0)
 
-    def _first_crossing(self, today: int, step: int) -> Floats:
+    @property
+    def _today(self) -> int:
+        return int(np.searchsorted(self._moves, 0))
+
+    def _crossings(self) -> tuple[Crossing, Crossing]:
+        """Each account's crossing in the direction that needs the smaller move, and that in the other direction."""
+        up, down = self._first_crossing(1), self._first_crossing(-1)
+        is_down = np.isnan(up.move) | (-down.move < up.move)
+        return Crossing(*np.where(is_down, down, up)), Crossing(*np.where(is_down, up, down))
+
+    def _first_crossing(self, step: int) -> Crossing:
         """Find where the level reaches zero in one direction, by bisection on a curve through the nearest moves."""
-        used_up, found = self._levels[today::step] <= 0, np.full(self._levels.shape[1], np.nan)
+        used_up = self._levels[self._today :: step] <= 0
         accounts = np.flatnonzero(used_up.any(axis=0) & ~used_up[0])
-        outer = today + step * used_up[:, accounts].argmax(axis=0)
+        outer = self._today + step * used_up[:, accounts].argmax(axis=0)
         inner, count = outer - step, min(_NODES, len(self._moves))
         nodes = np.clip(np.minimum(inner, outer) - 1, 0, len(self._moves) - count) + np.arange(count)[:, None]
         level = _polynomial(self._moves[nodes], self._levels[nodes, accounts])
-        safe, unsafe = self._moves[inner], self._moves[outer]
+        start, end = self._moves[inner], self._moves[outer]
+        safe, unsafe = np.zeros(len(accounts)), np.ones(len(accounts))
         for _ in range(_BISECTIONS):
-            left = level(middle := (safe + unsafe) / 2) > 0
+            left = level(start + (middle := (safe + unsafe) / 2) * (end - start)) > 0
             safe, unsafe = np.where(left, middle, safe), np.where(left, unsafe, middle)
-        found[accounts] = unsafe
-        return found
+        # A simulated margin can explode at a far move. That bends the curve, so the straight line is taken instead.
+        straight = self._levels[inner, accounts] / (self._levels[inner, accounts] - self._levels[outer, accounts])
+        odds, straight_odds = unsafe * (1 - straight), straight * (1 - unsafe)
+        is_rough = (odds > _MOST_BENT * straight_odds) | (straight_odds > _MOST_BENT * odds)
+        part = np.where(is_rough, straight, unsafe)
+        closest, found = np.where(part < 0.5, inner, outer), np.full((len(Crossing._fields), used_up.shape[1]), np.nan)
+        move = start + part * (end - start)
+        found[:, accounts] = move, start, end, self._moves[closest], self._levels[closest, accounts], is_rough
+        return Crossing(*found)
 
 
 def _polynomial(points: Floats, values: Floats) -> Callable[[Floats], Floats]:

@@ -2,13 +2,11 @@
 
 import datetime as dt
 import shutil
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from kopeck.arguments.dated_paths import latest_date
-from kopeck.arguments.declared import arguments_of
 from kopeck.cli.invocation import Invocation
 from tests.cases import MOEX, ois, quotes_of, trades
 from tests.margin.otc.history.made_up import history, moves
@@ -136,9 +134,7 @@ def test_the_desks_notionals_go_with_its_own_trades_and_with_no_others(desk, cli
     assert other.tables["notes"].query("level == 'warning'")["code"].tolist() == ["desk-notionals-not-used"]
 
 
-def test_a_command_that_gained_a_key_takes_it_only_from_its_own_table(desk, monkeypatch):
-    gained = replace(arguments_of("margin")["method"], own_table="daily")
-    monkeypatch.setitem(arguments_of("daily"), "method", gained)
+def test_a_command_that_gained_a_key_takes_it_only_from_its_own_table(desk):
     desk.write_text(DESK + 'method = "fhs"')
     daily, margin = (Invocation(command, {"desk": [desk]}) for command in ("daily", "margin"))
     assert (daily.values.get("method"), codes(daily.notes)) == (None, ["desk-method-not-used"])
@@ -146,6 +142,15 @@ def test_a_command_that_gained_a_key_takes_it_only_from_its_own_table(desk, monk
     desk.write_text(DESK + 'method = "stb"\n[daily]\nmethod = "fhs"')
     daily = Invocation("daily", {"desk": [desk]})
     assert (daily.values["method"], daily.notes) == ("fhs", [])
+
+
+def test_a_command_that_is_told_to_simulate_takes_the_desks_settings_as_margin_does(desk):
+    desk.write_text(DESK + 'method = "fhs"\nconfidence = 99.5')
+    assert "confidence" not in Invocation("daily", {"desk": [desk]}).values
+    assert Invocation("daily", {"desk": [desk], "method": ["fhs"]}).values["confidence"] == 99.5
+    desk.write_text(DESK + 'confidence = 99.5\nhorizon = 5\n[daily]\nmethod = "fhs"\nhorizon = 3')
+    daily = Invocation("daily", {"desk": [desk]})
+    assert (daily.values["confidence"], daily.values["horizon"]) == (99.5, 3)
 
 
 def test_a_parameter_file_with_the_desk_files_name_is_left_alone(desk, cli):

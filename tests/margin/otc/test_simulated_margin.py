@@ -18,6 +18,7 @@ from tests.margin.otc.history.made_up import history, moves
 from tests.messages import codes, only, problems_of
 
 NOT_SIMULATED = {"tenors-not-simulated", "factors-not-simulated"}
+DOLLAR_CURVE = {"date": "2026-03-02", "curve": "USD@RUB", "tenor": "1Y", "zero": 5}
 SLOPE = trades(ois(end="5Y", side="receive", notional=1e9), ois(end="10Y", notional=0.66e9))
 
 
@@ -128,3 +129,16 @@ def test_a_large_accounts_savings_are_never_understated(monkeypatch):
     assert (quick.saved >= exact.saved - 0.01).all()
     assert np.median(quick.saved - exact.saved) < 0.01
     assert codes(quick.notes) == ["margin-saved-on-worst-scenarios"]
+
+
+def test_notes_say_when_the_history_is_short_and_calmer_than_nccs_risk_rate():
+    """A made-up dollar that moves by 0.5% a day cannot lose NCC's 15% in two days."""
+    days = pd.bdate_range(end="2026-03-02", periods=400)
+    spots = pd.DataFrame({"date": days, "curve": "USDRUB", "instrument": "SPOT", "quote": np.resize([80.4, 80], 400)})
+    market = [MOEX / "market", spots.tail(1), pd.DataFrame([DOLLAR_CURVE])]
+    forward = trades(product="FXFWD", pair="USDRUB", end="2026-03-10", side="buy", notional=1e6, fx_rate=80)
+    short, long = (kopeck.margin(forward, market, method="fhs", history=spots.tail(n), workers=1) for n in (150, 400))
+    lacking = 0.15 * long.fx_deltas["delta_rub"].item() - long.accounts["market_risk"].item()
+    assert only(long, "simulation-below-risk-rates").fields["amount"] == pytest.approx(lacking)
+    assert only(short, "few-scenarios").fields["count"] == 148
+    assert "few-scenarios" not in codes(long)

@@ -54,6 +54,7 @@ def reconcile_statement(
             breaks.append(compared.loc[compared["broken"].astype(bool), _COLUMNS])
             summaries.append(_summary(compared))
             notes += _not_compared_warnings(day, own)
+        notes += day.margin_notes()
         fitted = fit_parameters(ledger, rows, statement.name) if fit else None
     summary = pd.concat(summaries, ignore_index=True).astype({"date": "datetime64[s]"})
     tables = {"summary": summary, "breaks": _sort_breaks(pd.concat(breaks, ignore_index=True))}

@@ -282,7 +282,9 @@ def test_a_cross_pool_curve_that_goes_its_own_way_is_estimated_outright():
 
 def test_the_size_of_breaches():
     margin, result = np.array([[10.0], [10], [4], [10]]), np.array([[5.0], [-15], [-12], [-10]])
-    tables = breach_tables(DailyResults(margin, 2 * margin, result), 20_000 + np.arange(4), ["A"], HistorySettings())
+    tables = breach_tables(
+        DailyResults(margin, 2 * margin, result, result), 20_000 + np.arange(4), ["A"], HistorySettings()
+    )
     sizes = tables["summary"][["breaches", "average_breach", "worst_breach", "largest_shortfall"]]
     assert sizes.to_numpy().tolist() == [[2, (1.5 + 3) / 2, 3, 8], [1, 1.5, 1.5, 4]]
 

@@ -86,3 +86,28 @@ def test_days_booked_by_the_methodology_join_the_history_too(ledger):
 def test_too_short_a_history_leaves_no_ledger(ledger):
     assert problems_of(book_day, ledger, "2026-03-02", **FHS)
     assert not ledger.exists()
+
+
+def test_an_estimate_appends_its_own_move_in_place_of_the_booked_one(ledger):
+    book_day(ledger, "2026-03-02", history=PAST, **FHS)
+    book_day(ledger, "2026-03-03", **FHS)
+
+    def estimate(date, zero):
+        return kopeck.margin(ledger=ledger, market=curve(date, zero)).accounts["im"].item()
+
+    assert estimate("2026-03-03", 19.0) == pytest.approx(full_run("2026-03-03", 19.0, [-100]))
+    assert estimate("2026-03-04", 19.6) == pytest.approx(full_run("2026-03-04", 19.6, [-50, 10]))
+
+
+def test_every_report_of_booked_margin_shows_the_made_up_addon_and_whose_model_it_is(ledger):
+    large = BOOK.assign(notional=2e11)
+    days = [kopeck.daily(large, curve(date, DAYS[date]), ledger=ledger, history=PAST, **FHS) for date in list(DAYS)[:2]]
+    # The default limits are all made up, so they cause the whole liquidity add-on.
+    addons = [each.accounts["liquidity_risk"].item() for each in days]
+    assert min(addons) > 1e6
+    explained, period = kopeck.explain(ledger), kopeck.statement(ledger)
+    assert days[1].calls["placeholder_addon"].item() == pytest.approx(addons[1])
+    assert explained.accounts.filter(like="placeholder_addon").iloc[0].tolist() == pytest.approx(addons)
+    assert period.days["placeholder_addon"].tolist() == pytest.approx(addons)
+    for result in (explained, period, kopeck.reconcile(period.days[["date", "account", "im"]], ledger=ledger)):
+        assert {"placeholder-addon", "simulation-is-not-nccs"} <= set(codes(result))

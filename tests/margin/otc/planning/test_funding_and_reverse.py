@@ -76,6 +76,17 @@ def test_a_steepening_a_basis_and_a_multiple_each_use_up_the_excess(method):
     assert levels.tolist() == pytest.approx([0, 0, 0], abs=1e-4 * 6e7)
 
 
+def test_a_multiple_is_found_although_the_simulated_margin_explodes_at_larger_ones():
+    funds = pd.DataFrame({"account": ["A"], "currency": "RUB", "amount": 4e7})
+    book = kopeck.load_book(trades(ois(notional=1e9)), market_of(MOEX), PARAMS, collateral=funds, **options("fhs"))
+
+    def stress(shift):
+        return book.stress(pd.DataFrame({"scenario": ["s"], "factor": "RUB", "shift": shift}))
+
+    times = stress(-400).reverse.set_index("factor")["move"]["s"]
+    assert stress(-400 * times).worst["security_level"].item() == pytest.approx(0, abs=4e4)
+
+
 def test_nccs_scenarios_move_a_forward_by_the_published_percentages():
     forward = trades(product="FXFWD", end="2021-09-10", side="buy", notional=1e6, pair="USDRUB", fx_rate=78)
     roubles = kopeck.risk(forward, market_of(NCC)).fx_deltas["delta_rub"].item()
