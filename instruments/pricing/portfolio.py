@@ -58,6 +58,8 @@ class Portfolio:
     notes: Sequence[Message] = ()
     events: Sequence[Event] = ()
     """The table of events that was read with the trades. Their effect is already in `table`."""
+    known_events: Sequence[Event] = ()
+    """Those events and the ones in the trades' own columns, whether they are past or still to come."""
 
     def __len__(self) -> int:
         return len(self.table)
@@ -251,4 +253,4 @@ def read_portfolio(
         notes = [*notes, *applied.notes]
     groups = groups if len(applied.table) == len(table) else group_trades(applied.table, snapshot)
     portfolio = build_portfolio(applied.table, groups, snapshot, snapshot.today, None, list(dict.fromkeys(notes)))
-    return replace(portfolio, events=events)
+    return replace(portfolio, events=events, known_events=[*applied.events, *applied.coming])

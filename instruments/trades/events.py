@@ -21,7 +21,7 @@ from instruments.trades.event_table import FEE, REDUCE, TERMINATE, TRANSFER, Eve
 from instruments.trades.groups import group_trades
 from instruments.trades.lifecycle import Fee, Lifecycle, lifecycles, with_lifecycles
 from instruments.trades.statuses import says_ended
-from marketdata.base.arrays import Ints
+from marketdata.base.arrays import Ints, mask_at
 from marketdata.base.days import NO_DAY, date_of, days
 from marketdata.base.errors import refuse
 from marketdata.base.messages import Message, Text, format_list, note, phrase, problem, suggest, warning
@@ -50,6 +50,8 @@ class AppliedEvents(NamedTuple):
     """All the events up to today, with those that only the ledger remembers."""
     notes: list[Message]
     problems: list[Message]
+    coming: Sequence[Event] = ()
+    """The events that are dated after today. They do not count yet."""
 
 
 def apply_events(
@@ -73,8 +75,8 @@ def listed_trades(table: Table) -> Table:
     if not (by_row := lifecycles(table)):
         return table
     table = _relabel(table, {row: each.listed_as for row, each in by_row.items() if each.listed_as})
-    if added := sum(each.added for each in by_row.values()):
-        table = _named_as(table.take(np.arange(len(table)) < len(table) - added), table)
+    if added := [row for row, each in by_row.items() if each.added]:
+        table = _named_as(table.take(~mask_at(np.array(added), len(table))), table)
     return with_lifecycles(table, {})
 
 
@@ -210,7 +212,7 @@ class _Application:
         for own, is_current in zip(by_trade, current, strict=True):
             if is_current or any(each.id in rows or each.new_id in rows for each in own):
                 self._apply(own, rows)
-        return AppliedEvents(self._table(), events, list(self._notes()), self.problems)
+        return AppliedEvents(self._table(), events, list(self._notes()), self.problems, self.remarks["future"])
 
     # The events, and their checks
 

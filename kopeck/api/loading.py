@@ -139,7 +139,7 @@ def load_inputs(
     curves = None if every_curve else required_curves(portfolio, snapshot.model)
     valuation = value_at_par(portfolio, inputs.build(curves))
     start = DayStart.from_orders(valuation) if for_ledger else DayStart.from_trades(valuation)
-    book = Book(valuation, parameters, start, desk.collateral)
+    book = Book(valuation, parameters, start, desk.collateral, events=portfolio.known_events)
     paths = [trades, params, collateral, limits, scenarios, *inputs.paths]
     return LoadedBook(book, inputs, desk.limits, desk.scenarios, [*notes, *desk.notes], paths)
 

@@ -16,14 +16,15 @@ import pandas as pd
 from curves.market import CalibratedMarket
 from curves.model.model import RUB
 from curves.scenarios.forward import forward_markets
-from instruments.pricing.cashflows import settled_cashflows
 from instruments.pricing.portfolio import Portfolio, resolve_portfolio
 from instruments.pricing.pricer import Valuation
 from instruments.pricing.risk_run import delta_table, fx_delta_table
+from instruments.trades.event_table import TRANSFER, Event
 from margin.otc.collateral import Balances, collateral_values
+from margin.otc.coming_days import coming_events, roll_positions
 from margin.otc.holdings import NO_COLLATERAL
 from margin.otc.initial_margin import net_of_vm_notes, placeholder_addon_notes
-from margin.otc.many_markets import paid_between, positions_on, valuation_on
+from margin.otc.many_markets import positions_on, valuation_on
 from margin.otc.margin_model import Attribution, Margin, MarginModel
 from margin.otc.methodology import Methodology
 from margin.otc.positions import Exposure, Positions, add_orders
@@ -137,6 +138,8 @@ class Book:
     orders: AddedOrders | None = None
     groups: pd.DataFrame | None = None
     """`id, group, column`: each trade's cell in the one column, such as `trader`, by which margin is allocated."""
+    events: Sequence[Event] = ()
+    """All the trades' known events. Those up to today are already in the trades; `roll_forward` applies the rest."""
     reuse: InitVar[tuple[pd.Index, Positions] | None] = None
     """Only for the methods below: the accounts and positions, with the work that the new book can keep."""
     accounts: pd.Index = field(init=False)
@@ -264,6 +267,10 @@ class Book:
         """The book with its trades in other groups, or in none. It keeps its exposure."""
         return replace(self, groups=groups, reuse=(self.accounts, self.positions))
 
+    def with_events(self, events: Sequence[Event]) -> "Book":
+        """The book with other known events. Those up to today must already be in its trades."""
+        return replace(self, events=events, reuse=(self.accounts, self.positions))
+
     def with_start(self, start: DayStart, collateral: pd.DataFrame | None = None) -> "Book":
         """The book with another start of day and, if it is given, other collateral. It keeps its prices and deltas."""
         if self.orders is not None:
@@ -300,28 +307,36 @@ class Book:
         """Yield the book on each of these days, if today's forwards come true and no trade is added.
 
         Each day's cash goes through the collateral in roubles, and its call is met in roubles. Neither earns interest.
-        A flow that is paid between two of the days counts on the later one.
+        A flow that is paid between two of the days counts on the later one, and so does a known event.
         """
         if self.orders is not None:
             yield from self._with_orders_as_trades().roll_forward(later_days)
             return
-        markets = forward_markets(self.market, later_days)
-        flows = settled_cashflows(paid_between(self.trades, self.market.today, later_days[-1]), markets[-1])
-        due = _as_cash_due(flows)
-        due_on = due.groupby(np.searchsorted(later_days, days(flows["payment_date"]))).indices
-        last, roubles = self, np.zeros(len(self.accounts))
         self.check_inputs()
-        for at, positions in enumerate(positions_on(self.positions, markets, "Margining the coming days")):
+        last = first = self.with_coming_accounts(later_days[-1])
+        markets, accounts = forward_markets(self.market, later_days), first.accounts
+        roubles = np.zeros(len(accounts))
+        for positions, vm_received, flows in roll_positions(first.positions, accounts, markets, self.events):
             roubles = roubles + last.balances.mtm + last.balances.due + last.balances.call
-            brought = pd.DataFrame({"account": self.accounts, "currency": RUB, "amount": roubles})
+            brought = pd.DataFrame({"account": accounts, "currency": RUB, "amount": roubles})
             last = replace(
                 self,
                 valuation=positions.valuation,
-                start=DayStart.from_previous_day(positions.valuation, last.valuation.npv, due.iloc[due_on.get(at, [])]),
+                start=DayStart.from_previous_day(positions.valuation, vm_received, _as_cash_due(flows)),
                 collateral=pd.concat([self.collateral, brought]) if len(self.collateral) else brought,
-                reuse=(self.accounts, positions),
+                reuse=(accounts, positions),
             )
             yield last
+
+    def with_coming_accounts(self, until: int) -> "Book":
+        """The book with the accounts that its known transfers will open by a day. They come last, and are empty."""
+        coming, _ = coming_events(self.trades.table, self.events, self.market.today, until)
+        opened = {each.account for each in coming if each.event == TRANSFER}.difference(self.row_of)
+        if not opened:
+            return self
+        book, accounts = self._with_orders_as_trades(), self.accounts.append(pd.Index(sorted(opened), dtype="str"))
+        netting = replace(book.positions.netting, rows=len(accounts))
+        return replace(book, reuse=(accounts, replace(book.positions, netting=netting, known_exposure=None)))
 
     def _with_orders_as_trades(self) -> "Book":
         """The same book with its orders laid out among its trades, which takes as long as loading it."""

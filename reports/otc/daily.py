@@ -183,7 +183,7 @@ def _events(result: Report) -> Iterator[PagePart]:
         result.variation["status"].isin(("new", "matured", "vanished", "terminated", "reduced", "transferred"))
     ]
     if len(changed):
-        yield Heading(_("New, matured and vanished trades"), level=2)
+        yield Heading(_("Trades that came, left or had an event"), level=2)
         yield Grid(changed[["id", "account", "pool", "status", "npv", "vm"]], max_rows=30, formats=_POOL_FORMATS)
     if len(result.amendments):
         yield Heading(_("Amended trades"), level=2)

@@ -94,6 +94,8 @@ def first_page(result: Report) -> Iterator[PagePart]:
         )
     yield from map(Text, _stress_and_limit_lines(result))
     if len(ranked) <= _ROWS_IN_ONE_COLUMN:
+        if len(short):  # Otherwise the table would seem to belong to the line about cash.
+            yield Heading(_("Calls and excesses"), level=2)
         yield _few_accounts(ranked, result.get("cash"))
     if len(short):
         yield from _shortfall_parts(short)

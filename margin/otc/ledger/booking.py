@@ -1,13 +1,14 @@
 """Book a day exactly once. If that changes or inserts an earlier day, restate the later days too."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from curves.model.model import RUB
+from instruments.trades.event_table import Event
 from margin.otc.book import Book
 from margin.otc.holdings import complete
 from margin.otc.ledger.cash import CASH_PARTS
@@ -19,8 +20,8 @@ from margin.otc.ledger.corrections import (
     restated_fixings,
     with_fixings,
 )
-from margin.otc.ledger.days import StoredDay, store_day
-from margin.otc.ledger.events import booked_events
+from margin.otc.ledger.days import COMING_EVENTS_TABLE, StoredDay, store_day
+from margin.otc.ledger.events import restated_events
 from margin.otc.ledger.margin_models import settings_of
 from margin.otc.ledger.matching import TradeMatch
 from margin.otc.ledger.results import DayResults, continuity_warnings, day_results
@@ -69,8 +70,8 @@ def record_day(ledger: Ledger, book: Book, given: RunInputs, restate: bool) -> B
     results = day_results(book, previous, book.trades.events)
     notes = [*results.notes, *(() if previous is None else continuity_warnings(book, previous))]
     notes += () if previous is None else changed_fixing_warnings(book, previous)
-    written = _write(ledger, results, given, restate)
-    tables = {name: table for name, table in results.tables.items() if name != "paid_back"}
+    written = _write(ledger, results, given, book.trades.events, restate)
+    tables = {name: table for name, table in results.tables.items() if name not in ("paid_back", COMING_EVENTS_TABLE)}
     tables["accounts"] = accounts = _with_im_change(tables["accounts"], previous)
     tables |= {"history": ledger.history(book.date), "calls": accounts.filter(_CALL_COLUMNS), **written.tables}
     facts = {} if previous is None else {"previous_day": str(previous.date)}
@@ -85,11 +86,12 @@ def _with_im_change(accounts: pd.DataFrame, previous: StoredDay | None) -> pd.Da
     return accounts.drop(columns="due").assign(im_change=accounts["im"] - before, due=accounts["due"])
 
 
-def _write(ledger: Ledger, results: DayResults, given: RunInputs, restate: bool) -> Findings:
+def _write(ledger: Ledger, results: DayResults, given: RunInputs, events: Sequence[Event], restate: bool) -> Findings:
     date, dates = results.book.date, ledger.dates()
     stored, later = StoredDay(ledger, date) if date in dates else None, [each for each in dates if each > date]
     corrections = _corrections(ledger, results.book, given, later) if restate else {}
-    if stored is not None and not corrections and _is_unchanged(stored, results):
+    later_events = _later_events(ledger, results.book, events, later) if restate else {}
+    if stored is not None and not corrections and not later_events and _is_unchanged(stored, results):
         if not (stored.is_schema_1 and results.tables["accounts"]["due"].any()):
             repeat = note("already-booked", "this day was already booked with the same result; nothing is booked again")
             if given.desk and not _has_desk_tables(stored, given.desk):
@@ -98,6 +100,13 @@ def _write(ledger: Ledger, results: DayResults, given: RunInputs, restate: bool)
                     "already-booked",
                     "this day was already booked with the same result; the ledger now keeps this run's limits and "
                     "scenarios for it",
+                )
+            elif _coming(stored.known_events, date) != _coming(results.book.events, date):
+                store_day(ledger, results.book, {**results.tables, **stored.desk_frames})
+                repeat = note(
+                    "already-booked",
+                    "this day was already booked with the same result; the ledger now keeps this run's coming events "
+                    "for it",
                 )
             return _with_last_restatement(ledger, date, repeat, results.book.market.fx)
         if later and not restate:
@@ -110,7 +119,7 @@ def _write(ledger: Ledger, results: DayResults, given: RunInputs, restate: bool)
     if later and not restate:
         raise InputError(_restate_needed(date, later, is_booked=stored is not None).at(ledger.name))
     if stored is not None or later:
-        return _restate(ledger, results, given, later, corrections)
+        return _restate(ledger, results, given, later, corrections, later_events)
     store_day(ledger, results.book, {**results.tables, **given.desk})
     return Findings({}, [] if dates else [note("new-ledger", "a new ledger was started: {file}", file=ledger.name)])
 
@@ -125,6 +134,19 @@ def _corrections(ledger: Ledger, book: Book, given: RunInputs, later: list[dt.da
         date: changed_fixings(ledger.table(date, "market"), day(date), fixings, book.market.model) for date in later
     }
     return {date: changed for date, changed in changes.items() if len(changed)}
+
+
+def _later_events(
+    ledger: Ledger, book: Book, given: Sequence[Event], later: list[dt.date]
+) -> dict[dt.date, list[Event]]:
+    """The file of events of each later day that has counted other events than a restating run gives."""
+    was, keys = StoredDay.before(ledger, later[0]) if later else None, {each.key for each in given}
+    files = {date: restated_events(was, book, keys, StoredDay(ledger, date)) for date in later}
+    return {date: events for date, events in files.items() if events is not None}
+
+
+def _coming(events: Sequence[Event], date: dt.date) -> set[tuple[object, ...]]:
+    return {each.terms for each in events if each.date > day(date)}
 
 
 def _has_desk_tables(stored: StoredDay, desk: Mapping[str, pd.DataFrame]) -> bool:
@@ -200,6 +222,7 @@ def _restate(
     given: RunInputs,
     later: list[dt.date],
     corrections: Mapping[dt.date, pd.DataFrame],
+    later_events: Mapping[dt.date, list[Event]],
 ) -> Findings:
     """Store the day and work out the later days again. Report how they differ from what was booked."""
     date = results.book.date
@@ -207,7 +230,7 @@ def _restate(
     booked = _restatable_figures(ledger, [date, *later] if is_booked else later)
     booking = store_day(ledger, results.book, {**results.tables, **given.desk})
     for each in later:
-        _book_again(StoredDay(ledger, each), date, corrections.get(each))
+        _book_again(StoredDay(ledger, each), date, corrections.get(each), later_events.get(each))
     table, notes = _restated_table(booked, _restatable_figures(ledger, [date, *later])), []
     ledger.write_restated(booking, table)
     if is_booked:
@@ -218,6 +241,14 @@ def _restate(
                 "later-days-restated",
                 "these days were computed again, so their filed reports are out of date: {dates}",
                 dates=format_list(later),
+            )
+        )
+    if later_events:
+        notes.append(
+            note(
+                "events-restated",
+                "this run's changes to the events also reach {dates}",
+                dates=format_list(later_events),
             )
         )
     if corrections:
@@ -233,12 +264,12 @@ def _restate(
     return Findings({"restated": table}, notes + restated_cash_warnings(table, results.book.market.fx))
 
 
-def _book_again(stored: StoredDay, restated: dt.date, fixings: pd.DataFrame | None) -> None:
-    """Work out a day again from its stored inputs and any corrected `fixings`, after an earlier day was restated."""
+def _book_again(stored: StoredDay, restated: dt.date, fixings: pd.DataFrame | None, events: list[Event] | None) -> None:
+    """Work out a later day again from its stored inputs, with any corrected `fixings` and file of `events`."""
     previous, snapshot = stored.preload().previous, stored.snapshot_after_restating(restated)
     try:
         snapshot = snapshot if fixings is None else with_fixings(snapshot, fixings)
-        results = day_results(stored.book(snapshot), previous, booked_events(stored, only_given=True))
+        results = day_results(stored.book(snapshot), previous, stored.given_events if events is None else events)
     except InputError as error:
         context = phrase(
             "{date} cannot be computed again from its stored inputs, so run that day with {arg.restate} first: "

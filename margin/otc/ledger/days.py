@@ -12,6 +12,7 @@ import pandas as pd
 
 from curves.data.snapshot import Snapshot
 from curves.model.files import model_from_tables
+from instruments.trades.event_table import Event, events_in
 from instruments.trades.table import restore_trades
 from margin.otc.book import Book, spot_rates
 from margin.otc.initial_margin import placeholder_addon_notes
@@ -34,6 +35,8 @@ FIGURES = ["im", "npv_rub"]
 """The figures of an account that are compared between days, and between versions of Kopeck. Both are in roubles."""
 DESK_TABLES = ("limits", "scenarios")
 """The desk's own tables that a day keeps, if it was given them. No booked figure depends on them."""
+EVENTS_TABLE, COMING_EVENTS_TABLE = "events", "coming_events"
+"""The events that a day has counted, and those of later dates that it knew of. Only a forecast uses the latter."""
 _FX_LOOKBACK_DAYS = 10
 """A day of schema 1 does not carry earlier FX rates along, so they are looked for on up to this many booked days."""
 _NOTABLE_ROUBLES = 1.0
@@ -169,6 +172,7 @@ class StoredDay:
             self.collateral,
             for_market_model(self.margin_model, valuation.market.model),
             groups=self.groups,
+            events=self.known_events,
         )
 
     def preload(self) -> "StoredDay":
@@ -180,6 +184,7 @@ class StoredDay:
             "margin_model",
             "collateral",
             "groups",
+            "known_events",
             "_vm",
             "cash",
             "other_version_figures",
@@ -251,6 +256,21 @@ class StoredDay:
     def groups(self) -> pd.DataFrame | None:
         """The table `id, group, column`, if the day was booked with its trades grouped."""
         return self.optional_table("groups")
+
+    def events(self, *tables: str, only_given: bool = False) -> list[Event]:
+        """The events in some of the day's tables, or only those of them that its own file of events gave."""
+        frames = (frame for frame in map(self.optional_table, tables) if frame is not None)
+        return [each for frame in frames for each in events_in(frame[frame["given"]] if only_given else frame)]
+
+    @cached_property
+    def known_events(self) -> list[Event]:
+        """The events that the day has counted, and then those that were still to come."""
+        return self.events(EVENTS_TABLE, COMING_EVENTS_TABLE)
+
+    @property
+    def given_events(self) -> list[Event]:
+        """The day's own file of events."""
+        return self.events(EVENTS_TABLE, COMING_EVENTS_TABLE, only_given=True)
 
     @property
     def _name(self) -> str:

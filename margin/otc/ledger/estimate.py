@@ -19,9 +19,10 @@ _LASTING = (kinds.PAST_RATE, kinds.WORKING_DAY, kinds.MEETING)
 
 
 def estimated_book(latest: StoredDay, market: Snapshot, collateral: pd.DataFrame | None) -> tuple[Book, list[Message]]:
-    """The book that `daily` would give on this market if no trade changed. The ledger must be open.
+    """The book that `daily` would give on this market if no trade changed but by a known event.
 
-    A market of the booked date itself takes the place of that day's own. `collateral` replaces the ledger's.
+    A market of the booked date itself takes the place of that day's own. `collateral` replaces the ledger's. The
+    ledger must be open.
     """
     date = date_of(market.today)
     if date < latest.date:
@@ -46,9 +47,17 @@ def estimated_book(latest: StoredDay, market: Snapshot, collateral: pd.DataFrame
         )
     book = book.with_start(book.start, collateral)
     if date == latest.date:
+<<<<<<< HEAD
         return add_booked_history(book, latest.previous), notes
     results = day_results(book, latest)
     return results.book, [*notes, *results.notes, *changed_fixing_warnings(book, latest)]
+=======
+        return book, notes
+    results = day_results(book, latest, latest.given_events)
+    # An estimate has no files of its own that could have forgotten an event.
+    notes += [each for each in results.notes if each.code != "booked-event-kept"]
+    return results.book, [*notes, *changed_fixing_warnings(book, latest)]
+>>>>>>> 8af4b1f (Count known events in forecasts, and carry a restated file of events to later days)
 
 
 def _with_booked_history(market: Snapshot, latest: StoredDay) -> Snapshot:

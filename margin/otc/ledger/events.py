@@ -12,12 +12,12 @@ import pandas as pd
 from curves.market import CalibratedMarket
 from instruments.base.cells import is_filled
 from instruments.pricing.portfolio import build_portfolio
-from instruments.trades.event_table import Event, event_frame, events_in
+from instruments.trades.event_table import Event, event_frame
 from instruments.trades.events import AppliedEvents, BookedDays, apply_events, listed_trades, raise_problems
 from instruments.trades.groups import group_trades
 from instruments.trades.lifecycle import lifecycles
 from margin.otc.book import Book, DayStart
-from margin.otc.ledger.days import StoredDay
+from margin.otc.ledger.days import COMING_EVENTS_TABLE, EVENTS_TABLE, StoredDay
 from margin.otc.ledger.matching import TradeMatch, is_in
 from margin.otc.ledger.storage import Ledger
 from margin.otc.variation import paid_flows, value_on_wider_market
@@ -26,22 +26,19 @@ from marketdata.base.days import NO_DAY, date_of, day, days
 from marketdata.base.messages import Message, Text, format_list, phrase, warning
 from marketdata.tables.table import Table
 
-EVENTS_TABLE = "events"
 _FLOW_KEYS = ["id", "account", "leg", "currency", "payment_date"]
 _HALF_A_KOPECK = 0.005
 
 
-def booked_events(stored: StoredDay, *, only_given: bool = False) -> list[Event]:
-    """All the events that a booked day counted, or only those that its own table of events gave."""
-    if (frame := stored.optional_table(EVENTS_TABLE)) is None:
-        return []
-    return events_in(frame[frame["given"]] if only_given else frame)
+def booked_events(stored: StoredDay) -> list[Event]:
+    """All the events that a booked day counted."""
+    return stored.events(EVENTS_TABLE)
 
 
 def with_booked_events(
     book: Book, previous: StoredDay | None, given: Sequence[Event]
 ) -> tuple[Book, dict[str, pd.DataFrame], list[Message]]:
-    """The book with the events that are `given` or were booked before, the table `events` if there are any, and notes.
+    """The book with the events that are `given` or were booked before, their tables if there are any, and notes.
 
     The ledger supplies the trades that the export has dropped, and the accounts that it has moved them from.
     """
@@ -58,7 +55,45 @@ def with_booked_events(
         trades = build_portfolio(applied.table, groups, snapshot, snapshot.today, None, list(portfolio.notes))
         valuation = value_on_wider_market(trades, book.market)
         book = book.with_trades(valuation, DayStart.from_orders(valuation))
-    return book, _events_table(applied, given), applied.notes
+        book = book.with_groups(_groups_after_events(book.groups, applied.table, previous))
+    book = book.with_events([*applied.events, *applied.coming])
+    return book, _event_tables(applied, given), applied.notes
+
+
+def _groups_after_events(groups: pd.DataFrame | None, trades: Table, previous: StoredDay | None) -> pd.DataFrame | None:
+    """Each row's group. A trade keeps it under a new id, and one that the export has dropped keeps the last it had."""
+    if groups is None:
+        return None
+    column, listed = groups["column"].iloc[0] if len(groups) else None, len(listed_trades(trades))
+    earlier = None if previous is None else previous.groups
+    if column is None and earlier is not None and len(earlier):
+        column = earlier["column"].iloc[0]
+    known = groups if earlier is None else pd.concat([groups, earlier[earlier["column"] == column]])
+    ids = trades.frame["id"]
+    names = ids.map(known.drop_duplicates("id").set_index("id")["group"]).fillna("").astype("str")
+    names.iloc[:listed] = groups["group"].iloc[:listed].to_numpy()
+    return pd.DataFrame({"id": ids.array, "group": names.array, "column": column or ""})
+
+
+def restated_events(
+    was: StoredDay | None, now: Book, given: Collection[object], later: StoredDay
+) -> list[Event] | None:
+    """A later day's file of events with the changes that a restating run brings, or None if it has them already.
+
+    `was` is the restated day as it was booked, and `now` is its new book. `given` has the keys of the events in
+    this run's file. An event that this run leaves as that day had it is not passed on, so an old day's files
+    cannot undo a later correction.
+    """
+    before = [] if was is None else was.known_events
+    terms, keys = {each.terms for each in before}, {each.key for each in now.events}
+    withdrawn = {each.key for each in before if each.date <= now.market.today} - keys
+    stated, until = [each for each in now.events if each.key in given], day(later.date)
+    changed = {each.key for each in stated if each.terms not in terms}
+    wanted = [each for each in stated if each.key in changed]
+    counted = {each.terms for each in booked_events(later) if each.key in changed | withdrawn}
+    if counted == {each.terms for each in wanted if each.date <= until}:
+        return None
+    return [*(each for each in later.given_events if each.key not in changed | withdrawn), *wanted]
 
 
 def ids_with_events(first: StoredDay, last: StoredDay) -> pd.Series:
@@ -71,10 +106,13 @@ def ids_with_events(first: StoredDay, last: StoredDay) -> pd.Series:
     return pd.Series(sorted(ids), dtype="str")
 
 
-def _events_table(applied: AppliedEvents, given: Sequence[Event]) -> dict[str, pd.DataFrame]:
+def _event_tables(applied: AppliedEvents, given: Sequence[Event]) -> dict[str, pd.DataFrame]:
     keys = {each.key for each in given}
-    stated = [each.key in keys for each in applied.events]
-    return {EVENTS_TABLE: event_frame(applied.events).assign(given=stated)} if stated else {}
+    return {
+        name: event_frame(events).assign(given=[each.key in keys for each in events])
+        for name, events in ((EVENTS_TABLE, applied.events), (COMING_EVENTS_TABLE, applied.coming))
+        if events
+    }
 
 
 def _booked_trades(ledger: Ledger, when: int, ids: Collection[str]) -> Table | None:

@@ -1,6 +1,7 @@
 """Forecast: margin, calls and cash of the coming days, if today's forwards come true and no trade is added."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from numbers import Integral
 
@@ -12,8 +13,11 @@ from curves.scenarios.forward import forward_markets, forward_pool
 from instruments.base.legs import Conversions
 from instruments.pricing.cashflows import settled_cashflows
 from instruments.pricing.portfolio import Portfolio
+from instruments.trades.event_table import REDUCE, TERMINATE, TRANSFER, Event
+from instruments.trades.events import describe_events
 from margin.otc.book import Book
 from margin.otc.collateral import Balances
+from margin.otc.coming_days import coming_events
 from margin.otc.many_markets import coarse_grid_notes, paid_between
 from margin.otc.planning.limits import AccountLimits, limit_checks, risk_measures
 from margin.otc.planning.scenarios import ScenarioResults
@@ -21,7 +25,7 @@ from margin.otc.variation import paying_rows
 from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import NO_DAY, date_of, dates, days
 from marketdata.base.errors import InputError
-from marketdata.base.messages import Message, Phrase, format_list, note, phrase, problem
+from marketdata.base.messages import Message, Phrase, format_list, note, phrase, problem, warning
 from marketdata.base.notes import Findings
 from marketdata.tables.table import Table
 
@@ -31,6 +35,7 @@ JUMP = 0.05
 _MOST_TRADES_NAMED, _MOST_JUMP_NOTES = 5, 5
 _EXPIRY, _FIXING, _EXCHANGE = phrase("expiry"), phrase("fixing"), phrase("exchange")
 _PAYMENT, _TIME = phrase("payment"), phrase("time")
+_KNOWN_EVENTS = {TERMINATE: phrase("termination"), REDUCE: phrase("reduction"), TRANSFER: phrase("transfer")}
 DailyCash = Sequence[Mapping[str, Floats]]
 """For each day and currency, each account's amount in that currency. It is positive when the member receives it."""
 
@@ -53,6 +58,7 @@ def forecast_margin(book: Book, count: int, limits: Table | None, scenarios: Tab
             )
         )
     ahead, balances, settlements, vm = coming_days(book, count), [], [], []
+    book = book.with_coming_accounts(ahead[-1])
     measures = [risk_measures(book) if limits else {}]
     # Each day's book holds a whole valuation, so only its figures are kept.
     for later in book.roll_forward(ahead):
@@ -68,7 +74,8 @@ def forecast_margin(book: Book, count: int, limits: Table | None, scenarios: Tab
         "days": _days_table(book, ahead, by_day),
         "cash": _cash_table(book.accounts, ahead, settlements, vm),
     }
-    notes = [*coarse_grid_notes(book.positions), *_assumptions(book), *jumps.notes, *peaks.notes]
+    notes = [*coarse_grid_notes(book.positions), *_assumptions(book), *_event_notes(book, ahead[-1])]
+    notes += [*jumps.notes, *peaks.notes]
     return Findings({**tables, **jumps.tables, **peaks.tables}, notes, {"until": date_of(ahead[-1]).isoformat()})
 
 
@@ -145,6 +152,22 @@ def _assumptions(book: Book) -> list[Message]:
     return notes
 
 
+def _event_notes(book: Book, until: int) -> Iterator[Message]:
+    counted, unknown = coming_events(book.trades.table, book.events, book.market.today, until)
+    if counted:
+        yield note(
+            "forecast-events",
+            "the forecast counts these known events from their dates: {events}",
+            events=describe_events(counted),
+        )
+    if unknown:
+        yield warning(
+            "coming-events-without-trade",
+            "these coming events name no trade of the book, so the forecast leaves them out: {events}. Check the ids",
+            events=describe_events(unknown),
+        )
+
+
 def _find_jumps(book: Book, ahead: Ints, im: Floats) -> Findings:
     """The table `jumps`, and notes on the largest rises. `im` is today and the days `ahead`, by accounts."""
     change, events = np.diff(im, axis=0), _TradeEvents(book, ahead)
@@ -210,6 +233,23 @@ class _TradeEvents:
             _PAYMENT: self._by_day_and_account(paying, paid),
         }
 
+    @cached_property
+    def _known(self) -> dict[tuple[int, int], list[Event]]:
+        """The known events that change a position, by day and account. A transfer stands in both its accounts."""
+        book, table = self._book, self._book.trades.table
+        coming, _ = coming_events(table, book.events, book.market.today, self._ahead[-1])
+        # An id stands twice only after a transfer, and its row in the present account is then the first.
+        own = table.frame[table.frame["id"].isin([each.id for each in coming])].drop_duplicates("id")
+        account_of, found = dict(zip(own["id"], own["account"], strict=True)), defaultdict(list)
+        for each in (each for each in coming if each.event in _KNOWN_EVENTS and each.id in account_of):
+            accounts = {account_of[each.id]}
+            if each.event == TRANSFER:
+                accounts.add(each.account)
+                account_of[each.new_id or each.id] = each.account
+            for account in accounts:
+                found[int(np.searchsorted(self._ahead, each.date)), book.row_of[account]].append(each)
+        return found
+
     def _by_day_and_account(self, trades: Ints, when: Ints) -> dict[tuple[int, int], Ints]:
         within = (when > self._book.market.today) & (when <= self._ahead[-1])
         trades, day = trades[within], np.searchsorted(self._ahead, when[within])
@@ -220,6 +260,8 @@ class _TradeEvents:
 
     def cause(self, day: int, account: int, rises: bool) -> tuple[Phrase, list[str]]:
         """The event behind a jump, and its trades. For a rise, the trades that hedge most today come first."""
+        if known := self._known.get((day, account)):
+            return _KNOWN_EVENTS[known[0].event], [each.id for each in known if each.event == known[0].event]
         found = {event: by_day[day, account] for event, by_day in self._trades.items() if (day, account) in by_day}
         if not found:
             return _TIME, []
