@@ -281,6 +281,10 @@ class Product(ABC):
         """Whether a ticket means this product although it has none of its `ticket_words`."""
         return False
 
+    def delta_sign(self, column: str) -> int:
+        """1 if a delta in this column of strikes is that of a call, −1 for a put, and 0 if it takes no delta."""
+        return 0
+
     def read_ticket(self, ticket: ParsedTicket, model: Model) -> Cells:
         """The cells that a ticket gives, beyond its notional, dates and pair. Raises InputError if it does not fit."""
         ticket.require_side(self.sides, self.name)

@@ -9,6 +9,8 @@ from marketdata.base.messages import Text, problem
 
 PAR = "par"
 """The word that stands for a rate or a price which is to be taken from the market."""
+ATM = "atm"
+"""The word for the strike that is at the money. A strike at a delta is written as `25d`."""
 ANY_SWAP = "SWAP"
 """The `product` of a ticket that says only `swap`. The rest of the ticket shows which kind of swap it is."""
 Cells = dict[str, str]
@@ -98,7 +100,7 @@ class ParsedTicket:
                     levels="/".join(self.levels),
                 )
             )
-        return self.levels[0] if self.levels else PAR
+        return self.levels[0] if self.levels and self.levels[0] != ATM else PAR
 
     def strikes(self, columns: Sequence[str]) -> Cells:
         """The ticket's levels as the cells of these columns. They must all be given, from low to high."""
@@ -114,7 +116,8 @@ class ParsedTicket:
                     columns=names,
                 )
             )
-        if sorted(self.levels, key=float) != self.levels:
+        numbers = [each for each in self.levels if not each[-1].isalpha()]
+        if sorted(numbers, key=float) != numbers:
             raise InputError(
                 problem("ticket-strike-order", "write the strikes from low to high, as {columns}", columns=names)
             )

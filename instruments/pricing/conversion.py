@@ -20,7 +20,7 @@ from instruments.trades.checks import check_terms
 from instruments.trades.event_table import EVENTS
 from instruments.trades.from_fpml import FpmlPaths, fpml_table
 from instruments.trades.reading import read_trades
-from instruments.trades.table import AT_PAR, INPUT_SCHEMA, TRADES, order_rows
+from instruments.trades.table import AT_PAR, INPUT_SCHEMA, STRIKE_WORDS, TRADES, order_rows
 from instruments.trades.typed import DEFAULT_ACCOUNT
 from marketdata.base.arrays import mask_at
 from marketdata.base.days import day
@@ -53,7 +53,7 @@ def convert_files(
     frames, others = [_fpml_trades(found, documents.name, model)], list[pd.DataFrame]()
     for path in (path for path in paths if path not in documents.paths):
         table = _read_what_can_be(open_sheets(path, reading), reading, beside, found.refused)
-        frames.append(order_rows(table).replace(AT_PAR, "par"))
+        frames.append(order_rows(table).replace({AT_PAR: "par"} | {code: word for word, code in STRIKE_WORDS.items()}))
         found.notes += table.notes
         if events := table.attached.get(EVENTS.name):
             others.append(events.frame[list(events.headers)])

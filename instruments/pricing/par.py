@@ -13,6 +13,7 @@ from instruments.base.legs import is_upfront
 from instruments.pricing.portfolio import Portfolio, build_portfolio, read_portfolio
 from instruments.pricing.pricer import Valuation, capped_index, style_curves
 from instruments.pricing.prices import par_rates, price_table, valuation_flags
+from instruments.pricing.strikes import with_market_strikes
 from instruments.products.forwards import FxForward
 from instruments.products.swaps import CrossCurrencySwap, swap_product
 from instruments.trades.checks import count_trades
@@ -30,7 +31,7 @@ _COLUMN_UNITS = {"percent": 100.0, "bp": 1e4}
 
 
 def value_at_par(portfolio: Portfolio, market: CalibratedMarket) -> Valuation:
-    """Value a portfolio, after each `par` in it is struck on the market. The result's `portfolio` has those rates.
+    """Value a portfolio, after each `par`, `atm` and delta in it is struck. The result's `portfolio` has those terms.
 
     If the market lacks a curve or a volatility, the error names the trades that need it, unless they all do.
     """
@@ -42,6 +43,7 @@ def value_at_par(portfolio: Portfolio, market: CalibratedMarket) -> Valuation:
 
 
 def _strike_and_value(portfolio: Portfolio, market: CalibratedMarket) -> Valuation:
+    portfolio = with_market_strikes(portfolio, market)
     cells = par_cells(portfolio.table)
     exchanged = {name: where & par_is_forward(portfolio.table, name) for name, where in cells.items()}
     if any(where.any() for where in exchanged.values()):

@@ -16,7 +16,7 @@ from instruments.pricing.portfolio import Portfolio
 from instruments.pricing.pricer import Valuation, required_curves
 from instruments.pricing.prices import premium_table, price_table, run_facts, valuation_flags, valuation_notes
 from instruments.trades.checks import count_trades
-from instruments.trades.table import order_rows, par_cells
+from instruments.trades.table import market_strike_cells, order_rows, par_cells
 from instruments.trades.terminal import TERMINAL_VALUE
 from instruments.trades.typed import TYPED_FORMS
 from marketdata.base.errors import InputError
@@ -45,7 +45,7 @@ def price_findings(
     tables = {"trades": prices, "premiums": premium_table(valuation)}
     if cashflows:
         tables["cashflows"] = cashflow_table(valuation)
-    if portfolio.table.form in TYPED_FORMS or par_cells(portfolio.table):
+    if portfolio.table.form in TYPED_FORMS or par_cells(portfolio.table) or market_strike_cells(portfolio.table):
         tables["orders"] = order_rows(valuation.portfolio.table)
     if stand_ins:
         notes.append(_blank_rouble_figures(tables, sorted(stand_ins)))

@@ -1,12 +1,14 @@
 """European FX options, and the strategies that are made of them (clauses 3.5 and 3.6)."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
 from curves.data.snapshot import Snapshot
 from curves.model.model import RUB, Model
 from instruments.base.legs import Legs, Role, Vanillas
 from instruments.base.product import CALENDAR_COLUMNS, Conventions, LegBuilder, PairProduct
+from instruments.base.ticket import ATM, Cells, ParsedTicket
 from marketdata.base.arrays import Ints
 from marketdata.base.messages import Message, problem
 
@@ -56,6 +58,19 @@ class FxOption(PairProduct):
         """Smiles are quoted only against the rouble."""
         if conventions.pair and conventions.pair[3:] != RUB:
             yield "pair", problem("option-not-against-rouble", "options are priced only on pairs against the rouble")
+
+    def read_ticket(self, ticket: ParsedTicket, model: Model) -> Cells:
+        """One delta gives both wings of a strategy, and a butterfly's body is then at the money."""
+        if len(self.ticket_levels) > 1 and len(ticket.levels) == 1 and ticket.levels[0].endswith("d"):
+            ticket = replace(
+                ticket, levels=[ATM if each == "strike" else ticket.levels[0] for each in self.ticket_levels]
+            )
+        return super().read_ticket(ticket, model)
+
+    def delta_sign(self, column: str) -> int:
+        """The one kind of option that has this strike. A straddle's has both, so it has no delta."""
+        signs = {each.sign for each in self.vanillas if each.strike_column == column}
+        return signs.pop() if len(signs) == 1 else 0
 
     def spot_date(self, conventions: Conventions, snapshot: Snapshot, trade_date: Ints) -> Ints:
         """An option's tenor is counted from the trade date itself."""

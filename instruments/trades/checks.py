@@ -21,14 +21,17 @@ from instruments.base.product import (
     TradeGroup,
     months_in,
 )
+from instruments.base.ticket import ATM
 from instruments.products import PRODUCTS, has_trait, products_in
 from instruments.trades.notionals import ONLY_SCHEDULED_PRODUCTS, TWO_SCHEDULES
 from instruments.trades.table import (
     FX_RATE_COLUMNS,
     LAG_COLUMNS,
     LONGEST_LAG,
+    STRIKE_WORDS,
     TRADES,
     USED_BY,
+    market_strike_cells,
     par_cells,
     par_is_forward,
 )
@@ -141,6 +144,27 @@ def check_par(table: Table, allowed: Mask | np.bool_) -> None:
         unknowns += solved
         table.flag(
             solved & (unknowns > 1), name, problem("two-par-terms", "only one of a trade's rate and spreads can be par")
+        )
+
+
+def check_market_strikes(table: Table, allowed: Mask | np.bool_) -> None:
+    """Flag `atm` and deltas on trades where they are not `allowed`, or where the product has no such strike."""
+    for name, where in market_strike_cells(table).items():
+        table.flag(
+            where & ~allowed,
+            name,
+            problem(
+                "market-strike-in-book",
+                "atm or a delta would give a booked trade a new strike each day; give the strike that was dealt",
+            ),
+        )
+        has_strike = one_of(table["product"], *USED_BY[name])
+        table.flag(where & ~has_strike, name, problem("no-such-strike", "this product has no such strike; remove it"))
+        has_delta = one_of(table["product"], *(each.name for each in PRODUCTS.values() if each.delta_sign(name)))
+        table.flag(
+            where & has_strike & ~has_delta & (table[name] != STRIKE_WORDS[ATM]),
+            name,
+            problem("no-delta-strike", "only the strike of one FX call or put can be a delta; give a number or atm"),
         )
 
 

@@ -17,7 +17,7 @@ from instruments.base.product import (
 from instruments.base.steps import RATE_SCHEDULES
 from instruments.products import PRODUCTS
 from instruments.trades.checks import count_trades
-from instruments.trades.table import FX_RATE_COLUMNS
+from instruments.trades.table import FX_RATE_COLUMNS, ONE_DELTA
 from marketdata.base.arrays import Floats, Mask
 from marketdata.base.days import days
 from marketdata.base.messages import Message, Text, phrase, problem, warning
@@ -68,8 +68,8 @@ def _describe(table: Table, where: Mask) -> Text:
 
 
 def _finite_values(table: Table, name: str) -> Floats | None:
-    """A column of numbers with NaN in place of `par`, or None if it holds no number."""
-    if name not in table.headers or not (finite := np.isfinite(table[name])).any():
+    """A column of numbers with NaN in place of `par`, `atm` and deltas, or None if it holds no number."""
+    if name not in table.headers or not (finite := np.abs(table[name]) < ONE_DELTA).any():
         return None
     return np.where(finite, table[name], np.nan)
 

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from curves.data.snapshot import Snapshot
 from instruments.base.cells import find_positions
 from instruments.fpml.files import is_fpml
-from instruments.trades.checks import ParAllowed, check_par, check_terms, unused_term_warnings
+from instruments.trades.checks import ParAllowed, check_market_strikes, check_par, check_terms, unused_term_warnings
 from instruments.trades.event_table import EVENTS, TERMINATE, TRANSFER, read_events
 from instruments.trades.from_fpml import FpmlPaths, read_fpml_trades, resolve_fpml_indices
 from instruments.trades.notionals import attach_notionals
@@ -229,7 +229,9 @@ def read_trades(
             resolve_fpml_indices(table, options.snapshot.model)
         check_statuses(table, _add_events(table, inputs.events, reading))
         check_terms(table)
-        check_par(table, tickets if options.par == "tickets" else np.bool_(options.par == "any"))
+        from_market = tickets if options.par == "tickets" else np.bool_(options.par == "any")
+        check_par(table, from_market)
+        check_market_strikes(table, from_market)
         table.notes += unused_term_warnings(table)
         if check is not None:
             check(table)

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from instruments.base.cells import APPLIED_EVENTS, NOTIONAL_SCHEDULE, arrow_text, as_categories, is_filled
-from instruments.base.ticket import PAR
+from instruments.base.ticket import ATM, PAR
 from instruments.products import PRODUCTS, has_trait
 from instruments.trades import spellings
 from instruments.trades.event_table import EVENTS
@@ -25,6 +25,10 @@ from marketdata.tables.table import Table
 
 AT_PAR = math.inf
 """The number that `par` is read as. It is infinite, so that no figure can come of a trade that was not struck."""
+STRIKE_COLUMNS = ("strike", "call_strike", "put_strike")
+ONE_DELTA = 1e100
+STRIKE_WORDS = {ATM: 100 * ONE_DELTA} | {f"{delta}d": delta * ONE_DELTA for delta in range(1, 100)}
+"""The strikes that are taken from the market, each with the number that it is read as. No cell holds so large a one."""
 LAG_COLUMNS = ("payment_lag", "fixed_payment_lag", "float_payment_lag", "lookback", "lockout", "rate_cut_off")
 """The columns that count business days."""
 LONGEST_LAG = 30
@@ -159,8 +163,9 @@ NOTIONALS = Schema(
 """The table of notional schedules. Each row gives a trade's notional from its date on."""
 
 
+_WORDS = dict.fromkeys(PAR_COLUMNS, {PAR: AT_PAR}) | dict.fromkeys(STRIKE_COLUMNS, STRIKE_WORDS)  # noqa: RUF024
 INPUT_COLUMNS = {
-    column.name: replace(column, named={PAR: AT_PAR}) if column.name in PAR_COLUMNS else column
+    column.name: replace(column, named=_WORDS[column.name]) if column.name in _WORDS else column
     for column in TRADES.columns
 }
 INPUT_SCHEMA = replace(
@@ -191,6 +196,12 @@ def _as_text(cells: Any) -> pa.ChunkedArray:
 def par_cells(table: Table) -> dict[str, Mask]:
     """The columns in which some trades say `par`, each with a mask of those trades."""
     found = {name: table[name] == AT_PAR for name in table.headers if name in PAR_COLUMNS}
+    return {name: where for name, where in found.items() if where.any()}
+
+
+def market_strike_cells(table: Table) -> dict[str, Mask]:
+    """The columns in which some trades say `atm` or give a delta, each with a mask of those trades."""
+    found = {name: table[name] >= ONE_DELTA for name in STRIKE_COLUMNS if name in table.headers}
     return {name: where for name, where in found.items() if where.any()}
 
 

@@ -13,9 +13,9 @@ from curves.model.model import Model
 from instruments.base.product import (
     Product,
 )
-from instruments.base.ticket import ANY_SWAP, PAR, Cells, ParsedTicket, TicketLeg
+from instruments.base.ticket import ANY_SWAP, ATM, PAR, Cells, ParsedTicket, TicketLeg
 from instruments.products import PRODUCTS, PRODUCTS_BY_TICKET_WORD
-from instruments.trades.table import TRADES
+from instruments.trades.table import STRIKE_COLUMNS, TRADES
 from marketdata.base import words
 from marketdata.base.errors import InputError
 from marketdata.base.messages import Text, phrase, problem, suggest
@@ -78,7 +78,14 @@ _NUMBER = r"[+-]?(?:\d+(?:[.,]\d+)?|\.\d+)"
 _AMOUNT = re.compile(
     r"(\d{1,3}(?:,\d{3}){2,}|\d{1,3}(?:[_']\d{3})+(?:[.,]\d+)?|\d+(?:[.,]\d+)?(?:e\+?\d\d?)?)([^\W\d]*)"
 )
-_LEVELS = re.compile(rf"(?:par|{_NUMBER}%?)(?:/(?:par|{_NUMBER}))*")
+_DELTA_WORDS = ("delta", "дельта", "дельты", "дельт")
+_DELTA = rf"(?:{'|'.join(_DELTA_WORDS)})"
+_STRIKE = rf"atm|атм|\d\d?(?:{_DELTA}|d(?=/)|(?<=/\d)d|(?<=/\d\d)d)"
+"""Alone, `25d` may be a tenor. Among several strikes it is a delta."""
+_LEVELS = re.compile(rf"(?:par|{_STRIKE}|{_NUMBER}%?)(?:/(?:par|{_STRIKE}|{_NUMBER}))*")
+_DAYS_OR_DELTA = re.compile(r"([1-9]\d?)[dд]", re.IGNORECASE)
+_USUAL_DELTA = 50
+"""The market quotes the option that is out of the money, so its deltas are at most this."""
 _SPREAD = re.compile(rf"(.*?)({_NUMBER})(?:bps?|бп|б\.п\.?)", re.IGNORECASE)
 _SIGNED = re.compile(r"([^\W\d][^+=]*?|)([+-](?:\d+(?:[.,]\d+)?|\.\d+))(%?)")
 _COMMA_BEFORE_THREE_DIGITS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
@@ -126,7 +133,7 @@ def _parse_words(text: str, model: Model) -> ParsedTicket:
     if not rest:
         raise InputError(problem("ticket-bad-amount", "the amount comes second, such as 500m or 1bn"))
     amount, currency = _take_amount(rest), _take_currency(rest, model)
-    ticket, rest = ParsedTicket(_SIDE_OF[side.casefold()], _parse_amount(amount)), _joined(rest)
+    ticket, rest = ParsedTicket(_SIDE_OF[side.casefold()], _parse_amount(amount)), _with_delta(_joined(rest))
     for token in _with_spreads_in_bp(rest, model):
         _add_word(token, ticket, model)
     ticket.levels = [_level(each, ticket) for each in ticket.levels]
@@ -256,11 +263,37 @@ def _in_whole_units(word: str) -> str:
 
 def _is_unit(token: str) -> bool:
     try:
-        return token.casefold() in ("%", "bp", "bps", "бп") or bool(
+        return token.casefold() in ("%", "bp", "bps", "бп", *_DELTA_WORDS) or bool(
             token[0].isalpha() and words.parse_tenor("1" + token)
         )
     except InputError:
         return False
+
+
+def _with_delta(tokens: list[str]) -> list[str]:
+    """Turn `25d` into `25delta` where an FX option has another expiry and no strike. Otherwise it is 25 days."""
+    plain = [each.casefold().removeprefix("@") for each in tokens]
+    days = {at: int(found[1]) for at, each in enumerate(plain) if (found := _DAYS_OR_DELTA.fullmatch(each))}
+    if not days or not any(
+        each in PRODUCTS_BY_TICKET_WORD and PRODUCTS_BY_TICKET_WORD[each].is_fx_option for each in plain
+    ):
+        return tokens
+    columns = [TRADES.headers.get(words.normalize_word(each.partition("=")[0])) for each in plain if "=" in each]
+    has_strike = any(map(_LEVELS.fullmatch, plain)) or any(each and each.name in STRIKE_COLUMNS for each in columns)
+    if has_strike or sum(each[:1].isdigit() for each in plain) != 2:
+        return tokens
+    deltas = [at for at, number in days.items() if len(days) == 1 or number <= _USUAL_DELTA]
+    if len(deltas) != 1:
+        first, second = (tokens[at] for at in days)
+        raise InputError(
+            problem(
+                "ticket-ambiguous-delta",
+                "{first} and {second} could each be the days or the delta; write the delta as 25delta",
+                first=first,
+                second=second,
+            )
+        )
+    return [f"{days[at]}delta" if at in deltas else each for at, each in enumerate(tokens)]
 
 
 def _with_spreads_in_bp(tokens: list[str], model: Model) -> Iterator[str]:
@@ -360,7 +393,7 @@ def _add_word(token: str, ticket: ParsedTicket, model: Model) -> None:
         ticket.product = _PRODUCT_OF[plain]
     elif _LEVELS.fullmatch(plain):
         _refuse_repeat(phrase("rates or prices"), "/".join(ticket.levels), token)
-        ticket.levels = plain.replace("%", "").split("/")
+        ticket.levels = re.sub(rf"{_DELTA}(?=/|$)", "d", plain).replace("атм", ATM).replace("%", "").split("/")
         ticket.in_percent = "%" in plain
     elif spread := _SPREAD.fullmatch(token):
         _add_spread(spread[1], _with_decimal_point(spread[2]), ticket, model)
