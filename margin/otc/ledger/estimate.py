@@ -47,17 +47,11 @@ def estimated_book(latest: StoredDay, market: Snapshot, collateral: pd.DataFrame
         )
     book = book.with_start(book.start, collateral)
     if date == latest.date:
-<<<<<<< HEAD
         return add_booked_history(book, latest.previous), notes
-    results = day_results(book, latest)
-    return results.book, [*notes, *results.notes, *changed_fixing_warnings(book, latest)]
-=======
-        return book, notes
     results = day_results(book, latest, latest.given_events)
     # An estimate has no files of its own that could have forgotten an event.
     notes += [each for each in results.notes if each.code != "booked-event-kept"]
     return results.book, [*notes, *changed_fixing_warnings(book, latest)]
->>>>>>> 8af4b1f (Count known events in forecasts, and carry a restated file of events to later days)
 
 
 def _with_booked_history(market: Snapshot, latest: StoredDay) -> Snapshot:
