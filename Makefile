@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint wheel lowest benchmark
+.PHONY: demo test lint docs wheel lowest benchmark
 
 demo: $(VENV)/installed
 	$(BIN)/kopeck demo --market-type moex
@@ -17,6 +17,10 @@ lint: $(VENV)/installed-test $(VENV)/installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual as a searchable site, in site/. A broken link or a page that the menu lacks fails the build.
+docs: $(VENV)/installed-docs
+	$(BIN)/python -m mkdocs build --strict
 
 # Install the wheel in a new environment outside the checkout, and run the demo there, also as a Russian Windows would.
 wheel: $(VENV)/installed
