@@ -15,7 +15,7 @@ CODED_FACTS = ("by",)
 # fmt: off
 CODED_COLUMNS = frozenset({
     "component", "flags", "item", "leg", "level", "market", "measure", "model", "of", "option", "parameter", "part",
-    "sample", "side", "status", "unit",
+    "sample", "side", "stage", "status", "unit",
 })
 """The columns that hold only the product's own codes. A column that may hold a user's text must never be listed."""
 
@@ -27,7 +27,7 @@ TITLES = (
     N_("Initial margin by simulation"), N_("Initial margin for futures and options"), N_("Marginal margin"),
     N_("Prices"), N_("Reconciliation with the statement"), N_("Risk radius"), N_("Single Limit"),
     N_("Stress collateral"), N_("Stress test"), N_("What if"), N_("Why margin moved"),
-    N_("Daily margin report (dry run, not booked)"), N_("Statement for a period"),
+    N_("Daily margin report (dry run, not booked)"), N_("Statement for a period"), N_("Funding"), N_("Worst days"),
 )
 """The titles of reports."""
 
@@ -75,7 +75,7 @@ COLUMN_NAMES = (
     N_("security level after"), N_("security level before"), N_("sell"), N_("sell exercise"), N_("settlement code"),
     N_("settlements"), N_("shifts"), N_("short risk"), N_("side"), N_("sigma"), N_("single limit"),
     N_("single limit after"), N_("single limit before"), N_("single limit if filled"), N_("source"), N_("SP"),
-    N_("spot"), N_("spot change"), N_("spot compared"), N_("spread"), N_("start"), N_("status"),
+    N_("spot"), N_("spot change"), N_("spot compared"), N_("spread"), N_("stage"), N_("start"), N_("status"),
     N_("stress collateral"), N_("strike"), N_("synthetic"), N_("synthetic exercise"), N_("tenor"), N_("terms"),
     N_("theirs"), N_("theoretical"), N_("ticker"), N_("tickers"), N_("today"), N_("trade account"), N_("trade date"),
     N_("trades"), N_("trading limit"), N_("trigger"), N_("UAL"), N_("uncertainty"), N_("unit"), N_("unscaled"),

@@ -17,6 +17,8 @@ from kopeck.api.loading import LedgerSource, LoadedBook, load_inputs
 from kopeck.api.margin import margin_result
 from kopeck.api.margin_options import MarginOptions, takes_margin_options, with_margin_model
 from kopeck.api.price import price
+from margin.otc.book import Book as CoreBook
+from margin.otc.funding import funding_table
 from margin.otc.parameters import ParameterSource
 from margin.otc.planning.forecast import forecast_margin
 from margin.otc.planning.hedge import HedgeTarget, find_hedges
@@ -24,6 +26,7 @@ from margin.otc.planning.marginal import marginal_margin
 from margin.otc.planning.scenarios import read_scenarios
 from margin.otc.planning.stress import stress_test
 from margin.otc.planning.what_if import WhatIf, parallel_move
+from margin.otc.planning.worst_days import worst_days_table
 from marketdata.base.notes import Findings, emits_warnings
 from marketdata.base.reading import DEFAULT_READING, Reading
 from marketdata.tables.sources import Source
@@ -89,6 +92,9 @@ class Book:
             pages=pages,
             inputs=[*self._loaded.paths, more_input],
         )
+
+    def _with_orders(self, orders: TradeSource | None, account: str | None) -> CoreBook:
+        return self._book if orders is None else self._book.with_orders(self._what_if.price_orders(orders, account))
 
     @emits_warnings
     def margin(self, *, attribution: bool = False) -> Result:
@@ -190,7 +196,9 @@ class Book:
         return order_rows(self._what_if.price_orders(orders, account).portfolio.table)
 
     @emits_warnings
-    def marginal(self, account: str | None = None, *, notional: float = 1e9) -> Result:
+    def marginal(
+        self, account: str | None = None, *, notional: float = 1e9, orders: TradeSource | None = None
+    ) -> Result:
         """Work out the margin that one more par swap would add to an account.
 
         Parameters
@@ -199,6 +207,8 @@ class Book:
             The account. By default it is the one with the largest margin.
         notional : float, default 1e9
             The size of each swap, in roubles.
+        orders : path, DataFrame, dict, ticket or a list of them, optional
+            Proposed trades that come before the swap. Those that name no account go to `account`.
 
         Returns
         -------
@@ -212,7 +222,63 @@ class Book:
         >>> sorted(set(book.marginal("HOUSE").marginal["side"]))
         ['pay', 'receive']
         """
-        return self._result("marginal", "Marginal margin", marginal_margin(self._book, account, notional))
+        found = marginal_margin(self._with_orders(orders, account), account, notional)
+        return self._result("marginal", "Marginal margin", found, more_input=orders)
+
+    @emits_warnings
+    def funding(self, orders: TradeSource | None = None, *, account: str | None = None) -> Result:
+        """Work out the cash that each account lacks for today's payments, in each currency.
+
+        Parameters
+        ----------
+        orders : path, DataFrame, dict, ticket or a list of them, optional
+            Proposed trades, whose variation margin and flows of today are counted too.
+        account : str, optional
+            The account of the orders that name none. It is not needed if the book has one account.
+
+        Returns
+        -------
+        Result
+            The table `funding(account, currency, posted, net, shortfall)` of `kopeck.daily`, in each row's currency.
+            `net` is positive if the account receives it. No call includes the `shortfall`.
+
+        Examples
+        --------
+        >>> book = kopeck.load_book(ledger="kopeck-demo/ledger.sqlite")
+        >>> bool((book.funding().funding["shortfall"] >= 0).all())
+        True
+        """
+        found = Findings({"funding": funding_table(self._with_orders(orders, account))})
+        return self._result("funding", "Funding", found, more_input=orders)
+
+    @emits_warnings
+    def worst_days(self, orders: TradeSource | None = None, *, account: str | None = None) -> Result:
+        """List the simulation's worst scenarios, before and after orders. The book's method must be "fhs".
+
+        Parameters
+        ----------
+        orders : path, DataFrame, dict, ticket or a list of them, optional
+            Proposed trades. With them, only the accounts that they go to are listed.
+        account : str, optional
+            The account of the orders that name none. It is not needed if the book has one account.
+
+        Returns
+        -------
+        Result
+            The table `worst_days` of `kopeck.margin`, with the column `stage`, which is `before` or `after`. Each
+            `loss` is in roubles, and is positive.
+
+        Examples
+        --------
+        >>> book = kopeck.load_book(ledger="kopeck-demo/ledger.sqlite")
+        >>> try:
+        ...     book.worst_days("pay 1bn 2Y RUONIA", account="HOUSE")
+        ... except kopeck.InputError as error:
+        ...     print(error.problems[0].code)  # This ledger was booked under the methodology.
+        no-simulation
+        """
+        found = Findings({"worst_days": worst_days_table(self._with_orders(orders, account))})
+        return self._result("worst-days", "Worst days", found, more_input=orders)
 
     @emits_warnings
     def hedge(

@@ -66,13 +66,14 @@ EXCHANGE = "futures single-limit stress-collateral radius"
 WITH_FILES = f"{WITH_MARKET} {HISTORICAL} {EXCHANGE} reconcile check convert"
 WITH_RESULT = _all_but("serve")
 SIMULATING = f"daily {PLANNING}"
+ORDER_ROUTES = "what-if basket funding worst-days"
 FOR_FHS = Needs("method", "fhs")
 FOR_ONE_DATE = Needs("start", None, commands="curves")
 
 ARGUMENTS = (
     # What is typed without a flag.
     Argument("trades", Path, WITH_TRADES, "The table of trades.", positional=True, in_ledger=True, routes="price"),
-    Argument("orders", Path, "what-if", "Proposed trades.", positional=True, routes="what-if basket"),
+    Argument("orders", Path, "what-if", "Proposed trades.", positional=True, routes=f"{ORDER_ROUTES} marginal"),
     Argument("history", Path, HISTORICAL, "Files or folders of quotes or curves.", positional=True, repeatable=True),
     Argument("tables", Path, EXCHANGE, "A folder of tables, a workbook of them, or files of any names.",
              positional=True, repeatable=True, metavar="PATH..."),
@@ -96,6 +97,7 @@ ARGUMENTS = (
              own_table="margin price risk"),
     Argument("date", str, WITH_MARKET, "By default the latest date in the quotes.", metavar="DATE", in_ledger=True,
              needs=FOR_ONE_DATE),
+    Argument("date", str, "", "A booked day of the ledger, in place of the day that is served.", routes="day"),
 
     # Curves, prices and deltas.
     Argument("at", str, "curves", "Tenors or dates, such as 1Y,2030-01-15.", metavar="WHEN", commas=True),
@@ -140,14 +142,15 @@ ARGUMENTS = (
     # The ledger.
     Argument("restate", bool, "daily", "Change an earlier day, and redo the later ones."),
     Argument("dry_run", bool, "daily", "Book nothing; the report goes to the subfolder dry-run."),
-    Argument("start", str, "explain", "By default the day before --to.", flag="from", metavar="DATE"),
-    Argument("start", str, "statement", "By default the first day.", flag="from", metavar="DATE"),
-    Argument("end", str, "explain statement", "By default the last day.", flag="to", metavar="DATE"),
+    Argument("start", str, "explain", "By default the day before --to.", flag="from", metavar="DATE", routes="explain"),
+    Argument("start", str, "statement", "By default the first day.", flag="from", metavar="DATE", routes="statement"),
+    Argument("end", str, "explain statement", "By default the last day.", flag="to", metavar="DATE",
+             routes="explain statement"),
     Argument("fit", bool, "reconcile", "Fit the parameters to it; --out gets params.toml."),
     Argument("tolerance", float, "reconcile", "The largest difference that is no break.", metavar="RUB", default=1.0),
 
     # Planning.
-    Argument("account", str, "what-if", "For orders that name none.", metavar="NAME", routes="what-if basket"),
+    Argument("account", str, "what-if", "For orders that name none.", metavar="NAME", routes=ORDER_ROUTES),
     Argument("rates", str, "what-if", "Shift a currency's curves, or one curve, in basis points.", metavar="CCY=BP",
              pairs=Pairs("RUB=100", "bp"), routes="what-if"),
     Argument("fx", str, "what-if", "Move a currency's rouble rate, in percent.", metavar="CCY=PERCENT",

@@ -11,6 +11,7 @@ from urllib.parse import urlsplit
 
 from starlette import types as asgi
 from starlette.datastructures import Headers
+from starlette.requests import ClientDisconnect
 
 from kopeck.web.replies import Responder
 from marketdata.base.errors import InputError
@@ -121,7 +122,11 @@ class Guard:
         is_page = scope["path"] == "/" or scope["path"].startswith("/page/")
         headers = Headers(scope=scope)
         refusal = self._access.refusal(headers, needs_token=not is_page)
-        if refusal is None and (body := await _read_body(receive)) is not None:
+        try:
+            body = None if refusal else await _read_body(receive)
+        except ClientDisconnect:
+            return
+        if body is not None:
             await self._app(scope, _replay(body, receive), send_guarded)
         else:
             status, reason = refusal or _TOO_LARGE
@@ -133,6 +138,8 @@ async def _read_body(receive: asgi.Receive) -> bytes | None:
     body, more = bytearray(), True
     while more:
         message = await receive()
+        if message["type"] == "http.disconnect":
+            raise ClientDisconnect
         body += message.get("body", b"")
         more = message.get("more_body", False)
         if len(body) > MOST_BODY_BYTES:

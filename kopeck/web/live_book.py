@@ -8,17 +8,22 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from kopeck.api.book import Book
+from kopeck.web.booked_days import BookedDays
 from marketdata.base.errors import InputError
+from marketdata.base.messages import problem
 from marketdata.base.notes import KopeckWarning
+from marketdata.tables.dates import as_date
 from reports.presentation import Presentation, presentation
 from reports.result import Result
 
 POLL_SECONDS = 0.5
 _RETRY_POLLS = 60
 """A failure may pass by itself, as when another run held the ledger, so it is tried again after this many polls."""
+_STOP_SECONDS = 2
+"""How long to wait for a loading in progress. It only reads, so it may be left unfinished."""
 FileStates = frozenset[tuple[str, int, int, int]]
 """Each file's path, inode, size and time of change."""
 
@@ -34,12 +39,37 @@ class LoadedBook(NamedTuple):
     """The options of whoever started the server, such as the warnings that they accept."""
     reload_error: Exception | None = None
     """Why the files could not be loaded after their latest change, or None if they were."""
+    booked_days: BookedDays | None = None
+    """The ledger's days, if the book comes from one."""
+
+    @property
+    def ledger(self) -> BookedDays:
+        """The ledger's days, for a question that only a ledger can answer."""
+        if self.booked_days is None:
+            raise InputError(
+                problem("no-ledger-served", "only a ledger has other days; start the server with {arg.ledger}")
+            )
+        return self.booked_days
+
+    def on(self, date: str | None) -> "LoadedBook":
+        """The book of a booked date. Without a date it is this book. An estimate is not its date's booked day."""
+        if date is None:
+            return self
+        day, facts = as_date(date, "date"), self.margin.facts
+        if str(day) == facts["date"] and "estimate" not in facts:
+            return self
+        book, margin, curves = self.ledger.day(day)
+        return self._replace(book=book, margin=margin, curves=curves)
 
 
 class LiveBook:
-    """Inside a `with` block it watches every path in `inputs`, which are the things that `load` reads."""
+    """Inside a `with` block it watches every path in `inputs`, which are the things that `load` reads.
 
-    def __init__(self, load: Callable[[], Book], inputs: object) -> None:
+    If they are the keywords of `load_book` and name a ledger, `load` must also take other values of those keywords.
+    """
+
+    def __init__(self, load: Callable[..., Book], inputs: object) -> None:
+        self._keywords: Mapping[str, Any] = inputs if isinstance(inputs, Mapping) else {}
         self._load, self._paths, self._presentation = load, list(_paths_in(inputs)), presentation()
         self._stopped, self._watcher = threading.Event(), threading.Thread(target=self._watch, daemon=True)
         self._tried = self._file_states()
@@ -53,12 +83,16 @@ class LiveBook:
 
     def __exit__(self, *_: object) -> None:
         self._stopped.set()
-        self._watcher.join()
+        self._watcher.join(_STOP_SECONDS)
         self._quiet.__exit__(None, None, None)
 
     def _load_book(self) -> LoadedBook:
-        book = self._load()
-        return LoadedBook(book, book.margin(), book.curves(), dt.datetime.now(dt.UTC), self._presentation)
+        given = {name: value for name, value in self._keywords.items() if value is not None}
+        booked = BookedDays(given["ledger"], self._load) if "ledger" in given else None
+        # Only a day that is named brings the limits and scenarios that it was booked with.
+        latest = {"date": booked.dates[-1]} if booked and booked.dates and not {"date", "market"} & set(given) else {}
+        book = self._load(**latest)
+        return LoadedBook(book, book.margin(), book.curves(), dt.datetime.now(dt.UTC), self._presentation, None, booked)
 
     def _watch(self) -> None:
         seen, polls = self._tried, 0
@@ -87,6 +121,10 @@ class LiveBook:
                 with suppress(OSError, ValueError):
                     stat = file.stat()
                     states.add((str(file), stat.st_ino, stat.st_size, stat.st_mtime_ns))
+            # In WAL mode a booking changes only SQLite's log. A mere reader makes an empty one, which is no change.
+            with suppress(OSError, ValueError):
+                if (stat := (log := Path(f"{os.path.realpath(path)}-wal")).stat()).st_size:
+                    states.add((str(log), stat.st_ino, stat.st_size, stat.st_mtime_ns))
         return frozenset(states)
 
 

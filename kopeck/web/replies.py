@@ -44,9 +44,9 @@ class Responder:
             tables = "".join(json_members(presented))
         return self._json(f'{{{tables}, "book": {json.dumps(self._book_table())}}}')
 
-    def age(self) -> Response:
-        """Only the book's age."""
-        return self._json(json.dumps({"book": self._book_table()}))
+    def tables(self, **tables: list[dict[str, str]]) -> Response:
+        """The book's age, and any tables that are no command's."""
+        return self._json(json.dumps({**tables, "book": self._book_table()}))
 
     def refuse(self, status: int, problems: Sequence[Message]) -> Response:
         """The problems that the command line would list."""
@@ -57,9 +57,11 @@ class Responder:
             ]
         return self._json(json.dumps({"problems": listed, "book": self._book_table()}, default=int), status)
 
-    def age_header(self) -> dict[str, str]:
-        """The book's age in seconds, for a client that does not read the JSON."""
-        return {"X-Kopeck-Book-Age": f"{_age(self.loaded):.0f}"} if self.loaded else {}
+    def age_headers(self) -> dict[str, str]:
+        """The book's age in seconds and its time of loading, for a client that does not read the JSON."""
+        if self.loaded is None:
+            return {}
+        return {"X-Kopeck-Book-Age": f"{_age(self.loaded):.0f}", "X-Kopeck-Loaded-At": _loaded_at(self.loaded)}
 
     @contextmanager
     def _wording(self) -> Iterator[None]:
@@ -68,7 +70,7 @@ class Responder:
             yield
 
     def _json(self, text: str, status: int = HTTPStatus.OK) -> Response:
-        return Response(text, status, self.age_header(), "application/json")
+        return Response(text, status, self.age_headers(), "application/json")
 
     def _book_table(self) -> list[dict[str, object]]:
         if (loaded := self.loaded) is None:
@@ -78,12 +80,16 @@ class Responder:
             reload_problem = None if error is None else str(error) or type(error).__name__
         state = {
             "date": loaded.margin.facts["date"],
-            "loaded_at": loaded.loaded_at.isoformat(timespec="milliseconds"),
+            "loaded_at": _loaded_at(loaded),
             "age_seconds": round(_age(loaded), 3),
             "stale": error is not None,
             "reload_problem": reload_problem,
         }
         return [state]
+
+
+def _loaded_at(loaded: LoadedBook) -> str:
+    return loaded.loaded_at.isoformat(timespec="milliseconds")
 
 
 def _age(loaded: LoadedBook) -> float:

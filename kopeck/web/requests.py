@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -38,16 +38,22 @@ class Question(BaseModel):
             for name, value in self
         }
 
+    def keywords_with_any_orders(self) -> dict[str, Any]:
+        """The same, for a method that can do without orders. An empty list means that there are none."""
+        keywords = self.keywords()
+        return keywords | {"orders": keywords["orders"] or None}
 
-class _Query(Question):
-    """The fields of a URL. Browsers and proxies may add their own."""
 
-    model_config = ConfigDict(extra="ignore")
+def _body_model(name: str, route: str) -> Any:
+    fields: Any = {each.name: _field(each, in_json=True) for each in route_arguments(route)}
+    return create_model(name, __base__=Question, **fields)
 
 
-def _request_model(name: str, route: str, base: type[Question] = Question) -> Any:
-    fields: Any = {each.name: _field(each, in_json=base is Question) for each in route_arguments(route)}
-    return create_model(name, __base__=base, **fields)
+def _query_model(name: str, *routes: str) -> Any:
+    """The fields of a URL. Trades can only be sent in a body."""
+    arguments = (each for route in routes for each in route_arguments(route) if each.name not in _TRADE_TABLES)
+    fields: Any = {each.name: _field(each, in_json=False) for each in arguments}
+    return create_model(name, __base__=Question, **fields)
 
 
 def _field(argument: Argument, *, in_json: bool) -> tuple[Any, Any]:
@@ -71,10 +77,17 @@ def _field(argument: Argument, *, in_json: bool) -> tuple[Any, Any]:
     return one | None if default is None else one, Field(default=default, description=argument.help, **bounds)
 
 
-PriceQuestion = _request_model("PriceQuestion", "price")
-WhatIfQuestion = _request_model("WhatIfQuestion", "what-if")
-Basket = _request_model("Basket", "basket")
-MarginalQuestion = _request_model("MarginalQuestion", "marginal", _Query)
+PriceQuestion = _body_model("PriceQuestion", "price")
+WhatIfQuestion = _body_model("WhatIfQuestion", "what-if")
+Basket = _body_model("Basket", "basket")
+FundingQuestion = _body_model("FundingQuestion", "funding")
+WorstDaysQuestion = _body_model("WorstDaysQuestion", "worst-days")
+MarginalQuestion = _body_model("MarginalQuestion", "marginal")
+EmptyQuery = _query_model("EmptyQuery")
+DayQuery = _query_model("DayQuery", "day")
+MarginalQuery = _query_model("MarginalQuery", "marginal", "day")
+StatementQuery = _query_model("StatementQuery", "statement")
+ExplainQuery = _query_model("ExplainQuery", "explain")
 
 
 def request_problem(error: Mapping[str, Any]) -> Message:
@@ -99,13 +112,14 @@ def request_problem(error: Mapping[str, Any]) -> Message:
     return found.at("request", row)
 
 
-def refuse_repeated_keys(body: bytes) -> None:
-    """Refuse JSON such as `{"RUB": 100, "RUB": 50}`, of which a parser would silently keep the last value."""
+def refuse_repeated_keys(query: Sequence[tuple[str, str]], body: bytes) -> None:
+    """Refuse a key that a URL or JSON has twice, as `{"RUB": 100, "RUB": 50}`. A parser would keep the last value."""
     repeated: list[str] = []
 
-    def collect(pairs: list[tuple[str, object]]) -> None:
+    def collect(pairs: Sequence[tuple[str, object]]) -> None:
         repeated.extend(key for key, count in Counter(key for key, _ in pairs).items() if count > 1)
 
+    collect(query)
     with suppress(ValueError, RecursionError):  # The route itself refuses a body that is not JSON.
         json.loads(body, object_pairs_hook=collect)
     refuse(

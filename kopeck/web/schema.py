@@ -134,6 +134,50 @@ class Marginal(Record):
     im_change: float
 
 
+class Funding(Record):
+    """An account's cash in one currency. `net` is today's, positive if it is received. No call has the `shortfall`."""
+
+    account: str
+    currency: str
+    posted: float
+    net: float
+    shortfall: float
+
+
+class WorstDay(Record):
+    """An account's loss, in roubles, in the scenario that ends on `date`."""
+
+    account: str
+    stage: Literal["before", "after"]
+    rank: int
+    date: dt.date
+    loss: float
+    sets_margin: bool
+
+
+class BookedDate(Record):
+    """A day that the ledger holds."""
+
+    date: dt.date
+
+
+class BookedMargin(BookedDate):
+    """An account's margin and call, as they were booked, in roubles."""
+
+    account: str
+    im: float
+    call: float
+
+
+class Cause(Record):
+    """One part of the change in an account's margin and NPV, in roubles."""
+
+    account: str
+    part: str
+    im: float
+    npv_rub: float
+
+
 class Refused(Record):
     """Any reply with a status from 400 to 499. A request that may not see the book is not told its age."""
 
@@ -187,3 +231,33 @@ class MarginalReply(Reply):
     """The table of `Book.marginal`."""
 
     marginal: list[Marginal]
+
+
+class FundingReply(Reply):
+    """The table of `Book.funding`."""
+
+    funding: list[Funding]
+
+
+class WorstDaysReply(Reply):
+    """The table of `Book.worst_days`."""
+
+    worst_days: list[WorstDay]
+
+
+class DaysReply(BookReply):
+    """The ledger's days, earliest first."""
+
+    days: list[BookedDate]
+
+
+class StatementReply(Reply):
+    """The tables of `kopeck statement`."""
+
+    days: list[BookedMargin]
+
+
+class ExplainReply(Reply):
+    """The tables of `kopeck explain`."""
+
+    explain: list[Cause]

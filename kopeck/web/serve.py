@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 from curves.model.files import ModelSource
 from instruments.trades.reading import TradeSource, with_events
@@ -23,17 +23,6 @@ from marketdata.base.reading import DEFAULT_READING, Reading
 from marketdata.tables.sources import Source
 from reports.language import Language, check_codes, check_language
 from reports.presentation import presentation, presenting
-
-if TYPE_CHECKING:
-    import uvicorn
-    from starlette.types import ASGIApp
-
-STOP_SECONDS = 5
-"""How long replies in progress may take once it is told to stop. Nothing is written, so nothing is lost after that.
-
-Without a limit it might never stop: uvicorn overlooks a connection accepted at that moment, and the page's polls
-keep that connection alive.
-"""
 
 
 @takes_margin_options
@@ -103,6 +92,7 @@ def serve(
         )
     from kopeck.web.app import create_app
     from kopeck.web.guard import Access
+    from kopeck.web.server import create_server
 
     access, lang = Access.for_address(host, allow_host), check_language(lang)
     check_codes(codes := [accept] if isinstance(accept, str) else list(accept))
@@ -120,24 +110,14 @@ def serve(
         **options,
     }
     with (
+        suppress(KeyboardInterrupt),
         presenting(presentation()._replace(accept=codes)),
         _listen(host, port) as listener,
         LiveBook(partial(load_book, **inputs), inputs) as book,
     ):
         address = f"[{host}]" if ":" in host else host
         print(f"Serving at http://{address}:{listener.getsockname()[1]}/ until Ctrl-C.", file=sys.stderr, flush=True)
-        with suppress(KeyboardInterrupt):
-            create_server(create_app(book, access, lang)).run([listener])
-
-
-def create_server(app: "ASGIApp") -> "uvicorn.Server":
-    """An HTTP server that is not running yet. Lifespan events are off: they print a traceback at a second Ctrl-C."""
-    import uvicorn
-
-    config = uvicorn.Config(
-        app, log_level="warning", server_header=False, ws="none", lifespan="off", timeout_graceful_shutdown=STOP_SECONDS
-    )
-    return uvicorn.Server(config)
+        create_server(create_app(book, access, lang)).run([listener])
 
 
 def _listen(host: str, port: int) -> socket.socket:

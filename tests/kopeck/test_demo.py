@@ -41,7 +41,7 @@ def test_it_ends_with_the_command_that_serves_the_figures_of_its_report(moex_dem
     folder, result = moex_demo
     words = shlex.split(only(result, "serve-command").fields["command"])
     assert words == ["kopeck", "serve", "--ledger", str(folder / "ledger.sqlite")]
-    served = kopeck.margin(ledger=words[-1], group="trader")
+    served = kopeck.margin(ledger=words[-1], date=result.facts["date"], group="trader")  # `serve` names the latest day.
     assert served.accounts["security_level"].tolist() == pytest.approx(result.accounts["security_level"].tolist())
     assert served.limits["value"].tolist() == pytest.approx(result.limits["value"].tolist())
     assert served.allocation["vm"].tolist() == pytest.approx(result.allocation["vm"].tolist())

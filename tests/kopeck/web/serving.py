@@ -15,8 +15,8 @@ import kopeck
 from kopeck.web.app import create_app
 from kopeck.web.guard import Access
 from kopeck.web.live_book import LiveBook
-from kopeck.web.serve import create_server
-from tests.cases import MOEX, ois, table, trades
+from kopeck.web.server import create_server
+from tests.cases import MOEX, ois, quotes_of, table, trades
 
 NASTY = "<img src=x onerror=alert(1)>"
 
@@ -34,6 +34,13 @@ def write_inputs(folder):
     return {"trades": folder / "trades.csv"} | flags
 
 
+def book_day(ledger, date, notional, limit):
+    """Book one swap of the account A, under a limit on its margin."""
+    limits = pd.DataFrame({"account": ["A"], "measure": "im", "limit": limit})
+    swap, quotes = trades(ois(start="2026-03-10", notional=notional)), quotes_of(MOEX).assign(date=date)
+    return kopeck.daily(swap, quotes, ledger=ledger, limits=limits)
+
+
 def until(condition, seconds=60):
     deadline = time.monotonic() + seconds
     while not condition():
@@ -42,9 +49,9 @@ def until(condition, seconds=60):
 
 
 @contextmanager
-def serving(inputs, token=""):
+def serving(inputs, token="", port=0):
     with (
-        socket.create_server(("127.0.0.1", 0)) as listener,
+        socket.create_server(("127.0.0.1", port)) as listener,
         LiveBook(partial(kopeck.load_book, **inputs), inputs) as live,
     ):
         server = create_server(create_app(live, Access(token)))

@@ -2,36 +2,28 @@
 
 import io
 import json
+import mimetypes
 import socket
+import sqlite3
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import pandas as pd
 import pytest
 
 import kopeck
-from kopeck.web import live_book, schema
+from kopeck.web import schema
 from kopeck.web.guard import MOST_BODY_BYTES, Access
 from kopeck.web.requests import MOST_ORDERS
 from reports.presentation import Presentation, presenting
 from tests.cases import MOEX, ois
-from tests.kopeck.web.serving import NASTY, book, serving, until, write_inputs
+from tests.kopeck.web.serving import NASTY, book, book_day, serving, until, write_inputs
 from tests.messages import codes, problems_of
 
 TICKET = "pay 1bn 5Y KEYRATE"
 ORDERS = {"orders": [TICKET], "account": NASTY}
 JSON = {"Content-Type": "application/json"}
-
-
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with serving(write_inputs(tmp_path_factory.mktemp("served"))) as running:
-        yield running
-
-
-@pytest.fixture(autouse=True)
-def quick_polls(monkeypatch):
-    monkeypatch.setattr(live_book, "POLL_SECONDS", 0.05)
 
 
 def tables(reply, model):
@@ -104,6 +96,73 @@ def test_bad_bodies_are_refused(server, body, status, expected):
     assert reply.json()["problems"][0]["code"] == expected
 
 
+@pytest.mark.parametrize(
+    ("route", "expected"),
+    [
+        *((f"{route}?acount=HOUSE", "unknown-field") for route in ("book", "accounts", "curves", "marginal", "days")),
+        *((f"{route}?from=2026-03-02", "unknown-field") for route in ("statement", "explain")),
+        ("marginal?notional=1e9&notional=2e9", "repeated-field"),
+        *((route, "no-ledger-served") for route in ("accounts?date=2026-02-27", "statement", "explain")),
+    ],
+)
+def test_bad_queries_are_refused(server, route, expected):
+    reply = server.http.get(f"/api/{route}")
+    assert (reply.status_code, reply.json()["problems"][0]["code"]) == (422, expected)
+
+
+@pytest.mark.parametrize("route", ["what-if", "marginal", "funding", "worst-days", "basket"])
+def test_a_field_of_the_body_is_refused_in_the_query(server, route):
+    assert server.http.post(f"/api/{route}?account=HOUSE", json=ORDERS).json()["problems"][0]["code"] == "unknown-field"
+
+
+def test_scripts_are_scripts_whatever_the_machine_calls_them(server, monkeypatch):
+    mimetypes.init()
+    monkeypatch.setitem(mimetypes.types_map, ".js", "text/plain")
+    assert mimetypes.guess_type("main.js")[0] == "text/plain"
+    assert server.http.get("/page/main.js").headers["content-type"].startswith("text/javascript")
+
+
+def test_a_ledgers_replies_are_its_commands_json(demo_server, cli):
+    http, flags = demo_server.http, ("--ledger", demo_server.inputs["ledger"])
+    days = [each["date"] for each in tables(http.get("/api/days"), schema.DaysReply)["days"]]
+    assert days == [f"2026-12-{day}" for day in range(14, 19)]
+    for route, model, command in (
+        ("accounts", schema.AccountsReply, ("margin", "--date", days[-1])),
+        (f"accounts?date={days[1]}", schema.AccountsReply, ("margin", "--date", days[1])),
+        (f"statement?start={days[2]}", schema.StatementReply, ("statement", "--from", days[2])),
+        ("explain", schema.ExplainReply, ("explain",)),
+    ):
+        expected = json.loads(cli(*command, *flags, "--json").out)
+        found = tables(http.get(f"/api/{route}"), model)
+        assert {name: found[name] for name in expected} == expected
+    assert http.get("/api/accounts?date=2026-12-13").json()["problems"][0]["code"] == "day-not-booked"
+
+
+def test_funding_is_that_of_the_days_report_and_counts_an_orders_variation_margin(demo_server, moex_demo):
+    def funding(**body):
+        rows = tables(demo_server.http.post("/api/funding", json=body), schema.FundingReply)["funding"]
+        return pd.DataFrame(rows).set_index(["account", "currency"])
+
+    before, booked = funding(), moex_demo[1].funding.drop(columns="date").set_index(["account", "currency"])
+    pd.testing.assert_frame_equal(before, booked, check_index_type=False, atol=0.01, rtol=0)
+    losing = "pay 1bn 5Y KEYRATE 20"
+    (order,) = demo_server.http.post("/api/price", json={"trades": [losing]}).json()["trades"]
+    after = funding(orders=[losing], account="Клиент Север")
+    assert (after - before)["shortfall"]["Клиент Север", "RUB"] == pytest.approx(-order["npv"], abs=0.01)
+
+
+def test_the_worst_days_after_orders_are_those_of_a_book_that_holds_them(simulating_server, server):
+    asked = {"orders": ["rec 3bn 2Y RUONIA 14"], "account": "A"}
+    reply = tables(simulating_server.http.post("/api/worst-days", json=asked), schema.WorstDaysReply)
+    found, inputs = pd.DataFrame(reply["worst_days"]), simulating_server.inputs
+    held = [inputs["trades"], "rec 3bn 2Y RUONIA 14 account=A"]
+    for stage, expected in (("before", kopeck.margin(**inputs)), ("after", kopeck.margin(**inputs | {"trades": held}))):
+        rows = found[found["stage"] == stage]
+        assert rows["date"].tolist() == expected.worst_days["date"].dt.strftime("%Y-%m-%d").tolist()
+        assert rows["loss"].tolist() == pytest.approx(expected.worst_days["loss"].tolist(), abs=0.01)
+    assert server.http.post("/api/worst-days", json={}).json()["problems"][0]["code"] == "no-simulation"
+
+
 def test_a_request_cannot_name_a_file(server):
     path = str(MOEX / "trades.csv")
     for trades in (path, [path], [{"trades": path}], {"trades": path}):
@@ -156,16 +215,6 @@ def test_the_command_says_what_keeps_it_from_serving(server, cli, monkeypatch):
     assert "kopeck[web]" in done.err
 
 
-def test_a_client_that_never_lets_go_cannot_keep_it_from_stopping(tmp_path, monkeypatch):
-    monkeypatch.setattr("kopeck.web.serve.STOP_SECONDS", 0.1)
-    head = b"POST /api/what-if HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Length: 9\r\nExpect: 100-continue\r\n\r\n"
-    with socket.socket() as client, serving(write_inputs(tmp_path)) as server:  # It fails if the server stays up.
-        client.settimeout(60)
-        client.connect(("127.0.0.1", server.http.base_url.port))
-        client.sendall(head)
-        assert client.recv(99).startswith(b"HTTP/1.1 100 Continue")
-
-
 def test_the_openapi_document_types_requests_and_replies(server):
     route = server.http.get("/openapi.json").json()["paths"]["/api/what-if"]["post"]
     assert "WhatIfQuestion" in str(route["requestBody"])
@@ -213,6 +262,17 @@ def test_it_follows_a_ledger_and_never_writes_to_it(tmp_path):
         until(lambda: requirements() == pytest.approx(booked, rel=1e-12))
         assert server.http.post("/api/what-if", json=ORDERS).status_code == 200
     assert ledger.read_bytes() == stored
+
+
+def test_it_follows_a_ledger_that_another_program_holds_in_wal_mode(tmp_path):
+    book_day(ledger := tmp_path / "ledger.sqlite", "2026-03-02", 1e9, 1e8)
+    with closing(sqlite3.connect(ledger)) as viewer:
+        viewer.execute("PRAGMA journal_mode = WAL").fetchall()
+        viewer.execute("SELECT * FROM accounts").fetchall()
+        with serving({"ledger": ledger}) as server:
+            book_day(ledger, "2026-03-03", 1e9, 2e8)
+            until(lambda: server.http.get("/api/book").json()["book"][0]["date"] == "2026-03-03")
+            assert [each["limit"] for each in server.http.get("/api/accounts").json()["limits"]] == [2e8]
 
 
 def test_notes_and_problems_have_one_code_in_both_languages_and_users_text_is_kept(server):

@@ -93,6 +93,15 @@ def test_each_cell_of_the_grid_is_the_what_if_of_its_ticket():
     assert only(problems_of(book.marginal, "HOUS"), "unknown-account").fields["fix"].fields == {"nearest": "HOUSE"}
 
 
+def test_after_orders_a_cell_of_the_grid_is_what_its_ticket_adds_to_them():
+    book, basket = kopeck.load_book(MOEX / "trades.csv", market_of(MOEX), MOEX / "params.toml"), ["pay 9bn 5Y KEYRATE"]
+    grid = book.marginal("HOUSE", orders=basket).marginal
+    without = book.what_if(basket, account="HOUSE").accounts["im_after"].sum()
+    for row in grid[::9].itertuples(index=False):
+        answer = book.what_if([*basket, f"{row.side} {row.notional:.0f} {row.tenor} {row[1]}"], account="HOUSE")
+        assert answer.accounts["im_after"].sum() - without == pytest.approx(row.im_change, abs=0.01)
+
+
 def test_an_empty_book_is_offered_the_usual_swaps():
     book = kopeck.load_book(trades(ois())[:0], market_of(MOEX), MOEX / "params.toml")
     grid = book.marginal().marginal
