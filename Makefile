@@ -44,6 +44,7 @@ benchmark: $(VENV)/installed-web
 	$(BIN)/python -m benchmarks.otc
 	$(BIN)/python -m benchmarks.simulation
 	$(BIN)/python -m benchmarks.trade_terms
+	$(BIN)/python -m benchmarks.key_rate_view
 	$(BIN)/python -m benchmarks.exchange
 	$(BIN)/python -m benchmarks.ledger
 	$(BIN)/python -m benchmarks.clearing_report

@@ -2,12 +2,9 @@
 
 import os
 import platform
-import re
 import subprocess
 import sys
-import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import NamedTuple
 
 
@@ -37,31 +34,6 @@ def run_python(*arguments: object) -> Run:
 def run_kopeck(*arguments: object) -> Run:
     """Run one command to its end."""
     return run_python("-m", "kopeck", *arguments)
-
-
-def mebibytes_with_forks(*arguments: object) -> float:
-    """The peak memory of one command and its forks together, with each shared page counted once. Needs Linux.
-
-    Looking slows the command, so this run is not timed.
-    """
-    command, peak = [sys.executable, "-m", "kopeck", *map(str, arguments)], 0.0
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-        while process.poll() is None:
-            peak = max(peak, _share_of_memory(str(process.pid)))
-            time.sleep(0.05)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, command)
-    return peak
-
-
-def _share_of_memory(process: str) -> float:
-    folder = Path("/proc", process)
-    try:
-        forks = (folder / "task" / process / "children").read_text().split()
-        own = re.findall(r"^Pss:\s+(\d+)", (folder / "smaps_rollup").read_text(), re.MULTILINE)
-    except (FileNotFoundError, ProcessLookupError):  # It has just ended.
-        return 0.0
-    return sum(map(int, own)) / 2**10 + sum(map(_share_of_memory, forks))
 
 
 def medians(times: int, *runs: Callable[[], Run]) -> list[Run]:

@@ -22,7 +22,7 @@ import QuantLib as ql
 
 import kopeck
 from benchmarks import books
-from benchmarks.measure import Run, machine, mebibytes_with_forks, medians, run_kopeck, run_python
+from benchmarks.measure import Run, machine, medians, run_kopeck, run_python
 from benchmarks.quantlib_book import TODAY, bumped_curves, date_of, quantlib_book, rows_of
 from benchmarks.serving import what_ifs_over_http
 from curves.calibration.build import build_market
@@ -144,10 +144,6 @@ def daily(bench: Bench) -> None:
     report(f"margin, {count:,} mixed trades", margin, ("the read", read))
     report("daily on that book, first day, with ledger and report", first, ("the read", read))
     report("the next day, with its explain", second, ("the read", read), ("the first", first))
-    ledger.unlink()
-    for what, file, date in (("first", trades, TODAY), ("next", later, NEXT_DAY)):
-        peak = mebibytes_with_forks("daily", file, *bench.inputs, "--date", date, *flags)
-        print(f"{f'the {what} day and its forks together':<70}{peak:7.0f} MiB", flush=True)
 
 
 def demanding(bench: Bench) -> None:

@@ -21,7 +21,9 @@ from reports.locale.catalogues import AREAS, read_catalogue
 DOCS = Path(__file__).parent
 ROOT = DOCS.parent
 MARKER = re.compile(r"<!-- generated: (\w+)(.*?)-->", re.DOTALL)
-_CITES_A_CLAUSE = re.compile(r"(?i)assumption:|assumptions:|\b(clause|article|step|appendix)s? \d|^[IV ]*\d\.\d|\(\d\.\d")
+_CITES_A_CLAUSE = re.compile(
+    r"(?i)assumption:|assumptions:|\b(clause|article|step|appendix)s? \d|^[IV ]*\d\.\d|\(\d\.\d"
+)
 _LEVELS = {"problem": "error", "warning": "warning", "note": "note"}
 _MODEL_TABLES = {
     "Model": "The top level",

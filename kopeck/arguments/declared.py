@@ -136,7 +136,7 @@ ARGUMENTS = (
              default=0.0, needs=Needs("method", "fhs", commands=f"margin {SIMULATING}")),
     Argument("long_end", str, "margin", "For fhs: moves RUONIA beyond its quotes.", metavar="CURVE",
              needs=Needs("method", "fhs", "warning"), own_table=SIMULATING),
-    Argument("workers", int, "margin", "For fhs: threads; by default one for each core.",
+    Argument("workers", int, "margin", "For fhs: threads; by default one.",
              needs=Needs("method", "fhs", "note"), own_table=SIMULATING),
 
     # The ledger.
@@ -196,7 +196,7 @@ ARGUMENTS = (
     Argument("liquidity", float, "estimate", "The curves' liquidity limit L.", metavar="RUB"),
     Argument("params", Path, "estimate", "Parameters to carry the rest over from."),
     Argument("date", str, HISTORICAL, "Use the history up to this day.", metavar="DATE"),
-    Argument("workers", int, HISTORICAL, "Threads; by default one for each core.",
+    Argument("workers", int, HISTORICAL, "Threads; by default one.",
              needs=Needs("scheduler", None, "note")),
     Argument("scheduler", str, HISTORICAL, "A Dask scheduler to spread the days over.", metavar="ADDRESS"),
 
