@@ -130,6 +130,18 @@ BUILT_IN_SCENARIOS = (
     phrase("assumed: bonds did not trade; ROISfix 1Y in the shape of their move to 2022-02-24"),
     phrase("ECB euro reference rates"), phrase("Moscow Exchange government curve"),
     phrase("Bank of Russia official rate"),
+    phrase("2026-03-17 to 2026-03-19, yuan rates up"), phrase("2026-01-16 to 2026-01-20, yuan rates down"),
+    phrase("2014-12-18 to 2014-12-22, key rate spread up"), phrase("2014-12-16 to 2014-12-18, key rate spread down"),
+    phrase("NCC 2022-09-20, currencies up"), phrase("NCC 2022-09-20, currencies down"),
+    phrase("NCC 2023-10-03, currencies up"), phrase("NCC 2023-10-03, currencies down"), phrase("Key rate basis +50 bp"),
+    phrase("Key rate basis -50 bp"), phrase("RUSFAR basis +50 bp"), phrase("RUSFAR basis -50 bp"),
+    phrase("Term rate basis +50 bp"), phrase("Term rate basis -50 bp"), phrase("Yuan overnight basis +200 bp"),
+    phrase("Yuan overnight basis -200 bp"), phrase("Rouble cross-currency basis +200 bp"),
+    phrase("Rouble cross-currency basis -200 bp"), phrase("Foreign cross-currency basis +50 bp"),
+    phrase("Foreign cross-currency basis -50 bp"), phrase("Moscow Exchange discount curves"),
+    phrase("assumed: as FR007"), phrase("Bank of Russia key rate less RUONIA"),
+    phrase("assumed: the part of such a move that has lasted over the tenor"),
+    phrase("NCC, nationalclearingcentre.com/catalog/5701/64424"), phrase("NCC, moex.com/n64429"),
 )
 """The names and sources in the file of built-in stress scenarios, which Babel does not read."""
 # fmt: on

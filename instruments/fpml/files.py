@@ -20,7 +20,7 @@ _HEAD_BYTES = 2**16
 _MARKS = re.compile(rb"www\.fpml\.org/|www\.moex\.com/spfi|<(\w+:)?(FpML|moexSpfiReport)\b")
 _SUFFIXES = (".xml", ".fpml")
 _NEVER_TRADES = (".md", ".xsd", ".xsl", ".xslt", ".sig", ".sgn", ".p7s", ".toml", ".log", ".py")
-_WORKBOOK_MEMBERS = ("[Content_Types].xml", "mimetype", "xl/workbook.xml", "content.xml")
+_WORKBOOK_MEMBERS = ("[Content_Types].xml", "mimetype", "xl/workbook.xml", "xl/worksheets/sheet1.xml", "content.xml")
 _ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, LZMAError, EOFError, RuntimeError, UnicodeError, OverflowError)
 
 

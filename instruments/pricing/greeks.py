@@ -19,6 +19,8 @@ from instruments.pricing.sensitivities import DELTA_SHOCK
 from marketdata.base.arrays import Floats
 
 _PERCENT = 0.01
+_ROUNDING = 1e-10
+"""Gains up and down that cancel to this share of their size differ only by rounding, so the trade is linear."""
 _UP_AND_DOWN = np.array([1.0, -1.0])
 
 
@@ -58,7 +60,8 @@ def fx_greeks(valuation: Valuation) -> tuple[np.ndarray, Floats, Floats]:
             up, down = _gains(valuation, Scenarios(2, fx={currency: DELTA_SHOCK * _UP_AND_DOWN}))[:, trades]
             step = DELTA_SHOCK * market.fx[currency]
             currencies[trades], delta[trades] = currency, up / step
-            gamma[trades] = (up + down) / step * _PERCENT / DELTA_SHOCK
+            bend = np.where(np.abs(up + down) < _ROUNDING * np.abs(up), 0.0, up + down)
+            gamma[trades] = bend / step * _PERCENT / DELTA_SHOCK
     return currencies, delta, gamma
 
 

@@ -1,7 +1,8 @@
 """Make the trades table from what `instruments/fpml/` has read, and resolve FpML's index names in any table."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from instruments.trades.table import INPUT_COLUMNS, USED_BY, blank_columns
 from marketdata.base.arrays import mask_at
 from marketdata.base.days import date_of
 from marketdata.base.errors import refuse
-from marketdata.base.messages import problem, suggest
+from marketdata.base.messages import Message, problem, suggest
 from marketdata.base.reading import Reading, path_text
 from marketdata.tables.columns import category_names, one_of, parse_columns
 from marketdata.tables.sheet import Sheet, typed_sheet
@@ -79,9 +80,7 @@ def fpml_table(found: FpmlTables, name: str, account: str) -> Table:
     ).with_files([row.file for row in rows])
     for column, each in parsed.items():
         messages = dict(zip(each.wrong.tolist(), each.messages, strict=False))
-        table.flag(
-            mask_at(each.wrong, len(rows)), column, lambda at, own=messages: own.get(at) or next(iter(own.values()))
-        )  # type: ignore[misc]
+        table.flag(mask_at(each.wrong, len(rows)), column, partial(_message_at, messages))
     for companion, placed in (("events", found.events), ("collateral", found.collateral)):
         if placed:
             table.companions[companion] = [rows_sheet(placed, f"{name} [{companion}]")]
@@ -129,3 +128,8 @@ def resolve_fpml_indices(table: Table, model: Model) -> None:
                 fix=suggest(cells[at], known),
             ),
         )
+
+
+def _message_at(messages: Mapping[int, Message], row: int) -> Message:
+    """Only the first wrong cells of a column have a message of their own. The rest share the first one."""
+    return messages.get(row) or next(iter(messages.values()))

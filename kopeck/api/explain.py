@@ -42,7 +42,7 @@ def explain(
     --------
     >>> result = kopeck.explain("kopeck-demo/ledger.sqlite")
     >>> result.explain["part"].unique().tolist()
-    ['removed_trades', 'time', 'rates', 'fx', 'volatility', 'parameters', 'new_trades']
+    ['removed_trades', 'time', 'rates', 'fx', 'volatility', 'parameters', 'events', 'new_trades']
     >>> bool(abs(result.explain["im"].sum() - result.accounts["im_change"].sum()) < 0.01)
     True
     """

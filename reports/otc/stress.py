@@ -106,7 +106,7 @@ def stress_pages(result: Report) -> Iterator[PagePart]:
     place = is_scenario.groupby(reverse["account"]).cumsum()
     if (place > _MAX_MULTIPLES).any():
         yield Text(_("Only the {count} most dangerous scenarios of each account are listed.", count=_MAX_MULTIPLES))
-    yield Grid(reverse[place <= _MAX_MULTIPLES])
+    yield Grid(reverse[place <= _MAX_MULTIPLES].drop(columns="kind"))
     yield Heading(_("What the scenarios move"))
     yield Grid(_moves_in_words(result["moves"]), 120)
 

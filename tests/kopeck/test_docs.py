@@ -113,7 +113,9 @@ def test_the_desk_file_in_the_docs_has_known_keys(tmp_path):
 def test_the_demos_report_has_every_section_and_says_that_it_is_made_up(otc_demo):
     folder, result = otc_demo
     first, *rest = [page.extract_text() for page in PdfReader(folder / "report" / "daily.pdf").pages]
-    assert all(text in first for text in ("made-up", "Клиент Север", "IM change", "not a margin call"))
+    assert all(
+        text in " ".join(first.split()) for text in ("made-up", "Клиент Север", "IM change", "not a margin call")
+    )
     sections = ["clause 6.3", "Why margin and NPV moved", "Margin history", "Delta ladders", "Largest contributors"]
     sections += ["Curves", "Smiles", "Calibration residuals", "Inputs and model", "Risk parameters"]
     assert all(section in " ".join(rest) for section in sections)

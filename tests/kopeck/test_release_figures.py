@@ -123,4 +123,9 @@ def test_the_figures_are_the_releases(job, tmp_path):
                 expected = [
                     ANY if row in unpaid else each for row, each in zip(columns["account"], expected, strict=True)
                 ]
+            if column == "gamma":  # The release showed rounding noise as the gamma of a linear trade.
+                linear = [
+                    abs(each) < 1e-8 * abs(delta) for each, delta in zip(values, columns["fx_delta"], strict=True)
+                ]
+                expected = [0 if is_linear else each for is_linear, each in zip(linear, expected, strict=True)]
             assert today[name][column] == expected, f"{name}.{column}"

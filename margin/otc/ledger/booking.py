@@ -206,7 +206,8 @@ def _have_same_amounts(old: pd.DataFrame, new: pd.DataFrame) -> bool:
     if len(old) != len(new):
         return False
     keys = [key for key in ("id", "account", "pool", "currency", "security") if key in old]
-    amounts = old.select_dtypes(float).columns
+    # Only some parameters have an add-on from made-up limits to show, and it is part of `im` anyway.
+    amounts = old.select_dtypes(float).columns.drop("placeholder_addon", errors="ignore")
 
     def rows_align() -> bool:
         return all((old[key].array == new[key].array).all() for key in keys)

@@ -292,7 +292,8 @@ class StoredDay:
     @cached_property
     def placeholder_addon(self) -> pd.Series:
         """Each account's booked add-on from made-up limits, in roubles. It is empty if the day has no such figure."""
-        return self.accounts.set_index("account").get("placeholder_addon", pd.Series([], pd.Index([], "str"), float))
+        accounts = self.accounts.set_index("account")
+        return accounts["placeholder_addon"] if "placeholder_addon" in accounts else accounts["im"].iloc[:0]
 
     def margin_notes(self) -> list[Message]:
         """What a reader of the booked margin should know: its add-on from made-up limits, and whose model it is."""

@@ -71,7 +71,7 @@ def _groups_after_events(groups: pd.DataFrame | None, trades: Table, previous: S
     known = groups if earlier is None else pd.concat([groups, earlier[earlier["column"] == column]])
     ids = trades.frame["id"]
     names = ids.map(known.drop_duplicates("id").set_index("id")["group"]).fillna("").astype("str")
-    names.iloc[:listed] = groups["group"].iloc[:listed].to_numpy()
+    names = pd.concat([groups["group"].iloc[:listed].astype("str"), names.iloc[listed:]])
     return pd.DataFrame({"id": ids.array, "group": names.array, "column": column or ""})
 
 

@@ -12,7 +12,7 @@ from margin.otc.ledger.days import StoredDay
 from margin.otc.ledger.storage import Ledger, LedgerPath, open_ledger
 from marketdata.base.days import date_of, day
 from marketdata.base.errors import InputError
-from marketdata.base.messages import Message, counted, format_list, note, phrase, problem
+from marketdata.base.messages import Message, Text, counted, format_list, note, phrase, problem
 from marketdata.base.notes import Findings
 from marketdata.base.progress import track
 from marketdata.base.version import __version__
@@ -44,7 +44,7 @@ def period_statement(file: LedgerPath, start: dt.date | None, end: dt.date | Non
         "restated": restated,
     }
     label = {"example": phrase("made-up data")} if is_made_up else {}
-    facts = {"from": str(dates[0]), "date": str(dates[-1]), "kopeck": __version__, **label}
+    facts: dict[str, Text | str] = {"from": str(dates[0]), "date": str(dates[-1]), "kopeck": __version__, **label}
     # Whether a difference was settled is not in the ledger, so an old one must not raise an alarm for ever.
     notes += [each.with_level("note") for each in restated_cash_warnings(restated, spots)]
     return Findings(tables, notes, facts)

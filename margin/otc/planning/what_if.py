@@ -137,7 +137,7 @@ class WhatIf:
             notes = [*struck.check_inputs(), *self._account_notes(struck, account), *self._order_notes(priced)]
             mva = {} if funding_spread is None else {"mva": margin_value_adjustments(struck, funding_spread)}
             tables = {"orders": _orders_table(struck, mva), "premiums": partial(premium_table, priced)}
-        market, moves = before.market, []
+        market, moves = before.market, list[Text]()
         if levels:
             market = market.with_rouble_gap(path_move(market, levels))
             moves.append(phrase("key rate {levels}", levels=describe_levels(levels)))

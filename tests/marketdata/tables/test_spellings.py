@@ -114,7 +114,7 @@ def test_a_misspelt_optional_column_is_caught(header, meant):
 
 def test_extra_columns_are_not_taken_for_slips():
     extras = dict.fromkeys(
-        ["trader", "desk", "book", "counterparty", "comment", "status", "note", "source", "currency", "npv", "date"],
+        ["trader", "desk", "book", "counterparty", "comment", "note", "source", "currency", "npv", "date"],
         "x",
     )
     assert set(read_trades(trades(ois(**extras))).ignored) == set(extras)

@@ -290,7 +290,7 @@ def test_formats_that_are_not_read_are_called_by_name(tmp_path):
         archive.writestr("trades.csv", "id")
     assert "ZIP" in str(only(problems_of(read_trades, tmp_path / "f"), "unsupported-format").fields["format"])
     for content, name in (
-        ('<?xml version="1.0"?><dataDocument xmlns="http://www.fpml.org/FpML-5/confirmation"/>', "FpML"),
+        ('<?xml version="1.0"?><portfolio><deal/></portfolio>', "XML"),
         ("<!DOCTYPE html><html></html>", "HTML"),
         ("%PDF-1.4", "PDF"),
     ):
@@ -342,7 +342,7 @@ def test_a_title_that_scales_the_amounts_gets_a_warning(tmp_path, title, warns):
     assert codes(read.notes, "warning") == ["scaled-title"] * warns
 
 
-@pytest.mark.parametrize("header", ["settlement date", "fixing source", "stub rate", "client rate", "order side"])
+@pytest.mark.parametrize("header", ["settlement date", "fixing source", "client rate", "order side"])
 def test_a_header_that_shares_a_word_with_a_term_is_neither_a_slip_nor_plainly_harmless(tmp_path, header):
     read = read_trades(csv(tmp_path, [*HEADER, header], [*row("1"), "x"]))
     assert listed(read, "ignored-columns" if header == "fixing source" else "unused-columns", "columns") == [header]

@@ -18,10 +18,14 @@ from reports.writers.pdf import page_parts
 from tests.margin.otc.history.made_up import history, moves
 
 NAMES = ["account", "id", "section", "settlement_code", "trade_account", "file", "ticker", "code", "interpolation"]
+NAMES += ["asset", "user"]
 TYPED = re.compile(r"\w+=|\S*[/_.=]\w\S*|--[\w-]+|utf-8|kopeck serve|Kopeck|FixREQ|MutBuffer|RiskREQ|ROISfix|Bloomberg")
 """Files, flags, tables and the like, which a user must type as they are."""
 COMMANDS = {"daily"}
 TABLES = {"moves", "quotes", "intraday"}
+FLAGS = {"matured", "ended"}
+OWN_NAMES = {"trader", "holidays"}
+"""A column of the demo's trades, and a Python package."""
 
 
 @pytest.mark.parametrize("area", AREAS)
@@ -66,7 +70,7 @@ def english_in(result):
                     cells = cell_texts(column.drop_duplicates(), {})
                     (names.update if name in NAMES else texts.extend)(cells)
     words = re.findall(r"\b[A-Za-z][a-z]+\b", TYPED.sub("", " ".join(texts)))
-    return {each for each in words if each not in {*names, *TABLES, "matured", *COMMANDS}}
+    return {each for each in words if each not in {*names, *TABLES, *FLAGS, *OWN_NAMES, *COMMANDS}}
 
 
 def otc_results(folder):

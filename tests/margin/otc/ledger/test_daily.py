@@ -52,7 +52,8 @@ def test_new_vanished_and_moved_trades_and_skipped_days(day):
     assert rows["vm"]["X1", "B"] == -first.variation["npv"][1]
     assert second.accounts.set_index("account")["mtm"]["B"] == -first.variation["npv"][1]
     vanished = only(second, "vanished-trades")
-    assert (vanished.level, list(vanished.fields["ids"])) == ("warning", ["X1", "X2"])
+    assert (vanished.level, list(vanished.fields["ids"])) == ("warning", ["X2"])
+    assert "X1 → X9" in str(only(second, "rebooked-trades"))  # X9 has the terms of X1, so it takes its place.
     skipped = only(second, "skipped-days")
     assert (skipped.level, list(skipped.fields["dates"])) == ("warning", [dt.date(2020, 9, 11), dt.date(2020, 9, 14)])
     assert day(book, "2020-09-16").variation["status"].tolist() == ["open"] * 3

@@ -133,7 +133,10 @@ def everything(file):
         held = [opened.history().to_csv() + opened.bookings().to_csv()]
         for date in opened.dates():
             names = ("trades", "market", "collateral", "accounts", "components", "variation", "pools", "settlements")
-            held += [date, repr(opened.settings(date)), opened.has_table(date, "cash")]
+            settings = opened.settings(date)
+            calendars = [opened.blob(digest) for digest in settings.extras.get("calendars", {}).values()]
+            opened.verify_cash(date)
+            held += [date, repr((settings, calendars)), opened.has_table(date, "cash")]
             held += [opened.table(date, name).to_numpy().tolist().__repr__() for name in (*names, "paid_back")]
     return held
 
@@ -234,12 +237,16 @@ def test_a_version_2_ledger_opens_whole(tmp_path):
 
 
 def test_a_flipped_bit_is_harmless_or_refused(tmp_path):
-    """Half of the bits are drawn from the pages' first bytes, where SQLite keeps its own records."""
+    """Half of the bits are drawn from the pages' first bytes, where SQLite keeps its own records.
+
+    The others are drawn from the bytes in use, since most of a small ledger's pages are empty.
+    """
     file, chance, refused = tmp_path / "ledger", random.Random(1), 0
     run(file, "2026-03-02")
     sound, held = file.read_bytes(), everything(file)
+    in_use = [place for place, byte in enumerate(sound) if byte]
     for attempt in range(30):
-        place = chance.randrange(len(sound))
+        place = chance.choice(in_use)
         place = place if attempt % 2 else place // 4096 * 4096 + chance.randrange(16)
         file.write_bytes(sound[:place] + bytes([sound[place] ^ 1 << chance.randrange(8)]) + sound[place + 1 :])
         try:
