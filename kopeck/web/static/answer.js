@@ -1,17 +1,15 @@
-// What a what-if says: the ticket's figures, the basket and the delta ladder.
+// What a what-if says: the ticket's figures, and those of each row of the basket.
 
-import { limitRow } from "./accounts.js";
-import { bars } from "./charts.js";
-import { byId, distinct, fillSelect, fillTable, html } from "./dom.js";
-import { _, amount, number } from "./words.js";
+import { callOf, limitRow, shortfalls } from "./accounts.js";
+import { byId, fillTable, html, tone } from "./dom.js";
+import { SIGNED, _, amount, number } from "./words.js";
 
-const SIGNED = { signed: true };
 const rate = (value) => number(value, 4);
 const struckAt = (order) => order.rate ?? order.fx_rate;
-const tone = (gain) => (Math.abs(gain) < 0.5 ? "" : gain > 0 ? "good" : "bad");
+const rowOf = (reply, account) => reply?.accounts.find((each) => each.account === account);
 
 const tile = (id, title, figure, detail = "", colour = "") =>
-  html("div", {}, html("dt", {}, title), html("dd", { id, class: `figure ${colour}` }, figure), html("dd", { class: "detail" }, detail));
+  html("div", {}, html("dt", {}, title), html("dd", { id, class: `figure ${colour}` }, figure), html("dd", { id: `${id}-detail`, class: "detail" }, detail));
 
 function orderTiles(order) {
   if (!order) return [tile("par-rate", _("Par rate"), "–"), tile("npv", _("NPV, RUB"), "–"), tile("price-limit", _("Price limit"), "–")];
@@ -26,56 +24,55 @@ function orderTiles(order) {
   ];
 }
 
-// The figures are those of the last order, and of its account with the whole basket in it.
-export function showFigures(standing, reply, account) {
-  const change = reply?.accounts.find((each) => each.account === account);
-  const before = change?.im_before ?? standing?.im ?? 0;
-  const excess = change?.security_level_after ?? standing?.security_level ?? 0;
+// What the typed ticket adds to the margin that the basket leaves. It is the figure that the grid promises.
+function addedTile({ reply, basketReply, isTyped }, account) {
+  if (!isTyped) return tile("im-added", _("The ticket adds"), "–");
+  const change = rowOf(reply, account);
+  const added = change.im_after - (rowOf(basketReply, account)?.im_after ?? change.im_before);
+  return tile("im-added", _("The ticket adds"), amount(added, SIGNED), basketReply ? _("after the basket") : _("to the margin"), tone(-added));
+}
+
+// The figures are those of the last order, and of its account with all the orders in it.
+export function showFigures({ margin, answer, funding, fundingAfter }, account) {
+  const { reply } = answer;
+  const [current, change] = [rowOf(margin, account), rowOf(reply, account)];
+  const level = change?.security_level_after ?? current?.security_level ?? 0;
+  const lacking = shortfalls((change && fundingAfter) || funding, account);
   byId("figures").replaceChildren(
     ...orderTiles(reply?.orders.at(-1)),
-    tile("im-before", _("Margin before"), amount(before), _("RUB")),
+    addedTile(answer, account),
+    tile("im-before", _("Margin before"), amount(change?.im_before ?? current?.im ?? 0), _("RUB")),
     change
       ? tile("im-after", _("Margin after"), amount(change.im_after), amount(change.im_change, SIGNED), tone(-change.im_change))
       : tile("im-after", _("Margin after"), "–"),
-    tile("excess", change ? _("Excess after") : _("Excess"), amount(excess, SIGNED),
-      change ? _("before {amount}", { amount: amount(change.security_level_before, SIGNED) }) : _("RUB"), tone(excess)),
+    tile("excess", change ? _("Excess after") : _("Excess"), amount(level, SIGNED),
+      change ? _("before {amount}", { amount: amount(change.security_level_before, SIGNED) }) : _("RUB"), tone(level)),
+    tile("call", change ? _("Call after") : _("Call"), amount(callOf(level)),
+      lacking.length ? html("span", { class: "bad" }, _("cash shortfall {amounts}", { amounts: lacking.join("; ") })) : _("RUB"), tone(-callOf(level))),
   );
   byId("limits-after").replaceChildren(...(reply?.limits ?? []).filter((each) => each.account === account).map(limitRow));
 }
 
-export function showBasket(basket, reply, remove) {
-  byId("basket-part").hidden = !basket.length;
-  const rows = basket.map((ticket, at) => {
-    const order = reply?.orders[at];
-    const cells = order ? [rate(struckAt(order)), amount(order.npv_rub, SIGNED), amount(order.im)] : ["–", "–", "–"];
-    return html("tr", {},
-      html("th", { scope: "row", class: "typed", title: ticket }, ticket),
-      cells.map((text) => html("td", {}, text)),
-      html("td", { class: order?.within_price_limit === false && "bad" }, order && (order.within_price_limit ? _("Within") : _("Outside"))),
-      html("td", {}, html("button", { type: "button", "aria-label": _("Remove {ticket}", { ticket }), on: { click: () => remove(at) } }, "×")));
-  });
-  fillTable(byId("basket"), [_("Ticket"), _("Rate"), _("NPV, RUB"), _("Margin alone"), _("Price limit"), ""], rows);
+function orderCells(order) {
+  if (!order) return Array.from({ length: 4 }, () => html("td", {}, "…"));
+  return [
+    [rate(struckAt(order)), amount(order.npv_rub, SIGNED), amount(order.im)].map((text) => html("td", {}, text)),
+    html("td", { class: !order.within_price_limit && "bad" }, order.within_price_limit ? _("Within") : _("Outside")),
+  ];
 }
 
-// `rows` are one account's {curve, tenor, before, after}; without orders they have no `after`.
-export function showLadder(rows, wanted) {
-  const moved = rows.some((row) => row.after != null);
-  const size = (row) => Math.abs(moved ? row.after - row.before : row.before);
-  const weight = (curve) => rows.reduce((sum, row) => sum + (row.curve === curve ? size(row) : 0), 0);
-  const curves = distinct(rows.map((row) => row.curve)).sort((a, b) => weight(b) - weight(a));
-  const curve = fillSelect(byId("ladder-curve"), curves.map((name) => [name, name]), wanted);
-  const own = rows.filter((row) => row.curve === curve);
-  if (!own.length) return byId("ladder").replaceChildren(html("p", { class: "hint" }, _("This account has no rate risk.")));
-  const total = (side) => amount(own.reduce((sum, row) => sum + row[side], 0), SIGNED);
-  const series = (side, name, colour) => ({ name: `${name} (${total(side)})`, colour, values: own.map((row) => row[side]) });
-  const largest = Math.max(...own.map(size));
-  bars(byId("ladder"), {
-    title: _("Delta ladder"),
-    categories: own.map((row) => row.tenor),
-    series: moved
-      ? [series("before", _("Before"), "var(--before)"), series("after", _("After"), "var(--accent)")]
-      : [series("before", _("Now"), "var(--accent)")],
-    notes: own.map((row) => (moved && size(row) > largest / 5 ? amount(row.after - row.before, SIGNED) : "")),
-    label: (value) => amount(value, { trimmed: true }),
+// `rows` may be newer than their reply. A row that the reply does not know waits for the next.
+export function showBasket(rows, { counted, problems, reply }, remove) {
+  const lines = rows.map((row) => {
+    const { id, ticket } = row;
+    // The next row moves under the pointer at once, so the second click of a double click must not count.
+    const click = ({ detail }) => detail > 1 || remove(row);
+    return html("tr", { class: id in problems && "refused" },
+      html("th", { scope: "row", class: "typed" }, ticket),
+      id in problems
+        ? html("td", { colspan: 4 }, _("Not counted: {problem}", { problem: problems[id] }))
+        : orderCells(reply?.orders[counted.findIndex((each) => each.id === id)]),
+      html("td", {}, html("button", { id: `remove-${id}`, type: "button", "aria-label": _("Remove {ticket}", { ticket }), on: { click } }, "×")));
   });
+  fillTable(byId("basket"), rows.length ? [_("Ticket"), _("Rate"), _("NPV, RUB"), _("Margin alone"), _("Price limit"), ""] : [], lines);
 }

@@ -3,7 +3,7 @@
 import { html, svg } from "./dom.js";
 
 const LETTER_WIDTH = 6.6;
-const MARGIN = { right: 16, top: 18, bottom: 22 };
+const MARGIN = { right: 22, top: 18, bottom: 22 };
 
 // Round values that span `low` to `high` in about four steps.
 export function ticks(low, high) {

@@ -30,4 +30,9 @@ export function fillSelect(select, choices, wanted) {
   return select.value;
 }
 
+export const hint = (text) => html("p", { class: "hint" }, text);
+
+// The class that colours a gain or a loss.
+export const tone = (gain) => (Math.abs(gain) < 0.5 ? "" : gain > 0 ? "good" : "bad");
+
 export const distinct = (values) => [...new Set(values)];

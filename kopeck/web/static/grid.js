@@ -1,4 +1,4 @@
-// The margin that one more standard swap adds or frees, by tenor and side.
+// The margin that one more standard swap adds or frees after the basket, by tenor and side.
 
 import { byId, distinct, fillTable, html } from "./dom.js";
 import { _, millions } from "./words.js";
@@ -23,14 +23,15 @@ function cell(swap, largest, take) {
   const ticket = `${swap.side} ${size} ${swap.tenor} ${swap.index}`;
   const text = millions(swap.im_change, { signed: true });
   return html("td", {}, html("button", {
-    type: "button", tabindex: -1, title: ticket, "aria-label": `${ticket}: ${text}`,
+    id: `swap-${swap.side}-${swap.tenor}-${swap.index}`, type: "button", tabindex: -1, title: ticket, "aria-label": `${ticket}: ${text}`,
     class: swap.im_change < 0 ? "frees" : "adds",
     style: { "--heat": `${45 * Math.sqrt(Math.abs(swap.im_change) / largest)}%` },
     on: { click: () => take(ticket), keydown: move },
   }, text));
 }
 
-export function showGrid(swaps, take) {
+export function showGrid({ marginal: swaps = [], problem = "" }, take) {
+  byId("grid-problem").textContent = problem;
   const indices = distinct(swaps.map((each) => each.index));
   const count = (index) => swaps.filter((each) => each.index === index).length;
   const fullestFirst = [...swaps].sort((a, b) => count(b.index) - count(a.index));

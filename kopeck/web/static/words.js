@@ -1,14 +1,22 @@
 // The page's language: its words, and its forms of numbers and dates.
 
-let catalogue = {};
+import { request } from "./api.js";
+
+let russian = null;
 const locale = () => (language() === "ru" ? "ru-RU" : "en-GB");
 
 export const language = () => document.documentElement.lang;
 
-export const _ = (text, fields = {}) => (catalogue[text] ?? text).replace(/\{(\w+)\}/g, (_all, name) => fields[name]);
+export const _ = (text, fields = {}) => ((language() === "ru" && russian?.[text]) || text).replace(/\{(\w+)\}/g, (_all, name) => fields[name]);
 
-export async function speak(lang) {
-  catalogue = lang === "ru" ? await (await fetch("page/words/ru.json")).json() : {};
+// The translations are fetched once, so that the language can be changed while the server is down.
+export async function loadWords() {
+  if (russian) return;
+  russian = await request("page/words/ru.json", { seconds: 5 });
+  speak(language());
+}
+
+export function speak(lang) {
   document.documentElement.lang = lang;
   for (const node of document.querySelectorAll("[data-words]")) {
     node.dataset.words ||= node.textContent;
@@ -28,6 +36,10 @@ export function number(value, decimals = 0, { signed = false, trimmed = false } 
   return rounded.toLocaleString(locale(), { ...digits, signDisplay: signed ? "exceptZero" : "auto" }).replace("-", "−");
 }
 
+export const SIGNED = { signed: true };
+
+export const percent = (value) => number(value, 2, { trimmed: true });
+
 export const millions = (value, options) => number(value / 1e6, 1, options);
 
 // 1,250,000 as 1.25m.
@@ -42,6 +54,8 @@ export function amount(value, options = {}) {
 const inUtc = (iso, parts) => new Date(iso).toLocaleDateString(locale(), { ...parts, timeZone: "UTC" });
 
 export const date = (iso) => (language() === "ru" ? inUtc(iso, {}) : iso);
+
+export const dayAndMonth = (iso) => inUtc(iso, language() === "ru" ? { day: "2-digit", month: "2-digit" } : { day: "numeric", month: "short" });
 
 export const month = (iso) => `${inUtc(iso, { month: "short" }).slice(0, 3)} ’${iso.slice(2, 4)}`;
 
