@@ -68,6 +68,7 @@ nav:
           - guides/fetch.md
           - guides/tickets.md
           - guides/curves.md
+          - guides/key-rate-view.md
       - The risk desk:
           - guides/daily.md
           - guides/collateral.md

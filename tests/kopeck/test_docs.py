@@ -7,11 +7,14 @@ import shutil
 from functools import reduce
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from pypdf import PdfReader
 
 import kopeck
+from docs.generate_reference import expand
 from kopeck.api.demo import demo
+from kopeck.arguments.declared import COMMANDS
 from kopeck.arguments.desk_file import DeskFile
 from margin.otc.parameters import load_parameters
 from tests.messages import codes, problems_of
@@ -31,27 +34,54 @@ def otc_demo(tmp_path_factory):
 
 
 @pytest.fixture
-def empty_folder(tmp_path, monkeypatch, request):
-    """An OTC demo takes seconds, so a page that starts with one gets a copy of one that has run."""
-
-    def copied(folder="kopeck-demo", *, market_type="otc"):
-        if market_type not in ("otc", "moex"):
-            return demo(folder, market_type=market_type)
-        ran, result = request.getfixturevalue(f"{market_type}_demo")
-        shutil.copytree(ran, folder, dirs_exist_ok=True)
-        return result
-
+def shell(tmp_path, monkeypatch, cli):
+    """Run a page's line in an empty folder, and return what it printed."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(kopeck, "demo", copied, raising=False)
+
+    def run(line):
+        program, *arguments = shlex.split(line, comments=True)
+        if program == "cd":
+            monkeypatch.chdir(*arguments)
+            return ""
+        assert program == "kopeck", line
+        done = cli(*arguments)
+        assert done.code == 0, (line, done.err)
+        return done.out + done.err
+
+    return run
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "(?:sh|python)")], ids=lambda page: page.name)
-def test_the_examples_run(page, empty_folder, cli):
-    for line in (line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("kopeck ")):
-        done = cli(*shlex.split(line, comments=True)[1:])
-        assert done.code == 0, (line, done.err)
+def test_the_examples_run(page, shell, request):
+    """An OTC demo takes seconds, so a page that starts with one gets a copy of one that has run."""
+    demos = {
+        "kopeck demo example": ("otc_demo", "example"),
+        "kopeck demo --market-type moex": ("moex_demo", "kopeck-demo"),
+    }
+    for line in (line for block in blocks(page, "sh") for line in block.splitlines()):
+        if line in demos:
+            fixture, folder = demos[line]
+            shutil.copytree(request.getfixturevalue(fixture)[0], folder)
+        else:
+            shell(line)
     for block in blocks(page, "python"):
         exec(block, {})
+
+
+def cells(line):
+    """A line's words, with each amount as a number. Its last kopeck may differ between systems."""
+    return [float(each.replace(",", "")) if re.fullmatch(r"-?[\d,]+\.\d+", each) else each for each in line.split()]
+
+
+def test_the_tutorial_prints_what_it_shows(shell):
+    steps = "".join(blocks(ROOT / "docs" / "tutorial.md", "console")).split("$ ")[1:]
+    assert len(steps) > 6
+    for command, *shown in (step.splitlines() for step in steps):
+        printed = [cells(line) for line in shell(command).splitlines()]
+        for line in shown:
+            expected = cells(line.removesuffix("..."))
+            length = len(expected) if line.endswith("...") else None
+            assert pytest.approx(expected, abs=0.011) in [each[:length] for each in printed], (command, line)
 
 
 def test_the_example_files_are_read(tmp_path):
@@ -99,8 +129,29 @@ def test_the_architecture_names_code_that_exists():
         assert (ROOT / f"{path}.{name}").exists() or hasattr(importlib.import_module(path.replace("/", ".")), name)
 
 
-def test_the_readme_lists_every_page():
-    assert all(f"({page.relative_to(ROOT).as_posix()})" in PAGES[0].read_text(encoding="utf-8") for page in PAGES[1:])
+def test_the_index_lists_every_page():
+    index = ROOT / "docs" / "index.md"
+    linked = {index.parent / target for target in re.findall(r"\]\((.*?)\)", index.read_text(encoding="utf-8"))}
+    assert linked == set(PAGES[1:]) - {index}
+
+
+def generated(name):
+    return expand((ROOT / "docs" / "reference" / f"{name}.md").read_text(encoding="utf-8"))
+
+
+def test_the_generated_reference_has_every_command_and_function():
+    flags, functions = generated("flags"), generated("functions")
+    assert all(f"## {command.name}\n" in flags for command in COMMANDS)
+    assert all(f"::: kopeck.{name}\n" in functions for name in kopeck.__all__)
+    assert "--volatility-floor" in flags
+    assert "| `truncated-export` | <b>warning:</b>" in generated("messages")
+
+
+@pytest.mark.parametrize("title", ["Futures", "Single Limit", "Stress collateral", "Risk radius"])
+def test_the_generated_reference_maps_each_methodology_to_its_functions(title):
+    section = generated("methods").partition(f"\n## {title}\n")[2].partition("\n## ")[0]
+    assert len(re.findall(r"^\| `\w+` \|", section, re.MULTILINE)) > 10
+    assert "**Assumption" in section
 
 
 def test_the_desk_file_in_the_docs_has_known_keys(tmp_path):
@@ -108,6 +159,13 @@ def test_the_desk_file_in_the_docs_has_known_keys(tmp_path):
         blocks(ROOT / "docs" / "reference" / "commands.md", "toml")[0], encoding="utf-8"
     )
     assert DeskFile.read(tmp_path / "kopeck.toml").values("daily")["fail_on"] == ["call", "warning"]
+
+
+def test_the_model_file_in_the_docs_adds_a_currency(tmp_path):
+    (tmp_path / "model.toml").write_text(blocks(ROOT / "docs" / "reference" / "models.md", "toml")[0], encoding="utf-8")
+    quotes = pd.DataFrame({"date": "2026-03-02", "curve": "SONIA", "instrument": "OIS", "tenor": ["1Y"], "quote": 4})
+    market = kopeck.load_market(quotes, model=tmp_path / "model.toml")
+    assert market.discount("SONIA", "1Y") == pytest.approx(1 / 1.04)
 
 
 def test_the_demos_report_has_every_section_and_says_that_it_is_made_up(otc_demo):

@@ -1,10 +1,6 @@
 """The shipped examples through the command line, to JSON and to a PDF."""
 
-import importlib
-import re
-from functools import reduce
 from importlib.resources import files
-from pathlib import Path
 
 import pytest
 from pypdf import PdfReader
@@ -58,28 +54,3 @@ def test_flags_reach_the_jobs(cli, tmp_path):
     assert list(later.tables["run"])[3:] == ["clearings_a_day", "mr1_additions", "far_prices"]
     assert "SRZ6=2" in cli(*arguments("futures"), "--mr1-addition", "OIL").err
     assert "--price-scenarios" in cli(*arguments("futures"), "--price-scenarios", "1").err
-
-
-@pytest.mark.parametrize("name", COLUMNS)
-def test_each_clause_names_a_function_that_exists(name):
-    """A name without a module is in the one before it."""
-    root, module = Path(__file__).parents[2], None
-    clauses = (
-        (root / "docs" / "guides" / f"{name}.md")
-        .read_text(encoding="utf-8")
-        .partition("## Clauses")[2]
-        .partition("\n## ")[0]
-    )
-    named = [
-        each for cell in re.findall(r"^\|.*?\|(.*?)\|", clauses, re.MULTILINE) for each in re.findall("`(.*?)`", cell)
-    ]
-    assert len(named) > 10
-    for each in named:
-        first, *attributes = each.split(".")
-        if each.endswith(".py"):
-            module = importlib.import_module(first.replace("/", "."))
-        elif attributes:
-            module = importlib.import_module(f"margin.{name.replace('-', '_')}.{first}")
-            reduce(getattr, attributes, module)
-        else:
-            assert hasattr(module, first), each
