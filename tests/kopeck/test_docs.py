@@ -33,13 +33,26 @@ def otc_demo(tmp_path_factory):
     return folder, demo(folder)
 
 
+DEMOS = {
+    "kopeck demo example": ("otc_demo", "example"),
+    "kopeck demo --market-type moex": ("moex_demo", "kopeck-demo"),
+}
+
+
 @pytest.fixture
-def shell(tmp_path, monkeypatch, cli):
-    """Run a page's line in an empty folder, and return what it printed."""
+def shell(tmp_path, monkeypatch, cli, request):
+    """Run a page's line in an empty folder, and return what it printed.
+
+    An OTC demo takes seconds, so that line gets a copy of a demo that has run.
+    """
     monkeypatch.chdir(tmp_path)
 
     def run(line):
         program, *arguments = shlex.split(line, comments=True)
+        if line in DEMOS:
+            fixture, folder = DEMOS[line]
+            shutil.copytree(request.getfixturevalue(fixture)[0], folder)
+            return ""
         if program == "cd":
             monkeypatch.chdir(*arguments)
             return ""
@@ -52,20 +65,11 @@ def shell(tmp_path, monkeypatch, cli):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "(?:sh|python)")], ids=lambda page: page.name)
-def test_the_examples_run(page, shell, request):
-    """An OTC demo takes seconds, so a page that starts with one gets a copy of one that has run."""
-    demos = {
-        "kopeck demo example": ("otc_demo", "example"),
-        "kopeck demo --market-type moex": ("moex_demo", "kopeck-demo"),
-    }
+def test_the_examples_run(page, shell):
     for line in (line for block in blocks(page, "sh") for line in block.splitlines()):
-        if line in demos:
-            fixture, folder = demos[line]
-            shutil.copytree(request.getfixturevalue(fixture)[0], folder)
-        else:
-            shell(line)
+        shell(line)
     for block in blocks(page, "python"):
-        exec(block, {})
+        exec(block, {"kopeck": kopeck})
 
 
 def cells(line):
@@ -170,10 +174,8 @@ def test_the_model_file_in_the_docs_adds_a_currency(tmp_path):
 
 def test_the_demos_report_has_every_section_and_says_that_it_is_made_up(otc_demo):
     folder, result = otc_demo
-    first, *rest = [page.extract_text() for page in PdfReader(folder / "report" / "daily.pdf").pages]
-    assert all(
-        text in " ".join(first.split()) for text in ("made-up", "Клиент Север", "IM change", "not a margin call")
-    )
+    first, *rest = [" ".join(page.extract_text().split()) for page in PdfReader(folder / "report" / "daily.pdf").pages]
+    assert all(text in first for text in ("made-up", "Клиент Север", "IM change", "not a margin call"))
     sections = ["clause 6.3", "Why margin and NPV moved", "Margin history", "Delta ladders", "Largest contributors"]
     sections += ["Curves", "Smiles", "Calibration residuals", "Inputs and model", "Risk parameters"]
     assert all(section in " ".join(rest) for section in sections)
