@@ -1,5 +1,6 @@
 """The page's own words. Babel extracts them from its HTML and JavaScript into a gettext catalogue.
 
+In JavaScript write `_("Text")`. In HTML mark an element with `data-words`, or give it a `data-label`.
 After changing the page, run `python -m kopeck.web.page_words` and translate the entries that it lists.
 """
 

@@ -191,7 +191,7 @@ function listen() {
   // A browser slows the timers of a hidden tab, so its figures may be a minute old when it is shown again.
   document.addEventListener("visibilitychange", () => document.hidden || poll());
   addEventListener("keydown", (event) => {
-    if (event.key !== "/" || event.target.matches("input:not([type=radio])")) return;
+    if (event.key !== "/" || (event.target.matches("input:not([type=radio])") && event.target.value)) return;
     event.preventDefault();
     byId("ticket").focus();
   });

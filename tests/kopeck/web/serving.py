@@ -41,11 +41,11 @@ def book_day(ledger, date, notional, limit):
     return kopeck.daily(swap, quotes, ledger=ledger, limits=limits)
 
 
-def until(condition, seconds=60):
+def until(condition, seconds=60, pause=0.02):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline
-        time.sleep(0.02)
+        time.sleep(pause)
 
 
 @contextmanager

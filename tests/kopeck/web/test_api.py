@@ -235,7 +235,7 @@ def test_twenty_clients_get_the_old_book_or_the_new_and_a_bad_file_keeps_the_old
 
         def ask_until_reloaded():
             replies = []
-            until(lambda: replies.append(ask()["accounts"]) or replies[-1] != old)
+            until(lambda: replies.append(ask()["accounts"]) or replies[-1] != old, pause=0.3)
             return replies
 
         assert [reply["accounts"] for reply in pool.map(lambda _: ask(), range(20))] == [old] * 20
