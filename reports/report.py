@@ -129,7 +129,8 @@ class Report(Mapping[str, pd.DataFrame]):
     @property
     def warnings(self) -> tuple[str, ...]:
         """The text of each warning. A warning says that a figure may be wrong."""
-        return tuple(dict.fromkeys(text for level, text, _code in self._note_rows() if level == "warning"))
+        with using_locale(locale_of(self._text_lang)):
+            return tuple(dict.fromkeys(str(each) for each in self.remarks if each.level == "warning"))
 
     def _note_rows(self) -> list[tuple[str, str, str]]:
         with using_locale(locale_of(self._text_lang)):

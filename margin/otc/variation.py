@@ -3,7 +3,7 @@
 Margin and interest are in each trade's pool currency. All amounts are positive when the member receives them.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -260,9 +260,13 @@ def paid_flows(
 
     With `only_fees`, they are just the premiums and the fees, which need no fixing.
     """
+    return _flows_of(_portfolios_between(trades, market.snapshot, after, until, groups), market, only_fees)
+
+
+def _flows_of(portfolios: Iterable[Portfolio], market: CalibratedMarket, only_fees: bool = False) -> pd.DataFrame:
     try:
         parts = []
-        for portfolio in _portfolios_between(trades, market.snapshot, after, until, groups):
+        for portfolio in portfolios:
             blocks = [
                 each.take(np.zeros(len(each.pay), dtype=bool))
                 if only_fees and not isinstance(each.style, Payments)
@@ -320,7 +324,8 @@ def todays_flows(portfolio: Portfolio, market: CalibratedMarket, counted: Mask) 
     trades, groups = (
         (portfolio.table, list(portfolio.groups)) if counted.all() else (portfolio.table.take(counted), None)
     )
-    return paid_flows(trades, market, previous_business_day(market), market.today, groups)
+    paying = list(_portfolios_between(trades, market.snapshot, previous_business_day(market), market.today, groups))
+    return _flows_of(paying, market) if any(len(block.pay) for each in paying for block in each.blocks) else None
 
 
 def vanished_ids(variation: pd.DataFrame, before: pd.DataFrame | None) -> pd.DataFrame:

@@ -26,6 +26,7 @@ from margin.otc.holdings import fixed_security_notes
 from margin.otc.planning.limits import AccountLimits, limit_checks
 from margin.otc.planning.mva import check_funding_spread, margin_value_adjustments
 from margin.otc.planning.scenarios import ScenarioResults
+from margin.otc.risk_parameters import RiskParameters
 from margin.otc.variation import may_pay_today
 from marketdata.base import words
 from marketdata.base.arrays import Floats
@@ -136,7 +137,8 @@ class WhatIf:
             struck = before.with_orders(priced)
             notes = [*struck.check_inputs(), *self._account_notes(struck, account), *self._order_notes(priced)]
             mva = {} if funding_spread is None else {"mva": margin_value_adjustments(struck, funding_spread)}
-            tables = {"orders": _orders_table(struck, mva), "premiums": partial(premium_table, priced)}
+            orders_table = partial(_orders_table, struck, _price_limit_factor(struck.parameters), mva)
+            tables = {"orders": orders_table, "premiums": partial(premium_table, priced)}
         market, moves = before.market, list[Text]()
         if levels:
             market = market.with_rouble_gap(path_move(market, levels))
@@ -212,23 +214,27 @@ def _accounts_table(book_before: Book, book_after: Book) -> pd.DataFrame:
     return pd.DataFrame(columns, copy=False)
 
 
-def _orders_table(struck: Book, more_columns: Mapping[str, Floats]) -> LazyTable:
-    """Each order as it was struck, with its price limit (clause 5.3). Its value and par count its flows of today."""
-    assert struck.orders is not None
-    orders, parameters = struck.orders.positions, struck.parameters
+def _price_limit_factor(parameters: RiskParameters) -> float:
     if parameters.k is None:
         missing = problem("missing-parameter", "the price limit of an order needs the parameter k; add it at the top")
         raise InputError(missing.at(parameters.file))
+    return parameters.k
+
+
+def _orders_table(struck: Book, k: float, more_columns: Mapping[str, Floats]) -> pd.DataFrame:
+    """Each order as it was struck, with its price limit (clause 5.3). Its value and par count its flows of today."""
+    assert struck.orders is not None
+    orders = struck.orders.positions
     valuation, table = orders.valuation, orders.valuation.portfolio.table
     if struck.orders.start.due_cash is not None:
         valuation = Valuation(_flows_after(valuation.portfolio, struck.market, struck.market.today - 1), struck.market)
     im, par = struck.margin_of(orders.trade_exposure).im, par_rates(valuation)
     columns = {"id": table["id"], "account": table["account"], "pool": valuation.portfolio.pools}
     columns |= {"npv": valuation.npv, "npv_rub": valuation.npv_rub, "im": im}
-    columns["within_price_limit"] = within_price_limit(valuation.npv_rub, im, parameters.k)
+    columns["within_price_limit"] = within_price_limit(valuation.npv_rub, im, k)
     for term in _TERMS_WITH_PAR:
         columns |= {term: table[term], f"par_{term}": par[f"par_{term}"]}
-    return lambda: pd.DataFrame({**columns, **more_columns}).astype({"account": "str", "pool": "str"})
+    return pd.DataFrame({**columns, **more_columns}).astype({"account": "str", "pool": "str"})
 
 
 def deltas_table(book_before: Book, book_after: Book) -> pd.DataFrame:
