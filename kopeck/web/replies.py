@@ -76,7 +76,7 @@ class Responder:
         if (loaded := self.loaded) is None:
             return []
         error = loaded.reload_error
-        with self._wording():
+        with using_language(self.lang), naming_flags(_flag_of):  # It is about the server's flags, not a request.
             reload_problem = None if error is None else str(error) or type(error).__name__
         state = {
             "date": loaded.margin.facts["date"],
