@@ -12,8 +12,8 @@ export function limitRow({ measure, value, limit, used }) {
   const share = used ?? (value > limit ? Infinity : 0);
   return html("li", { class: share > 100 ? "bad" : share > NEAR_PERCENT && "near", title: `${amount(value)} / ${amount(limit)}` },
     html("span", {}, measure.replace(/^\w+/, (name) => measures()[name] ?? name)),
-    html("span", { class: "meter" }, html("span", { style: { width: `${Math.min(share, 100)}%` } })),
-    html("span", {}, used == null ? "–" : `${number(used)}%`));
+    html("span", {}, used == null ? "–" : `${number(used)}%`),
+    html("span", { class: "meter" }, html("span", { style: { width: `${Math.min(share, 100)}%` } })));
 }
 
 export const callOf = (securityLevel) => Math.max(-securityLevel, 0);
