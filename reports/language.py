@@ -4,10 +4,9 @@ Only words that the source marks are ever translated. Text that a user gave is n
 """
 
 import datetime as dt
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from contextlib import AbstractContextManager
 from functools import cache
-from pathlib import Path
 from typing import Literal, cast, get_args
 
 from marketdata.base.errors import InputError
@@ -53,15 +52,6 @@ def locale_of(lang: Language) -> Locale:
 def using_language(lang: Language) -> AbstractContextManager[None]:
     """Within the block, words, numbers and dates take this language."""
     return using_locale(locale_of(lang))
-
-
-@cache
-def read_translations(path: Path) -> Mapping[str, str]:
-    """The translations of one `.po` file by their English text, for the web page's scripts."""
-    from babel.messages.pofile import read_po
-
-    with path.open("rb") as file:
-        return {str(entry.id): str(entry.string) for entry in read_po(file) if entry.id and entry.string}
 
 
 def _(template: str, /, **fields: object) -> str:

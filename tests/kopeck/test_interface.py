@@ -7,11 +7,13 @@ is never edited: programs written against that release rely on it, so today's in
 import hashlib
 import inspect
 import json
+import os
 import subprocess
 import sys
 import tempfile
 from functools import reduce
 from pathlib import Path
+from unittest import mock
 
 import pandas as pd
 import pytest
@@ -24,6 +26,7 @@ from kopeck.cli.app import app
 from tests.cases import DATA, MOEX, market_of, ois, quotes_of, trades
 from tests.kopeck.release import copy_of, serving
 from tests.margin.otc.history.made_up import history, moves
+from tests.marketdata.fetch import publishers
 
 
 def arguments(function):
@@ -51,6 +54,11 @@ def flags():
         name: " ".join(flag for each in command.params for flag in each.opts + each.secondary_opts)
         for name, command in commands.items()
     }
+
+
+def fetched(folder):
+    with publishers.serving() as mirror, mock.patch.dict(os.environ, no_proxy="127.0.0.1"):
+        return kopeck.fetch("key-rate", into=folder, start=publishers.TODAY, end=publishers.TODAY, mirror=mirror.url)
 
 
 def columns(folder):
@@ -82,6 +90,10 @@ def columns(folder):
         "backtest": kopeck.backtest(past, curve="RUONIA", warm_up=120, workers=1),
         "check": kopeck.check(MOEX / "trades.csv"),
         "tickers": kopeck.tickers(),
+        "convert": kopeck.convert(MOEX / "trades.csv"),
+        "risk --per-trade": kopeck.risk(book, market, per_trade=True),
+        "curves --from": kopeck.curves([quotes_of(MOEX), next_day], start="2026-03-02"),
+        "fetch": fetched(folder / "market"),
         **{name: run(books.EXAMPLE.parent / name) for name, run in EXAMPLES.items()},
     }
     return {job: {name: " ".join(table.columns) for name, table in result.items()} for job, result in results.items()}

@@ -1,6 +1,6 @@
 """The ledger's SQLite file: its transactions, each day's records with their checksums, and the trail of bookings.
 
-docs/guides/daily.md gives the format.
+docs/guides/audit.md gives the format.
 """
 
 import datetime as dt
