@@ -128,9 +128,15 @@ def large(bench: Bench) -> None:
 
 
 def daily(bench: Bench) -> None:
-    """Two days of the mixed book. A hundredth of it leaves and as many trades come, so the explain has every step."""
+    """Two days of each book."""
+    two_days(bench, "linear", books.LINEAR)
+    two_days(bench, "mixed", books.WITH_OPTIONS)
+
+
+def two_days(bench: Bench, name: str, kinds: dict[tuple[str, str], float]) -> None:
+    """A hundredth of the book leaves and as many trades come, so the second day's explain has every step."""
     count, ledger = bench.count, bench.folder / "ledger.sqlite"
-    book = books.random_book(count + count // 100, books.WITH_OPTIONS)
+    book = books.random_book(count + count // 100, kinds)
     trades, flags = bench.write(book[count // 100 :]), ("--ledger", ledger, "--out", bench.folder / "report")
 
     def first_day() -> Run:
@@ -140,8 +146,8 @@ def daily(bench: Bench) -> None:
     later = bench.write(book[:count], "next")
     next_day = bench.command("daily", later, *flags, date=NEXT_DAY)
     read = only_reading(trades)
-    margin, first, second = medians(5, bench.command("margin", trades), first_day, next_day)
-    report(f"margin, {count:,} mixed trades", margin, ("the read", read))
+    margin, first, second = medians(3, bench.command("margin", trades), first_day, next_day)
+    report(f"margin, {count:,} {name} trades", margin, ("the read", read))
     report("daily on that book, first day, with ledger and report", first, ("the read", read))
     report("the next day, with its explain", second, ("the read", read), ("the first", first))
 

@@ -4,7 +4,7 @@ A row is an account, or a variant of one, such as the account with one more orde
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -68,10 +68,8 @@ def remembered(gains: Callable[[Scenarios], Floats]) -> Callable[[Scenarios], Fl
 
     def recall(scenarios: Scenarios) -> Floats:
         if id(scenarios) not in known:
-            known[id(scenarios)] = (
-                scenarios,
-                gains(scenarios),
-            )  # Holding the scenarios keeps their id from being reused.
+            # Holding the scenarios keeps their id from being reused.
+            known[id(scenarios)] = scenarios, gains(scenarios)
         return known[id(scenarios)][1]
 
     return recall
@@ -179,7 +177,6 @@ class Positions:
     """Whether a currency with thousands of options may be revalued on the coarse grid of shocks."""
     known_exposure: Exposure | None = None
     """The exposure, if it was worked out for several markets together."""
-    _gains: dict[int, tuple[Scenarios, Floats]] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(
@@ -254,14 +251,25 @@ class Positions:
         """Each row's gains over a currency's range of shocks."""
         return FxRevaluation.of(self.fx_positions(currency), self.parameters.fx[currency].rate, quick=self.coarse_fx)
 
-    def gains(self, scenarios: Scenarios) -> Floats:
-        """Rows by scenarios: the gain by full revaluation. It is kept, since every what-if asks for the same."""
-        if id(scenarios) not in self._gains:
-            gains = self.valuation.results(self.netting.legs, scenarios)
-            for pool in scenarios.fx.keys() & self.netted_pools:
-                gains -= np.outer(self.netting.total(self.vm_held_in(pool)), scenarios.fx[pool])
-            self._gains[id(scenarios)] = scenarios, gains  # Holding the scenarios keeps their id from being reused.
-        return self._gains[id(scenarios)][1]
+    @cached_property
+    def gains(self) -> Callable[[Scenarios], Floats]:
+        """Gives rows by scenarios: the gain by full revaluation. It is kept, since every what-if asks for the same."""
+        return remembered(self._twin._revalue)
+
+    @cached_property
+    def _twin(self) -> "Positions":
+        """The same positions, for an exposure to refer to.
+
+        These positions keep their exposure. If it referred back to them, only the garbage collector could free a large
+        book, and an explain would hold all its steps at once.
+        """
+        return replace(self, known_exposure=None)
+
+    def _revalue(self, scenarios: Scenarios) -> Floats:
+        gains = self.valuation.results(self.netting.legs, scenarios)
+        for pool in scenarios.fx.keys() & self.netted_pools:
+            gains -= np.outer(self.netting.total(self.vm_held_in(pool)), scenarios.fx[pool])
+        return gains
 
     def trade_gains(self, scenarios: Scenarios, trades: Ints | slice = slice(None)) -> Floats:
         """These trades by scenarios: the gain by full revaluation. Only the periods that they hold are revalued."""
@@ -318,7 +326,7 @@ class Positions:
             currency: FxRevaluation.of(self.trade_fx_positions(currency, legs, trades), rates[currency].rate)
             for currency in self.currencies
         }
-        return Exposure(self.factors, deltas, gross_delta(deltas), fx, partial(self.trade_gains, trades=trades))
+        return Exposure(self.factors, deltas, gross_delta(deltas), fx, partial(self._twin.trade_gains, trades=trades))
 
     def _legs_of(self, trades: Ints | slice) -> sparse.csr_array:
         weights = self.valuation.portfolio.weights

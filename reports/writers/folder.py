@@ -89,16 +89,21 @@ def _drafts(writers: Writers, outdated: Iterable[Path] = (), rows: int = 0) -> I
     """Write the files under hidden names, on several threads if the tables have many `rows` in all."""
     drafts, hidden = Drafts(list(writers), list(outdated)), {path: _hidden(path) for path in writers}
 
-    def write(path: Path) -> None:
-        with _writing(path):
-            writers[path](hidden[path])
+    def write(paths: list[Path]) -> None:
+        for path in paths:
+            with _writing(path):
+                writers[path](hidden[path])
+
+    # Python writes workbooks and PDFs, and runs one thread at a time. So they share one, while Arrow writes the rest.
+    tables = [path for path in writers if path.suffix == ".csv"]
+    jobs = [[path for path in writers if path not in tables], *([path] for path in tables)]
 
     try:
         for folder in {path.parent for path in writers}:
             with _writing(folder):
                 folder.mkdir(parents=True, exist_ok=True)
                 _remove(path for path in folder.iterdir() if _LEFTOVER.fullmatch(path.name))
-        list(parallel_map(write, drafts.paths[::-1], "Writing the report", rows))  # The slowest stand last.
+        list(parallel_map(write, jobs, "Writing the report", rows))
         for path in (*drafts.paths, *drafts.outdated):
             _require_replaceable(path)
         yield drafts

@@ -10,7 +10,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
-import pyarrow as pa
 
 from curves.calibration.build import build_market
 from curves.data.quotes import Quote
@@ -19,7 +18,7 @@ from curves.market import CalibratedMarket, Calibration, FrozenMap
 from curves.scenarios.ageing import aged_quotes, may_go_stale
 from curves.term_structures.curve import Curve
 from instruments.pricing.portfolio import resolve_portfolio
-from instruments.pricing.pricer import required_curves
+from instruments.pricing.pricer import Valuation, required_curves
 from instruments.trades.events import append_trades
 from margin.otc.book import Book, DayStart
 from margin.otc.holdings import NO_COLLATERAL
@@ -122,7 +121,6 @@ def _explain(change: BookedChange, last: Book, reprice_last: bool) -> Findings:
     had_events, has_events = (is_in(each.frame["id"], change.with_events) for each in (match.before, match.after))
     kept = match.unchanged & last.trades.live & ~has_events
     steps, first_fx, notes = _first_day_steps(change, match.on_earlier_day(kept) | had_events, last.market.snapshot)
-    pa.default_memory_pool().release_unused()  # The first day's book took twice the memory that the other steps need.
     without_events = None
     if had_events.any():
         try:
@@ -253,15 +251,20 @@ def _last_day_steps(first: StoredDay, last: Book) -> Iterator[_Step]:
         _with_model(first.snapshot, last.market.snapshot), last.market, required_curves(last.trades, model)
     ):
         stage(f"Explaining the change: {part}")
-        book = base.with_market(market).settled()
-        yield _Step(part, account_figures(book), {} if before is None else npv_change_by_factor(part, before, book))
-        before = book
+        step, before = _market_step(part, before, base.with_market(market).settled())
+        yield step
     later = base.margin_model.with_scenarios_of(last.margin_model)
     if later is not base.margin_model:
         stage("Explaining the change: scenarios")
         yield _Step("scenarios", account_figures(base.with_margin_model(later)))
     if changed or later != last.margin_model:
         yield _Step("parameters", account_figures(last))
+
+
+def _market_step(part: str, before: Valuation | None, book: Book) -> tuple[_Step, Valuation]:
+    """A step, and the prices that the next one starts from. The book's deltas are large, so they are not kept."""
+    by_factor = {} if before is None else npv_change_by_factor(part, before, book)
+    return _Step(part, account_figures(book), by_factor), book.valuation
 
 
 def _with_model(snapshot: Snapshot, later: Snapshot) -> Snapshot:

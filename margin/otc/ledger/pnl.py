@@ -14,7 +14,7 @@ import pandas as pd
 from curves.market import CalibratedMarket, FrozenMap
 from instruments.base.legs import Vanillas
 from instruments.pricing.blocks import Block
-from instruments.pricing.pricer import capped_index, style_currency, style_curves
+from instruments.pricing.pricer import Valuation, capped_index, style_currency, style_curves
 from instruments.pricing.scenarios import Scenarios
 from margin.otc.book import Book, spot_rates
 from margin.otc.ledger.days import StoredDay
@@ -196,12 +196,12 @@ class Pnl:
         return pd.DataFrame(columns | {"amount": amounts[account, key], "interest": interest[account, key]})
 
 
-def npv_change_by_factor(part: str, before: Book, after: Book) -> dict[str, pd.Series]:
+def npv_change_by_factor(part: str, old: Valuation, after: Book) -> dict[str, pd.Series]:
     """Split each account's change in NPV in one market step by curve, currency or volatility.
 
-    The two books have the same trades and date. `part` is `rates`, `fx` or `volatility`.
+    `old` has the same trades and date as `after`. `part` is `rates`, `fx` or `volatility`.
     """
-    old, new = before.valuation, after.valuation
+    new = after.valuation
     changes: dict[str, Floats] = defaultdict(lambda: np.zeros(len(new.leg_values)))
     for block, accrual in old:
         leg_values = old.leg_values[block.legs]

@@ -232,7 +232,8 @@ class Ledger:
         self._write_checksums(date, checksums | {_EXTRAS: _checksum(repr(self._extras(date)).encode())})
         if "cash" in tables:
             self.write_cash(date, tables["cash"])
-        pa.default_memory_pool().release_unused()  # numpy does the next work, and cannot use Arrow's free memory.
+        if (pool := pa.default_memory_pool()).backend_name != "system":
+            pool.release_unused()  # numpy does the next work, and cannot use the free memory of Arrow's own allocator.
         now = dt.datetime.now().astimezone().isoformat(timespec="seconds")
         return self._add_booking(date, now, _user(), __version__, *map(package_version, ("QuantLib", "holidays")))
 

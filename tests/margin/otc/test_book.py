@@ -1,6 +1,8 @@
 """A derived book must give the figures of a book that is built anew from the same inputs."""
 
 import datetime as dt
+import gc
+import weakref
 
 import numpy as np
 import pandas as pd
@@ -108,3 +110,18 @@ def test_a_later_date_pays_the_flows_and_meets_the_calls():
     assert friday.balances.funds == pytest.approx(book.balances.call)
     assert {currency: due.item() for currency, due in monday.due.items()} == {"USD": 1e6, "RUB": -74e6}
     assert (monday.balances.im.item(), monday.balances.mtm.item()) == (0, pytest.approx(-friday.balances.npv.item()))
+
+
+def test_a_derived_book_is_freed_without_the_garbage_collector(rows):
+    """Explains and forecasts derive many books in turn, and each may take hundreds of megabytes."""
+    book = load(rows)
+    gc.disable()
+    try:
+        moved = book.with_market(shift_market(book.market, MOVE))
+        assert moved.balances.im.any()
+        assert moved.positions.trade_exposure.deltas.any()
+        deltas = weakref.ref(moved.positions.risk)
+        del moved
+        assert deltas() is None
+    finally:
+        gc.enable()
