@@ -3,9 +3,10 @@
 import datetime as dt
 import difflib
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -65,12 +66,6 @@ class MarketInputs:
         today = quote_dates(data.observations)[-1] if date is None else as_date(date, "date")
         snapshot, notes = _take_snapshot(data, today, model)
         return cls(data, snapshot, model, notes, paths, reading)
-
-    @classmethod
-    def of(cls, data: MarketData, date: dt.date, model: ModelSource | Model) -> "MarketInputs":
-        """Take one date of market data that was read before."""
-        snapshot, notes = _take_snapshot(data, date, model)
-        return cls(data, snapshot, model, notes)
 
     @classmethod
     def from_snapshot(cls, snapshot: Snapshot) -> "MarketInputs":
@@ -175,13 +170,52 @@ class MarketInputs:
         return market
 
 
+class MarketDays:
+    """Takes many dates from the same market data, and does the work that they share only once."""
+
+    def __init__(self, data: MarketData, source: ModelSource | Model) -> None:
+        self._data, self._source = data, source
+        self._prepared: _Prepared | None = None
+
+    def on(self, date: dt.date) -> MarketInputs:
+        """Return the inputs of one date."""
+        model = _model_on(self._source, date)
+        if self._prepared is None or self._prepared.model is not model:
+            self._prepared = _Prepared.of(self._data, model)
+        snapshot, notes = _take_snapshot(self._data, date, self._source, self._prepared)
+        return MarketInputs(self._data, snapshot, self._source, notes)
+
+
+class _Prepared(NamedTuple):
+    """What all the dates of some market data share under one model."""
+
+    model: Model
+    observations: pd.DataFrame
+    """The rows without carried fixings, and with the fixings that published curves give."""
+    side_rows: pd.DataFrame
+    """The meetings and the published forward curves."""
+    carried: Sequence[Message]
+    unknown_fixings: Sequence[Message]
+
+    @classmethod
+    def of(cls, data: MarketData, model: Model) -> "_Prepared":
+        rows, carried = without_carried_fixings(data.observations, model)
+        side_rows = rows[rows["instrument"].isin((kinds.FORWARD, kinds.MEETING))]
+        return cls(
+            model, with_published_fixings(rows, model), side_rows, carried, [*_unknown_fixing_notes(rows, model)]
+        )
+
+
+def _model_on(source: ModelSource | Model, date: dt.date) -> Model:
+    return source if isinstance(source, Model) else load_model(source, date)
+
+
 def _take_snapshot(
-    data: MarketData, date: dt.date, source: ModelSource | Model
+    data: MarketData, date: dt.date, source: ModelSource | Model, prepared: _Prepared | None = None
 ) -> tuple[Snapshot, tuple[Message, ...]]:
     """Return a date's snapshot under the model adapted to its quotes, with the notes on the data."""
-    model = source if isinstance(source, Model) else load_model(source, date)
-    observations, carried = without_carried_fixings(data.observations, model)
-    snapshot = Snapshot.of(with_published_fixings(observations, model), date, model)
+    model, observations, side_rows, carried, unknown_fixings = prepared or _Prepared.of(data, _model_on(source, date))
+    snapshot = Snapshot.of(observations, date, model)
     model = adapt_model(model, snapshot.quotes)
     if isinstance(source, ModelChoice):
         model = source.apply_to(model)  # It may name a curve that only the quotes brought in.
@@ -195,7 +229,7 @@ def _take_snapshot(
                 )
             )
     snapshot = replace(snapshot, model=model)
-    notes = [*data.notes, *carried, *_unknown_quote_notes(snapshot), *_unused_row_notes(data.observations, snapshot)]
+    notes = [*data.notes, *carried, *_unknown_quote_notes(snapshot), *_unused_row_notes(side_rows, snapshot)]
     if not isinstance(source, Model) and model_path(source) is None and _has_only_foreign_rates(snapshot):
         notes.append(
             warning(
@@ -205,13 +239,14 @@ def _take_snapshot(
                 model=model.name,
             ).as_standing()
         )
-    return snapshot, (*notes, *_unknown_fixing_notes(observations, model))
+    return snapshot, (*notes, *unknown_fixings)
 
 
-def _unused_row_notes(observations: pd.DataFrame, snapshot: Snapshot) -> Iterator[Message]:
+def _unused_row_notes(rows: pd.DataFrame, snapshot: Snapshot) -> Iterator[Message]:
     """Name the meetings of unknown currencies, and the published forward curves, since no curve uses them."""
+    if rows.empty:
+        return
     model = snapshot.model
-    rows = observations[observations["instrument"].isin((kinds.FORWARD, kinds.MEETING))]
     meetings = rows[(rows["instrument"] == kinds.MEETING) & ~rows["curve"].isin(model.currency)]
     for name, file, row in meetings.drop_duplicates("curve")[["curve", "file", "row"]].itertuples(index=False):
         yield warning(

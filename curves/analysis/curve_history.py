@@ -13,7 +13,7 @@ from curves.analysis.overview import point_labels
 from curves.analysis.policy_path import policy_paths
 from curves.analysis.tables import point_values
 from curves.data.snapshot import quote_dates
-from curves.inputs import MarketInputs
+from curves.inputs import MarketDays, MarketInputs
 from curves.model.files import ModelSource
 from curves.model.model import Model
 from curves.term_structures.curve import GRACE_DAYS
@@ -46,12 +46,13 @@ def curve_history(
     """Calibrate each day from `start` to `end` that has quotes or given curves. A day that fails is passed over."""
     wanted, labels = _days_between(data.observations, start, end), point_labels(at)
     to_days(labels, wanted[0])  # A bad tenor is the user's mistake, and not that of a day.
+    market_days = MarketDays(data, model)
     points: list[dict[str, np.ndarray]] = []
     paths, skipped, said, last = [], dict[int, Message](), dict[int, list[Message]](), None
     for today in track(wanted, "Calibrating the history", len(wanted)):
         try:
             with quietly():
-                inputs = MarketInputs.of(data, date_of(today), model)
+                inputs = market_days.on(date_of(today))
                 market = inputs.build_all()
                 path = policy_paths(market)
         except InputError as error:
@@ -69,7 +70,7 @@ def curve_history(
         warned = [each for each in market_notes(market, market.calibrations, ()) if each.level == "warning"]
         said[today] = [*inputs.notes, *warned, *(each for each in path.notes if each.code != "path-not-priced")]
     if last is None:
-        MarketInputs.of(data, date_of(wanted[0]), model)  # If the model is at fault, and not the quotes, this says so.
+        market_days.on(date_of(wanted[0]))  # If the model is at fault, and not the quotes, this says so.
         raise InputError([_skipped_days(skipped).with_level("error")])
     history = pd.DataFrame({name: np.concatenate([each[name] for each in points]) for name in points[0]})
     history = history.assign(date=dates(history["date"]))

@@ -1,6 +1,6 @@
 """Deposits, FRAs, futures and swaps on one index, as calibration instruments (clauses 4.4 and 4.5)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -164,10 +164,7 @@ class _InstrumentFactory:
     def _swap(self, quote: Quote, value: float, swap: _Swap) -> CalibrationInstrument:
         floating, fixed = swap.floating, swap.fixed
         start, fractions = int(floating.start[0]), fixed.fractions(self.fixed_day_count)
-        first_reset = self._first_reset(floating)
-
-        def helper(shift_bp: float = 0.0) -> Any:
-            return self._swap_helper(value / 100 + shift_bp / 1e4, swap)
+        first_reset, helper = self._first_reset(floating), self._adjustable_helper(value / 100, swap)
 
         def residual(curve: Curve) -> Floats:
             coupons = self._coupons(floating, curve)
@@ -210,9 +207,7 @@ class _InstrumentFactory:
         fractions = other.fractions(overnight.day_count)
         flows = other.coupons(context, name, context.curves[str(overnight.curve)], overnight.day_count)
         flows = flows + quote.value / 1e4 * fractions
-
-        def helper(shift_bp: float = 0.0) -> Any:
-            return self._swap_helper(flows.sum() / fractions.sum() + shift_bp / 1e4, swap)
+        helper = self._adjustable_helper(float(flows.sum() / fractions.sum()), swap)
 
         def residual(curve: Curve) -> Floats:
             discount = (self.discount or curve).discount
@@ -226,14 +221,26 @@ class _InstrumentFactory:
     def _coupons(self, leg: Leg, curve: Curve) -> Floats:
         return leg.coupons(self.context, self.name, curve, self.day_count)
 
-    def _swap_helper(self, rate: float, swap: _Swap) -> Any:
+    def _adjustable_helper(self, rate: float, swap: _Swap) -> Callable[..., Any]:
+        """Gives a swap's helper with its rate raised by some basis points. The slow layout is done only once."""
+        quoted, built = ql.SimpleQuote(rate), list[Any]()
+
+        def helper(shift_bp: float = 0.0) -> Any:
+            quoted.setValue(rate + shift_bp / 1e4)
+            if not built:
+                built.append(self._swap_helper(ql.QuoteHandle(quoted), swap))
+            return built[0]
+
+        return helper
+
+    def _swap_helper(self, rate: Any, swap: _Swap) -> Any:
         calendar, dates = self.quantlib_calendar(), (to_date(swap.floating.start[0]), to_date(swap.end))
         frequency, day_counter = FREQUENCIES[self.fixed_period], DAY_COUNTERS[self.fixed_day_count]
         discount = self.context.handle(self.discount_name)
         if self.index.kind == "term" and not self.payment_lag:
             fixed_leg = (calendar, frequency, ql.ModifiedFollowing, day_counter)
             return ql.SwapRateHelper.forDates(
-                ql.makeQuoteHandle(rate), *dates, *fixed_leg, self._term_index,
+                rate, *dates, *fixed_leg, self._term_index,
                 discountingCurve=discount, endOfMonth=False, withIndexedCoupons=False,
             )  # fmt: skip
         # A projected term or weekly coupon is the same ratio of discount factors as a compounded one.

@@ -135,17 +135,23 @@ class _Path:
         self._level_of = np.searchsorted(steps, self.nodes[:-1], side="right")
         self._years = year_fraction(stepping.day_count, self.nodes[:-1], self.nodes[1:])
         self._days = np.arange(today, last + Trials.SPARE_DAYS)
-        self._node_before = np.minimum(np.searchsorted(self.nodes, self._days, side="right"), len(self.nodes) - 1) - 1
-        self._part = (self._days - self.nodes[self._node_before]) / np.diff(self.nodes)[self._node_before]
+        night = np.minimum(np.searchsorted(self.nodes, self._days[:-1], side="right"), len(self.nodes) - 1) - 1
+        # Thousands of nights are of only a few kinds: a level, over a weekday, a weekend or a holiday.
+        lengths = np.unique(self._years, return_inverse=True)[1]
+        kinds = np.ravel_multi_index(keys := (self._level_of, np.diff(self.nodes), lengths), np.max(keys, axis=1) + 1)
+        _, self._first_of_kind, kind = np.unique(kinds, return_index=True, return_inverse=True)
+        self._kind_of_day = kind[night]
 
     def log_discounts(self, levels: Floats) -> Floats:
         nightly = np.log1p(levels[..., self._level_of] * self._years)
         return np.insert(-np.cumsum(nightly, axis=-1), 0, 0.0, axis=-1)
 
     def trials(self, levels: Floats) -> Trials:
-        logs = self.log_discounts(levels)
-        before, after = logs[:, self._node_before], logs[:, self._node_before + 1]
-        return Trials(self._days, before + self._part * (after - before))
+        night = self._first_of_kind
+        by_kind = -np.log1p(levels[:, self._level_of[night]] * self._years[night]) / np.diff(self.nodes)[night]
+        logs = np.zeros((len(self._days), len(levels)))
+        np.cumsum(by_kind.T[self._kind_of_day], axis=0, out=logs[1:])
+        return Trials(self._days, logs.T)
 
 
 _SOON_DAYS = 183

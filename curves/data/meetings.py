@@ -12,6 +12,7 @@ from marketdata.base.days import date_of, dates, day, days
 from marketdata.base.messages import Message, format_list, note, problem, warning
 from marketdata.observations import KEYS, conflicts_of
 
+_NO_ROWS = pd.DataFrame(columns=[*KEYS, "quote", "file", "row"])
 _MOVED_WITHIN_DAYS = 7
 """A user's meeting this close to one of the model's is the same meeting on another day."""
 
@@ -48,8 +49,9 @@ def list_meetings(observations: pd.DataFrame, currency: str, model: Model, calen
 
 
 def _meeting_rows(observations: pd.DataFrame, tenor: str) -> pd.DataFrame:
-    rows = observations[observations["instrument"] == kinds.MEETING] if len(observations) else observations
-    return rows[rows["tenor"] == tenor] if len(rows) else rows
+    if observations.empty or not (is_meeting := observations["instrument"].array == kinds.MEETING).any():
+        return _NO_ROWS
+    return observations[is_meeting & (observations["tenor"].array == tenor)]
 
 
 def _waits(observations: pd.DataFrame, currency: str) -> dict[int, int]:
@@ -83,9 +85,11 @@ def with_decisions(
     """
     decisions, added = [], []
     for currency, index in policy_rates(model).items():
-        stated, fixings = _meeting_rows(observations, kinds.DECIDED), observations[observations["curve"] == index]
+        stated = _meeting_rows(observations, kinds.DECIDED)
         stated = stated[stated["curve"] == currency] if len(stated) else stated
-        fixings = fixings[fixings["instrument"] == kinds.PAST_RATE]
+        fixings = observations[
+            (observations["curve"].array == index) & (observations["instrument"].array == kinds.PAST_RATE)
+        ]
         if stated.empty and fixings.empty:
             continue
         held = [each for each in list_meetings(observations, currency, model, calendars) if each.date <= today]
@@ -163,7 +167,9 @@ def meeting_notes(observations: pd.DataFrame, today: int, model: Model) -> Itera
                 dates=format_list(unknown),
             )
     stated = _meeting_rows(observations, kinds.DECIDED)
-    if len(unused := stated[(days(stated["date"]) > today) | ~stated["curve"].isin(policy_rates(model))]):
+    if len(stated) and len(
+        unused := stated[(days(stated["date"]) > today) | ~stated["curve"].isin(policy_rates(model))]
+    ):
         yield note(
             "unused-meeting-rates",
             "the rates of the meetings of {dates} are not used: a rate counts from its meeting's day on, and only for "

@@ -17,7 +17,7 @@ from curves.model.calendars import Calendars
 from curves.model.model import RUB, Index, Model
 from curves.model.schedules import roll_date
 from marketdata import kinds
-from marketdata.base.arrays import Floats, Ints
+from marketdata.base.arrays import Floats, Ints, Mask
 from marketdata.base.days import add_months, date_of, day, days, month_of
 from marketdata.base.errors import InputError, refuse
 from marketdata.base.messages import Message, format_list, note, problem
@@ -42,10 +42,19 @@ def quote_dates(observations: pd.DataFrame) -> list[dt.date]:
     )
 
 
-def _require_quotes(rows: pd.DataFrame, observations: pd.DataFrame, date: dt.date, model: Model) -> None:
-    """Refuse a date whose `rows` hold neither a quote nor a point of a curve that the model knows."""
-    if rows["instrument"].isin(_DATING_INSTRUMENTS).any():
-        return
+class _Kinds:
+    """The column `instrument` as codes. On a long history, pandas is slow to compare its text again and again."""
+
+    def __init__(self, observations: pd.DataFrame) -> None:
+        self._codes, names = pd.factorize(observations["instrument"].array, use_na_sentinel=False)
+        self._names = list(names)
+
+    def among(self, *wanted: str) -> Mask:
+        return np.array([name in wanted for name in self._names], dtype=bool)[self._codes]
+
+
+def _require_given_curve(rows: pd.DataFrame, observations: pd.DataFrame, date: dt.date, model: Model) -> None:
+    """Refuse a date without quotes, unless its `rows` hold a point of a curve that the model knows."""
     given = set(rows.loc[rows["instrument"].isin(kinds.GIVEN_POINTS), "curve"])
     if given.isdisjoint([*model.curve, *model.indices]):
         latest = quote_dates(observations)[-1]
@@ -69,9 +78,10 @@ def _require_quotes(rows: pd.DataFrame, observations: pd.DataFrame, date: dt.dat
 
 def _with_quoted_fixings(observations: pd.DataFrame, today: int, model: Model) -> pd.DataFrame:
     """Fill a term rate's missing fixings from earlier days' `FIXING` quotes, or else `DEPO` quotes."""
-    quoted = observations[observations["instrument"].isin(("FIXING", "DEPO")) & (days(observations["date"]) < today)]
-    if quoted.empty:
+    is_quoted = observations["instrument"].isin(("FIXING", "DEPO")).to_numpy() & (days(observations["date"]) < today)
+    if not is_quoted.any():
         return observations
+    quoted = observations[is_quoted]
     terms = {name: index.tenor for name, index in model.indices.items() if index.kind == "term"}
     names = {(under, tenor): name for name, tenor in terms.items() for under in model.fixed_under[name]}
     quoted = quoted.sort_values("instrument", ascending=False, kind="stable")
@@ -83,10 +93,17 @@ def _with_quoted_fixings(observations: pd.DataFrame, today: int, model: Model) -
     return both.sort_values("date", kind="stable")
 
 
-def _fixings_in(rows: pd.DataFrame) -> Fixings:
-    dates = days(rows["date"])
-    conflicts = {date: each for date, each in zip(dates.tolist(), conflicts_of(rows), strict=True) if each}
-    return Fixings(dates, rows["quote"].to_numpy() / 100, conflicts)
+def _fixings_by_index(rows: pd.DataFrame) -> dict[str, Fixings]:
+    (codes, names), dates = pd.factorize(rows["curve"], sort=True), days(rows["date"])
+    rates, conflicts = rows["quote"].to_numpy() / 100, {at: each for at, each in enumerate(conflicts_of(rows)) if each}
+    return {
+        name: Fixings(
+            dates[codes == code],
+            rates[codes == code],
+            {int(dates[at]): each for at, each in conflicts.items() if codes[at] == code},
+        )
+        for code, name in enumerate(names.tolist())
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,17 +125,18 @@ class Snapshot:
         cls, observations: pd.DataFrame, date: dt.date, model: Model, sources: Mapping[str, Calendar] | None = None
     ) -> "Snapshot":
         """Take the snapshot of a date from the observations of all dates. `sources` are as in `Calendars`."""
-        dates, kind = days(observations["date"]), observations["instrument"]
-        _require_quotes(observations[dates == day(date)], observations, date, model)
+        dates, kind = days(observations["date"]), _Kinds(observations)
+        if not (kind.among(*_DATING_INSTRUMENTS) & (dates == day(date))).any():
+            _require_given_curve(observations[dates == day(date)], observations, date, model)
         bare = cls.without_quotes(observations, date, model, sources)
         # An official rate stays in force over the days off that follow it.
         last_business_day = bare.rouble_calendar.preceding(bare.today)
-        due = np.where(kind == kinds.OFFICIAL, last_business_day, bare.today)
-        current = observations[(dates >= due) & (dates <= bare.today) & ~kind.isin(NOT_QUOTES)]
+        due = np.where(kind.among(kinds.OFFICIAL), last_business_day, bare.today)
+        current = observations[(dates >= due) & (dates <= bare.today) & ~kind.among(*NOT_QUOTES)]
         if last_business_day < bare.today:
             current = current.drop_duplicates(["curve", "instrument", "tenor"], keep="last")
-        earlier = observations[(dates < due) & kind.isin(_FX_FIXINGS)]
-        rows = pd.concat([bare.observations, earlier, current])
+        earlier = (dates < due) & kind.among(*_FX_FIXINGS)
+        rows = pd.concat([bare.observations, *([observations[earlier]] if earlier.any() else []), current])
         return replace(bare, quotes=day_quotes(current, model), observations=rows)
 
     @classmethod
@@ -127,20 +145,24 @@ class Snapshot:
     ) -> "Snapshot":
         """Take only the calendars, meetings and fixings up to a date. That is enough to check trades."""
         observations = _with_quoted_fixings(observations, day(date), model)
-        calendars = Calendars(model, observations[observations["instrument"] == kinds.WORKING_DAY], sources)
+        # The quotes of a long history are most of its rows, and none is needed here.
+        observations = observations[_Kinds(observations).among(kinds.PAST_RATE, kinds.WORKING_DAY, kinds.MEETING)]
+        calendars = Calendars(model, observations[observations["instrument"].array == kinds.WORKING_DAY], sources)
         observations, decisions = with_decisions(observations, day(date), model, calendars)
-        kind = observations["instrument"]
-        past = (kind == kinds.PAST_RATE) & (days(observations["date"]) <= day(date))
-        past &= observations["curve"].isin(model.indices)
-        lasting = kind.isin((kinds.WORKING_DAY, kinds.MEETING))
-        refuse_conflicts(observations[lasting])
+        lasting = np.asarray(observations["instrument"].array != kinds.PAST_RATE)
+        past = ~lasting & (days(observations["date"]) <= day(date))
+        past &= observations["curve"].isin(model.indices).to_numpy()
+        if lasting.any():
+            refuse_conflicts(observations[lasting])
+        kept = observations[past | lasting]
+        fixed = kept[past[past | lasting]] if lasting.any() else kept
         return cls(
             today=day(date),
             model=model,
             calendars=calendars,
             quotes=(),
-            fixings={str(name): _fixings_in(rows) for name, rows in observations[past].groupby("curve")},
-            observations=observations[past | lasting],
+            fixings=_fixings_by_index(fixed),
+            observations=kept,
             decisions=decisions,
         )
 

@@ -12,6 +12,23 @@ from marketdata.base.messages import phrase, problem, suggest
 from marketdata.calendars import Calendar, joint_calendar, production_calendar, quantlib_calendar, weekends_only
 
 
+def _changes_by_calendar(changes: pd.DataFrame, model: Model) -> Mapping[object, dict[int, bool]]:
+    """For each calendar, whether each of the user's dates is a working day. An unknown calendar is refused."""
+    unknown = changes[~changes["curve"].isin(model.calendar)]
+    refuse(
+        [
+            problem(
+                "unknown-calendar", "unknown calendar {name!r}; {fix}", name=name, fix=suggest(name, model.calendar)
+            ).at(file, row, "calendar")
+            for name, file, row in zip(unknown["curve"], unknown["file"], unknown["row"], strict=True)
+        ]
+    )
+    return {
+        name: dict(zip(days(rows["date"]).tolist(), rows["quote"] == 1, strict=True))
+        for name, rows in changes.groupby("curve")
+    }
+
+
 class Calendars:
     """A model's business-day calendars by name. Each is built when it is first needed."""
 
@@ -20,20 +37,8 @@ class Calendars:
 
         `sources` are calendars as `published` once gave them. They take the place of the installed packages' own.
         """
-        unknown = changes[~changes["curve"].isin(model.calendar)]
-        refuse(
-            [
-                problem(
-                    "unknown-calendar", "unknown calendar {name!r}; {fix}", name=name, fix=suggest(name, model.calendar)
-                ).at(file, row, "calendar")
-                for name, file, row in zip(unknown["curve"], unknown["file"], unknown["row"], strict=True)
-            ]
-        )
         self._model, self.sources = model, dict(sources or {})
-        self._changes: Mapping[object, dict[int, bool]] = {
-            name: dict(zip(days(rows["date"]).tolist(), rows["quote"] == 1, strict=True))
-            for name, rows in changes.groupby("curve")
-        }
+        self._changes = _changes_by_calendar(changes, model) if len(changes) else {}
         self._built: dict[tuple[str, ...], Calendar] = {}
 
     def __call__(self, names: Sequence[str] | None) -> Calendar:
