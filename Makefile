@@ -10,7 +10,7 @@ demo: $(VENV)/installed
 	$(BIN)/kopeck demo --market-type moex
 
 test: $(VENV)/installed-test
-	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4
+	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/installed-test $(VENV)/installed-lint
 	$(BIN)/ruff check .
@@ -38,7 +38,7 @@ lowest:
 	sed -n '/^dependencies/,/^test =/p' pyproject.toml | grep -o '"[^"]*>=[^"]*"' | sed 's/"//g; s/\[.*\]//; s/>=/==/' > "$$place/pins"; \
 	$(PYTHON) -m venv "$$place/venv"; \
 	"$$place/venv/bin/python" -m pip install --quiet --disable-pip-version-check --constraint "$$place/pins" --editable ".[test]"; \
-	"$$place/venv/bin/python" -m pytest --quiet --numprocesses auto --maxprocesses 4
+	"$$place/venv/bin/python" -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
 
 benchmark: $(VENV)/installed-web
 	$(BIN)/python -m benchmarks.otc

@@ -40,7 +40,7 @@ DEMOS = {
 
 
 @pytest.fixture
-def shell(tmp_path, monkeypatch, cli, request):
+def shell(tmp_path, monkeypatch, cli, request, each_chart_drawn_once):
     """Run a page's line in an empty folder, and return what it printed.
 
     An OTC demo takes seconds, so that line gets a copy of a demo that has run.

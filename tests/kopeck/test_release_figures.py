@@ -104,7 +104,7 @@ def figures_of(job, folder):
 
 
 @pytest.mark.parametrize("job", JOBS)
-def test_the_figures_are_the_releases(job, tmp_path):
+def test_the_figures_are_the_releases(job, tmp_path, each_chart_drawn_once):
     released = json.loads(gzip.decompress((RELEASE / "figures" / f"{job}.json.gz").read_bytes()))
     today = figures_of(job, tmp_path)
     assert any(released.values())
