@@ -51,7 +51,7 @@ def list_meetings(observations: pd.DataFrame, currency: str, model: Model, calen
 def _meeting_rows(observations: pd.DataFrame, tenor: str) -> pd.DataFrame:
     if observations.empty or not (is_meeting := observations["instrument"].array == kinds.MEETING).any():
         return _NO_ROWS
-    return observations[is_meeting & (observations["tenor"].array == tenor)]
+    return observations.loc[(observations["tenor"] == tenor) & is_meeting]
 
 
 def _waits(observations: pd.DataFrame, currency: str) -> dict[int, int]:
