@@ -51,7 +51,8 @@ def list_meetings(observations: pd.DataFrame, currency: str, model: Model, calen
 def _meeting_rows(observations: pd.DataFrame, tenor: str) -> pd.DataFrame:
     if observations.empty or not (is_meeting := observations["instrument"].array == kinds.MEETING).any():
         return _NO_ROWS
-    return observations.loc[(observations["tenor"] == tenor) & is_meeting]
+    rows: pd.DataFrame = observations[is_meeting]
+    return rows[rows["tenor"] == tenor]
 
 
 def _waits(observations: pd.DataFrame, currency: str) -> dict[int, int]:

@@ -50,7 +50,7 @@ class _Kinds:
         self._names = list(names)
 
     def among(self, *wanted: str) -> Mask:
-        return np.array([name in wanted for name in self._names], dtype=bool).take(self._codes)
+        return np.asarray(np.array([name in wanted for name in self._names], dtype=bool)[self._codes])
 
 
 def _require_given_curve(rows: pd.DataFrame, observations: pd.DataFrame, date: dt.date, model: Model) -> None:
