@@ -49,9 +49,9 @@ def list_meetings(observations: pd.DataFrame, currency: str, model: Model, calen
 
 
 def _meeting_rows(observations: pd.DataFrame, tenor: str) -> pd.DataFrame:
-    if observations.empty or not (is_meeting := observations["instrument"].array == kinds.MEETING).any():
+    if observations.empty or not (is_meeting := observations["instrument"] == kinds.MEETING).any():
         return _NO_ROWS
-    rows: pd.DataFrame = observations[is_meeting]
+    rows = observations[is_meeting]
     return rows[rows["tenor"] == tenor]
 
 
@@ -88,9 +88,7 @@ def with_decisions(
     for currency, index in policy_rates(model).items():
         stated = _meeting_rows(observations, kinds.DECIDED)
         stated = stated[stated["curve"] == currency] if len(stated) else stated
-        fixings = observations[
-            (observations["curve"].array == index) & (observations["instrument"].array == kinds.PAST_RATE)
-        ]
+        fixings = observations[(observations["curve"] == index) & (observations["instrument"] == kinds.PAST_RATE)]
         if stated.empty and fixings.empty:
             continue
         held = [each for each in list_meetings(observations, currency, model, calendars) if each.date <= today]

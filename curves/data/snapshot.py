@@ -46,7 +46,7 @@ class _Kinds:
     """The column `instrument` as codes. On a long history, pandas is slow to compare its text again and again."""
 
     def __init__(self, observations: pd.DataFrame) -> None:
-        self._codes, names = pd.factorize(observations["instrument"].array, use_na_sentinel=False)
+        self._codes, names = pd.factorize(observations["instrument"], use_na_sentinel=False)
         self._names = list(names)
 
     def among(self, *wanted: str) -> Mask:
@@ -147,9 +147,9 @@ class Snapshot:
         observations = _with_quoted_fixings(observations, day(date), model)
         # The quotes of a long history are most of its rows, and none is needed here.
         observations = observations[_Kinds(observations).among(kinds.PAST_RATE, kinds.WORKING_DAY, kinds.MEETING)]
-        calendars = Calendars(model, observations[observations["instrument"].array == kinds.WORKING_DAY], sources)
+        calendars = Calendars(model, observations[observations["instrument"] == kinds.WORKING_DAY], sources)
         observations, decisions = with_decisions(observations, day(date), model, calendars)
-        lasting = np.asarray(observations["instrument"].array != kinds.PAST_RATE)
+        lasting = (observations["instrument"] != kinds.PAST_RATE).to_numpy()
         past = ~lasting & (days(observations["date"]) <= day(date))
         past &= observations["curve"].isin(model.indices).to_numpy()
         if lasting.any():
