@@ -7,7 +7,6 @@ import pandas as pd
 import pyarrow as pa
 
 from curves.data.snapshot import Snapshot
-from instruments.fpml.terms import ListedFlow
 from instruments.pricing.cashflows import scheduled_cashflows
 from instruments.pricing.portfolio import build_portfolio
 from instruments.trades.from_fpml import LISTED_FLOWS
@@ -44,6 +43,8 @@ def listed_flow_warnings(table: Table, snapshot: Snapshot) -> list[Message]:
 
 def _listed_flows(sheets: list[Sheet]) -> pd.DataFrame:
     """The flows in a trades table's companion: `id`, and the fields of `ListedFlow`."""
+    from instruments.fpml.terms import ListedFlow  # Only a book that came from FpML pays for this import.
+
     parts = [pa.table(list(sheet.columns), names=["id", *ListedFlow._fields]) for sheet in sheets]
     flows: pd.DataFrame = pa.concat_tables(parts).to_pandas(date_as_object=False)
     return flows.astype(dict.fromkeys(_LEG, "str") | dict.fromkeys(("pay", "start", "end"), "datetime64[s]"))

@@ -1,19 +1,21 @@
-"""Make the trades table from what `instruments/fpml/` has read, and resolve FpML's index names in any table."""
+"""Make the trades table from what `instruments/fpml/` has read, and resolve FpML's index names in any table.
+
+Every run imports this module, so the reader of FpML is imported only where it is needed.
+"""
+
+from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from babel.numbers import is_currency
 
 from curves.data.snapshot import Snapshot
 from curves.model.model import Model
 from instruments.base.cells import as_categories
-from instruments.fpml.conventions import FpmlConventions
-from instruments.fpml.tables import FpmlTables, PlacedRow, read_fpml
 from instruments.trades.table import INPUT_COLUMNS, USED_BY, blank_columns
 from marketdata.base.arrays import mask_at
 from marketdata.base.days import date_of
@@ -23,6 +25,9 @@ from marketdata.base.reading import Reading, path_text
 from marketdata.tables.columns import category_names, one_of, parse_columns
 from marketdata.tables.sheet import Sheet, typed_sheet
 from marketdata.tables.table import Table
+
+if TYPE_CHECKING:
+    from instruments.fpml.tables import FpmlTables, PlacedRow
 
 FPML_FORM, REPORT_FORM = "FpML", "SPFI XML"
 LISTED_FLOWS = "listed_flows"
@@ -45,6 +50,9 @@ def read_fpml_trades(source: FpmlPaths, reading: Reading, snapshot: Snapshot | N
 
     Without a market the trades are only checked, so they need no party.
     """
+    from instruments.fpml.conventions import FpmlConventions
+    from instruments.fpml.tables import read_fpml
+
     if snapshot is None:
         found = read_fpml(source.paths, reading, FpmlConventions(None), any_party=True)
     else:
@@ -107,9 +115,13 @@ def _flows_sheet(found: FpmlTables, name: str) -> Sheet:
 def resolve_fpml_indices(table: Table, model: Model) -> None:
     """Replace an FpML name that `convert` kept by the index that now lists it, or say how to list it."""
     for column in (column for column in ("index", "second_index") if column in table.headers):
-        # FpML's names begin with their currency.
-        kept = [name for name in category_names(table[column]) if name not in model.indices and is_currency(name[:3])]
-        if not kept:
+        if not (unknown := [name for name in category_names(table[column]) if name and name not in model.indices]):
+            continue
+        from babel.numbers import is_currency
+
+        from instruments.fpml.conventions import FpmlConventions
+
+        if not (kept := [name for name in unknown if is_currency(name[:3])]):  # FpML's names begin with their currency.
             continue
         conventions = FpmlConventions(model)
         found = {name: conventions.index_for_kept_name(name) for name in kept}

@@ -276,7 +276,7 @@ def _text_cells(export: Table, names: pd.DataFrame, account: str) -> dict[str, A
     kept = ("id", "pool", "trade_date", "end", "premium_date", "premium_currency")
     cells = {name: export[_SOURCE_COLUMNS[name]] for name in kept}
     cells["account"] = np.where(one_of(export["счет"], ""), account, np.asarray(export["счет"], dtype=object))
-    cells["start"] = np.where(_is_in(names, "product", *OUTRIGHTS), np.datetime64("NaT"), export["начало"])
+    cells["start"] = np.where(_is_in(names, "product", *OUTRIGHTS), np.datetime64("NaT", "s"), export["начало"])
     named = {name: names[name].to_numpy() for name in ("product", "side", "pair", "second_index")}
     return cells | named | {"index": names["rate_index"].to_numpy()}
 

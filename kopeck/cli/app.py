@@ -87,7 +87,11 @@ def _annotation(argument: Argument) -> object:
     return Annotated[many | None, typer.Option(argument.spelling, metavar=metavar, help=text)]
 
 
-app = create_program()
+def __getattr__(name: str) -> typer.Typer:
+    """`app` is the whole program. It is made only on demand, since a run needs just one command."""
+    if name != "app":
+        raise AttributeError(name)
+    return create_program()
 
 
 def main() -> None:
@@ -97,4 +101,4 @@ def main() -> None:
     tune_process(short_lived=sys.argv[1:2] != ["serve"])
     # Typer would work out the flags of all the commands, to run one.
     asked = [each for each in COMMANDS if each.name in sys.argv[1:2]]
-    (create_program(asked) if asked else app)(prog_name="kopeck")
+    create_program(asked or COMMANDS)(prog_name="kopeck")

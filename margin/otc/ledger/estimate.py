@@ -57,7 +57,8 @@ def estimated_book(latest: StoredDay, market: Snapshot, collateral: pd.DataFrame
 def _with_booked_history(market: Snapshot, latest: StoredDay) -> Snapshot:
     """The market with the fixings, calendar changes, meetings and past FX rates that only the ledger has."""
     booked = latest.snapshot.observations
-    rows = pd.concat([market.observations, booked[booked["instrument"].isin(_LASTING)]], ignore_index=True)
+    lasting = booked[booked["instrument"].isin(_LASTING)]
+    rows = pd.concat([market.observations, lasting], ignore_index=True) if len(lasting) else market.observations
     rows = rows.drop_duplicates(KEYS).sort_values("date", kind="stable")
     return add_booked_fx_rates(Snapshot.of(rows, date_of(market.today), market.model), latest.ledger)
 
