@@ -192,17 +192,20 @@ class _Prepared(NamedTuple):
     model: Model
     observations: pd.DataFrame
     """The rows without carried fixings, and with the fixings that published curves give."""
-    side_rows: pd.DataFrame
-    """The meetings and the published forward curves."""
+    meetings_and_forwards: pd.DataFrame
     carried: Sequence[Message]
     unknown_fixings: Sequence[Message]
 
     @classmethod
     def of(cls, data: MarketData, model: Model) -> "_Prepared":
         rows, carried = without_carried_fixings(data.observations, model)
-        side_rows = rows[rows["instrument"].isin((kinds.FORWARD, kinds.MEETING))]
+        meetings_and_forwards = rows[rows["instrument"].isin((kinds.FORWARD, kinds.MEETING))]
         return cls(
-            model, with_published_fixings(rows, model), side_rows, carried, [*_unknown_fixing_notes(rows, model)]
+            model,
+            with_published_fixings(rows, model),
+            meetings_and_forwards,
+            carried,
+            [*_unknown_fixing_notes(rows, model)],
         )
 
 
@@ -214,7 +217,9 @@ def _take_snapshot(
     data: MarketData, date: dt.date, source: ModelSource | Model, prepared: _Prepared | None = None
 ) -> tuple[Snapshot, tuple[Message, ...]]:
     """Return a date's snapshot under the model adapted to its quotes, with the notes on the data."""
-    model, observations, side_rows, carried, unknown_fixings = prepared or _Prepared.of(data, _model_on(source, date))
+    model, observations, meetings_and_forwards, carried, unknown_fixings = prepared or _Prepared.of(
+        data, _model_on(source, date)
+    )
     snapshot = Snapshot.of(observations, date, model)
     model = adapt_model(model, snapshot.quotes)
     if isinstance(source, ModelChoice):
@@ -229,7 +234,12 @@ def _take_snapshot(
                 )
             )
     snapshot = replace(snapshot, model=model)
-    notes = [*data.notes, *carried, *_unknown_quote_notes(snapshot), *_unused_row_notes(side_rows, snapshot)]
+    notes = [
+        *data.notes,
+        *carried,
+        *_unknown_quote_notes(snapshot),
+        *_unused_row_notes(meetings_and_forwards, snapshot),
+    ]
     if not isinstance(source, Model) and model_path(source) is None and _has_only_foreign_rates(snapshot):
         notes.append(
             warning(

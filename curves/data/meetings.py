@@ -12,7 +12,6 @@ from marketdata.base.days import date_of, dates, day, days
 from marketdata.base.messages import Message, format_list, note, problem, warning
 from marketdata.observations import KEYS, conflicts_of
 
-_NO_ROWS = pd.DataFrame(columns=[*KEYS, "quote", "file", "row"])
 _MOVED_WITHIN_DAYS = 7
 """A user's meeting this close to one of the model's is the same meeting on another day."""
 
@@ -49,10 +48,8 @@ def list_meetings(observations: pd.DataFrame, currency: str, model: Model, calen
 
 
 def _meeting_rows(observations: pd.DataFrame, tenor: str) -> pd.DataFrame:
-    if observations.empty or not (is_meeting := observations["instrument"] == kinds.MEETING).any():
-        return _NO_ROWS
-    rows = observations[is_meeting]
-    return rows[rows["tenor"] == tenor]
+    rows = observations[observations["instrument"] == kinds.MEETING] if len(observations) else observations
+    return rows[rows["tenor"] == tenor] if len(rows) else rows
 
 
 def _waits(observations: pd.DataFrame, currency: str) -> dict[int, int]:
@@ -166,9 +163,7 @@ def meeting_notes(observations: pd.DataFrame, today: int, model: Model) -> Itera
                 dates=format_list(unknown),
             )
     stated = _meeting_rows(observations, kinds.DECIDED)
-    if len(stated) and len(
-        unused := stated[(days(stated["date"]) > today) | ~stated["curve"].isin(policy_rates(model))]
-    ):
+    if len(unused := stated[(days(stated["date"]) > today) | ~stated["curve"].isin(policy_rates(model))]):
         yield note(
             "unused-meeting-rates",
             "the rates of the meetings of {dates} are not used: a rate counts from its meeting's day on, and only for "

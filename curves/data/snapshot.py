@@ -17,13 +17,14 @@ from curves.model.calendars import Calendars
 from curves.model.model import RUB, Index, Model
 from curves.model.schedules import roll_date
 from marketdata import kinds
-from marketdata.base.arrays import Floats, Ints, Mask
+from marketdata.base.arrays import Floats, Ints
 from marketdata.base.days import add_months, date_of, day, days, month_of
 from marketdata.base.errors import InputError, refuse
 from marketdata.base.messages import Message, format_list, note, problem
 from marketdata.base.words import tenor_length
 from marketdata.calendars import Calendar
 from marketdata.observations import KEYS, conflicts_of, refuse_conflicts
+from marketdata.tables.columns import one_of
 
 _DATING_INSTRUMENTS = tuple(kind for kind in (*kinds.RATE_QUOTES, kinds.PIPS) if kind != "FIXING")
 _FX_FIXINGS = ("SPOT", kinds.OFFICIAL)
@@ -40,17 +41,6 @@ def quote_dates(observations: pd.DataFrame) -> list[dt.date]:
     raise InputError(
         problem("no-quotes", "the market files hold no quotes; add a table of date, curve, instrument, tenor, quote")
     )
-
-
-class _Kinds:
-    """The column `instrument` as codes. On a long history, pandas is slow to compare its text again and again."""
-
-    def __init__(self, observations: pd.DataFrame) -> None:
-        self._codes, names = pd.factorize(observations["instrument"], use_na_sentinel=False)
-        self._names = list(names)
-
-    def among(self, *wanted: str) -> Mask:
-        return np.asarray(np.array([name in wanted for name in self._names], dtype=bool)[self._codes])
 
 
 def _require_given_curve(rows: pd.DataFrame, observations: pd.DataFrame, date: dt.date, model: Model) -> None:
@@ -125,18 +115,18 @@ class Snapshot:
         cls, observations: pd.DataFrame, date: dt.date, model: Model, sources: Mapping[str, Calendar] | None = None
     ) -> "Snapshot":
         """Take the snapshot of a date from the observations of all dates. `sources` are as in `Calendars`."""
-        dates, kind = days(observations["date"]), _Kinds(observations)
-        if not (kind.among(*_DATING_INSTRUMENTS) & (dates == day(date))).any():
+        dates, kind = days(observations["date"]), pd.Categorical(observations["instrument"])
+        if not (one_of(kind, *_DATING_INSTRUMENTS) & (dates == day(date))).any():
             _require_given_curve(observations[dates == day(date)], observations, date, model)
         bare = cls.without_quotes(observations, date, model, sources)
         # An official rate stays in force over the days off that follow it.
         last_business_day = bare.rouble_calendar.preceding(bare.today)
-        due = np.where(kind.among(kinds.OFFICIAL), last_business_day, bare.today)
-        current = observations[(dates >= due) & (dates <= bare.today) & ~kind.among(*NOT_QUOTES)]
+        due = np.where(one_of(kind, kinds.OFFICIAL), last_business_day, bare.today)
+        current = observations[(dates >= due) & (dates <= bare.today) & ~one_of(kind, *NOT_QUOTES)]
         if last_business_day < bare.today:
             current = current.drop_duplicates(["curve", "instrument", "tenor"], keep="last")
-        earlier = (dates < due) & kind.among(*_FX_FIXINGS)
-        rows = pd.concat([bare.observations, *([observations[earlier]] if earlier.any() else []), current])
+        earlier = observations[(dates < due) & one_of(kind, *_FX_FIXINGS)]
+        rows = pd.concat([bare.observations, earlier, current])
         return replace(bare, quotes=day_quotes(current, model), observations=rows)
 
     @classmethod
@@ -146,7 +136,9 @@ class Snapshot:
         """Take only the calendars, meetings and fixings up to a date. That is enough to check trades."""
         observations = _with_quoted_fixings(observations, day(date), model)
         # The quotes of a long history are most of its rows, and none is needed here.
-        observations = observations[_Kinds(observations).among(kinds.PAST_RATE, kinds.WORKING_DAY, kinds.MEETING)]
+        observations = observations[
+            observations["instrument"].isin((kinds.PAST_RATE, kinds.WORKING_DAY, kinds.MEETING))
+        ]
         calendars = Calendars(model, observations[observations["instrument"] == kinds.WORKING_DAY], sources)
         observations, decisions = with_decisions(observations, day(date), model, calendars)
         lasting = (observations["instrument"] != kinds.PAST_RATE).to_numpy()
@@ -154,15 +146,13 @@ class Snapshot:
         past &= observations["curve"].isin(model.indices).to_numpy()
         if lasting.any():
             refuse_conflicts(observations[lasting])
-        kept = observations[past | lasting]
-        fixed = kept[past[past | lasting]] if lasting.any() else kept
         return cls(
             today=day(date),
             model=model,
             calendars=calendars,
             quotes=(),
-            fixings=_fixings_by_index(fixed),
-            observations=kept,
+            fixings=_fixings_by_index(observations[past]),
+            observations=observations[past | lasting],
             decisions=decisions,
         )
 

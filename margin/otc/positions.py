@@ -254,10 +254,10 @@ class Positions:
     @cached_property
     def gains(self) -> Callable[[Scenarios], Floats]:
         """Gives rows by scenarios: the gain by full revaluation. It is kept, since every what-if asks for the same."""
-        return remembered(self._twin._revalue)
+        return remembered(self._without_exposure._revalue)
 
     @cached_property
-    def _twin(self) -> "Positions":
+    def _without_exposure(self) -> "Positions":
         """The same positions, for an exposure to refer to.
 
         These positions keep their exposure. If it referred back to them, only the garbage collector could free a large
@@ -326,7 +326,9 @@ class Positions:
             currency: FxRevaluation.of(self.trade_fx_positions(currency, legs, trades), rates[currency].rate)
             for currency in self.currencies
         }
-        return Exposure(self.factors, deltas, gross_delta(deltas), fx, partial(self._twin.trade_gains, trades=trades))
+        return Exposure(
+            self.factors, deltas, gross_delta(deltas), fx, partial(self._without_exposure.trade_gains, trades=trades)
+        )
 
     def _legs_of(self, trades: Ints | slice) -> sparse.csr_array:
         weights = self.valuation.portfolio.weights
